@@ -1,0 +1,1 @@
+"""A catalogue of well-studied systems."""

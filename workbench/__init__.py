@@ -1,0 +1,1 @@
+"""Continuation and bifurcation analysis of PDEs and ODEs."""

@@ -1,0 +1,1 @@
+"""The one continuation loop. It knows no problem type."""

@@ -1,0 +1,1 @@
+"""From typed text to checked expressions and vectorised functions."""

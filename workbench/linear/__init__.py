@@ -1,0 +1,1 @@
+"""Factorisations, bordered solves, Krylov methods and eigenvalues."""

@@ -1,0 +1,1 @@
+"""Periodic orbits, their stability and the branches that leave them."""

@@ -1,0 +1,1 @@
+"""Models: domains, finite elements, boundary conditions, ODEs and PDEs."""

@@ -1,0 +1,1 @@
+"""The record of what was found: a graph of branches and points."""
