@@ -4,25 +4,108 @@ The unknowns u are the free ones: Dirichlet values are eliminated and periodic c
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from workbench.arrays import Array, Parameters, Sparse
-from workbench.space.slices import MatrixStack, Slices, Variation
+from workbench.equations.scope import Scope
+from workbench.equations.system import by_field
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+from workbench.space import differences
+from workbench.space.guesses import nodal_guess
+from workbench.space.slices import MatrixStack, Slices, Variation, extent
 
 
 class Model(ABC):
-    """A system M(u, p) du/dt = F(u, p, t)."""
+    """A system M(u, p) du/dt = F(u, p, t).
+
+    A subclass needs `size`, `parameters`, `residual` and `jacobian`. All else has a default, with
+    higher derivatives by differences of the Jacobian. Set `field_names` for fields of equal size,
+    or `blocks` for any layout.
+    """
 
     size: int  # n, the number of unknowns
     parameters: Parameters  # default values, read-only
-    field_names: tuple[str, ...]
-    observable_names: tuple[str, ...]
-    blocks: Mapping[str, slice]  # a partition of u: the fields, then any auxiliary scalars
-    weights: Array  # (n,) positive and summing to 1 in each block: each unknown's share of space
-    dimension: int  # of space; 0 for an ODE
-    autonomous: bool  # t does not appear
-    constant_mass: bool  # M does not depend on u (it may depend on p)
+    observable_names: tuple[str, ...] = ()
+    dimension: int = 0  # of space; 0 for an ODE
+
+    @cached_property
+    def field_names(self) -> tuple[str, ...]:
+        given = "blocks" in vars(self) or type(self).blocks is not Model.blocks
+        return tuple(self.blocks) if given else ("u",)
+
+    @cached_property
+    def blocks(self) -> Mapping[str, slice]:
+        """A partition of u: the fields, then any auxiliary scalars."""
+        count, remainder = divmod(self.size, len(self.field_names))
+        if remainder:
+            raise ModelError(
+                f"{self.size} unknowns do not divide evenly among the fields {self.field_names}. "
+                "Set `blocks` to a slice of the unknowns for each field."
+            )
+        return {name: slice(k * count, (k + 1) * count) for k, name in enumerate(self.field_names)}
+
+    @cached_property
+    def weights(self) -> Array:
+        """(n,), positive and summing to 1 in each block: each unknown's share of space."""
+        weights = np.ones(self.size)
+        for block in self.blocks.values():
+            weights[block] /= len(weights[block])
+        return weights
+
+    @cached_property
+    def autonomous(self) -> bool:
+        """Whether t does not appear. The default compares F at a few times."""
+        u = self.sample_states(1)[0]
+        first, *others = (self.residual(u, self.parameters, t) for t in (0.0, 0.377, 2.91, 71.3))
+        return all(np.array_equal(first, other, equal_nan=True) for other in others)
+
+    @cached_property
+    def constant_mass(self) -> bool:
+        """Whether M is free of u (it may depend on p). The default compares M at two states."""
+        a, b = (
+            sparse.csr_array(self.mass_matrix(u, self.parameters)) for u in self.sample_states(2)
+        )
+        return not (a != b).nnz
+
+    @staticmethod
+    def from_functions(
+        residual: Callable[..., Any],
+        jacobian: Callable[..., Any],
+        size: int | None = None,
+        parameters: Parameters | None = None,
+        *,
+        fields: Sequence[str] | Mapping[str, int] | None = None,
+        mass: Any = None,
+        observables: Mapping[str, Callable[[Array, Parameters], float]] | None = None,
+        nodes: Array | None = None,
+        simplices: Array | None = None,
+    ) -> "Model":
+        """A model from F and ∂F/∂u (dense or sparse) as functions of (u, p) or (u, p, t).
+
+        Args:
+            size: The number of unknowns, unless `fields` gives it.
+            fields: Names of equally long parts of u, or a dict from names to lengths.
+            mass: A matrix or a function of (u, p); the identity by default.
+            observables: Functions of (u, p) that become columns of a branch's table.
+            nodes: The coordinates (nodes, dimension) of every field's values, for plots.
+            simplices: Segments, triangles or tetrahedra over the nodes.
+        """
+        from workbench.space.handwritten import FunctionModel
+
+        return FunctionModel(
+            residual, jacobian, size, parameters, fields, mass, observables, nodes, simplices
+        )
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
+        fields = ", ".join(self.field_names)
+        return f"<{type(self).__name__}: {self.size} unknowns in {fields}; {values}>"
 
     @abstractmethod
     def residual(self, u: Array, p: Parameters, t: float = 0.0) -> Array:
@@ -30,44 +113,126 @@ class Model(ABC):
 
     @abstractmethod
     def jacobian(self, u: Array, p: Parameters, t: float = 0.0) -> Sparse:
-        """∂F/∂u."""
+        """∂F/∂u. A subclass may return a dense array; `jacobians` is always sparse."""
 
     def mass_matrix(self, u: Array, p: Parameters) -> Sparse:
         """M(u, p). Algebraic equations have rows that are exactly zero."""
-        raise NotImplementedError
+        return sparse.eye_array(self.size, format="csr")
 
     def evaluate(self, at: Slices, *variations: Variation) -> Array:
         """G = F − M u̇ at each slice, or its multilinear derivative along up to four variations."""
-        raise NotImplementedError
+        with np.errstate(all="ignore"):
+            rows = [differences.vector(self, *site) for site in differences.sites(at, variations)]
+        return np.array(rows, extent(at, variations)[1])
 
     def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
         """The derivative by u of what `evaluate` returns, for up to three variations."""
-        raise NotImplementedError
+        with np.errstate(all="ignore"):
+            found = [differences.matrix(self, *site) for site in differences.sites(at, variations)]
+        return self._stack(found, extent(at, variations)[1])
 
     def masses(self, at: Slices) -> MatrixStack:
         """M at each slice."""
-        raise NotImplementedError
+        with np.errstate(all="ignore"):
+            return self._stack([self.mass_matrix(u, at.parameters) for u in at.u], float)
+
+    def _stack(self, matrices: Sequence[Sparse], dtype: type) -> MatrixStack:
+        stack, self._pattern = differences.stack(matrices, self._pattern, dtype)
+        return stack
+
+    @cached_property
+    def _pattern(self) -> Array:
+        """The entries of M and ∂F/∂u. It grows if a later matrix has others."""
+        u, p = self.sample_states(1)[0], self.parameters
+        generic = [self.jacobian(u, p, 0.0), self.mass_matrix(u, p)]
+        return differences.stack(generic, np.zeros(0, np.int64), float)[1]
+
+    def sample_states(self, count: int) -> Array:
+        """Irregular states in (0.2, 0.8), the same on every machine, at which to probe a model."""
+        steps = np.arange(1, count * self.size + 1, dtype=np.int64).reshape(count, self.size)
+        scrambled = ((steps % 65_537) ** 2 * 40_503 + steps * 17_033) % 65_537
+        return 0.2 + 0.6 * scrambled / 65_537
+
+    def check(self, guess: Mapping[str, Any] | None = None, p: Parameters | None = None) -> float:
+        """Compare the Jacobian with differences of the residual, and return the relative error.
+
+        The state is the guess, or else an irregular one. A ModelError names the worst entry.
+        """
+        from workbench.space.verification import jacobian_error
+
+        p = {**self.parameters, **(p or {})}
+        u = self.sample_states(1)[0] if guess is None else self.state(guess, p)
+        return jacobian_error(self, u, p)
 
     def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
         """The unknowns for a user's guess."""
-        raise NotImplementedError
+        u = np.zeros(self.size)
+        for name, values in self._nodal_guesses(guess, p, t).items():
+            u[self.blocks[name]] = values
+        return u
+
+    def _nodal_guesses(self, guess: object, p: Parameters, t: float) -> dict[str, Array]:
+        p = {name: p.get(name, value) for name, value in self.parameters.items()}
+        return {
+            name: nodal_guess(name, given, self.nodes(name), self._scope, p, t)
+            for name, given in by_field(guess, "guess", self.field_names).items()
+        }
+
+    def _scope(self) -> Scope:
+        """The names that a guess may use."""
+        return Scope((), list(self.parameters), {}, self.dimension, volume=1.0)
 
     def fields(self, at: Slices) -> dict[str, Array]:
         """Each field's nodal values, boundary values included: (m, nodes), or (m,) for an ODE."""
-        raise NotImplementedError
+        return self.mode_fields(at.u)
 
     def mode_fields(self, vectors: Array) -> dict[str, Array]:
         """The same for (m, n) perturbations, real or complex, which vanish where u is fixed."""
-        raise NotImplementedError
+        parts = {name: vectors[:, self.blocks[name]].copy() for name in self.field_names}
+        return {name: part[:, 0] if part.shape[1] == 1 else part for name, part in parts.items()}
 
     def square_norm(self, at: Slices) -> Array:
         """The fields' summed squares, averaged over space: (m,)."""
-        raise NotImplementedError
+        with np.errstate(all="ignore"):
+            squares = at.u**2 * self.weights
+            return np.sum(
+                [squares[:, self.blocks[f]].sum(axis=1) for f in self.field_names], axis=0
+            )
 
     def observe(self, at: Slices) -> dict[str, Array]:
         """Each observable: (m,)."""
-        raise NotImplementedError
+        return {}
 
     def diffuses_backward(self, u: Array, p: Parameters) -> bool:
         """Whether the initial value problem is ill-posed, as for a canonical system."""
         return False
+
+    def nodes(self, field: str | None = None) -> Array:
+        """Where the values of a field (by default the first) lie: (nodes, dimension)."""
+        return np.zeros((len(range(self.size)[self.blocks[self._field(field)]]), 0))
+
+    def simplices(self, field: str | None = None) -> Array:
+        """Straight segments, triangles or tetrahedra over `nodes`: (count, dimension + 1)."""
+        from workbench.space.location import triangulate
+
+        return triangulate(self.nodes(field))
+
+    def probe(self, field: str, points: Array) -> Sparse:
+        """The matrix from a field's nodal values to its values at (count, dimension) points."""
+        from workbench.space.location import linear_probe
+
+        return linear_probe(self.nodes(field), self.simplices(field), points)
+
+    def error_indicators(self, at: Slices) -> Array:
+        """Each cell's part of the relative error: their 2-norm estimates the whole."""
+        raise ModelError(f"Only a PDE has a mesh to refine, and this is a {type(self).__name__}.")
+
+    def refined(self, cells: Array | None = None) -> "Model":
+        """The same equations on a mesh in which these cells, by default all, are divided."""
+        raise ModelError(f"Only a PDE has a mesh to refine, and this is a {type(self).__name__}.")
+
+    def _field(self, name: str | None) -> str:
+        if name is not None and name not in self.field_names:
+            advice = suggestion(name, self.field_names, "fields")
+            raise ModelError(f"Unknown field '{name}'. {advice}")
+        return self.field_names[0] if name is None else name

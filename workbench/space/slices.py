@@ -1,5 +1,6 @@
 """Many states at once: where a model is evaluated, and the matrices that come back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,20 @@ class Variation:
     parameter: str | None = None  # a unit change of this parameter
 
 
+def extent(at: Slices, variations: Sequence[Variation]) -> tuple[int, type]:
+    """The number of slices after broadcasting, and whether results are float or complex."""
+    count, is_complex = 1, False
+    for holder in (at, *variations):
+        for part in (holder.u, holder.rate):  # type: ignore[attr-defined]
+            if part is not None:
+                is_complex = is_complex or part.dtype.kind == "c"
+                if part.ndim == 2 and len(part) != 1:
+                    count = len(part)
+    if at.t is not None and len(at.t) != 1:
+        count = len(at.t)
+    return count, complex if is_complex else float
+
+
 @dataclass(frozen=True)
 class MatrixStack:
     """m square matrices in CSR form that share one pattern, with sorted indices."""
@@ -57,6 +72,11 @@ class MatrixStack:
         """The matrix with this pattern and those entries."""
         shape = (self.size, self.size)
         return sparse.csr_array((entries, self.indices, self.indptr), shape=shape)
+
+    def detached(self, index: int) -> Sparse:
+        """One matrix with its own copy of the pattern, which is safe to change in place."""
+        pattern = (self.indices.copy(), self.indptr.copy())
+        return sparse.csr_array((self.data[index], *pattern), shape=(self.size, self.size))
 
     def block_diagonal(self) -> Sparse:
         """All m matrices as one, which acts on an (m, n) array laid flat."""

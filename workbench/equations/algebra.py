@@ -1,0 +1,116 @@
+"""Arithmetic on scalars and vectors of expressions, refused where it is undefined or too large."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import TypeAlias
+
+import sympy
+
+from workbench.equations.functions import FUNCTIONS, call, number
+from workbench.equations.symbols import Expression
+
+MAX_EXPONENT = 1000
+_MAX_EXACT_BITS = 128  # longer fractions are rounded, so that exact arithmetic stays cheap
+
+Value: TypeAlias = Expression | tuple[Expression, ...]
+
+
+class Undefined(Exception):
+    """An operation has no result. The arguments are the fault and the advice."""
+
+
+def scalars(values: Sequence[Value]) -> list[Expression]:
+    """The values, none of which may be a vector."""
+    if any(isinstance(value, tuple) for value in values):
+        raise Undefined(
+            "A vector where a scalar is needed",
+            "Write dot(grad(u), grad(u)) for a squared gradient, or dx(u) for one component.",
+        )
+    return list(values)
+
+
+def vector(value: Value, dimension: int) -> tuple[Expression, ...]:
+    """The components of a vector. On a line, a scalar serves as one."""
+    if isinstance(value, tuple):
+        return value
+    if dimension > 1:
+        raise Undefined("A scalar where a vector is needed", "Write grad(u), or [a, b].")
+    return (value,)
+
+
+def require_count(name: str, values: Sequence[Value], count: int) -> None:
+    if len(values) != count:
+        fault = f"The wrong number of arguments for '{name}'"
+        raise Undefined(fault, f"It takes {count}, not {len(values)}.")
+
+
+def add(values: Sequence[Value], operators: Sequence[str]) -> Value:
+    signs = [1, *(1 if operator == "+" else -1 for operator in operators)]
+    if all(isinstance(value, tuple) for value in values):
+        return tuple(add(components, operators) for components in zip(*values, strict=True))
+    return sympy.Add(*(sign * term for sign, term in zip(signs, scalars(values), strict=True)))
+
+
+def multiply(values: Sequence[Value], operators: Sequence[str]) -> Value:
+    factors = [values[0]]
+    for operator, value in zip(operators, values[1:], strict=True):
+        if operator == "*":
+            factors.append(value)
+        elif operator == "/":
+            factors.append(power(*scalars([value]), number(-1.0)))
+        else:
+            factors = [call("mod", checked(sympy.Mul(*scalars(factors))), *scalars([value]))]
+    vectors = [factor for factor in factors if isinstance(factor, tuple)]
+    scale = sympy.Mul(*(factor for factor in factors if not isinstance(factor, tuple)))
+    if len(vectors) > 1:
+        raise Undefined("A product of vectors", "Write dot(a, b).")
+    return tuple(scale * component for component in vectors[0]) if vectors else scale
+
+
+def power(base: Expression, exponent: Expression) -> Expression:
+    if exponent.is_Number:
+        _check_exponent(exponent)
+        if base.is_zero and exponent < 0:
+            raise Undefined("Division by zero", "")
+        exponent = number(float(exponent))
+    return base**exponent if exponent.is_Integer else call("pow", base, exponent)
+
+
+def compare(values: Sequence[Expression], operators: Sequence[str]) -> Expression:
+    """1 where a chain of inequalities holds, and 0 elsewhere."""
+    factors = []
+    for left, operator, right in zip(values[:-1], operators, values[1:], strict=True):
+        excess = left - right if operator[0] == ">" else right - left
+        strict = len(operator) == 1
+        factors.append(call("_positive", excess) if strict else 1 - call("_positive", -excess))
+    return sympy.Mul(*factors)
+
+
+def apply(name: str, arguments: Sequence[Expression]) -> Expression:
+    if name in ("min", "max") and len(arguments) > 2:
+        return reduce(lambda a, b: call(name, a, b), arguments)
+    require_count(name, arguments, FUNCTIONS[name].arity)
+    return power(*arguments) if name == "pow" else call(name, *arguments)
+
+
+def checked(value: Value) -> Value:
+    """The value, if the constants and exponents that SymPy has just combined are in range."""
+    if isinstance(value, tuple):
+        return tuple(map(checked, value))
+    rounded = {}
+    for term in sympy.Add.make_args(value):
+        for factor in sympy.Mul.make_args(term):
+            if factor.is_Pow:
+                _check_exponent(factor.exp)
+            elif factor.is_Atom and not factor.is_Symbol:
+                if not (factor.is_Number and math.isfinite(factor)):
+                    raise Undefined("A constant that is not a finite real number", "")
+                if factor.is_Rational and (abs(factor.p) + factor.q) >> _MAX_EXACT_BITS:
+                    rounded[factor] = number(float(factor))
+    return value.xreplace(rounded) if rounded else value
+
+
+def _check_exponent(exponent: Expression) -> None:
+    if abs(exponent) > MAX_EXPONENT:
+        raise Undefined("Too large an exponent", f"The limit is {MAX_EXPONENT}.")

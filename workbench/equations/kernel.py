@@ -1,0 +1,116 @@
+"""SymPy expressions to one vectorised NumPy function.
+
+The code is a list of single operations. Equal operations are done once, which shares common
+subexpressions; a variable is reused as soon as its value is spent, which keeps few arrays alive.
+It holds only numbered variables, float literals and the names in `FUNCTIONS`.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import sympy
+
+from workbench.equations.functions import FUNCTIONS
+from workbench.equations.symbols import Expression, meaning, quantities, symbol
+
+_NAMESPACE = {f"call_{name}": function.values for name, function in FUNCTIONS.items()}
+_NAMESPACE |= {"inf": np.float64("inf"), "nan": np.float64("nan"), "__builtins__": {}}  # type: ignore[dict-item]
+
+# Operands are combined in this order, so that scalars meet each other before they meet an array.
+_COST = {"parameter": 1, "time": 2, "coordinate": 3, "field": 4}
+
+_Operand = int | str  # the number of a value, or a literal
+
+
+class Kernel:
+    """Computes expressions from NumPy values of the quantities listed in `inputs`."""
+
+    def __init__(self, expressions: Iterable[Expression]) -> None:
+        outputs = list(expressions)
+        self.inputs = tuple(sorted(quantities(*outputs), key=lambda q: symbol(q).name))
+        program = _Program([symbol(quantity) for quantity in self.inputs])
+        self.code = program.code([program.value(expression) for expression in outputs])
+        namespace: dict[str, Any] = dict(_NAMESPACE)
+        exec(compile(self.code, "<kernel>", "exec"), namespace)
+        # Solvers try wild states, and learn of overflow from the values.
+        self.run: Callable[..., tuple[Any, ...]] = np.errstate(all="ignore")(namespace["kernel"])
+
+
+class _Program:
+    def __init__(self, inputs: list[Expression]) -> None:
+        self.inputs = len(inputs)
+        self.values: dict[Expression, _Operand] = {s: k for k, s in enumerate(inputs)}
+        self.costs = [_COST[meaning(s).kind] for s in inputs]
+        self.operations: dict[tuple[str, tuple[_Operand, ...]], int] = {}
+
+    def cost(self, operand: _Operand) -> int:
+        return 0 if isinstance(operand, str) else self.costs[operand]
+
+    def emit(self, template: str, *operands: _Operand) -> int:
+        if (template, operands) not in self.operations:
+            self.operations[template, operands] = len(self.costs)
+            self.costs.append(max(map(self.cost, operands)))
+        return self.operations[template, operands]
+
+    def value(self, expression: Expression) -> _Operand:
+        if expression not in self.values:
+            self.values[expression] = self.compute(expression)
+        return self.values[expression]
+
+    def compute(self, expression: Expression) -> _Operand:
+        if not expression.args:
+            return f"({float(expression)!r})" if expression.is_Number else "nan"
+        if expression.is_Add:
+            return self.sum(expression.args)
+        if expression.is_Mul or expression.is_Pow:
+            return self.product(sympy.Mul.make_args(expression))
+        slots = ", ".join("{}" for _ in expression.args)
+        return self.emit(f"call_{expression.name}({slots})", *map(self.value, expression.args))
+
+    def sum(self, terms: Iterable[Expression]) -> _Operand:
+        signed = []
+        for term in terms:
+            negative = term.is_Mul and term.args[0] == -1
+            signed.append((self.value(-term if negative else term), negative))
+        signed.sort(key=lambda pair: (self.cost(pair[0]), pair[1]))
+        total = self.emit("-{}", signed[0][0]) if signed[0][1] else signed[0][0]
+        for operand, negative in signed[1:]:
+            total = self.emit("{} - {}" if negative else "{} + {}", total, operand)
+        return total
+
+    def product(self, factors: Iterable[Expression]) -> _Operand:
+        powers = []
+        for factor in factors:
+            base, exponent = factor.args if factor.is_Pow else (factor, 1)
+            powers.append((self.power(self.value(base), abs(int(exponent))), bool(exponent < 0)))
+        powers.sort(key=lambda pair: (self.cost(pair[0]), pair[1]))
+        total = self.emit("1.0 / {}", powers[0][0]) if powers[0][1] else powers[0][0]
+        for operand, divides in powers[1:]:
+            total = self.emit("{} / {}" if divides else "{} * {}", total, operand)
+        return total
+
+    def power(self, base: _Operand, exponent: int) -> _Operand:
+        """By repeated squaring, which is many times faster than NumPy's general power."""
+        if exponent == 1:
+            return base
+        if exponent % 2:
+            return self.emit("{} * {}", self.power(base, exponent - 1), base)
+        root = self.power(base, exponent // 2)
+        return self.emit("{} * {}", root, root)
+
+    def code(self, outputs: list[_Operand]) -> str:
+        last_use = {
+            o: result for (_, operands), result in self.operations.items() for o in operands
+        }
+        last_use |= dict.fromkeys(outputs, -1)
+        names: dict[_Operand, str] = {k: f"v{k}" for k in range(self.inputs)}
+        lines = [f"def kernel({', '.join(names.values())}):"]
+        spent: list[str] = []
+        for (template, operands), result in self.operations.items():
+            right = template.format(*(names.get(o, o) for o in operands))
+            spent += [names[o] for o in set(operands) if o in names and last_use[o] == result]
+            names[result] = spent.pop() if spent else f"v{result}"
+            lines.append(f"    {names[result]} = {right}")
+        lines.append(f"    return ({''.join(f'{names.get(o, o)}, ' for o in outputs)})")
+        return "\n".join(lines)

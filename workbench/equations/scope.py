@@ -1,0 +1,210 @@
+"""What the names and calls in an expression tree mean: trees to SymPy."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+import sympy
+
+from workbench.equations import algebra
+from workbench.equations.algebra import Undefined, Value
+from workbench.equations.calculus import Divergence, NoWeakForm, SpaceCalculus
+from workbench.equations.functions import FUNCTIONS, SYNONYMS, number
+from workbench.equations.parser import Node, parse
+from workbench.equations.symbols import TIME, Expression, Quantity, field, symbol
+from workbench.equations.text import Text, canonical, suggestion
+
+AXES = "xyz"
+MAX_DEPTH = 100  # of a tree with `where` written out; SymPy recurses a few times at each level
+MAX_SIZE = 100_000  # nodes of that tree, which can double with each definition
+
+_OPERATORS = ("laplace", "grad", "div", "dot", "dx", "dy", "dz", "integral", "mean")
+_CALLABLE = (*(name for name in FUNCTIONS if name[0] != "_"), *_OPERATORS)
+
+
+class Reduction(NamedTuple):
+    """A number computed from the whole domain. Expressions treat it as a constant field."""
+
+    kind: Literal["mean", "max", "min"]
+    operand: Expression
+    label: str
+
+
+class _Result(NamedTuple):
+    value: Value
+    size: int = 1
+    depth: int = 1
+
+
+class Scope:
+    """The names of one model. Reductions are numbered on from the fields as they are met."""
+
+    def __init__(
+        self,
+        fields: Sequence[str],
+        parameters: Sequence[str],
+        where: Mapping[str, Text],
+        dimension: int,
+        volume: float,
+    ) -> None:
+        self.calculus = SpaceCalculus(dimension, len(fields))
+        self.dimension = dimension
+        self.volume = volume
+        self.reductions: list[Reduction] = []
+        self._where = {canonical(name): text for name, text in where.items()}
+        self._open: list[str] = []
+        self._level = 0
+        names = {canonical(name): field(k) for k, name in enumerate(fields)}
+        names |= {canonical(n): symbol(Quantity("parameter", k)) for k, n in enumerate(parameters)}
+        names |= {AXES[k]: symbol(Quantity("coordinate", k)) for k in range(dimension)}
+        names["t"] = TIME
+        for name in ("pi", "π"):
+            if name not in self._where:
+                names.setdefault(name, number(math.pi))
+        self._known = {name: _Result(value) for name, value in names.items()}
+
+    def value(self, text: Text) -> Value:
+        """The scalar or vector that a text stands for."""
+        return self._visit(parse(text), text).value
+
+    def scalar(self, text: Text, second_order: bool = False) -> Expression:
+        """The same for a scalar, which holds second derivatives only if they are allowed."""
+        value = self.value(text)
+        if isinstance(value, tuple):
+            advice = "Make it a scalar with div(...) or dot(...), or use dx(...)."
+            raise text.error("The result is a vector", 0, len(text.content), advice)
+        if not second_order and value.has(Divergence):
+            advice = "They can stand only in an equation."
+            raise text.error("Second derivatives", 0, len(text.content), advice)
+        return value
+
+    def _visit(self, node: Node, text: Text) -> _Result:
+        self._level += 1
+        try:
+            if self._level > MAX_DEPTH:
+                raise Undefined("Too deep a nesting", f"The limit is {MAX_DEPTH} levels in all.")
+            if node.kind == "name":
+                return self._name(node.value)
+            if node.kind == "call":
+                self._check_callable(node, text)
+            parts = [self._visit(child, text) for child in node.children]
+            size = 1 + sum(part.size for part in parts)
+            depth = 1 + max((part.depth for part in parts), default=0) + node.operators.count("%")
+            if node.kind == "call":
+                depth += max(0, len(parts) - 2)  # min and max nest their further arguments
+            if size > MAX_SIZE or depth > MAX_DEPTH:
+                raise Undefined(
+                    "Too large an expression",
+                    f"With `where` written out, the limits are {MAX_SIZE:,} operations and "
+                    f"{MAX_DEPTH} levels.",
+                )
+            value = self._combine(node, [part.value for part in parts], text)
+            return _Result(algebra.checked(value), size, depth)
+        except Undefined as fault:
+            raise text.error(fault.args[0], node.start, node.end, fault.args[1]) from None
+        except NoWeakForm as fault:
+            problem = "A derivative of third or higher order"
+            raise text.error(problem, node.start, node.end, str(fault)) from None
+        finally:
+            self._level -= 1
+
+    def _name(self, name: str) -> _Result:
+        if name in self._known:
+            return self._known[name]
+        if name not in self._where:
+            raise Undefined(f"Unknown name '{name}'", self._advice(name))
+        if name in self._open:
+            circle = " → ".join([*self._open[self._open.index(name) :], name])
+            raise Undefined("A circular definition", f"It runs {circle}.")
+        self._open.append(name)
+        try:
+            self._known[name] = self._visit(parse(self._where[name]), self._where[name])
+        finally:
+            self._open.pop()
+        return self._known[name]
+
+    def _advice(self, name: str) -> str:
+        names = [*self._known, *self._where]
+        if (match := re.fullmatch(r"(.+?)_?([xyz]{1,4})", name)) and match[1] in names:
+            spelling = "".join(f"d{axis}(" for axis in match[2]) + match[1] + ")" * len(match[2])
+            if self.dimension:
+                return f"Write {spelling} for a derivative."
+        if name.endswith("_t") and name[:-2] in names:
+            return "Give only the right-hand side; factors of time derivatives go in `mass`."
+        if name[0] == "Δ" and name[1:] in names:
+            return f"Write laplace({name[1:]})."
+        if name in _CALLABLE:
+            return f"It is a function: write {name}(...)."
+        if name in tuple(AXES) and self.dimension:
+            return f"The domain's coordinates are {', '.join(AXES[: self.dimension])}."
+        for split in range(1, min(len(name), 20)):
+            if name[:split] in names and name[split:] in names:
+                return f"Did you mean '{name[:split]}*{name[split:]}'?"
+        return "Write exp(u) for e**u." if name == "e" else suggestion(name, names)
+
+    def _check_callable(self, node: Node, text: Text) -> None:
+        name = node.value
+        if name in _CALLABLE or name in SYNONYMS:
+            return
+        if name in self._known or name in self._where:
+            fault, advice = f"'{name}' is not a function", f"Write {name}*(...) for a product."
+        else:
+            fault = f"Unknown function '{name}'"
+            advice = suggestion("laplace" if name in ("Δ", "lap") else name, _CALLABLE, "functions")
+        raise text.error(fault, node.start, node.start + len(name), advice)
+
+    def _combine(self, node: Node, values: list[Value], text: Text) -> Value:
+        match node.kind:
+            case "number":
+                return number(float(node.value))
+            case "sum":
+                return algebra.add(values, node.operators)
+            case "product":
+                return algebra.multiply(values, node.operators)
+            case "negative":
+                return algebra.multiply([number(-1.0), *values], ("*",))
+            case "power":
+                return algebra.power(*algebra.scalars(values))
+            case "comparison":
+                return algebra.compare(algebra.scalars(values), node.operators)
+            case "vector":
+                if len(values) != self.dimension:
+                    raise Undefined(
+                        f"A vector of length {len(values)}",
+                        f"Space has dimension {self.dimension}. Group with round brackets.",
+                    )
+                return tuple(algebra.scalars(values))
+        name = SYNONYMS.get(node.value, node.value)
+        if name in _OPERATORS or (name in ("min", "max") and len(values) == 1 and self.dimension):
+            operand = text.content[node.start : node.end].partition("(")[2][:-1]
+            return self._operator(name, values, " ".join(operand.split()))
+        return algebra.apply(name, algebra.scalars(values))
+
+    def _operator(self, name: str, values: list[Value], operand: str) -> Value:
+        needed = AXES.index(name[1]) + 1 if name in ("dx", "dy", "dz") else 1
+        if self.dimension < needed:
+            advice = f"The domain has dimension {self.dimension}."
+            raise Undefined(f"No '{name}'", advice if self.dimension else "An ODE has no space.")
+        algebra.require_count(name, values, 2 if name == "dot" else 1)
+        if name == "dot":
+            a, b = (algebra.vector(value, self.dimension) for value in values)
+            return sympy.Add(*(i * j for i, j in zip(a, b, strict=True)))
+        if name == "div":
+            return self.calculus.divergence(algebra.vector(values[0], self.dimension))
+        (scalar,) = algebra.scalars(values)
+        if name in ("dx", "dy", "dz"):
+            return self.calculus.derivative(scalar, needed - 1)
+        if name in ("grad", "laplace"):
+            gradient = tuple(self.calculus.derivative(scalar, k) for k in range(self.dimension))
+            return gradient if name == "grad" else self.calculus.divergence(gradient)
+        if scalar.has(Divergence):
+            raise Undefined(f"Second derivatives under '{name}'", "Integrate them by parts.")
+        kind: Literal["mean", "max", "min"]
+        kind = "max" if name == "max" else "min" if name == "min" else "mean"
+        known = [reduction[:2] for reduction in self.reductions]
+        if (kind, scalar) not in known:
+            known.append((kind, scalar))
+            self.reductions.append(Reduction(kind, scalar, f"{kind}({operand})"))
+        result = field(self.calculus.varying + known.index((kind, scalar)))
+        return number(self.volume) * result if name == "integral" else result

@@ -1,0 +1,157 @@
+"""A model's definition as its author wrote it: checked names and texts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+from workbench.equations.scope import AXES, Scope
+from workbench.equations.symbols import RATE, Expression, field
+from workbench.equations.text import Text, canonical, is_name, real_number, suggestion
+from workbench.errors import ModelError
+
+TABLE_COLUMNS = ("point", "kind", "branch", "norm", "unstable", "stable", "period")
+
+
+@dataclass(frozen=True)
+class System:
+    """Σⱼ mass[i][j] ∂uⱼ/∂t = equations[i], for each field i."""
+
+    equations: Mapping[str, Text]
+    parameters: Mapping[str, float]
+    where: Mapping[str, Text]
+    mass: Mapping[str, Mapping[str, Text]]  # rows that are not given are those of the identity
+    observables: Mapping[str, Text]
+    dimension: int
+
+    @classmethod
+    def of(
+        cls,
+        equations: object,
+        parameters: object,
+        where: object,
+        mass: object,
+        observables: object,
+        dimension: int,
+    ) -> "System":
+        """Check the arguments of `ODE` or `PDE`."""
+        fields = _texts(equations, "equations", "the equation for")
+        if not fields:
+            raise ModelError("There are no equations. Give them as {'u': 'r*u - u**3'}.")
+        system = cls(
+            fields,
+            parameter_values(parameters),
+            _texts(where, "where", "the definition of"),
+            _mass_rows(mass, fields),
+            _texts(observables, "observables", "the observable"),
+            dimension,
+        )
+        system._check_names()
+        return system
+
+    def _check_names(self) -> None:
+        roles = {"t": "time"} | dict.fromkeys(AXES[: self.dimension], "a coordinate")
+        groups: dict[str, Mapping[str, object]] = {
+            "a field": self.equations,
+            "a parameter": self.parameters,
+            "a definition in `where`": self.where,
+        }
+        for role, names in groups.items():
+            for name in names:
+                if not is_name(name):
+                    raise ModelError(
+                        f"{name!r} cannot name {role}. A name is a letter followed by letters, "
+                        "digits and underscores."
+                    )
+                if canonical(name) in roles:
+                    raise ModelError(
+                        f"'{name}' cannot name {role}: it is already {roles[canonical(name)]}. "
+                        "Choose another name."
+                    )
+                roles[canonical(name)] = role
+        check_columns(self.parameters, self.observables)
+
+    def scope(self, volume: float = 1.0) -> Scope:
+        """A fresh scope, in which no reduction has been met yet."""
+        return Scope(
+            list(self.equations), list(self.parameters), self.where, self.dimension, volume
+        )
+
+    def check_definitions(self) -> None:
+        """Find faults in `where`, also in definitions that nothing uses."""
+        scope = self.scope()
+        for text in self.where.values():
+            scope.value(text)
+
+    def inertia(self, name: str, scope: Scope) -> Expression:
+        """The left-hand side of a field's equation."""
+        fields = list(self.equations)
+        if name not in self.mass:
+            return field(fields.index(name), source=RATE)
+        row = self.mass[name].items()
+        return sum(scope.scalar(text) * field(fields.index(j), source=RATE) for j, text in row)
+
+    def arguments(self) -> dict[str, Any]:
+        """Plain data from which `ODE` or `PDE` builds the same system."""
+
+        def contents(texts: Mapping[str, Text]) -> dict[str, str]:
+            return {name: text.content for name, text in texts.items()}
+
+        return {
+            "equations": contents(self.equations),
+            "parameters": dict(self.parameters),
+            "where": contents(self.where),
+            "mass": {name: contents(row) for name, row in self.mass.items()},
+            "observables": contents(self.observables),
+        }
+
+
+def named(given: object, argument: str) -> dict[str, Any]:
+    """An argument that maps names to values, or is None."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise ModelError(f"`{argument}` must be a dict with names as keys, not {given!r:.60}.")
+    return {str(name): value for name, value in given.items()}
+
+
+def by_field(given: object, argument: str, fields: Any) -> dict[str, Any]:
+    """The same, where each name must be one of the fields."""
+    values = named(given, argument)
+    for name in values:
+        if name not in fields:
+            advice = suggestion(name, fields, "fields")
+            raise ModelError(f"Unknown field '{name}' in `{argument}`. {advice}")
+    return values
+
+
+def parameter_values(given: object) -> Mapping[str, float]:
+    """Parameters as a read-only mapping to floats."""
+    values = named(given, "parameters").items()
+    return MappingProxyType({n: real_number(v, f"the parameter '{n}'") for n, v in values})
+
+
+def check_columns(parameters: Mapping[str, object], observables: Mapping[str, object]) -> None:
+    """Parameters and observables head columns of a branch's table, so their names must be free."""
+    for role, names in (("a parameter", parameters), ("an observable", observables)):
+        for name in names:
+            if name in TABLE_COLUMNS:
+                raise ModelError(
+                    f"'{name}' cannot name {role}: tables already have a column '{name}'. "
+                    f"Choose another name, such as '{name}_'."
+                )
+    for name in observables:
+        if name in parameters:
+            raise ModelError(f"'{name}' names both a parameter and an observable. Rename one.")
+
+
+def _texts(given: object, argument: str, place: str) -> dict[str, Text]:
+    return {name: Text.of(v, f"{place} '{name}'") for name, v in named(given, argument).items()}
+
+
+def _mass_rows(mass: object, fields: Mapping[str, Text]) -> dict[str, dict[str, Text]]:
+    rows = {}
+    for name, given in by_field(mass, "mass", fields).items():
+        row = by_field(given, "mass", fields) if isinstance(given, Mapping) else {name: given}
+        rows[name] = {j: Text.of(value, f"the mass of '{name}'") for j, value in row.items()}
+    return rows
