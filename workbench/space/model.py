@@ -18,7 +18,9 @@ from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.space import differences
 from workbench.space.guesses import nodal_guess
+from workbench.space.location import linear_probe, triangulate
 from workbench.space.slices import MatrixStack, Slices, Variation, extent
+from workbench.space.verification import jacobian_error
 
 
 class Model(ABC):
@@ -158,8 +160,6 @@ class Model(ABC):
 
         The state is the guess, or else an irregular one. A ModelError names the worst entry.
         """
-        from workbench.space.verification import jacobian_error
-
         p = {**self.parameters, **(p or {})}
         u = self.sample_states(1)[0] if guess is None else self.state(guess, p)
         return jacobian_error(self, u, p)
@@ -213,15 +213,14 @@ class Model(ABC):
 
     def simplices(self, field: str | None = None) -> Array:
         """Straight segments, triangles or tetrahedra over `nodes`: (count, dimension + 1)."""
-        from workbench.space.location import triangulate
-
         return triangulate(self.nodes(field))
 
-    def probe(self, field: str, points: Array) -> Sparse:
-        """The matrix from a field's nodal values to its values at (count, dimension) points."""
-        from workbench.space.location import linear_probe
+    def probe(self, field: str, points: Array, extrapolate: bool = False) -> Sparse:
+        """The matrix from a field's nodal values to its values at (count, dimension) points.
 
-        return linear_probe(self.nodes(field), self.simplices(field), points)
+        A point clearly outside the mesh is an error, unless `extrapolate` is set.
+        """
+        return linear_probe(self.nodes(field), self.simplices(field), points, extrapolate)
 
     def error_indicators(self, at: Slices) -> Array:
         """Each cell's part of the relative error: their 2-norm estimates the whole."""

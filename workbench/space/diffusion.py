@@ -1,0 +1,37 @@
+"""Whether a system diffuses backward in time.
+
+A short wave exp(ikx + σt) of M u̇ = D u_xx + … has σ = −k²λ, where D v = λ M v. If some finite λ
+has negative real part, the shortest waves grow fastest. Infinite λ belong to algebraic equations,
+as in a fourth-order equation written as a system, and say nothing.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from workbench.arrays import Array
+
+# With M and D scaled to 1, rounding moves a double eigenvalue at 0 or ∞ by about √ε.
+_RESOLUTION = 1e-7
+_POINTS = 200  # at which distinct coefficients are examined
+
+
+def has_negative_diffusion(diffusion: Array, mass: Array) -> bool:
+    """For D and M at many points, each (points, fields, fields)."""
+    pairs = np.unique(np.stack([diffusion, mass], axis=1), axis=0)
+    pairs = pairs[np.isfinite(pairs).all(axis=(1, 2, 3))]
+    chosen = np.linspace(0, len(pairs) - 1, min(len(pairs), _POINTS)).astype(int)
+    return any(_is_backward(*pair) for pair in pairs[chosen])
+
+
+def _is_backward(diffusion: Array, mass: Array) -> bool:
+    active = diffusion.any(axis=1) | mass.any(axis=1)  # not so for a pressure
+    diffusion, mass = diffusion[np.ix_(active, active)], mass[np.ix_(active, active)]
+    evolving = mass.any(axis=1)
+    if not diffusion[evolving].any():
+        return False
+    scale = np.abs(np.where(evolving[:, None], mass, diffusion)).max(axis=1, keepdims=True)
+    diffusion, mass = diffusion / scale, mass / scale
+    diffusion[evolving] /= np.abs(diffusion[evolving]).max()
+    alpha, beta = linalg.eigvals(diffusion, mass, homogeneous_eigvals=True)
+    finite = np.abs(beta) > _RESOLUTION
+    return bool(((alpha[finite] / beta[finite]).real < -_RESOLUTION).any())

@@ -1,0 +1,106 @@
+"""The finite element discretisation of a system: its spaces, quadrature and assembled forms."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from workbench.arrays import Array, Sparse
+from workbench.equations.forms import Direction, Forms
+from workbench.equations.kernel import Kernel
+from workbench.equations.symbols import VALUE
+from workbench.equations.system import System
+from workbench.errors import ModelError
+from workbench.space.assembly import MatrixForm, VectorForm
+from workbench.space.boundary import Condition
+from workbench.space.lagrange import Space
+from workbench.space.mesh import Domain
+from workbench.space.pattern import Pairing, Pattern
+from workbench.space.regions import Region, spread
+from workbench.space.slices import Slices, Variation, extent
+from workbench.space.unknowns import Prescribed, Sample, Unknowns
+from workbench.space.weakform import INTERIOR, weak_form
+
+MAX_CELL_ENTRIES = 400_000_000  # of all the cells' matrices for one field: some 10 GB to sort
+_CHUNK = 2**18  # values at quadrature points in one pass, so that temporaries stay in cache
+
+_Directions = tuple[Direction, ...]
+
+
+class Discretisation:
+    """Everything is built when it is first needed, and then kept."""
+
+    def __init__(
+        self,
+        domain: Domain,
+        system: System,
+        conditions: Sequence[Condition],
+        orders: Mapping[str, int],
+    ) -> None:
+        self.order = max(orders.values())
+        entries = len(domain.cells) * len(domain.shape.nodes(self.order)) ** 2
+        if entries > MAX_CELL_ENTRIES:
+            raise ModelError(
+                f"{len(domain.cells):,} cells of order {self.order} have {entries:.2g} matrix "
+                f"entries a field; the limit is {MAX_CELL_ENTRIES:.0e}. Use a coarser mesh."
+            )
+        facets = {condition.part: domain.part(condition.part) for condition in conditions}
+        self.mesh = domain if self.order == 2 else replace(domain, curved=None)
+        self.interior = Region.interior(self.mesh, self.order)
+        self.volume = float(self.interior.weights.sum())
+        form = weak_form(system, conditions, self.volume)
+        self.means = form.means
+        self.regions = [self.interior]
+        self.regions += [Region.facets(self.mesh, self.order, facets[part]) for part in form.parts]
+        by_order = {order: Space.lagrange(self.mesh, order) for order in set(orders.values())}
+        self.spaces = {name: by_order[order] for name, order in orders.items()}
+        spaces = [*self.spaces.values(), *[Space.constants(self.mesh)] * len(form.means)]
+        prescribed = [Prescribed(k, spaces[k].nodes_on(facets[p]), g) for k, p, g in form.values]
+        self.unknowns = Unknowns(spaces, prescribed)
+        self.forms = Forms(form.terms, self.unknowns.lifted)
+        self._pairing: Callable[[Space, Space], Pairing] = cache(Pairing)
+        self.vector: Callable[[_Directions, bool], VectorForm] = cache(self._vector)
+        self.matrix: Callable[[_Directions, bool], MatrixForm] = cache(self._matrix)
+        self.gram: Callable[[Space], Sparse] = cache(self._gram)
+
+    def samples(
+        self, at: Slices, p: Array, variations: Sequence[Variation] = ()
+    ) -> Iterator[tuple[slice, Sample]]:
+        """The slices, as many at a time as are quick to handle."""
+        step = max(1, _CHUNK // self.interior.size)
+        for start in range(0, extent(at, variations)[0], step):
+            rows = slice(start, start + step)
+            yield rows, Sample(self.unknowns, at, p, variations, rows)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern(self.unknowns, self.forms.couplings(), self._pairing, self.unknowns.free)
+
+    @cached_property
+    def mass(self) -> MatrixForm:
+        return MatrixForm(self.forms.masses(), self.regions, self.pattern)
+
+    def _vector(self, directions: _Directions, at_rest: bool) -> VectorForm:
+        terms = self.forms.varied(directions, at_rest)
+        return VectorForm(terms, self.regions, self.unknowns, self._pairing)
+
+    def _matrix(self, directions: _Directions, at_rest: bool) -> MatrixForm:
+        return MatrixForm(self.forms.jacobian(directions, at_rest), self.regions, self.pattern)
+
+    def _gram(self, space: Space) -> Sparse:
+        """The means of products of basis functions."""
+        pairing = self._pairing(space, space)
+        return pairing.matrix(pairing.unit(self.interior, VALUE, VALUE)[:, 0] / self.volume)
+
+    def principal_part(self, sample: Sample) -> tuple[Array, Array]:
+        """The coefficients of diffusion along each axis in turn, and of the mass, at the points."""
+        terms = {pair: -c for pair, c in self.forms.jacobian((), at_rest=True).items()}
+        terms = {(i, j): c for (i, j), c in terms.items() if i.axis == j.axis != VALUE}
+        terms |= {(i, j): c for (i, j), c in self.forms.masses().items() if i.region == INTERIOR}
+        count, axes = len(self.spaces), self.mesh.dimension
+        matrices = np.zeros((axes + 1, self.interior.size, count, count))
+        for (i, j), c in zip(terms, sample.run(Kernel(terms.values()), self.interior), strict=True):
+            # VALUE is −1, so the mass comes last.
+            matrices[i.axis, :, i.number, j.number] = spread(c, self.interior.size)[:, 0]
+        return np.concatenate(list(matrices[:axes])), np.tile(matrices[VALUE], (axes, 1, 1))

@@ -1,0 +1,213 @@
+"""Systems of second-order PDEs, M(u) ∂u/∂t = s(u, ∇u) + div q(u, ∇u), by finite elements."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.kernel import Kernel
+from workbench.equations.scope import Reduction, Scope
+from workbench.equations.symbols import STATE
+from workbench.equations.system import System, by_field
+from workbench.errors import ModelError
+from workbench.space.assembly import MatrixForm, VectorForm
+from workbench.space.boundary import Conditions, conditions
+from workbench.space.diffusion import has_negative_diffusion
+from workbench.space.discretisation import Discretisation
+from workbench.space.estimates import recovery_indicators
+from workbench.space.location import element_probe
+from workbench.space.mesh import Domain
+from workbench.space.meshfiles import from_skfem
+from workbench.space.reductions import Reductions, observable_expressions
+from workbench.space.refinement import refine
+from workbench.space.slices import MatrixStack, Slices, Variation, extent
+from workbench.space.symbolic import SymbolicModel
+from workbench.space.unknowns import Sample
+
+
+class PDE(SymbolicModel):
+    """A system of partial differential equations, typed as text.
+
+    Args:
+        domain: One from `domains`, or a scikit-fem mesh.
+        equations: For each field, the right-hand side of its time derivative.
+        parameters: Names and default values.
+        where: Named subexpressions, which may refer to one another.
+        boundary: For a field, a `Dirichlet` or `Flux` condition, or a dict of them by part.
+            The default is no flux.
+        order: The degree of the elements, 1 or 2, or a dict of degrees by field.
+        mass: For a field, the factor of its time derivative: 0 makes the equation algebraic.
+            A dict by field gives the whole row of the mass matrix.
+        observables: Expressions such as "mean(u**2)" that become columns of a branch's table.
+    """
+
+    def __init__(
+        self,
+        domain: Domain | Any,
+        equations: Mapping[str, str | float],
+        parameters: Mapping[str, float] | None = None,
+        where: Mapping[str, str | float] | None = None,
+        boundary: Mapping[str, Conditions] | None = None,
+        order: int | Mapping[str, int] = 1,
+        mass: Mapping[str, str | float | Mapping[str, str | float]] | None = None,
+        observables: Mapping[str, str | float] | None = None,
+    ) -> None:
+        self.domain = domain if isinstance(domain, Domain) else from_skfem(domain)
+        system = System.of(equations, parameters, where, mass, observables, self.domain.dimension)
+        system.check_definitions()
+        self.orders = _orders(order, list(system.equations))
+        self.conditions = conditions(boundary, list(system.equations))
+        self._discrete = Discretisation(self.domain, system, self.conditions, self.orders)
+        self._unknowns = self._discrete.unknowns
+        super().__init__(system, self._discrete.forms)
+        self.volume = self._discrete.volume
+        self.autonomous = self.autonomous and not self._unknowns.timed
+        self.size = len(self._unknowns.free)
+        names = [*self.field_names, *(mean.label for mean in self._discrete.means)]
+        self.blocks = dict(zip(names, self._unknowns.blocks, strict=True))
+        for name, block in self.blocks.items():
+            if block.start == block.stop:
+                raise ModelError(f"Every node of '{name}' has a Dirichlet value. Use more cells.")
+        scope = self._scope()
+        self._observables = Kernel(observable_expressions(system.observables, scope))
+        self._observed = self._reductions(scope.reductions)
+        self._means = self._reductions(self._discrete.means)
+
+    def __repr__(self) -> str:
+        lines = [f"PDE with {self.size:,} unknowns on {self.domain!r}", *self._summary()]
+        for name, part, kind, text in self.conditions:
+            lines.append(f"{name}: {kind.__name__}({text.content}) on {part or 'the boundary'}")
+        return "\n  ".join(lines)
+
+    def arguments(self) -> dict[str, Any]:
+        boundary: dict[str, Any] = {}
+        for name, part, kind, text in self.conditions:
+            condition = kind(text.content)
+            boundary[name] = (
+                condition if part is None else boundary.get(name, {}) | {part: condition}
+            )
+        return super().arguments() | {"boundary": boundary, "order": dict(self.orders)}
+
+    @cached_property
+    def weights(self) -> Array:
+        # The mass matrix's diagonal, as its row sums are not all positive for quadratic elements.
+        diagonals = [self._discrete.gram(space).diagonal() for space in self._unknowns.spaces]
+        weights: Array = np.concatenate(diagonals)[self._unknowns.free]
+        for block in self.blocks.values():
+            weights[block] /= weights[block].sum()
+        return weights
+
+    def evaluate(self, at: Slices, *variations: Variation) -> Array:
+        form = self._discrete.vector(self._directions(variations), self._at_rest(at))
+        return self._assemble(form, self.size, at, variations)
+
+    def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
+        form = self._discrete.matrix(self._directions(variations), self._at_rest(at))
+        return self._matrices(form, at, variations)
+
+    def masses(self, at: Slices) -> MatrixStack:
+        return self._matrices(self._discrete.mass, at, ())
+
+    def _at_rest(self, at: Slices) -> bool:
+        return at.rate is None and not self._unknowns.timed
+
+    def _matrices(self, form: MatrixForm, at: Slices, along: Sequence[Variation]) -> MatrixStack:
+        data = self._assemble(form, len(form.pattern.indices), at, along)
+        return MatrixStack(form.pattern.indptr, form.pattern.indices, data)
+
+    @np.errstate(all="ignore")
+    def _assemble(
+        self, form: VectorForm | MatrixForm, width: int, at: Slices, along: Sequence[Variation]
+    ) -> Array:
+        count, dtype = extent(at, along)
+        data: Array = np.empty((count, width), dtype)
+        for rows, sample in self._discrete.samples(
+            at, self._parameter_values(at.parameters), along
+        ):
+            form.fill(data[rows], sample)
+        return data
+
+    def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
+        full = np.zeros(self._unknowns.full_size)
+        for name, values in self._nodal_guesses(guess, p, t).items():
+            span = self._unknowns.spans[self.field_names.index(name)]
+            full[span] = values[self._discrete.spaces[name].originals]
+        u: Array = full[self._unknowns.free]
+        sample = self._sample(self._slice(u, p, t))
+        with np.errstate(all="ignore"):
+            self._means.compute(sample)
+        for number, mean in sample.reductions.items():
+            u[self._unknowns.blocks[number]] = mean[0]
+        return u
+
+    def fields(self, at: Slices) -> dict[str, Array]:
+        return self._nodal(self._sample(at).full(STATE))
+
+    def mode_fields(self, vectors: Array) -> dict[str, Array]:
+        return self._nodal(self._unknowns.expand(vectors))
+
+    def _nodal(self, full: Array) -> dict[str, Array]:
+        return {
+            name: full[self._unknowns.spans[k]].T.take(space.node_coefficients, axis=1)
+            for k, (name, space) in enumerate(self._discrete.spaces.items())
+        }
+
+    @np.errstate(all="ignore")
+    def square_norm(self, at: Slices) -> Array:
+        full = self._sample(at).full(STATE)
+        total = np.zeros(full.shape[1])
+        for k, space in enumerate(self._discrete.spaces.values()):
+            coefficients = full[self._unknowns.spans[k]]
+            total += (coefficients * (self._discrete.gram(space) @ coefficients)).sum(axis=0)
+        return total
+
+    @np.errstate(all="ignore")
+    def observe(self, at: Slices) -> dict[str, Array]:
+        table = np.empty((len(self.observable_names), extent(at, ())[0]))
+        for rows, sample in self._discrete.samples(at, self._parameter_values(at.parameters)):
+            self._observed.compute(sample)
+            for k, value in enumerate(sample.run(self._observables, self._discrete.interior)):
+                table[k, rows] = np.ravel(value)
+        return dict(zip(self.observable_names, table, strict=True))
+
+    def diffuses_backward(self, u: Array, p: Parameters) -> bool:
+        sample = self._sample(self._slice(u, p, 0.0))
+        return has_negative_diffusion(*self._discrete.principal_part(sample))
+
+    def nodes(self, field: str | None = None) -> Array:
+        return self._discrete.spaces[self._field(field)].nodes.copy()
+
+    def simplices(self, field: str | None = None) -> Array:
+        return self._discrete.spaces[self._field(field)].simplices()
+
+    def probe(self, field: str, points: Array, extrapolate: bool = False) -> Sparse:
+        return element_probe(self._discrete.spaces[self._field(field)], points, extrapolate)
+
+    def error_indicators(self, at: Slices) -> Array:
+        return recovery_indicators(self._discrete.spaces, self.fields(at))
+
+    def refined(self, cells: Array | None = None) -> "PDE":
+        return PDE(refine(self.domain, cells), **self.arguments())
+
+    def _scope(self) -> Scope:
+        return self.system.scope(self.volume)
+
+    def _sample(self, at: Slices) -> Sample:
+        return Sample(self._unknowns, at, self._parameter_values(at.parameters))
+
+    def _reductions(self, reductions: Sequence[Reduction]) -> Reductions:
+        discrete, first = self._discrete, len(self.field_names)
+        return Reductions(reductions, first, discrete.interior, discrete.mesh, discrete.order)
+
+
+def _orders(order: object, fields: Sequence[str]) -> dict[str, int]:
+    if isinstance(order, Mapping):
+        given = dict.fromkeys(fields, 1) | by_field(order, "order", fields)
+    else:
+        given = dict.fromkeys(fields, order)
+    for name, degree in given.items():
+        if np.ndim(degree) or degree not in (1, 2):
+            raise ModelError(f"The order of '{name}' must be 1 or 2, not {degree!r:.60}.")
+    return {name: int(degree) for name, degree in given.items()}
