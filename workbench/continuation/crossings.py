@@ -1,0 +1,55 @@
+"""Which exponents cross the imaginary axis between two spectra.
+
+The k-th largest real part is continuous along a branch, however the exponents collide or overtake
+each other, so its zeros are the crossings. Counting misses only an exchange, in which one exponent
+leaves as another enters; that shows in the eigenvectors or in the frequencies.
+"""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from workbench.arrays import Array
+from workbench.linear.spectrum import Spectrum
+
+WINDOW = 6  # exponents on either side of the axis that are matched up
+SAME_SPACE = 0.6  # the cosine of the largest angle by which the unstable space may turn
+
+
+def moving(exponents: Array, resting: Array) -> Array:
+    """The indices of all exponents but those that rest on the axis throughout a step."""
+    if not len(resting):
+        return np.arange(len(exponents))
+    # Frequency breaks the tie when a crossing exponent is on the axis too.
+    offsets = np.abs(exponents.imag[:, None] - resting.imag)
+    cost = np.abs(exponents.real)[:, None] + 1e-3 * offsets
+    return np.setdiff1d(np.arange(len(exponents)), linear_sum_assignment(cost)[0])
+
+
+def resting_exponents(first: Spectrum, last: Spectrum) -> Array:
+    """Those that are neutral at both ends of a step: from a symmetry, or lost in their error."""
+    fewer = first if first.marginal < last.marginal else last
+    resting: Array = fewer.exponents[np.abs(fewer.growth) <= fewer.errors]
+    return resting
+
+
+def exchanged(first: Spectrum, second: Spectrum, weights: Array | float) -> bool:
+    """Whether exponents may have crossed both ways."""
+    counts = [int(np.count_nonzero(spectrum.growth > 0)) for spectrum in (first, second)]
+    if not min(counts):
+        return False
+    window = slice(max(min(counts) - WINDOW, 0), min(max(counts) + WINDOW, len(first), len(second)))
+    a, b = (s.growth[window] + 1j * np.abs(s.exponents.imag[window]) for s in (first, second))
+    distances = np.abs(a[:, None] - b)
+    crossing = (a.real[:, None] > 0) != (b.real > 0)
+    # Where two matchings tie, the one with fewer crossings wins.
+    rows, columns = linear_sum_assignment(distances * (1 + 0.05 * crossing))
+    if crossing[rows, columns].sum() > abs(counts[0] - counts[1]):
+        return True
+    if first.vectors is None or second.vectors is None:
+        return False
+    root = np.sqrt(np.reshape(weights, (-1, 1)))
+    bases = [
+        np.linalg.qr(root * vectors[:, :count])[0]
+        for vectors, count in zip((first.vectors, second.vectors), counts, strict=True)
+    ]
+    return bool(np.linalg.svd(bases[0].conj().T @ bases[1], compute_uv=False).min() < SAME_SPACE)

@@ -1,0 +1,147 @@
+"""The first point on a branch that leaves a bifurcation point.
+
+The corrector holds the component of the solution that the parent branch lacks, so it cannot fall
+back onto the parent. The amplitude is lowered until nothing has been skipped on the way.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.newton import converge, tangent_at
+from workbench.continuation.problem import State
+from workbench.continuation.reasons import Rejected
+from workbench.continuation.scales import block_sizes
+from workbench.continuation.settings import Settings
+from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.span import read
+from workbench.continuation.stepping import moved
+from workbench.errors import ConvergenceError
+from workbench.linear.factor import SingularMatrix
+
+FRACTION = 3.0  # the first amplitude, in first steps: large enough for its stability to be clear
+SHRINK = 3.0
+TRIES = 12
+
+
+@dataclass(frozen=True)
+class Departure:
+    """The branch is origin + a·linear + a²·quadratic + O(a³)."""
+
+    problem: SolutionProblem
+    origin: Array
+    linear: Array
+    quadratic: Array
+    parent: Array | None = None  # the parent's tangent, if it solves the same problem
+    natural: float = np.inf  # the amplitude a at which the nonlinear terms take over
+    unstable: range | None = None  # the counts that are possible next to the origin
+
+    def predict(self, amplitude: float) -> Array:
+        return self.origin + amplitude * self.linear + amplitude**2 * self.quadratic
+
+    def amplitude_of(self, norm: float) -> float:
+        """The a at which the first-order change has this root mean square."""
+        sizes = block_sizes(self.problem.model, self.problem.unknowns(self.linear))
+        return norm / (float(np.linalg.norm(sizes)) or abs(self.linear[-1]))
+
+    def scale(self) -> float:
+        """The a at which the branch has left the origin behind."""
+        problem = self.problem
+        sizes = block_sizes(problem.model, problem.unknowns(self.linear)) / problem.scales.sizes
+        inverse = max(
+            np.linalg.norm(sizes[np.array(problem.scales.known)]),
+            abs(self.linear[-1]) / problem.scales.parameter,
+            np.sqrt(abs(self.quadratic[-1]) / problem.scales.parameter),
+            1 / self.natural,
+        )
+        plain = np.linalg.norm(sizes)
+        return float(1 / (inverse if inverse > 1e-9 * plain else plain))
+
+
+def depart(departure: Departure, settings: Settings, norm: float | None = None) -> State:
+    """`norm` prescribes the root mean square of the first change; otherwise it is chosen."""
+    fraction = FRACTION * settings.first_step
+    if norm is not None:
+        amplitude = departure.amplitude_of(norm)
+        state = _point(departure, max(departure.scale(), amplitude), amplitude, settings)
+        if state is None:
+            raise ConvergenceError(
+                f"No solution was found at amplitude {norm:g}. Leave the amplitude out, so that "
+                "it is chosen for you, or lower it."
+            )
+        return _read(state, settings)
+    scale, fallback = departure.scale(), None
+    for _ in range(TRIES):
+        state = _point(departure, scale, fraction * scale, settings)
+        if state is not None and _is_near(departure, state, fraction * scale, fraction):
+            state = _read(state, settings)
+            if _is_consistent(departure, state):
+                return state
+            fallback = fallback or state
+        scale /= SHRINK
+    if fallback is not None:
+        return fallback
+    raise ConvergenceError(
+        f"No branch leaves in this direction: Newton's method found none at {TRIES} amplitudes "
+        f"from {fraction:g} down to {fraction / SHRINK ** (TRIES - 1):.0e} of the solution's size. "
+        "At a multiple point, try another z or one of directions(). A continuous symmetry that is "
+        "not declared also has this effect."
+    )
+
+
+def _point(
+    departure: Departure, scale: float, amplitude: float, settings: Settings
+) -> State | None:
+    problem = departure.problem
+    sizes = [
+        block_sizes(problem.model, problem.unknowns(change))
+        for change in (scale * departure.linear, scale**2 * departure.quadratic)
+    ]
+    fresh = np.where(problem.scales.known, 0.0, np.maximum(*sizes))
+    fresh[
+        np.maximum(*sizes) / problem.scales.sizes < 1e-7 * np.max(sizes[0] / problem.scales.sizes)
+    ] = 0
+    guess = departure.predict(amplitude)
+    problem = replace(problem, scales=problem.scales.admitting(fresh)).centred(guess, 1.0)
+    held = departure.linear
+    if departure.parent is not None:
+        parent = departure.parent / problem.norm(departure.parent)
+        held = held - problem.inner(held, parent) * parent
+    try:
+        x = converge(problem, guess, problem.weights * held, settings.tolerance, iterations=15)
+        distance = problem.norm(x - departure.origin)
+        tangent = tangent_at(problem, x, (x - departure.origin) / distance)
+    except (Rejected, SingularMatrix):
+        return None
+    return State(problem, x, tangent, min(distance / 2, settings.max_step))
+
+
+def _is_near(departure: Departure, state: State, amplitude: float, fraction: float) -> bool:
+    problem = state.problem
+    if problem.norm(state.x - departure.origin) > 5 * fraction:
+        return False
+    predicted = departure.predict(amplitude)[-1]
+    miss = abs(state.x[-1] - predicted) * np.sqrt(problem.weights[-1])
+    return bool(miss < fraction / 3)
+
+
+def _read(state: State, settings: Settings) -> State:
+    for _ in range(5):
+        finer = state.problem.remeshed(state.x) if state.problem.excess(state.x) > 1 else None
+        if finer is None:
+            break
+        try:
+            state = moved(state, finer, settings)
+        except Rejected:
+            break  # the point carries its error estimate
+    spectrum, tests = read(state.problem, state.x, state.tangent, settings, None)
+    return replace(state, spectrum=spectrum, tests=tests)
+
+
+def _is_consistent(departure: Departure, state: State) -> bool:
+    spectrum = state.spectrum
+    if spectrum is None or departure.unstable is None:
+        return True
+    possible = range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1)
+    return any(count in departure.unstable for count in possible)

@@ -1,0 +1,338 @@
+"""Find every event in one step: crossings of the axis, turns of the parameter, zeros of tests.
+
+The span is sampled until each interval either is clearly free of events or encloses one narrowly.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation import roots
+from workbench.continuation.crossings import exchanged, moving, resting_exponents
+from workbench.continuation.problem import Event, Special
+from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.span import GAP, NARROW, TURN, Sample, Span
+from workbench.linear.spectrum import Spectrum
+
+TURN_GAP = 5 * GAP  # where a branch turns at a pitchfork, an eigenvalue is as small as the gap²
+COINCIDENT = 5e-9  # crossings this close in relative arclength are one multiple point
+SAMPLES = 400  # a step that needs more is too long
+SHARP = 1e3  # an exponent has arrived on the axis if it came from this many error bars away
+NONE = np.zeros(0, int)
+
+
+@dataclass(frozen=True)
+class Finding:
+    sample: Sample
+    special: Special
+
+
+@dataclass(frozen=True)
+class _Located:
+    sample: Sample
+    critical: Array  # indices into the sample's spectrum
+    turned: bool = False
+    crossed: bool = True
+    test: str | None = None
+
+
+def unresolved(why: str) -> Special:
+    return Special("unresolved", details={"why": why})
+
+
+class Scan:
+    """The events in a span. `landed` says that its end was prescribed, and may itself be one."""
+
+    def __init__(self, span: Span, landed: bool) -> None:
+        self.span = span
+        self._doubts: list[Finding] = []
+        first, last = span.samples
+        self._spectral = all(s.spectrum is not None and s.spectrum.converged for s in (first, last))
+        self._resting = np.zeros(0, complex)
+        self._past: list[Sample] = []
+        self._settled: set[tuple[float, float]] = set()
+        if self._spectral:
+            assert first.spectrum is not None and last.spectrum is not None
+            self._resting = resting_exponents(first.spectrum, last.spectrum)
+            if (trend := span.start.trend) is not None:
+                past = Spectrum(trend.exponents, np.zeros(len(trend.exponents)))
+                s = -trend.distance / span.length
+                self._past = [replace(first, s=s, spectrum=past, tests=dict(trend.tests))]
+        self.bend = self._bend()
+        self._refine()
+        located = list(self._crossings())
+        located += self._arrival(landed)
+        located = self._with_turns(located) + list(self._zeros())
+        named = [finding for place in located for finding in self._name(place)]
+        self.findings = sorted(named + self._doubts, key=lambda finding: finding.sample.s)
+
+    def _moving(self, sample: Sample) -> Spectrum:
+        assert sample.spectrum is not None
+        if not len(self._resting):
+            return sample.spectrum
+        return sample.spectrum.select(moving(sample.spectrum.exponents, self._resting))
+
+    def _counts(self, sample: Sample) -> tuple[int, int]:
+        """The least and the most that the number of unstable exponents can be."""
+        spectrum = self._moving(sample)
+        if 0 < sample.s < 1:
+            return (int(np.count_nonzero(spectrum.growth > 0)),) * 2
+        return spectrum.unstable, spectrum.unstable + spectrum.marginal
+
+    def _crossing(self, index: int) -> range:
+        """The ranks of the exponents that change sign in this interval."""
+        if not self._spectral:
+            return range(0)
+        (low, high), (next_low, next_high) = map(self._counts, self.span.samples[index : index + 2])
+        return range(high, next_low) if high < next_low else range(next_high, low)
+
+    def _growth(self, rank: int, sample: Sample) -> float:
+        growth = self._moving(sample).growth
+        if rank < len(growth):
+            return float(growth[rank])
+        return -float(np.abs(growth).max(initial=1.0))  # further left than all that were computed
+
+    def _knots(
+        self, index: int, value: Callable[[Sample], float]
+    ) -> tuple[roots.Knot, roots.Knot, list[roots.Knot]]:
+        samples = self.span.samples
+        beside = (samples[index - 1 : index] if index else self._past) + samples[index + 2 :][:1]
+        left, right, *others = [(s.s, value(s)) for s in samples[index : index + 2] + beside]
+        return left, right, [knot for knot in others if np.isfinite(knot[1])]
+
+    def _borderline(self, index: int) -> list[Callable[[Sample], float]]:
+        """The growth of the exponents that are nearest to the axis on either side."""
+        if not self._spectral:
+            return []
+        pair = self.span.samples[index : index + 2]
+        counts = [count for sample in pair for count in self._counts(sample)]
+        known = min(len(self._moving(sample)) for sample in pair)
+        ranks = [rank for rank in (min(counts) - 1, max(counts)) if 0 <= rank < known]
+        return [partial(self._growth, rank) for rank in ranks]
+
+    def _bend(self) -> float:
+        """How far those exponents are from straight lines, relative to their size."""
+        knots = [self._knots(0, value) for value in self._borderline(0)]
+        bends = [
+            abs(roots.curvature(left, right, third)) / (abs(left[1]) + abs(right[1]))
+            for left, right, others in knots
+            for third in others
+        ]
+        return max(bends, default=0.0)
+
+    def _changes(self, index: int) -> list[str]:
+        """The test functions that change sign in this interval."""
+        left, right = self.span.samples[index : index + 2]
+        names = [name for name in right.tests if _test(name, left) * _test(name, right) < 0]
+        if TURN in names and max(abs(left.tests[TURN]), abs(right.tests[TURN])) < self._flat:
+            names.remove(TURN)
+        return names
+
+    @property
+    def _flat(self) -> float:
+        return self.span.problem.resolution
+
+    def _refine(self) -> None:
+        samples, index = self.span.samples, 0
+        while index < len(samples) - 1:
+            key = samples[index].s, samples[index + 1].s
+            s = None if key in self._settled else self._next_sample(index)
+            if s is None:
+                self._settled.add(key)
+                index += 1
+                continue
+            if len(samples) > SAMPLES:
+                raise Rejected(StopReason.CORNER)
+            self.span.add(s)
+            added = samples[index + 1].spectrum
+            if self._spectral and not (added is not None and added.converged):
+                raise Rejected(StopReason.CORNER)
+
+    def _next_sample(self, index: int) -> float | None:
+        left, right = self.span.samples[index : index + 2]
+        width, middle = right.s - left.s, (left.s + right.s) / 2
+        crossing, changes = self._crossing(index), self._changes(index)
+        if crossing and width > NARROW:
+            return self._closer(index, partial(self._growth, crossing[0]), GAP)
+        for name in changes:
+            gap = TURN_GAP if name == TURN else GAP
+            if width > 3 * gap:
+                return self._closer(index, partial(_test, name), gap)
+        if self._spectral and self._exchanged(left, right):
+            if width * self.span.length > COINCIDENT:
+                return middle
+            why = "Exponents cross the axis in both directions at once."
+            self._doubts.append(Finding(right, unresolved(why)))
+        if width > NARROW and TURN not in changes:
+            watched = self._borderline(index)
+            watched += [
+                partial(_test, name) for name in right.tests if name not in (*changes, TURN)
+            ]
+            if any(roots.may_dip(*self._knots(index, value)) for value in watched):
+                return middle
+            if self._may_turn_twice(index):
+                return middle
+        return None
+
+    def _exchanged(self, left: Sample, right: Sample) -> bool:
+        if any(len(set(self._counts(sample))) > 1 for sample in (left, right)):
+            return False
+        weights = self.span.problem.mode_weights()
+        return exchanged(self._moving(left), self._moving(right), weights)
+
+    def _may_turn_twice(self, index: int) -> bool:
+        """Whether the cubic with these slopes and this rise of the parameter is far from monotone."""
+        left, right = self.span.samples[index : index + 2]
+        slopes = left.tests[TURN], right.tests[TURN]
+        if min(map(abs, slopes)) <= max(self._flat, 1e-7):
+            return False
+        problem = self.span.problem
+        rise = (right.x[-1] - left.x[-1]) * np.sqrt(problem.weights[-1])
+        return bool(rise / problem.norm(right.x - left.x) / np.mean(slopes) < 0.45)
+
+    def _closer(self, index: int, value: Callable[[Sample], float], gap: float) -> float:
+        """A place one gap from the estimated zero, on the side that shortens the interval most."""
+        left, right, others = self._knots(index, value)
+        width = right[0] - left[0]
+        places = np.array([sample.s for sample in self.span.samples])
+        crowd = max(
+            np.count_nonzero((places < left[0]) & (places > left[0] - width)),
+            np.count_nonzero((places > right[0]) & (places < right[0] + width)),
+        )
+        zero, middle = roots.estimate(left, right, others), left[0] + width / 2
+        if crowd >= 3 and abs(zero - middle) > 2 * gap:  # the estimates creep: bisect
+            return middle
+        return zero + gap if zero < middle else zero - gap
+
+    def _crossings(self) -> Iterator[_Located]:
+        for index in range(len(self.span.samples) - 1):
+            ranks = list(self._crossing(index))
+            while ranks:
+                value = partial(self._growth, ranks[0])
+                left, right, others = self._knots(index, value)
+                errors = self._moving(self.span.samples[index]).errors
+                noise = 1e-4 * errors[min(ranks[0], len(errors) - 1)] if len(errors) else 0.0
+                sample, smooth = roots.polish(self.span, value, left, right, others, noise)
+                if not smooth:
+                    why = "The spectrum jumps across the axis, without a crossing to locate."
+                    self._doubts.append(Finding(sample, unresolved(why)))
+                    break
+                spectrum = self._moving(sample)
+                slope = abs(right[1] - left[1]) / (right[0] - left[0]) / self.span.length
+                near = max(slope * COINCIDENT, 2 * abs(value(sample)))
+                together = [
+                    rank
+                    for rank in ranks
+                    if rank < len(spectrum)
+                    and abs(spectrum.growth[rank]) <= near + spectrum.errors[rank]
+                ]
+                yield _Located(sample, self._indices(sample, together))
+                ranks = [rank for rank in ranks[1:] if rank not in together]
+
+    def _indices(self, sample: Sample, ranks: list[int] | range) -> Array:
+        assert sample.spectrum is not None
+        indices: Array = moving(sample.spectrum.exponents, self._resting)[list(ranks)]
+        return indices
+
+    def _arrival(self, landed: bool) -> list[_Located]:
+        """Deal with ends that lie on the axis, where no change of sign can be seen."""
+        first, last = self.span.samples[0], self.span.samples[-1]
+        if not self._spectral:
+            if last.spectrum is not None and not last.spectrum.converged:
+                self._doubts.append(Finding(last, unresolved("The spectrum did not converge.")))
+            return []
+        why = "An exponent is within its error of the axis, where a crossing cannot be located."
+        low, high = self._counts(first)
+        if high > low and self.span.start.special is None:
+            if self._counts(self.span.samples[1])[0] > low:
+                self._doubts.append(Finding(last, unresolved(why)))
+        low, high = self._counts(last)
+        if high == low:
+            return []
+        errors = self._moving(last).errors
+        sharp = all(abs(self._growth(k, first)) > SHARP * errors[k] for k in range(low, high))
+        if landed and sharp:
+            return [_Located(last, self._indices(last, range(low, high)))]
+        if self._counts(self.span.samples[-2])[0] > low:
+            self._doubts.append(Finding(last, unresolved(why)))
+        return []
+
+    def _with_turns(self, located: list[_Located]) -> list[_Located]:
+        """Mark the crossing that goes with each turn of the parameter, or locate the turn itself."""
+        samples = self.span.samples
+        real = [i for i, place in enumerate(located) if _has_real(place)]
+        for i in real:  # as in a canard explosion, where the turn is lost in the discretisation
+            if abs(located[i].sample.tests[TURN]) < self._flat:
+                located[i] = replace(located[i], turned=True)
+        for index in range(len(samples) - 1):
+            if TURN not in self._changes(index):
+                continue
+            knots = self._knots(index, partial(_test, TURN))
+            s = roots.estimate(*knots)
+            nearest = min(real, key=lambda i: abs(located[i].sample.s - s), default=None)
+            apart = np.inf if nearest is None else abs(located[nearest].sample.s - s)
+            if nearest is not None and apart < 3 * TURN_GAP and not self._flat:
+                located[nearest] = replace(located[nearest], turned=True)
+                continue
+            sample = self.span.probe(s)
+            if nearest is not None and (apart < 3 * TURN_GAP or located[nearest].turned):
+                # Multipliers carry an error of their own; the turn itself is the sharper mark.
+                critical = _nearest_zero(sample, len(located[nearest].critical))
+                located[nearest] = _Located(sample, critical, turned=True)
+            else:
+                located.append(_Located(sample, self._touching(sample), True, crossed=False))
+        return located
+
+    def _touching(self, sample: Sample) -> Array:
+        """The exponents that come to zero at a turn without crossing, as on passing a pitchfork."""
+        if not self._spectral:
+            return NONE
+        ends = [self._moving(self.span.samples[i]).exponents for i in (0, -1)]
+        away = max(np.abs(exponents).min(initial=np.inf) for exponents in ends)
+        here = self._moving(sample)
+        ranks = np.flatnonzero(np.abs(here.exponents) <= np.maximum(1e-2 * away, here.errors))
+        return self._indices(sample, list(ranks))
+
+    def _zeros(self) -> Iterator[_Located]:
+        for index in range(len(self.span.samples) - 1):
+            for name in self._changes(index):
+                if name != TURN:
+                    value = partial(_test, name)
+                    sample, smooth = roots.polish(self.span, value, *self._knots(index, value))
+                    if smooth:  # otherwise a pole
+                        yield _Located(sample, NONE, test=name)
+
+    def _name(self, place: _Located) -> list[Finding]:
+        sample = place.sample
+        # Exact zeros keep a step that starts here from finding the same event again.
+        zeros = {name: 0.0 for name in (place.test, TURN if place.turned else None) if name}
+        sample = replace(sample, tests=sample.tests | zeros)
+        if sample.spectrum is not None:
+            sample = replace(sample, spectrum=sample.spectrum.with_critical(place.critical))
+        event = Event(
+            sample.x,
+            sample.tangent,
+            sample.spectrum,
+            place.critical,
+            place.turned,
+            place.crossed,
+            place.test,
+        )
+        return [Finding(sample, special) for special in self.span.problem.identify(event)]
+
+
+def _test(name: str, sample: Sample) -> float:
+    return sample.tests.get(name, np.nan)
+
+
+def _has_real(place: _Located) -> bool:
+    spectrum = place.sample.spectrum
+    return spectrum is not None and bool(spectrum.are_real(place.critical).any())
+
+
+def _nearest_zero(sample: Sample, count: int) -> Array:
+    assert sample.spectrum is not None
+    return np.argsort(np.abs(sample.spectrum.exponents))[:count]

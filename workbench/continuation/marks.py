@@ -1,0 +1,76 @@
+"""Values of the parameter at which a branch gets an exact point."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from workbench.continuation.newton import correct, parameter_row, tangent_at
+from workbench.continuation.problem import Problem, State
+from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.span import Sample, Span
+
+AT_EVENT = 1e-10  # a mark this near to an event, relative to the parameter's range, lies on it
+SAME_POINT = 1e-6  # the relative distance below which two solutions are one
+
+
+@dataclass(frozen=True)
+class Mark:
+    value: float
+    stop: StopReason | None = None  # None: add a point and go on
+    direction: int = 0  # if not 0, only passages with this sign count
+    only_at: State | None = None  # if given, only passages through this solution count
+
+
+def passages(
+    span: Span, events: Sequence[Sample], marks: Sequence[Mark]
+) -> Iterator[tuple[Sample, Mark]]:
+    """Each passage of a mark within the span, as an exact sample."""
+    nodes = sorted([*events, *span.samples], key=lambda sample: sample.s)
+    slack = AT_EVENT / np.sqrt(span.problem.weights[-1])
+    for mark in marks:
+        offsets = [node.x[-1] - mark.value for node in nodes]
+        for i, node in enumerate(nodes):
+            if 0 < node.s < 1 and abs(offsets[i]) <= slack and any(node is e for e in events):
+                offsets[i] = 0.0
+        for (left, before), (right, after) in pairwise(zip(nodes, offsets, strict=True)):
+            if before == 0 or before * after > 0 or mark.direction * before > 0:
+                continue
+            sample = (
+                _exactly(right, mark.value) if after == 0 else _between(span, left, right, mark)
+            )
+            if sample is not None and _counts(span.problem, sample, mark):
+                yield sample, mark
+
+
+def _exactly(sample: Sample, value: float) -> Sample:
+    return replace(sample, x=np.append(sample.x[:-1], value))
+
+
+def _counts(problem: Problem, sample: Sample, mark: Mark) -> bool:
+    known = mark.only_at
+    if known is None:
+        return True
+    return problem.distance(sample.x, known.problem, known.x) < SAME_POINT + problem.resolution
+
+
+def _between(span: Span, left: Sample, right: Sample, mark: Mark) -> Sample | None:
+    problem = span.problem
+
+    def offset(s: float) -> float:
+        ends = {left.s: left, right.s: right}
+        return float((ends[s].x if s in ends else span.interpolate(s)[0])[-1] - mark.value)
+
+    s = float(brentq(offset, left.s, right.s, xtol=1e-14))
+    guess, heading = span.interpolate(s)
+    guess[-1] = mark.value
+    known = mark.only_at
+    if known is not None and problem.distance(guess, known.problem, known.x) > span.length:
+        return None
+    x = correct(problem, guess, parameter_row(len(guess)), span.settings.tolerance)
+    if problem.norm(x - guess) > 0.1 * span.length:
+        raise Rejected(StopReason.CORNER)
+    tangent = tangent_at(problem, x, heading)
+    return span.sample(s, x, tangent if problem.inner(tangent, heading) > 0.9 else heading)

@@ -1,0 +1,129 @@
+"""Newton's method on a problem's equations and one linear condition, row · (x − guess) = 0.
+
+Convergence is judged by the corrections alone, so the scaling of the equations does not matter
+(Deuflhard, Newton Methods for Nonlinear Problems, 2004).
+"""
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.problem import Linearisation, Problem
+from workbench.continuation.reasons import Rejected, StopReason
+from workbench.linear.factor import SingularMatrix
+from workbench.linear.pulse import pulse
+
+ITERATIONS = 14
+CONTRACTION = 0.7  # a corrector that gains less than this may be heading for another branch
+CHORD = 0.02  # while corrections shrink by this much, the old factorisation will do
+NOISE = 1e-7  # corrections that stall below this are rounding errors of an ill-conditioned system
+FORCING = 1e-4  # the accuracy of an iterative solve within Newton's method
+TANGENT_ACCURACY = 1e-6  # that of the change in the tangent
+SMALLEST_DAMPING = 1e-4
+
+
+def parameter_row(size: int) -> Array:
+    """The condition that holds the parameter fixed."""
+    row = np.zeros(size)
+    row[-1] = 1.0
+    return row
+
+
+def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Array:
+    """Converge from a good guess, or raise `Rejected` as soon as that is in doubt."""
+    x, previous, contraction = guess, np.inf, 0.0
+    linearisation = None
+    for _ in range(ITERATIONS):
+        residual = _residual(problem, x)
+        if not residual.any():
+            return x
+        if linearisation is None or not linearisation.direct or contraction > CHORD:
+            linearisation = problem.linearise(x)
+            # At a branch point a correction would only magnify the rounding errors.
+            if linearisation.is_rounding(residual):
+                return x
+        change = _correction(linearisation, row, residual)
+        size = problem.norm(change)
+        pulse(size)
+        contraction = size / previous
+        if not contraction <= CONTRACTION:
+            if previous < NOISE:
+                return x
+            raise Rejected(StopReason.NO_CONVERGENCE)
+        x = _moved(x, change, row)
+        if size < tolerance or (0 < contraction < 0.1 and size * contraction < tolerance):
+            return x
+        previous = size
+    raise Rejected(StopReason.NO_CONVERGENCE)
+
+
+def converge(
+    problem: Problem, guess: Array, row: Array, tolerance: float, iterations: int = 50
+) -> Array:
+    """Converge from a rough guess, damping each step until the next would be shorter."""
+    x, damping = guess, 1.0
+    residual = _residual(problem, x)
+    for _ in range(iterations):
+        linearisation = problem.linearise(x)
+        if not residual.any() or linearisation.is_rounding(residual):
+            return x
+        change = _correction(linearisation, row, residual)
+        size = problem.norm(change)
+        pulse(size)
+        if size < tolerance:
+            return _moved(x, change, row)
+        while True:
+            trial = _moved(x, damping * change, row)
+            try:
+                residual = _residual(problem, trial)
+                following = problem.norm(_correction(linearisation, row, residual))
+            except Rejected:
+                following = np.inf
+            if following <= (1 - damping / 4) * size:
+                break
+            if size < NOISE:
+                return x
+            damping /= 2
+            if damping < SMALLEST_DAMPING:
+                raise Rejected(StopReason.NO_CONVERGENCE)
+        x, damping = trial, min(1.0, 4 * damping)
+    raise Rejected(StopReason.NO_CONVERGENCE)
+
+
+def tangent_at(problem: Problem, x: Array, heading: Array) -> Array:
+    """The unit tangent on the side of `heading`."""
+    linearisation = problem.linearise(x)
+    tangent, row = heading, problem.weights * heading
+    defect = linearisation.apply(heading)
+    if defect.any():
+        tangent = heading + _correction(linearisation, row, defect, TANGENT_ACCURACY)
+    length = problem.norm(tangent)
+    if not 0 < length < np.inf:
+        raise Rejected(StopReason.NO_CONVERGENCE)
+    return tangent / length
+
+
+def _moved(x: Array, change: Array, row: Array) -> Array:
+    moved: Array = x + change
+    if not row[:-1].any():  # a parameter that is held keeps every digit
+        moved[-1] = x[-1]
+    return moved
+
+
+def _residual(problem: Problem, x: Array) -> Array:
+    residual = problem.residual(x)
+    if not np.isfinite(residual).all():
+        raise Rejected(StopReason.NOT_FINITE)
+    return residual
+
+
+def _correction(
+    linearisation: Linearisation, row: Array, residual: Array, accuracy: float = FORCING
+) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            change = linearisation.solve(row, np.append(-residual, 0.0), accuracy)
+    except SingularMatrix:
+        raise Rejected(StopReason.NO_CONVERGENCE) from None
+    if not np.isfinite(change).all():
+        raise Rejected(StopReason.NOT_FINITE)
+    return change

@@ -1,0 +1,144 @@
+"""What the continuation loop asks of a problem, and the states that it yields."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.reasons import StopReason
+from workbench.linear.spectrum import Spectrum
+
+
+class Linearisation(Protocol):
+    """The N × (N + 1) derivative of a residual."""
+
+    direct: bool  # solved by a factorisation, so that further solves are nearly free
+
+    def apply(self, direction: Array) -> Array: ...
+
+    def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
+        """Solve the square system with `row` appended. An iterative solver stops at `accuracy`."""
+
+    def is_rounding(self, residual: Array) -> bool:
+        """Whether the residual is no larger than the rounding errors in computing it."""
+
+
+@dataclass(frozen=True)
+class Special:
+    """What kind of point this is, with all that is known of it as plain data."""
+
+    kind: str
+    multiplicity: int = 1
+    frequency: float | None = None
+    criticality: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)  # numbers and text only
+
+
+@dataclass(frozen=True)
+class Event:
+    """A located place where something changes sign."""
+
+    x: Array
+    tangent: Array
+    spectrum: Spectrum | None
+    critical: Array  # the indices of the exponents that lie on the axis
+    turned: bool = False  # the parameter turns back
+    crossed: bool = True  # the critical exponents cross the axis, and do not just touch it
+    test: str | None = None  # the test function that vanishes
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A look back along the branch, from which curvature ahead is judged."""
+
+    distance: float
+    exponents: Array
+    tests: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class State:
+    """A converged point, with all that is needed to go on from it."""
+
+    problem: "Problem"
+    x: Array
+    tangent: Array
+    step: float  # the length to try next
+    spectrum: Spectrum | None = None
+    tests: Mapping[str, float] = field(default_factory=dict)
+    trend: Trend | None = None
+    special: Special | None = None
+
+
+class Problem(ABC):
+    """N equations in N + 1 unknowns, whose solutions form curves. x[-1] is the parameter.
+
+    A problem never changes. Where its scales, reference or mesh must follow the solution, it
+    returns a successor.
+    """
+
+    weights: Array  # of the inner product: they make lengths independent of mesh and units
+    resolution: float = 0.0  # slopes of the parameter below this are discretisation error
+
+    @abstractmethod
+    def residual(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def linearise(self, x: Array) -> Linearisation: ...
+
+    @abstractmethod
+    def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum | None:
+        """The exponents whose crossings are events: the unstable and `count` more."""
+
+    @abstractmethod
+    def identify(self, event: Event) -> list[Special]:
+        """Name an event: no point for a false alarm, several if they coincide."""
+
+    @abstractmethod
+    def centred(self, x: Array, step: float) -> "Problem":
+        """The problem for a step from x, with its scales and reference solution taken there."""
+
+    @abstractmethod
+    def distance(self, x: Array, other: "Problem", y: Array) -> float:
+        """The relative distance to a solution of another problem; infinite if they differ in type."""
+
+    def inner(self, a: Array, b: Array) -> float:
+        return float(np.dot(a * self.weights, b))
+
+    def norm(self, a: Array) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(np.sqrt(self.inner(a, a)))
+
+    def mode_weights(self) -> Array | float:
+        """The weights in which the spectrum's vectors are compared."""
+        return 1.0
+
+    def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
+        """Continuous functions whose zeros are events."""
+        return {}
+
+    def longest_step(self, x: Array, tangent: Array) -> float:
+        return np.inf
+
+    def admissible(self, start: Array, end: Array) -> bool:
+        """Whether a step kept to this kind of solution."""
+        return True
+
+    def ending(self, state: State) -> StopReason | None:
+        """Why the branch cannot go beyond this state."""
+        return None
+
+    def excess(self, x: Array) -> float:
+        """The discretisation error as a multiple of its tolerance."""
+        return 0.0
+
+    def remeshed(self, x: Array) -> "Problem | None":
+        """The problem on a mesh better suited to x, if there is one worth changing to."""
+        return None
+
+    def transfer(self, source: "Problem", vector: Array) -> Array:
+        """Bring a solution or a tangent over from the mesh of `source`."""
+        return vector

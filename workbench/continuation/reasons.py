@@ -1,0 +1,58 @@
+"""Why a run ended, and what to try."""
+
+from enum import Enum
+
+
+class StopReason(Enum):
+    """`str(reason)` says why the run ended and what to try."""
+
+    NOT_RUN = "Not continued yet. Call step() or run()."
+    TARGET = "Reached the target. Give another to go on."
+    BOUNDS = "Reached the bounds. Widen them to go on."
+    STEPS = "Took the steps asked for. Run again to go on."
+    STOPPED = "Stopped on request. Run again to go on."
+    CLOSED = "The branch is closed: it came back to where it began, so there is no more to find."
+    JOINED = "Arrived at a known point, and was joined to it. Run again to pass through it."
+    NO_CONVERGENCE = (
+        "Newton's method failed even at the smallest step. The branch may end here, or need a "
+        "finer mesh; a continuous symmetry or a conserved quantity that is not declared also "
+        "does this. Look at the last solution, or lower min_step."
+    )
+    NOT_FINITE = (
+        "The equations gave NaN or infinity just beyond the last point. Look for a root, a "
+        "logarithm or a division whose argument reaches zero there."
+    )
+    CORNER = (
+        "The branch has a corner here, or lies too close to another to be told from it. Smooth "
+        "any abs, min or max in the equations, lower min_step, or start again beyond this point."
+    )
+    FOLD = "Steps in the parameter cannot pass this fold. Set natural=False and run again."
+    DIVERGED = (
+        "The branch is running off to infinity without reaching a target. Give bounds, or "
+        "reverse() it if the target lies the other way."
+    )
+    HOPF = "The orbits shrink into a Hopf point, where the branch ends. Go on from that point."
+    PERIOD_HALVED = (
+        "The orbits merge into an orbit of half the period, where the branch ends. Go on from "
+        "that period doubling."
+    )
+    HOMOCLINIC = (
+        "The period grows without bound: approaching a homoclinic orbit. The last point is a good "
+        "approximation to it."
+    )
+    END_OF_CURVE = "The curve ends at its last point. Go on from that point."
+    TIME_MESH = (
+        "The orbit cannot be resolved in time to the tolerance. Use time='radau', or a looser "
+        "time_tolerance."
+    )
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Rejected(Exception):
+    """A step failed; a shorter one may not. `reason` ends the run if none does."""
+
+    def __init__(self, reason: StopReason) -> None:
+        super().__init__(reason.value)
+        self.reason = reason

@@ -1,0 +1,68 @@
+"""Zeros and near misses of a function known at a few places, each of which is costly."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from workbench.continuation.span import Sample, Span
+
+Knot = tuple[float, float]  # s, and the function's value there
+
+CAUTION = 4.0  # the curvature in an interval may be this many times that seen beside it
+LOCATION = 1e-11  # the relative arclength to which a zero is polished
+
+
+def curvature(left: Knot, right: Knot, third: Knot) -> float:
+    """The second divided difference, times the interval's width squared."""
+    slope = (right[1] - left[1]) / (right[0] - left[0])
+    beyond = (third[1] - right[1]) / (third[0] - right[0])
+    return (beyond - slope) / (third[0] - left[0]) * (right[0] - left[0]) ** 2
+
+
+def may_dip(left: Knot, right: Knot, others: Sequence[Knot]) -> bool:
+    """Whether a function of one sign at both ends could cross zero twice in between."""
+    sign = np.sign(left[1])
+    bend = max((sign * curvature(left, right, third) for third in others), default=0.0)
+    return bool(CAUTION * bend > (np.sqrt(abs(left[1])) + np.sqrt(abs(right[1]))) ** 2)
+
+
+def estimate(left: Knot, right: Knot, others: Sequence[Knot]) -> float:
+    """The zero between two knots of opposite sign, from the parabola through the nearest third."""
+    width, rise = right[0] - left[0], right[1] - left[1]
+    share = -left[1] / rise
+    if others:
+        third = min(others, key=lambda knot: abs(knot[0] - left[0] - share * width))
+        bend = curvature(left, right, third)
+        # left + (rise − bend) τ + bend τ² has exactly one zero in [0, 1].
+        linear = rise - bend
+        root = np.sqrt(max(linear**2 - 4 * bend * left[1], 0.0))
+        divisor = linear + np.sign(rise) * root
+        if divisor:
+            share = -2 * left[1] / divisor
+    return float(left[0] + np.clip(share, 0.0, 1.0) * width)
+
+
+def polish(
+    span: Span,
+    value: Callable[[Sample], float],
+    left: Knot,
+    right: Knot,
+    others: Sequence[Knot],
+    noise: float = 0.0,
+) -> tuple[Sample, bool]:
+    """The sample at the zero in a narrow interval, and whether it is a zero and not a jump."""
+    rise = abs(right[1] - left[1])
+    small = max(rise / (right[0] - left[0]) * LOCATION / span.length, noise)
+    for iteration in range(45):
+        s = (left[0] + right[0]) / 2 if iteration > 3 and iteration % 2 else None
+        sample = span.probe(estimate(left, right, others) if s is None else s)
+        knot = sample.s, value(sample)
+        if abs(knot[1]) <= small or not left[0] < sample.s < right[0]:
+            break
+        if (knot[1] > 0) == (left[1] > 0):
+            left, others = knot, [left]
+        else:
+            right, others = knot, [right]
+        if (right[0] - left[0]) * span.length < LOCATION:
+            break
+    return sample, abs(knot[1]) <= max(1e-2 * rise, small)

@@ -1,0 +1,122 @@
+"""A problem whose unknowns stand for a solution of a model: what a study needs to record it."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.problem import Problem
+from workbench.continuation.scales import Scales, block_sizes
+from workbench.linear.spectrum import Spectrum
+from workbench.space.model import Model
+from workbench.space.slices import Slices
+
+EAGERNESS = 10.0  # a field that starts small may be sized up to this multiple by its slope
+
+
+@dataclass(frozen=True, eq=False)
+class SolutionProblem(Problem):
+    kind: ClassVar[str]  # of the branch: "steady", "orbit" or "curve"
+    tag: ClassVar[str]  # names the class in stored data
+
+    by_tag: ClassVar[dict[str, type["SolutionProblem"]]] = {}
+
+    model: Model
+    fixed: Parameters  # all values; those of the free parameters are overridden by x
+    parameter: str
+    scales: Scales
+
+    def __init_subclass__(cls) -> None:
+        if "tag" in vars(cls):
+            cls.by_tag[cls.tag] = cls
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The parameters that vary, in the order in which they end x."""
+        return (self.parameter,)
+
+    def parameters(self, x: Array) -> dict[str, float]:
+        return {**self.fixed, **dict(zip(self.free, x[-len(self.free) :].tolist(), strict=True))}
+
+    @abstractmethod
+    def unknowns(self, x: Array) -> Array:
+        """The model's unknowns within x, or within a change of x: a row for each time."""
+
+    @abstractmethod
+    def slices(self, x: Array) -> Slices:
+        """The solution at the times at which it is shown."""
+
+    @abstractmethod
+    def measures(self, x: Array) -> dict[str, float]:
+        """The table's columns beside the parameters: the norm, the observables and so on."""
+
+    def slices_at(self, x: Array, times: Array) -> Slices:
+        return Slices(np.repeat(self.slices(x).u[:1], len(times), axis=0), self.parameters(x))
+
+    def underlying(self, x: Array) -> tuple["SolutionProblem", Array]:
+        """The plain steady or orbit problem that x solves, and x as that problem has it."""
+        return self, x
+
+    def spectral_measures(self, x: Array, spectrum: Spectrum) -> dict[str, float]:
+        """The table's columns that come from the spectrum."""
+        if not self.model.diffuses_backward(self.unknowns(x)[0], self.parameters(x)):
+            return {}
+        # The saddle-point property asks for as many unstable modes as there are costates.
+        return {"defect": spectrum.unstable - (len(spectrum) + len(spectrum.neutral)) / 2}
+
+    def mode(self, x: Array, spectrum: Spectrum, index: int) -> Array:
+        """The eigenvector of one exponent of a spectrum just computed."""
+        assert spectrum.vectors is not None
+        return spectrum.vectors[:, index]
+
+    def mode_weights(self) -> Array:
+        return self.scales.weights(self.model)
+
+    def centred(self, x: Array, step: float) -> Self:
+        scales = self.scales.following(self.model, self.unknowns(x), step)
+        reach = abs(x[-1] - self.fixed[self.parameter])
+        return replace(self, scales=replace(scales, parameter=max(scales.parameter, reach)))
+
+    def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
+        """The problem for a run over that range of the parameter.
+
+        On a `fresh` start the range replaces the guess that was made without it, and the fields
+        that are about to grow get room.
+        """
+        if not fresh:
+            reach = max(reach, self.scales.parameter)
+            return replace(self, scales=replace(self.scales, parameter=reach))
+        scales = replace(self.scales, parameter=reach)
+        if tangent[-1]:
+            change = block_sizes(self.model, self.unknowns(tangent)) * abs(reach / tangent[-1])
+            sizes = np.array(scales.sizes)
+            change[change < 1e-6 * sizes] = 0
+            scales = scales.admitting(
+                np.where(scales.known, change.clip(max=EAGERNESS * sizes), change)
+            )
+        return replace(self, scales=scales)
+
+    def parameter_distance(self, x: Array, other: "SolutionProblem", y: Array) -> float:
+        """The largest relative difference of the parameters."""
+        mine, theirs = self.parameters(x), other.parameters(y)
+        ranges = {other.parameter: other.scales.parameter, self.parameter: self.scales.parameter}
+        return max(
+            abs(value - theirs[name])
+            / (ranges.get(name) or max(abs(value), abs(theirs[name])) or 1)
+            for name, value in mine.items()
+        )
+
+    def to_data(self) -> dict[str, Any]:
+        """All but the model and x, as plain data or arrays."""
+        return {
+            "fixed": dict(self.fixed),
+            "parameter": self.parameter,
+            "scales": self.scales.to_data(),
+        }
+
+    @classmethod
+    def from_data(cls, model: Model, data: Mapping[str, Any], x: Array) -> Self:
+        return cls(model, data["fixed"], data["parameter"], Scales.from_data(data["scales"]))

@@ -1,0 +1,124 @@
+"""One pseudo-arclength step (Keller, 1977): predict, correct, and judge the result.
+
+A step is judged by its geometry alone, not by iteration counts, so that neither the linear solver
+nor a restart changes where the points fall.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.marks import Mark
+from workbench.continuation.newton import correct, parameter_row, tangent_at
+from workbench.continuation.problem import Problem, State
+from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.settings import Settings
+
+TURN = 0.15  # radians by which the tangent should turn in a step
+MOST_TURN = 0.35  # beyond this the corrector may have reached another branch
+OFFSET = 0.01  # of the chord from the mean of the tangents; a jump sideways shows here
+BEND = 0.5  # of the exponents nearest to the axis, relative to their distance from it
+CORNER = 1e-6  # a bend that is still sharp at this step length is a corner of the equations
+REMESHINGS = 5
+
+
+@dataclass(frozen=True)
+class Step:
+    start: State  # on the mesh of the end
+    end: State  # still without its spectrum
+    length: float
+    strain: float  # 1 if the step was as long as it should be
+    landed: bool  # on a mark
+
+
+def prepared(state: State, settings: Settings) -> State:
+    """The state with its problem centred on it, on a new mesh if that is due."""
+    problem = state.problem.centred(state.x, state.step)
+    state = replace(state, problem=problem, tangent=state.tangent / problem.norm(state.tangent))
+    better = problem.remeshed(state.x)
+    return state if better is None else moved(state, better, settings)
+
+
+def moved(state: State, problem: Problem, settings: Settings) -> State:
+    """The same point on another mesh. Its spectrum is kept: it holds to within its errors."""
+    x, heading = (problem.transfer(state.problem, v) for v in (state.x, state.tangent))
+    problem = problem.centred(x, state.step)
+    heading = heading / problem.norm(heading)
+    if state.special is not None and state.special.kind == "branch":
+        return replace(state, problem=problem, x=x, tangent=heading)  # Newton cannot work here
+    x = correct(problem, x, problem.weights * heading, settings.tolerance)
+    return replace(state, problem=problem, x=x, tangent=tangent_at(problem, x, heading))
+
+
+def attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> Step:
+    """A step of that length, or shorter if it lands on a mark. Raises `Rejected`."""
+    for _ in range(REMESHINGS):
+        step = _attempt(start, length, settings, marks)
+        if start.problem.excess(step.end.x) <= 1:
+            return step
+        finer = start.problem.remeshed(step.end.x)
+        if finer is None:
+            break
+        start = moved(start, finer, settings)
+    raise Rejected(StopReason.TIME_MESH)
+
+
+def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> Step:
+    problem, slope = start.problem, start.tangent[-1]
+    steepness = abs(slope) * np.sqrt(problem.weights[-1])
+    if settings.natural and steepness < 1e-3:
+        raise Rejected(StopReason.FOLD)
+    reach = length / steepness if settings.natural else length
+    ahead = [
+        ((mark.value - start.x[-1]) / slope, mark.value)
+        for mark in marks
+        if steepness > 1e-3 and mark.stop and not mark.only_at and mark.direction * slope >= 0
+    ]
+    landing = min((item for item in ahead if 0 < item[0] <= 1.2 * reach), default=None)
+    guess = start.x + (landing[0] if landing else reach) * start.tangent
+    if landing:
+        guess[-1] = landing[1]
+    fixed = landing or settings.natural
+    row = parameter_row(len(guess)) if fixed else problem.weights * start.tangent
+    x = correct(problem, guess, row, settings.tolerance)
+    if not problem.admissible(start.x, x):
+        raise Rejected(StopReason.NO_CONVERGENCE)
+    chord = x - start.x
+    distance = problem.norm(chord)
+    if length <= CORNER and not settings.natural and distance <= 20 * length:
+        tangent = tangent_at(problem, x, chord / distance)
+        return Step(start, State(problem, x, tangent, length), length, 0.0, bool(landing))
+    chord = chord / distance
+    # The tangent turns about twice as far as the chord; a bad step need not pay for it.
+    swing = 2 * _angle(problem, start.tangent, chord) if distance > CORNER else 0.0
+    if swing > MOST_TURN:
+        raise Rejected(StopReason.FOLD if settings.natural else StopReason.CORNER)
+    expected = 2 * problem.inner(chord, start.tangent) * chord - start.tangent
+    tangent = tangent_at(problem, x, expected if distance > CORNER else start.tangent)
+    if landing and _angle(problem, tangent, expected) > MOST_TURN and swing < TURN / 2:
+        tangent = expected  # the mark lies on a branch point, where any tangent solves the system
+    turn = _angle(problem, start.tangent, tangent)
+    offset = _angle(problem, expected, tangent) / 2 if distance > CORNER else 0.0
+    if turn > MOST_TURN or offset > OFFSET + 0.15 * turn:
+        raise Rejected(StopReason.CORNER)
+    if settings.natural and tangent[-1] * slope <= 0:
+        raise Rejected(StopReason.FOLD)
+    strain = max(turn / TURN, swing / TURN, np.sqrt(2 * offset / (OFFSET + 0.15 * turn)))
+    if landing:
+        strain *= min(reach / landing[0], 2.0)
+    return Step(start, State(problem, x, tangent, length), length, strain, bool(landing))
+
+
+def next_length(step: Step, bend: float, settings: Settings) -> float:
+    """Rounded to a quarter of an octave, so that rounding errors do not move the points."""
+    factor = 1 / max(step.strain, 0.5)
+    if step.length > settings.max_step / 30:
+        factor = min(factor, np.sqrt(BEND / max(bend, 1e-9)))
+    factor = 2 ** (np.floor(4 * np.log2(max(factor, 0.5)) + 0.3) / 4)
+    return float(min(step.length * factor, settings.max_step))
+
+
+def _angle(problem: Problem, a: Array, b: Array) -> float:
+    return float(2 * np.arcsin(min(problem.norm(a - b) / 2, 1.0)))

@@ -1,0 +1,165 @@
+"""The continuation loop: an iterator that saving, plotting and stopping consume."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.events import COINCIDENT, Finding, Scan, unresolved
+from workbench.continuation.marks import Mark, passages
+from workbench.continuation.newton import correct
+from workbench.continuation.problem import Event, Problem, Special, State, Trend
+from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.settings import Settings
+from workbench.continuation.span import TURN, Sample, Span, read
+from workbench.continuation.stepping import CORNER, Step, attempt, next_length, prepared
+from workbench.linear.factor import SingularMatrix
+
+USER = Special("user")
+
+
+@dataclass(frozen=True)
+class Stride:
+    """The points of one step in order: special and marked ones, then its end."""
+
+    states: list[State]
+    stop: StopReason | None = None
+
+
+def trace(start: State, settings: Settings, marks: Sequence[Mark] = ()) -> Iterator[Stride]:
+    """Yield the steps along the curve, until one has a reason to stop."""
+    state = start
+    while True:
+        ending = state.problem.ending(state)
+        stride = Stride([], ending) if ending else _stride(state, settings, marks)
+        yield stride
+        if stride.stop:
+            return
+        state = stride.states[-1]
+
+
+def first_state(problem: Problem, x: Array, tangent: Array, settings: Settings) -> State:
+    """The state that a branch begins with. A start may itself lie on a bifurcation."""
+    spectrum, tests = read(problem, x, tangent, settings, None)
+    state = State(problem, x, tangent, settings.first_step, spectrum, tests)
+    if spectrum is None:
+        return state
+    if not spectrum.converged:
+        return replace(state, special=unresolved("The spectrum did not converge."))
+    if not spectrum.marginal:
+        return state
+    try:
+        guess = x + 0.1 * settings.first_step * tangent
+        beside = correct(problem, guess, problem.weights * tangent, settings.tolerance)
+    except Rejected:
+        return state
+    there = problem.spectrum(beside, settings.eigenvalues, spectrum)
+    critical = np.flatnonzero(np.abs(spectrum.growth) <= spectrum.errors)
+    if there is None or np.abs(there.growth).min() < 100 * spectrum.errors[critical].max():
+        return state
+    turned = abs(tests[TURN]) < 1e-6
+    specials = problem.identify(Event(x, tangent, spectrum, critical, turned))
+    return replace(
+        state, special=next(iter(specials), None), tests=tests | {TURN: 0.0} if turned else tests
+    )
+
+
+def reversed_state(state: State) -> State:
+    """The same point, facing the other way."""
+    tests = {**state.tests, TURN: -state.tests.get(TURN, 0.0)}
+    return replace(state, tangent=-state.tangent, tests=tests, trend=None)
+
+
+def _stride(state: State, settings: Settings, marks: Sequence[Mark]) -> Stride:
+    try:
+        start = prepared(state, settings)
+    except Rejected:  # the old mesh still serves, and the step will ask again for a better one
+        start = state
+    longest = start.problem.longest_step(start.x, start.tangent)
+    length, dodged = min(start.step, settings.max_step, longest), False
+    while True:
+        try:
+            step = attempt(start, length, settings, marks)
+            start = step.start
+            end = _with_reading(step, settings)
+            if _newly_marginal(start, end) and not (dodged or step.landed):
+                length, dodged = length * (1.3 if 1.3 * length < longest else 0.7), True
+                continue  # a crossing can be located only from clear of the axis
+            return _examined(replace(step, end=end), settings, marks)
+        except Rejected as rejection:
+            reason = rejection.reason
+        except (SingularMatrix, np.linalg.LinAlgError):
+            reason = StopReason.NO_CONVERGENCE
+        length /= 2
+        if length < settings.min_step:
+            return Stride([], reason)
+
+
+def _with_reading(step: Step, settings: Settings) -> State:
+    end = step.end
+    spectrum, tests = read(end.problem, end.x, end.tangent, settings, step.start.spectrum)
+    return replace(end, spectrum=spectrum, tests=tests)
+
+
+def _newly_marginal(start: State, end: State) -> bool:
+    if start.spectrum is None or end.spectrum is None:
+        return False
+    return end.spectrum.marginal > (0 if start.special else start.spectrum.marginal)
+
+
+def _examined(step: Step, settings: Settings, marks: Sequence[Mark]) -> Stride:
+    span = Span(step.start, step.end, settings)
+    last = span.samples[-1]
+    if step.length <= CORNER:
+        findings, bend = _across_corner(span), 0.0
+    else:
+        scan = Scan(span, step.landed)
+        findings, bend = scan.findings, scan.bend
+    length = next_length(step, bend, settings)
+    # An event that falls on the end of the step takes its place.
+    findings = [
+        Finding(replace(f.sample, s=1.0, x=last.x), f.special)
+        if (1 - f.sample.s) * span.length < COINCIDENT / 50
+        else f
+        for f in findings
+    ]
+    passed = sorted(passages(span, [f.sample for f in findings], marks), key=lambda p: p[0].s)
+    final, stop = next(((sample, mark.stop) for sample, mark in passed if mark.stop), (last, None))
+    points: list[tuple[Sample, Special | None]] = [
+        (replace(f.sample, x=final.x) if f.sample.s == final.s else f.sample, f.special)
+        for f in findings
+    ]
+    points += [(sample, USER) for sample, mark in passed if not mark.stop]
+    points = sorted((p for p in points if p[0].s <= final.s), key=lambda point: point[0].s)
+    if not points or points[-1][0].s < final.s:
+        points.append((final, None))
+    return Stride([_state(span, sample, special, length) for sample, special in points], stop)
+
+
+def _across_corner(span: Span) -> list[Finding]:
+    first, last = span.samples
+    counts = [None if s.spectrum is None else s.spectrum.unstable for s in (first, last)]
+    if counts[0] == counts[1] and first.tests[TURN] * last.tests[TURN] >= 0:
+        return []
+    why = "Stability or direction changes within a step too short to look into, as at a corner."
+    return [Finding(last, unresolved(why))]
+
+
+def _state(span: Span, sample: Sample, special: Special | None, length: float) -> State:
+    behind = [other for other in span.samples if other.s <= 0.8 * sample.s]
+    trend = None
+    if behind and behind[-1].spectrum is not None and sample.s > 0.01:
+        past = behind[-1].spectrum
+        distance = (sample.s - behind[-1].s) * span.length
+        trend = Trend(distance, past.exponents[: past.unstable + 12], behind[-1].tests)
+    return State(
+        span.problem,
+        sample.x,
+        sample.tangent,
+        length,
+        sample.spectrum,
+        sample.tests,
+        trend,
+        special,
+    )

@@ -1,0 +1,1 @@
+"""Curves of bifurcation points, and the singular points on them."""

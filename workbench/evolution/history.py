@@ -1,0 +1,69 @@
+"""The states that a simulation keeps, and the period with which they recur."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq
+
+from workbench.arrays import Array
+from workbench.errors import ConvergenceError
+from workbench.evolution.integrator import Leg
+
+MOST_VALUES = 25_000_000  # 200 MB; beyond, every other state is let go
+RETURNS = 32  # to the section through the final state, among which the period is sought
+CLOSE = 0.3  # of the oscillation's size: a return that misses by more is none
+
+
+@dataclass(frozen=True)
+class History:
+    times: Array
+    states: Array
+
+    @classmethod
+    def of(cls, legs: Iterable[Leg], times: Array | None = None) -> "History":
+        """Keep the states at the given times, or else at the ends of the steps."""
+        kept: list[tuple[float, Array]] = []
+        stride, last = 1, None
+        for count, last in enumerate(legs, 1):
+            end = last.start + last.duration
+            if times is not None:
+                due = times[len(kept) : np.searchsorted(times, end + 1e-9 * last.duration, "right")]
+                kept += zip(due, last.at(due), strict=True)
+                continue
+            if not kept:
+                kept.append((last.start, last.values[0].copy()))
+            if count % stride == 0:
+                kept.append((end, last.values[-1].copy()))
+            if len(kept) * last.values.shape[1] > MOST_VALUES and len(kept) > 100:
+                kept, stride = kept[::2], 2 * stride
+        if times is None and last is not None and kept[-1][0] < last.start + last.duration:
+            kept.append((last.start + last.duration, last.values[-1]))
+        return cls(np.array([t for t, _ in kept]), np.array([u for _, u in kept]))
+
+    def since(self, start: float) -> CubicSpline:
+        first = max(int(np.searchsorted(self.times, start)) - 4, 0)
+        return CubicSpline(self.times[first:], self.states[first:])
+
+    def period(self, weights: Array) -> float:
+        """The time since the state was last nearest to the final one, and heading the same way."""
+        offsets = self.states - self.states[-1]
+        distances = np.sqrt(offsets**2 @ weights)
+        heights = offsets @ (weights * self.since(self.times[-1])(self.times[-1], 1))
+        rising = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][:RETURNS]
+        returns = []
+        for index in rising:
+            near = slice(max(index - 3, 0), index + 5)
+            time = brentq(CubicSpline(self.times[near], heights[near]), *self.times[index:][:2])
+            miss = np.sqrt(CubicSpline(self.times[near], offsets[near])(time) ** 2 @ weights)
+            extent = distances[index:].max()
+            if extent > 1e-5:  # less is the integrator's own error about a steady state
+                returns.append((self.times[-1] - time, miss / extent))
+        best = min((miss for _, miss in returns), default=np.inf)
+        if best > CLOSE:
+            raise ConvergenceError(
+                "The trajectory does not come back to its final state, so it shows no period. It "
+                "may have settled to a steady state, or be too short: simulate for longer."
+            )
+        return float(next(period for period, miss in returns if miss <= 2 * best + 2e-3))

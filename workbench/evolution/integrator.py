@@ -1,0 +1,164 @@
+"""M(u) du/dt = F(u, p, t) in time, by three-stage Radau IIA with adaptive steps.
+
+The method is L-stable, of order 5, and solves algebraic equations up to index 2. The error estimate
+is the filtered defect at the start of the step (Hairer and Wanner, Solving Ordinary Differential
+Equations II, section IV.8).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.scales import Scales, block_sizes
+from workbench.errors import ConvergenceError, ModelError
+from workbench.linear.factor import SingularMatrix, factorise_nudged
+from workbench.linear.pulse import pulse
+from workbench.orbits.rules import lagrange, radau_derivative, radau_points
+from workbench.orbits.stages import FrozenStages
+from workbench.space.model import Model
+from workbench.space.slices import Slices
+
+STAGES = 3
+RULE = radau_points(STAGES)
+NODES = np.append(0.0, RULE)
+INITIAL_SLOPE = lagrange(NODES, np.zeros(1), 1)
+ITERATIONS = 8
+FLOOR = 1e-6  # of a zero field's stand-in size: below this, its errors are absolute
+FEWEST_STEPS = 50  # longer ones would damp an instability that is still below the tolerance
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One step, with the collocation polynomial's values at NODES."""
+
+    start: float
+    duration: float
+    values: Array
+
+    def at(self, times: Array) -> Array:
+        values: Array = lagrange(NODES, (times - self.start) / self.duration) @ self.values
+        return values
+
+
+def integrate(
+    model: Model, u: Array, p: Parameters, start: float, duration: float, tolerance: float
+) -> Iterator[Leg]:
+    """Yield the steps. `tolerance` is relative to each field's largest size so far."""
+    if model.diffuses_backward(u, p):
+        raise ModelError(
+            "Diffusion runs backward in this model, so it cannot be stepped in time. Continue its "
+            "steady states and orbits instead."
+        )
+    stepper = _Stepper(model, u, p, tolerance)
+    t, end, step = start, start + duration, 1e-4 * duration
+    u, previous = stepper.consistent(u, t, duration), None
+    while t < end:
+        pulse()
+        step = min(step, duration / FEWEST_STEPS)
+        last = t + 1.01 * step >= end
+        leg, error = stepper.attempt(u, t, end - t if last else step, previous)
+        factor = float(np.clip(0.9 * max(error, 1e-10) ** -0.25, 0.2, 5.0))
+        if leg is not None and error <= 1:
+            yield leg
+            u, t, previous = leg.values[-1], end if last else t + step, leg
+            step *= 1.0 if 1 <= factor < 1.3 else factor  # the same step keeps its factorisation
+            continue
+        step = min(step, end - t) * factor
+        if step < 1e-14 * max(abs(t), 1e-6 * duration):
+            raise ConvergenceError(
+                f"Time stepping cannot go beyond t = {t:.6g}, where the largest value is "
+                f"{np.abs(u).max():.3g}. The solution may blow up there, or leave the domain of a "
+                "root or a logarithm. Simulate for a shorter time to look at it."
+            )
+
+
+class _Stepper:
+    def __init__(self, model: Model, u: Array, p: Parameters, tolerance: float) -> None:
+        self.model, self.p, self.tolerance = model, p, tolerance
+        scales = Scales.of(model, u, p, 1.0)
+        self._sizes = np.where(scales.known, 1.0, FLOOR) * scales.sizes
+        mass = abs(model.masses(Slices(u[None], p))[0])
+        self._algebraic = not mass.sum(axis=1).all()
+        self._differential = mass.sum(axis=0) > 0
+        self._frozen: tuple[float, FrozenStages] | None = None
+
+    def _weights(self, *states: Array) -> Array:
+        sizes = np.max([self._sizes, *(block_sizes(self.model, u) for u in states)], axis=0)
+        return Scales(tuple(sizes), (), 1.0).weights(self.model)
+
+    def consistent(self, u: Array, t: float, duration: float) -> Array:
+        """Satisfy the algebraic equations, by two implicit Euler steps of negligible length."""
+        step = 1e-11 * duration
+        for _ in range(2 * self._algebraic):
+            before, previous = u, np.inf
+            for _ in range(60):
+                at = Slices(u[None], self.p, (u - before)[None] / step, np.array([t]))
+                matrix = self.model.masses(at)[0] / step - self.model.jacobians(at)[0]
+                try:
+                    change = factorise_nudged(matrix).solve(self.model.evaluate(at)[0])
+                except SingularMatrix:
+                    change = np.full_like(u, np.nan)
+                u = u + change
+                size = np.sqrt(change**2 @ self._weights(u))
+                if not size > 1e-12 or previous <= size < 1e-3:
+                    break
+                previous = size
+            if not size < 1e-3:
+                raise ConvergenceError(
+                    "The algebraic equations could not be solved at the start. Give a closer "
+                    "guess for the fields that they determine."
+                )
+        return u
+
+    def attempt(
+        self, u: Array, t: float, step: float, previous: Leg | None
+    ) -> tuple[Leg | None, float]:
+        """The step and its error in tolerances; no step if Newton's method failed."""
+        times = t + step * RULE
+        guess = np.tile(u, (STAGES, 1)) if previous is None else previous.at(times)
+        if self._frozen is not None and abs(self._frozen[0] / step - 1) > 1e-9:
+            self._frozen = None
+        for stale in (True, False)[self._frozen is None :]:
+            try:
+                with np.errstate(all="ignore"):
+                    if not stale:
+                        at = Slices(u[None], self.p, (guess[:1] - u) / step / RULE[0], times[:1])
+                        jacobian, mass = self.model.jacobians(at)[0], self.model.masses(at)[0]
+                        self._frozen = step, FrozenStages(jacobian, mass, step, STAGES)
+                    leg, error = self._solve(u, guess, t, step)
+            except SingularMatrix:
+                leg = None
+            if leg is not None:
+                return leg, error
+        self._frozen = None
+        return None, 20.0
+
+    def _solve(self, u: Array, stages: Array, t: float, step: float) -> tuple[Leg | None, float]:
+        assert self._frozen is not None
+        solver, previous = self._frozen[1], np.inf
+        derivative = radau_derivative(STAGES)[:, 1:] / step
+        for iteration in range(ITERATIONS):  # noqa: B007
+            at = Slices(stages, self.p, derivative @ (stages - u), t + step * RULE)
+            change = solver.solve(-self.model.evaluate(at)[:, :, None])[:, :, 0]
+            stages = stages + change
+            weights = self._weights(stages[-1]) * self._differential
+            size = np.sqrt(np.max(change**2 @ weights)) / self.tolerance
+            if size < 1e-4 or (size < 0.5 * previous < np.inf and size**2 / previous < 1e-3):
+                break
+            if not size < previous:
+                return None, np.inf
+            previous = size
+        else:
+            return None, np.inf
+        slope = INITIAL_SLOPE[:, 1:] @ (stages - u) / step
+        defect = self.model.evaluate(Slices(u[None], self.p, slope, np.array([t])))[0]
+        error = float(np.sqrt(solver.real_factor.solve(defect) ** 2 @ weights)) / self.tolerance
+        if not np.isfinite(error):
+            return None, np.inf
+        if iteration > 3:
+            self._frozen = None
+        if error <= 1:
+            self._sizes = np.maximum(self._sizes, block_sizes(self.model, stages[-1]))
+        return Leg(t, step, np.vstack([u, stages])), error

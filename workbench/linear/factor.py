@@ -1,0 +1,187 @@
+"""LU factorisations, with dense borders kept out of the sparse factor.
+
+A bordered system [[A, B], [C, D]] is solved by block elimination and iterative refinement, which
+stays accurate where A is singular (Govaerts and Pryce, BIT 30, 1990).
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import get_lapack_funcs
+from scipy.sparse.linalg import splu
+
+from workbench.arrays import Array, Sparse
+
+DENSE_SIZE = 64  # below this, LAPACK beats SuperLU's overhead
+BACKWARD_ERROR = 1e-12  # what a bordered solve must reach: some thousand rounding errors
+NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
+
+
+class SingularMatrix(ArithmeticError):
+    """The matrix has no inverse, or has entries that are not finite."""
+
+
+class Factor(Protocol):
+    entries: int  # stored by the factorisation: a measure of its cost
+
+    def solve(self, rhs: Array) -> Array:
+        """Solve for one right-hand side, or for each column."""
+
+
+def factorise(matrix: Sparse | Array) -> Factor:
+    """Factor a square matrix, real or complex."""
+    if not sparse.issparse(matrix):
+        return _DenseLU(matrix)
+    if matrix.shape[0] <= DENSE_SIZE:
+        return _DenseLU(matrix.toarray())
+    matrix = sparse.csr_array(matrix)
+    border = _dense_lines(matrix)
+    return _Split(matrix, border) if border.any() else _SparseLU(matrix)
+
+
+def factorise_nudged(matrix: Sparse | Array) -> Factor:
+    """Factor the matrix or, if it is exactly singular, a neighbour within rounding error."""
+    try:
+        return factorise(matrix)
+    except SingularMatrix:
+        sizes = np.asarray(abs(matrix).sum(axis=1)).ravel()
+        sizes[sizes == 0] = sizes.max() or 1.0
+        return factorise(sparse.csr_array(matrix) + sparse.diags_array(NUDGE * sizes))
+
+
+def _dense_lines(matrix: Sparse) -> Array:
+    """Mark the unknowns whose row or column is far fuller than the rest, as an integral's is."""
+    size = matrix.shape[0]
+    counts = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
+    border: Array = counts > max(10 * np.median(counts), 3 * np.sqrt(size))
+    return border
+
+
+def _row_scales(sums: Array) -> Array:
+    if not (np.isfinite(sums).all() and sums.all()):
+        raise SingularMatrix
+    return 1 / sums
+
+
+def _scale_rows(scales: Array, rhs: Array) -> Array:
+    scaled: Array = scales * rhs if rhs.ndim == 1 else scales[:, None] * rhs
+    return scaled
+
+
+class _DenseLU:
+    def __init__(self, matrix: Array) -> None:
+        self.entries = matrix.size
+        self._scales = _row_scales(np.abs(matrix).sum(axis=1))
+        scaled = self._scales[:, None] * matrix
+        getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (scaled,))
+        self._lu, self._pivots, info = getrf(scaled)
+        if info:
+            raise SingularMatrix
+
+    def solve(self, rhs: Array) -> Array:
+        if rhs.dtype.kind == "c" and self._lu.dtype.kind != "c":
+            return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
+        solution: Array = self._getrs(self._lu, self._pivots, _scale_rows(self._scales, rhs))[0]
+        return solution
+
+
+class _SparseLU:
+    def __init__(self, matrix: Sparse) -> None:
+        self._scales = _row_scales(abs(matrix).sum(axis=1))
+        self._complex = matrix.dtype.kind == "c"
+        data = matrix.data * np.repeat(self._scales, np.diff(matrix.indptr))
+        scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape).tocsc()
+        # Diagonal pivots suit diffusion; a saddle point's zero diagonal would ruin that ordering.
+        diffusive = np.mean(np.abs(scaled.diagonal()) < 1e-3) < 0.01
+        try:
+            if diffusive:
+                options = {"SymmetricMode": True}
+                self._lu = splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
+            else:
+                self._lu = splu(scaled, "COLAMD", diag_pivot_thresh=0.1)
+        except RuntimeError as error:
+            raise SingularMatrix from error
+        self.entries = int(self._lu.nnz)
+
+    def solve(self, rhs: Array) -> Array:
+        if rhs.dtype.kind == "c" and not self._complex:
+            return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
+        solution: Array = self._lu.solve(_scale_rows(self._scales, rhs))
+        return solution
+
+
+class Bordered:
+    """[[matrix, columns], [rows, corner]], given the k columns and the k full rows [rows, corner].
+
+    `factor` is the matrix's own factorisation, if the caller has one.
+    """
+
+    def __init__(
+        self, matrix: Sparse | Array, columns: Array, rows: Array, factor: Factor | None = None
+    ) -> None:
+        self._matrix, self._columns, self._rows = matrix, columns, rows
+        self._size = matrix.shape[0]
+        self._whole: Factor | None = None
+        if self._size <= DENSE_SIZE:
+            self.entries = self._factor_whole().entries
+            return
+        self._factor = factor or factorise_nudged(matrix)
+        self.entries = self._factor.entries
+        self._magnitudes = abs(matrix)
+        self._eliminated = self._factor.solve(columns)
+        complement = rows[:, self._size :] - rows[:, : self._size] @ self._eliminated
+        self._complement = factorise_nudged(complement)
+
+    def solve(self, rhs: Array) -> Array:
+        if self._whole is not None:
+            return self._whole.solve(rhs)
+        solution = self._eliminate(rhs)
+        for _ in range(4):
+            defect = rhs - self._multiply(self._matrix, self._columns, self._rows, solution)
+            terms = self._multiply(
+                self._magnitudes, np.abs(self._columns), np.abs(self._rows), np.abs(solution)
+            ) + np.abs(rhs)
+            # Rows whose terms all vanish are judged against the others.
+            allowed = BACKWARD_ERROR * (terms + 1e-3 * terms.max(axis=0))
+            if (np.abs(defect) <= allowed).all():
+                return solution
+            solution = solution + self._eliminate(defect)
+        return self._factor_whole().solve(rhs)
+
+    def _eliminate(self, rhs: Array) -> Array:
+        inner = self._factor.solve(rhs[: self._size])
+        outer = self._complement.solve(rhs[self._size :] - self._rows[:, : self._size] @ inner)
+        return np.concatenate([inner - self._eliminated @ outer, outer])
+
+    def _multiply(self, matrix: Sparse, columns: Array, rows: Array, x: Array) -> Array:
+        return np.concatenate([matrix @ x[: self._size] + columns @ x[self._size :], rows @ x])
+
+    def _factor_whole(self) -> Factor:
+        if self._size <= DENSE_SIZE:
+            matrix = self._matrix.toarray() if sparse.issparse(self._matrix) else self._matrix
+            whole = np.vstack([np.hstack([matrix, self._columns]), self._rows])
+            self._whole = factorise_nudged(whole)
+        else:
+            upper = sparse.hstack([sparse.csr_array(self._matrix), sparse.csr_array(self._columns)])
+            whole = sparse.vstack([upper, sparse.csr_array(self._rows)])
+            self._whole = _SparseLU(sparse.csr_array(whole))
+        return self._whole
+
+
+class _Split:
+    """A sparse matrix whose dense lines are treated as a border."""
+
+    def __init__(self, matrix: Sparse, border: Array) -> None:
+        inner, outer = np.flatnonzero(~border), np.flatnonzero(border)
+        self._order = np.concatenate([inner, outer])
+        upper = matrix[inner]
+        rows = matrix[outer].toarray()[:, self._order]
+        self._bordered = Bordered(upper[:, inner], upper[:, outer].toarray(), rows)
+        self.entries = self._bordered.entries
+
+    def solve(self, rhs: Array) -> Array:
+        permuted = self._bordered.solve(rhs[self._order])
+        solution = np.empty_like(permuted)
+        solution[self._order] = permuted
+        return solution

@@ -1,0 +1,57 @@
+"""GMRES without restarts (Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 1986)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.linear.pulse import pulse
+
+
+def gmres(
+    apply: Callable[[Array], Array], rhs: Array, accuracy: float, limit: int
+) -> tuple[Array | None, int]:
+    """Solve apply(x) = rhs for each row of `rhs`, all rows in step, to a relative residual.
+
+    Returns the solutions, or None if `limit` iterations were not enough, and the iterations used.
+    SciPy's version takes one right-hand side at a time; several share each pass over the factors.
+    """
+    count, size = rhs.shape
+    norms = np.linalg.norm(rhs, axis=1)
+    if not norms.any():
+        return np.zeros_like(rhs), 0
+    basis = np.empty((count, limit + 1, size), rhs.dtype)  # only the pages touched take memory
+    hessenberg = np.zeros((count, limit + 1, limit), rhs.dtype)
+    # The left null vector of the Hessenberg matrix gives the residual without any rotations.
+    null = np.zeros((count, limit + 1), rhs.dtype)
+    null[:, 0] = 1
+    tiny = np.finfo(float).tiny
+    basis[:, 0] = rhs / np.maximum(norms, tiny)[:, None]
+    used = np.where(norms > 0, -1, 0)
+    for k in range(1, limit + 1):
+        pulse()
+        vector, known = apply(basis[:, k - 1]), basis[:, :k]
+        if not np.isfinite(vector).all():
+            return None, k
+        for _ in range(2):
+            overlaps = (known @ vector.conj()[:, :, None])[:, :, 0].conj()
+            vector = vector - (overlaps[:, None, :] @ known)[:, 0]
+            hessenberg[:, :k, k - 1] += overlaps
+        length = np.maximum(np.linalg.norm(vector, axis=1), 1e-100)
+        hessenberg[:, k, k - 1] = length
+        basis[:, k] = vector / length[:, None]
+        entry = -np.sum(null[:, :k] * hessenberg[:, :k, k - 1], axis=1) / length
+        null[:, k] = np.where(used < 0, entry, 0)
+        used[(used < 0) & (accuracy * np.linalg.norm(null, axis=1) >= 1)] = k
+        if (used >= 0).all():
+            break
+    else:
+        return None, limit
+    solutions = np.zeros_like(rhs)
+    for row, steps in enumerate(used):
+        if steps:
+            target = np.zeros(steps + 1)
+            target[0] = norms[row]
+            weights = np.linalg.lstsq(hessenberg[row, : steps + 1, :steps], target, rcond=0)[0]
+            solutions[row] = weights @ basis[row, :steps]
+    return solutions, int(used.max())

@@ -1,0 +1,53 @@
+"""A periodic orbit as a function of time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters, Sparse
+from workbench.orbits.schemes import Scheme
+from workbench.orbits.stages import average
+from workbench.space.model import Model
+from workbench.space.slices import MatrixStack, Slices
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    model: Model
+    parameters: Parameters
+    period: float
+    scheme: Scheme
+    coefficients: Array
+
+    def at(self, phases: Array) -> Slices:
+        """The states and their rates at fractions of the period."""
+        return self._slices(self.scheme.basis(phases), self.scheme.basis(phases, 1), phases)
+
+    @cached_property
+    def collocated(self) -> Slices:
+        return self._slices(self.scheme.values, self.scheme.rates, self.scheme.points)
+
+    def _slices(self, values: Sparse, rates: Sparse, phases: Array) -> Slices:
+        # Differences of a large constant would lose the digits of a small oscillation.
+        rate = rates @ (self.coefficients - self.coefficients[0]) / self.period
+        return Slices(values @ self.coefficients, self.parameters, rate, self.period * phases)
+
+    @cached_property
+    def matrices(self) -> tuple[MatrixStack, MatrixStack]:
+        """The Jacobians and the mass matrices at the collocation points."""
+        return self.model.jacobians(self.collocated), self.model.masses(self.collocated)
+
+    @cached_property
+    def averages(self) -> tuple[Sparse, Sparse]:
+        jacobians, masses = self.matrices
+        return average(jacobians, self.scheme.weights), average(masses, self.scheme.weights)
+
+    @cached_property
+    def mean(self) -> Array:
+        mean: Array = self.scheme.weights @ self.collocated.u
+        return mean
+
+    def size(self, values: Array, weights: Array) -> float:
+        """The root mean square of values at the collocation points."""
+        return float(np.sqrt(self.scheme.weights @ values**2 @ weights))

@@ -1,0 +1,44 @@
+"""How an orbit's period is determined."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.arrays import Parameters
+from workbench.errors import ModelError
+from workbench.space.guesses import nodal_guess
+from workbench.space.model import Model
+
+
+@dataclass(frozen=True)
+class Timing:
+    """By default the period is an unknown, and a phase condition removes the shift in time.
+
+    A prescribed period leaves the phase condition to a freed parameter. Forced equations fix the
+    phase themselves, and need neither.
+    """
+
+    period: float | str | None = None  # a number, or an expression in the parameters
+    turns: int = 1  # of that period, after period doublings
+    freed: str | None = None
+    phase: str = "integral"
+
+    @property
+    def extra(self) -> int:
+        """The number of phase conditions, and of unknowns that answer to them."""
+        return int(self.period is None or self.freed is not None)
+
+    def prescribed(self, model: Model, parameters: Parameters) -> float:
+        assert self.period is not None
+        if not isinstance(self.period, str):
+            return self.turns * self.period
+        return self.turns * period_value(model, self.period, parameters)
+
+
+def period_value(model: Model, expression: str, parameters: Parameters) -> float:
+    ordered = {name: parameters[name] for name in model.parameters}
+    origin = np.zeros((1, model.dimension))
+    period = float(nodal_guess("period", expression, origin, model._scope, ordered, 0.0)[0])
+    if period <= 0:
+        raise ModelError(f"The period {expression!r} is {period:g}, but must be positive.")
+    return period

@@ -1,0 +1,326 @@
+"""Periodic orbits: G(u(τ), u′(τ)/T, p, Tτ) = 0 at the collocation points, and a phase condition.
+
+x holds the coefficients, then log T or a freed parameter (neither for a forced system), then the
+parameter. The integral phase condition ∫ ⟨u − ū, ū′⟩ dτ = 0 keeps the orbit aligned with the
+previous one, ū (Doedel, Congressus Numerantium 30, 1981).
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.events import unresolved
+from workbench.continuation.problem import Event, Linearisation, Problem, Special, State
+from workbench.continuation.reasons import StopReason
+from workbench.continuation.scales import Scales
+from workbench.continuation.solution import SolutionProblem
+from workbench.errors import ModelError
+from workbench.linear.spectrum import Spectrum
+from workbench.orbits import shape
+from workbench.orbits.floquet import floquet_mode, floquet_spectrum
+from workbench.orbits.linearisation import (
+    DIRECT_SIZE,
+    KrylovLinearisation,
+    Preconditioning,
+    assembled,
+)
+from workbench.orbits.orbit import Orbit
+from workbench.orbits.period import Timing
+from workbench.orbits.preconditioners import SpaceTime
+from workbench.orbits.propagators import Frequencies
+from workbench.orbits.schemes import SCHEMES, Scheme
+from workbench.orbits.time_mesh import TimeMesh
+from workbench.space.model import Model
+from workbench.space.slices import Slices, Variation
+
+VANISHED = 0.02  # of its peak: an oscillation that has shrunk so far has reached its end
+FIXED_MESH_RESOLUTION = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitProblem(SolutionProblem):
+    kind = "orbit"
+    tag = "orbit"
+
+    scheme: Scheme
+    policy: TimeMesh
+    timing: Timing
+    reference: Array  # the x that the phase condition refers to
+    peaks: tuple[float, float] = (0.0, 0.0)  # of `shape.departures` so far
+    # These two only save work, and are shared with the successors.
+    preconditioning: Preconditioning = field(default_factory=Preconditioning)
+    frequencies: Frequencies = field(default_factory=Frequencies)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        freed = self.timing.freed
+        return (self.parameter,) if freed is None else (freed, self.parameter)
+
+    @property
+    def resolution(self) -> float:  # type: ignore[override]
+        tolerance = self.policy.tolerance
+        return FIXED_MESH_RESOLUTION if tolerance is None else max(3 * tolerance, 1e-5)
+
+    @cached_property
+    def _space_weights(self) -> Array:
+        return self.scales.weights(self.model)
+
+    @cached_property
+    def sizes(self) -> Array:
+        return 1 / np.sqrt(self._space_weights)
+
+    @cached_property
+    def weights(self) -> Array:  # type: ignore[override]
+        freed = self.timing.freed
+        extra = (
+            1.0 if freed is None else max(abs(self.fixed[freed]), abs(self.reference[-2])) or 1.0
+        )
+        orbit = np.outer(self.scheme.weights, self._space_weights).ravel()
+        return np.concatenate([orbit, [extra**-2] * self.timing.extra, [self.scales.parameter**-2]])
+
+    @cached_property
+    def backward(self) -> bool:
+        x = self.reference
+        return self.model.diffuses_backward(self.unknowns(x)[0], self.parameters(x))
+
+    def unknowns(self, x: Array) -> Array:
+        return x[: self.scheme.size * self.model.size].reshape(self.scheme.size, -1)
+
+    def period(self, x: Array) -> float:
+        if self.timing.period is None:
+            return float(np.exp(min(x[-2], 700.0)))
+        try:
+            return self.timing.prescribed(self.model, self.parameters(x))
+        except ModelError:  # a trial point beyond the range of the expression
+            return np.nan
+
+    def orbit(self, x: Array) -> Orbit:
+        return Orbit(self.model, self.parameters(x), self.period(x), self.scheme, self.unknowns(x))
+
+    def slices(self, x: Array) -> Slices:
+        return self.orbit(x).at(self.scheme.times)
+
+    def slices_at(self, x: Array, times: Array) -> Slices:
+        return self.orbit(x).at(times / self.period(x))
+
+    def spectral_measures(self, x: Array, spectrum: Spectrum) -> dict[str, float]:
+        error = float(np.abs(np.expm1(spectrum.neutral)).max(initial=0.0))
+        return {"multiplier_error": error, **super().spectral_measures(x, spectrum)}
+
+    def mode(self, x: Array, spectrum: Spectrum, index: int) -> Array:
+        if spectrum.vectors is not None:
+            return spectrum.vectors[:, index]
+        return floquet_mode(self.orbit(x), self.sizes, spectrum.exponents[index], self.backward)
+
+    def measures(self, x: Array) -> dict[str, float]:
+        orbit, weights = self.orbit(x), self.scheme.weights
+        observed = self.model.observe(orbit.collocated)
+        return {
+            "norm": float(np.sqrt(weights @ self.model.square_norm(orbit.collocated))),
+            "period": orbit.period,
+            "time_error": self.time_error(x),
+            **{name: float(weights @ values) for name, values in observed.items()},
+        }
+
+    @cached_property
+    def _phase_rows(self) -> Array:
+        scheme, rows = self.scheme, np.zeros((self.timing.extra, len(self.reference)))
+        if len(rows):
+            coefficients = self.unknowns(self.reference)
+            if self.timing.phase == "plane":
+                values, slopes = (scheme.basis(np.zeros(1), order) for order in (0, 1))
+                row = values.T @ (slopes @ coefficients)
+            else:
+                row = scheme.values.T @ (scheme.weights[:, None] * (scheme.rates @ coefficients))
+            rows[0, : row.size] = (row * self._space_weights).ravel()
+        return rows
+
+    def residual(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            collocation = self.model.evaluate(self.orbit(x).collocated).ravel()
+            return np.concatenate([collocation, self._phase_rows @ (x - self.reference)])
+
+    def linearise(self, x: Array) -> Linearisation:
+        orbit = self.orbit(x)
+        system = SpaceTime(self.scheme, orbit.period, *orbit.matrices)
+        columns = [self._parameter_column(orbit, name) for name in self.free]
+        if self.timing.period is None:
+            columns.insert(0, self._stretch_column(orbit))
+        border = np.column_stack([column.ravel() for column in columns]), self._phase_rows
+        if self.model.size <= DIRECT_SIZE:
+            return assembled(system, x, *border)
+        return KrylovLinearisation(
+            system, x, *border, self.weights, self.preconditioning, self.backward
+        )
+
+    def _stretch_column(self, orbit: Orbit) -> Array:
+        """The derivative by log T."""
+        at = orbit.collocated
+        assert at.rate is not None and at.t is not None
+        column: Array = orbit.matrices[1].block_diagonal() @ at.rate.ravel()
+        if not self.model.autonomous:
+            later, earlier = (
+                self.model.evaluate(replace(at, t=at.t * (1 + change))) for change in (1e-6, -1e-6)
+            )
+            column = column + (later - earlier).ravel() / 2e-6
+        return column
+
+    def _parameter_column(self, orbit: Orbit, name: str) -> Array:
+        column = self.model.evaluate(orbit.collocated, Variation(parameter=name)).ravel()
+        if isinstance(self.timing.period, str):
+            value = orbit.parameters[name]
+            change = 1e-6 * (abs(value) or self.scales.parameter)
+            longer, shorter = (
+                self.timing.prescribed(self.model, {**orbit.parameters, name: value + offset})
+                for offset in (change, -change)
+            )
+            column = column + np.log(longer / shorter) / (2 * change) * self._stretch_column(orbit)
+        return column
+
+    def neutral(self, orbit: Orbit, phases: Array) -> Array:
+        """The solutions of the variational equation that symmetry provides: here, u̇."""
+        rates = orbit.at(phases).rate
+        assert rates is not None
+        return rates[:, :, None][:, :, : int(self.model.autonomous)]
+
+    def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
+        orbit = self.orbit(x)
+        return floquet_spectrum(
+            orbit,
+            lambda phases: self.neutral(orbit, phases),
+            self.sizes,
+            count,
+            near,
+            self.frequencies,
+            self.backward,
+        )
+
+    def identify(self, event: Event) -> list[Special]:
+        spectrum, critical = event.spectrum, event.critical
+        if spectrum is None or (self.timing.freed and not len(critical)):
+            return [Special("fold")]
+        if not len(critical):
+            if abs(event.tangent[-1]) * np.sqrt(self.weights[-1]) < self.resolution:
+                return [unresolved("The parameter turns back, but no multiplier passes 1.")]
+            return []
+        angles = np.abs(spectrum.exponents.imag[critical])
+        flips = angles >= np.pi - 10 * spectrum.errors[critical]
+        found = [Special("period_doubling", int(flips.sum()))] if flips.any() else []
+        for angle, count in spectrum.by_frequency(critical[~flips]):
+            if angle:
+                found.append(
+                    Special("torus", count, details={"rotation_number": angle / 2 / np.pi})
+                )
+            else:
+                fold = count == 1 and event.turned and event.crossed
+                found.append(Special("fold" if fold else "branch", count))
+        return found
+
+    def centred(self, x: Array, step: float) -> Self:
+        problem = replace(super().centred(x, step), reference=x)
+        now = shape.departures(problem.orbit(x), problem._space_weights)
+        return replace(problem, peaks=(max(self.peaks[0], now[0]), max(self.peaks[1], now[1])))
+
+    @property
+    def _watched(self) -> list[int]:
+        """Which of `shape.departures` must not vanish: a forced response may."""
+        return [0, 1] if self.timing.extra else [1] if self.timing.turns > 1 else []
+
+    def _shrinking(self, x: Array, tangent: Array) -> list[tuple[int, float, float]]:
+        orbit = self.orbit(x)
+        change = replace(orbit, coefficients=self.unknowns(tangent))
+        sizes = shape.departures(orbit, self._space_weights)
+        products = shape.overlaps(orbit, change, self._space_weights)
+        return [(k, sizes[k], -products[k] / sizes[k]) for k in self._watched if products[k] < 0]
+
+    def longest_step(self, x: Array, tangent: Array) -> float:
+        return min(
+            (0.6 * size / rate for _, size, rate in self._shrinking(x, tangent)), default=np.inf
+        )
+
+    def admissible(self, start: Array, end: Array) -> bool:
+        """Refuse a collapse to the steady state, or to a double cover of a shorter orbit."""
+        first = self.orbit(start)
+        sizes = shape.departures(first, self._space_weights)
+        products = shape.overlaps(first, self.orbit(end), self._space_weights)
+        return all(products[k] > 0.1 * sizes[k] ** 2 for k in self._watched)
+
+    def ending(self, state: State) -> StopReason | None:
+        for k, size, _ in self._shrinking(state.x, state.tangent):
+            if size < VANISHED * self.peaks[k]:
+                return (StopReason.HOPF, StopReason.PERIOD_HALVED)[k]
+        if self.timing.period is None:
+            stalled = abs(state.tangent[-1]) / self.scales.parameter < 1e-3 * state.tangent[-2]
+            if stalled and shape.lingers(self.orbit(state.x), self._space_weights):
+                return StopReason.HOMOCLINIC
+        return None
+
+    def _oscillation(self, x: Array) -> Array:
+        """The coefficients, scaled so that the oscillation has size 1."""
+        orbit = self.orbit(x)
+        size = orbit.size(orbit.collocated.u - orbit.mean, self._space_weights)
+        scaled: Array = (orbit.coefficients - orbit.mean) / self.sizes / max(size, 1e-7)
+        return scaled
+
+    def time_error(self, x: Array) -> float:
+        """The estimated largest error over the period, relative to the size of the oscillation."""
+        return self.scheme.error(self._oscillation(x))
+
+    def excess(self, x: Array) -> float:
+        tolerance = self.policy.tolerance
+        return 0.0 if tolerance is None else self.time_error(x) / tolerance
+
+    def remeshed(self, x: Array) -> Self | None:
+        scheme = self.policy.adapted(self.scheme, self._oscillation(x))
+        return None if scheme is None else self.on(scheme)
+
+    def on(self, scheme: Scheme) -> Self:
+        problem = replace(self, scheme=scheme)
+        return replace(problem, reference=problem.transfer(self, self.reference))
+
+    def transfer(self, source: Problem, vector: Array) -> Array:
+        assert isinstance(source, OrbitProblem)
+        old = source.unknowns(vector)
+        new = self.scheme.fit(source.scheme.basis(self.scheme.nodes) @ old)
+        return np.concatenate([new.ravel(), vector[old.size :]])
+
+    def distance(self, x: Array, other: Problem, y: Array) -> float:
+        if not isinstance(other, OrbitProblem) or other.model is not self.model:
+            return np.inf
+        apart = max(
+            self.parameter_distance(x, other, y), abs(np.log(self.period(x) / other.period(y)))
+        )
+        if apart > 0.5:
+            return apart
+        shifts = self.model.autonomous
+        return max(
+            apart, shape.distance(self.orbit(x), other.orbit(y), self._space_weights, shifts)
+        )
+
+    def to_data(self) -> dict[str, Any]:
+        return super().to_data() | {
+            "time": self.scheme.name,
+            "degree": self.scheme.degree,
+            "time_mesh": self.scheme.mesh,
+            "policy": asdict(self.policy),
+            "timing": asdict(self.timing),
+            "peaks": list(self.peaks),
+        }
+
+    @classmethod
+    def from_data(cls, model: Model, data: Mapping[str, Any], x: Array) -> Self:
+        return cls(
+            model,
+            data["fixed"],
+            data["parameter"],
+            Scales.from_data(data["scales"]),
+            SCHEMES[data["time"]](data["time_mesh"], data["degree"]),
+            TimeMesh(**data["policy"]),
+            Timing(**data["timing"]),
+            x,
+            tuple(data["peaks"]),
+        )

@@ -1,0 +1,45 @@
+"""Collocation rules on the unit interval, and the Lagrange polynomials through their points."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from workbench.arrays import Array
+
+
+@cache
+def radau_points(stages: int) -> Array:
+    """Those of Radau IIA, the last of which is 1. The rule is L-stable, of order 2s − 1."""
+    points = (np.sort(legendre.legroots([0] * (stages - 1) + [-1, 1]).real) + 1) / 2
+    points[-1] = 1.0
+    return points
+
+
+@cache
+def gauss_points(stages: int) -> Array:
+    """The rule is symmetric in time, of order 2s."""
+    points: Array = (legendre.leggauss(stages)[0] + 1) / 2
+    return points
+
+
+def lagrange(nodes: Array, points: Array, derivative: int = 0) -> Array:
+    """The matrix that takes values at the nodes to the polynomial's derivative at the points."""
+    degree = len(nodes) - 1
+    series = np.linalg.inv(legendre.legvander(2 * nodes - 1, degree))
+    series = legendre.legder(series, derivative, scl=2)
+    matrix: Array = legendre.legvander(2 * points - 1, degree - derivative) @ series
+    return matrix
+
+
+def quadrature(points: Array) -> Array:
+    """The weights that integrate the interpolating polynomial over the interval."""
+    weights: Array = np.linalg.inv(legendre.legvander(2 * points - 1, len(points) - 1))[0]
+    return weights
+
+
+@cache
+def radau_derivative(stages: int) -> Array:
+    """(s, s + 1): from the values at 0 and at the Radau points to the derivatives at the latter."""
+    points = radau_points(stages)
+    return lagrange(np.append(0.0, points), points, 1)

@@ -1,0 +1,268 @@
+"""Discretisations of one period, τ in [0, 1), behind one interface.
+
+Each is a space of periodic functions with m coefficients, and m points at which the equations are
+collocated. So an orbit U, a row a coefficient, solves G(E U, D U / T) = 0.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from math import factorial
+from typing import ClassVar
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.sparse.linalg import spsolve
+
+from workbench.arrays import Array, Sparse
+from workbench.orbits.rules import gauss_points, lagrange, quadrature, radau_points
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme(ABC):
+    name: ClassVar[str]
+
+    mesh: Array  # the ends of the intervals, from 0 to 1
+    degree: int
+
+    @property
+    def widths(self) -> Array:
+        return np.diff(self.mesh)
+
+    @property
+    def size(self) -> int:
+        return len(self.points)
+
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """Where the equations hold."""
+
+    @property
+    def nodes(self) -> Array:
+        """Where values determine a function."""
+        return self.points
+
+    @property
+    def times(self) -> Array:
+        """Where the orbit is shown, from 0."""
+        return self.mesh[:-1]
+
+    @property
+    def weights(self) -> Array:
+        """Of the quadrature at the points."""
+        return self.widths
+
+    @abstractmethod
+    def basis(self, times: Array, derivative: int = 0) -> Sparse:
+        """The matrix from coefficients to a derivative at those times, from the left at a joint."""
+
+    @cached_property
+    def values(self) -> Sparse:
+        """E."""
+        return self.basis(self.points)
+
+    @cached_property
+    def rates(self) -> Sparse:
+        """D."""
+        return self.basis(self.points, 1)
+
+    @cached_property
+    def half_turn(self) -> Sparse:
+        """From coefficients to the values half a period after the points."""
+        return self.basis(self.points + 0.5)
+
+    def fit(self, values: Array) -> Array:
+        """The coefficients of the function with these values at the nodes."""
+        return values
+
+    @property
+    def order(self) -> int:
+        """That of `error`."""
+        return self.degree + 1
+
+    def error(self, coefficients: Array) -> float:
+        """An estimate of the largest error over the period, in the rows' 2-norm."""
+        return self.total(self.local_errors(coefficients))
+
+    def total(self, local: Array) -> float:
+        return float(local.max())
+
+    def local_errors(self, coefficients: Array) -> Array:
+        """C h^(d+1) |u^(d+1)| on each interval, from the jumps of the d-th derivative (de Boor)."""
+        widths = self.widths
+        top = self.basis(self.mesh[:-1] + widths / 2, self.degree) @ coefficients
+        jumps = np.linalg.norm(top - np.roll(top, 1, axis=0), axis=1)
+        beyond = 2 * jumps / (widths + np.roll(widths, 1))
+        # A jump beside a far shorter interval mostly tells of that one.
+        left = beyond * np.minimum(1, np.roll(widths, 1) / widths)
+        right = np.roll(beyond, -1) * np.minimum(1, np.roll(widths, -1) / widths)
+        local: Array = self._constant * widths ** (self.degree + 1) * np.maximum(left, right)
+        return local
+
+    @property
+    def _constant(self) -> float:
+        return 1.0
+
+    def _locate(self, times: Array) -> tuple[Array, Array]:
+        """Each time's interval, and the time brought into (0, 1]."""
+        times = 1 - np.mod(1 - times + 1e-15, 1) + 1e-15
+        index = np.searchsorted(self.mesh, times - 1e-14) - 1
+        return np.clip(index, 0, len(self.mesh) - 2), times
+
+
+@dataclass(frozen=True, eq=False)
+class Radau(Scheme):
+    """Continuous piecewise polynomials, given by their values at the Radau points."""
+
+    name = "radau"
+
+    @property
+    def rule(self) -> Array:
+        return radau_points(self.degree)
+
+    def _spread(self, rule: Array) -> Array:
+        spread: Array = (self.mesh[:-1, None] + self.widths[:, None] * rule).ravel()
+        return spread
+
+    @cached_property
+    def points(self) -> Array:
+        return self._spread(self.rule)
+
+    @property
+    def nodes(self) -> Array:
+        return self._spread(radau_points(self.degree))
+
+    @property
+    def times(self) -> Array:
+        return np.append(0.0, self.nodes[:-1])
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.outer(self.widths, quadrature(self.rule)).ravel()
+
+    def basis(self, times: Array, derivative: int = 0) -> Sparse:
+        index, times = self._locate(times)
+        widths, degree = self.widths[index], self.degree
+        local = (times - self.mesh[index]) / widths
+        entries = lagrange(np.append(0.0, radau_points(degree)), local, derivative)
+        if not derivative:  # exact zeros and ones at the nodes, whatever the rounding of the times
+            entries = np.where(np.abs(entries - entries.round()) < 1e-9, entries.round(), entries)
+        columns = (degree * index[:, None] + np.arange(-1, degree)) % self.size
+        rows = np.repeat(np.arange(len(times)), degree + 1)
+        data = (entries / widths[:, None] ** derivative).ravel()
+        matrix = sparse.csr_array((data, (rows, columns.ravel())), (len(times), self.size))
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def _constant(self) -> float:
+        defect = Polynomial.fromroots(self.rule).integ()
+        return float(np.abs(defect(self.rule)).max()) / factorial(self.degree)
+
+
+@dataclass(frozen=True, eq=False)
+class Gauss(Radau):
+    """The same polynomials, collocated at the Gauss points."""
+
+    name = "gauss"
+
+    @property
+    def rule(self) -> Array:
+        return gauss_points(self.degree)
+
+
+@dataclass(frozen=True, eq=False)
+class Spline(Scheme):
+    """Periodic B-splines of the greatest smoothness.
+
+    Even degrees are collocated at the knots and odd ones midway: the other way round, a sawtooth
+    would have no derivative at any point, and would pass as a steady solution.
+    """
+
+    name = "bspline"
+
+    @property
+    def points(self) -> Array:
+        return self.mesh[:-1] + self.degree % 2 * self.widths / 2
+
+    @property
+    def nodes(self) -> Array:
+        return self.mesh[:-1] + (1 - self.degree % 2) * self.widths / 2
+
+    @property
+    def weights(self) -> Array:
+        return self.widths if self.degree % 2 else (self.widths + np.roll(self.widths, 1)) / 2
+
+    def basis(self, times: Array, derivative: int = 0) -> Sparse:
+        degree, size = self.degree, self.size
+        knots = np.concatenate(
+            [self.mesh[-degree - 1 : -1] - 1, self.mesh, self.mesh[1 : degree + 1] + 1]
+        )
+        # Coefficient j belongs to the spline that is centred near node j.
+        count = size + degree
+        columns = (np.arange(count) - degree // 2) % size
+        matrix = sparse.csr_array((np.ones(count), (np.arange(count), columns)))
+        for lower in range(degree, degree - derivative, -1):
+            spans = (knots[lower + 1 : -1] - knots[1 : -lower - 1]) / lower
+            matrix = sparse.diags_array(1 / spans) @ (matrix[1:] - matrix[:-1])
+            knots = knots[1:-1]
+        inside = np.clip(self._locate(times)[1], 0, 1)
+        return sparse.csr_array(BSpline.design_matrix(inside, knots, degree - derivative) @ matrix)
+
+    def fit(self, values: Array) -> Array:
+        fitted: Array = spsolve(self.basis(self.nodes).tocsc(), values).reshape(values.shape)
+        return fitted
+
+    @property
+    def order(self) -> int:
+        return self.degree + self.degree % 2
+
+    def total(self, local: Array) -> float:
+        # At an even degree the local errors do not cancel, but add up over the period.
+        return float(local.max() if self.degree % 2 else local.sum())
+
+    @property
+    def _constant(self) -> float:
+        return float(3 / (2 * np.pi) ** self.degree)
+
+
+@dataclass(frozen=True, eq=False)
+class Trapezoid(Spline):
+    """The trapezoid rule, which is collocation of quadratic splines at their knots."""
+
+    name = "trapezoid"
+
+
+@dataclass(frozen=True, eq=False)
+class Fourier(Scheme):
+    """Trigonometric polynomials, given by their values at an odd number of equidistant times."""
+
+    name = "fourier"
+
+    @property
+    def points(self) -> Array:
+        return self.mesh[:-1]
+
+    def basis(self, times: Array, derivative: int = 0) -> Sparse:
+        if not derivative and np.array_equal(times, self.points):
+            return sparse.eye_array(self.size, format="csr")
+        spins = 2j * np.pi * np.arange(self.size // 2 + 1)
+        waves = spins**derivative * np.exp(np.outer(times, spins))
+        return sparse.csr_array(np.fft.irfft(waves.conj(), self.size))
+
+    def harmonics(self, coefficients: Array) -> Array:
+        """The amplitude of each."""
+        sizes: Array = np.linalg.norm(np.fft.rfft(coefficients, axis=0), axis=1) * 2 / self.size
+        return sizes
+
+    def error(self, coefficients: Array) -> float:
+        harmonics = self.harmonics(coefficients)[1:]
+        return float(harmonics[-max(2, len(harmonics) // 8) :].sum())
+
+
+SCHEMES: dict[str, type[Scheme]] = {
+    scheme.name: scheme for scheme in (Radau, Gauss, Fourier, Spline, Trapezoid)
+}

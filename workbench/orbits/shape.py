@@ -1,0 +1,53 @@
+"""Measures of an orbit's shape: how far it is from degenerating, and from another orbit."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from workbench.arrays import Array
+from workbench.orbits.orbit import Orbit
+
+LINGERING = 1e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
+
+
+def _parts(orbit: Orbit) -> tuple[Array, Array]:
+    values = orbit.collocated.u
+    opposite = orbit.scheme.half_turn @ orbit.coefficients
+    return values - orbit.mean, (values - opposite) / 2
+
+
+def overlaps(first: Orbit, second: Orbit, weights: Array) -> list[float]:
+    """The inner products of two orbits' departures, on one mesh."""
+    pairs = zip(_parts(first), _parts(second), strict=True)
+    return [float(first.scheme.weights @ (a * b) @ weights) for a, b in pairs]
+
+
+def departures(orbit: Orbit, weights: Array) -> list[float]:
+    """The distances from a steady state, and from two turns of an orbit of half the period."""
+    return [orbit.size(part, weights) for part in _parts(orbit)]
+
+
+def lingers(orbit: Orbit, weights: Array) -> bool:
+    """Whether the orbit all but stops, as it does next to a steady state."""
+    assert orbit.collocated.rate is not None
+    slowest = np.sqrt(np.min(orbit.collocated.rate**2 @ weights))
+    return bool(slowest * orbit.period < LINGERING * departures(orbit, weights)[0])
+
+
+def shifted_distance(first: Orbit, second: Orbit, weights: Array, shift: float) -> float:
+    values = second.scheme.basis(first.scheme.points + shift) @ second.coefficients
+    return first.size(first.collocated.u - values, weights)
+
+
+def distance(first: Orbit, second: Orbit, weights: Array, shifts: bool) -> float:
+    """The root mean square of the difference, after the best shift in time if `shifts`."""
+    if not shifts:
+        return shifted_distance(first, second, weights, 0.0)
+    count = min(4 * first.scheme.size, 512)
+    a, b = (np.fft.rfft(orbit.at(np.arange(count) / count).u, axis=0) for orbit in (first, second))
+    best = np.argmax(np.fft.irfft((a.conj() * b) @ weights, count)) / count
+    result = minimize_scalar(
+        lambda offset: shifted_distance(first, second, weights, best + offset) ** 2,
+        bounds=(-1.5 / count, 1.5 / count),
+        options={"xatol": 1e-10},
+    )
+    return float(np.sqrt(result.fun))

@@ -1,0 +1,142 @@
+"""One Radau IIA step of the linearised equations: (J_j − M_j d/dt) v = r at the s stages.
+
+Vectors are laid out as (stage, unknown, right-hand side).
+"""
+
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from workbench.arrays import Array, Sparse
+from workbench.linear.factor import Factor, SingularMatrix, factorise_nudged
+from workbench.linear.gmres import gmres
+from workbench.orbits.rules import radau_derivative
+from workbench.space.slices import MatrixStack
+
+EXACT_ENTRIES = 4e7  # of all intervals' exact factors together: half a gigabyte
+STAGE_ACCURACY = 1e-7  # of an iterative solve; the time discretisation is no better
+
+
+class StageSolver(Protocol):
+    def solve(self, rhs: Array) -> Array: ...
+
+
+@cache
+def _diagonalised(stages: int) -> tuple[Array, Array, Array]:
+    """D = Re(back · diag(values) · forth), with one of each conjugate pair."""
+    values, vectors = np.linalg.eig(radau_derivative(stages)[:, 1:])
+    upper = values.imag >= 0
+    back = vectors * np.where(values.imag > 0, 2, 1)
+    return values[upper], np.linalg.inv(vectors)[upper], back[:, upper]
+
+
+class FrozenStages:
+    """With one J and M for all stages, they decouple into real and complex spatial systems."""
+
+    def __init__(self, jacobian: Sparse, mass: Sparse, duration: float, stages: int) -> None:
+        self._values, self._forth, self._back = _diagonalised(stages)
+        self.factors = [
+            factorise_nudged(jacobian - (value if value.imag else value.real) / duration * mass)
+            for value in self._values
+        ]
+
+    @property
+    def real_factor(self) -> Factor:
+        """That of J − γM/h with real γ, which an odd number of stages has."""
+        return self.factors[int(np.argmin(self._values.imag))]
+
+    def solve(self, rhs: Array) -> Array:
+        parts = (self._forth @ rhs.reshape(len(rhs), -1)).reshape(-1, *rhs.shape[1:])
+        for i, (value, factor) in enumerate(zip(self._values, self.factors, strict=True)):
+            parts[i] = factor.solve(parts[i] if value.imag else parts[i].real)
+        solution: Array = (self._back @ parts.reshape(len(parts), -1)).real.reshape(rhs.shape)
+        return solution
+
+
+class Interval:
+    """The Jacobians and mass matrices at the stages of one interval."""
+
+    def __init__(self, jacobians: MatrixStack, masses: MatrixStack, duration: float) -> None:
+        self.jacobians, self.masses, self.duration = jacobians, masses, duration
+        self.stages = len(jacobians)
+        self._derivative = radau_derivative(self.stages) / duration
+        self._mass = masses.block_diagonal()
+
+    def inflow(self, start: Array) -> Array:
+        """The right-hand side by which the value at the interval's start drives the stages."""
+        return self._times_mass(self._derivative[:, :1, None] * start)
+
+    def _times_mass(self, stages: Array) -> Array:
+        product: Array = (self._mass @ stages.reshape(-1, stages.shape[-1])).reshape(stages.shape)
+        return product
+
+    def frozen(self) -> FrozenStages:
+        means = (stack.matrix(stack.data.mean(axis=0)) for stack in (self.jacobians, self.masses))
+        return FrozenStages(*means, self.duration, self.stages)  # type: ignore[call-arg]
+
+    def exact(self) -> StageSolver:
+        masses, size = self.masses, self.masses.size
+        stage = size * np.arange(self.stages)
+        rows, columns, data = np.broadcast_arrays(
+            stage[:, None, None] + masses.rows,
+            stage[:, None] + masses.indices,
+            self._derivative[:, 1:, None] * masses.data[:, None],
+        )
+        coupling = sparse.csr_array(
+            (data.ravel(), (rows.ravel(), columns.ravel())), self._mass.shape
+        )
+        return _ExactStages(self.jacobians.block_diagonal() - coupling)
+
+    def iterative(self, preconditioner: StageSolver, sizes: Array) -> StageSolver:
+        return _IterativeStages(self, preconditioner, sizes[:, None])
+
+
+class _ExactStages:
+    def __init__(self, matrix: Sparse) -> None:
+        self._factor = factorise_nudged(matrix)
+
+    def solve(self, rhs: Array) -> Array:
+        return self._factor.solve(rhs.reshape(-1, rhs.shape[-1])).reshape(rhs.shape)
+
+
+class _IterativeStages:
+    def __init__(self, interval: Interval, preconditioner: StageSolver, sizes: Array) -> None:
+        self._interval, self._preconditioner, self._sizes = interval, preconditioner, sizes
+        self._jacobian = interval.jacobians.block_diagonal()
+
+    def solve(self, rhs: Array) -> Array:
+        interval, count = self._interval, rhs.shape[-1]
+
+        def precondition(stages: Array) -> Array:
+            return (self._preconditioner.solve(stages) / self._sizes).reshape(-1, count).T
+
+        def apply(rows: Array) -> Array:
+            stages = rows.T.reshape(rhs.shape) * self._sizes
+            rates = np.tensordot(interval._derivative[:, 1:], stages, 1)
+            image = (self._jacobian @ stages.reshape(-1, count)).reshape(rhs.shape)
+            return precondition(image - interval._times_mass(rates))
+
+        rows, _ = gmres(apply, precondition(rhs), STAGE_ACCURACY, 100)
+        if rows is None:
+            raise SingularMatrix
+        solution: Array = rows.T.reshape(rhs.shape) * self._sizes
+        return solution
+
+
+def intervals(jacobians: MatrixStack, masses: MatrixStack, durations: Array) -> list[Interval]:
+    """Split the matrices at all stages of all intervals."""
+    parts = [
+        [MatrixStack(stack.indptr, stack.indices, d) for d in np.split(stack.data, len(durations))]
+        for stack in (jacobians, masses)
+    ]
+    return [Interval(*items) for items in zip(*parts, durations, strict=True)]
+
+
+def average(stack: MatrixStack, weights: Array) -> Sparse:
+    return stack.matrix(weights @ stack.data)
+
+
+def exact_is_affordable(spatial_entries: int, stages: int, count: int) -> bool:
+    return spatial_entries * stages**2 * count <= EXACT_ENTRIES

@@ -1,0 +1,162 @@
+"""The first orbit of a branch, from a guess or from an orbit that is known."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.newton import converge, parameter_row, tangent_at
+from workbench.continuation.problem import State
+from workbench.continuation.reasons import Rejected
+from workbench.continuation.scales import Scales
+from workbench.continuation.settings import Settings
+from workbench.continuation.trace import first_state
+from workbench.errors import ConvergenceError, ModelError
+from workbench.linear.factor import SingularMatrix
+from workbench.orbits import shape
+from workbench.orbits.period import Timing
+from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.switching import first_mesh
+from workbench.orbits.time_mesh import TimeOptions
+from workbench.space.model import Model
+from workbench.space.slices import Slices
+
+GUESS_ACCURACY = 1e-3  # the mesh is fitted to a guess no better than this: the rest is its noise
+COVERS = (2, 3, 5, 7)
+
+
+def orbit_start(
+    model: Model,
+    guess: Callable[[Array], Array],
+    period: float,
+    parameters: Parameters,
+    parameter: str,
+    timing: Timing,
+    options: TimeOptions,
+    settings: Settings,
+    knots: Array | None = None,
+) -> State:
+    """`guess` maps fractions of the period to states; `knots` are where it changes, if known."""
+    states = guess(np.linspace(0, 1, 32, endpoint=False))
+    if not (model.autonomous or _has_period(model, states[:4], parameters, period)):
+        raise ModelError(
+            f"The equations do not repeat after t = {period:.10g}. Give the period of the "
+            "forcing, or a multiple of it, to all its digits: as '2*pi/omega', say."
+        )
+    scheme, policy = first_mesh(model, states[0], parameters, options)
+    if knots is not None and len(knots) > 8 and policy.tolerance and scheme.name != "fourier":
+        scheme = policy.multiplied(scheme, min(max(len(knots) / scheme.size, 1), 100))
+        mesh = np.interp(scheme.mesh, np.linspace(0, 1, len(knots)), knots)
+        scheme = replace(scheme, mesh=mesh)
+    extra = [np.log(period) if timing.freed is None else parameters[timing.freed]] * timing.extra
+    scales = Scales.of(model, states, parameters, abs(parameters[parameter]) or 1.0)
+    for _ in range(8):
+        x = np.concatenate(
+            [scheme.fit(guess(scheme.nodes)).ravel(), extra, [parameters[parameter]]]
+        )
+        problem = OrbitProblem(model, parameters, parameter, scales, scheme, policy, timing, x)
+        better = problem.remeshed(x) if problem.time_error(x) > GUESS_ACCURACY else None
+        if better is None:
+            break
+        scheme = better.scheme
+    if timing.extra and not shape.departures(problem.orbit(x), problem.mode_weights())[0] > 1e-9:
+        raise ModelError("The guess does not change in time. Give one that oscillates.")
+    state = settled(problem, x, settings)
+    assert isinstance(state.problem, OrbitProblem)
+    turns = _turns(state.problem, state.x)
+    if turns == 1:
+        return state
+    orbit = state.problem.orbit(state.x)
+    if timing.period is not None:
+        shorter = f"({timing.period})/{turns}" if isinstance(timing.period, str) else period / turns
+        timing = replace(timing, period=shorter)
+    return orbit_start(
+        model,
+        lambda phases: orbit.at(phases / turns).u,
+        orbit.period / turns,
+        orbit.parameters,
+        parameter,
+        timing,
+        options,
+        settings,
+    )
+
+
+def settled(problem: OrbitProblem, x: Array, settings: Settings) -> State:
+    """Converge at a fixed parameter, on a mesh that meets the tolerance."""
+    problem = problem.centred(x, 1.0)
+    size = shape.departures(problem.orbit(x), problem.mode_weights())[0]
+    try:
+        for _ in range(12):
+            x = converge(problem, x, parameter_row(len(x)), settings.tolerance)
+            left = shape.departures(problem.orbit(x), problem.mode_weights())[0]
+            if problem.timing.extra and left < 1e-4 * size:
+                raise ConvergenceError(
+                    "The guess collapsed to a steady state. There may be no orbit at these "
+                    "parameters; if there is, give a guess of larger amplitude."
+                )
+            problem = problem.centred(x, 1.0)
+            finer = problem.remeshed(x) if problem.excess(x) > 1 else None
+            if finer is None:
+                break
+            problem, x = finer, finer.transfer(problem, x)
+        row = parameter_row(len(x))
+        return first_state(problem, x, tangent_at(problem, x, row / problem.norm(row)), settings)
+    except (Rejected, SingularMatrix):
+        raise ConvergenceError(
+            f"No periodic orbit was found at {problem.parameter} = {x[-1]:g}. Tried damped Newton "
+            f"from the guess, with period {problem.period(x):.6g} and {problem.scheme.size} time "
+            "points. Give a closer guess, such as a longer simulation, or switch at a Hopf point."
+        ) from None
+
+
+def _has_period(model: Model, states: Array, parameters: Parameters, period: float) -> bool:
+    states = np.tile(states, (8, 1))
+    times = period * (0.618034 * np.arange(1, len(states) + 1) % 1)
+    now, later, other = (
+        model.evaluate(Slices(states, parameters, t=t))
+        for t in (times, times + period, times[::-1])
+    )
+    return bool(
+        np.abs(later - now).max() <= 1e-7 * np.abs(other - now).max() + 1e-14 * np.abs(now).max()
+    )
+
+
+def _turns(problem: OrbitProblem, x: Array) -> int:
+    """A number of times that the orbit repeats itself within its period."""
+    orbit, weights = problem.orbit(x), problem.mode_weights()
+    size = shape.departures(orbit, weights)[0]
+    if problem.timing.freed is not None or size < 1e-7:
+        return 1
+    allowed = max(10 * problem.time_error(x), 1e-7) * size
+    for turns in COVERS:
+        forcing = problem.model.autonomous or _has_period(
+            problem.model, orbit.collocated.u[:4], orbit.parameters, orbit.period / turns
+        )
+        if forcing and shape.shifted_distance(orbit, orbit, weights, 1 / turns) < allowed:
+            return turns
+    return 1
+
+
+def restarted(state: State, parameter: str, freed: str | None, settings: Settings) -> State:
+    """The same orbit, to be continued in another parameter; with `freed`, at its present period."""
+    problem = state.problem
+    assert isinstance(problem, OrbitProblem)
+    parameters, period, timing = (
+        problem.parameters(state.x),
+        problem.period(state.x),
+        problem.timing,
+    )
+    if problem.model.autonomous:
+        timing = replace(timing, period=None if freed is None else period, turns=1)
+    timing = replace(timing, freed=freed)
+    extra = [np.log(period) if freed is None else parameters[freed]] * timing.extra
+    x = np.concatenate([problem.unknowns(state.x).ravel(), extra, [parameters[parameter]]])
+    scales = problem.scales
+    if parameter != problem.parameter:
+        scales = replace(scales, parameter=abs(parameters[parameter]) or 1.0)
+    problem = replace(
+        problem, fixed=parameters, parameter=parameter, scales=scales, timing=timing, reference=x
+    )
+    return settled(problem, x, settings)

@@ -1,0 +1,173 @@
+"""Onto orbits: from a Hopf point, and from a branch point or a period doubling of orbits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.departure import Departure
+from workbench.continuation.problem import State
+from workbench.errors import ConvergenceError
+from workbench.linear.factor import SingularMatrix
+from workbench.orbits.period import Timing
+from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.schemes import Scheme
+from workbench.orbits.time_mesh import TimeMesh, TimeOptions
+from workbench.space.model import Model
+from workbench.space.slices import Slices
+from workbench.steady.normal_forms import hopf_form
+from workbench.steady.problem import SteadyProblem
+
+OFFSET = 1e-5  # along the parent, so that the matrix for inverse iteration is not quite singular
+
+
+def first_mesh(
+    model: Model, u: Array, parameters: Parameters, options: TimeOptions
+) -> tuple[Scheme, TimeMesh]:
+    mass = model.masses(Slices(u[None], parameters))[0]
+    algebraic = not abs(mass).sum(axis=1).all()
+    spatial = model.dimension > 0 or model.size > 100
+    return options.first_mesh(spatial, algebraic, model.diffuses_backward(u, parameters))
+
+
+def hopf_departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
+    steady, special, spectrum = state.problem, state.special, state.spectrum
+    assert isinstance(steady, SteadyProblem) and special and special.frequency and spectrum
+    at, frequency = steady.expansion(state.x), special.frequency
+    form = hopf_form(at, frequency, at.kernel(frequency, special.multiplicity), z)
+    scheme, policy = first_mesh(at.model, at.u, at.parameters, options)
+    wave = np.exp(2j * np.pi * scheme.nodes)[:, None]
+
+    def vector(values: Array, log_period: float, parameter: float) -> Array:
+        coefficients = scheme.fit(np.broadcast_to(values.real, (scheme.size, len(at.u))))
+        return np.concatenate([coefficients.ravel(), [log_period, parameter]])
+
+    origin = vector(at.u, np.log(2 * np.pi / frequency), state.x[-1])
+    linear = vector(2 * side * form.first * wave, 0.0, 0.0)
+    quadratic = vector(
+        form.mean + 2 * form.second * wave**2,
+        -form.frequency_shift / frequency,
+        form.parameter_shift,
+    )
+    timing = Timing(phase=options.phase or "integral")
+    problem = OrbitProblem(
+        at.model, at.parameters, at.parameter, at.scales, scheme, policy, timing, origin
+    )
+    least, most = spectrum.unstable, spectrum.unstable + spectrum.marginal - 1
+    if spectrum.marginal == 2 and form.criticality != "degenerate":
+        least = most = least + (form.criticality == "subcritical")
+    return Departure(
+        problem, origin, linear, quadratic, natural=form.natural, unstable=range(least, most + 1)
+    )
+
+
+def rediscretised(state: State, options: TimeOptions) -> State:
+    """The same orbit, interpolated onto what the options ask for."""
+    problem = state.problem
+    assert isinstance(problem, OrbitProblem)
+    problem = replace(problem, reference=state.x)
+    new = replace(
+        problem, timing=replace(problem.timing, phase=options.phase or problem.timing.phase)
+    )
+    if replace(options, phase=None) != TimeOptions():
+        options = replace(options, time=options.time or problem.scheme.name)
+        u, parameters = problem.unknowns(state.x)[0], problem.parameters(state.x)
+        scheme, policy = first_mesh(problem.model, u, parameters, options)
+        if scheme.name != "fourier":  # keep the distribution of the points
+            old = problem.scheme.mesh
+            scheme = replace(scheme, mesh=np.interp(scheme.mesh, np.linspace(0, 1, len(old)), old))
+        if policy.tolerance is not None and scheme.size < problem.scheme.size:
+            scheme = policy.multiplied(scheme, min(problem.scheme.size, 1000) / scheme.size)
+        new = replace(new, policy=policy).on(scheme)
+    x, tangent = (new.transfer(problem, vector) for vector in (state.x, state.tangent))
+    return replace(state, problem=new, x=x, tangent=tangent)
+
+
+def _doubled(state: State) -> State:
+    problem = state.problem
+    assert isinstance(problem, OrbitProblem)
+    scheme, timing = problem.policy.repeated(problem.scheme), problem.timing
+
+    def twice(vector: Array) -> Array:
+        old = problem.unknowns(vector)
+        new = scheme.fit(problem.scheme.basis(2 * scheme.nodes) @ old)
+        return np.concatenate([new.ravel(), vector[old.size :]])
+
+    x = twice(state.x)
+    if timing.period is None:
+        x[-2] += np.log(2)
+    else:
+        timing = replace(timing, turns=2 * timing.turns)
+    doubled = replace(problem, scheme=scheme, timing=timing, reference=x)
+    return replace(state, problem=doubled, x=x, tangent=twice(state.tangent))
+
+
+def orbit_kernel(state: State) -> tuple[State, Array]:
+    """The orbit that is left, twice round at a period doubling, and the directions that leave it.
+
+    They come from inverse iteration on the Newton system itself, so they include the change of the
+    period. They are orthonormal, and orthogonal to the tangent.
+    """
+    assert state.special is not None
+    flip = state.special.kind == "period_doubling"
+    state = _doubled(state) if flip else state
+    problem, count = state.problem, state.special.multiplicity if state.special else 1
+    assert isinstance(problem, OrbitProblem)
+    problem = replace(problem, reference=state.x, peaks=(0.0, 0.0))
+    scheme, root = problem.scheme, np.sqrt(problem.weights)
+    linearisation = problem.linearise(state.x + OFFSET * state.tangent)
+    masses, row = (
+        problem.orbit(state.x).matrices[1].block_diagonal(),
+        problem.weights * state.tangent,
+    )
+    random = np.random.default_rng(0).standard_normal((count, len(root)))
+    basis = (random / root) * np.append(
+        np.sqrt(scheme.weights).repeat(len(problem.sizes)), [0] * (problem.timing.extra + 1)
+    )
+    for _ in range(3):
+        for vector in basis:
+            load = masses @ (scheme.values @ problem.unknowns(vector)).ravel()
+            try:
+                vector[:] = linearisation.solve(row, np.pad(load, (0, len(root) - len(load))), 1e-6)
+            except SingularMatrix:
+                raise ConvergenceError(
+                    "The critical mode could not be computed. Try time='radau' or a coarser mesh."
+                ) from None
+            if flip:
+                odd = problem.unknowns(vector)
+                odd -= scheme.fit(scheme.basis(scheme.nodes + 0.5) @ odd)
+                vector[odd.size :] = 0
+        basis = np.linalg.qr((basis * root).T)[0].T / root
+    return replace(state, problem=problem), _canonical(basis, problem).T
+
+
+def _canonical(basis: Array, problem: OrbitProblem) -> Array:
+    """Order and sign the directions by their values, not by the random start."""
+    root = np.sqrt(problem.weights)
+    place = np.zeros_like(root)
+    problem.unknowns(place)[:] = np.linspace(0, 1, problem.model.size) ** 2
+    scaled = basis * root
+    scaled = np.linalg.eigh((scaled * place) @ scaled.T)[1].T @ scaled
+    sizes = np.abs(scaled)
+    anchors = np.argmax(sizes > 0.618 * sizes.max(axis=1, keepdims=True), axis=1)
+    canonical: Array = scaled * np.sign(scaled[np.arange(len(scaled)), anchors])[:, None] / root
+    return canonical
+
+
+def orbit_departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
+    spectrum = state.spectrum
+    assert spectrum is not None
+    state, kernel = orbit_kernel(state)
+    problem = state.problem
+    assert isinstance(problem, OrbitProblem)
+    linear = side * kernel @ z
+    target = rediscretised(state, options)
+    assert isinstance(target.problem, OrbitProblem)
+    return Departure(
+        replace(target.problem, fixed=problem.parameters(state.x)),
+        target.x,
+        target.problem.transfer(problem, linear),
+        np.zeros_like(target.x),
+        parent=target.tangent,
+        unstable=range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1),
+    )

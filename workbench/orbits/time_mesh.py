@@ -1,0 +1,169 @@
+"""Choosing the time mesh: its size from a tolerance, its points by equidistributing the error."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from math import ceil
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+from workbench.orbits.schemes import SCHEMES, Fourier, Radau, Scheme
+
+MOST_POINTS = {"fourier": 1025, "other": 20_000}
+AIM = 0.2  # a new mesh aims at this share of the tolerance, so that it lasts for some steps
+RENEW = 0.7  # and is made when the error has reached this share
+WORTH_MOVING = 30.0  # the gain for which a mesh of fixed size gives up its place
+GRADING = 0.6  # neighbouring intervals differ by about this fraction at most
+
+# For ODEs and for PDEs. Radau and Gauss are far more accurate in the period and the multipliers
+# than between their mesh points, which is where the tolerance applies.
+TOLERANCES = {
+    "radau": (1e-6, 1e-4),
+    "gauss": (1e-6, 1e-4),
+    "fourier": (1e-8, 1e-6),
+    "bspline": (1e-6, 1e-4),
+    "trapezoid": (1e-3, 5e-3),
+}
+
+
+@dataclass(frozen=True)
+class TimeMesh:
+    """The policy. With a tolerance the size adapts; without, it is fixed."""
+
+    tolerance: float | None
+    odd: bool  # algebraic equations need an odd size, except with Radau and its damping
+
+    def adapted(self, scheme: Scheme, scaled: Array) -> Scheme | None:
+        """A better mesh for the orbit whose oscillation has been scaled to size 1, if one is due."""
+        error = scheme.error(scaled)
+        if isinstance(scheme, Fourier):
+            return self._more_harmonics(scheme, error)
+        count, power = len(scheme.widths), scheme.degree + 1
+        shares = scheme.local_errors(scaled) ** (1 / power)
+        if not shares.sum() > 0:
+            return None
+        even = scheme.total(np.full(count, shares.mean() ** power))
+        if self.tolerance is None:
+            return _spread(scheme, shares, count) if error > WORTH_MOVING * even else None
+        needed = count * (even / (AIM * self.tolerance)) ** (1 / scheme.order)
+        if error < RENEW * self.tolerance and (1.3 * needed > 0.6 * count or count <= 8):
+            return None
+        # A uniform mesh lets all intervals share one preconditioner.
+        uneven = float(np.max(shares / scheme.widths) / shares.sum())
+        wanted = needed * (uneven if uneven < 1.3 else 1.1)
+        if error > self.tolerance and error < 2 * even:
+            wanted = max(wanted, count + 1)
+        new = self._intervals(scheme, min(wanted, 3 * count))
+        if new * scheme.size > MOST_POINTS["other"] * count:
+            return None
+        return _spread(scheme, scheme.widths if uneven < 1.3 else shares, new, self)
+
+    def _more_harmonics(self, scheme: Fourier, error: float) -> Scheme | None:
+        size = int(1.5 * scheme.size) | 1
+        if (
+            self.tolerance is None
+            or error < RENEW * self.tolerance
+            or size > MOST_POINTS["fourier"]
+        ):
+            return None
+        return replace(scheme, mesh=np.linspace(0, 1, size + 1))
+
+    def _intervals(self, scheme: Scheme, wanted: float) -> int:
+        count = max(ceil(wanted), 4 if isinstance(scheme, Radau) else scheme.degree + 4)
+        return count | 1 if self.odd else count
+
+    def multiplied(self, scheme: Scheme, factor: float) -> Scheme:
+        """The same distribution of points, with `factor` times as many."""
+        count = self._intervals(scheme, factor * len(scheme.widths))
+        count = count | 1 if isinstance(scheme, Fourier) else count
+        places = np.linspace(0, len(scheme.widths), count + 1)
+        return replace(scheme, mesh=np.interp(places, np.arange(len(scheme.mesh)), scheme.mesh))
+
+    def repeated(self, scheme: Scheme) -> Scheme:
+        """The mesh for two turns of the orbit."""
+        twice = replace(scheme, mesh=np.concatenate([scheme.mesh[:-1], 1 + scheme.mesh]) / 2)
+        return self.multiplied(twice, 1) if self.odd or isinstance(scheme, Fourier) else twice
+
+
+def _spread(scheme: Scheme, shares: Array, count: int, policy: TimeMesh | None = None) -> Scheme:
+    """Give each new interval an equal share, with the widths graded smoothly."""
+    centres = scheme.mesh[:-1] + scheme.widths / 2
+    wanted = scheme.widths / np.maximum(shares / shares.sum(), 0.1 * scheme.widths) / count
+    # The largest widths below the wanted ones that grow at no more than the grading allows.
+    places, widths = np.concatenate([centres - 1, centres, centres + 1]), np.tile(wanted, 3)
+    ramp = GRADING * places
+    rising = np.minimum.accumulate(widths - ramp) + ramp
+    falling = np.minimum.accumulate((widths + ramp)[::-1])[::-1] - ramp
+    widths = np.minimum(rising, falling)
+    fine = np.interp(np.arange(8 * len(centres) + 1) / 8, np.arange(len(scheme.mesh)), scheme.mesh)
+    density = np.diff(fine) / np.interp((fine[1:] + fine[:-1]) / 2, places, widths)
+    total = np.append(0.0, np.cumsum(density))
+    if policy is not None:
+        count = policy._intervals(scheme, total[-1] - 1e-6)
+    return replace(scheme, mesh=np.interp(np.linspace(0, total[-1], count + 1), total, fine))
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    """What a user may say about the discretisation of an orbit."""
+
+    time: str | None = None
+    time_points: int | None = None
+    degree: int | None = None
+    time_tolerance: float | None = None
+    phase: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.time is not None and self.time not in list(SCHEMES):
+            raise ModelError(f"Unknown time={self.time!r}. Choose from {', '.join(SCHEMES)}.")
+        if self.phase not in (None, "integral", "plane"):
+            raise ModelError(f"Unknown phase={self.phase!r}. Choose 'integral' or 'plane'.")
+        for name, low, high in (("time_points", 5, MOST_POINTS["other"]), ("degree", 1, 9)):
+            value = getattr(self, name)
+            if value is not None and not (
+                isinstance(value, Integral) and low <= int(value) <= high
+            ):
+                raise ModelError(f"{name} must be an integer from {low} to {high}, not {value!r}.")
+        tolerance = self.time_tolerance
+        if tolerance is not None and not (isinstance(tolerance, Real) and 1e-13 < tolerance < 1):
+            raise ModelError(f"time_tolerance must lie between 1e-13 and 1, not {tolerance!r}.")
+        if tolerance is not None and self.time_points is not None:
+            raise ModelError("Give time_points, which fixes the size, or time_tolerance; not both.")
+        if self.degree is not None and self.time in ("fourier", "trapezoid"):
+            raise ModelError(f"time={self.time!r} has no degree to choose. Leave it out.")
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "TimeOptions":
+        names = [item.name for item in fields(cls)]
+        for name in keywords.keys() - names:
+            raise ModelError(f"Unknown option {name!r}. {suggestion(name, names, 'options')}")
+        return cls(**{n: v.item() if isinstance(v, np.generic) else v for n, v in keywords.items()})
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def first_mesh(self, spatial: bool, algebraic: bool, backward: bool) -> tuple[Scheme, TimeMesh]:
+        # Radau would damp the modes that backward diffusion amplifies.
+        name = self.time or ("gauss" if backward else "radau")
+        kind, fixed = SCHEMES[name], self.time_points
+        piecewise = issubclass(kind, Radau)
+        degree = int(self.degree or {"trapezoid": 2, "fourier": 0}.get(name, 3))
+        if piecewise and not (fixed or self.degree):
+            degree = 5
+        odd = name == "fourier" or (algebraic and name != "radau")
+        if odd and name == "gauss" and degree % 2 == 0:
+            raise ModelError(
+                "Gauss collocation of even degree cannot solve algebraic equations. Use an odd "
+                "degree, or time='radau'."
+            )
+        if name == "fourier" and (fixed or 0) > MOST_POINTS[name]:
+            raise ModelError(f"time='fourier' takes {MOST_POINTS[name]} time_points at most.")
+        tolerance = None if fixed else float(self.time_tolerance or TOLERANCES[name][spatial])
+        count = ceil((fixed or 25) / degree) if piecewise else max(fixed or 15, degree + 2)
+        count = max(count, 2)
+        scheme = kind(np.linspace(0, 1, (count | 1 if odd else count) + 1), degree)
+        return scheme, TimeMesh(tolerance, odd)

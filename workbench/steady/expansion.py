@@ -1,0 +1,93 @@
+"""The Taylor expansion of a model about a steady state, and the kernel at a bifurcation point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh
+
+from workbench.arrays import Array, Parameters, Sparse
+from workbench.continuation.scales import Scales, block_sizes
+from workbench.linear.kernel import eigenspaces
+from workbench.space.model import Model
+from workbench.space.slices import Slices, Variation
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Critical eigenvectors, a column each, of unit root mean square; adjointᴴ M basis = I."""
+
+    basis: Array
+    adjoint: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    model: Model
+    u: Array
+    parameters: Parameters
+    parameter: str
+    scales: Scales
+
+    @cached_property
+    def at(self) -> Slices:
+        return Slices(self.u[None], self.parameters)
+
+    @cached_property
+    def jacobian(self) -> Sparse:
+        return self.model.jacobians(self.at)[0]
+
+    @cached_property
+    def mass(self) -> Sparse:
+        return self.model.masses(self.at)[0]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Each unknown's size in the relative norm: a vector divided by it has that 2-norm."""
+        return 1 / np.sqrt(self.scales.weights(self.model))
+
+    def derivative(self, *variations: Variation) -> Array:
+        """The multilinear derivative of F(u, p) − M(u, p) u̇."""
+        value: Array = self.model.evaluate(self.at, *variations)[0]
+        return value
+
+    def kernel(self, frequency: float, multiplicity: int) -> Kernel:
+        """The eigenspace of iω, in a basis that does not depend on the eigensolver."""
+        value = complex(0, frequency)
+        right, left = eigenspaces(self.jacobian, self.mass, value, multiplicity, self.sizes)
+        basis = np.column_stack([self._normalised(v) for v in self._separated(right).T])
+        return Kernel(basis, left @ np.linalg.inv(left.conj().T @ (self.mass @ basis)).conj().T)
+
+    def _separated(self, basis: Array) -> Array:
+        """Diagonalise second moments that weigh each axis and field differently.
+
+        They commute with the reflections of a box, so its modes come out as products of sines.
+        """
+        if basis.shape[1] == 1:
+            return basis
+        model = self.model
+        nodal = model.mode_fields(basis.T)
+        moments = np.zeros((basis.shape[1],) * 2, basis.dtype)
+        gram = np.zeros_like(moments)
+        for index, name in enumerate(model.field_names):
+            values = nodal[name].reshape(basis.shape[1], -1)
+            weight = np.full(values.shape[1], 1.0 + index)
+            if model.dimension:
+                offsets = model.nodes(name) - model.nodes(name).mean(axis=0)
+                weight += (offsets / np.abs(offsets).max()) ** 2 @ 0.37 ** np.arange(
+                    model.dimension
+                )
+            else:
+                weight += np.linspace(0, 0.5, len(weight))
+            moments += (values.conj() * weight) @ values.T
+            gram += values.conj() @ values.T
+        separated: Array = basis @ eigh(moments, gram)[1]
+        return separated
+
+    def _normalised(self, vector: Array) -> Array:
+        """Unit root mean square, with the first of its large entries real and positive."""
+        size = np.abs(vector) / self.scales.spread(self.model)
+        anchor = vector[np.argmax(size > 0.618 * size.max())]
+        norm = np.linalg.norm(block_sizes(self.model, vector)[: len(self.model.field_names)])
+        normalised: Array = vector * (abs(anchor) / anchor) / norm
+        return normalised

@@ -1,0 +1,94 @@
+"""Steady states: F(u, p) = 0, with x = (u, p)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.direct import DirectLinearisation
+from workbench.continuation.events import unresolved
+from workbench.continuation.problem import Event, Problem, Special
+from workbench.continuation.solution import SolutionProblem
+from workbench.errors import ModelError
+from workbench.linear.factor import SingularMatrix
+from workbench.linear.pencil import whole_spectrum
+from workbench.linear.rightmost import rightmost
+from workbench.linear.spectrum import Spectrum
+from workbench.space.slices import Slices, Variation
+from workbench.steady.expansion import Expansion
+from workbench.steady.normal_forms import branch_form, hopf_form
+
+DENSE_LIMIT = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyProblem(SolutionProblem):
+    kind = "steady"
+    tag = "steady"
+
+    @cached_property
+    def weights(self) -> Array:  # type: ignore[override]
+        return np.append(self.scales.weights(self.model), self.scales.parameter**-2)
+
+    def unknowns(self, x: Array) -> Array:
+        return x[None, :-1]
+
+    def slices(self, x: Array) -> Slices:
+        return Slices(self.unknowns(x), self.parameters(x))
+
+    def measures(self, x: Array) -> dict[str, float]:
+        at = self.slices(x)
+        observed = {name: float(value[0]) for name, value in self.model.observe(at).items()}
+        return {"norm": float(np.sqrt(self.model.square_norm(at)[0])), **observed}
+
+    def residual(self, x: Array) -> Array:
+        residual: Array = self.model.evaluate(self.slices(x))[0]
+        return residual
+
+    def linearise(self, x: Array) -> DirectLinearisation:
+        at = self.slices(x)
+        column = self.model.evaluate(at, Variation(parameter=self.parameter)).T
+        return DirectLinearisation(x, self.model.jacobians(at)[0], column)
+
+    def expansion(self, x: Array) -> Expansion:
+        return Expansion(self.model, x[:-1], self.parameters(x), self.parameter, self.scales)
+
+    def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
+        at = self.expansion(x)
+        if not self.model.diffuses_backward(at.u, at.parameters):
+            return rightmost(at.jacobian, at.mass, at.sizes, count, near)
+        if self.model.size > DENSE_LIMIT:
+            raise ModelError(
+                f"Diffusion runs backward, so all {self.model.size} eigenvalues are needed, and "
+                f"the limit is {DENSE_LIMIT}. Use a coarser mesh, or stability=False."
+            )
+        return whole_spectrum(at.jacobian.toarray(), at.mass.toarray(), at.sizes)
+
+    def identify(self, event: Event) -> list[Special]:
+        spectrum = event.spectrum
+        if spectrum is None:
+            return [Special("fold")]
+        if not len(event.critical):
+            return [unresolved("The parameter turns back, but no eigenvalue vanishes.")]
+        return [self._special(event, *group) for group in spectrum.by_frequency(event.critical)]
+
+    def _special(self, event: Event, frequency: float, multiplicity: int) -> Special:
+        if frequency == 0 and multiplicity == 1 and event.turned and event.crossed:
+            return Special("fold")
+        kind = "hopf" if frequency else "branch"
+        plain = Special(kind, multiplicity, frequency or None)
+        if multiplicity > 1:
+            return plain
+        at = self.expansion(event.x)
+        try:
+            form = hopf_form(at, frequency) if frequency else branch_form(at, event.tangent)
+        except SingularMatrix:
+            return plain
+        return Special(kind, 1, frequency or None, form.criticality, form.coefficients)
+
+    def distance(self, x: Array, other: Problem, y: Array) -> float:
+        if not isinstance(other, SteadyProblem) or other.model is not self.model:
+            return np.inf
+        apart = self.norm(np.append(x[:-1] - y[:-1], 0.0))
+        return max(apart, self.parameter_distance(x, other, y))

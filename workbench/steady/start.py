@@ -1,0 +1,101 @@
+"""The first steady state of a branch, from a guess.
+
+Damped Newton comes first, since it finds the nearest solution, stable or not. If it fails, implicit
+Euler steps of growing length follow the dynamics (pseudo-transient continuation; Kelley and Keyes,
+SIAM J. Numer. Anal. 35, 1998).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.newton import converge, parameter_row, tangent_at
+from workbench.continuation.problem import State
+from workbench.continuation.reasons import Rejected
+from workbench.continuation.scales import NOISE, Scales, block_sizes
+from workbench.continuation.settings import Settings
+from workbench.continuation.trace import first_state
+from workbench.errors import ConvergenceError, ModelError
+from workbench.linear.factor import SingularMatrix, factorise_nudged
+from workbench.linear.pulse import pulse
+from workbench.space.model import Model
+from workbench.steady.problem import SteadyProblem
+
+RELAXATION_STEPS = 300
+RELAXATION_CHANGE = 0.2  # relative change of the state that one pseudo-time step aims at
+
+
+def steady_start(
+    model: Model, guess: Array, parameters: Parameters, parameter: str, settings: Settings
+) -> State:
+    if not model.autonomous:
+        raise ModelError(
+            "The equations depend on t, so they have no steady states. Use simulate() and "
+            "start_orbit()."
+        )
+    x = np.append(guess, parameters[parameter])
+    problem = _sized(model, x, parameters, parameter)
+    if not np.isfinite(problem.residual(x)).all():
+        raise ConvergenceError(
+            "The equations give NaN or infinity at the guess (fields left out of it are 0). Give "
+            "a guess inside the domain of every root, logarithm and division."
+        )
+    row = parameter_row(len(x))
+    try:
+        try:
+            x = converge(problem, x, row, settings.tolerance)
+        except Rejected:
+            x = converge(problem, _relaxed(problem, x), row, settings.tolerance)
+        # The guess set the scales so far. What has all but vanished may be exactly zero.
+        vanished = block_sizes(model, x[:-1]) < NOISE * np.array(problem.scales.sizes)
+        for block, zero in zip(model.blocks.values(), vanished, strict=True):
+            if zero:
+                x[block] = 0.0
+        x = converge(_sized(model, x, parameters, parameter), x, row, settings.tolerance)
+        problem = _sized(model, x, parameters, parameter)
+        tangent = tangent_at(problem, x, row / problem.norm(row))
+        return first_state(problem, x, tangent, settings)
+    except (Rejected, SingularMatrix):
+        raise ConvergenceError(_failure(problem, np.append(guess, x[-1]))) from None
+
+
+def _sized(model: Model, x: Array, parameters: Parameters, parameter: str) -> SteadyProblem:
+    scales = Scales.of(model, x[:-1], parameters, abs(float(x[-1])) or 1.0)
+    return SteadyProblem(model, dict(parameters), parameter, scales)
+
+
+def _relaxed(problem: SteadyProblem, x: Array) -> Array:
+    at, residual = problem.expansion(x), problem.residual(x)
+    inertia = abs(at.mass) @ at.sizes
+    rates = (abs(at.jacobian) @ at.sizes + np.abs(residual))[inertia > 0] / inertia[inertia > 0]
+    duration = 0.1 / (rates.max(initial=0.0) or 1.0)
+    for _ in range(RELAXATION_STEPS):
+        change = np.append(factorise_nudged(at.mass / duration - at.jacobian).solve(residual), 0)
+        size = problem.norm(change)
+        pulse(size)
+        following = problem.residual(x + change)
+        if not (size < 5 * RELAXATION_CHANGE and np.isfinite(following).all()):
+            duration /= 4
+            continue
+        x, residual = x + change, following
+        if size < 1e-12:
+            break
+        scales = problem.scales.following(problem.model, x[:-1], 1.0)
+        problem = replace(problem, scales=scales)
+        at = problem.expansion(x)
+        duration *= min(2.0, RELAXATION_CHANGE / size)
+    return x
+
+
+def _failure(problem: SteadyProblem, x: Array) -> str:
+    residual = np.abs(problem.residual(x))
+    worst = max(problem.model.blocks.items(), key=lambda item: residual[item[1]].max(initial=0))[0]
+    return (
+        f"No steady state was found at {problem.parameter} = {x[-1]:g}. Tried damped Newton from "
+        f"the guess, where the residual is up to {residual.max():.3g} (in {worst!r}); then "
+        f"{RELAXATION_STEPS} implicit time steps of growing length and Newton again. Give a "
+        "closer guess, start at parameters where the solution is known, or use simulate() to "
+        "see where the dynamics goes. A continuous symmetry or a conserved quantity that is not "
+        "declared also makes Newton's method fail."
+    )

@@ -1,0 +1,27 @@
+"""Leaving a branch point of steady states along the other branch."""
+
+from dataclasses import replace
+
+from workbench.arrays import Array
+from workbench.continuation.departure import Departure
+from workbench.continuation.problem import State
+from workbench.steady.normal_forms import branch_form
+from workbench.steady.problem import SteadyProblem
+
+
+def steady_departure(state: State, z: Array, side: int) -> Departure:
+    problem, special, spectrum = state.problem, state.special, state.spectrum
+    assert isinstance(problem, SteadyProblem) and special is not None and spectrum is not None
+    at = problem.expansion(state.x)
+    form = branch_form(at, state.tangent, at.kernel(0.0, special.multiplicity), z)
+    least, most = spectrum.unstable, spectrum.unstable + spectrum.marginal
+    if spectrum.marginal == 1 and form.symmetry_breaking and form.criticality != "degenerate":
+        least = most = least + (form.criticality == "subcritical")
+    return Departure(
+        replace(problem, fixed=at.parameters),
+        state.x,
+        side * form.linear,
+        form.quadratic,
+        parent=state.tangent,
+        unstable=range(least, most + 1),
+    )

@@ -1,0 +1,197 @@
+"""A branch: a sequence of points along a curve of solutions."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from typing import Any, Self, overload
+
+import pandas as pd
+
+from workbench.continuation.reasons import StopReason
+from workbench.continuation.settings import Settings
+from workbench.equations.text import real_number, suggestion
+from workbench.errors import ModelError
+from workbench.space.model import Model
+from workbench.study import arguments
+from workbench.study.handle import Handle
+from workbench.study.ledger import change
+from workbench.study.point import Point
+from workbench.study.records import KINDS, BranchRecord
+from workbench.study.running import Goal, Run
+from workbench.study.tables import table
+
+
+class Branch(Handle, Sequence[Point]):
+    """Steady states, periodic orbits or bifurcation points, in order along their curve."""
+
+    _noun = "branch"
+    _record: BranchRecord
+
+    def __len__(self) -> int:
+        return len(self._record.ahead) + len(self._record.behind)
+
+    @overload
+    def __getitem__(self, index: int) -> Point: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Point]: ...
+    def __getitem__(self, index: int | slice) -> Point | list[Point]:
+        points = self._record.points
+        if isinstance(index, slice):
+            return [Point(self.study, point) for point in points[index]]
+        if not -len(points) <= index < len(points):
+            raise IndexError(f"Branch {self.id} has {len(points)} points, and none at {index}.")
+        return Point(self.study, points[index])
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self[:])
+
+    def __repr__(self) -> str:
+        label, name = f" {self.name!r}" if self.name else "", self.parameter
+        first, last = (self[end].parameters[name] for end in (0, -1))
+        lines = [
+            f"Branch {self.id}{label} ({self.kind}): {len(self)} points from {name} = {first:.6g} "
+            f"to {last:.6g}. {self.stop_reason}"
+        ]
+        return "\n  ".join(lines + [repr(p) for p in self if p.kind not in ("regular", "user")])
+
+    @property
+    def kind(self) -> str:
+        """ "steady", "orbit" or "curve"."""
+        return self._record.kind
+
+    @property
+    def parameter(self) -> str:
+        """The one that `to`, `bounds` and `at` refer to."""
+        return self._record.free[-1]
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """All the parameters that vary along the branch."""
+        return self._record.free
+
+    @property
+    def model(self) -> Model:
+        """The study's model, on this branch's mesh."""
+        return self._ledger.models[self._record.model]
+
+    @property
+    def parent(self) -> Point | None:
+        """The point that the branch came from."""
+        parent = self._record.parent
+        return None if parent is None else Point(self.study, parent)
+
+    @property
+    def relation(self) -> str | None:
+        """How it came from its parent: "switch", "start", "follow" or "refine"."""
+        return self._record.relation
+
+    @property
+    def stop_reason(self) -> StopReason:
+        return self._record.stop_reason
+
+    @property
+    def settings(self) -> Settings:
+        return self._record.settings
+
+    @property
+    def hidden(self) -> bool:
+        """Whether diagrams leave the branch out."""
+        return self._record.hidden
+
+    @hidden.setter
+    def hidden(self, hidden: bool) -> None:
+        self._set(hidden=bool(hidden))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a point."""
+        return table(self._ledger, [self._record], whole_study=False)
+
+    def special(self, kind: str | None = None) -> list[Point]:
+        """The located special points in order. "user" and "unresolved" ones come only by name."""
+        if kind is not None and kind not in KINDS:
+            raise ModelError(f"Unknown kind {kind!r}. {suggestion(kind, KINDS, 'kinds')}")
+        wanted = {kind} if kind else set(KINDS) - {"regular", "user", "unresolved"}
+        records = self._ledger.points
+        return [Point(self.study, i) for i in self._record.points if records[i].kind in wanted]
+
+    def configure(self, **settings: Any) -> Self:
+        """Change the `Settings` for further steps, and for the branches that leave this one."""
+        new = asdict(self.settings.changed(**settings))
+        call = self._ledger.action(self._address, "configure", {n: new[n] for n in settings})
+        self._ledger.commit([call, change(*self._address, settings=new)])
+        return self
+
+    def reverse(self) -> Self:
+        """Turn the order of the points round, so that the branch goes on from its other end."""
+        if self.relation == "switch":
+            raise ModelError(
+                f"Branch {self.id} begins at a bifurcation point, so it has no other end to go on "
+                "from. For the other half, use branch.parent.switch(side=-1)."
+            )
+        turn = change(*self._address, heading=-self._record.heading)
+        self._ledger.commit([self._ledger.action(self._address, "reverse", {}), turn])
+        return self
+
+    def step(self) -> Self:
+        """Add one point: the next special point, if it comes before the end of a step."""
+        return self._run(Goal(steps=1, single=True), progress=False)
+
+    def run(
+        self,
+        to: float | None = None,
+        bounds: tuple[float, float] | None = None,
+        steps: int | None = None,
+        at: float | Iterable[float] | None = None,
+        *,
+        progress: bool = True,
+        **settings: Any,
+    ) -> Self:
+        """Go on along the branch. A run that cannot keeps its points and sets `stop_reason`.
+
+        Args:
+            to: Land exactly on this value of the parameter. A fresh start heads towards it; any
+                other branch keeps its heading, through folds.
+            bounds: Extend every open end until it leaves (low, high), or the branch closes.
+            steps: Take no more than so many.
+            at: Add an exact point, of kind "user", at each passage of these values.
+            progress: Show a bar if the run takes more than a few seconds.
+            settings: Passed to `configure` first.
+        """
+        goal = Goal(
+            None if to is None else real_number(to, "to"),
+            None if bounds is None else arguments.interval(bounds),
+            None if steps is None else arguments.count(steps, "steps"),
+            () if at is None else arguments.numbers(at, "at"),
+        )
+        if self.settings.changed(**settings) != self.settings:
+            self.configure(**settings)
+        return self._run(goal, progress)
+
+    def _run(self, goal: Goal, progress: bool) -> Self:
+        if self._record.removed:
+            raise ModelError(f"Branch {self.id} was removed. study.undo() brings it back.")
+        method = "step" if goal.single else "run"
+        if self._ledger.recall(self._address, method, goal.arguments()) is None:
+            with self.study._activity.doing(f"continuing branch {self.id}"):
+                Run(self._ledger, self.study._activity, self._record, goal, progress).execute()
+        return self
+
+    def remove(self) -> None:
+        """Take the branch and all that came from it out of the study; `study.undo()` reverses it."""
+        with self.study._activity.doing(f"removing branch {self.id}"):
+            doomed = [] if self._record.removed else [self.id]
+            for branch in self._ledger.live_branches():
+                if (
+                    branch.parent is not None
+                    and self._ledger.points[branch.parent].branch in doomed
+                ):
+                    doomed.append(branch.id)
+            if doomed:
+                call = self._ledger.action(self._address, "remove", {})
+                self._ledger.commit([call, {"op": "remove", "branches": doomed}])
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        """The bifurcation diagram of this branch alone; see `Study.plot`."""
+        from workbench.plots.diagram import plot_diagram
+
+        return plot_diagram([self], *args, **options)

@@ -1,0 +1,54 @@
+"""What branches, points and trajectories share: an identity in a study, a name and a note."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from workbench.study import arguments
+from workbench.study.ledger import Ledger, change
+
+if TYPE_CHECKING:
+    from workbench.study.study import Study
+
+
+class Labelled:
+    _ledger: Ledger
+    _address: tuple[str, int]
+
+    @property
+    def _record(self) -> Any:
+        return self._ledger.record(*self._address)
+
+    def _set(self, **changes: Any) -> None:
+        self._ledger.commit([change(*self._address, **changes)])
+
+    @property
+    def name(self) -> str:
+        """Yours to set; empty at first."""
+        return str(self._record.name)
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._set(name=arguments.text(name, "name"))
+
+    @property
+    def note(self) -> str:
+        """Yours to set; it goes into the report."""
+        return str(self._record.note)
+
+    @note.setter
+    def note(self, note: str) -> None:
+        self._set(note=arguments.text(note, "note"))
+
+
+class Handle(Labelled):
+    _noun: ClassVar[str]
+
+    def __init__(self, study: "Study", index: int) -> None:
+        self.study, self.id = study, index
+        self._ledger, self._address = study._ledger, (self._noun, index)
+
+    def __eq__(self, other: object) -> bool:
+        same = isinstance(other, Handle) and other._ledger is self._ledger
+        return same and getattr(other, "_address", None) == self._address
+
+    def __hash__(self) -> int:
+        return hash(self._address)

@@ -1,0 +1,278 @@
+"""A point: one solution on a branch."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.arrays import Array
+from workbench.continuation.problem import Special, State
+from workbench.continuation.solution import SolutionProblem
+from workbench.errors import ModelError
+from workbench.linear.spectrum import Spectrum
+from workbench.orbits.time_mesh import TimeOptions
+from workbench.space.model import Model
+from workbench.study import arguments, following, simulation, spectra, starting, switching
+from workbench.study.handle import Handle
+from workbench.study.payloads import point_key, unpack_spectrum
+from workbench.study.records import PointRecord
+from workbench.study.switching import Direction
+from workbench.study.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from workbench.study.branch import Branch
+
+REGULAR = Special("regular", 0)
+
+
+class Point(Handle):
+    """A steady state or a periodic orbit, with its stability and the ways on from it."""
+
+    _noun = "point"
+    _record: PointRecord
+
+    def __repr__(self) -> str:
+        facts = [f"{name} = {self.parameters[name]:.9g}" for name in self.branch.free[::-1]]
+        facts += [f"period {self.period:.8g}"] if self.period else []
+        facts += [f"frequency {self.frequency:.8g}"] if self.frequency and not self.period else []
+        facts += [f"multiplicity {self.multiplicity}"] if self.multiplicity > 1 else []
+        facts += [self.criticality] if self.criticality else []
+        facts += [f"{self.unstable} unstable"] if self.unstable is not None else []
+        why = f". {self.doubt}" if self.doubt else ""
+        return f"Point {self.id} ({self.kind}): {', '.join(facts)}{why}"
+
+    @property
+    def _state(self) -> State:
+        return self._ledger.state(self.id)
+
+    @property
+    def _solution(self) -> tuple[SolutionProblem, Array]:
+        state = self._state
+        assert isinstance(state.problem, SolutionProblem)
+        return state.problem, state.x
+
+    @property
+    def _special(self) -> Special:
+        return self._record.special or REGULAR
+
+    @property
+    def kind(self) -> str:
+        return self._record.kind
+
+    @property
+    def branch(self) -> "Branch":
+        return self.study._branch(self._record.branch)
+
+    @property
+    def model(self) -> Model:
+        """The study's model, on this point's mesh: `model.nodes(field)` says where values lie."""
+        return self.branch.model
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """All of them, by name."""
+        first = self._ledger.branches[self._record.branch].parameters
+        return {name: self._record.values.get(name, value) for name, value in first.items()}
+
+    @property
+    def norm(self) -> float:
+        return self._record.values["norm"]
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        """Each field's nodal values. For an orbit the first axis is time: see `times`."""
+        problem, x = self._solution
+        fields = problem.model.fields(problem.slices(x))
+        return fields if self.period else {name: values[0] for name, values in fields.items()}
+
+    @property
+    def times(self) -> Array | None:
+        """Those of an orbit's `fields`, from 0 up to but without the period."""
+        problem, x = self._solution
+        return problem.slices(x).t if self.period else None
+
+    def fields_at(self, times: float | Iterable[float]) -> dict[str, Array]:
+        """The fields at any times, from the orbit's own interpolant; time is the first axis."""
+        problem, x = self._solution
+        return problem.model.fields(
+            problem.slices_at(x, np.array(arguments.numbers(times, "times")))
+        )
+
+    @property
+    def period(self) -> float | None:
+        return self._record.values.get("period")
+
+    @property
+    def frequency(self) -> float | None:
+        """Angular: of an orbit, or of the critical pair at a Hopf point."""
+        return 2 * np.pi / self.period if self.period else self._special.frequency
+
+    @property
+    def time_error(self) -> float | None:
+        """An orbit's estimated largest error over the period, relative to its oscillation."""
+        return self._record.values.get("time_error")
+
+    @property
+    def multiplicity(self) -> int:
+        """The number of critical modes; at a Hopf or torus point, of complex pairs."""
+        return 0 if self.kind in ("user", "unresolved") else self._special.multiplicity
+
+    @property
+    def criticality(self) -> str | None:
+        """ "supercritical", "subcritical", "transcritical" or "degenerate", where it is known."""
+        return self._special.criticality
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """Those of the normal form; docs/methods.md gives their normalisation."""
+        return {name: value for name, value in self._special.details.items() if name != "why"}
+
+    @property
+    def rotation_number(self) -> float | None:
+        """At a torus point, the angle of the critical multiplier over 2π."""
+        return self._special.details.get("rotation_number")
+
+    @property
+    def doubt(self) -> str | None:
+        """What could not be resolved at a point of kind "unresolved"."""
+        return self._special.details.get("why")
+
+    @property
+    def unstable(self) -> int | None:
+        """The number of unstable modes, without the critical ones. None if stability was off."""
+        return self._record.unstable
+
+    @property
+    def stable(self) -> bool | None:
+        return None if self.unstable is None else self.unstable == 0
+
+    def _spectrum(self, count: int | None = None) -> Spectrum:
+        spectrum = unpack_spectrum(self._ledger.archive.load(point_key(self.id)))
+        count = None if count is None else arguments.count(count, "count", 1)
+        if spectrum is None or (count or 0) > len(spectrum):
+            spectrum = spectra.computed(self._state, count or self.branch.settings.eigenvalues)
+        return spectrum.select(slice(0, count))
+
+    def eigenvalues(self, count: int | None = None) -> Array:
+        """Growth rates, largest real part first; an orbit's are its Floquet exponents."""
+        exponents: Array = self._spectrum(count).exponents / (self.period or 1.0)
+        return exponents
+
+    def multipliers(self, count: int | None = None) -> Array:
+        """Floquet multipliers, largest modulus first, without the neutral ones."""
+        return spectra.multipliers(self.log_multipliers(count))
+
+    def log_multipliers(self, count: int | None = None) -> Array:
+        """Their complex logarithms, which stay finite where the multipliers overflow."""
+        if not self.period:
+            raise ModelError(f"Point {self.id} is a steady state. It has eigenvalues() instead.")
+        return self._spectrum(count).exponents.copy()
+
+    @property
+    def multiplier_error(self) -> float | None:
+        """The distance of the neutral multipliers from 1; None for a steady state."""
+        if not self.period:
+            return None
+        return float(np.abs(np.expm1(self._spectrum().neutral)).max(initial=0.0))
+
+    def spectrum(self) -> pd.DataFrame:
+        """The eigenvalues or multipliers, with the growth, the error and the role of each."""
+        return spectra.spectrum_table(self._spectrum(), floquet=bool(self.period))
+
+    def mode(self, index: int = 0) -> dict[str, Array]:
+        """The complex eigenfunction of that eigenvalue, or of that multiplier at time 0."""
+        vector = spectra.mode(self._state, self._spectrum(), index)
+        fields = self._solution[0].model.mode_fields(vector[None])
+        return {name: values[0] for name, values in fields.items()}
+
+    def kernel(self) -> list[dict[str, Array]]:
+        """The basis that z refers to, as fields: complex at a Hopf point, in time on an orbit."""
+        state, model = self._state, self._solution[0].model
+        switching.coefficients(state, None, [1] * self.multiplicity)
+        modes = [model.mode_fields(vector) for vector in switching.kernel(state)]
+        return modes if self.period else [{n: v[0] for n, v in mode.items()} for mode in modes]
+
+    def directions(self) -> list[Direction]:
+        """The branches that leave the point."""
+        return switching.directions(self._state)
+
+    def switch(
+        self,
+        direction: Direction | str | int | None = None,
+        z: Sequence[complex] | None = None,
+        side: int = +1,
+        *,
+        amplitude: float | None = None,
+        **time: Any,
+    ) -> "Branch":
+        """Start a branch that leaves the point. One that the study already has is returned.
+
+        Args:
+            direction: One of `directions()`, or its name or index.
+            z: Coefficients in the basis `kernel()`, instead.
+            side: −1 for the other half of the branch.
+            amplitude: The root mean square of the first change; by default it is chosen.
+            time: For orbits: `time` ("radau", "gauss", "fourier", "bspline" or "trapezoid"),
+                `degree`, `phase` ("integral" or "plane"), and either `time_tolerance` or
+                `time_points`, which fixes the size.
+        """
+        options = TimeOptions.of(time)
+        amplitude = None if amplitude is None else arguments.positive(amplitude, "amplitude")
+        with self._working("switching at"):
+            index = switching.switch(self._ledger, self.id, direction, z, side, amplitude, options)
+        return self.study._branch(index)
+
+    def start(self, parameter: str, *, free: str | None = None, **time: Any) -> "Branch":
+        """Continue the same solution in another parameter.
+
+        For an orbit, `free` names a parameter that varies so as to keep the period, and the
+        options of `switch` choose another time discretisation.
+        """
+        with self._working("starting from"):
+            index = starting.from_point(
+                self._ledger, self.id, parameter, free, TimeOptions.of(time)
+            )
+        return self.study._branch(index)
+
+    def follow(self, parameter: str) -> "Branch":
+        """Continue a special point as a curve; `to`, `bounds` and `at` refer to the new parameter."""
+        with self._working("following"):
+            return self.study._branch(following.follow(self._ledger, self.id, parameter))
+
+    def simulate(
+        self, duration: float, perturb: float | Mapping[str, Any] | None = None, **options: Any
+    ) -> Trajectory:
+        """Step in time from this solution, with the options of `Study.simulate`.
+
+        `perturb` is added to it: fields as in a guess, or a number, which is the largest entry of
+        the critical or else the leading mode. The default is 1% of the solution's size along that
+        mode at a special point, and nothing elsewhere.
+        """
+        with self._working("simulating from"):
+            return Trajectory(
+                self.study,
+                simulation.from_point(self._ledger, self.id, duration, perturb, **options),
+            )
+
+    def lineage(self) -> list["Point"]:
+        """The points by which this one was reached, from the first start to itself."""
+        line, ledger = [self._record], self._ledger
+        while (before := line[-1].previous) is not None or (
+            before := ledger.branches[line[-1].branch].parent
+        ) is not None:
+            line.append(ledger.points[before])
+        return [Point(self.study, record.id) for record in reversed(line)]
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        """Draw the solution; `ax=` takes a Matplotlib axes."""
+        from workbench.plots.solution import plot_solution
+
+        return plot_solution(self, *args, **options)
+
+    def _working(self, task: str) -> Any:
+        if self._ledger.branches[self._record.branch].removed:
+            raise ModelError(
+                f"The branch of point {self.id} was removed. study.undo() brings it back."
+            )
+        return self.study._activity.doing(f"{task} point {self.id}")

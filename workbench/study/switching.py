@@ -1,0 +1,180 @@
+"""The ways out of a special point."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.departure import Departure, depart
+from workbench.continuation.problem import State
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.switching import hopf_departure, orbit_departure, orbit_kernel
+from workbench.orbits.time_mesh import TimeOptions
+from workbench.steady.problem import SteadyProblem
+from workbench.steady.switching import steady_departure
+from workbench.study.founding import found
+from workbench.study.ledger import Ledger
+
+SWITCHABLE = ("branch", "hopf", "period_doubling")
+NO_WAY_OUT = {
+    "fold": "The branch only turns there: run it further, or follow() the fold in a second parameter.",
+    "torus": "A torus is born there, which is no orbit. point.simulate() steps along its mode.",
+}
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A branch that leaves a point. `z` holds its coefficients in the kernel basis."""
+
+    name: str
+    z: tuple[complex, ...]
+    criticality: str | None = None
+
+
+def directions(state: State) -> list[Direction]:
+    special = state.special
+    if special is None or special.kind not in SWITCHABLE:
+        return []
+    if special.multiplicity > 1:
+        rows = np.eye(special.multiplicity).tolist()
+        return [Direction(f"mode {k}", tuple(row)) for k, row in enumerate(rows, 1)]
+    names = {"hopf": "periodic orbit", "period_doubling": "doubled orbit", "branch": "orbit"}
+    name = names[special.kind]
+    if special.kind == "branch" and isinstance(state.problem, SteadyProblem):
+        name = "transcritical" if special.criticality == "transcritical" else "pitchfork"
+    return [Direction(name, (1.0,), special.criticality)]
+
+
+def kernel(state: State) -> list[Array]:
+    """The basis that z refers to, as changes of the model's unknowns with a row for each time."""
+    problem, special = state.problem, state.special
+    assert special is not None
+    if isinstance(problem, OrbitProblem):
+        base, basis = orbit_kernel(state)
+        assert isinstance(base.problem, OrbitProblem)
+        shown = base.problem.scheme.basis(base.problem.scheme.times)
+        return [shown @ base.problem.unknowns(vector) for vector in basis.T]
+    assert isinstance(problem, SteadyProblem)
+    found = problem.expansion(state.x).kernel(special.frequency or 0.0, special.multiplicity)
+    return [vector[None] for vector in found.basis.T]
+
+
+def coefficients(state: State, direction: Any, z: Any) -> Array:
+    """The unit z that the arguments ask for."""
+    special = state.special
+    kind = "regular" if special is None else special.kind
+    if special is None or kind not in SWITCHABLE:
+        advice = NO_WAY_OUT.get(kind, "Choose one of branch.special().")
+        raise ModelError(f"No branch leaves a point of kind {kind!r}. {advice}")
+    if direction is not None and z is not None:
+        raise ModelError("Give a direction or z, not both.")
+    if z is None:
+        z = _chosen(state, direction).z
+    try:
+        values = np.atleast_1d(np.asarray(z, complex))
+    except (TypeError, ValueError):
+        values = np.zeros(0, complex)
+    if values.shape != (special.multiplicity,) or not (np.isfinite(values).all() and values.any()):
+        raise ModelError(
+            f"This point has multiplicity {special.multiplicity}, so z must hold that many finite "
+            f"numbers, not all zero. Got {z!r:.60}."
+        )
+    if kind != "hopf" and values.imag.any():
+        raise ModelError(f"z is complex only at a Hopf point. Give real numbers, not {z!r:.60}.")
+    unit: Array = (values if kind == "hopf" else values.real) / np.linalg.norm(values)
+    return unit
+
+
+def _chosen(state: State, direction: Any) -> Direction:
+    if isinstance(direction, Direction):
+        return direction
+    known = directions(state)
+    names = [item.name for item in known]
+    if direction is None and len(known) == 1:
+        return known[0]
+    if direction is None:
+        raise ModelError(
+            f"Several branches leave this point. Give direction=, one of {names}, or your own z."
+        )
+    if isinstance(direction, int | np.integer) and -len(known) <= direction < len(known):
+        return known[direction]
+    if isinstance(direction, str) and direction in names:
+        return known[names.index(direction)]
+    raise ModelError(
+        f"Unknown direction {direction!r:.60}. {suggestion(direction, names, 'directions')}"
+    )
+
+
+def departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
+    assert state.special is not None
+    if isinstance(state.problem, OrbitProblem):
+        return orbit_departure(state, z, side, options)
+    if state.special.kind == "hopf":
+        return hopf_departure(state, z, side, options)
+    if options != TimeOptions():
+        raise ModelError("Steady states leave this point, so the options about time do not apply.")
+    return steady_departure(state, z, side)
+
+
+def plain(z: Array) -> list[Any]:
+    """z as plain data: numbers, or [real, imaginary] pairs if any is complex."""
+    pairs: list[Any] = (np.column_stack([z.real, z.imag]) if z.imag.any() else z.real).tolist()
+    return pairs
+
+
+def numbers(z: Sequence[Any]) -> tuple[complex, ...]:
+    """The inverse of `plain`."""
+    return tuple(complex(*item) if isinstance(item, list) else item for item in z)
+
+
+def switch(
+    ledger: Ledger,
+    point: int,
+    direction: Any,
+    z: Any,
+    side: int,
+    amplitude: float | None,
+    options: TimeOptions,
+) -> int:
+    """The id of the branch in that direction, which is made unless the study has it."""
+    state = ledger.state(point)
+    unit = coefficients(state, direction, z)
+    if side not in (1, -1):
+        raise ModelError(f"side must be +1 or -1, not {side!r}.")
+    time = options.given()
+    given = {
+        "z": plain(unit if z is None else np.asarray(z, complex).ravel())
+        if len(unit) > 1 or z is not None
+        else None,
+        "side": -1 if side < 0 else None,
+        "amplitude": amplitude,
+        **time,
+    }
+    if (recalled := ledger.recall(("point", point), "switch", given)) is not None:
+        return recalled
+    if (twin := _taken(ledger, point, side * unit, time)) is not None:
+        message = f"Branch {twin} already leaves point {point} in this direction; it is returned."
+        warnings.warn(message, stacklevel=3)
+        return twin
+    settings = ledger.branches[ledger.points[point].branch].settings
+    first = depart(departure(state, unit, int(side), options), settings, amplitude)
+    details = {"z": given["z"] or [1.0], "side": int(side), **time}
+    return found(ledger, first, settings, (("point", point), "switch", given), "switch", details)
+
+
+def _taken(ledger: Ledger, point: int, z: Array, time: dict[str, Any]) -> int | None:
+    # At a Hopf point or a period doubling, a change of phase or sign only shifts time.
+    any_phase = ledger.points[point].kind != "branch"
+    for branch in ledger.live_branches():
+        details = dict(branch.details)
+        if branch.parent == point and branch.relation == "switch" and "z" in details:
+            known = details.pop("side") * np.array(numbers(details.pop("z")))
+            overlap = np.vdot(known, z) / np.linalg.norm(known)
+            if details == time and (abs(overlap) if any_phase else overlap.real) > 1 - 1e-9:
+                return branch.id
+    return None

@@ -1,0 +1,86 @@
+"""A trajectory: the result of time stepping."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.arrays import Array
+from workbench.errors import ModelError
+from workbench.evolution.history import History
+from workbench.space.model import Model
+from workbench.space.slices import Slices
+from workbench.study.handle import Handle
+from workbench.study.records import TrajectoryRecord
+
+
+def trajectory_key(index: int) -> str:
+    return f"trajectory/{index}"
+
+
+class Trajectory(Handle):
+    """The fields in time, from `Study.simulate` or `Point.simulate`."""
+
+    _noun = "trajectory"
+    _record: TrajectoryRecord
+
+    def __repr__(self) -> str:
+        times = self.times
+        return f"Trajectory {self.id}: {len(times)} states from t = {times[0]:g} to {times[-1]:g}"
+
+    @property
+    def _history(self) -> History:
+        arrays = self._ledger.archive.load(trajectory_key(self.id)).arrays
+        return History(arrays["times"], arrays["states"])
+
+    def _slices(self, which: slice = slice(None)) -> Slices:
+        history = self._history
+        return Slices(history.states[which], self.parameters, t=history.times[which])
+
+    @property
+    def model(self) -> Model:
+        return self._ledger.models[self._record.model]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._record.parameters)
+
+    @property
+    def times(self) -> Array:
+        return self._history.times.copy()
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        """Each field's nodal values, with time as the first axis."""
+        return self.model.fields(self._slices())
+
+    @property
+    def final(self) -> dict[str, Array]:
+        """The fields at the last time: a guess for `Study.start` or another simulation."""
+        fields = self.model.fields(self._slices(slice(-1, None)))
+        return {name: values[0] for name, values in fields.items()}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The norm and the observables at each time."""
+        at = self._slices()
+        norm = np.sqrt(self.model.square_norm(at))
+        return pd.DataFrame({"t": at.t, "norm": norm, **self.model.observe(at)})
+
+    def probe(self, field: str, position: Any) -> Array:
+        """A field's value at one position, such as 0.5 or (0.5, 1), at each time."""
+        model = self.model
+        try:
+            point = np.asarray(position, float).reshape(1, model.dimension)
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"A position has {model.dimension} coordinates in this model; got {position!r:.60}."
+            ) from None
+        values: Array = (model.probe(field, point) @ self.fields[field].T)[0]
+        return values
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        """Draw the fields in time; `ax=` takes a Matplotlib axes."""
+        from workbench.plots.solution import plot_solution
+
+        return plot_solution(self, *args, **options)

@@ -1,0 +1,1 @@
+"""Symmetries: their declarations, and what the engine makes of them."""
