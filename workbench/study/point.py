@@ -53,6 +53,10 @@ class Point(Handle):
         return state.problem, state.x
 
     @property
+    def _on_curve(self) -> bool:
+        return self.branch.kind == "curve"
+
+    @property
     def _special(self) -> Special:
         return self._record.special or REGULAR
 
@@ -195,7 +199,7 @@ class Point(Handle):
 
     def directions(self) -> list[Direction]:
         """The branches that leave the point."""
-        return switching.directions(self._state)
+        return (following if self._on_curve else switching).directions(self._state)
 
     def switch(
         self,
@@ -220,7 +224,8 @@ class Point(Handle):
         options = TimeOptions.of(time)
         amplitude = None if amplitude is None else arguments.positive(amplitude, "amplitude")
         with self._working("switching at"):
-            index = switching.switch(self._ledger, self.id, direction, z, side, amplitude, options)
+            leave = (following if self._on_curve else switching).switch
+            index = leave(self._ledger, self.id, direction, z, side, amplitude, options)
         return self.study._branch(index)
 
     def start(self, parameter: str, *, free: str | None = None, **time: Any) -> "Branch":
