@@ -17,6 +17,7 @@ from workbench.continuation.settings import Settings
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.span import read
 from workbench.continuation.stepping import moved
+from workbench.continuation.trace import labelled
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
 
@@ -136,7 +137,7 @@ def _read(state: State, settings: Settings) -> State:
         except Rejected:
             break  # the point carries its error estimate
     spectrum, tests = read(state.problem, state.x, state.tangent, settings, None)
-    return replace(state, spectrum=spectrum, tests=tests)
+    return labelled(replace(state, spectrum=spectrum, tests=tests))
 
 
 def _is_consistent(departure: Departure, state: State) -> bool:

@@ -184,7 +184,7 @@ class Scan:
         return exchanged(self._moving(left), self._moving(right), weights)
 
     def _may_turn_twice(self, index: int) -> bool:
-        """Whether the cubic with these slopes and this rise of the parameter is far from monotone."""
+        """Whether the parameter rises too little for its slopes, as it does between two folds."""
         left, right = self.span.samples[index : index + 2]
         slopes = left.tests[TURN], right.tests[TURN]
         if min(map(abs, slopes)) <= max(self._flat, 1e-7):
@@ -246,9 +246,9 @@ class Scan:
             return []
         why = "An exponent is within its error of the axis, where a crossing cannot be located."
         low, high = self._counts(first)
-        if high > low and self.span.start.special is None:
-            if self._counts(self.span.samples[1])[0] > low:
-                self._doubts.append(Finding(last, unresolved(why)))
+        emerged = high > low and self._counts(self.span.samples[1])[0] > low
+        if emerged and not self.span.start.located:
+            self._doubts.append(Finding(last, unresolved(why)))
         low, high = self._counts(last)
         if high == low:
             return []
@@ -261,7 +261,7 @@ class Scan:
         return []
 
     def _with_turns(self, located: list[_Located]) -> list[_Located]:
-        """Mark the crossing that goes with each turn of the parameter, or locate the turn itself."""
+        """Mark the crossing that goes with each turn of the parameter, or locate the turn."""
         samples = self.span.samples
         real = [i for i, place in enumerate(located) if _has_real(place)]
         for i in real:  # as in a canard explosion, where the turn is lost in the discretisation

@@ -11,6 +11,8 @@ from workbench.arrays import Array
 from workbench.continuation.reasons import StopReason
 from workbench.linear.spectrum import Spectrum
 
+PLAIN_KINDS = ("regular", "user", "unresolved")
+
 
 class Linearisation(Protocol):
     """The N × (N + 1) derivative of a residual."""
@@ -72,6 +74,11 @@ class State:
     trend: Trend | None = None
     special: Special | None = None
 
+    @property
+    def located(self) -> bool:
+        """Whether the point is a bifurcation."""
+        return self.special is not None and self.special.kind not in PLAIN_KINDS
+
 
 class Problem(ABC):
     """N equations in N + 1 unknowns, whose solutions form curves. x[-1] is the parameter.
@@ -103,7 +110,7 @@ class Problem(ABC):
 
     @abstractmethod
     def distance(self, x: Array, other: "Problem", y: Array) -> float:
-        """The relative distance to a solution of another problem; infinite if they differ in type."""
+        """The relative distance to a solution of another problem; infinite for another type."""
 
     def inner(self, a: Array, b: Array) -> float:
         return float(np.dot(a * self.weights, b))
@@ -119,6 +126,10 @@ class Problem(ABC):
     def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
         """Continuous functions whose zeros are events."""
         return {}
+
+    def label(self, x: Array, spectrum: Spectrum | None) -> Special | None:
+        """What there is to say of a regular point, such as the frequency on a curve."""
+        return None
 
     def longest_step(self, x: Array, tangent: Array) -> float:
         return np.inf

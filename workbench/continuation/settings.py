@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from math import isfinite
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 from workbench.errors import ModelError
 
@@ -33,7 +33,7 @@ class Settings:
                 wanted = "a positive number"
             if not valid:
                 raise ModelError(f"The setting {item.name!r} must be {wanted}, not {value!r}.")
-            object.__setattr__(self, item.name, type(item.default)(value))
+            object.__setattr__(self, item.name, cast(type, item.type)(value))
         if self.min_step > self.max_step:
             raise ModelError(
                 f"min_step ({self.min_step:g}) exceeds max_step ({self.max_step:g}). Lower it."

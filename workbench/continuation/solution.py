@@ -60,6 +60,14 @@ class SolutionProblem(Problem):
         """The plain steady or orbit problem that x solves, and x as that problem has it."""
         return self, x
 
+    def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
+        """The problem and x for going on from here in another parameter."""
+        values, scales = self.parameters(x), self.scales
+        if parameter != self.parameter:
+            scales = replace(scales, parameter=abs(values[parameter]) or 1.0)
+        x = np.append(x[:-1], values[parameter])
+        return replace(self, fixed=values, parameter=parameter, scales=scales), x
+
     def spectral_measures(self, x: Array, spectrum: Spectrum) -> dict[str, float]:
         """The table's columns that come from the spectrum."""
         if not self.model.diffuses_backward(self.unknowns(x)[0], self.parameters(x)):

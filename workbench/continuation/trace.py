@@ -8,12 +8,13 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.events import COINCIDENT, Finding, Scan, unresolved
 from workbench.continuation.marks import Mark, passages
-from workbench.continuation.newton import correct
+from workbench.continuation.newton import correct, parameter_row, tangent_at
 from workbench.continuation.problem import Event, Problem, Special, State, Trend
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.span import TURN, Sample, Span, read
 from workbench.continuation.stepping import CORNER, Step, attempt, next_length, prepared
+from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
 
 USER = Special("user")
@@ -41,6 +42,22 @@ def trace(start: State, settings: Settings, marks: Sequence[Mark] = ()) -> Itera
 
 def first_state(problem: Problem, x: Array, tangent: Array, settings: Settings) -> State:
     """The state that a branch begins with. A start may itself lie on a bifurcation."""
+    return labelled(_first_state(problem, x, tangent, settings))
+
+
+def first_at(problem: Problem, x: Array, settings: Settings) -> State:
+    """The first state at a solution, facing the way in which the parameter grows."""
+    row = parameter_row(len(x))
+    try:
+        return first_state(problem, x, tangent_at(problem, x, row / problem.norm(row)), settings)
+    except (Rejected, SingularMatrix):
+        raise ConvergenceError(
+            "The solution has no tangent or no spectrum: the Jacobian is singular or not finite "
+            "there. Start from a neighbouring point."
+        ) from None
+
+
+def _first_state(problem: Problem, x: Array, tangent: Array, settings: Settings) -> State:
     spectrum, tests = read(problem, x, tangent, settings, None)
     state = State(problem, x, tangent, settings.first_step, spectrum, tests)
     if spectrum is None:
@@ -105,7 +122,7 @@ def _with_reading(step: Step, settings: Settings) -> State:
 def _newly_marginal(start: State, end: State) -> bool:
     if start.spectrum is None or end.spectrum is None:
         return False
-    return end.spectrum.marginal > (0 if start.special else start.spectrum.marginal)
+    return end.spectrum.marginal > (0 if start.located else start.spectrum.marginal)
 
 
 def _examined(step: Step, settings: Settings, marks: Sequence[Mark]) -> Stride:
@@ -153,7 +170,7 @@ def _state(span: Span, sample: Sample, special: Special | None, length: float) -
         past = behind[-1].spectrum
         distance = (sample.s - behind[-1].s) * span.length
         trend = Trend(distance, past.exponents[: past.unstable + 12], behind[-1].tests)
-    return State(
+    state = State(
         span.problem,
         sample.x,
         sample.tangent,
@@ -163,3 +180,14 @@ def _state(span: Span, sample: Sample, special: Special | None, length: float) -
         trend,
         special,
     )
+    return labelled(state)
+
+
+def labelled(state: State) -> State:
+    """The state with its problem's label, unless it is a special point."""
+    if state.special not in (None, USER):
+        return state
+    label = state.problem.label(state.x, state.spectrum)
+    if label is None:
+        return state
+    return replace(state, special=replace(label, kind="user" if state.special else "regular"))

@@ -29,7 +29,7 @@ class Factor(Protocol):
         """Solve for one right-hand side, or for each column."""
 
 
-def factorise(matrix: Sparse | Array) -> Factor:
+def factorise(matrix: Sparse) -> Factor:
     """Factor a square matrix, real or complex."""
     if not sparse.issparse(matrix):
         return _DenseLU(matrix)
@@ -40,7 +40,7 @@ def factorise(matrix: Sparse | Array) -> Factor:
     return _Split(matrix, border) if border.any() else _SparseLU(matrix)
 
 
-def factorise_nudged(matrix: Sparse | Array) -> Factor:
+def factorise_nudged(matrix: Sparse) -> Factor:
     """Factor the matrix or, if it is exactly singular, a neighbour within rounding error."""
     try:
         return factorise(matrix)
@@ -118,7 +118,7 @@ class Bordered:
     """
 
     def __init__(
-        self, matrix: Sparse | Array, columns: Array, rows: Array, factor: Factor | None = None
+        self, matrix: Sparse, columns: Array, rows: Array, factor: Factor | None = None
     ) -> None:
         self._matrix, self._columns, self._rows = matrix, columns, rows
         self._size = matrix.shape[0]

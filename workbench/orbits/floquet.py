@@ -96,7 +96,7 @@ def floquet_spectrum(
         else:
             start = None if near is None or near.vectors is None else near.vectors / column
             spectrum = _by_arnoldi(maps, _carry(maps, neutral(mesh) / column), count, start)
-        shown = max(np.count_nonzero(spectrum.growth > NEGLIGIBLE), 2)
+        shown = max(int(np.count_nonzero(spectrum.growth > NEGLIGIBLE)), 2)
         if len(sizes) > DENSE_SIZE:
             shown = min(shown, spectrum.unstable + spectrum.marginal + count)
         spectrum = spectrum.leading(int(shown))

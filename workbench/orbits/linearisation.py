@@ -145,5 +145,6 @@ class KrylovLinearisation:
                 break
             accuracy = max(1e-4 / magnification, 1e-13)
         self._preconditioning.succeeded(iterations, accuracy)
+        assert scaled is not None
         solution: Array = scaled[0] * sizes
         return solution

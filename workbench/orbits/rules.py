@@ -26,7 +26,7 @@ def gauss_points(stages: int) -> Array:
 def lagrange(nodes: Array, points: Array, derivative: int = 0) -> Array:
     """The matrix that takes values at the nodes to the polynomial's derivative at the points."""
     degree = len(nodes) - 1
-    series = np.linalg.inv(legendre.legvander(2 * nodes - 1, degree))
+    series: Array = np.linalg.inv(legendre.legvander(2 * nodes - 1, degree))
     series = legendre.legder(series, derivative, scl=2)
     matrix: Array = legendre.legvander(2 * points - 1, degree - derivative) @ series
     return matrix

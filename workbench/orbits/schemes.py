@@ -186,11 +186,11 @@ class Spline(Scheme):
 
     @property
     def points(self) -> Array:
-        return self.mesh[:-1] + self.degree % 2 * self.widths / 2
+        return np.asarray(self.mesh[:-1] + self.degree % 2 * self.widths / 2)
 
     @property
     def nodes(self) -> Array:
-        return self.mesh[:-1] + (1 - self.degree % 2) * self.widths / 2
+        return np.asarray(self.mesh[:-1] + (1 - self.degree % 2) * self.widths / 2)
 
     @property
     def weights(self) -> Array:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.arrays import Array, Parameters
-from workbench.continuation.newton import converge, parameter_row, tangent_at
+from workbench.continuation.newton import converge, parameter_row
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.scales import Scales
 from workbench.continuation.settings import Settings
-from workbench.continuation.trace import first_state
+from workbench.continuation.trace import first_at
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
 from workbench.orbits import shape
@@ -101,8 +101,7 @@ def settled(problem: OrbitProblem, x: Array, settings: Settings) -> State:
             if finer is None:
                 break
             problem, x = finer, finer.transfer(problem, x)
-        row = parameter_row(len(x))
-        return first_state(problem, x, tangent_at(problem, x, row / problem.norm(row)), settings)
+        return first_at(problem, x, settings)
     except (Rejected, SingularMatrix):
         raise ConvergenceError(
             f"No periodic orbit was found at {problem.parameter} = {x[-1]:g}. Tried damped Newton "
@@ -139,24 +138,21 @@ def _turns(problem: OrbitProblem, x: Array) -> int:
     return 1
 
 
-def restarted(state: State, parameter: str, freed: str | None, settings: Settings) -> State:
-    """The same orbit, to be continued in another parameter; with `freed`, at its present period."""
+def restarted(
+    state: State, parameter: str, freed: str | None, settings: Settings, exact: bool
+) -> State:
+    """The same orbit, to be continued in another parameter; with `freed`, at its present period.
+
+    An `exact` solution is not converged again, which would fail at a fold.
+    """
     problem = state.problem
     assert isinstance(problem, OrbitProblem)
-    parameters, period, timing = (
-        problem.parameters(state.x),
-        problem.period(state.x),
-        problem.timing,
-    )
+    period, timing = problem.period(state.x), problem.timing
+    problem, x = problem.towards(parameter, state.x)
     if problem.model.autonomous:
         timing = replace(timing, period=None if freed is None else period, turns=1)
     timing = replace(timing, freed=freed)
-    extra = [np.log(period) if freed is None else parameters[freed]] * timing.extra
-    x = np.concatenate([problem.unknowns(state.x).ravel(), extra, [parameters[parameter]]])
-    scales = problem.scales
-    if parameter != problem.parameter:
-        scales = replace(scales, parameter=abs(parameters[parameter]) or 1.0)
-    problem = replace(
-        problem, fixed=parameters, parameter=parameter, scales=scales, timing=timing, reference=x
-    )
-    return settled(problem, x, settings)
+    extra = [np.log(period) if freed is None else problem.fixed[freed]] * timing.extra
+    x = np.concatenate([x[: len(x) - 1 - problem.timing.extra], extra, x[-1:]])
+    problem = replace(problem, timing=timing, reference=x)
+    return first_at(problem, x, settings) if exact else settled(problem, x, settings)

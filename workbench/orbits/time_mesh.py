@@ -38,7 +38,7 @@ class TimeMesh:
     odd: bool  # algebraic equations need an odd size, except with Radau and its damping
 
     def adapted(self, scheme: Scheme, scaled: Array) -> Scheme | None:
-        """A better mesh for the orbit whose oscillation has been scaled to size 1, if one is due."""
+        """A better mesh, if one is due, for an orbit whose oscillation is scaled to size 1."""
         error = scheme.error(scaled)
         if isinstance(scheme, Fourier):
             return self._more_harmonics(scheme, error)

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.arrays import Array, Parameters
-from workbench.continuation.newton import converge, parameter_row, tangent_at
+from workbench.continuation.newton import converge, parameter_row
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.scales import NOISE, Scales, block_sizes
 from workbench.continuation.settings import Settings
-from workbench.continuation.trace import first_state
+from workbench.continuation.trace import first_at
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix, factorise_nudged
 from workbench.linear.pulse import pulse
@@ -53,11 +53,9 @@ def steady_start(
             if zero:
                 x[block] = 0.0
         x = converge(_sized(model, x, parameters, parameter), x, row, settings.tolerance)
-        problem = _sized(model, x, parameters, parameter)
-        tangent = tangent_at(problem, x, row / problem.norm(row))
-        return first_state(problem, x, tangent, settings)
     except (Rejected, SingularMatrix):
         raise ConvergenceError(_failure(problem, np.append(guess, x[-1]))) from None
+    return first_at(_sized(model, x, parameters, parameter), x, settings)
 
 
 def _sized(model: Model, x: Array, parameters: Parameters, parameter: str) -> SteadyProblem:

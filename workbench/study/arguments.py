@@ -49,7 +49,9 @@ def count(value: object, name: str, least: int = 0) -> int:
 def numbers(values: Any, name: str) -> list[float]:
     """One number or several."""
     several = (
-        isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1)
+        isinstance(values, Iterable)
+        and not isinstance(values, str)
+        and getattr(values, "shape", None) != ()
     )
     return [real_number(value, name) for value in (values if several else [values])]
 

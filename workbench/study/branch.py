@@ -6,6 +6,7 @@ from typing import Any, Self, overload
 
 import pandas as pd
 
+from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.equations.text import real_number, suggestion
@@ -110,7 +111,7 @@ class Branch(Handle, Sequence[Point]):
         """The located special points in order. "user" and "unresolved" ones come only by name."""
         if kind is not None and kind not in KINDS:
             raise ModelError(f"Unknown kind {kind!r}. {suggestion(kind, KINDS, 'kinds')}")
-        wanted = {kind} if kind else set(KINDS) - {"regular", "user", "unresolved"}
+        wanted = {kind} if kind else set(KINDS) - set(PLAIN_KINDS)
         records = self._ledger.points
         return [Point(self.study, i) for i in self._record.points if records[i].kind in wanted]
 
@@ -177,7 +178,7 @@ class Branch(Handle, Sequence[Point]):
         return self
 
     def remove(self) -> None:
-        """Take the branch and all that came from it out of the study; `study.undo()` reverses it."""
+        """Take out the branch and all that came from it. `study.undo()` brings them back."""
         with self.study._activity.doing(f"removing branch {self.id}"):
             doomed = [] if self._record.removed else [self.id]
             for branch in self._ledger.live_branches():

@@ -39,7 +39,7 @@ def arrival(ledger: Ledger, branch: BranchRecord, state: State) -> tuple[int, St
     A branch that merely runs along another, as with other settings, is left to do so.
     """
     problem, special = state.problem, state.special
-    if special is None or special.kind in ("user", "unresolved"):
+    if special is None or not state.located:
         return None
     for index in _candidates(ledger, state, special.kind, TOUCH + problem.resolution):
         known = ledger.state(index)

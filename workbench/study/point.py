@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.arrays import Array
-from workbench.continuation.problem import Special, State
+from workbench.continuation.problem import PLAIN_KINDS, Special, State
 from workbench.continuation.solution import SolutionProblem
 from workbench.errors import ModelError
 from workbench.linear.spectrum import Spectrum
@@ -120,7 +120,7 @@ class Point(Handle):
     @property
     def multiplicity(self) -> int:
         """The number of critical modes; at a Hopf or torus point, of complex pairs."""
-        return 0 if self.kind in ("user", "unresolved") else self._special.multiplicity
+        return self._special.multiplicity if self.kind not in PLAIN_KINDS or self._on_curve else 0
 
     @property
     def criticality(self) -> str | None:
@@ -241,7 +241,7 @@ class Point(Handle):
         return self.study._branch(index)
 
     def follow(self, parameter: str) -> "Branch":
-        """Continue a special point as a curve; `to`, `bounds` and `at` refer to the new parameter."""
+        """Continue a special point as a curve, on which `to` refers to this parameter."""
         with self._working("following"):
             return self.study._branch(following.follow(self._ledger, self.id, parameter))
 

@@ -37,7 +37,8 @@ def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **option
     problem = state.problem
     assert isinstance(problem, SolutionProblem)
     model, values = problem.model, problem.parameters(state.x)
-    u, payloads = problem.slices(state.x).u[0], {}
+    u = problem.slices(state.x).u[0]
+    payloads: dict[str, Payload] = {}
     if isinstance(perturb, Mapping):
         change = model.state(perturb, values) - model.state(None, values)
         perturb, payloads = guesses.recorded(model, perturb, change, values)
@@ -63,7 +64,7 @@ def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **option
 def _along_mode(state: State, size: float | None) -> Array:
     problem = state.problem
     assert isinstance(problem, SolutionProblem)
-    special = state.special is not None and state.special.kind not in ("user", "unresolved")
+    special = state.located
     if size == 0 or (size is None and not special):
         return np.zeros(problem.model.size)
     spectrum = state.spectrum or spectra.computed(state, 6)

@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 from workbench.arrays import Array, Parameters
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.trace import first_at
 from workbench.errors import ModelError
 from workbench.orbits.period import Timing, period_value
 from workbench.orbits.problem import OrbitProblem
@@ -19,6 +20,7 @@ from workbench.orbits.time_mesh import TimeOptions
 from workbench.space.model import Model
 from workbench.steady.start import steady_start
 from workbench.study import arguments, guesses
+from workbench.study.archive import Payload
 from workbench.study.founding import found
 from workbench.study.ledger import Ledger
 from workbench.study.trajectory import Trajectory
@@ -66,7 +68,8 @@ def orbit(
     if length is None and not (traced and model.autonomous):
         what = "a guess that is no trajectory" if model.autonomous else "equations that depend on t"
         raise ModelError(f"Give period= for {what}.")
-    knots, payloads = None, {}
+    knots = None
+    payloads: dict[str, Payload] = {}
     if traced:
         if traced._ledger is not ledger:
             raise ModelError("The trajectory belongs to another study. Simulate in this one.")
@@ -164,10 +167,10 @@ def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: T
     problem, x = problem.underlying(state.x)
     if isinstance(problem, OrbitProblem):
         plain = replace(state, problem=problem, x=x, tangent=np.zeros_like(x))
-        first = restarted(rediscretised(plain, options), name, freed, settings)
+        exact = not replace(options, phase=None).given()
+        first = restarted(rediscretised(plain, options), name, freed, settings, exact)
     elif freed is not None or options.given():
         raise ModelError(f"Point {point} is a steady state, so only the parameter can be given.")
     else:
-        u, values = problem.unknowns(x)[0], problem.parameters(x)
-        first = steady_start(problem.model, u, values, name, settings)
+        first = first_at(*problem.towards(name, x), settings)
     return found(ledger, first, settings, call, "start")

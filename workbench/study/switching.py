@@ -22,7 +22,7 @@ from workbench.study.ledger import Ledger
 
 SWITCHABLE = ("branch", "hopf", "period_doubling")
 NO_WAY_OUT = {
-    "fold": "The branch only turns there: run it further, or follow() the fold in a second parameter.",
+    "fold": "The branch only turns there: run it further, or follow() it in a second parameter.",
     "torus": "A torus is born there, which is no orbit. point.simulate() steps along its mode.",
 }
 
