@@ -58,7 +58,7 @@ def multiply(values: Sequence[Value], operators: Sequence[str]) -> Value:
         if operator == "*":
             factors.append(value)
         elif operator == "/":
-            factors.append(power(*scalars([value]), number(-1.0)))
+            factors.append(power(scalars([value])[0], number(-1.0)))
         else:
             factors = [call("mod", checked(sympy.Mul(*scalars(factors))), *scalars([value]))]
     vectors = [factor for factor in factors if isinstance(factor, tuple)]

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from workbench.equations.functions import FUNCTIONS
 from workbench.equations.text import Text, Token
 from workbench.errors import ModelError
 
@@ -82,6 +83,8 @@ class _Parser:
             advice = f"Write {before.value}*{token.value} for a product."
             if before.kind == "exponent" or token.value in _CLOSING or before.value in ")]":
                 advice = "Write * between the factors of a product."
+            elif before.value in FUNCTIONS:
+                advice = f"Write {before.value}({token.value})."
             return self.error("Missing operator", token, advice)
         advice = "Decimals take a point, and vectors square brackets." if token.value == "," else ""
         return self.error(f"Unexpected '{token.value}'", token, advice)

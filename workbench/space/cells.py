@@ -17,11 +17,13 @@ class Shape:
     """A kind of cell. Its nodes of order 2 begin with its vertices."""
 
     name: str
-    mesh: Any  # scikit-fem's class
     elements: tuple[Any, Any]  # of order 1 and 2
     # scikit-fem's rule for each order: the smallest with positive weights that is exact for
     # the mass matrix and for advection. On a line, one point more costs next to nothing.
     rules: tuple[int, int]
+
+    def __reduce__(self) -> str:
+        return self.name.upper()  # each shape exists once, as a constant of this module
 
     @property
     def dimension(self) -> int:
@@ -111,14 +113,10 @@ _INNER_CHILDREN = {
     ],
 }
 
-SEGMENT = Shape("segment", skfem.MeshLine1, (skfem.ElementLineP1(), skfem.ElementLineP2()), (5, 7))
-TRIANGLE = Shape("triangle", skfem.MeshTri1, (skfem.ElementTriP1(), skfem.ElementTriP2()), (2, 5))
-QUADRILATERAL = Shape(
-    "quadrilateral", skfem.MeshQuad1, (skfem.ElementQuad1(), skfem.ElementQuad2()), (3, 5)
-)
-TETRAHEDRON = Shape(
-    "tetrahedron", skfem.MeshTet1, (skfem.ElementTetP1(), skfem.ElementTetP2()), (2, 6)
-)
-HEXAHEDRON = Shape("hexahedron", skfem.MeshHex1, (skfem.ElementHex1(), skfem.ElementHex2()), (3, 5))
+SEGMENT = Shape("segment", (skfem.ElementLineP1(), skfem.ElementLineP2()), (5, 7))
+TRIANGLE = Shape("triangle", (skfem.ElementTriP1(), skfem.ElementTriP2()), (2, 5))
+QUADRILATERAL = Shape("quadrilateral", (skfem.ElementQuad1(), skfem.ElementQuad2()), (3, 5))
+TETRAHEDRON = Shape("tetrahedron", (skfem.ElementTetP1(), skfem.ElementTetP2()), (2, 6))
+HEXAHEDRON = Shape("hexahedron", (skfem.ElementHex1(), skfem.ElementHex2()), (3, 5))
 
 SHAPES = {s.name: s for s in (SEGMENT, TRIANGLE, QUADRILATERAL, TETRAHEDRON, HEXAHEDRON)}

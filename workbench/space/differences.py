@@ -14,13 +14,14 @@ from workbench.arrays import Array, Parameters, Sparse
 from workbench.space.slices import MatrixStack, Slices, Variation, extent
 
 _EPSILON = float(np.finfo(float).eps)
-_SMALL_PARAMETER = 1e-2  # a parameter nearer to 0 than this is stepped as if it had this size
+_NEAR_ZERO = 0.1  # a parameter is stepped as if it had at least this share of its default's size
 
 
 class Equations(Protocol):
     """The part of a model that is differenced."""
 
     size: int
+    parameters: Parameters
 
     @property
     def constant_mass(self) -> bool: ...
@@ -36,27 +37,31 @@ class Site(NamedTuple):
     rate: Array
     p: Parameters
     t: float
+    defaults: Parameters
 
 
-def sites(at: Slices, variations: Sequence[Variation]) -> Iterator[tuple[Site, list[Variation]]]:
+def sites(
+    model: Equations, at: Slices, variations: Sequence[Variation]
+) -> Iterator[tuple[Site, list[Variation]]]:
     """Each slice with its own row of each variation."""
     shape = (extent(at, variations)[0], at.u.shape[-1])
 
     def row(part: Array | None, k: int) -> Any:
-        return None if part is None else np.broadcast_to(part, shape)[k].copy()
+        return None if part is None else 1.0 * (part if part.ndim == 1 else part[k % len(part)])
 
-    times = np.broadcast_to(0.0 if at.t is None else at.t, shape[0])
-    for k, t in enumerate(times):
+    p = {**model.parameters, **at.parameters}
+    for k in range(shape[0]):
+        t = 0.0 if at.t is None else float(at.t[k % len(at.t)])
         rate = np.zeros(shape[1]) if at.rate is None else row(at.rate, k)
         own = [Variation(row(v.u, k), row(v.rate, k), v.parameter) for v in variations]
-        yield Site(row(at.u, k), rate, at.parameters, float(t)), own
+        yield Site(row(at.u, k), rate, p, t, model.parameters), own
 
 
 def vector(model: Equations, site: Site, variations: Sequence[Variation]) -> Any:
     """G, or its multilinear derivative."""
 
     def value(s: Site) -> Any:
-        force = np.asarray(model.residual(s.u, s.p, s.t))
+        force = np.array(model.residual(s.u, s.p, s.t), float)
         return force - _mass(model, s) @ s.rate if s.rate.any() else force
 
     if not variations:
@@ -85,7 +90,7 @@ def matrix(model: Equations, site: Site, variations: Sequence[Variation]) -> Spa
         along = [Variation(u=np.eye(1, model.size, k)[0]), *variations]
         column = difference(lambda s: _mass(model, s) @ s.rate, site, along)
         columns.append(sparse.csc_array(column[:, None]))
-    return total - sparse.hstack(columns)
+    return sparse.csr_array(total) - sparse.hstack(columns)
 
 
 def difference(
@@ -115,27 +120,45 @@ def difference(
         if component.any()
     ]
     if (name := first.parameter) is not None:
-        h = step * max(abs(site.p[name]), _SMALL_PARAMETER)
+        h = step * max(abs(site.p[name]), _NEAR_ZERO * abs(site.defaults[name] or 1.0))
         terms.append(central(lambda s: site._replace(p={**site.p, name: site.p[name] + s}), h))
     return sum(terms[1:], terms[0]) if terms else 0 * function(site)
 
 
 def stack(matrices: Sequence[Sparse], known: Array, dtype: type) -> tuple[MatrixStack, Array]:
     """Put matrices on one pattern, which includes the `known` flat positions; return those too."""
-    size = matrices[0].shape[0]
-    triplets = [sparse.coo_array(matrix) for matrix in matrices]
-    positions = [triplet.row.astype(np.int64) * size + triplet.col for triplet in triplets]
-    known = np.union1d(known, np.concatenate(positions))
+    size = np.shape(matrices[0])[0]
+    positions, values = zip(*map(_nonzeros, matrices), strict=True)
+    flat = np.concatenate(positions)
+    entries = np.searchsorted(known, flat)
+    if not np.array_equal(np.append(known, -1)[entries], flat):
+        known = np.union1d(known, flat)
+        entries = np.searchsorted(known, flat)
     data: Array = np.zeros((len(matrices), len(known)), dtype)
-    for row, position, triplet in zip(data, positions, triplets, strict=True):
-        np.add.at(row, np.searchsorted(known, position), triplet.data)
+    slices = np.repeat(np.arange(len(matrices)), [len(position) for position in positions])
+    np.add.at(data, (slices, entries), np.concatenate(values))
     indptr = np.searchsorted(known, np.arange(size + 1) * size)
     return MatrixStack(indptr.astype(np.int32), (known % size).astype(np.int32), data), known
 
 
-def _jacobian(model: Equations, site: Site) -> Sparse:
-    return sparse.csr_array(model.jacobian(site.u, site.p, site.t))
+def _nonzeros(matrix: Any) -> tuple[Array, Array]:
+    """Flat positions and values."""
+    if not sparse.issparse(matrix):
+        positions = np.flatnonzero(matrix)
+        return positions, np.ravel(matrix)[positions]
+    matrix = matrix.tocsr()
+    starts = np.arange(matrix.shape[0], dtype=np.int64) * matrix.shape[1]
+    return np.repeat(starts, np.diff(matrix.indptr)) + matrix.indices, matrix.data
 
 
-def _mass(model: Equations, site: Site) -> Sparse:
-    return sparse.csr_array(model.mass_matrix(site.u, site.p))
+def _jacobian(model: Equations, site: Site) -> Any:
+    return owned(model.jacobian(site.u, site.p, site.t))
+
+
+def _mass(model: Equations, site: Site) -> Any:
+    return owned(model.mass_matrix(site.u, site.p))
+
+
+def owned(matrix: Any) -> Any:
+    """A dense or CSR copy, as a model may write each result into the same storage."""
+    return matrix.tocsr(copy=True) if sparse.issparse(matrix) else np.array(matrix, float)

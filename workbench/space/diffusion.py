@@ -26,7 +26,7 @@ def has_negative_diffusion(diffusion: Array, mass: Array) -> bool:
 def _is_backward(diffusion: Array, mass: Array) -> bool:
     active = diffusion.any(axis=1) | mass.any(axis=1)  # not so for a pressure
     diffusion, mass = diffusion[np.ix_(active, active)], mass[np.ix_(active, active)]
-    evolving = mass.any(axis=1)
+    evolving = np.count_nonzero(mass, axis=1) > 0
     if not diffusion[evolving].any():
         return False
     scale = np.abs(np.where(evolving[:, None], mass, diffusion)).max(axis=1, keepdims=True)

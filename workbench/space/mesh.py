@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
-from skfem.assembly import Dofs
 
 from workbench.arrays import Array
 from workbench.equations.scope import AXES
@@ -50,8 +49,14 @@ class Domain:
 
     @cached_property
     def _quadratic_numbering(self) -> Array:
-        mesh = self.shape.mesh(self.points.T.copy(), self.cells.T.copy(), sort_t=False)
-        return np.array(Dofs(mesh, self.shape.elements[1]).element_dofs.T, np.int64)
+        """A node is known by the vertices round it. Stored states rely on this order."""
+        around = self.shape.basis(1, self.shape.nodes(2))[0] > COINCIDENT
+        numbering = [self.cells]
+        for count in np.unique(around.sum(axis=1))[1:]:  # edges, then faces, then interiors
+            local = np.nonzero(around[around.sum(axis=1) == count])[1]
+            numbers = number_sets(self.cells[:, local].reshape(-1, count))
+            numbering.append(numbering[-1].max() + 1 + numbers.reshape(len(self.cells), -1))
+        return np.hstack(numbering)
 
     def nodes(self, order: int) -> Array:
         """The coordinates of the nodes in `numbering`."""

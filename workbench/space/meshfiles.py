@@ -95,10 +95,10 @@ def _load(path: Path) -> Any:
         return meshio.gmsh.read(path) if path.suffix.lower() == ".msh" else meshio.read(path)
     except (Exception, SystemExit) as fault:  # its parsers raise anything, or even exit
         detail = f"{type(fault).__name__}: {fault}".rstrip(": ")
-        raise ModelError(
-            f"'{path}' cannot be read as a mesh ({detail}). Is the file complete, and does its "
-            "suffix match its format?"
-        ) from fault
+        advice = "Is the file complete, and does its suffix match its format?"
+        if "gmsh:physical" in detail:
+            advice = "Only some of its elements are in physical groups. Save with Mesh.SaveAll = 0."
+        raise ModelError(f"'{path}' cannot be read as a mesh ({detail}). {advice}") from fault
 
 
 def _facet_groups(mesh: Any, dimension: int, corners: int) -> dict[str, Array]:

@@ -23,6 +23,13 @@ from workbench.space.slices import MatrixStack, Slices, Variation, extent
 from workbench.space.verification import jacobian_error
 
 
+def irregular(count: int) -> Array:
+    """Numbers in (0.2, 0.8) with no pattern. Unlike NumPy's random streams, they never change."""
+    steps = np.arange(1, count + 1, dtype=np.int64)
+    scrambled = ((steps % 65_537) ** 2 * 40_503 + steps * 17_033) % 65_537
+    return 0.2 + 0.6 * scrambled / 65_537
+
+
 class Model(ABC):
     """A system M(u, p) du/dt = F(u, p, t).
 
@@ -119,24 +126,34 @@ class Model(ABC):
 
     def mass_matrix(self, u: Array, p: Parameters) -> Sparse:
         """M(u, p). Algebraic equations have rows that are exactly zero."""
+        return self._identity
+
+    @cached_property
+    def _identity(self) -> Sparse:
         return sparse.eye_array(self.size, format="csr")
 
     def evaluate(self, at: Slices, *variations: Variation) -> Array:
         """G = F − M u̇ at each slice, or its multilinear derivative along up to four variations."""
         with np.errstate(all="ignore"):
-            rows = [differences.vector(self, *site) for site in differences.sites(at, variations)]
+            rows = [
+                differences.vector(self, *site) for site in differences.sites(self, at, variations)
+            ]
         return np.array(rows, extent(at, variations)[1])
 
     def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
         """The derivative by u of what `evaluate` returns, for up to three variations."""
         with np.errstate(all="ignore"):
-            found = [differences.matrix(self, *site) for site in differences.sites(at, variations)]
+            found = [
+                differences.matrix(self, *site) for site in differences.sites(self, at, variations)
+            ]
         return self._stack(found, extent(at, variations)[1])
 
     def masses(self, at: Slices) -> MatrixStack:
         """M at each slice."""
         with np.errstate(all="ignore"):
-            return self._stack([self.mass_matrix(u, at.parameters) for u in at.u], float)
+            return self._stack(
+                [differences.owned(self.mass_matrix(u, at.parameters)) for u in at.u], float
+            )
 
     def _stack(self, matrices: Sequence[Sparse], dtype: type) -> MatrixStack:
         stack, self._pattern = differences.stack(matrices, self._pattern, dtype)
@@ -150,10 +167,8 @@ class Model(ABC):
         return differences.stack(generic, np.zeros(0, np.int64), float)[1]
 
     def sample_states(self, count: int) -> Array:
-        """Irregular states in (0.2, 0.8), the same on every machine, at which to probe a model."""
-        steps = np.arange(1, count * self.size + 1, dtype=np.int64).reshape(count, self.size)
-        scrambled = ((steps % 65_537) ** 2 * 40_503 + steps * 17_033) % 65_537
-        return 0.2 + 0.6 * scrambled / 65_537
+        """States with no special structure, at which to probe a model: (count, n)."""
+        return irregular(count * self.size).reshape(count, self.size)
 
     def check(self, guess: Mapping[str, Any] | None = None, p: Parameters | None = None) -> float:
         """Compare the Jacobian with differences of the residual, and return the relative error.
@@ -195,9 +210,9 @@ class Model(ABC):
         """The fields' summed squares, averaged over space: (m,)."""
         with np.errstate(all="ignore"):
             squares = at.u**2 * self.weights
-            return np.sum(
-                [squares[:, self.blocks[f]].sum(axis=1) for f in self.field_names], axis=0
-            )
+            parts = [squares[:, self.blocks[name]] for name in self.field_names]
+            total: Array = np.hstack(parts).sum(axis=1)
+        return total
 
     def observe(self, at: Slices) -> dict[str, Array]:
         """Each observable: (m,)."""
@@ -206,6 +221,10 @@ class Model(ABC):
     def diffuses_backward(self, u: Array, p: Parameters) -> bool:
         """Whether the initial value problem is ill-posed, as for a canonical system."""
         return False
+
+    def mathml(self) -> list[str]:
+        """The equations, definitions and boundary conditions as <math> elements, if typed."""
+        return []
 
     def nodes(self, field: str | None = None) -> Array:
         """Where the values of a field (by default the first) lie: (nodes, dimension)."""

@@ -45,7 +45,7 @@ class _Table:
         inputs += [np.float64(p[n] if n in p else defaults[n]) for n in self.parameters]
         if self.timed:
             inputs.append(np.float64(0) if at.t is None else at.t[0] if count == 1 else at.t)
-        table = np.zeros((count, self.width), dtype)
+        table: Array = np.zeros((count, self.width), dtype)
         target = table[0] if count == 1 else table.T
         for column, value in zip(self.columns, self.kernel.run(*inputs), strict=True):
             target[column] = value

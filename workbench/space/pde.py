@@ -8,12 +8,13 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.equations.kernel import Kernel
+from workbench.equations.mathml import formula, identifier
 from workbench.equations.scope import Reduction, Scope
 from workbench.equations.symbols import STATE
 from workbench.equations.system import System, by_field
 from workbench.errors import ModelError
 from workbench.space.assembly import MatrixForm, VectorForm
-from workbench.space.boundary import Conditions, conditions
+from workbench.space.boundary import Conditions, Dirichlet, conditions
 from workbench.space.diffusion import has_negative_diffusion
 from workbench.space.discretisation import Discretisation
 from workbench.space.estimates import recovery_indicators
@@ -88,7 +89,15 @@ class PDE(SymbolicModel):
             boundary[name] = (
                 condition if part is None else boundary.get(name, {}) | {part: condition}
             )
-        return super().arguments() | {"boundary": boundary, "order": dict(self.orders)}
+        own = {"domain": self.domain, "boundary": boundary, "order": dict(self.orders)}
+        return super().arguments() | own
+
+    def mathml(self) -> list[str]:
+        formulas = super().mathml()
+        for name, part, kind, text in self.conditions:
+            left = "" if kind is Dirichlet else "<mtext>flux of\N{NO-BREAK SPACE}</mtext>"
+            formulas.append(formula(left + identifier(name), text, f"on {part or 'the boundary'}"))
+        return formulas
 
     @cached_property
     def weights(self) -> Array:
@@ -189,7 +198,8 @@ class PDE(SymbolicModel):
         return recovery_indicators(self._discrete.spaces, self.fields(at))
 
     def refined(self, cells: Array | None = None) -> "PDE":
-        return PDE(refine(self.domain, cells), **self.arguments())
+        arguments: dict[str, Any] = self.arguments() | {"domain": refine(self.domain, cells)}
+        return PDE(**arguments)
 
     def _scope(self) -> Scope:
         return self.system.scope(self.volume)

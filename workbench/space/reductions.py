@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Reduction, Scope
 from workbench.equations.symbols import Expression, quantities

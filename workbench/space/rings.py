@@ -15,14 +15,14 @@ SECTORS = 16
 
 
 class _Ring(NamedTuple):
-    """Nodes at the angles (k + shift/2)/count of a sector, which mirrors keep for shift 0 or 1."""
+    """Nodes at the angles (k + shift/2)/edges of a sector, which mirrors keep for shift 0 or 1."""
 
-    count: int
+    edges: int
     shift: int
 
     def midpoints(self, other: "_Ring", sectors: int) -> Array:
         """The angles of its edges' midpoints, as whole numbers comparable with the other's."""
-        return (2 * np.arange(sectors * self.count) + 1 + self.shift) * other.count
+        return (2 * np.arange(sectors * self.edges) + 1 + self.shift) * other.edges
 
 
 def ring_mesh(rings: int) -> tuple[Array, Array]:
@@ -35,23 +35,23 @@ def ring_mesh(rings: int) -> tuple[Array, Array]:
         outer = _next_ring(ring, wanted=round(2 * math.pi * k / SECTORS))
         points.append(_circle(outer) * k / rings)
         cells.append(first + _strip(ring, outer))
-        ring, first = outer, first + SECTORS * ring.count
+        ring, first = outer, first + SECTORS * ring.edges
     return np.concatenate(points), np.concatenate(cells)
 
 
 def _circle(ring: _Ring) -> Array:
-    count = SECTORS * ring.count
+    count = SECTORS * ring.edges
     angles = 2 * math.pi * (np.arange(count) + ring.shift / 2) / count
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _next_ring(inner: _Ring, wanted: int) -> _Ring:
     """Two edges that face each other squarely would need a diagonal, which no mirror keeps."""
-    if wanted > inner.count:
-        for outer in (_Ring(inner.count + 1, 0), _Ring(inner.count + 1, 1)):
+    if wanted > inner.edges:
+        for outer in (_Ring(inner.edges + 1, 0), _Ring(inner.edges + 1, 1)):
             if not np.intersect1d(inner.midpoints(outer, 2), outer.midpoints(inner, 2)).size:
                 return outer
-    return _Ring(inner.count, 1 - inner.shift)
+    return _Ring(inner.edges, 1 - inner.shift)
 
 
 def _strip(inner: _Ring, outer: _Ring) -> Array:

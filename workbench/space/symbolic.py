@@ -1,12 +1,14 @@
 """What models typed as equations have in common."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.equations.forms import Direction, Forms
+from workbench.equations.mathml import system_formulas
 from workbench.equations.system import System
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
@@ -29,8 +31,15 @@ class SymbolicModel(Model):
         self._parameter_numbers = {name: k for k, name in enumerate(system.parameters)}
 
     def arguments(self) -> dict[str, Any]:
-        """The constructor's arguments, other than a domain, as plain data."""
+        """The constructor's arguments, from which to build the same model or a variant."""
         return self.system.arguments()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled kernels cannot be sent to a worker process, which compiles its own.
+        return partial(type(self), **self.arguments()), ()
+
+    def mathml(self) -> list[str]:
+        return system_formulas(self.system)
 
     def residual(self, u: Array, p: Parameters, t: float = 0.0) -> Array:
         value: Array = self.evaluate(self._slice(u, p, t))[0]
