@@ -17,18 +17,17 @@ from workbench.linear.periodic_schur import log_eigenvalues, logarithms, product
 from workbench.linear.spectrum import Spectrum
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.propagators import (
-    NEGLIGIBLE,
     Chain,
-    Frequencies,
     backward_chain,
     small_chain,
     sparse_chain,
 )
+from workbench.orbits.workspace import NEGLIGIBLE, Workspace
 
 SMALL_SIZE = 16  # unknowns up to which every multiplier is resolved and reported
 DENSE_SIZE = 128  # up to which the step maps are formed
 MODERATE = 1e6  # the range of moduli within which the product may be formed
-TOLERANCE = 1e-8  # of Arnoldi's residuals
+TOLERANCE = 1e-8  # of Arnoldi's residuals; a hundred times that well inside the circle
 LIMIT = 400  # block steps
 
 Neutral = Callable[[Array], Array]  # phases -> (phase, unknown, direction)
@@ -77,7 +76,7 @@ def floquet_spectrum(
     sizes: Array,
     count: int,
     near: Spectrum | None,
-    frequencies: Frequencies,
+    workspace: Workspace,
     backward: bool,
 ) -> Spectrum:
     """The unstable multipliers and up to `count` more; for a small system, all.
@@ -89,7 +88,7 @@ def floquet_spectrum(
         chain = (backward_chain if backward else small_chain)(orbit, sizes)
         spectrum = _of_chain(chain, neutral(chain.mesh) / column, whole=True)
     else:
-        mesh, maps = sparse_chain(orbit, sizes, frequencies)
+        mesh, maps = sparse_chain(orbit, sizes, workspace)
         if len(sizes) <= max(DENSE_SIZE, 6 * count):
             chain = Chain(mesh, np.array([apply(np.eye(len(sizes))) for apply in maps]), len(sizes))
             spectrum = _of_chain(chain, neutral(mesh) / column, whole=False)
@@ -172,7 +171,7 @@ def _by_arnoldi(maps: Sequence[Map], carried: _Carried, count: int, near: Array 
 
 
 def _dominant(arnoldi: Arnoldi, count: int) -> tuple[Array, Array, Array, bool]:
-    arnoldi.extend(4 * arnoldi.block)
+    arnoldi.extend(3 * arnoldi.block)
     while True:
         ritz = arnoldi.ritz()
         order = np.argsort(-np.abs(ritz.values), kind="stable")
@@ -180,7 +179,8 @@ def _dominant(arnoldi: Arnoldi, count: int) -> tuple[Array, Array, Array, bool]:
         outside = int(np.count_nonzero(moduli >= 1 - 1e-4))
         above = int(np.count_nonzero(moduli + residuals > np.exp(NEGLIGIBLE)))
         wanted = max(min(outside + count + 1, above), outside + 1, 2)
-        done = residuals[:wanted] <= TOLERANCE * np.maximum(moduli[:wanted], 1) + 1e-14 * moduli[0]
+        allowed = TOLERANCE * np.where(moduli > 0.5, np.maximum(moduli, 1), 100) + 1e-14 * moduli[0]
+        done = (residuals <= allowed)[:wanted]
         steps = arnoldi.applications // arnoldi.block
         # Stable multipliers may sit in a cluster; they need only be clearly inside the circle.
         decided = len(moduli) > wanted and (done | (moduli + residuals < 1)[:wanted]).all()

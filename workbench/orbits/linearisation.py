@@ -4,7 +4,6 @@ GMRES is preconditioned from the left, so that its residual is measured in the s
 Only if it stalls with every preconditioner does a direct solve take over.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,14 +11,11 @@ from scipy import sparse
 
 from workbench.arrays import Array
 from workbench.continuation.direct import DirectLinearisation
-from workbench.linear.factor import SingularMatrix
 from workbench.linear.gmres import gmres
-from workbench.orbits.preconditioners import Preconditioner, SpaceTime, ladder
+from workbench.orbits.preconditioners import Preconditioner, SpaceTime
+from workbench.orbits.workspace import Workspace
 
 DIRECT_SIZE = 24  # unknowns a time slice up to which a direct solve is the faster
-FALLBACK_SIZE = 60_000  # space-time unknowns up to which it is still a way out
-PATIENCE = 45  # iterations after which a better preconditioner is tried, if there is one
-LAST_PATIENCE = 200
 
 
 def assembled(system: SpaceTime, x: Array, columns: Array, rows: Array) -> DirectLinearisation:
@@ -32,50 +28,6 @@ def assembled(system: SpaceTime, x: Array, columns: Array, rows: Array) -> Direc
     return DirectLinearisation(x, matrix, columns, rows)
 
 
-class Preconditioning:
-    """The preconditioner in use along a branch. It is kept until the iteration count grows."""
-
-    def __init__(self) -> None:
-        self._level = 0
-        self._ladder: list[Callable[[SpaceTime], Preconditioner]] | None = None
-        self._current: Preconditioner | None = None
-        self._built_for: SpaceTime | None = None
-        self._best = np.inf  # iterations a digit, since it was built
-
-    def get(self, system: SpaceTime, backward: bool) -> Preconditioner | None:
-        if self._built_for is not None and self._built_for.scheme is not system.scheme:
-            self._current, self._ladder = None, None
-        if self._ladder is None:
-            self._ladder = ladder(system, backward)
-            self._level = max(min(self._level, len(self._ladder) - 1), 0)
-        if self._current is None:
-            self._built_for, self._best = system, np.inf
-            if self._level < len(self._ladder):
-                self._current = self._ladder[self._level](system)
-        return self._current
-
-    @property
-    def patience(self) -> int:
-        return PATIENCE if self._level + 1 < len(self._ladder or []) else LAST_PATIENCE
-
-    def succeeded(self, iterations: int, accuracy: float) -> None:
-        effort = iterations / max(-np.log10(accuracy), 1)
-        self._best = min(self._best, effort) if iterations > 2 else self._best
-        if effort > 1.6 * self._best + 0.75:
-            self._current = None
-
-    def failed(self, system: SpaceTime) -> None:
-        if self._built_for is system:
-            if (
-                self.patience == LAST_PATIENCE
-                and system.jacobians.size * system.scheme.size > FALLBACK_SIZE
-            ):
-                self._current = None
-                raise SingularMatrix
-            self._level += 1
-        self._current = None
-
-
 class KrylovLinearisation:
     direct = False
 
@@ -86,12 +38,12 @@ class KrylovLinearisation:
         columns: Array,
         rows: Array,
         weights: Array,
-        preconditioning: Preconditioning,
+        workspace: Workspace,
         backward: bool,
     ) -> None:
         self._system, self._x, self._columns, self._rows = system, x, columns, rows
         self._sizes = 1 / np.sqrt(weights)
-        self._preconditioning, self._backward = preconditioning, backward
+        self._workspace, self._backward = workspace, backward
         self._shape = system.scheme.size, system.jacobians.size
         self._jacobian = system.jacobians.block_diagonal()
         self._mass = system.masses.block_diagonal()
@@ -112,13 +64,13 @@ class KrylovLinearisation:
 
     def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
         while True:
-            preconditioner = self._preconditioning.get(self._system, self._backward)
+            preconditioner = self._workspace.preconditioner(self._system, self._backward)
             if preconditioner is None:
                 return self._assembled.solve(row, rhs, accuracy)
             solution = self._iterate(preconditioner, row, rhs, accuracy)
             if solution is not None:
                 return solution
-            self._preconditioning.failed(self._system)
+            self._workspace.failed(self._system)
 
     def _iterate(
         self, preconditioner: Preconditioner, row: Array, rhs: Array, accuracy: float
@@ -136,7 +88,7 @@ class KrylovLinearisation:
 
         start = precondition(rhs)
         for _ in range(3):
-            scaled, iterations = gmres(apply, start, accuracy, self._preconditioning.patience)
+            scaled, iterations = gmres(apply, start, accuracy, self._workspace.patience)
             if scaled is None:
                 return None
             # On an unstable orbit the sweep magnifies the residual, which then hides the error.
@@ -144,7 +96,7 @@ class KrylovLinearisation:
             if magnification * accuracy < 1e-2 or accuracy <= 1e-13:
                 break
             accuracy = max(1e-4 / magnification, 1e-13)
-        self._preconditioning.succeeded(iterations, accuracy)
+        self._workspace.succeeded(iterations, accuracy)
         assert scaled is not None
         solution: Array = scaled[0] * sizes
         return solution

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.orbits.preconditioners import SpaceTime
 from workbench.orbits.schemes import Scheme
-from workbench.orbits.stages import average
 from workbench.space.model import Model
-from workbench.space.slices import MatrixStack, Slices
+from workbench.space.slices import Slices
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +34,10 @@ class Orbit:
         return Slices(values @ self.coefficients, self.parameters, rate, self.period * phases)
 
     @cached_property
-    def matrices(self) -> tuple[MatrixStack, MatrixStack]:
-        """The Jacobians and the mass matrices at the collocation points."""
-        return self.model.jacobians(self.collocated), self.model.masses(self.collocated)
-
-    @cached_property
-    def averages(self) -> tuple[Sparse, Sparse]:
-        jacobians, masses = self.matrices
-        return average(jacobians, self.scheme.weights), average(masses, self.scheme.weights)
+    def system(self) -> SpaceTime:
+        """The linearised equations."""
+        matrices = self.model.jacobians(self.collocated), self.model.masses(self.collocated)
+        return SpaceTime(self.scheme, self.period, *matrices)
 
     @cached_property
     def mean(self) -> Array:

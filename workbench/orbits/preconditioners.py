@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, Sparse
 from workbench.linear.factor import factorise_nudged
 from workbench.linear.pulse import pulse
 from workbench.orbits.schemes import Scheme
 from workbench.orbits.stages import (
-    FrozenStages,
+    Fill,
     Interval,
-    StageSolver,
     average,
-    exact_is_affordable,
     intervals,
+    shared_solvers,
+    sweep,
 )
 from workbench.space.slices import MatrixStack
 
@@ -34,47 +35,24 @@ class SpaceTime:
     jacobians: MatrixStack
     masses: MatrixStack
 
+    def averages(self) -> tuple[Sparse, Sparse]:
+        weights = self.scheme.weights
+        return average(self.jacobians, weights), average(self.masses, weights)
+
     def intervals(self) -> list[Interval]:
         return intervals(self.jacobians, self.masses, self.period * self.scheme.widths)
 
 
-def _sweep(steps: list[Interval], solvers: list[StageSolver]) -> Preconditioner:
-    """Integrate forward from zero. What is left for GMRES is the return map, of low rank."""
-
-    def solve(residual: Array) -> Array:
-        parts = residual.reshape(len(steps), -1, residual.shape[1], 1)
-        solution = np.empty_like(parts)
-        solution[0] = solvers[0].solve(parts[0])
-        for i in range(1, len(steps)):
-            solution[i] = solvers[i].solve(parts[i] + steps[i].inflow(solution[i - 1, -1]))
-        return solution.reshape(residual.shape)
-
-    return solve
-
-
 def frozen_sweep(system: SpaceTime) -> Preconditioner:
-    """One Jacobian for the whole period, and one factorisation for intervals of similar length."""
-    scheme, steps = system.scheme, system.intervals()
-    jacobian, mass = (average(s, scheme.weights) for s in (system.jacobians, system.masses))
-    classes = np.round(2 * np.log2(scheme.widths / scheme.widths.max()))
-    shared = {
-        key: FrozenStages(
-            jacobian, mass, system.period * scheme.widths[classes == key].mean(), scheme.degree
-        )
-        for key in np.unique(classes)
-    }
-    return _sweep(steps, [shared[key] for key in classes])
-
-
-def local_sweep(system: SpaceTime) -> Preconditioner:
-    """Each interval's own Jacobians: exactly if memory allows, else their mean."""
+    """What a sweep leaves for GMRES is the Jacobian's variation, and a return map of low rank."""
     steps = system.intervals()
-    exact = exact_is_affordable(spatial_entries(system), system.scheme.degree, len(steps))
-    solvers: list[StageSolver] = []
-    for step in steps:
-        pulse()
-        solvers.append(step.exact() if exact else step.frozen())
-    return _sweep(steps, solvers)
+    return partial(sweep, steps, shared_solvers(steps, *system.averages()))
+
+
+def local_sweep(fill: Fill, system: SpaceTime) -> Preconditioner:
+    """With each interval's own Jacobians, as relaxation oscillations need."""
+    steps = system.intervals()
+    return partial(sweep, steps, fill.local_solvers(steps))
 
 
 def averaged(system: SpaceTime) -> Preconditioner:
@@ -83,7 +61,7 @@ def averaged(system: SpaceTime) -> Preconditioner:
     On a uniform mesh they are the harmonics. There is no sweep, so this suits backward diffusion.
     """
     scheme = system.scheme
-    jacobian, mass = (average(s, scheme.weights) for s in (system.jacobians, system.masses))
+    jacobian, mass = system.averages()
     values, shifted = scheme.values.toarray(), (scheme.rates + scheme.values).toarray()
     inverses, modes = np.linalg.eig(np.linalg.solve(shifted, values))
     upper = inverses.imag >= 0
@@ -103,15 +81,11 @@ def averaged(system: SpaceTime) -> Preconditioner:
     return solve
 
 
-def spatial_entries(system: SpaceTime) -> int:
-    """The size of one spatial factorisation."""
-    rate = system.scheme.size / system.period
-    return factorise_nudged(system.jacobians[0] - rate * system.masses[0]).entries
-
-
-def ladder(system: SpaceTime, backward: bool) -> list[Callable[[SpaceTime], Preconditioner]]:
+def ladder(
+    system: SpaceTime, fill: Fill, backward: bool
+) -> list[Callable[[SpaceTime], Preconditioner]]:
     """The preconditioners to try, cheapest first."""
     if system.scheme.name != "radau" or backward:
         return [averaged] if system.scheme.size <= MOST_MODES else []
-    banded = spatial_entries(system) < 3 * len(system.jacobians.indices) + 5000
-    return [local_sweep] if banded else [frozen_sweep, local_sweep]
+    local = partial(local_sweep, fill)
+    return [local] if fill.banded else [frozen_sweep, local]

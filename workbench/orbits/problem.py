@@ -25,15 +25,13 @@ from workbench.orbits.floquet import floquet_mode, floquet_spectrum
 from workbench.orbits.linearisation import (
     DIRECT_SIZE,
     KrylovLinearisation,
-    Preconditioning,
     assembled,
 )
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.period import Timing
-from workbench.orbits.preconditioners import SpaceTime
-from workbench.orbits.propagators import Frequencies
 from workbench.orbits.schemes import SCHEMES, Scheme
 from workbench.orbits.time_mesh import TimeMesh
+from workbench.orbits.workspace import Workspace
 from workbench.space.model import Model
 from workbench.space.slices import Slices, Variation
 
@@ -51,9 +49,7 @@ class OrbitProblem(SolutionProblem):
     timing: Timing
     reference: Array  # the x that the phase condition refers to
     peaks: tuple[float, float] = (0.0, 0.0)  # of `shape.departures` so far
-    # These two only save work, and are shared with the successors.
-    preconditioning: Preconditioning = field(default_factory=Preconditioning)
-    frequencies: Frequencies = field(default_factory=Frequencies)
+    workspace: Workspace = field(default_factory=Workspace)  # shared with the successors
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -99,7 +95,15 @@ class OrbitProblem(SolutionProblem):
             return np.nan
 
     def orbit(self, x: Array) -> Orbit:
-        return Orbit(self.model, self.parameters(x), self.period(x), self.scheme, self.unknowns(x))
+        # The tangent, the multipliers and the checks of a step all ask for the same one in turn.
+        last: tuple[Array, Orbit] | None = self.__dict__.get("_last")
+        if last is None or not np.array_equal(last[0], x):
+            x = x.copy()
+            orbit = Orbit(
+                self.model, self.parameters(x), self.period(x), self.scheme, self.unknowns(x)
+            )
+            last = self.__dict__["_last"] = x, orbit
+        return last[1]
 
     def slices(self, x: Array) -> Slices:
         return self.orbit(x).at(self.scheme.times)
@@ -146,22 +150,20 @@ class OrbitProblem(SolutionProblem):
 
     def linearise(self, x: Array) -> Linearisation:
         orbit = self.orbit(x)
-        system = SpaceTime(self.scheme, orbit.period, *orbit.matrices)
+        system = orbit.system
         columns = [self._parameter_column(orbit, name) for name in self.free]
         if self.timing.period is None:
             columns.insert(0, self._stretch_column(orbit))
         border = np.column_stack([column.ravel() for column in columns]), self._phase_rows
         if self.model.size <= DIRECT_SIZE:
             return assembled(system, x, *border)
-        return KrylovLinearisation(
-            system, x, *border, self.weights, self.preconditioning, self.backward
-        )
+        return KrylovLinearisation(system, x, *border, self.weights, self.workspace, self.backward)
 
     def _stretch_column(self, orbit: Orbit) -> Array:
         """The derivative by log T."""
         at = orbit.collocated
         assert at.rate is not None and at.t is not None
-        column: Array = orbit.matrices[1].block_diagonal() @ at.rate.ravel()
+        column: Array = orbit.system.masses.block_diagonal() @ at.rate.ravel()
         if not self.model.autonomous:
             later, earlier = (
                 self.model.evaluate(replace(at, t=at.t * (1 + change))) for change in (1e-6, -1e-6)
@@ -195,7 +197,7 @@ class OrbitProblem(SolutionProblem):
             self.sizes,
             count,
             near,
-            self.frequencies,
+            self.workspace,
             self.backward,
         )
 

@@ -8,25 +8,25 @@ All maps act on unknowns divided by their sizes.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import ceil
 
 import numpy as np
 from scipy.linalg import eig
 
 from workbench.arrays import Array
-from workbench.linear.factor import factorise_nudged
 from workbench.linear.pulse import pulse
-from workbench.linear.rightmost import numerical_range, rightmost
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.rules import gauss_points, lagrange, radau_points
 from workbench.orbits.schemes import Fourier, Radau
 from workbench.orbits.stages import (
-    FrozenStages,
     Interval,
     StageSolver,
-    exact_is_affordable,
     intervals,
+    shared_solvers,
+    sweep,
 )
+from workbench.orbits.workspace import Workspace
 from workbench.space.slices import MatrixStack
 
 DEGREE = 5
@@ -35,7 +35,6 @@ FINELY_RESOLVED = 1.0  # the same for small systems, where it means 1e-9
 DECAY_STEPS = 1500  # spent at most on modes that merely decay
 MOST_STEPS = 20_000
 GROUP = 4  # resolved steps that can be multiplied out without losing digits
-NEGLIGIBLE = -9.0  # the logarithm of a multiplier that no longer matters
 STIFF = 250.0  # under backward diffusion, modes beyond this |log μ| are averaged
 
 
@@ -70,7 +69,7 @@ def _subdivided(mesh: Array, counts: Array) -> Array:
 def _matrices(orbit: Orbit, mesh: Array, rule: Array) -> tuple[MatrixStack, MatrixStack]:
     phases = (mesh[:-1, None] + np.diff(mesh)[:, None] * rule).ravel()
     if np.array_equal(phases, orbit.scheme.points):
-        return orbit.matrices
+        return orbit.system.jacobians, orbit.system.masses
     at = orbit.at(phases)
     return orbit.model.jacobians(at), orbit.model.masses(at)
 
@@ -146,7 +145,7 @@ def backward_chain(orbit: Orbit, sizes: Array) -> Chain:
     No symmetric rule tells a very stiff mode from a slow one, so those modes are split off by the
     invariant subspaces of the time-averaged Jacobian, and keep its eigenvalues.
     """
-    jacobian, mass = (matrix.toarray() * sizes for matrix in orbit.averages)
+    jacobian, mass = (matrix.toarray() * sizes for matrix in orbit.system.averages())
     values, left, right = eig(jacobian, mass, left=True)
     logarithms = np.where(np.isfinite(values), values, np.inf).real * orbit.period
     order = np.argsort(-logarithms, kind="stable")
@@ -163,68 +162,46 @@ def backward_chain(orbit: Orbit, sizes: Array) -> Chain:
     for k in range(len(mesh) - 1):
         pulse()
         stacks = _matrices(orbit, mesh[k : k + 2], rule)
-        reduced = (
+        jacobians, masses = (
             np.array([tests @ (stack[j] @ (sizes[:, None] * basis)) for j in range(DEGREE)])
             for stack in stacks
         )
-        maps.append(_step_maps(*reduced, orbit.period * np.diff(mesh[k : k + 2]), rule)[0])  # type: ignore[call-arg]
+        maps.append(_step_maps(jacobians, masses, orbit.period * np.diff(mesh[k : k + 2]), rule)[0])
     stiff = values[np.isfinite(values) & (np.abs(logarithms) > STIFF)] * orbit.period
     averaged = stiff.real + 1j * np.angle(np.exp(1j * stiff.imag))
     grouped = _grouped(mesh, np.array(maps), 2)
     return Chain(*grouped, len(kept), STIFF, basis, tests @ mass, averaged)
 
 
-class Frequencies:
-    """The fastest rate among the modes that last for a period, remembered along a branch."""
-
-    def __init__(self) -> None:
-        self._known: tuple[Array, float] | None = None
-
-    def fastest(self, orbit: Orbit, sizes: Array, harmless: float) -> float:
-        """Rates below `harmless` need not be known well."""
-        jacobian, mass = orbit.averages
-        bound = max(numerical_range(jacobian, mass, sizes))
-        if bound <= harmless:
-            return bound
-        if self._known is not None and len(self._known[0]) == len(jacobian.data):
-            change = abs(orbit.matrices[0].matrix(jacobian.data - self._known[0])) @ sizes
-            inertia = abs(mass) @ sizes
-            if (change <= 0.5 * harmless * inertia)[inertia > 0].all():
-                return self._known[1]
-        values = rightmost(jacobian, mass, sizes, 10).exponents
-        lasting = values[values.real * orbit.period > NEGLIGIBLE]
-        rate = float(np.maximum(np.abs(lasting.imag), lasting.real).max(initial=0.0))
-        self._known = jacobian.data, rate
-        return rate
-
-
 def sparse_chain(
-    orbit: Orbit, sizes: Array, frequencies: Frequencies
+    orbit: Orbit, sizes: Array, workspace: Workspace
 ) -> tuple[Array, list[Callable[[Array], Array]]]:
     """The mesh and its maps, which solve sparse stage equations when applied to columns."""
     scheme, base = orbit.scheme, _base_mesh(orbit)
     degree = scheme.degree if isinstance(scheme, Radau) and scheme.degree >= 3 else DEGREE
     durations, resolved = orbit.period * np.diff(base), RESOLVED.get(degree, 2.5)
-    rate = frequencies.fastest(orbit, sizes, resolved / durations.max())
+    rate = workspace.fastest(orbit, sizes, resolved / durations.max())
     # A stiff mode keeps up to 6% a step; after so many steps that is below what is reported.
     least = ceil(5 / len(durations))
     mesh = _subdivided(base, np.clip(np.ceil(rate * durations / resolved), least, 200).astype(int))
     steps = intervals(*_matrices(orbit, mesh, radau_points(degree)), orbit.period * np.diff(mesh))
-    column = sizes[:, None]
+    fill, own = workspace.fill(orbit.system), scheme.name == "radau" and len(mesh) == len(base)
+    if fill.local(steps):
+        own = own and degree == scheme.degree
+        if own:
+            workspace.adopt(scheme, None)
+        solvers = fill.local_solvers(steps)
+        if own:
+            workspace.adopt(scheme, partial(sweep, steps, solvers))
+    else:
+        solvers = shared_solvers(steps, *orbit.system.averages())
+    if not fill.exact(steps):
+        solvers = [step.iterative(s, sizes) for step, s in zip(steps, solvers, strict=True)]
+    return mesh, [
+        partial(_advance, *pair, sizes[:, None]) for pair in zip(steps, solvers, strict=True)
+    ]
 
-    def step_map(step: Interval, solver: StageSolver) -> Callable[[Array], Array]:
-        pulse()
-        return lambda block: solver.solve(step.inflow(column * block))[-1] / column
 
-    jacobian, mass = orbit.averages
-    entries = factorise_nudged(jacobian - mass / steps[0].duration).entries
-    if exact_is_affordable(entries, degree, len(steps)):
-        return mesh, [step_map(step, step.exact()) for step in steps]
-    shared: dict[int, FrozenStages] = {}
-    maps = []
-    for step in steps:
-        key = round(np.log2(step.duration / steps[0].duration))
-        if key not in shared:
-            shared[key] = FrozenStages(jacobian, mass, step.duration, degree)
-        maps.append(step_map(step, step.iterative(shared[key], sizes)))
-    return mesh, maps
+def _advance(step: Interval, solver: StageSolver, sizes: Array, block: Array) -> Array:
+    advanced: Array = solver.solve(step.inflow(sizes * block))[-1] / sizes
+    return advanced

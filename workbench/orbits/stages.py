@@ -3,6 +3,7 @@
 Vectors are laid out as (stage, unknown, right-hand side).
 """
 
+from dataclasses import dataclass
 from functools import cache
 from typing import Protocol
 
@@ -12,10 +13,11 @@ from scipy import sparse
 from workbench.arrays import Array, Sparse
 from workbench.linear.factor import Factor, SingularMatrix, factorise_nudged
 from workbench.linear.gmres import gmres
-from workbench.orbits.rules import radau_derivative
+from workbench.linear.pulse import pulse
+from workbench.orbits.rules import quadrature, radau_derivative, radau_points
 from workbench.space.slices import MatrixStack
 
-EXACT_ENTRIES = 4e7  # of all intervals' exact factors together: half a gigabyte
+MOST_ENTRIES = 4e7  # of all intervals' factors together: half a gigabyte
 STAGE_ACCURACY = 1e-7  # of an iterative solve; the time discretisation is no better
 
 
@@ -73,8 +75,9 @@ class Interval:
         return product
 
     def frozen(self) -> FrozenStages:
-        means = (stack.matrix(stack.data.mean(axis=0)) for stack in (self.jacobians, self.masses))
-        return FrozenStages(*means, self.duration, self.stages)  # type: ignore[call-arg]
+        weights = quadrature(radau_points(self.stages))
+        jacobian, mass = average(self.jacobians, weights), average(self.masses, weights)
+        return FrozenStages(jacobian, mass, self.duration, self.stages)
 
     def exact(self) -> StageSolver:
         masses, size = self.masses, self.masses.size
@@ -138,5 +141,52 @@ def average(stack: MatrixStack, weights: Array) -> Sparse:
     return stack.matrix(weights @ stack.data)
 
 
-def exact_is_affordable(spatial_entries: int, stages: int, count: int) -> bool:
-    return spatial_entries * stages**2 * count <= EXACT_ENTRIES
+def sweep(steps: list[Interval], solvers: list[StageSolver], residual: Array) -> Array:
+    """Integrate forward from zero, with a (time, unknown) right-hand side."""
+    parts = residual.reshape(len(steps), -1, residual.shape[1], 1)
+    solution = np.empty_like(parts)
+    solution[0] = solvers[0].solve(parts[0])
+    for i in range(1, len(steps)):
+        solution[i] = solvers[i].solve(parts[i] + steps[i].inflow(solution[i - 1, -1]))
+    return solution.reshape(residual.shape)
+
+
+def shared_solvers(steps: list[Interval], jacobian: Sparse, mass: Sparse) -> list[StageSolver]:
+    """One Jacobian for the whole period, and one factorisation for intervals of similar length."""
+    durations = np.array([step.duration for step in steps])
+    classes = np.round(2 * np.log2(durations / durations.max()))
+    shared = {
+        key: FrozenStages(jacobian, mass, durations[classes == key].mean(), steps[0].stages)
+        for key in np.unique(classes)
+    }
+    return [shared[key] for key in classes]
+
+
+@dataclass(frozen=True)
+class Fill:
+    """The size of one spatial factorisation, which decides how the stages are best solved."""
+
+    entries: int
+    banded: bool
+
+    @classmethod
+    def of(cls, jacobian: Sparse, mass: Sparse, rate: float) -> "Fill":
+        entries = factorise_nudged(jacobian - rate * mass).entries
+        return cls(entries, entries < 2 * jacobian.nnz + 10_000)
+
+    def exact(self, steps: list[Interval]) -> bool:
+        """The exact factors cost s³ spatial ones, which from four stages on pays only in 1D."""
+        stages = steps[0].stages
+        affordable = self.entries * stages**2 * len(steps) <= MOST_ENTRIES
+        return affordable and (self.banded or stages <= 3)
+
+    def local(self, steps: list[Interval]) -> bool:
+        """Whether there is room for a factorisation of each interval's mean Jacobian."""
+        return self.entries * steps[0].stages * len(steps) <= MOST_ENTRIES
+
+    def local_solvers(self, steps: list[Interval]) -> list[StageSolver]:
+        exact, solvers = self.exact(steps), []
+        for step in steps:
+            pulse()
+            solvers.append(step.exact() if exact else step.frozen())
+        return solvers

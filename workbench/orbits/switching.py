@@ -117,7 +117,7 @@ def orbit_kernel(state: State) -> tuple[State, Array]:
     scheme, root = problem.scheme, np.sqrt(problem.weights)
     linearisation = problem.linearise(state.x + OFFSET * state.tangent)
     masses, row = (
-        problem.orbit(state.x).matrices[1].block_diagonal(),
+        problem.orbit(state.x).system.masses.block_diagonal(),
         problem.weights * state.tangent,
     )
     random = np.random.default_rng(0).standard_normal((count, len(root)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
-from math import ceil
+from math import ceil, gcd
 from numbers import Integral, Real
 from typing import Any
 
@@ -42,25 +42,33 @@ class TimeMesh:
         error = scheme.error(scaled)
         if isinstance(scheme, Fourier):
             return self._more_harmonics(scheme, error)
-        count, power = len(scheme.widths), scheme.degree + 1
+        count, power, turns = (
+            len(scheme.widths),
+            scheme.degree + 1,
+            _symmetry(scheme, scaled, error),
+        )
+        turns = turns // (turns & -turns) if self.odd else turns
         shares = scheme.local_errors(scaled) ** (1 / power)
         if not shares.sum() > 0:
             return None
         even = scheme.total(np.full(count, shares.mean() ** power))
         if self.tolerance is None:
-            return _spread(scheme, shares, count) if error > WORTH_MOVING * even else None
+            if error <= WORTH_MOVING * even:
+                return None
+            return _spread(scheme, shares, count, gcd(count, turns))
         needed = count * (even / (AIM * self.tolerance)) ** (1 / scheme.order)
-        if error < RENEW * self.tolerance and (1.3 * needed > 0.6 * count or count <= 8):
+        ample = 1.3 * needed < 0.5 * count and count > 12
+        if error < RENEW * self.tolerance and not ample and _repeats(scheme.mesh, turns):
             return None
         # A uniform mesh lets all intervals share one preconditioner.
         uneven = float(np.max(shares / scheme.widths) / shares.sum())
         wanted = needed * (uneven if uneven < 1.3 else 1.1)
         if error > self.tolerance and error < 2 * even:
             wanted = max(wanted, count + 1)
-        new = self._intervals(scheme, min(wanted, 3 * count))
+        new = self.intervals(scheme, min(wanted, 3 * count))
         if new * scheme.size > MOST_POINTS["other"] * count:
             return None
-        return _spread(scheme, scheme.widths if uneven < 1.3 else shares, new, self)
+        return _spread(scheme, scheme.widths if uneven < 1.3 else shares, new, turns, self)
 
     def _more_harmonics(self, scheme: Fourier, error: float) -> Scheme | None:
         size = int(1.5 * scheme.size) | 1
@@ -72,13 +80,14 @@ class TimeMesh:
             return None
         return replace(scheme, mesh=np.linspace(0, 1, size + 1))
 
-    def _intervals(self, scheme: Scheme, wanted: float) -> int:
-        count = max(ceil(wanted), 4 if isinstance(scheme, Radau) else scheme.degree + 4)
-        return count | 1 if self.odd else count
+    def intervals(self, scheme: Scheme, wanted: float, turns: int = 1) -> int:
+        """At least so many, and a multiple of `turns`."""
+        count = max(wanted, 4 if isinstance(scheme, Radau) else scheme.degree + 4)
+        return turns * (ceil(count / turns) | self.odd)
 
     def multiplied(self, scheme: Scheme, factor: float) -> Scheme:
         """The same distribution of points, with `factor` times as many."""
-        count = self._intervals(scheme, factor * len(scheme.widths))
+        count = self.intervals(scheme, factor * len(scheme.widths), 1 if self.odd else 2)
         count = count | 1 if isinstance(scheme, Fourier) else count
         places = np.linspace(0, len(scheme.widths), count + 1)
         return replace(scheme, mesh=np.interp(places, np.arange(len(scheme.mesh)), scheme.mesh))
@@ -89,7 +98,32 @@ class TimeMesh:
         return self.multiplied(twice, 1) if self.odd or isinstance(scheme, Fourier) else twice
 
 
-def _spread(scheme: Scheme, shares: Array, count: int, policy: TimeMesh | None = None) -> Scheme:
+def _symmetry(scheme: Scheme, scaled: Array, error: float) -> int:
+    """The greatest k for which a shift by 1/k of the period may be part of a symmetry.
+
+    A mesh that lacks this symmetry would unfold the pitchforks that break it, and the branch would
+    turn off at them unnoticed. Such a shift keeps the orbit's distance from its mean.
+    """
+    distances = np.sum((scheme.basis(np.arange(120) / 120) @ scaled) ** 2, axis=1)
+    noise = (10 * error + 1e-9) * distances.max()
+    if np.ptp(distances) < 10 * noise:
+        return 2  # a circle: nothing to tell by, and the mesh is uniform
+    shifts = (8, 6, 5, 4, 3, 2)
+    return next(
+        (k for k in shifts if np.abs(np.roll(distances, 120 // k) - distances).max() < noise), 1
+    )
+
+
+def _repeats(mesh: Array, turns: int) -> bool:
+    widths = np.diff(mesh)
+    return len(widths) % turns == 0 and np.allclose(
+        widths, np.roll(widths, len(widths) // turns), atol=0
+    )
+
+
+def _spread(
+    scheme: Scheme, shares: Array, count: int, turns: int, policy: TimeMesh | None = None
+) -> Scheme:
     """Give each new interval an equal share, with the widths graded smoothly."""
     centres = scheme.mesh[:-1] + scheme.widths / 2
     wanted = scheme.widths / np.maximum(shares / shares.sum(), 0.1 * scheme.widths) / count
@@ -100,11 +134,15 @@ def _spread(scheme: Scheme, shares: Array, count: int, policy: TimeMesh | None =
     falling = np.minimum.accumulate((widths + ramp)[::-1])[::-1] - ramp
     widths = np.minimum(rising, falling)
     fine = np.interp(np.arange(8 * len(centres) + 1) / 8, np.arange(len(scheme.mesh)), scheme.mesh)
-    density = np.diff(fine) / np.interp((fine[1:] + fine[:-1]) / 2, places, widths)
-    total = np.append(0.0, np.cumsum(density))
+    fine = np.unique(np.append(fine % (1 / turns), 1 / turns))
+    middles = (fine[1:] + fine[:-1]) / 2 + np.arange(turns)[:, None] / turns
+    total = np.append(
+        0.0, np.cumsum(np.diff(fine) / np.interp(middles, places, widths).min(axis=0))
+    )
     if policy is not None:
-        count = policy._intervals(scheme, total[-1] - 1e-6)
-    return replace(scheme, mesh=np.interp(np.linspace(0, total[-1], count + 1), total, fine))
+        count = policy.intervals(scheme, turns * total[-1] - 1e-6, turns)
+    part = np.interp(np.linspace(0, total[-1], count // turns + 1), total, fine)[:-1]
+    return replace(scheme, mesh=np.append((part + np.arange(turns)[:, None] / turns).ravel(), 1.0))
 
 
 @dataclass(frozen=True)
@@ -163,7 +201,9 @@ class TimeOptions:
         if name == "fourier" and (fixed or 0) > MOST_POINTS[name]:
             raise ModelError(f"time='fourier' takes {MOST_POINTS[name]} time_points at most.")
         tolerance = None if fixed else float(self.time_tolerance or TOLERANCES[name][spatial])
-        count = ceil((fixed or 25) / degree) if piecewise else max(fixed or 15, degree + 2)
+        count = (
+            (ceil(fixed / degree) if fixed else 6) if piecewise else max(fixed or 18, degree + 2)
+        )
         count = max(count, 2)
         scheme = kind(np.linspace(0, 1, (count | 1 if odd else count) + 1), degree)
         return scheme, TimeMesh(tolerance, odd)

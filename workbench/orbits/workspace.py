@@ -1,0 +1,84 @@
+"""What is kept from step to step along a branch of orbits, only to save work."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.linear.factor import SingularMatrix
+from workbench.linear.rightmost import numerical_range, rightmost
+from workbench.orbits.orbit import Orbit
+from workbench.orbits.preconditioners import Preconditioner, SpaceTime, ladder
+from workbench.orbits.schemes import Scheme
+from workbench.orbits.stages import Fill
+
+FALLBACK_SIZE = 60_000  # space-time unknowns up to which a direct solve is still a way out
+PATIENCE = 45  # iterations after which a better preconditioner is tried, if there is one
+LAST_PATIENCE = 200
+NEGLIGIBLE = -9.0  # the logarithm of a multiplier that no longer matters
+
+
+class Workspace:
+    def __init__(self) -> None:
+        self._fill: Fill | None = None
+        self._level = 0
+        self._ladder: list[Callable[[SpaceTime], Preconditioner]] = []
+        self._current: tuple[Scheme, Preconditioner] | None = None
+        self._built_for: SpaceTime | None = None
+        self._best = np.inf  # iterations a digit, since the preconditioner was built
+        self._fastest: tuple[Array, float] | None = None
+
+    def fill(self, system: SpaceTime) -> Fill:
+        if self._fill is None:
+            self._fill = Fill.of(*system.averages(), system.scheme.size / system.period)
+        return self._fill
+
+    def preconditioner(self, system: SpaceTime, backward: bool) -> Preconditioner | None:
+        """The last one, until the iteration count has grown. None asks for a direct solve."""
+        if self._built_for is None or self._built_for.scheme is not system.scheme:
+            self._ladder = ladder(system, self.fill(system), backward)
+            self._level = max(min(self._level, len(self._ladder) - 1), 0)
+        if self._current is None or self._current[0] is not system.scheme:
+            self._built_for, self._best, self._current = system, np.inf, None
+            if self._level < len(self._ladder):
+                self._current = system.scheme, self._ladder[self._level](system)
+        return self._current and self._current[1]
+
+    def adopt(self, scheme: Scheme, preconditioner: Preconditioner | None) -> None:
+        """Take over the factors that the multipliers needed; None first makes room for them."""
+        self._current, self._best = preconditioner and (scheme, preconditioner), np.inf
+
+    @property
+    def patience(self) -> int:
+        return PATIENCE if self._level + 1 < len(self._ladder) else LAST_PATIENCE
+
+    def succeeded(self, iterations: int, accuracy: float) -> None:
+        effort = iterations / max(-np.log10(accuracy), 1)
+        self._best = min(self._best, effort) if iterations > 2 else self._best
+        if effort > 1.6 * self._best + 0.75:
+            self._current = None
+
+    def failed(self, system: SpaceTime) -> None:
+        self._current = None
+        if self._built_for is system:
+            large = system.jacobians.size * system.scheme.size > FALLBACK_SIZE
+            if large and self._level + 1 == len(self._ladder):
+                raise SingularMatrix
+            self._level += 1
+
+    def fastest(self, orbit: Orbit, sizes: Array, harmless: float) -> float:
+        """The fastest rate of the modes that last a period, if it may be above `harmless`."""
+        jacobian, mass = orbit.system.averages()
+        bound = max(numerical_range(jacobian, mass, sizes))
+        if bound <= harmless:
+            return bound
+        if self._fastest is not None and len(self._fastest[0]) == len(jacobian.data):
+            change = abs(orbit.system.jacobians.matrix(jacobian.data - self._fastest[0])) @ sizes
+            inertia = abs(mass) @ sizes
+            if (change <= 0.5 * harmless * inertia)[inertia > 0].all():
+                return self._fastest[1]
+        values = rightmost(jacobian, mass, sizes, 10).exponents
+        lasting = values[values.real * orbit.period > NEGLIGIBLE]
+        rate = float(np.maximum(np.abs(lasting.imag), lasting.real).max(initial=0.0))
+        self._fastest = jacobian.data, rate
+        return rate
