@@ -1,1 +1,9 @@
-"""Matplotlib figures."""
+"""Matplotlib figures of a study. Each function takes `ax=` and returns the axes."""
+
+from workbench.plots.diagram import plot_diagram
+from workbench.plots.exponents import plot_exponents
+from workbench.plots.movies import save_movie
+from workbench.plots.solution import plot_solution
+from workbench.plots.spectrum import plot_spectrum
+
+__all__ = ["plot_diagram", "plot_exponents", "plot_solution", "plot_spectrum", "save_movie"]

@@ -1,0 +1,166 @@
+"""The bifurcation diagram, in one parameter or in the plane of two."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from workbench.errors import ModelError
+from workbench.plots import style
+from workbench.plots.tracks import Track, chosen_axes, drawn, is_plane
+from workbench.study.branch import Branch
+from workbench.study.study import Study
+
+LINES: dict[str, tuple[Any, float, str]] = {  # dashes, width, legend
+    "stable": ("-", 2.0, "stable"),
+    "unstable": (style.DASHED, 1.2, "unstable"),
+    "supercritical": ("-", 2.0, "supercritical"),
+    "subcritical": (style.DASHED, 1.4, "subcritical"),
+    "curve": ("-", 1.4, ""),
+    "unknown": (style.DOTTED, 1.2, "not determined"),
+}
+COLOURS = {
+    "steady": (style.BLUE, style.GREEN, style.SKY),
+    "orbit": (style.VERMILION, style.PURPLE, style.ORANGE),
+}
+CURVE_COLOURS = {
+    "fold": style.GREEN,
+    "branch": style.BLUE,
+    "hopf": style.VERMILION,
+    "period_doubling": style.PURPLE,
+    "torus": style.ORANGE,
+}
+MOST_BEADS = 60  # on a branch of orbits; more would fill the gaps of a dashed line
+MOST_NAMES = 8  # of branches in the legend
+
+
+def plot_diagram(
+    branches: Study | Branch | Iterable[Branch],
+    x: str | None = None,
+    y: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw branches with their stability and their special points, and return the axes.
+
+    Args:
+        branches: Hidden ones are left out, unless there are no others.
+        x: A parameter or a column of the tables; by default the first branch's parameter.
+        y: The same; by default the norm, or the second parameter if all the branches are curves.
+    """
+    given = _listed(branches)
+    tracks = [Track.of(branch) for branch in [b for b in given if not b.hidden] or given]
+    if not tracks:
+        raise ModelError("There is no branch to draw yet. Begin one with study.start().")
+    x, y = chosen_axes(tracks, x, y)
+    if not drawn(tracks, x, y):
+        raise ModelError(f"No branch has both {x!r} and {y!r}. Choose columns of one table.")
+    ax = style.axes_or_new(ax)
+    handles = draw_tracks(ax, tracks, x, y)
+    ax.legend(handles=handles, fontsize="small", framealpha=0.85, edgecolor="none")
+    return ax
+
+
+def _listed(branches: object) -> list[Branch]:
+    if isinstance(branches, Study | Branch):
+        return branches.branches if isinstance(branches, Study) else [branches]
+    given = list(branches) if isinstance(branches, Iterable) else [branches]
+    for item in given:
+        if not isinstance(item, Branch):
+            raise ModelError(f"A diagram is drawn of a study or of branches, not of {item!r:.60}.")
+    return given
+
+
+def draw_tracks(ax: Axes, tracks: Sequence[Track], x: str, y: str) -> list[Line2D]:
+    """Draw a few artists for each branch, however long it is. Returns the legend's entries."""
+    shown = drawn(tracks, x, y)
+    # Among curves, the other branches only show where the plane was cut.
+    faint = is_plane(shown, x, y) and any(track.branch.kind == "curve" for track in shown)
+    families: dict[str, dict[str, Any]] = {}
+    names: list[Line2D] = []
+    sorts: set[str] = set()
+    for track in shown:
+        branch = track.branch
+        if faint and branch.kind != "curve":
+            look: dict[str, Any] = {"color": style.PALE, "linewidth": 0.8}
+            ax.plot(track.columns[x], track.columns[y], zorder=1, **look)
+            families.setdefault("one-parameter branches", look)
+            continue
+        look = _look(branch)
+        sorts |= _draw_line(ax, track, x, y, look["color"])
+        if branch.name and len(names) < MOST_NAMES:
+            names.append(Line2D([], [], label=_shortened(branch.name), **look))
+        else:
+            families.setdefault(_family(branch), look)
+    entries = [*names, *(Line2D([], [], label=name, **look) for name, look in families.items())]
+    entries += [
+        Line2D([], [], color=style.GREY, linestyle=dashes, linewidth=width, label=label)
+        for sort, (dashes, width, label) in LINES.items()
+        if sort in sorts and label
+    ]
+    ax.set(xlabel=style.literal(x), ylabel=style.literal(y))
+    return entries + _draw_marks(ax, shown, x, y)
+
+
+def _shortened(name: str) -> str:
+    # A legend skips a label that begins with an underscore.
+    text = style.literal(name if len(name) <= 28 else name[:27] + "…")
+    return " " + text if text.startswith("_") else text
+
+
+def curve_kind(branch: Branch) -> str:
+    """The kind of the points that make up a curve."""
+    return branch.parent.kind if branch.parent else "curve"
+
+
+def _family(branch: Branch) -> str:
+    if branch.kind == "curve":
+        orbits = " of orbits" if branch[0].period and curve_kind(branch) == "fold" else ""
+        return f"{style.kind_title(curve_kind(branch))} curve{orbits}"
+    return "orbits" if branch.kind == "orbit" else "steady states"
+
+
+def _look(branch: Branch) -> dict[str, Any]:
+    if branch.kind == "curve":
+        colour = CURVE_COLOURS.get(curve_kind(branch), style.INK)
+    else:
+        earlier = sum(b.kind == branch.kind and b.id < branch.id for b in branch.study.branches)
+        colour = COLOURS[branch.kind][earlier % 3]
+    beads = {"marker": "o", "markersize": 3.5} if branch[0].period else {}
+    return {"color": colour, "linewidth": 1.6, **beads}
+
+
+def _draw_line(ax: Axes, track: Track, x: str, y: str, colour: str) -> set[str]:
+    sorts = set(track.stretches.tolist())
+    xs, ys = track.columns[x], track.columns[y]
+    moves = (np.diff(xs) != 0) | (np.diff(ys) != 0)
+    for sort in sorted(sorts):
+        dashes, width, _ = LINES[sort]
+        gid = f"branch-{track.branch.id}-{sort}"
+        ax.plot(*track.stretch(x, y, sort), color=colour, ls=dashes, lw=width, gid=gid)
+    if track.branch[0].period or not moves.any():
+        # As is the custom, stable orbits are filled circles and unstable ones are open.
+        rows = np.arange(track.first, len(xs), 1 + len(xs) // MOST_BEADS)
+        stable = track.columns["unstable"][rows] == 0
+        for chosen, face in ((rows[stable], colour), (rows[~stable], "white")):
+            ax.plot(xs[chosen], ys[chosen], "o", color=colour, ms=3.5, mfc=face, mew=0.8)
+    return set(track.stretches[moves].tolist())
+
+
+def _draw_marks(ax: Axes, tracks: Sequence[Track], x: str, y: str) -> list[Line2D]:
+    places: dict[str, list[tuple[float, float]]] = {}
+    for track in tracks:
+        for row in track.first + np.flatnonzero(track.kinds[track.first :] != "regular"):
+            place = track.columns[x][row], track.columns[y][row]
+            places.setdefault(str(track.kinds[row]), []).append(place)
+    return [
+        ax.plot(
+            *np.transpose(found),
+            label=style.kind_title(kind),
+            gid=kind,
+            zorder=5 if kind == "unresolved" else 4,
+            **style.kind_marker(kind),
+        )[0]
+        for kind, found in places.items()
+    ]

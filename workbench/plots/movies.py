@@ -1,0 +1,81 @@
+"""Movies of orbits and trajectories."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from matplotlib.animation import AbstractMovieWriter, FFMpegWriter, PillowWriter
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from workbench.errors import ModelError, StorageError
+from workbench.plots.scene import Scene
+from workbench.plots.solution import chosen_view, implied_view
+from workbench.plots.views import Choice
+from workbench.study import arguments
+from workbench.study.point import Point
+from workbench.study.trajectory import Trajectory
+
+RATE = 20  # frames a second
+
+
+def save_movie(
+    point_or_trajectory: Point | Trajectory,
+    path: str | os.PathLike[str],
+    field: str | Sequence[str] | None = None,
+    *,
+    frames: int = 48,
+    view: str | None = None,
+    frame: str | None = None,
+    plane: tuple[str, float] | None = None,
+    level: float | None = None,
+    position: float | Sequence[float] | None = None,
+) -> Path:
+    """Write one period of an orbit, or a whole trajectory, at equal steps of time.
+
+    A path that ends in .gif always works; .mp4 needs ffmpeg. The other arguments are those of
+    `plot_solution`. Returns the path.
+    """
+    target = Path(path)
+    writer = _writer(target)
+    scene = Scene.of(point_or_trajectory, frame)
+    if not scene.moves:
+        raise ModelError("A steady state makes no movie. Choose an orbit, or simulate() from it.")
+    count = arguments.count(frames, "frames", 2)
+    shown = chosen_view(scene, implied_view(view, plane, level, position), instant=True)
+    figure = Figure(figsize=(5.6, 3.8), layout="constrained")
+    FigureCanvasAgg(figure)
+    ax = figure.add_subplot(projection=shown.projection)
+    seek = shown.draw(ax, scene, Choice(scene.names(field), plane, level, position))
+    title = ax.set_title("t = 0", loc="left", fontsize="medium")
+    figure.draw_without_rendering()
+    figure.set_layout_engine(None)  # or the axes would jitter with the title
+    times = np.linspace(scene.times[0], scene.times[-1], count, endpoint=not scene.periodic)
+    try:
+        # A movie that fails halfway must not replace a whole one.
+        with TemporaryDirectory(dir=target.parent) as folder:
+            draft = Path(folder, "movie" + target.suffix.lower())
+            with writer.saving(figure, draft, dpi=100):
+                for time in times:
+                    seek(time)
+                    title.set_text(f"t = {time:.4g}")
+                    writer.grab_frame()
+            draft.replace(target)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write the movie {str(target)!r}: {error.strerror}. Choose another path."
+        ) from error
+    return target
+
+
+def _writer(target: Path) -> AbstractMovieWriter:
+    suffix = target.suffix.lower()
+    if suffix == ".gif":
+        return PillowWriter(fps=RATE)
+    if suffix != ".mp4":
+        raise ModelError(f"A movie's name ends in .gif or .mp4, which {target.name!r} does not.")
+    if not FFMpegWriter.isAvailable():
+        raise ModelError("An MP4 needs ffmpeg, which was not found. Install it, or save a .gif.")
+    return FFMpegWriter(fps=RATE)

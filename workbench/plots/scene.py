@@ -1,0 +1,116 @@
+"""Fields ready to be drawn: those of a steady state, an orbit, a trajectory or a mode."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+from workbench.space.model import Model
+from workbench.study.point import Point
+from workbench.study.trajectory import Trajectory
+
+SAMPLES = 96  # equal intervals of a period, beside those of the orbit's own time mesh
+FLAT = 1e-9  # of a field's size: less variation is rounding, and must not be drawn as a pattern
+
+
+@dataclass(frozen=True)
+class Scene:
+    model: Model
+    times: Array
+    fields: Mapping[str, Array]  # (times, nodes)
+    periodic: bool = False
+    clock: str = "t"
+
+    @classmethod
+    def of(cls, source: Point | Trajectory, frame: str | None = None) -> "Scene":
+        if isinstance(source, Trajectory):
+            return cls._shaped(source.model, source.times, source.fields)
+        if not isinstance(source, Point):
+            raise ModelError(
+                f"A solution is a point, such as branch[-1], or a trajectory; not {source!r:.60}."
+            )
+        own = source.times
+        if source.period is None or own is None:
+            return cls._shaped(source.model, np.zeros(1), source.fields)
+        times = np.union1d(np.linspace(0, source.period, SAMPLES + 1), own)
+        return cls._shaped(source.model, times, source.fields_at(times), periodic=True)
+
+    @classmethod
+    def of_mode(cls, model: Model, mode: Mapping[str, Array]) -> "Scene":
+        """A real mode φ stands still. A complex one is Re(φ exp(iθ)) over a turn of the phase θ."""
+        size = max(np.abs(values).max() for values in mode.values())
+        if all(np.abs(np.imag(values)).max() <= FLAT * size for values in mode.values()):
+            return cls._shaped(model, np.zeros(1), {n: np.real(v) for n, v in mode.items()})
+        phases = np.linspace(0, 2 * np.pi, SAMPLES // 2 + 1)
+        turned = {n: np.multiply.outer(np.exp(1j * phases), v).real for n, v in mode.items()}
+        return cls._shaped(model, phases, turned, periodic=True, clock="phase")
+
+    @classmethod
+    def of_kernel(
+        cls, point: Point, kernel: Sequence[Mapping[str, Array]], z: Sequence[complex]
+    ) -> "Scene":
+        """The pattern that sets in along the kernel's combination with coefficients z."""
+        mode = {
+            name: np.tensordot(np.asarray(z), [vector[name] for vector in kernel], axes=1)
+            for name in kernel[0]
+        }
+        if point.period is None:
+            return cls.of_mode(point.model, mode)
+        count = len(next(iter(mode.values())))
+        real = {name: values.real for name, values in mode.items()}
+        return cls._shaped(point.model, np.arange(count, dtype=float), real, clock="time point")
+
+    @classmethod
+    def _shaped(
+        cls, model: Model, times: Array, fields: Mapping[str, Array], **options: Any
+    ) -> "Scene":
+        rows = {name: np.reshape(values, (len(times), -1)) for name, values in fields.items()}
+        return cls(model, times, rows, **options)
+
+    @property
+    def moves(self) -> bool:
+        return len(self.times) > 1
+
+    @property
+    def lumped(self) -> bool:
+        """Whether each field is one number."""
+        return all(values.shape[1] == 1 for values in self.fields.values())
+
+    @property
+    def resting_time(self) -> float:
+        """The one shown unless another is chosen: an orbit's first, a trajectory's last."""
+        return float(self.times[0 if self.periodic else -1])
+
+    def names(self, field: str | Sequence[str] | None) -> list[str]:
+        """The fields asked for, by default all."""
+        known = list(self.fields)
+        names = list(field) if isinstance(field, list | tuple) else [field] if field else []
+        for name in names:
+            if name not in known:
+                raise ModelError(f"Unknown field {name!r}. {suggestion(name, known, 'fields')}")
+        return [str(name) for name in names] or known
+
+    def at(self, name: str, time: float) -> Array:
+        """A field's nodal values, linear in time between the samples."""
+        if self.periodic and not 0 <= time <= self.times[-1]:
+            time %= self.times[-1]
+        place = float(np.interp(time, self.times, np.arange(len(self.times))))
+        values, row = self.fields[name], int(place)
+        blend: Array = values[row] + (place - row) * (
+            values[min(row + 1, len(values) - 1)] - values[row]
+        )
+        return blend
+
+    def limits(self, names: Sequence[str]) -> tuple[float, float]:
+        """The range of these fields over all times, widened if they are flat."""
+        low = min(float(self.fields[name].min()) for name in names)
+        high = max(float(self.fields[name].max()) for name in names)
+        size = max(abs(low), abs(high))
+        whole = max(float(np.abs(values).max()) for values in self.fields.values())
+        if size <= 100 * np.finfo(float).eps * whole:
+            return -(whole or 1.0), whole or 1.0
+        return (low, high) if high - low > FLAT * size else (low - size / 10, high + size / 10)

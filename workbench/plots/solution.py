@@ -1,0 +1,120 @@
+"""Pictures of one solution: a steady state, a periodic orbit or a trajectory."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+
+from workbench.equations.text import real_number, suggestion
+from workbench.errors import ModelError
+from workbench.plots import style, views, volumes
+from workbench.plots.scene import Scene
+from workbench.plots.views import Choice, Seek
+from workbench.study.point import Point
+from workbench.study.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class View:
+    draw: Callable[[Axes, Scene, Choice], Seek]
+    suits: Callable[[Scene], bool]
+    instant: bool = True  # it shows one time, not all
+    overlays: bool = False  # it shows several fields at once
+    projection: str | None = None
+
+
+def _line(scene: Scene) -> bool:
+    return scene.model.dimension < 2 and not scene.lumped
+
+
+# A scene's default view is the first that suits it, but see `view_names`.
+VIEWS = {
+    "profile": View(views.profile, _line, overlays=True),
+    "map": View(views.colour_map, lambda s: s.model.dimension == 2),
+    "slice": View(volumes.plane_slice, lambda s: s.model.dimension == 3),
+    "isosurface": View(volumes.isosurface, lambda s: s.model.dimension == 3, projection="3d"),
+    "space-time": View(views.space_time, lambda s: s.moves and not s.lumped, instant=False),
+    "values": View(views.bars, lambda s: s.lumped and not s.moves, overlays=True),
+    "phase portrait": View(
+        views.phase_portrait, lambda s: s.lumped and len(s.fields) > 1, instant=False
+    ),
+    "time series": View(
+        views.time_series, lambda s: s.lumped and s.moves, instant=False, overlays=True
+    ),
+    "probe": View(
+        views.probe, lambda s: s.moves and s.model.dimension > 0, instant=False, overlays=True
+    ),
+}
+
+
+def view_names(scene: Scene) -> list[str]:
+    """The views that suit a scene, the default first."""
+    names = [name for name, view in VIEWS.items() if view.suits(scene)]
+    return sorted(names, key=lambda name: not (name == "space-time" and _line(scene)))
+
+
+def chosen_view(scene: Scene, name: str | None, instant: bool) -> View:
+    """The view of that name, or else the default; with `instant`, the default for one time."""
+    names = view_names(scene)
+    if name is None:
+        name = next((n for n in names if VIEWS[n].instant or not instant), names[0])
+    if name not in names:
+        raise ModelError(f"This solution has no view {name!r}. {suggestion(name, names, 'views')}")
+    return VIEWS[name]
+
+
+def plot_solution(
+    point_or_trajectory: Point | Trajectory,
+    field: str | Sequence[str] | None = None,
+    ax: Axes | None = None,
+    *,
+    view: str | None = None,
+    time: float | None = None,
+    frame: str | None = None,
+    plane: tuple[str, float] | None = None,
+    level: float | None = None,
+    position: float | Sequence[float] | None = None,
+) -> Axes:
+    """Draw a solution, and return the axes.
+
+    Args:
+        field: A name, or several for lines or a phase portrait. By default lines show all the
+            fields, and colours the first.
+        view: "profile" in 1D, "map" in 2D, "slice" or "isosurface" in 3D; for what varies in time
+            also "space-time" and "probe". For an ODE "values", "phase portrait" or "time series".
+        time: By default an orbit is shown at 0, and a trajectory at its end.
+        frame: For a wave, "lab" or "moving".
+        plane: That of a slice, such as ("z", 0.5); by default the middle in z.
+        level: That of an isosurface.
+        position: That of a probe, which shows the fields there against time.
+    """
+    scene = Scene.of(point_or_trajectory, frame)
+    view = implied_view(view, plane, level, position)
+    shown = chosen_view(scene, view, instant=time is not None)
+    choice = Choice(scene.names(field), plane, level, position)
+    if time is not None:
+        time = real_number(time, "time")
+        if scene.moves and not scene.periodic and not scene.times[0] <= time <= scene.times[-1]:
+            raise ModelError(
+                f"The trajectory lasts from t = {scene.times[0]:g} to {scene.times[-1]:g}, so it "
+                f"has no time {time:g}."
+            )
+    ax = style.axes_or_new(ax, shown.projection)
+    seek = shown.draw(ax, scene, choice)
+    if time is not None:
+        seek(time)
+    if scene.moves and shown.instant:
+        moment = scene.resting_time if time is None else time
+        ax.set_title(f"t = {moment:.4g}", loc="right", fontsize="medium")
+    return ax
+
+
+def implied_view(view: str | None, plane: object, level: object, position: object) -> str | None:
+    """An option that belongs to one view chooses it."""
+    options = ("plane", plane, "slice"), ("level", level, "isosurface")
+    for option, value, owner in (*options, ("position", position, "probe")):
+        if value is not None:
+            if view not in (None, owner):
+                raise ModelError(f"{option}= belongs to the view {owner!r}, not to {view!r}.")
+            view = owner
+    return view

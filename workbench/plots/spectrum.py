@@ -1,0 +1,100 @@
+"""Eigenvalues against the imaginary axis, and Floquet multipliers against the unit circle."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from workbench.arrays import Array
+from workbench.errors import ModelError
+from workbench.plots import style
+from workbench.study.point import Point
+
+ROLES: dict[str, dict[str, Any]] = {
+    "stable": {"marker": "o", "color": style.BLUE, "markersize": 4.5},
+    "unstable": {"marker": "^", "color": style.VERMILION, "markersize": 7},
+    "critical": {"marker": "D", "color": style.INK, "mfc": style.YELLOW, "markersize": 6},
+    "neutral": {"marker": "o", "color": style.GREEN, "mfc": "none", "markersize": 9, "mew": 1.4},
+}
+OUTER = 1.0  # decades above the unit circle from which the radius is logarithmic
+INNER = 3.0  # the same below it: such multipliers would all be drawn at the origin
+
+
+def plot_spectrum(point: Point, ax: Axes | None = None) -> Axes:
+    """Draw a steady state's leading eigenvalues or an orbit's multipliers, and return the axes.
+
+    Multipliers that span decades are drawn on a logarithmic radius, with labelled circles.
+    """
+    if not isinstance(point, Point):
+        raise ModelError(f"A spectrum belongs to a point, such as branch[-1]; not {point!r:.60}.")
+    table = point.spectrum()
+    ax = style.axes_or_new(ax)
+    _, entries = draw_spectrum(ax, point, table)
+    ax.legend(handles=entries, fontsize="small", edgecolor="none", handletextpad=0.2)
+    ax.set_title(accuracy(point, table), loc="right", fontsize="small", color=style.GREY)
+    return ax
+
+
+def accuracy(point: Point, table: pd.DataFrame) -> str:
+    """That of the computation on this mesh: the mesh's own error is not in it."""
+    if point.period and (table["role"] == "neutral").any():
+        return f"neutral multiplier off by {point.multiplier_error:.0e}"
+    return f"eigensolver error up to {table['error'].max():.0e}" if len(table) else ""
+
+
+def draw_spectrum(ax: Axes, point: Point, table: pd.DataFrame) -> tuple[Array, list[Line2D]]:
+    """Returns where each row of the table was drawn, as complex numbers, and the legend."""
+    places = table["value"].to_numpy(complex)
+    if point.period:
+        places = _draw_circles(ax, places, _decades(point, table))
+    else:
+        ax.axvline(0, color=style.GREY, linewidth=1)
+        ax.axhline(0, color=style.PALE, linewidth=0.5)
+        ax.set(xlabel="Re λ", ylabel="Im λ")
+        ax.margins(0.12)
+        if np.abs(places.imag).max(initial=0) <= 1e-9 * (size := np.abs(places).max(initial=0)):
+            ax.set_ylim(-(size or 1) / 2, (size or 1) / 2)  # no rounding is blown up
+    entries = []
+    for role, look in ROLES.items():
+        found = places[(table["role"] == role).to_numpy()]
+        if len(found):
+            label = f"{len(found)} {role}" if role != "stable" else role
+            entries += ax.plot(found.real, found.imag, ls="none", label=label, gid=role, **look)
+    return places, entries
+
+
+def _decades(point: Point, table: pd.DataFrame) -> Array:
+    """The multipliers' complex logarithms, with the real part to base 10."""
+    turns = np.angle(table["value"].to_numpy(complex))
+    known = point.log_multipliers()  # their angles survive where the multipliers overflow
+    turns[: len(known)] = known.imag[: len(turns)]
+    logarithms: Array = np.nan_to_num(table["growth"].to_numpy(float)) / np.log(10) + 1j * turns
+    return logarithms
+
+
+def _draw_circles(ax: Axes, values: Array, logarithms: Array) -> Array:
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 181))
+    decades = logarithms.real
+    ax.plot(circle.real, circle.imag, color=style.GREY, linewidth=1)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.08)
+    if decades.max(initial=0) <= OUTER and decades.min(initial=0) >= -INNER:
+        ax.axhline(0, color=style.PALE, linewidth=0.5)
+        ax.set(xlabel="Re μ", ylabel="Im μ")
+        return values
+    # The radius is 1 on the unit circle and grows by 1/depth a decade. What is smaller than
+    # 10^−depth lies at the centre.
+    depth = 2 * int(np.ceil(max(decades.max(), min(-decades.min(), 8)) / 2))
+    outer = [depth // 2, depth][: int(np.ceil(max(decades.max(), 0) / (depth // 2)))]
+    for decade in [-depth // 2, 0, *outer]:
+        ring = (1 + decade / depth) * circle
+        if decade:
+            ax.plot(ring.real, ring.imag, color=style.PALE, linewidth=0.6, linestyle=style.DOTTED)
+        label = f"1e{decade}".replace("-", "−") if decade else "1"
+        ax.text(0, ring[45].imag, label, ha="center", va="bottom", size="small", color=style.GREY)
+    ax.plot(0, 0, "+", color=style.PALE)
+    ax.set(xticks=[], yticks=[], xlabel=f"μ on a logarithmic radius, from 1e−{depth}")
+    places: Array = np.maximum(1 + decades / depth, 0) * np.exp(1j * logarithms.imag)
+    return places

@@ -1,0 +1,85 @@
+"""What all figures share: colours, markers, and text that stays text.
+
+The colours are Okabe and Ito's, which stay distinct under the common kinds of colour blindness.
+Nothing is told by colour alone.
+"""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from workbench.errors import ModelError
+
+BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
+VERMILION, ORANGE, PURPLE, YELLOW = "#D55E00", "#E69F00", "#CC79A7", "#F0E442"
+INK, GREY, PALE = "#222222", "#777777", "#BBBBBB"
+CYCLE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+DASHED, DOTTED = (0, (3.5, 2.2)), (0, (1, 1.8))
+
+_MARKS = {
+    "fold": ("o", GREEN),
+    "branch": ("s", SKY),
+    "hopf": ("D", YELLOW),
+    "period_doubling": ("v", PURPLE),
+    "torus": ("^", ORANGE),
+    "user": ("P", "white"),
+    "unresolved": ("X", VERMILION),
+    "cusp": ("^", GREEN),
+    "bogdanov_takens": ("*", ORANGE),
+    "bautin": ("p", PURPLE),
+    "zero_hopf": ("<", SKY),
+    "double_hopf": (">", YELLOW),
+    "transcritical": ("d", SKY),
+    "isola": ("o", "white"),
+    "quartic": ("p", GREEN),
+    "coalescence": ("h", ORANGE),
+    "double_singular": ("s", PURPLE),
+}
+_TITLES = {
+    "branch": "branch point",
+    "hopf": "Hopf",
+    "user": "marked value",
+    "bogdanov_takens": "Bogdanov–Takens",
+    "bautin": "Bautin",
+    "zero_hopf": "zero-Hopf",
+    "double_hopf": "double Hopf",
+}
+
+
+def kind_title(kind: str) -> str:
+    """A kind of point, as it is written in a paper."""
+    return _TITLES.get(kind, kind.replace("_", " "))
+
+
+def kind_marker(kind: str) -> dict[str, Any]:
+    """The properties of a line that marks points of that kind."""
+    shape, colour = _MARKS.get(kind, ("H", PALE))
+    return {
+        "marker": shape,
+        "markersize": {"*": 11, "X": 9, "D": 6, "s": 6}.get(shape, 7),
+        "markerfacecolor": colour,
+        "markeredgecolor": INK,
+        "markeredgewidth": 0.8,
+        "linestyle": "none",
+    }
+
+
+def literal(text: str) -> str:
+    """The text on one line, such that Matplotlib does not read it as mathematics."""
+    return " ".join(text.split()).replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None, projection: str | None = None) -> Axes:
+    """A new figure belongs to pyplot, so that a notebook or `plt.show()` shows it."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=(5.6, 3.8), layout="constrained").add_subplot(
+            projection=projection
+        )
+    if not isinstance(ax, Axes):
+        raise ModelError(f"ax must be one Matplotlib axes, not {ax!r:.60}.")
+    if (ax.name == "3d") != (projection == "3d"):
+        needed = "projection='3d'" if projection else "no projection"
+        raise ModelError(f"This picture needs axes with {needed}. Give such axes, or none.")
+    return ax
