@@ -116,7 +116,7 @@ class Scope:
             raise Undefined(f"Unknown name '{name}'", self._advice(name))
         if name in self._open:
             circle = " → ".join([*self._open[self._open.index(name) :], name])
-            raise Undefined("A circular definition", f"It runs {circle}.")
+            raise Undefined("A circular reference", f"It runs {circle}.")
         self._open.append(name)
         try:
             self._known[name] = self._visit(parse(self._where[name]), self._where[name])

@@ -80,8 +80,8 @@ class System:
     def check_definitions(self) -> None:
         """Find faults in `where`, also in definitions that nothing uses."""
         scope = self.scope()
-        for text in self.where.values():
-            scope.value(text)
+        for name in self.where:
+            scope.value(Text(name, "`where`"))
 
     def inertia(self, name: str, scope: Scope) -> Expression:
         """The left-hand side of a field's equation."""

@@ -56,8 +56,16 @@ class Shape:
         return values.reshape(shape), gradients.reshape(*shape, self.dimension)
 
     def quadrature(self, order: int) -> tuple[Array, Array]:
-        """Points (count, dimension) and weights."""
-        points, weights = get_quadrature(self.elements[0].refdom, self.rules[order - 1])
+        """Points (count, dimension) and weights, for assembly with elements of that order."""
+        return self._rule(self.rules[order - 1])
+
+    def error_quadrature(self, order: int) -> tuple[Array, Array]:
+        """The same, exact for the square of a polynomial of one degree more than the elements."""
+        # From number 5 on, scikit-fem's rules for tetrahedra are exact to one degree less.
+        return self._rule(2 * order + 2 + (self is TETRAHEDRON))
+
+    def _rule(self, number: int) -> tuple[Array, Array]:
+        points, weights = get_quadrature(self.elements[0].refdom, number)
         return points.T, weights
 
     def facet_quadrature(self, order: int) -> tuple[Array, Array, Array]:

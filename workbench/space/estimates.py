@@ -38,7 +38,7 @@ def recovery_indicators(spaces: Mapping[str, Space], fields: Mapping[str, Array]
 def _square_errors(space: Space, values: Array) -> tuple[Array, Array]:
     """For (nodes, columns) values: squared errors (cells, columns) and squared norms."""
     domain = space.domain
-    rule, weights = domain.shape.quadrature(2)
+    rule, weights = domain.shape.error_quadrature(space.order)
     region = Region.everywhere(domain, rule, weights)
     points = region.coordinates[:, :, 0].T.reshape(*region.weights.shape, -1)
     basis, patches = space.basis(rule)[0], _patches(space)

@@ -6,6 +6,7 @@ The unknowns u are the free ones: Dirichlet values are eliminated and periodic c
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from inspect import isfunction
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from workbench.equations.system import by_field
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.space import differences
-from workbench.space.guesses import nodal_guess
+from workbench.space.guesses import accepts, nodal_guess
 from workbench.space.location import linear_probe, triangulate
 from workbench.space.slices import MatrixStack, Slices, Variation, extent
 from workbench.space.verification import jacobian_error
@@ -28,6 +29,13 @@ def irregular(count: int) -> Array:
     steps = np.arange(1, count + 1, dtype=np.int64)
     scrambled = ((steps % 65_537) ** 2 * 40_503 + steps * 17_033) % 65_537
     return 0.2 + 0.6 * scrambled / 65_537
+
+
+def _ignoring_time(method: Callable[..., Any]) -> Callable[..., Any]:
+    def timeless(self: "Model", u: Array, p: Parameters, t: float = 0.0) -> Any:
+        return method(self, u, p)
+
+    return timeless
 
 
 class Model(ABC):
@@ -42,6 +50,13 @@ class Model(ABC):
     parameters: Parameters  # default values, read-only
     observable_names: tuple[str, ...] = ()
     dimension: int = 0  # of space; 0 for an ODE
+
+    def __init_subclass__(cls) -> None:
+        """Let a model without time leave out the argument t."""
+        for name in ("residual", "jacobian"):
+            method = vars(cls).get(name)
+            if isfunction(method) and not accepts(method, 4):
+                setattr(cls, name, _ignoring_time(method))
 
     @cached_property
     def field_names(self) -> tuple[str, ...]:
