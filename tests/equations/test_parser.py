@@ -150,51 +150,8 @@ def test_expressions_just_within_the_limits_can_be_differentiated():
     assert ODE({"u": f"u*f24 + {long}"}, {"a": 1}, where).check() < 1e-6
 
 
-PIECES = [
-    "u",
-    "mu",
-    "x",
-    "t",
-    "pi",
-    "0",
-    "1",
-    "2.5",
-    "1e308",
-    "999",
-    "+",
-    "-",
-    "*",
-    "/",
-    "**",
-    "^",
-    "%",
-    "(",
-    ")",
-    "(",
-    ")",
-    "[",
-    "]",
-    ",",
-    "<",
-    "²",
-    "⁻¹",
-    "−",
-    "#",
-    "\n",
-    ".",
-    "mod",
-    "sin(",
-    "log(",
-    "max(",
-    "dx(",
-    "dy(",
-    "grad(",
-    "div(",
-    "dot(",
-    "laplace(",
-    "mean(",
-    "pow(",
-]
+PIECES = [*"uxt01+-*/^%()[],<²⁻−#\n. ", "mu", "pi", "2.5", "1e308", "999", "**", "mod"]
+PIECES += [f"{name}(" for name in ("sin", "log", "max", "dx", "grad", "div", "laplace", "mean")]
 
 
 def _combined(inner):

@@ -17,8 +17,10 @@ _POINTS = 200  # at which distinct coefficients are examined
 
 def has_negative_diffusion(diffusion: Array, mass: Array) -> bool:
     """For D and M at many points, each (points, fields, fields)."""
-    pairs = np.unique(np.stack([diffusion, mass], axis=1), axis=0)
+    pairs = np.stack([diffusion, mass], axis=1)
     pairs = pairs[np.isfinite(pairs).all(axis=(1, 2, 3))]
+    varying = pairs[:, (pairs != pairs[:1]).any(axis=0)]
+    pairs = pairs[np.unique(varying, axis=0, return_index=True)[1]] if varying.size else pairs[:1]
     chosen = np.linspace(0, len(pairs) - 1, min(len(pairs), _POINTS)).astype(int)
     return any(_is_backward(*pair) for pair in pairs[chosen])
 
