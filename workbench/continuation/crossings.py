@@ -37,6 +37,12 @@ def exchanged(first: Spectrum, second: Spectrum, weights: Array | float) -> bool
     counts = [int(np.count_nonzero(spectrum.growth > 0)) for spectrum in (first, second)]
     if not min(counts):
         return False
+    # A real exponent, or a negative multiplier, cannot appear alone without crossing. On a very
+    # unstable orbit this is the only sign of a multiplier's dash through the unit circle.
+    unstable = [s.exponents.imag[s.growth > 0] for s in (first, second)]
+    odd = [sum(np.count_nonzero(u == angle) for u in unstable) % 2 for angle in (0, np.pi)]
+    if sum(odd) > abs(counts[0] - counts[1]):
+        return True
     window = slice(max(min(counts) - WINDOW, 0), min(max(counts) + WINDOW, len(first), len(second)))
     a, b = (s.growth[window] + 1j * np.abs(s.exponents.imag[window]) for s in (first, second))
     distances = np.abs(a[:, None] - b)

@@ -37,6 +37,7 @@ class Departure:
     parent: Array | None = None  # the parent's tangent, if it solves the same problem
     natural: float = np.inf  # the amplitude a at which the nonlinear terms take over
     unstable: range | None = None  # the counts that are possible next to the origin
+    drift: float = np.inf  # how far the critical exponent may have moved from zero there
 
     def predict(self, amplitude: float) -> Array:
         return self.origin + amplitude * self.linear + amplitude**2 * self.quadratic
@@ -144,5 +145,7 @@ def _is_consistent(departure: Departure, state: State) -> bool:
     spectrum = state.spectrum
     if spectrum is None or departure.unstable is None:
         return True
+    if np.abs(spectrum.exponents).min(initial=np.inf) > departure.drift:
+        return False
     possible = range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1)
     return any(count in departure.unstable for count in possible)

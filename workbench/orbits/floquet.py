@@ -136,7 +136,9 @@ def _of_chain(chain: Chain, known: Array, whole: bool) -> Spectrum:
         exponents, rank, vectors = np.append(exponents, chain.averaged), len(exponents), None
         rank += len(chain.averaged)
     growth = np.abs(exponents.real)
-    errors = carried.error + np.where(growth > chain.trusted, 0.5 * growth, 0)
+    errors = carried.error + np.where(
+        growth > chain.trusted, 0.9 * growth, 1e-4 * np.maximum(growth - 1e3, 0)
+    )
     spectrum = Spectrum.of(exponents, errors, vectors).select(slice(0, max(rank, 0)))
     return replace(spectrum, neutral=logarithms(carried.multipliers), converged=chain.trusted > 0)
 

@@ -48,7 +48,7 @@ class OrbitProblem(SolutionProblem):
     policy: TimeMesh
     timing: Timing
     reference: Array  # the x that the phase condition refers to
-    peaks: tuple[float, float] = (0.0, 0.0)  # of `shape.departures` so far
+    peaks: tuple[float, float] = (0.0, 0.0)  # of `shape.extents` so far
     workspace: Workspace = field(default_factory=Workspace)  # shared with the successors
 
     @property
@@ -224,7 +224,7 @@ class OrbitProblem(SolutionProblem):
 
     def centred(self, x: Array, step: float) -> Self:
         problem = replace(super().centred(x, step), reference=x)
-        now = shape.departures(problem.orbit(x), problem._space_weights)
+        now = shape.extents(problem.orbit(x), problem._space_weights)
         return replace(problem, peaks=(max(self.peaks[0], now[0]), max(self.peaks[1], now[1])))
 
     @property
@@ -252,8 +252,11 @@ class OrbitProblem(SolutionProblem):
         return all(products[k] > 0.1 * sizes[k] ** 2 for k in self._watched)
 
     def ending(self, state: State) -> StopReason | None:
-        for k, size, _ in self._shrinking(state.x, state.tangent):
-            if size < VANISHED * self.peaks[k]:
+        for k, _, _ in self._shrinking(state.x, state.tangent):
+            if (
+                shape.extents(self.orbit(state.x), self._space_weights)[k]
+                < VANISHED * self.peaks[k]
+            ):
                 return (StopReason.HOPF, StopReason.PERIOD_HALVED)[k]
         if self.timing.period is None:
             stalled = abs(state.tangent[-1]) / self.scales.parameter < 1e-3 * state.tangent[-2]

@@ -32,7 +32,7 @@ from workbench.space.slices import MatrixStack
 DEGREE = 5
 RESOLVED = {3: 1.2, 4: 1.8}  # |hλ| at which a step errs by 1e-4 or less; 2.5 from degree 5 on
 FINELY_RESOLVED = 1.0  # the same for small systems, where it means 1e-9
-DECAY_STEPS = 1500  # spent at most on modes that merely decay
+DECAY_STEPS = 1500  # beyond so many, modes that merely decay are followed to four digits only
 MOST_STEPS = 20_000
 GROUP = 4  # resolved steps that can be multiplied out without losing digits
 STIFF = 250.0  # under backward diffusion, modes beyond this |log μ| are averaged
@@ -120,14 +120,15 @@ def small_chain(orbit: Orbit, sizes: Array) -> Chain:
     work = np.abs(values).reshape(len(base) - 1, -1) * (orbit.period * np.diff(base))[:, None]
     work /= FINELY_RESOLVED
     lasting = (values.real > -np.abs(values.imag)).reshape(work.shape)
-    excess = max(work.max(axis=1).sum() / DECAY_STEPS, 1.0)
+    total = work.max(axis=1).sum()
+    excess = max(np.clip(total / DECAY_STEPS, 1, 3), 2 * total / MOST_STEPS)
     counts = np.where(lasting, work, work / excess).max(axis=1)
     shortfall = max(counts.sum() / MOST_STEPS, 1.0)
     mesh = _subdivided(base, np.ceil(counts / shortfall + 1e-9).astype(int))
     if len(mesh) > len(base):
         jacobians, masses = (_dense(stack, sizes) for stack in _matrices(orbit, mesh, rule))
     maps = _step_maps(jacobians, masses, orbit.period * np.diff(mesh), rule)
-    trusted = 0.0 if shortfall > 3 else np.inf if excess < 3 else DECAY_STEPS / 10
+    trusted = 0.0 if shortfall > 3 else np.inf if excess <= 3 else DECAY_STEPS / 10
     group = GROUP if len(maps) > 50 else 1
     return Chain(*_grouped(mesh, maps, group), int(np.median(finite.sum(axis=1))), trusted)
 

@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 from workbench.arrays import Array
 from workbench.orbits.orbit import Orbit
 
-LINGERING = 1e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
+LINGERING = 2e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
 
 
 def _parts(orbit: Orbit) -> tuple[Array, Array]:
@@ -26,11 +26,16 @@ def departures(orbit: Orbit, weights: Array) -> list[float]:
     return [orbit.size(part, weights) for part in _parts(orbit)]
 
 
+def extents(orbit: Orbit, weights: Array) -> list[float]:
+    """The same at their largest, which a brief spike in a long period keeps up."""
+    return [float(np.sqrt(np.max(part**2 @ weights))) for part in _parts(orbit)]
+
+
 def lingers(orbit: Orbit, weights: Array) -> bool:
     """Whether the orbit all but stops, as it does next to a steady state."""
     assert orbit.collocated.rate is not None
     slowest = np.sqrt(np.min(orbit.collocated.rate**2 @ weights))
-    return bool(slowest * orbit.period < LINGERING * departures(orbit, weights)[0])
+    return bool(slowest * orbit.period < LINGERING * extents(orbit, weights)[0])
 
 
 def shifted_distance(first: Orbit, second: Orbit, weights: Array, shift: float) -> float:

@@ -18,6 +18,7 @@ from workbench.space.slices import Slices
 from workbench.steady.normal_forms import hopf_form
 from workbench.steady.problem import SteadyProblem
 
+DRIFT = 0.1  # of the multiplier that leaves 1; further, and the next doubling may have been skipped
 OFFSET = 1e-5  # along the parent, so that the matrix for inverse iteration is not quite singular
 
 
@@ -57,7 +58,13 @@ def hopf_departure(state: State, z: Array, side: int, options: TimeOptions) -> D
     if spectrum.marginal == 2 and form.criticality != "degenerate":
         least = most = least + (form.criticality == "subcritical")
     return Departure(
-        problem, origin, linear, quadratic, natural=form.natural, unstable=range(least, most + 1)
+        problem,
+        origin,
+        linear,
+        quadratic,
+        natural=form.natural,
+        unstable=range(least, most + 1),
+        drift=DRIFT,
     )
 
 
@@ -170,4 +177,5 @@ def orbit_departure(state: State, z: Array, side: int, options: TimeOptions) -> 
         np.zeros_like(target.x),
         parent=target.tangent,
         unstable=range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1),
+        drift=DRIFT,
     )

@@ -200,7 +200,11 @@ class TimeOptions:
             )
         if name == "fourier" and (fixed or 0) > MOST_POINTS[name]:
             raise ModelError(f"time='fourier' takes {MOST_POINTS[name]} time_points at most.")
-        tolerance = None if fixed else float(self.time_tolerance or TOLERANCES[name][spatial])
+        tolerance = (
+            None
+            if fixed
+            else float(self.time_tolerance or TOLERANCES[name][spatial and not backward])
+        )
         count = (
             (ceil(fixed / degree) if fixed else 6) if piecewise else max(fixed or 18, degree + 2)
         )

@@ -102,12 +102,9 @@ class Run:
         reach = self.branch.reach or problem.scales.parameter
         return replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))
 
-    def _marks(self, side: int) -> list[Mark]:
+    def _marks(self) -> list[Mark]:
         goal = self.goal
         marks = [Mark(value) for value in dict.fromkeys(goal.at)]
-        if not self.attached:
-            other = self.ledger.state(self.branch.end(-side))
-            marks.append(Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
         if goal.to is not None:
             marks.append(Mark(goal.to, StopReason.TARGET))
         for bound, direction in zip(goal.bounds or (), (-1, 1), strict=False):
@@ -126,10 +123,15 @@ class Run:
         low, high = goal.bounds or (-np.inf, np.inf)
         if (value >= high and slope > 0) or (value <= low and slope < 0):
             return StopReason.BOUNDS
-        strides: Iterator[Stride] = trace(start, self.branch.settings, self._marks(side))
+        marks, watching = self._marks(), self.attached
+        strides: Iterator[Stride] = trace(start, self.branch.settings, marks)
         while goal.steps is None or self.steps < goal.steps:
             if self.activity.stopping:
                 raise Stopped
+            # Not before it has left: a new time mesh may shift the first point across itself.
+            if not watching and len(self.branch.ahead) + len(self.branch.behind) > 2:
+                other, watching = self.ledger.state(self.branch.end(-side)), True
+                marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
             stride = next(strides)
             if stop := self._record(stride, side) or self._runaway(start, stride.states[-1]):
                 return stop

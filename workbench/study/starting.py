@@ -11,7 +11,9 @@ from workbench.arrays import Array, Parameters
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import first_at
-from workbench.errors import ModelError
+from workbench.errors import ConvergenceError, ModelError
+from workbench.evolution.history import History
+from workbench.evolution.integrator import integrate
 from workbench.orbits.period import Timing, period_value
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.start import orbit_start, restarted
@@ -26,6 +28,7 @@ from workbench.study.ledger import Ledger
 from workbench.study.trajectory import Trajectory
 
 STUDY = ("study", 0)
+SETTLING = 12  # periods of time stepping for a guess from which Newton fails
 GUESS_SAMPLES = 256  # a guess in time is a function; it is kept, and used, by so many values
 
 
@@ -74,7 +77,7 @@ def orbit(
         if traced._ledger is not ledger:
             raise ModelError("The trajectory belongs to another study. Simulate in this one.")
         kept: Any = {"$trajectory": traced.id}
-        function, length, knots = _last_period(traced, length)
+        function, length, knots = _last_period(model, traced._history, values, length)
     else:
         times = length * np.arange(GUESS_SAMPLES) / GUESS_SAMPLES
         states = _sampled(model, guess, values, times)
@@ -87,7 +90,24 @@ def orbit(
     prescribed = None if model.autonomous and freed is None else period or length
     timing = Timing(prescribed, 1, freed, options.phase or "integral")
     settings = ledger.settings
-    state = orbit_start(model, function, length, values, name, timing, options, settings, knots)
+    try:
+        state = orbit_start(model, function, length, values, name, timing, options, settings, knots)
+    except ConvergenceError as failure:
+        u = function(np.zeros(1))[0]
+        if traced or model.diffuses_backward(u, values):
+            raise
+        try:  # the dynamics improves the guess, if the orbit is stable
+            history = History.of(integrate(model, u, values, 0.0, SETTLING * length, 1e-5))
+            known = None if model.autonomous else length
+            function, length, knots = _last_period(model, history, values, known)
+            length = length if prescribed is None else timing.prescribed(model, values)
+            state = orbit_start(
+                model, function, length, values, name, timing, options, settings, knots
+            )
+        except ConvergenceError:
+            raise ConvergenceError(
+                f"{failure} Stepping in time for {SETTLING} periods first did not help."
+            ) from None
     return found(ledger, state, settings, call, payloads=payloads)
 
 
@@ -135,12 +155,11 @@ def _sampled(model: Model, guess: Any, parameters: Parameters, times: Array) -> 
 
 
 def _last_period(
-    trajectory: Trajectory, period: float | None
+    model: Model, history: History, parameters: Parameters, period: float | None
 ) -> tuple[Callable[[Array], Array], float, Array]:
-    model, history = trajectory.model, trajectory._history
     if period is None:
         late = history.states[len(history.states) // 2 :]
-        period = history.period(Scales.of(model, late, trajectory.parameters, 1.0).weights(model))
+        period = history.period(Scales.of(model, late, parameters, 1.0).weights(model))
     end = history.times[-1]
     if period > (end - history.times[0]) * (1 + 1e-9):
         raise ModelError(
