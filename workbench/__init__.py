@@ -1,5 +1,7 @@
 """Continuation and bifurcation analysis of PDEs and ODEs."""
 
+from typing import Any
+
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError, StorageError, WorkbenchError
@@ -8,6 +10,15 @@ from workbench.space.boundary import Dirichlet, Flux
 from workbench.space.model import Model
 from workbench.space.ode import ODE
 from workbench.space.pde import PDE
+from workbench.space.symmetries import (
+    Conserved,
+    Constraint,
+    Dihedral,
+    Gauge,
+    Reflection,
+    Rotation,
+    Translation,
+)
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 from workbench.study.study import Study
@@ -17,17 +28,33 @@ __all__ = [
     "ODE",
     "PDE",
     "Branch",
+    "Conserved",
+    "Constraint",
     "ConvergenceError",
+    "Dihedral",
     "Dirichlet",
     "Flux",
+    "Gauge",
     "Model",
     "ModelError",
     "Point",
+    "Reflection",
+    "Rotation",
     "Settings",
     "StopReason",
     "StorageError",
     "Study",
     "Trajectory",
+    "Translation",
     "WorkbenchError",
     "domains",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Widgets load Matplotlib and ipywidgets, which a script has no use for.
+    if name == "Workbench":
+        from workbench.widgets import Workbench
+
+        return Workbench
+    raise AttributeError(f"module 'workbench' has no attribute {name!r}")

@@ -21,6 +21,7 @@ from workbench.space import differences
 from workbench.space.guesses import accepts, nodal_guess
 from workbench.space.location import linear_probe, triangulate
 from workbench.space.slices import MatrixStack, Slices, Variation, extent
+from workbench.space.symmetries import Symmetry
 from workbench.space.verification import jacobian_error
 
 
@@ -49,6 +50,7 @@ class Model(ABC):
     size: int  # n, the number of unknowns
     parameters: Parameters  # default values, read-only
     observable_names: tuple[str, ...] = ()
+    symmetries: tuple[Symmetry, ...] = ()  # only typed models can declare any
     dimension: int = 0  # of space; 0 for an ODE
 
     def __init_subclass__(cls) -> None:

@@ -14,6 +14,7 @@ from workbench.equations.symbols import VALUE, Expression, Quantity
 from workbench.equations.system import System
 from workbench.space.slices import MatrixStack, Slices, Variation, extent
 from workbench.space.symbolic import SymbolicModel
+from workbench.space.symmetries import Symmetry
 
 
 class _Table:
@@ -62,6 +63,7 @@ class ODE(SymbolicModel):
         mass: For a field, the factor of its time derivative: 0 makes the equation algebraic.
             A dict by field gives the whole row of the mass matrix.
         observables: Expressions that become columns of a branch's table.
+        symmetries: Such as `Gauge("u", "v")` or `Conserved("u + v")`; see docs/symmetry.md.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class ODE(SymbolicModel):
         where: Mapping[str, str | float] | None = None,
         mass: Mapping[str, str | float | Mapping[str, str | float]] | None = None,
         observables: Mapping[str, str | float] | None = None,
+        symmetries: Sequence[Symmetry] | None = None,
     ) -> None:
         system = System.of(equations, parameters, where, mass, observables, dimension=0)
         system.check_definitions()
@@ -79,7 +82,7 @@ class ODE(SymbolicModel):
             Test(0, k, VALUE): scope.scalar(text) - system.inertia(name, scope)
             for k, (name, text) in enumerate(system.equations.items())
         }
-        super().__init__(system, Forms(terms))
+        super().__init__(system, Forms(terms), symmetries)
         self.size = len(terms)
         self.blocks = {name: slice(k, k + 1) for k, name in enumerate(self.field_names)}
         self.weights = np.ones(self.size)

@@ -25,6 +25,7 @@ from workbench.space.reductions import Reductions, observable_expressions
 from workbench.space.refinement import refine
 from workbench.space.slices import MatrixStack, Slices, Variation, extent
 from workbench.space.symbolic import SymbolicModel
+from workbench.space.symmetries import Symmetry
 from workbench.space.unknowns import Sample
 
 
@@ -42,6 +43,7 @@ class PDE(SymbolicModel):
         mass: For a field, the factor of its time derivative: 0 makes the equation algebraic.
             A dict by field gives the whole row of the mass matrix.
         observables: Expressions such as "mean(u**2)" that become columns of a branch's table.
+        symmetries: Such as `Gauge("u", "v")` or `Conserved("u + v")`; see docs/symmetry.md.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class PDE(SymbolicModel):
         order: int | Mapping[str, int] = 1,
         mass: Mapping[str, str | float | Mapping[str, str | float]] | None = None,
         observables: Mapping[str, str | float] | None = None,
+        symmetries: Sequence[Symmetry] | None = None,
     ) -> None:
         self.domain = domain if isinstance(domain, Domain) else from_skfem(domain)
         system = System.of(equations, parameters, where, mass, observables, self.domain.dimension)
@@ -62,7 +65,7 @@ class PDE(SymbolicModel):
         self.conditions = conditions(boundary, list(system.equations))
         self._discrete = Discretisation(self.domain, system, self.conditions, self.orders)
         self._unknowns = self._discrete.unknowns
-        super().__init__(system, self._discrete.forms)
+        super().__init__(system, self._discrete.forms, symmetries)
         self.volume = self._discrete.volume
         self.autonomous = self.autonomous and not self._unknowns.timed
         self.size = len(self._unknowns.free)

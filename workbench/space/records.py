@@ -12,6 +12,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.equations.text import real_number
 from workbench.errors import ModelError, StorageError
+from workbench.space import symmetries
 from workbench.space.boundary import Dirichlet, Flux
 from workbench.space.cells import SHAPES
 from workbench.space.mesh import Domain, periodic_axes
@@ -30,6 +31,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     arguments = model.system.arguments()
     description: dict[str, Any] = {"type": "ODE"}
     description |= {key: [list(pair) for pair in arguments[key].items()] for key in _ORDERED}
+    description["symmetries"] = symmetries.to_data(model.symmetries)
     if isinstance(model, ODE):
         return description, {}
     domain = model.domain
@@ -58,6 +60,7 @@ def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> 
                 "Build the model and pass it in."
             )
         arguments: dict[str, Any] = {key: dict(description[key]) for key in _ORDERED}
+        arguments["symmetries"] = symmetries.from_data(description["symmetries"])
         if description["type"] == "ODE":
             return ODE(**arguments)
         if description["type"] != "PDE":

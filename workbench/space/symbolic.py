@@ -1,6 +1,6 @@
 """What models typed as equations have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,12 +14,14 @@ from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.space.model import Model
 from workbench.space.slices import Slices, Variation
+from workbench.space.symmetries import Symmetry, declared
 
 
 class SymbolicModel(Model):
     """A model with exact derivatives, whose Jacobians and masses all share one pattern."""
 
-    def __init__(self, system: System, forms: Forms) -> None:
+    def __init__(self, system: System, forms: Forms, symmetries: Sequence[Symmetry] | None) -> None:
+        self.symmetries = declared(symmetries, system)
         self.system = system
         self.parameters = system.parameters
         self.field_names = tuple(system.equations)
@@ -32,7 +34,7 @@ class SymbolicModel(Model):
 
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments, from which to build the same model or a variant."""
-        return self.system.arguments()
+        return self.system.arguments() | {"symmetries": self.symmetries}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled kernels cannot be sent to a worker process, which compiles its own.
@@ -88,4 +90,6 @@ class SymbolicModel(Model):
             lines.append(f"where {name} = {' '.join(text.content.split())}")
         if self.parameters:
             lines.append("with " + ", ".join(f"{n} = {v:g}" for n, v in self.parameters.items()))
+        if self.symmetries:
+            lines.append("symmetries: " + ", ".join(map(repr, self.symmetries)))
         return lines

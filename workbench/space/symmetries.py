@@ -1,0 +1,161 @@
+"""What a user declares about a model's symmetry. The engine checks it, and does the rest."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any, TypeAlias
+
+from workbench.equations.scope import AXES
+from workbench.equations.system import System
+from workbench.equations.text import Text, real_number, suggestion
+from workbench.errors import ModelError
+
+
+@dataclass(frozen=True)
+class Translation:
+    """Shifts along an axis: of a periodic domain, or of a front or pulse on a long interval.
+
+    The speed c is that of u(x − ct).
+    """
+
+    axis: str = "x"
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """Rotations of a disk or an annulus about the origin. The speed is angular, anticlockwise."""
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Rotations of two fields into each other. The speed ω is that of exp(iωt) (real + i imag)."""
+
+    real: str
+    imag: str
+
+
+@dataclass(frozen=True)
+class Conserved:
+    """The dynamics keeps the mean of `density`, which is then held along branches.
+
+    `value` is a number or a parameter's name; by default the guess decides.
+    """
+
+    density: str
+    value: float | str | None = None
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Hold the mean of `density` over space and time at `value`, by varying `free`."""
+
+    density: str
+    free: str
+    value: float | str | None = 0.0
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """Mirroring in an axis about the domain's centre, with fields that change sign or swap.
+
+    Without an axis, only the fields change: Reflection(odd="u") is u → −u.
+    """
+
+    axis: str | None = None
+    odd: str | Sequence[str] = ()
+    swap: Sequence[str] | Sequence[Sequence[str]] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            odd = (self.odd,) if isinstance(self.odd, str) else tuple(self.odd)
+            pairs = [self.swap] if self.swap and isinstance(self.swap[0], str) else self.swap
+            swap = tuple((first, second) for first, second in map(list, pairs))
+        except (TypeError, ValueError, KeyError):
+            raise ModelError(
+                "Write a reflection as Reflection('x', odd=['u'], swap=[('v', 'w')])."
+            ) from None
+        object.__setattr__(self, "odd", odd)
+        object.__setattr__(self, "swap", swap)
+
+
+@dataclass(frozen=True)
+class Dihedral:
+    """The rotations and mirrors of a regular polygon about the domain's centre.
+
+    One mirror is y → −y. `vectors` lists pairs of fields that turn with the plane.
+    """
+
+    order: int
+    vectors: Sequence[Sequence[str]] = ()
+
+    def __post_init__(self) -> None:
+        order = real_number(self.order, "the order of Dihedral", "a whole number")
+        if not (order.is_integer() and 1 <= order <= 64):
+            raise ModelError(f"The order of Dihedral must be from 1 to 64, not {self.order!r}.")
+        object.__setattr__(self, "order", int(order))
+        object.__setattr__(self, "vectors", Reflection(swap=self.vectors).swap)
+
+
+Continuous: TypeAlias = Translation | Rotation | Gauge
+Symmetry: TypeAlias = Continuous | Conserved | Constraint | Reflection | Dihedral
+
+_KINDS = {kind.__name__: kind for kind in Symmetry.__args__}
+
+
+def declared(given: Iterable[Symmetry] | Symmetry | None, system: System) -> tuple[Symmetry, ...]:
+    """The argument `symmetries` of a model, with its names checked."""
+    items = () if given is None else given if isinstance(given, list | tuple) else [given]
+    for item in items:
+        if not isinstance(item, Symmetry):
+            raise ModelError(f"{item!r:.60} is no symmetry. Use one of {', '.join(_KINDS)}.")
+        _check_names(item, system)
+    return tuple(dict.fromkeys(items))
+
+
+def _check_names(item: Symmetry, system: System) -> None:
+    def known(name: object, names: Iterable[str], noun: str, plural: str) -> None:
+        if name not in list(names):
+            raise ModelError(
+                f"Unknown {noun} {name!r} in {item}. {suggestion(name, names, plural)}"
+            )
+
+    fields: list[str] = []
+    if isinstance(item, Translation | Reflection) and (item.axis or isinstance(item, Translation)):
+        known(item.axis, AXES[: system.dimension], "axis", "axes")
+    if isinstance(item, Rotation | Dihedral) and system.dimension < 2:
+        raise ModelError(f"{item} needs a domain in the plane or in space.")
+    if isinstance(item, Gauge):
+        fields = [item.real, item.imag]
+    if isinstance(item, Reflection | Dihedral):
+        pairs = item.swap if isinstance(item, Reflection) else item.vectors
+        fields = [name for pair in pairs for name in pair]
+    if len(set(fields)) < len(fields):
+        raise ModelError(f"{item} names a field twice. Pair different fields.")
+    for name in [*fields, *getattr(item, "odd", ())]:
+        known(name, system.equations, "field", "fields")
+    if isinstance(item, Conserved | Constraint):
+        scope = system.scope()
+        scope.scalar(Text.of(item.density, f"the density of {type(item).__name__}"))
+        if scope.reductions:
+            raise ModelError(f"{item} takes the mean itself. Give only what stands under it.")
+        if isinstance(item.value, str):
+            known(item.value, system.parameters, "parameter", "parameters")
+        elif item.value is not None:
+            real_number(item.value, f"the value of {item}")
+    if isinstance(item, Constraint):
+        known(item.free, system.parameters, "parameter", "parameters")
+
+
+def to_data(symmetries: Sequence[Symmetry]) -> list[dict[str, Any]]:
+    return [
+        {"kind": type(item).__name__, "arguments": _plain(astuple(item))} for item in symmetries
+    ]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value if value is None or isinstance(value, str | int) else float(value)
+
+
+def from_data(data: Iterable[Mapping[str, Any]]) -> list[Symmetry]:
+    return [_KINDS[item["kind"]](*item["arguments"]) for item in data]
