@@ -40,6 +40,14 @@ class StopReason(Enum):
         "The period grows without bound: approaching a homoclinic orbit. The last point is a good "
         "approximation to it."
     )
+    UNFOLDED = (
+        "The branch point does not persist beyond here: the parameter breaks the symmetry or the "
+        "trivial branch behind it. Follow the folds that replace it."
+    )
+    SYMMETRIC = (
+        "The solutions become symmetric, and merge into another branch, where this one ends. Go "
+        "on from the bifurcation point on that branch."
+    )
     END_OF_CURVE = "The curve ends at its last point. Go on from that point."
     TIME_MESH = (
         "The orbit cannot be resolved in time to the tolerance. Use time='radau', or a looser "

@@ -59,6 +59,8 @@ def polish(
         knot = sample.s, value(sample)
         if abs(knot[1]) <= small or not left[0] < sample.s < right[0]:
             break
+        if abs(knot[1]) > 3 * rise:  # a pole
+            break
         if (knot[1] > 0) == (left[1] > 0):
             left, others = knot, [left]
         else:

@@ -13,6 +13,7 @@ from workbench.continuation.scales import Scales, block_sizes
 from workbench.linear.spectrum import Spectrum
 from workbench.space.model import Model
 from workbench.space.slices import Slices
+from workbench.space.transfer import transfer
 
 EAGERNESS = 10.0  # a field that starts small may be sized up to this multiple by its slope
 
@@ -32,6 +33,12 @@ class SolutionProblem(Problem):
     def __init_subclass__(cls) -> None:
         if "tag" in vars(cls):
             cls.by_tag[cls.tag] = cls
+
+    @property
+    def source(self) -> Model:
+        """The user's own model, which `model` may extend by further unknowns at the end."""
+        source: Model = getattr(self.model, "source", self.model)
+        return source
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -67,6 +74,16 @@ class SolutionProblem(Problem):
             scales = replace(scales, parameter=abs(values[parameter]) or 1.0)
         x = np.append(x[:-1], values[parameter])
         return replace(self, fixed=values, parameter=parameter, scales=scales), x
+
+    def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:
+        """The problem and x on another mesh in space."""
+        old = self.unknowns(x)
+        new = transfer(old, self.source, model, self.parameters(x), self.slices(x).t)
+        return replace(self, model=model), np.concatenate([new.ravel(), x[old.size :]])
+
+    def critical_exponents(self, x: Array) -> Array:
+        """Those that lie on the axis all along the branch, and that `spectrum` leaves out."""
+        return np.zeros(0, complex)
 
     def spectral_measures(self, x: Array, spectrum: Spectrum) -> dict[str, float]:
         """The table's columns that come from the spectrum."""

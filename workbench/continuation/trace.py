@@ -151,7 +151,11 @@ def _examined(step: Step, settings: Settings, marks: Sequence[Mark]) -> Stride:
     points = sorted((p for p in points if p[0].s <= final.s), key=lambda point: point[0].s)
     if not points or points[-1][0].s < final.s:
         points.append((final, None))
-    return Stride([_state(span, sample, special, length) for sample, special in points], stop)
+    states = [_state(span, sample, special, length) for sample, special in points]
+    for count, state in enumerate(states, 1):
+        if state.located and (ending := span.problem.ending(state)):
+            return Stride(states[:count], ending)
+    return Stride(states, stop)
 
 
 def _across_corner(span: Span) -> list[Finding]:

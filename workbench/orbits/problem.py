@@ -283,6 +283,10 @@ class OrbitProblem(SolutionProblem):
         scheme = self.policy.adapted(self.scheme, self._oscillation(x))
         return None if scheme is None else self.on(scheme)
 
+    def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:
+        problem, x = super().remodelled(model, x)
+        return replace(problem, reference=x, workspace=Workspace()), x
+
     def on(self, scheme: Scheme) -> Self:
         problem = replace(self, scheme=scheme)
         return replace(problem, reference=problem.transfer(self, self.reference))
@@ -294,7 +298,7 @@ class OrbitProblem(SolutionProblem):
         return np.concatenate([new.ravel(), vector[old.size :]])
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
-        if not isinstance(other, OrbitProblem) or other.model is not self.model:
+        if not isinstance(other, OrbitProblem) or other.source is not self.source:
             return np.inf
         apart = max(
             self.parameter_distance(x, other, y), abs(np.log(self.period(x) / other.period(y)))

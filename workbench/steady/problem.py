@@ -88,7 +88,7 @@ class SteadyProblem(SolutionProblem):
         return Special(kind, 1, frequency or None, form.criticality, form.coefficients)
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
-        if not isinstance(other, SteadyProblem) or other.model is not self.model:
+        if not isinstance(other, SteadyProblem) or other.source is not self.source:
             return np.inf
         apart = self.norm(np.append(x[:-1] - y[:-1], 0.0))
         return max(apart, self.parameter_distance(x, other, y))

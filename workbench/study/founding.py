@@ -34,7 +34,7 @@ def found(
     assert isinstance(problem, SolutionProblem)
     with ledger.lock:
         branch, point = ledger.counts["branch"], ledger.counts["point"]
-        known = [index for index, model in ledger.models.items() if model is problem.model]
+        known = [index for index, model in ledger.models.items() if model is problem.source]
         model = known[0] if known else ledger.counts["model"]
         entries: list[Entry] = [] if known else [{"op": "model", "id": model}]
         entries += [
@@ -54,5 +54,5 @@ def found(
             ledger.action(*call, result=("branch", branch)),
         ]
         payloads = {**(payloads or {}), point_key(point): pack(state)}
-        ledger.commit(entries, payloads, {} if known else {model: problem.model})
+        ledger.commit(entries, payloads, {} if known else {model: problem.source})
     return branch

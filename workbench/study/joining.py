@@ -74,6 +74,17 @@ def _along(state: State, known: State) -> bool:
 def terminus(ledger: Ledger, state: State, reason: StopReason) -> int | None:
     """The Hopf point or period doubling in which an orbit branch ends, if it is known."""
     problem = state.problem
+    if reason is StopReason.END_OF_CURVE and state.special is not None:
+        for index in list(ledger.specials.get(state.special.kind, [])):
+            known = ledger.state(index)
+            live = not ledger.branches[ledger.points[index].branch].removed
+            other_point = not np.array_equal(known.x, state.x)
+            if (
+                live
+                and other_point
+                and problem.distance(state.x, known.problem, known.x) < SAME_POINT
+            ):
+                return index
     if not isinstance(problem, OrbitProblem):
         return None
     kinds = {StopReason.HOPF: "hopf", StopReason.PERIOD_HALVED: "period_doubling"}
@@ -82,7 +93,7 @@ def terminus(ledger: Ledger, state: State, reason: StopReason) -> int | None:
         known = ledger.state(index)
         other = known.problem
         assert isinstance(other, SolutionProblem) and known.special is not None
-        if other.model is not problem.model:
+        if other.source is not problem.source:
             continue
         if isinstance(other, OrbitProblem):
             period = 2 * other.period(known.x)

@@ -13,7 +13,7 @@ from workbench.errors import ModelError
 from workbench.linear.spectrum import Spectrum
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.space.model import Model
-from workbench.study import arguments, following, simulation, spectra, starting, switching
+from workbench.study import arguments, following, refining, simulation, spectra, starting, switching
 from workbench.study.handle import Handle
 from workbench.study.payloads import point_key, unpack_spectrum
 from workbench.study.records import PointRecord
@@ -40,6 +40,11 @@ class Point(Handle):
         facts += [self.criticality] if self.criticality else []
         facts += [f"{self.unstable} unstable"] if self.unstable is not None else []
         why = f". {self.doubt}" if self.doubt else ""
+        if self._refinement:
+            name = self.branch.parameter if self._state.located else "norm"
+            why += f". Refining changed {name} by {self._refinement['change'][name]:.2g}"
+            if self.extrapolated:
+                why += f"; extrapolated, it is {self.extrapolated[name]:.9g}"
         return f"Point {self.id} ({self.kind}): {', '.join(facts)}{why}"
 
     @property
@@ -153,6 +158,8 @@ class Point(Handle):
 
     def _spectrum(self, count: int | None = None) -> Spectrum:
         spectrum = unpack_spectrum(self._ledger.archive.load(point_key(self.id)))
+        if spectrum is not None and self._on_curve:
+            spectrum = spectra.with_critical(self._state, spectrum)
         count = None if count is None else arguments.count(count, "count", 1)
         if spectrum is None or (count or 0) > len(spectrum):
             spectrum = spectra.computed(self._state, count or self.branch.settings.eigenvalues)
@@ -193,8 +200,8 @@ class Point(Handle):
     def kernel(self) -> list[dict[str, Array]]:
         """The basis that z refers to, as fields: complex at a Hopf point, in time on an orbit."""
         state, model = self._state, self._solution[0].model
-        switching.coefficients(state, None, [1] * self.multiplicity)
-        modes = [model.mode_fields(vector) for vector in switching.kernel(state)]
+        basis = (following if self._on_curve else switching).kernel(state)
+        modes = [model.mode_fields(vector) for vector in basis]
         return modes if self.period else [{n: v[0] for n, v in mode.items()} for mode in modes]
 
     def directions(self) -> list[Direction]:
@@ -239,6 +246,37 @@ class Point(Handle):
                 self._ledger, self.id, parameter, free, TimeOptions.of(time)
             )
         return self.study._branch(index)
+
+    def refine(self, tolerance: float | None = None, **time: Any) -> "Point":
+        """Find the point again on a finer mesh, as the first of a new branch; see `extrapolated`.
+
+        By default every cell is halved. With `tolerance`, cells are divided where the error is,
+        until `space_error` is below it. An orbit is refined in time instead if the options of
+        `switch` are given, or if it is an ODE's.
+        """
+        tolerance = None if tolerance is None else arguments.positive(tolerance, "tolerance")
+        with self._working("refining"):
+            index = refining.refine(self._ledger, self.id, tolerance, TimeOptions.of(time))
+        return Point(self.study, self._ledger.branches[index].ahead[0])
+
+    @property
+    def _refinement(self) -> Mapping[str, dict[str, float]]:
+        branch = self._ledger.branches[self._record.branch]
+        return branch.details if branch.relation == "refine" and not self._record.side else {}
+
+    @property
+    def extrapolated(self) -> dict[str, float] | None:
+        """After halving the cells: the limits of the table's values and the frequency.
+
+        The digits that they share with this point's own values can be trusted.
+        """
+        values = self._refinement.get("extrapolated")
+        return None if values is None else dict(values)
+
+    @property
+    def space_error(self) -> float:
+        """The estimated relative L² error of the fields and of the critical modes."""
+        return float(np.linalg.norm(refining.error_indicators(self._state)))
 
     def follow(self, parameter: str) -> "Branch":
         """Continue a special point as a curve, on which `to` refers to this parameter."""

@@ -11,7 +11,8 @@ from workbench.continuation.settings import Settings
 KINDS = (
     *("regular", "user", "unresolved", "fold", "branch", "hopf", "period_doubling", "torus"),
     *("cusp", "bogdanov_takens", "bautin", "zero_hopf", "double_hopf"),
-    *("transcritical", "isola", "quartic", "coalescence", "double_singular"),
+    *("transcritical", "isola", "quartic", "coalescence", "double_singular", "swallowtail"),
+    *("resonance", "fold_flip", "fold_torus", "flip_torus", "double_torus"),
 )
 
 

@@ -154,8 +154,9 @@ class Run:
             if arrived := joining.arrival(ledger, branch, state):
                 states, (known, stop) = states[: place + 1], arrived
                 break
-        if stop and not states:
-            known = joining.terminus(ledger, ledger.state(branch.end(side)), stop)
+        if stop and known is None:
+            last = states[-1] if states else ledger.state(branch.end(side))
+            known = joining.terminus(ledger, last, stop)
         self.steps += bool(states)
         with ledger.lock:
             entries: list[Entry] = [change("action", self._action, steps=self.steps)]

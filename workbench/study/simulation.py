@@ -67,7 +67,10 @@ def _along_mode(state: State, size: float | None) -> Array:
     special = state.located
     if size == 0 or (size is None and not special):
         return np.zeros(problem.model.size)
-    spectrum = state.spectrum or spectra.computed(state, 6)
+    stored = state.spectrum
+    spectrum = (
+        spectra.computed(state, 6) if stored is None else spectra.with_critical(state, stored)
+    )
     index = min(spectrum.unstable, len(spectrum) - 1) if special else 0
     mode: Array = spectra.mode(state, spectrum, index).real
     return mode * (size or NUDGE / np.sqrt(mode**2 @ problem.mode_weights()))

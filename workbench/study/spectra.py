@@ -1,5 +1,7 @@
 """A point's spectrum as users see it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -20,8 +22,24 @@ def multipliers(exponents: Array) -> Array:
     return values
 
 
+def _underlying(state: State) -> tuple[SolutionProblem, Array]:
+    assert isinstance(state.problem, SolutionProblem)
+    return state.problem.underlying(state.x)
+
+
+def with_critical(state: State, stored: Spectrum) -> Spectrum:
+    """The stored spectrum of a point on a curve, with the exponents that define the curve."""
+    assert isinstance(state.problem, SolutionProblem)
+    critical = state.problem.critical_exponents(state.x)
+    errors = np.append(stored.errors, np.abs(critical.real))
+    whole = Spectrum.of(np.append(stored.exponents, critical), errors, None)
+    return replace(whole, neutral=stored.neutral, converged=stored.converged)
+
+
 def computed(state: State, count: int) -> Spectrum:
-    spectrum = state.problem.spectrum(state.x, count, None)
+    """With all its modes, also those that a curve keeps critical."""
+    problem, x = _underlying(state)
+    spectrum = problem.spectrum(x, count, None)
     if spectrum is None:
         raise ModelError("This kind of point has no spectrum.")
     return spectrum
@@ -45,8 +63,7 @@ def spectrum_table(spectrum: Spectrum, floquet: bool) -> pd.DataFrame:
 
 def mode(state: State, stored: Spectrum, index: int) -> Array:
     """The eigenvector of a stored exponent, with its largest entry 1."""
-    problem = state.problem
-    assert isinstance(problem, SolutionProblem)
+    problem, x = _underlying(state)
     if not -len(stored) <= index < len(stored):
         raise ModelError(f"There are {len(stored)} modes, and none at {index}.")
     index %= len(stored)
@@ -59,6 +76,6 @@ def mode(state: State, stored: Spectrum, index: int) -> Array:
         and distances[index] <= distances.min() + 1e-7 * abs(value) + stored.errors[index]
         else int(np.argmin(distances))
     )
-    vector = problem.mode(state.x, fresh, place)
+    vector = problem.mode(x, fresh, place)
     normalised: Array = vector / vector[np.argmax(np.abs(vector))]
     return normalised

@@ -53,7 +53,10 @@ def directions(state: State) -> list[Direction]:
 def kernel(state: State) -> list[Array]:
     """The basis that z refers to, as changes of the model's unknowns with a row for each time."""
     problem, special = state.problem, state.special
-    assert special is not None
+    if special is None or special.kind not in (*SWITCHABLE, "fold"):
+        raise ModelError("Only a fold, or a point that branches leave, has a kernel. Use mode().")
+    if special.kind == "fold" and isinstance(problem, OrbitProblem):
+        return [problem.scheme.basis(problem.scheme.times) @ problem.unknowns(state.tangent)]
     if isinstance(problem, OrbitProblem):
         base, basis = orbit_kernel(state)
         assert isinstance(base.problem, OrbitProblem)
