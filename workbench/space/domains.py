@@ -12,9 +12,9 @@ from workbench.errors import ModelError
 from workbench.space.cells import HEXAHEDRON, QUADRILATERAL, SEGMENT, TRIANGLE
 from workbench.space.mesh import Domain, check_cell_count, periodic_axes
 from workbench.space.meshfiles import from_skfem, read
-from workbench.space.rings import ring_mesh
+from workbench.space.rings import polygon_mesh, ring_mesh
 
-__all__ = ["Domain", "box", "disk", "from_skfem", "interval", "read", "rectangle"]
+__all__ = ["Domain", "box", "disk", "from_skfem", "interval", "polygon", "read", "rectangle"]
 
 Span = Sequence[float]
 
@@ -41,19 +41,48 @@ def box(
     return _grid([x, y, z], cells, periodic)
 
 
-def disk(radius: float = 1.0, size: float | None = None) -> Domain:
+def disk(radius: float = 1.0, size: float | None = None, symmetry: int = 16) -> Domain:
     """A disk about the origin in triangles of about that size, by default a tenth of the radius.
 
-    The mesh has the symmetry of a regular 16-gon, so the eigenvalues of angular wave numbers
-    1 to 7 stay exactly double. Elements of order 2 follow the circle.
+    The mesh has the rotations and mirrors of a regular polygon with `symmetry` sides, y → −y among
+    them, so the eigenvalues of angular wave numbers below half of that stay exactly double.
+    Elements of order 2 follow the circle.
     """
-    radius = real_number(radius, "the disk's radius")
-    size = radius / 10 if size is None else real_number(size, "the size of the disk's cells")
-    if radius <= 0 or size <= 0:
-        raise ModelError(f"A disk needs a positive radius and size, not {radius:g} and {size:g}.")
-    check_cell_count(2 * math.pi * (radius / size) * (radius / size))
-    points, cells = ring_mesh(max(1, round(radius / size)))
+    radius, size = _radius_and_size(radius, size, "disk")
+    sectors = _whole_number(symmetry, "symmetry", least=1)
+    check_cell_count(max(2 * math.pi * (radius / size), 2 * sectors) * max(1, radius / size))
+    points, cells = ring_mesh(max(1, round(radius / size)), sectors)
     return Domain(TRIANGLE, radius * points, cells).with_circle(radius)
+
+
+def polygon(sides: int, radius: float = 1.0, size: float | None = None) -> Domain:
+    """A regular polygon about the origin with a vertex at (radius, 0), in triangles.
+
+    Their size is by default a tenth of the radius. The mesh has all the polygon's symmetries.
+    """
+    radius, size = _radius_and_size(radius, size, "polygon")
+    sides = _whole_number(sides, "sides", least=3)
+    span = max(1, radius / size * (math.sqrt(3) if sides == 3 else 1))
+    check_cell_count((1 if sides == 3 else sides) * span * span)
+    points, cells = polygon_mesh(sides, round(span))
+    return Domain(TRIANGLE, radius * points, cells)
+
+
+def _radius_and_size(radius: Any, size: Any, figure: str) -> tuple[float, float]:
+    radius = real_number(radius, f"the {figure}'s radius")
+    size = radius / 10 if size is None else real_number(size, f"the size of the {figure}'s cells")
+    if radius <= 0 or size <= 0:
+        raise ModelError(
+            f"A {figure} needs a positive radius and size, not {radius:g} and {size:g}."
+        )
+    return radius, size
+
+
+def _whole_number(given: Any, name: str, least: int) -> int:
+    number = real_number(given, f"`{name}`", "a whole number")
+    if number < least or not number.is_integer():
+        raise ModelError(f"`{name}` must be a whole number of at least {least}, not {number:g}.")
+    return int(number)
 
 
 def _grid(spans: Sequence[Any], cells: Any, periodic: object) -> Domain:
