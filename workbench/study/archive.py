@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from workbench.arrays import Array
 from workbench.space.model import Model
@@ -18,6 +18,13 @@ class Payload:
     arrays: Mapping[str, Array]
 
 
+class Commit(NamedTuple):
+    """What one `append` added."""
+
+    entries: Sequence[Entry]
+    keys: Sequence[str]  # of its payloads
+
+
 class Archive(Protocol):
     def append(
         self, entries: Sequence[Entry], payloads: Mapping[str, Payload], models: Mapping[int, Model]
@@ -31,12 +38,14 @@ class MemoryArchive:
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.payloads: dict[str, Payload] = {}
+        self.commits: list[Commit] = []
 
     def append(
         self, entries: Sequence[Entry], payloads: Mapping[str, Payload], models: Mapping[int, Model]
     ) -> None:
         self.payloads.update(payloads)
         self.entries.extend(entries)
+        self.commits.append(Commit(list(entries), list(payloads)))
 
     def load(self, key: str) -> Payload:
         return self.payloads[key]

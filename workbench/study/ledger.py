@@ -8,7 +8,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from workbench.continuation.problem import Special, State
 from workbench.continuation.reasons import StopReason
@@ -17,6 +17,25 @@ from workbench.space.model import Model
 from workbench.study.archive import Archive, Entry, MemoryArchive, Payload
 from workbench.study.payloads import point_key, unpack
 from workbench.study.records import Action, BranchRecord, PointRecord, TrajectoryRecord
+
+
+class Circumstances(NamedTuple):
+    """How things stood when an action was recorded."""
+
+    settings: Settings  # those of its target
+    heading: int  # of the target's branch
+    points: int  # all that existed have smaller ids
+
+
+class Memory(Protocol):
+    """Recognises calls that were made before."""
+
+    def recall(
+        self, target: tuple[str, int], method: str, arguments: Mapping[str, Any]
+    ) -> int | None: ...
+
+    def admits(self, action: Entry) -> bool:
+        """Hear of an action about to be committed. False if it only repeats an earlier one."""
 
 
 class Ledger:
@@ -29,10 +48,13 @@ class Ledger:
         self.branches: dict[int, BranchRecord] = {}
         self.trajectories: dict[int, TrajectoryRecord] = {}
         self.actions: dict[int, Action] = {}
+        self.circumstances: dict[int, Circumstances] = {}  # by action
         self.specials: dict[str, list[int]] = {}  # the points of each kind but "regular"
         self.joins: list[tuple[int, int]] = []  # the point that arrived, and the known one
         self.removals: list[list[int]] = []  # the branches of each removal that can be undone
         self.counts = {"point": 0, "branch": 0, "trajectory": 0, "action": 0, "model": 0}
+        self.memory: Memory | None = None
+        self.damage: list[str] = []  # what could not be read of a stored study
         self.version = 0  # grows with every change
         self.listeners: list[Callable[[], None]] = []
         self.lock = threading.RLock()  # held while entries are applied
@@ -43,11 +65,17 @@ class Ledger:
         payloads: Mapping[str, Payload] | None = None,
         models: Mapping[int, Model] | None = None,
     ) -> None:
-        with self.lock, _uninterrupted():
+        with self.lock, uninterrupted():
+            calls = (entry for entry in entries if entry["op"] == "action")
+            if self.memory and not all(map(self.memory.admits, calls)):
+                return
             self.archive.append(entries, payloads or {}, models or {})
             self.models.update(models or {})
             for entry in entries:
                 self.apply(entry)
+        self.announce()
+
+    def announce(self) -> None:
         for listener in list(self.listeners):
             listener()
 
@@ -58,9 +86,10 @@ class Ledger:
         if op in self.counts:
             self.counts[op] = max(self.counts[op], fields["id"] + 1)
         if op == "point":
-            special = fields["special"] and Special(**fields["special"])
-            point = self.points[fields["id"]] = PointRecord(**fields | {"special": special})
+            special = fields["special"] = fields["special"] and Special(**fields["special"])
+            point = PointRecord(**fields)
             branch = self.branches[point.branch]
+            self.points[point.id] = point
             if special:
                 self.specials.setdefault(special.kind, []).append(point.id)
             (branch.behind if point.side < 0 else branch.ahead).append(point.id)
@@ -69,7 +98,9 @@ class Ledger:
         elif op == "trajectory":
             self.trajectories[fields["id"]] = TrajectoryRecord(**fields)
         elif op == "action":
-            self.actions[fields["id"]] = Action(**_typed(fields))
+            action = Action(**_typed(fields))
+            self.circumstances[action.id] = self._circumstances(*action.target)
+            self.actions[action.id] = action
         elif op == "join":
             self.joins.append((fields["arrival"], fields["known"]))
         elif op == "set":
@@ -85,6 +116,12 @@ class Ledger:
                 self.branches[index].removed = op == "remove"
         elif op != "model":
             raise KeyError(op)
+
+    def _circumstances(self, kind: str, index: int) -> Circumstances:
+        if kind not in ("point", "branch"):
+            return Circumstances(self.settings, 1, self.counts["point"])
+        branch = self.branches[self.points[index].branch if kind == "point" else index]
+        return Circumstances(branch.settings, branch.heading, self.counts["point"])
 
     def record(self, kind: str, index: int) -> Any:
         tables: dict[str, Mapping[int, Any]] = {
@@ -109,7 +146,7 @@ class Ledger:
         self, target: tuple[str, int], method: str, arguments: Mapping[str, Any]
     ) -> int | None:
         """The id of what this very call gave before, if it need not be made again."""
-        return None
+        return self.memory.recall(target, method, arguments) if self.memory else None
 
     def action(
         self,
@@ -156,7 +193,7 @@ def _typed(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C back, so that the archive and the ledger cannot come apart."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):

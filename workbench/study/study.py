@@ -2,23 +2,29 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, Self
+from weakref import WeakValueDictionary
 
 import networkx as nx
 import pandas as pd
 
 from workbench.continuation.settings import Settings
+from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.space.model import Model
-from workbench.study import simulation, starting
+from workbench.study import arguments, coexistence, graph, opening, simulation, starting
 from workbench.study.activity import Activity, Progress
 from workbench.study.branch import Branch
-from workbench.study.graph import point_graph
 from workbench.study.handle import Labelled
 from workbench.study.ledger import Ledger, change
 from workbench.study.point import Point
-from workbench.study.tables import table
+from workbench.study.replay.script import script
+from workbench.study.storage import stores
+from workbench.study.storage.files import PathLike, as_path
+from workbench.study.storage.folder import FolderArchive
+from workbench.study.tables import selection
 from workbench.study.trajectory import Trajectory
 
 
@@ -28,19 +34,70 @@ class Study(Labelled):
     _address = ("study", 0)
 
     def __init__(self, model: Model, **settings: Any) -> None:
-        if not isinstance(model, Model):
-            raise ModelError(
-                f"A study needs an ODE, a PDE or another Model, not {model!r:.60}. For functions "
-                "of your own, use Model.from_functions or subclass Model."
-            )
+        _check_model(model)
         self._attach(Ledger())
         self._ledger.commit([{"op": "model", "id": 0}], models={0: model})
         if settings:
             self.configure(**settings)
 
+    @classmethod
+    def create(cls, path: PathLike, model: Model, **settings: Any) -> Self:
+        """A study in a new folder, where each point is saved as it is found. Never overwrites."""
+        study = cls(model, **settings)
+        study.save(path)
+        return study
+
+    @classmethod
+    def open(cls, path: PathLike, model: Model | None = None, readonly: bool = False) -> Self:
+        """A stored study. One that this process already writes to is returned as the same object.
+
+        Args:
+            model: Needed only for a hand-written one. It is checked against the stored one.
+            readonly: Take no lock, so as to look on while another process writes; see `refresh`.
+        """
+        if model is not None:
+            _check_model(model)
+        return opening.opened(cls, as_path(path), model, readonly)
+
+    @classmethod
+    def open_or_create(cls, path: PathLike, model: Model, **settings: Any) -> Self:
+        """For a cell or a script that will be run again. A changed model is refused.
+
+        Calls that the study has had before return what they gave then, and a run that was
+        interrupted goes on.
+        """
+        return opening.opened_or_created(cls, as_path(path), model, settings)
+
+    def save(self, path: PathLike) -> None:
+        """Move a study in memory to a new folder, where it goes on; or copy a stored study."""
+        opening.saved(self, as_path(path))
+
+    def refresh(self) -> Self:
+        """Take in what another process has written since this read-only study was opened."""
+        stores.catch_up(self._ledger)
+        return self
+
+    def close(self) -> None:
+        """Let another process write. All is saved already, and can still be read."""
+        if isinstance(archive := self._ledger.archive, FolderArchive):
+            archive.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def folder(self) -> Path | None:
+        """Where the study is stored; None if it is in memory."""
+        archive = self._ledger.archive
+        return archive.folder if isinstance(archive, FolderArchive) else None
+
     def _attach(self, ledger: Ledger) -> None:
         self._ledger, self._activity = ledger, Activity()
-        self._branches: dict[int, Branch] = {}
+        # Weak, so that dropping the last reference to a study frees its lock at once.
+        self._branches: WeakValueDictionary[int, Branch] = WeakValueDictionary()
 
     def _branch(self, index: int) -> Branch:
         return self._branches.setdefault(index, Branch(self, index))
@@ -140,16 +197,74 @@ class Study(Labelled):
             raise ModelError(f"The study has no point {id!r}. study.points() lists those it has.")
         return Point(self, record.id)
 
-    def points(self, kind: str | None = None, stable: bool | None = None) -> pd.DataFrame:
-        """A row for each point of every branch that meets the conditions."""
-        rows = table(self._ledger, self._ledger.live_branches(), whole_study=True)
-        rows = rows if kind is None else rows[rows["kind"] == kind]
-        return rows if stable is None else rows[rows["stable"] == stable]
+    def points(
+        self,
+        kind: str | None = None,
+        stable: bool | None = None,
+        where: str | Callable[[pd.DataFrame], Any] | None = None,
+    ) -> pd.DataFrame:
+        """A row for each point of every branch that meets the conditions.
+
+        Args:
+            where: Text such as "r > 0.5 and norm < 1", or a function from the table to a mask.
+        """
+        return selection(self._ledger, kind, stable, where)
 
     @property
     def graph(self) -> nx.DiGraph:
         """The points, by id, and how each was reached. Read-only."""
-        return point_graph(self._ledger)
+        return graph.point_graph(self._ledger)
+
+    @property
+    def tree(self) -> nx.DiGraph:
+        """The branches, by id, each with an edge from the one that it came from. Read-only."""
+        return graph.branch_tree(self._ledger)
+
+    def path(self, a: Point | int, b: Point | int) -> list[Point]:
+        """The fewest points that lead from a to b along branches, switches and joins."""
+        if any(isinstance(end, Point) and end.study is not self for end in (a, b)):
+            raise ModelError("A path joins two points of this study. Give its own, or their ids.")
+        start, end = (self.point(p.id if isinstance(p, Point) else p).id for p in (a, b))
+        return [Point(self, index) for index in graph.route(self._ledger, start, end)]
+
+    def unexplored(self) -> list[Point]:
+        """The points where one could switch, and where no other branch begins or arrives yet."""
+        return [Point(self, index) for index in graph.unexplored(self._ledger)]
+
+    def coexisting(
+        self, parameter: str, value: float, parameters: Mapping[str, float] | None = None
+    ) -> pd.DataFrame:
+        """A row for each solution that the branches have at that value, converged exactly there.
+
+        Args:
+            parameters: The values of the others, if the branches differ in them.
+        """
+        name = arguments.parameter_name(self.model, parameter)
+        given = arguments.overrides(self.model, parameters) | {name: real_number(value, "value")}
+        with self._activity.doing("converging coexisting solutions"):
+            return coexistence.coexisting(self._ledger, name, given)
+
+    def script(self) -> str:
+        """Python that rebuilds the study in memory, with a line for each call or click."""
+        return script(self._ledger)
+
+    def report(self, path: PathLike) -> Path:
+        """Write one file, .html or .ipynb, that shows the whole study offline. Returns its path."""
+        from workbench.report.writing import write_report
+
+        return write_report(self, as_path(path))
+
+    def export(
+        self, path: PathLike, item: Branch | Point | Trajectory | None = None, **options: Any
+    ) -> Path:
+        """Write the study, or one item of it, in the format of the path's suffix. Returns the path.
+
+        Tables go to .csv, the graph to .graphml, fields to .vtu, .vtk or .xdmf, and figures to
+        .pdf, .svg or .png. The options of a figure are those of `plot`.
+        """
+        from workbench.report.exports import export
+
+        return export(self, as_path(path), item, options)
 
     def undo(self) -> None:
         """Bring back the branches that were removed last."""
@@ -167,7 +282,7 @@ class Study(Labelled):
         self._activity.stop()
 
     def subscribe(self, listener: Callable[[], None]) -> Callable[[], None]:
-        """Call `listener` after each change, in the thread that made it. Returns the way to end it."""
+        """Call `listener` after each change, in the thread that made it. Returns its undoing."""
         self._ledger.listeners.append(listener)
         return lambda: self._ledger.listeners.remove(listener)
 
@@ -181,3 +296,11 @@ class Study(Labelled):
         from workbench.widgets import show
 
         show(self)
+
+
+def _check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"A study needs an ODE, a PDE or another Model, not {model!r:.60}. For functions "
+            "of your own, use Model.from_functions or subclass Model."
+        )

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+from workbench.study.conditions import chosen
 from workbench.study.ledger import Ledger
-from workbench.study.records import BranchRecord
+from workbench.study.records import KINDS, BranchRecord
 
 
 def table(ledger: Ledger, branches: Sequence[BranchRecord], whole_study: bool) -> pd.DataFrame:
@@ -17,7 +20,7 @@ def table(ledger: Ledger, branches: Sequence[BranchRecord], whole_study: bool) -
     columns: dict[str, Any] = {"point": np.array([point.id for point in points], int)}
     if whole_study:
         columns["branch"] = np.array([point.branch for point in points], int)
-    columns["kind"] = [point.kind for point in points]
+    columns["kind"] = pd.Series([point.kind for point in points], dtype=str)
     names = ledger.models[0].parameters if whole_study else branches[0].free[::-1]
     for name in names:
         columns[name] = np.array(
@@ -31,3 +34,16 @@ def table(ledger: Ledger, branches: Sequence[BranchRecord], whole_study: bool) -
         if name not in columns:
             columns[name] = np.array([point.values.get(name, np.nan) for point in points], float)
     return pd.DataFrame(columns)
+
+
+def selection(ledger: Ledger, kind: object, stable: object, where: object) -> pd.DataFrame:
+    """The rows of the whole study that meet the conditions. None is no condition."""
+    kinds = list(dict.fromkeys([*KINDS, *ledger.specials]))
+    if kind is not None and kind not in kinds:
+        raise ModelError(f"Unknown kind {kind!r:.60}. {suggestion(kind, kinds, 'kinds')}")
+    if stable not in (None, True, False):
+        raise ModelError(f"stable must be True, False or None, not {stable!r:.60}.")
+    rows = table(ledger, ledger.live_branches(), whole_study=True)
+    rows = rows if kind is None else rows[rows["kind"] == kind]
+    rows = rows if stable is None else rows[(rows["stable"] == stable).fillna(False)]
+    return rows if where is None else chosen(rows, where)

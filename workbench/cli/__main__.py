@@ -1,0 +1,7 @@
+"""`python -m workbench.cli`, where the command is not on the PATH."""
+
+import sys
+
+from workbench.cli import main
+
+sys.exit(main())

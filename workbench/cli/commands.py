@@ -1,0 +1,181 @@
+"""The subcommands and their arguments. A user's error ends in a message, not a traceback."""
+
+import argparse
+import io
+import os
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from workbench.cli.plans import carry_out, read_plan
+from workbench.errors import ModelError, WorkbenchError
+from workbench.study.storage import stores
+from workbench.study.storage.files import as_path
+from workbench.study.storage.folder import FolderArchive
+from workbench.study.storage.header import release
+from workbench.study.study import Study
+from workbench.study.summary import ORDINARY, cautions, summaries
+
+FAILED, INCOMPLETE, INTERRUPTED = 1, 3, 130  # exit codes; argparse has 2
+_CONTROL = re.compile(
+    "[\x00-\x09\x0b-\x1f\x7f-\x9f]"
+)  # a stranger's notes must not steer a terminal
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    given, rest = parser.parse_known_args(argv)
+    given.rest = rest
+    if rest and given.command is not _lab:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may have no Greek letters
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+            return int(given.command(given))
+    except WorkbenchError as fault:
+        _complain(f"error: {fault}")
+        return FAILED
+    except KeyboardInterrupt:
+        saved = " Every point is saved, and the same command goes on."
+        _complain("stopped." + saved * (given.command is _run))
+        return INTERRUPTED
+    except BrokenPipeError:  # as behind `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("workbench", description="Continuation and bifurcation.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {release()}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Any, summary: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(function.__name__[1:], help=summary, description=summary)
+        own.set_defaults(command=function)
+        if function not in (_lab, _run):
+            own.add_argument("study", metavar="STUDY", help="the study's folder")
+        if function in (_report, _export):
+            own.add_argument("-o", "--output", metavar="FILE", required=True)
+        return own
+
+    lab = command(_lab, "open JupyterLab; further --option=value go to Jupyter")
+    lab.add_argument("study", metavar="STUDY", nargs="?", help="the study's folder")
+    run = command(_run, "continue what a TOML file describes, or resume it")
+    run.add_argument("model", metavar="MODEL.toml")
+    run.add_argument("-o", "--output", metavar="STUDY", required=True, help="the study's folder")
+    run.add_argument("--mesh", metavar="FILE", type=Path, help='the mesh, for shape = "mesh"')
+    run.add_argument("--encoding", help="that of the TOML file, if it is not Unicode")
+    info = command(_info, "list a study's model, branches and special points")
+    info.add_argument("--check", action="store_true", help="also verify every checksum")
+    command(_report, "write a report: .html or .ipynb")
+    export = command(_export, "write .csv, .graphml, .vtu, .vtk, .xdmf, .pdf, .svg, .png or .py")
+    item = export.add_mutually_exclusive_group()
+    for noun in ("branch", "point", "trajectory"):
+        item.add_argument(f"--{noun}", metavar="ID", type=int, help=f"only this {noun}")
+    for axis in "xy":
+        export.add_argument(f"-{axis}", metavar="COLUMN", help="an axis of the diagram")
+    export.add_argument("--field", help="the field in a solution's figure")
+    return parser
+
+
+def _say(text: object, stream: Any = None) -> None:
+    print(_CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text)), file=stream, flush=True)
+
+
+def _complain(text: str) -> None:
+    _say(f"workbench: {text}", sys.stderr)
+
+
+def _lab(given: argparse.Namespace) -> int:
+    from workbench.cli.lab import launch
+
+    return launch(None if given.study is None else as_path(given.study), given.rest)
+
+
+def _run(given: argparse.Namespace) -> int:
+    plan, status = read_plan(as_path(given.model), given.mesh, given.encoding), 0
+    with _terminable(), Study.open_or_create(given.output, plan.model, **plan.settings) as study:
+        for outcome in carry_out(plan, study, progress=sys.stderr.isatty()):
+            if isinstance(outcome, WorkbenchError):
+                _complain(f"error: {outcome}")
+                status = FAILED
+            else:
+                _say(repr(outcome))
+                status = status or INCOMPLETE * (outcome.stop_reason not in ORDINARY)
+        for caution in cautions(study):
+            _complain(f"caution: {caution}")
+    return status
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """A batch system's SIGTERM acts as Ctrl-C does, also in a job that was told to ignore that."""
+    before = {
+        signal.SIGINT: signal.signal(signal.SIGINT, signal.default_int_handler),
+        signal.SIGTERM: signal.signal(
+            signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT)
+        ),
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _info(given: argparse.Namespace) -> int:
+    study = Study.open(given.study, readonly=True)
+    for text in filter(None, (study.name, study.note, repr(study.model))):
+        _say(text)
+    for item in summaries(study):
+        branch, indent = item.branch, "  " * item.depth
+        label = f" {branch.name!r}" if branch.name else ""
+        _say(f"\n{indent}Branch {branch.id}{label}, {item.extent}")
+        facts = [item.origin, item.peculiar, str(branch.stop_reason), branch.note]
+        facts += [repr(point) for point in branch if point.kind not in ("regular", "user")]
+        for line in "\n".join(filter(None, facts)).split("\n"):
+            _say(f"{indent}  {line}")
+    _say("")
+    for trajectory in study.trajectories:
+        _say(f"Trajectory {trajectory.id} {trajectory.name}".rstrip())
+    if unexplored := study.unexplored():
+        _say(f"Points not explored: {', '.join(str(point.id) for point in unexplored)}")
+    archive = study._ledger.archive
+    assert isinstance(archive, FolderArchive)
+    faults = stores.verify(archive) if given.check else []
+    for caution in [*cautions(study), *faults]:
+        _say(f"Caution: {caution}")
+    if faults or archive.damage:
+        return FAILED
+    if given.check:
+        _say("All checksums match.")
+    return 0
+
+
+def _report(given: argparse.Namespace) -> int:
+    _say(Study.open(given.study, readonly=True).report(given.output))
+    return 0
+
+
+def _export(given: argparse.Namespace) -> int:
+    study = Study.open(given.study, readonly=True)
+    item: Any = None if given.point is None else study.point(given.point)
+    for noun, items in (("branch", study.branches), ("trajectory", study.trajectories)):
+        if (index := getattr(given, noun)) is not None:
+            known = {each.id: each for each in items}
+            if index not in known:
+                raise ModelError(
+                    f"The study has no {noun} {index}. It has {list(known) or 'none'}."
+                )
+            item = known[index]
+    options = {name: value for name in ("x", "y", "field") if (value := getattr(given, name))}
+    _say(study.export(given.output, item, **options))
+    return 0

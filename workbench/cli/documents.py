@@ -1,0 +1,87 @@
+"""Reading a TOML file as people save it, and checking the shape of what it holds."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+
+LARGEST = 2**20  # bytes: a model is a page of text
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LOOKALIKES = {
+    "“”„‘’": "Use straight quotes.",
+    "−–": "Use a plain minus, -.",
+    "\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}": "The line has an unusual space: type it again.",
+}
+
+
+def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST + 1)
+    except OSError as fault:
+        raise ModelError(f"Cannot read {path}: {fault.strerror}. Check the path.") from None
+    if len(data) > LARGEST:
+        raise ModelError(f"{path} is larger than {LARGEST:,} bytes, so it is no model file.")
+    text = re.sub(r"\r+\n|\r", "\n", _decoded(path, data, encoding))
+    text = text.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as fault:
+        raise ModelError(f"{path} is not valid TOML: {fault}.{_advice(text, str(fault))}") from None
+
+
+def _decoded(path: Path, data: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not (marked or encoding) and data[:2].count(0) == 1:  # no other text holds a zero byte
+        marked = "utf-16-le" if data[0] else "utf-16-be"
+    name = marked or encoding or "utf-8"
+    try:
+        return data.decode(name)
+    except LookupError:
+        raise ModelError(f"Unknown encoding {name!r}. Try cp1252, latin-1 or mac-roman.") from None
+    except UnicodeDecodeError as fault:
+        line = data.count(b"\n", 0, fault.start) + 1
+        raise ModelError(
+            f"Line {line} of {path} is not {name} text (byte 0x{data[fault.start]:02x}). Save the "
+            "file as UTF-8, or name its encoding, as in --encoding cp1252."
+        ) from None
+
+
+def _advice(text: str, complaint: str) -> str:
+    place = re.search(r"at line (\d+)", complaint)
+    if place is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip(" \t")
+    hints = [hint for signs, hint in _LOOKALIKES.items() if set(signs) & set(line)]
+    if "Invalid initial character" in complaint or "Invalid statement" in complaint:
+        hints.append('A name with other than ASCII letters needs quotes, as in "λ" = 1.')
+    elif not hints:
+        hints.append('Expressions need quotes, as in u = "r*u", and decimals a point, as in 0.5.')
+    return f" The line is {line!r:.100}. {' '.join(hints)}"
+
+
+def table(value: object, where: str, known: Collection[str] | None = None) -> dict[str, Any]:
+    """A TOML table, whose keys are all known."""
+    if not isinstance(value, dict):
+        raise ModelError(f"{where} must be a table of key = value, not {value!r:.60}.")
+    for key in value:
+        if known is not None and key not in known:
+            raise ModelError(f"Unknown key {key!r} in {where}. {suggestion(key, known, 'keys')}")
+    return dict(value)
+
+
+def tables(value: object, name: str) -> list[Any]:
+    if not isinstance(value, list):
+        raise ModelError(f"Begin each {name} with [[{name}]], in double brackets.")
+    return value

@@ -1,0 +1,135 @@
+"""A study, or one item of it, in the formats of other programs."""
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from workbench.errors import ModelError
+from workbench.report.fields import write_fields
+from workbench.report.writing import output, write_text
+from workbench.study.branch import Branch
+from workbench.study.point import Point
+from workbench.study.study import Study
+from workbench.study.trajectory import Trajectory
+
+Item = Study | Branch | Point | Trajectory
+
+FIGURES = (".pdf", ".svg", ".png")
+FIELDS = (".vtu", ".vtk", ".xdmf")
+FORMATS = (".csv", ".graphml", *FIELDS, *FIGURES, ".py")
+FIGURE_SIZE, FIGURE_DPI = (5.6, 3.8), 300
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # how a cell begins that a spreadsheet would compute
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def export(study: Study, path: Path, given: object, options: Mapping[str, Any]) -> Path:
+    suffix, item = path.suffix.lower(), study if given is None else given
+    if suffix not in FORMATS:
+        raise ModelError(
+            f"Cannot tell a format from the name {path.name!r}. End it in {', '.join(FORMATS)}."
+        )
+    if not isinstance(item, Item) or item._ledger is not study._ledger:
+        raise ModelError(f"Export a branch, point or trajectory of this study, not {item!r:.60}.")
+    if options and suffix not in FIGURES:
+        raise ModelError(f"{next(iter(options))}= applies to figures, and not to {suffix}.")
+    if suffix in (".graphml", ".py") and item is not study:
+        raise ModelError(f"A {suffix} file holds the whole study. Leave out the item.")
+    if suffix == ".csv":
+        return write_text(path, _csv(_table(item)))
+    if suffix == ".py":
+        return write_text(path, study.script())
+    with output(path) as temporary:
+        if suffix == ".graphml":
+            nx.write_graphml(_flat_graph(study), temporary, named_key_ids=False)
+        elif suffix in FIGURES:
+            temporary.write_bytes(_figure(item, suffix, options))
+        elif isinstance(item, Study):
+            raise ModelError("Say whose fields to export: a point, a branch or a trajectory.")
+        else:
+            write_fields(item, temporary)
+    return path
+
+
+def _table(item: Item) -> pd.DataFrame:
+    if isinstance(item, Trajectory):
+        values = {name: a for name, a in item.fields.items() if a.ndim == 1}
+        return _beside(item.table, values)
+    if isinstance(item, Point):
+        return _nodal_table(item)
+    rows = item.points() if isinstance(item, Study) else item.table
+    ledger = item._ledger
+    points = [ledger.points[index] for index in rows["point"]]
+    labels = {"name": [p.name for p in points], "note": [p.note for p in points]}
+    for label in ("name", "note"):
+        labels[f"branch_{label}"] = [getattr(ledger.branches[p.branch], label) for p in points]
+    return _beside(rows, labels)
+
+
+def _beside(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Joined so that no column is overwritten: a parameter may be called `name`."""
+    return pd.concat([rows, pd.DataFrame(columns, index=rows.index)], axis=1)
+
+
+def _nodal_table(point: Point) -> pd.DataFrame:
+    """A row for each node, and for an orbit each time. A field is empty where it has no node."""
+    model, times = point.model, point.times
+    parts = []
+    for name, values in point.fields.items():
+        nodes = model.nodes(name)
+        count = 1 if times is None else len(times)
+        keys = {} if times is None else {"t": np.repeat(times, len(nodes))}
+        keys |= {axis: np.tile(x, count) for axis, x in zip("xyz", nodes.T, strict=False)}
+        keys[""] = np.tile(np.arange(len(nodes)) * (not model.dimension), count)
+        index = pd.MultiIndex.from_arrays(list(keys.values()), names=list(keys))
+        parts.append(pd.Series(np.ravel(values), index, name=name))
+    return pd.concat(parts, axis=1).sort_index().reset_index().drop(columns="")
+
+
+def _csv(rows: pd.DataFrame) -> str:
+    def defused(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    safe = (
+        rows.apply(lambda c: c if c.dtype.kind in "fiub" else c.map(defused)) if len(rows) else rows
+    )
+    return str(safe.rename(columns=defused).to_csv(index=False, lineterminator="\r\n"))
+
+
+def _flat_graph(study: Study) -> nx.DiGraph:
+    """GraphML holds only single numbers and text."""
+    graph = nx.DiGraph(study.graph)
+    for index, data in graph.nodes(data=True):
+        record = study._ledger.points[index]
+        values = {**data.pop("parameters"), **record.values}
+        data |= {"name": record.name, "note": record.note}
+        data |= {n + "_" * (n in data): float(value) for n, value in values.items()}
+    for data in [*(d for _, d in graph.nodes(data=True)), *(d for *_, d in graph.edges(data=True))]:
+        for name, value in list(data.items()):
+            if value is None or value == "":
+                del data[name]
+            elif isinstance(value, tuple):
+                data[name] = " ".join(str(number).strip("()") for number in value)
+            elif isinstance(value, str):
+                data[name] = _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", value)
+    return graph
+
+
+def _figure(item: Item, suffix: str, options: Mapping[str, Any]) -> bytes:
+    from inspect import signature
+
+    from workbench.plots.diagram import plot_diagram
+    from workbench.plots.solution import plot_solution
+    from workbench.report.figures import rendered
+
+    draw: Any = plot_diagram if isinstance(item, Study | Branch) else plot_solution
+    known = [name for name in list(signature(draw).parameters)[1:] if name != "ax"]
+    for name in options.keys() - known:
+        raise ModelError(f"This figure has no option {name!r}. It has {', '.join(known)}.")
+    solid = options.get("view") == "isosurface" or options.get("level") is not None
+    return rendered(partial(draw, item, **options), FIGURE_SIZE, suffix[1:], FIGURE_DPI, solid)

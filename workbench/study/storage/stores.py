@@ -1,0 +1,132 @@
+"""Opening, creating, copying and catching up with a stored study, at the level of its ledger."""
+
+import warnings
+from collections import deque
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from workbench.continuation.reasons import StopReason
+from workbench.errors import StorageError
+from workbench.space.model import Model
+from workbench.study.archive import Commit, MemoryArchive
+from workbench.study.ledger import Ledger, uninterrupted
+from workbench.study.storage.folder import Content, FolderArchive
+from workbench.study.storage.models import difference, model_key, model_payload, stored_model
+from workbench.study.storage.reading import Reader
+from workbench.study.storage.segments import Damaged
+
+
+def load(folder: Path, model: Model | None, readonly: bool) -> Ledger:
+    archive = FolderArchive.open(folder, readonly)
+    try:
+        ledger = Ledger(archive)
+        ledger.damage = archive.damage
+        ledger.models[0] = _first_model(folder, model)
+        catch_up(ledger)
+        if archive.writable:
+            archive.tidy()
+    except BaseException:
+        archive.close()
+        raise
+    return ledger
+
+
+def _first_model(folder: Path, given: Model | None) -> Model:
+    archive = FolderArchive.open(folder, readonly=True)
+    next(archive.unread(), None)
+    try:
+        payload = archive.load(model_key(0))
+    except Damaged as fault:
+        if given is not None and archive.damage:
+            return given
+        raise StorageError(
+            f"The model of the study {folder} cannot be read. {' '.join(archive.damage) or fault} "
+            + "Pass the very same model to Study.open to read the rest." * bool(archive.damage)
+        ) from fault
+    try:
+        if given is None:
+            return stored_model(payload)
+        sentence = difference(payload, given)
+    except (LookupError, TypeError) as fault:
+        raise StorageError(f"The model of the study {folder} is damaged ({fault!r}).") from fault
+    check_same(folder, sentence)
+    return given
+
+
+def check_same(folder: Path, sentence: str | None) -> None:
+    if sentence:
+        raise StorageError(
+            f"This is not the model that the study {folder} was made with. {sentence} Give the "
+            "changed model a new path. The stored study is untouched."
+        )
+
+
+def catch_up(ledger: Ledger) -> None:
+    """Apply the commits that have reached the disk since the last time."""
+    archive = ledger.archive
+    if not isinstance(archive, FolderArchive) or (archive.count and archive.writable):
+        return
+    known, first = len(archive.damage), not archive.count
+    with ledger.lock:
+        if first:
+            deque(Reader(ledger, archive).commits(), maxlen=0)
+        else:
+            with uninterrupted():
+                deque(Reader(ledger, archive).commits(), maxlen=0)
+        _mark_unfinished(ledger)
+    if losses := " ".join(archive.damage[known:]):
+        archive.close("is damaged. study.save(path) makes a sound copy of the rest, to go on with")
+        warnings.warn(
+            f"Part of the study {archive.folder} cannot be read. {losses} "
+            "The rest is open for reading, and study.save(path) makes a sound copy of it.",
+            stacklevel=4,
+        )
+    ledger.announce()
+
+
+def _mark_unfinished(ledger: Ledger) -> None:
+    """A run that was killed gave no reason, and that of the run before it no longer holds."""
+    latest = {a.target: a for a in ledger.actions.values() if a.method in ("run", "step")}
+    for (kind, index), action in latest.items():
+        if not action.finished and kind == "branch" and index in ledger.branches:
+            ledger.branches[index].stop_reason = StopReason.STOPPED
+
+
+def save(ledger: Ledger, folder: Path) -> None:
+    """Write the whole study to a new folder. One that was in memory lives there from now on."""
+    with ledger.lock:
+        source = ledger.archive
+        if isinstance(source, MemoryArchive):
+            ledger.archive = FolderArchive.create(folder, _contents(ledger, source.commits))
+            return
+        assert isinstance(source, FolderArchive)
+        scratch = Ledger()
+        scratch.models = dict(ledger.models)
+        reader = Reader(scratch, FolderArchive.open(source.folder, readonly=True))
+        FolderArchive.create(folder, _contents(ledger, reader.commits(source.count))).close()
+
+
+def _contents(ledger: Ledger, commits: Iterable[Commit]) -> Iterator[Content]:
+    yield [{"op": "model", "id": 0}], {model_key(0): model_payload(ledger.models[0])}
+    for entries, keys in commits:
+        entries = [entry for entry in entries if entry != {"op": "model", "id": 0}]
+        models = [entry["id"] for entry in entries if entry["op"] == "model"]
+        payloads = {model_key(index): model_payload(ledger.models[index]) for index in models}
+        for key in set(keys) - {*payloads, model_key(0)}:
+            try:
+                payloads[key] = ledger.archive.load(key)
+            except Damaged as fault:
+                warnings.warn(f"{fault} The copy goes without it.", stacklevel=2)
+        if entries or payloads:
+            yield entries, dict(sorted(payloads.items()))
+
+
+def verify(archive: FolderArchive) -> list[str]:
+    """Read every payload, and say which are damaged."""
+    faults = []
+    for key in archive.payload_keys():
+        try:
+            archive.load(key)
+        except Damaged as fault:
+            faults.append(str(fault))
+    return faults
