@@ -1,1 +1,1 @@
-"""Curves of bifurcation points, and the singular points on them."""
+"""Curves of bifurcation points in two or three parameters, and the singular points on them."""

@@ -1,0 +1,58 @@
+"""A spectrum without the exponents that are critical all along a curve, and with them again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.linear.spectrum import Spectrum
+
+SPLIT = 100.0  # a neighbour within this multiple of the critical exponent's error shares that error
+
+
+def offsets(exponents: Array, target: complex, floquet: bool) -> Array:
+    """The differences from the target; for logarithms of multipliers, modulo 2πi."""
+    apart: Array = exponents - target
+    if floquet:
+        apart = apart - 2j * np.pi * np.round(apart.imag / (2 * np.pi))
+    return apart
+
+
+def deflated(spectrum: Spectrum, critical: Array, floquet: bool, allowed: float) -> Spectrum:
+    """Remove one exponent for each critical value, which must lie within `allowed` of it.
+
+    Where a second exponent joins a critical one in a Jordan block, as at a Bogdanov–Takens point,
+    each is known only to the square root of the error. Their sum stays accurate, so the partner
+    takes over the error of the one that is removed.
+    """
+    exponents, kept = spectrum.exponents.copy(), np.arange(len(spectrum))
+    converged, removed = spectrum.converged, []
+    for target in critical:
+        if target.real < min(1.1 * spectrum.growth.min(initial=0.0), 0.0):
+            continue  # the stable half of a neutral saddle, beyond those computed
+        if not len(kept):
+            converged = False
+            break
+        apart = offsets(exponents[kept], target, floquet)
+        nearest = int(np.argmin(np.abs(apart)))
+        converged = converged and bool(abs(apart[nearest]) <= allowed)
+        removed.append((target, apart[nearest]))
+        kept = np.delete(kept, nearest)
+    for target, error in removed if len(kept) else []:
+        apart = offsets(exponents[kept], target, floquet)
+        partner = int(np.argmin(np.abs(apart)))
+        if abs(apart[partner]) <= SPLIT * abs(error):
+            total = apart[partner] + error
+            conjugate = abs(total.imag) <= 1e-6 * abs(error)
+            exponents[kept[partner]] = target + (total.real if conjugate else total)
+    rest = replace(spectrum, exponents=exponents).select(kept)
+    ordered = Spectrum.of(rest.exponents, rest.errors, rest.vectors)
+    return replace(ordered, neutral=spectrum.neutral, converged=converged)
+
+
+def restored(spectrum: Spectrum, critical: Array) -> Spectrum:
+    """The spectrum as a one-parameter branch would have it at this point."""
+    exponents = np.append(spectrum.exponents, critical)
+    errors = np.append(spectrum.errors, 2 * np.abs(critical.real))
+    whole = Spectrum.of(exponents, errors, None)
+    return replace(whole, neutral=spectrum.neutral, converged=spectrum.converged)

@@ -1,0 +1,128 @@
+"""Folds of steady states, F = 0 and J v = 0; and cusps, where also J h + F″(v, v)/2 = 0.
+
+On the curve of folds the reduced equation f(a, λ, α) has f = f_a = 0. The singular points are the
+zeros of its side constraints f_aa and f_λ (Cliffe, Spence and Tavener, Acta Numerica 9, 2000,
+section 2.2).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.arrays import Array, Sparse
+from workbench.continuation.problem import Special
+from workbench.curves.cascade import Cascade, MatrixLevel
+from workbench.curves.normal_forms import Mode, NormalForm
+from workbench.curves.steady import ZeroCurve
+from workbench.curves.surveys import Sum, Survey
+from workbench.space.slices import Variation
+
+BESIDE = 10.0  # in distances between the neighbours: a multiple zero is located no better
+STILL = 1e-3  # the parameters' share of the tangent where a curve doubles back on itself
+
+
+@dataclass(frozen=True, eq=False)
+class FoldCurve(ZeroCurve):
+    tag = "fold curve"
+
+    def residual(self, x: Array) -> Array:
+        return np.append(self.site(x).at.derivative(), self._null_residual(x))
+
+    def linearise(self, x: Array) -> Cascade:
+        bordered = self.site(x).bordered(self._border, self._null_row)
+        return self._cascade(x, [self._null_level(x, bordered)])
+
+    def _survey(self, x: Array) -> Survey:
+        site, (right, left) = self.site(x), self.null_vectors(x)
+        inertia = self._inertia(x, right, left)
+        quadratic = Sum.projected(left, site.at.derivative(*[Variation(right)] * 2) / 2)
+        tests = {
+            "bogdanov_takens": inertia,
+            "cusp": quadratic,
+            "isola": Sum.projected(left, site.slopes[:, 0]),
+        }
+        details = {"quadratic": quadratic.value / inertia.value} if inertia.significant else {}
+        return Survey(tests, Special("regular", details=details), left)
+
+    def _singularity(self, test: str, x: Array, tangent: Array) -> Special | None:
+        if test == "bogdanov_takens":
+            return self._double_zero(x)
+        behind, ahead = (self._gradient(y) for y in self.neighbours(x, tangent))
+        site = self.site(x)
+        mode = Mode.of(site.at, 0.0, x[self.block(0)])
+        form = NormalForm(site.at, [mode], site.factor)
+        # Where f_λ and f_α vanish together, the folds run into a curve of branch points.
+        if test == "cusp":
+            if np.linalg.norm(behind + ahead) < 2 * BESIDE * np.linalg.norm(ahead - behind):
+                return None
+        elif np.linalg.norm(behind + ahead) > 0.1 * np.linalg.norm(ahead - behind):
+            return self._isola(x, mode, form)
+        elif np.abs(tangent * np.sqrt(self.weights))[self.scalars].max() < STILL:
+            return Special("quartic", details={"quintic": form.coefficient(0, 5).real})
+        return Special("cusp", details={"cubic": form.coefficient(0, 3).real})
+
+    def _gradient(self, x: Array) -> Array:
+        """f_λ and f_α, in relative units."""
+        slopes = self.survey(x).guide @ self.site(x).slopes
+        gradient: Array = slopes / np.sqrt(self.weights[self.scalars])
+        return gradient
+
+    def _isola(self, x: Array, mode: Mode, form: NormalForm) -> Special:
+        """ȧ = quadratic a² + mixed a δλ + pure δλ² + unfolding δα."""
+        site, at = self.site(x), self.site(x).at
+        bordered = site.bordered((at.mass @ mode.right)[:, None], (at.mass.T @ mode.left)[None])
+        drift = bordered.solve(np.append(-site.slopes[:, 0], 0.0))[:-1]
+        onward = Variation(drift, parameter=self.base.parameter)
+        details = {
+            "quadratic": form.coefficient(0, 2).real,
+            "mixed": float(mode.left @ at.derivative(Variation(mode.right), onward)),
+            "pure": float(mode.left @ at.derivative(onward, onward)) / 2,
+            "unfolding": float(mode.left @ site.slopes[:, 1]),
+        }
+        crossing = details["mixed"] ** 2 > 4 * details["quadratic"] * details["pure"]
+        return Special("transcritical" if crossing else "isola", details=details)
+
+
+@dataclass(frozen=True, eq=False)
+class CuspCurve(ZeroCurve):
+    tag = "cusp curve"
+
+    def _vector_weights(self) -> Array:
+        bend = self.reference[self.block(1)]
+        sized = self.space_weights / max(bend**2 @ self.space_weights, 1.0)
+        return np.append(super()._vector_weights(), sized)
+
+    def residual(self, x: Array) -> Array:
+        at, null, bend = self.site(x).at, Variation(x[self.block(0)]), x[self.block(1)]
+        second = at.derivative(Variation(bend)) + at.derivative(null, null) / 2
+        held = self._null_row @ (bend - self.reference[self.block(1)])
+        return np.concatenate([at.derivative(), self._null_residual(x), second, held])
+
+    def linearise(self, x: Array) -> Cascade:
+        site, null, bend = self.site(x), Variation(x[self.block(0)]), Variation(x[self.block(1)])
+        bordered = site.bordered(self._border, self._null_row)
+        terms: list[tuple[Sparse, slice | Array]] = [
+            (site.jacobian, self.block(1)),
+            (site.by_state(null), self.block(0)),
+            (site.by_state(bend) + site.by_state(null, null) / 2, self.state),
+            (site.by_parameters(bend) + site.by_parameters(null, null) / 2, self.scalars),
+        ]
+        second = MatrixLevel(self.block(1), terms, self._null_row, bordered)
+        return self._cascade(x, [self._null_level(x, bordered), second])
+
+    def _survey(self, x: Array) -> Survey:
+        site, (right, left) = self.site(x), self.null_vectors(x)
+        inertia = self._inertia(x, right, left)
+        tests, details = {"bogdanov_takens": inertia}, {}
+        if inertia.significant:
+            form = NormalForm(site.at, [Mode.of(site.at, 0.0, right, left)], site.factor)
+            cubic = Sum(form.coefficient(0, 3).real, form.terms(0, 3))
+            tests["swallowtail"], details["cubic"] = cubic.times(inertia.value), cubic.value
+        return Survey(tests, Special("regular", details=details), left)
+
+    def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
+        if test == "bogdanov_takens":
+            return self._double_zero(x)
+        site = self.site(x)
+        form = NormalForm(site.at, [Mode.of(site.at, 0.0, x[self.block(0)])], site.factor)
+        return Special("swallowtail", details={"quartic": form.coefficient(0, 4).real})

@@ -1,0 +1,97 @@
+"""Folds of periodic orbits: R(X, λ, α) = 0 and R_X V = 0, for the collocation equations R.
+
+X holds the orbit and its period, so V is the tangent of the branch of orbits at its fold (Doedel,
+Keller and Kernévez, Int. J. Bifurcation and Chaos 1, 1991).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.problem import Special
+from workbench.curves.cascade import Cascade
+from workbench.curves.orbits import OrbitCurve, OrbitLevel
+from workbench.curves.planes import unit_weights
+from workbench.curves.surveys import Sum, Survey
+
+TEST_ACCURACY = 1e-8  # of the iterative solves for the test functions
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitFoldCurve(OrbitCurve):
+    """The vector is V. The guide is (f_λ, f_α) of the reduced equation, as a relative unit vector."""
+
+    tag = "orbit fold curve"
+    meetings = ("resonance", "fold_flip", "fold_torus")
+
+    def critical_exponents(self, x: Array) -> Array:
+        return np.zeros(1, complex)
+
+    def _vector_weights(self) -> Array:
+        return unit_weights(self.vectors(self.reference), self.sized_base.weights[:-1])
+
+    @cached_property
+    def _row(self) -> Array:
+        return np.append(self.vectors(self.reference) * self._vector_weights(), 0.0)
+
+    @property
+    def _swapped(self) -> bool:
+        """The parameter on which the equations depend most makes the better border."""
+        return bool(abs(self.guide[1]) > 3 * abs(self.guide[0]))
+
+    def _image(self, x: Array) -> Array:
+        base, y = self.underlying(x)
+        return base.linearise(y).apply(np.append(self.vectors(x), 0.0))
+
+    @cached_property
+    def _phase_offset(self) -> Array:
+        """What V leaves in the phase conditions once they refer to a new orbit. It may keep that."""
+        offset = self._image(self.reference)
+        offset[: self.unknowns(self.reference).size] = 0
+        return offset
+
+    def _null_residual(self, x: Array) -> Array:
+        return np.append(self._image(x) - self._phase_offset, self._row[:-1] @ self.vectors(x) - 1)
+
+    def residual(self, x: Array) -> Array:
+        base, y = self.underlying(x)
+        return np.append(base.residual(y), self._null_residual(x))
+
+    def linearise(self, x: Array) -> Cascade:
+        first, _ = self._state_level(x, self._swapped, self._row)
+        derivative = self._differenced(self._null_residual, x)
+        places = np.arange(self.head, len(x) - 1)
+        second = OrbitLevel(places, self.head, derivative, first.linearisation, self._row)
+        seeds, other = np.zeros((len(x), 2)), self.head - 1 if self._swapped else -1
+        seeds[: self.head - 1, 0] = self.vectors(x)
+        seeds[other, 1] = self.weights[other] ** -0.5
+        return Cascade(x, [first, second], seeds)
+
+    def _survey(self, x: Array) -> Survey:
+        level, column = self._state_level(x, self._swapped, self._row)
+        null = np.pad(self.vectors(x), (0, len(x) - self.head + 1))
+        curvature = self._differenced(self._image, x)(null) / self.norm(null) ** 2
+        # The border's unknown is each right-hand side's part outside the range of R_X.
+        solved, _ = level.lift(np.column_stack([column, curvature / 2]), TEST_ACCURACY)
+        (ratio, quadratic), ranges = solved[-1], self.weights[[self.head - 1, -1]] ** -0.5
+        gradient = np.array([ratio, 1.0] if self._swapped else [1.0, ratio]) * ranges
+        length = np.copysign(np.linalg.norm(gradient), gradient @ self.guide)
+        tests = {
+            "cusp": Sum(float(quadratic / length), 1.0),
+            "isola": Sum(float(gradient[0] / length), 1.0),
+        }
+        return Survey(tests, Special("regular"), gradient / length)
+
+    def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
+        if test == "cusp":
+            return Special("cusp")
+        # The determinant of the Hessian of f is f_aa times the slope of f_λ along the curve.
+        behind, ahead = (self.survey(y).tests[test].value for y in self.neighbours(x, tangent))
+        sign = self.survey(x).tests["cusp"].value * (ahead - behind) * tangent[self.head - 1]
+        return Special("isola" if sign > 0 else "transcritical")
+
+    def _moved(self, source: Self, vector: Array) -> Array:
+        return self.base.transfer(source.base, np.append(source.vectors(vector), 0.0))[:-1]

@@ -1,0 +1,256 @@
+"""Period doublings and torus points: an orbit, and a solution of its variational equation.
+
+The mode is collocated on the orbit's time mesh, with a twist in place of periodicity. The mesh is
+adapted to both, since the mode may oscillate much faster than the orbit.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.problem import Linearisation, Special, State
+from workbench.continuation.reasons import StopReason
+from workbench.curves import planes
+from workbench.curves.cascade import Cascade
+from workbench.curves.orbits import OrbitCurve, OrbitLevel
+from workbench.curves.surveys import Sum, Survey
+from workbench.curves.twisted import TwistedRadau, repeated, start_columns, twisted
+from workbench.orbits.linearisation import DIRECT_SIZE, KrylovLinearisation, assembled
+from workbench.orbits.workspace import Workspace
+from workbench.space.slices import Variation
+
+GUIDE_ACCURACY = 1e-3  # a border need only be far from orthogonal
+NULL_ACCURACY = 1e-7  # of inverse iteration; Newton's method does the rest
+
+
+@dataclass(frozen=True, eq=False)
+class ModeCurve(OrbitCurve):
+    """The guide is the tangent of the branch of orbits in λ."""
+
+    workspace: Workspace = field(default_factory=Workspace)  # for the mode's level
+
+    @abstractmethod
+    def closure(self, x: Array) -> tuple[float, ...]: ...
+
+    @abstractmethod
+    def _family(self, x: Array) -> list[Array]:
+        """Modes that span all solutions of the twisted equation."""
+
+    @abstractmethod
+    def _floquet_mode(self, x: Array) -> tuple[Array, complex]:
+        """One mode over the first period, and the logarithm of its multiplier."""
+
+    def scheme(self, x: Array) -> TwistedRadau:
+        closure = self.closure(x)
+        if closure not in self._schemes:
+            if len(self._schemes) > 4:
+                self._schemes.clear()
+            self._schemes[closure] = twisted(self.base.scheme, closure)
+        return self._schemes[closure]
+
+    @cached_property
+    def _schemes(self) -> dict[tuple[float, ...], TwistedRadau]:
+        return {}
+
+    def modes(self, x: Array) -> Array:
+        """(period, coefficient, unknown)."""
+        shape = (len(self.closure(x)), *self.unknowns(x).shape)
+        return self.vectors(x)[: np.prod(shape)].reshape(shape)
+
+    @cached_property
+    def _period_weights(self) -> Array:
+        return self.sized_base.weights[: self.unknowns(self.reference).size]
+
+    @cached_property
+    def _mode_weights(self) -> Array:
+        modes = self.modes(self.reference)
+        return planes.unit_weights(modes.ravel(), np.tile(self._period_weights, len(modes)))
+
+    def _vector_weights(self) -> Array:
+        scalars = len(self.vectors(self.reference)) - len(self._mode_weights)
+        return np.append(self._mode_weights, np.ones(scalars))
+
+    @cached_property
+    def _rows(self) -> Array:
+        family = np.array([mode.ravel() for mode in self._family(self.reference)])
+        rows: Array = family * self._mode_weights / np.sqrt(family**2 @ self._mode_weights)[:, None]
+        return rows
+
+    def _mode_residual(self, x: Array) -> Array:
+        base, y = self.underlying(x)
+        orbit, scheme, modes = base.orbit(y), self.scheme(x), self.modes(x)
+        values, rates = (
+            (matrix @ np.vstack(list(modes))).reshape(modes.shape)
+            for matrix in (scheme.values, scheme.rates / (len(modes) * orbit.period))
+        )
+        parts = [
+            orbit.model.evaluate(orbit.collocated, Variation(value, rate))
+            for value, rate in zip(values, rates, strict=True)
+        ]
+        return np.append(parts, self._rows @ (modes - self.modes(self.reference)).ravel())
+
+    def residual(self, x: Array) -> Array:
+        base, y = self.underlying(x)
+        return np.append(base.residual(y), self._mode_residual(x))
+
+    def _mode_level(self, x: Array) -> OrbitLevel:
+        base, y = self.underlying(x)
+        system, modes = repeated(base.orbit(y).system, self.scheme(x)), self.modes(x)
+        count = len(modes)
+        columns = start_columns(system, modes[:, -1])
+        rows, z = np.pad(self._rows, ((0, 0), (0, count))), np.pad(modes.ravel(), (0, count))
+        linearisation: Linearisation
+        if modes.shape[-1] <= DIRECT_SIZE:
+            linearisation = assembled(system, z, columns, rows[:-1])
+        else:
+            weights = np.append(self._mode_weights, np.ones(count))
+            linearisation = KrylovLinearisation(
+                system, z, columns, rows[:-1], weights, self.workspace, base.backward
+            )
+        places, derivative = (
+            self.head + np.arange(modes.size),
+            self._differenced(self._mode_residual, x),
+        )
+        return OrbitLevel(places, len(z), derivative, linearisation, rows[-1])
+
+    def with_null_mode(self) -> Self:
+        """One step of inverse iteration on the reference's mode, which may be any at all."""
+        x, level = self.reference.copy(), self._mode_level(self.reference)
+        rhs = np.eye(level.equations, 1, len(self.closure(x)) - level.equations)
+        mode = level.lift(rhs, NULL_ACCURACY)[0][:, 0]
+        x[level.unknowns] = mode / np.sqrt(mode**2 @ np.resize(self._period_weights, len(mode)))
+        return replace(self, reference=x)
+
+    @cached_property
+    def _guide_row(self) -> Array:
+        row: Array = self.guide * planes.unit_weights(self.guide, self.sized_base.weights)
+        return row
+
+    def linearise(self, x: Array) -> Cascade:
+        first, second = self._state_level(x, False, self._guide_row)[0], self._mode_level(x)
+        places = np.arange(second.unknowns[-1] + 1, len(x))
+        seeds = np.zeros((len(x), len(places) + 1))
+        seeds[places, range(len(places))] = self.weights[places] ** -0.5
+        seeds[: self.head, -1] = self.guide
+        return Cascade(x, [first, second], seeds)
+
+    def parent_tangent(self, x: Array, accuracy: float) -> Array:
+        base, y = self.underlying(x)
+        linearisation = base.linearise(y)
+        defect = np.append(-linearisation.apply(self.guide), 0.0)
+        tangent = self.guide + linearisation.solve(self._guide_row, defect, accuracy)
+        unit: Array = tangent / base.norm(tangent)
+        return unit
+
+    def _resolved(self, x: Array) -> Array:
+        """The orbit's oscillation and the periodic factor of the mode, each scaled to size 1."""
+        base, y = self.underlying(x)
+        orbit, (mode, exponent) = base.orbit(y), self._floquet_mode(x)
+        weights, factor = base.mode_weights(), mode * np.exp(-exponent * base.scheme.nodes)[:, None]
+        size = max(orbit.size(orbit.collocated.u - orbit.mean, weights), 1e-7)
+        factor = factor / orbit.size(np.abs(factor), weights)
+        parts = (orbit.coefficients - orbit.mean) / size, factor.real, factor.imag
+        return np.hstack([part * np.sqrt(weights) for part in parts])
+
+    def excess(self, x: Array) -> float:
+        tolerance = self.base.policy.tolerance
+        return 0.0 if tolerance is None else self.base.scheme.error(self._resolved(x)) / tolerance
+
+    def remeshed(self, x: Array) -> Self | None:
+        better = self._regauged() if x is self.reference else None
+        if better is not None:
+            return replace(self, reference=better)
+        scheme = self.base.policy.adapted(self.base.scheme, self._resolved(x))
+        return None if scheme is None else self.on(self.base.on(scheme))
+
+    def _moved(self, source: Self, vector: Array) -> Array:
+        old, modes = source.scheme(source.reference), source.modes(vector)
+        new = old.basis(twisted(self.base.scheme, old.closure).nodes) @ np.vstack(list(modes))
+        return np.append(new, source.vectors(vector)[modes.size :])
+
+    def _moved_guide(self, source: Self) -> Array:
+        return self.base.transfer(source.base, source.guide)
+
+
+@dataclass(frozen=True, eq=False)
+class FlipCurve(ModeCurve):
+    """Period doublings. The vector is the mode."""
+
+    tag = "period doubling curve"
+    meetings = ("fold_flip", "resonance", "flip_torus")
+
+    def closure(self, x: Array) -> tuple[float, ...]:
+        return (-1.0,)
+
+    def critical_exponents(self, x: Array) -> Array:
+        return np.array([1j * np.pi])
+
+    def _family(self, x: Array) -> list[Array]:
+        return [self.modes(x)]
+
+    def _floquet_mode(self, x: Array) -> tuple[Array, complex]:
+        return self.modes(x)[0], 1j * np.pi
+
+    def _survey(self, x: Array) -> Survey:
+        return Survey({}, Special("regular"), self.parent_tangent(x, GUIDE_ACCURACY))
+
+    def _singularity(self, test: str, x: Array, tangent: Array) -> None:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class TorusCurve(ModeCurve):
+    """The vectors are the mode over two periods, and κ = cos θ. The curve ends where κ = ±1."""
+
+    tag = "torus curve"
+    meetings = ("fold_torus", "flip_torus", "double_torus")
+
+    def closure(self, x: Array) -> tuple[float, ...]:
+        return 2 * float(x[-2]), -1.0
+
+    def _angle(self, x: Array) -> complex:
+        cosine = np.sign(x[-2]) if abs(abs(x[-2]) - 1) < 1e-9 else x[-2]
+        return complex(np.arccos(complex(cosine)))
+
+    def critical_exponents(self, x: Array) -> Array:
+        exponents = 1j * self._angle(x) * np.array([1, -1])
+        return np.where(exponents.imag == -np.pi, exponents.conj(), exponents)
+
+    def measures(self, x: Array) -> dict[str, float]:
+        return {**super().measures(x), "rotation_number": self._angle(x).real / (2 * np.pi)}
+
+    def _image(self, modes: Array, cosine: float) -> Array:
+        """Under A, the shift by a period less κ, for which A² = κ² − 1."""
+        first, second = modes
+        return np.array([second - cosine * first, cosine * second - first])
+
+    def _family(self, x: Array) -> list[Array]:
+        return [self.modes(x), self._image(self.modes(x), x[-2])]
+
+    def _floquet_mode(self, x: Array) -> tuple[Array, complex]:
+        (modes, image), exponent = self._family(x), 1j * self._angle(x)
+        return image[0] + (np.exp(exponent) - x[-2]) * modes[0], exponent
+
+    def _regauged(self) -> Array | None:
+        x = self.reference
+        modes, image = (member.ravel() for member in self._family(x))
+        better = planes.turned(modes, image, 1 - x[-2] ** 2, np.tile(self._period_weights, 2))
+        return None if better is None else np.concatenate([x[: self.head], better[0], x[-2:]])
+
+    def _survey(self, x: Array) -> Survey:
+        label = Special("regular", details={"rotation_number": self._angle(x).real / (2 * np.pi)})
+        tests = {"resonance": Sum(float(1 - x[-2] ** 2))}
+        return Survey(tests, label, self.parent_tangent(x, GUIDE_ACCURACY))
+
+    def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
+        return Special("resonance", details={"rotation_number": 0.0 if x[-2] > 0 else 0.5})
+
+    def ending(self, state: State) -> StopReason | None:
+        arrived = state.special is not None and state.special.kind == "resonance"
+        if (arrived or abs(state.x[-2]) >= 1) and state.x[-2] * state.tangent[-2] > 0:
+            return StopReason.END_OF_CURVE
+        return super().ending(state)

@@ -1,0 +1,222 @@
+"""What all curves share: a steady or orbit problem, extended by its critical vectors.
+
+x holds the base problem's x, which ends in its parameter λ; then the critical vectors; then the
+parameters that were freed, the newest last. The vectors are normalised by linear conditions that
+refer to the previous point.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.problem import Event, Problem, Special
+from workbench.continuation.scales import Scales
+from workbench.continuation.solution import SolutionProblem
+from workbench.curves.cascade import Cascade
+from workbench.curves.deflation import deflated, restored
+from workbench.curves.surveys import NEIGHBOUR, Survey
+from workbench.linear.spectrum import Spectrum
+from workbench.space.model import Model
+from workbench.space.slices import Slices
+
+VECTOR_WEIGHT = 0.01  # of a critical vector in the norm: it must converge, but not set the step
+
+Base = TypeVar("Base", bound=SolutionProblem)
+
+
+@dataclass(frozen=True, eq=False)
+class CurveProblem(Generic[Base], SolutionProblem):
+    kind = "curve"
+    floquet: ClassVar[bool] = False  # the exponents are logarithms of multipliers
+    mismatch: ClassVar[float] = np.inf  # allowed between the spectrum and the critical exponents
+
+    base: Base
+    reference: Array  # the x that the normalisations refer to
+    guide: Array  # vectors from there, which border the solves and orient the test functions
+    earlier: Mapping[str, float] = field(default_factory=dict)  # freed before, with their ranges
+    before: Mapping[str, float] = field(default_factory=dict)  # the test functions there
+
+    @abstractmethod
+    def linearise(self, x: Array) -> Cascade: ...
+
+    @abstractmethod
+    def critical_exponents(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _vector_weights(self) -> Array: ...
+
+    @abstractmethod
+    def _survey(self, x: Array) -> Survey: ...
+
+    @abstractmethod
+    def _singularity(self, test: str, x: Array, tangent: Array) -> Special | None:
+        """Name the zero of a test function."""
+
+    @abstractmethod
+    def _interactions(self, event: Event) -> list[Special]:
+        """Name the crossing of further exponents."""
+
+    @property
+    def added(self) -> tuple[str, ...]:
+        """The parameters that vary beside those of the base problem."""
+        return (*self.earlier, self.parameter)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return (*self.base.free, *self.added)
+
+    @cached_property
+    def head(self) -> int:
+        """The length of the base problem's x."""
+        return len(self.base.weights)
+
+    @cached_property
+    def weights(self) -> Array:  # type: ignore[override]
+        ranges = np.array([*self.earlier.values(), self.scales.parameter])
+        vectors = VECTOR_WEIGHT * self._vector_weights()
+        return np.concatenate([self.sized_base.weights, vectors, ranges**-2.0])
+
+    @cached_property
+    def sized_base(self) -> Base:
+        """The base problem, with the curve's sizes for the fields."""
+        return replace(self.base, scales=replace(self.scales, parameter=self.base.scales.parameter))
+
+    @property
+    def resolution(self) -> float:  # type: ignore[override]
+        return self.base.resolution
+
+    def vectors(self, x: Array) -> Array:
+        return x[self.head : -len(self.added)]
+
+    def underlying(self, x: Array) -> tuple[Base, Array]:
+        added = dict(zip(self.added, x[-len(self.added) :].tolist(), strict=True))
+        return replace(self.sized_base, fixed={**self.base.fixed, **added}), x[: self.head]
+
+    def parameters(self, x: Array) -> dict[str, float]:
+        base, y = self.underlying(x)
+        return base.parameters(y)
+
+    def unknowns(self, x: Array) -> Array:
+        return self.base.unknowns(x[: self.head])
+
+    def slices(self, x: Array) -> Slices:
+        base, y = self.underlying(x)
+        return base.slices(y)
+
+    def slices_at(self, x: Array, times: Array) -> Slices:
+        base, y = self.underlying(x)
+        return base.slices_at(y, times)
+
+    def measures(self, x: Array) -> dict[str, float]:
+        base, y = self.underlying(x)
+        return base.measures(y)
+
+    def spectral_measures(self, x: Array, spectrum: Spectrum) -> dict[str, float]:
+        base, y = self.underlying(x)
+        return base.spectral_measures(y, restored(spectrum, self.critical_exponents(x)))
+
+    def mode(self, x: Array, spectrum: Spectrum, index: int) -> Array:
+        base, y = self.underlying(x)
+        return base.mode(y, spectrum, index)
+
+    def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum | None:
+        """All but the critical exponents, whose rest on the axis is no event."""
+        base, y = self.underlying(x)
+        whole = base.spectrum(y, count, near)
+        if whole is None:
+            return None
+        return deflated(whole, self.critical_exponents(x), self.floquet, self.mismatch)
+
+    def survey(self, x: Array) -> Survey:
+        # A step's end is read first, labelled after its events, and then centred on.
+        key = x.tobytes()
+        if key not in self._surveys:
+            if len(self._surveys) > 3:
+                del self._surveys[list(self._surveys)[1]]
+            with np.errstate(all="ignore"):
+                self._surveys[key] = self._survey(x)
+        return self._surveys[key]
+
+    @cached_property
+    def _surveys(self) -> dict[bytes, Survey]:
+        return {}
+
+    def neighbours(self, x: Array, tangent: Array) -> tuple[Array, Array]:
+        """Points just behind and just ahead."""
+        step = NEIGHBOUR * tangent / self.norm(tangent)
+        return x - step, x + step
+
+    def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
+        return self.survey(x).signed(self.before)
+
+    def label(self, x: Array, spectrum: Spectrum | None) -> Special:
+        return self.survey(x).label
+
+    def identify(self, event: Event) -> list[Special]:
+        if event.test is None:  # a mere turn of the parameter is nothing, or has a test of its own
+            return self._interactions(event) if event.crossed and len(event.critical) else []
+        behind, ahead = map(self.survey, self.neighbours(event.x, event.tangent))
+        if not self.survey(event.x).vanishes(event.test, behind, ahead):
+            return []
+        special = self._singularity(event.test, event.x, event.tangent)
+        return [] if special is None else [special]
+
+    def centred(self, x: Array, step: float) -> Self:
+        base, y = self.underlying(x)
+        base, survey, values = base.centred(y, step), self.survey(x), self.parameters(x)
+        known = {**self.earlier, self.parameter: self.scales.parameter}
+        ranges = {n: max(size, abs(values[n] - self.fixed[n])) for n, size in known.items()}
+        return replace(
+            self,
+            model=base.model,
+            scales=replace(base.scales, parameter=ranges.pop(self.parameter)),
+            base=base,
+            reference=x,
+            guide=survey.guide,
+            earlier=ranges,
+            before=survey.values(),
+        )
+
+    def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
+        # The parameter's own size was only a stand-in for its range.
+        return replace(self, scales=replace(self.scales, parameter=reach))
+
+    def _regauged(self) -> Array | None:
+        """The reference with a better choice of the critical vectors, if one is due."""
+        return None
+
+    def remeshed(self, x: Array) -> Self | None:
+        better = self._regauged() if x is self.reference else None
+        return None if better is None else replace(self, reference=better)
+
+    def transfer(self, source: Problem, vector: Array) -> Array:
+        assert isinstance(source, CurveProblem)
+        return self.reference if vector is source.reference else vector
+
+    def distance(self, x: Array, other: Problem, y: Array) -> float:
+        if not isinstance(other, CurveProblem) or set(other.free) != set(self.free):
+            return np.inf
+        (mine, a), (theirs, b) = self.underlying(x), other.underlying(y)
+        here, there = self.parameters(x), other.parameters(y)
+        ranges = {**self.earlier, self.parameter: self.scales.parameter}
+        apart = max(abs(here[name] - there[name]) / size for name, size in ranges.items())
+        level = replace(mine, fixed={**mine.fixed, **{name: there[name] for name in ranges}})
+        return max(apart, level.distance(a, theirs, b))
+
+    def to_data(self) -> dict[str, Any]:
+        own = {"guide": self.guide, "earlier": dict(self.earlier), "head": self.head}
+        base = {f"base.{name}": value for name, value in self.base.to_data().items()}
+        return super().to_data() | own | base | {"base": self.base.tag}
+
+    @classmethod
+    def from_data(cls, model: Model, data: Mapping[str, Any], x: Array) -> Self:
+        own = {n.removeprefix("base."): v for n, v in data.items() if n.startswith("base.")}
+        base: Any = cls.by_tag[data["base"]].from_data(model, own, x[: data["head"]])
+        scales = Scales.from_data(data["scales"])
+        fixed, parameter = data["fixed"], data["parameter"]
+        return cls(base.model, fixed, parameter, scales, base, x, data["guide"], data["earlier"])

@@ -1,0 +1,213 @@
+"""The first point of a curve, from a special point of a branch."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.newton import converge, correct, parameter_row, tangent_at
+from workbench.continuation.problem import Event, State
+from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.settings import Settings
+from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.trace import first_state
+from workbench.curves.branch_points import BranchCurve
+from workbench.curves.folds import CuspCurve, FoldCurve
+from workbench.curves.hopf import HopfCurve
+from workbench.curves.normal_forms import Mode, NormalForm, left_null_vector
+from workbench.curves.orbit_folds import OrbitFoldCurve
+from workbench.curves.orbit_modes import FlipCurve, ModeCurve, TorusCurve
+from workbench.curves.problem import CurveProblem
+from workbench.curves.steady import Site
+from workbench.curves.surveys import TINY
+from workbench.errors import ConvergenceError, ModelError
+from workbench.linear.factor import SingularMatrix
+from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.switching import rediscretised
+from workbench.orbits.time_mesh import TimeOptions
+from workbench.space.model import irregular
+from workbench.steady.normal_forms import branch_form
+from workbench.steady.problem import SteadyProblem
+
+STEEP = 1e-3  # the new parameter's share of the tangent, above which it can be held fixed
+PROBES = 0.03 / 4.0 ** np.arange(5)  # distances at which a branch point is tried for persistence
+REMESHINGS = 8
+
+Curve = TypeVar("Curve", bound=CurveProblem[Any])
+
+
+def extended(
+    kind: type[Curve],
+    base: SolutionProblem,
+    y: Array,
+    parameter: str,
+    vectors: list[Any],
+    guide: Array,
+    reach: float | None = None,
+) -> Curve:
+    """The curve around a base problem, with the guess as its reference."""
+    values = base.parameters(y)
+    scales = replace(base.scales, parameter=reach or abs(values[parameter]) or 1.0)
+    x = np.hstack([y, *vectors, values[parameter]])
+    return kind(base.model, values, parameter, scales, replace(base, fixed=values), x, guide)
+
+
+def _unit(base: SteadyProblem, vector: Array) -> Array:
+    unit: Array = vector / base.norm(np.append(np.abs(vector), 0.0))
+    return unit
+
+
+def fold_curve(
+    base: SteadyProblem, y: Array, null: Array, parameter: str, reach: float | None = None
+) -> FoldCurve:
+    left = left_null_vector(base.expansion(y), 0.0, null)
+    return extended(FoldCurve, base, y, parameter, [_unit(base, null)], left, reach)
+
+
+def hopf_curve(
+    base: SteadyProblem, y: Array, frequency: float, parameter: str, reach: float | None = None
+) -> HopfCurve:
+    wave = _unit(base, base.expansion(y).kernel(frequency, 1).basis[:, 0])
+    vectors = [wave.real, -frequency * wave.imag, frequency**2]
+    curve = extended(HopfCurve, base, y, parameter, vectors, np.zeros(0), reach)
+    return curve.remeshed(curve.reference) or curve
+
+
+def branch_curve(
+    base: SteadyProblem,
+    y: Array,
+    null: Array,
+    parent: Array,
+    parameter: str,
+    reach: float | None = None,
+) -> BranchCurve:
+    """`parent` is a change of (u, λ, α) along the solutions from which others branch off."""
+    at, null = base.expansion(y), _unit(base, null)
+    left, site = left_null_vector(at, 0.0, null), Site(at, (base.parameter, parameter))
+    bordered = site.bordered(left[:, None], (null * base.weights[:-1])[None])
+    drifts = bordered.solve(np.pad(-site.slopes, ((0, 1), (0, 0))))[:-1]
+    normal, along = np.vstack([drifts, np.eye(2)]).T
+    normal = normal / base.norm(normal[:-1])
+    guide = np.concatenate([left, along, parent, [1.0]])
+    return extended(BranchCurve, base, y, parameter, [null, normal, 0.0], guide, reach)
+
+
+def _cusp_curve(folds: FoldCurve, x: Array, parameter: str) -> CuspCurve:
+    (base, y), at = folds.underlying(x), folds.site(x).at
+    right, left = folds.null_vectors(x)
+    null = _unit(base, right)
+    bend = NormalForm(at, [Mode.of(at, 0.0, right, left)]).shape((2,)) * (
+        null @ null / (right @ right)
+    )
+    curve = extended(CuspCurve, base, y, parameter, [null, bend, x[-1]], left)
+    return replace(curve, earlier={folds.parameter: folds.scales.parameter})
+
+
+def _mode_curve(state: State, parameter: str) -> ModeCurve:
+    base, special = state.problem, state.special
+    assert isinstance(base, OrbitProblem) and special is not None
+    # Other schemes cannot be twisted, or invent multipliers on the unit circle.
+    name = "gauss" if base.backward else "radau"
+    if base.scheme.name != name:
+        state = rediscretised(state, TimeOptions(time=name))
+        base = state.problem
+        assert isinstance(base, OrbitProblem)
+    base, torus = replace(base, reference=state.x), special.kind == "torus"
+    turns, count = 1 + torus, base.scheme.size
+    starts = (irregular(turns * len(base.sizes)).reshape(turns, 1, -1) - 0.4) * base.sizes
+    times = np.linspace(0, 1, count)[:, None] ** np.arange(1, turns + 1)[:, None, None]
+    vectors = [(starts * (1 + times)).ravel()]
+    vectors += [np.cos(2 * np.pi * special.details["rotation_number"])] if torus else []
+    curve = extended(
+        TorusCurve if torus else FlipCurve, base, state.x, parameter, vectors, state.tangent
+    )
+    return curve.with_null_mode().with_null_mode()
+
+
+def _guess(state: State, parameter: str) -> CurveProblem[Any]:
+    problem, special, x = state.problem, state.special, state.x
+    assert special is not None
+    if isinstance(problem, FoldCurve):
+        return _cusp_curve(problem, x, parameter)
+    if isinstance(problem, OrbitProblem):
+        if special.kind != "fold":
+            return _mode_curve(state, parameter)
+        base, guide = replace(problem, reference=x), np.array([1.0, 0.0])
+        return extended(OrbitFoldCurve, base, x, parameter, [state.tangent[:-1]], guide)
+    assert isinstance(problem, SteadyProblem)
+    if special.frequency:
+        return hopf_curve(problem, x, special.frequency, parameter)
+    null = problem.expansion(x).kernel(0.0, 1).basis[:, 0]
+    if special.kind == "fold":
+        return fold_curve(problem, x, null, parameter)
+    return branch_curve(problem, x, null, np.append(state.tangent, 0.0), parameter)
+
+
+def followed(state: State, parameter: str, settings: Settings) -> State:
+    """The first state of the curve through a special point, facing where the parameter grows."""
+    assert state.special is not None
+    try:
+        return opened(_guess(state, parameter), settings)
+    except (Rejected, SingularMatrix, np.linalg.LinAlgError):
+        raise ConvergenceError(
+            f"No curve was found through this {state.special.kind} point: Newton's method failed "
+            "on its extended system. The point may be degenerate, or lie next to another. Follow "
+            f"one from a slightly different value of {parameter!r}."
+        ) from None
+
+
+def opened(problem: CurveProblem[Any], settings: Settings) -> State:
+    """Converge from the problem's reference, and read the point."""
+    x = problem.reference
+    for _ in range(REMESHINGS):
+        problem = problem.centred(x, 1.0)
+        heading = problem.linearise(x).null_vector()
+        heading = heading / np.copysign(problem.norm(heading), heading[-1])
+        steep = heading[-1] > STEEP * problem.scales.parameter
+        row = parameter_row(len(x)) if steep else problem.weights * heading
+        x = converge(problem, x, row, settings.tolerance)
+        finer = problem.remeshed(x) if problem.excess(x) > 1 else None
+        if finer is None:
+            break
+        problem, x = finer, finer.transfer(problem, x)
+    else:
+        raise Rejected(StopReason.TIME_MESH)
+    problem = problem.centred(x, 1.0)
+    tangent = tangent_at(problem, x, heading / problem.norm(heading))
+    if isinstance(problem, BranchCurve):
+        problem = _probed(problem, x, tangent, settings)
+    state = first_state(problem, x, tangent, settings)
+    for name in [name for name, value in state.tests.items() if abs(value) == TINY]:
+        for special in problem.identify(Event(x, tangent, None, np.zeros(0, int), test=name)):
+            state = replace(state, special=special, tests={**state.tests, name: 0.0})
+    return state
+
+
+def _probed(problem: BranchCurve, x: Array, tangent: Array, settings: Settings) -> BranchCurve:
+    """Look along the curve, to learn whether the point persists and whether as a pitchfork."""
+    probes = []
+    for side in (1, -1):
+        for distance in PROBES:
+            try:
+                guess = x + side * distance * tangent
+                probes.append(
+                    correct(problem, guess, problem.weights * tangent, settings.tolerance)
+                )
+                break
+            except Rejected:
+                continue
+    if not probes:
+        raise Rejected(StopReason.NO_CONVERGENCE)
+    lasting = [probe for probe in probes if problem.persists(probe)]
+    if not (lasting and problem.persists(x)):
+        name = problem.parameter
+        raise ModelError(
+            f"This branch point does not persist as {name!r} changes: no symmetry or trivial "
+            "branch holds the two branches together, so they come apart. Follow it in another "
+            f"parameter; or start({name!r}) from a regular point nearby, and follow the folds that "
+            "replace it."
+        )
+    forms = [branch_form(problem.site(y).at, problem.parent_tangent(y)) for y in lasting]
+    symmetric = not any(form.coefficients["quadratic"] for form in forms)
+    return replace(problem, symmetric=symmetric).centred(x, 1.0)

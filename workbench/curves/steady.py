@@ -1,0 +1,193 @@
+"""What curves of steady states share: the first level, F(u, p) = 0, and the blocks of the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from workbench.arrays import Array, Sparse
+from workbench.continuation.problem import Event, Special
+from workbench.curves import normal_forms
+from workbench.curves.cascade import Cascade, Level, MatrixLevel
+from workbench.curves.normal_forms import Mode, left_null_vector, root_mean_square
+from workbench.curves.planes import unit_weights
+from workbench.curves.problem import CurveProblem
+from workbench.curves.surveys import Sum
+from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, factorise_nudged
+from workbench.linear.spectrum import Spectrum
+from workbench.space.model import irregular
+from workbench.space.slices import Variation
+from workbench.steady.expansion import Expansion
+from workbench.steady.problem import SteadyProblem
+
+
+class Site:
+    """The derivatives of the model at one point of a curve."""
+
+    def __init__(self, at: Expansion, names: Sequence[str]) -> None:
+        self.at = at
+        self.parameters = [Variation(parameter=name) for name in names]
+
+    def handy(self, matrix: Sparse) -> Sparse:
+        return matrix.toarray() if matrix.shape[0] <= DENSE_SIZE else matrix
+
+    @cached_property
+    def jacobian(self) -> Sparse:
+        return self.handy(self.at.jacobian)
+
+    @cached_property
+    def factor(self) -> Factor:
+        return factorise_nudged(self.jacobian)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """∂F/∂p, a column for each free parameter."""
+        return self.by_parameters()
+
+    def by_state(self, *variations: Variation) -> Sparse:
+        return self.handy(self.at.model.jacobians(self.at.at, *variations)[0])
+
+    def by_parameters(self, *variations: Variation) -> Array:
+        return np.column_stack([self.at.derivative(*variations, p) for p in self.parameters])
+
+    def bordered(self, columns: Array, rows: Array) -> Bordered:
+        """J with a border; the rows are padded with zeros to its full width."""
+        full = np.zeros((len(rows), len(columns) + len(rows)))
+        full[:, : rows.shape[1]] = rows
+        return Bordered(self.jacobian, columns, full, self.factor)
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyCurve(CurveProblem[SteadyProblem]):
+    @property
+    def state(self) -> slice:
+        return slice(0, self.head - 1)
+
+    def block(self, index: int) -> slice:
+        """The place in x of a critical vector."""
+        size = self.head - 1
+        return slice(self.head + index * size, self.head + (index + 1) * size)
+
+    @cached_property
+    def scalars(self) -> Array:
+        """The places in x of the free parameters."""
+        end = len(self.reference)
+        return np.array([self.head - 1, *range(end - len(self.added), end)])
+
+    @cached_property
+    def space_weights(self) -> Array:
+        return self.sized_base.weights[:-1]
+
+    def site(self, x: Array) -> Site:
+        # The tangent and the test functions ask for the same one in turn.
+        key = x[self.state].tobytes() + x[self.scalars].tobytes()
+        if key not in self._last:
+            base, y = self.underlying(x.copy())
+            self._last.clear()
+            self._last[key] = Site(base.expansion(y), (base.parameter, *self.added))
+        return self._last[key]
+
+    @cached_property
+    def _last(self) -> dict[bytes, Site]:
+        return {}
+
+    def _cascade(
+        self,
+        x: Array,
+        levels: Sequence[Level],
+        extra: Sequence[int] = (),
+        unfolding: Array | None = None,
+    ) -> Cascade:
+        """Put the state's level first. `extra` places further scalars; `unfolding` is ∂F by them."""
+        site = self.site(x)
+        # A load with no structure and the response to it border J whether it is singular or not.
+        load = (irregular(len(site.at.u)) - 0.4) * site.at.sizes
+        rows = abs(site.jacobian) @ site.at.sizes
+        reach = np.abs(site.slopes) @ self.weights[self.scalars] ** -0.5
+        load = load / site.at.sizes * np.where(rows + reach > 0, rows + reach, 1.0)
+        response = site.factor.solve(load)
+        response /= np.abs(response).max()
+        response /= np.sqrt(response**2 @ self.space_weights)
+        terms = [(site.jacobian, self.state), (site.slopes, self.scalars)]
+        terms += [] if unfolding is None else [(unfolding, np.array(extra))]
+        bordered = site.bordered(load[:, None], (response * self.space_weights)[None])
+        first = MatrixLevel(self.state, terms, np.zeros((0, len(load))), bordered, held=1)
+        places = [*self.scalars, *extra]
+        seeds = np.zeros((len(x), len(places) + 1))
+        seeds[places, range(len(places))] = self.weights[places] ** -0.5
+        seeds[self.state, -1] = response
+        return Cascade(x, [first, *levels], seeds)
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroCurve(SteadyCurve):
+    """A curve on which J v = 0. The first vector is v, and the guide begins with the left one."""
+
+    def critical_exponents(self, x: Array) -> Array:
+        return np.zeros(1, complex)
+
+    def _vector_weights(self) -> Array:
+        return unit_weights(self.reference[self.block(0)], self.space_weights)
+
+    @cached_property
+    def _null_row(self) -> Array:
+        null = self.reference[self.block(0)]
+        row: Array = (null * unit_weights(null, self.space_weights))[None]
+        return row
+
+    @property
+    def _border(self) -> Array:
+        return self.guide[: self.head - 1, None]
+
+    def _null_residual(self, x: Array) -> Array:
+        null = x[self.block(0)]
+        return np.append(self.site(x).at.derivative(Variation(null)), self._null_row @ null - 1)
+
+    def _null_level(self, x: Array, bordered: Bordered) -> Level:
+        site, null = self.site(x), Variation(x[self.block(0)])
+        terms: list[tuple[Sparse, slice | Array]] = [
+            (site.jacobian, self.block(0)),
+            (site.by_state(null), self.state),
+            (site.by_parameters(null), self.scalars),
+        ]
+        return MatrixLevel(self.block(0), terms, self._null_row, bordered)
+
+    def null_vectors(self, x: Array) -> tuple[Array, Array]:
+        """v of unit root mean square and w of unit length, both continuous along the curve."""
+        at = self.site(x).at
+        right = x[self.block(0)] / root_mean_square(at, x[self.block(0)])
+        left = left_null_vector(at, 0.0, right)
+        return right, -left if left @ self._border[:, 0] < 0 else left
+
+    def _inertia(self, x: Array, right: Array, left: Array) -> Sum:
+        """wᵀM v, which vanishes where the zero eigenvalue is double and has one eigenvector."""
+        return Sum.projected(left, self.site(x).at.mass @ right)
+
+    def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
+        tests = super().tests(x, tangent, spectrum)
+        if spectrum is not None:  # which shows the second eigenvalue crossing
+            del tests["bogdanov_takens"]
+        return tests
+
+    def _double_zero(self, x: Array) -> Special:
+        details = normal_forms.bogdanov_takens(self.site(x).at, x[self.block(0)])
+        return Special("bogdanov_takens", frequency=0.0, details=details)
+
+    def _interactions(self, event: Event) -> list[Special]:
+        assert event.spectrum is not None
+        groups = event.spectrum.by_frequency(event.critical)
+        return [self._interaction(event.x, event.tangent, *group) for group in groups]
+
+    def _interaction(self, x: Array, tangent: Array, frequency: float, count: int) -> Special:
+        if frequency and count > 1:
+            return Special("zero_hopf", count, frequency)
+        if frequency:
+            at = self.site(x).at
+            wave = Mode.of(at, frequency, at.kernel(frequency, 1).basis[:, 0])
+            details = normal_forms.zero_hopf(at, Mode.of(at, 0.0, x[self.block(0)]), wave)
+            return Special("zero_hopf", 1, frequency, details=details)
+        behind, ahead = (self.survey(y).tests for y in self.neighbours(x, tangent))
+        if behind["bogdanov_takens"].value * ahead["bogdanov_takens"].value < 0:
+            return self._double_zero(x)
+        return Special("double_singular", count + 1)

@@ -1,0 +1,215 @@
+"""From a singular point on one curve onto another curve, and back to one parameter."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.departure import Departure, depart
+from workbench.continuation.newton import parameter_row
+from workbench.continuation.problem import Special, State
+from workbench.continuation.reasons import Rejected
+from workbench.continuation.settings import Settings
+from workbench.curves import start
+from workbench.curves.branch_points import BranchCurve
+from workbench.curves.deflation import restored
+from workbench.curves.hopf import HopfCurve
+from workbench.curves.normal_forms import jordan_chain
+from workbench.curves.orbit_folds import OrbitFoldCurve
+from workbench.curves.orbit_modes import FlipCurve, TorusCurve
+from workbench.curves.problem import CurveProblem
+from workbench.curves.steady import SteadyCurve, ZeroCurve
+from workbench.errors import ConvergenceError
+from workbench.linear.factor import SingularMatrix
+from workbench.orbits.switching import hopf_departure
+from workbench.orbits.time_mesh import TimeOptions
+
+HOPF, FOLD, BRANCH = "hopf curve", "fold curve", "branch point curve"
+ORBIT_FOLD = "fold of orbits"
+
+IN_RANGE = 1e-7  # of w · F_p beside its terms: the parameters do not unfold the zero eigenvalue
+NEAR = 0.1  # of the usual first step, from a Bogdanov–Takens point: other points are often close
+
+
+def _curve(state: State) -> CurveProblem[Any]:
+    assert isinstance(state.problem, CurveProblem)
+    return state.problem
+
+
+def plain(state: State, settings: Settings) -> State:
+    """The point as the one-parameter branch through it has it."""
+    curve, x = _curve(state), state.x
+    (base, y), special = curve.underlying(x), plain_special(state)
+    tangent = parameter_row(len(y)) * base.scales.parameter
+    if isinstance(curve, BranchCurve):
+        tangent = curve.parent_tangent(x)
+    elif isinstance(curve, FlipCurve):
+        tangent = curve.parent_tangent(x, 1e-8)
+    elif isinstance(curve, OrbitFoldCurve):
+        tangent = np.append(curve.vectors(x), 0.0)
+    spectrum = state.spectrum
+    if spectrum is None:
+        spectrum = curve.spectrum(x, settings.eigenvalues, None)
+    assert spectrum is not None
+    spectrum = restored(spectrum, curve.critical_exponents(x))
+    return State(base, y, tangent / base.norm(tangent), state.step, spectrum, special=special)
+
+
+def plain_special(state: State) -> Special:
+    """What that branch would call the point; "unresolved" where more modes are critical."""
+    curve, special = _curve(state), state.special
+    assert special is not None
+    if state.located and special.kind not in ("bautin", "quartic", "cusp"):
+        simple = special.kind == "double_hopf" and "cubic_11" in special.details
+        return replace(curve.label(state.x, None), kind="hopf") if simple else Special("unresolved")
+    kinds = {
+        HopfCurve: "hopf",
+        BranchCurve: "branch",
+        FlipCurve: "period_doubling",
+        TorusCurve: "torus",
+    }
+    label = special if special.kind != "unresolved" else curve.label(state.x, None)
+    return replace(label, kind=kinds.get(type(curve), "fold"))
+
+
+def other_curve(state: State) -> str | None:
+    """The name of the curve onto which this point leads, if there is one."""
+    curve, special = _curve(state), state.special
+    if special is None or not isinstance(curve, SteadyCurve) or curve.earlier:
+        return None
+    if special.kind == "bautin":
+        return ORBIT_FOLD
+    if special.kind == "double_hopf":
+        return HOPF if "cubic_11" in special.details else None
+    if special.kind not in ("bogdanov_takens", "zero_hopf") or special.multiplicity > 1:
+        return None
+    if isinstance(curve, ZeroCurve):
+        return HOPF
+    base, y = curve.underlying(state.x)
+    folds = start.fold_curve(base, y, _null(state), curve.parameter, curve.scales.parameter)
+    site, left = curve.site(state.x), folds.guide
+    ranges = curve.weights[curve.scalars] ** -0.5
+    terms = np.abs(left) @ (
+        np.abs(site.slopes) @ ranges + abs(site.at.mass) @ site.at.sizes * _rate(state)
+    )
+    return BRANCH if np.abs(left @ site.slopes) @ ranges <= IN_RANGE * terms else FOLD
+
+
+def _rate(state: State) -> float:
+    curve = _curve(state)
+    assert isinstance(curve, HopfCurve)
+    v, y, _ = curve.pair(state.x)
+    return float(np.linalg.norm(y) / np.linalg.norm(v))
+
+
+def _null(state: State) -> Array:
+    """The kernel of J at a point on a Hopf curve that has one."""
+    curve = _curve(state)
+    assert isinstance(curve, HopfCurve) and state.special is not None
+    if state.special.kind == "bogdanov_takens":
+        return curve.pair(state.x)[1]
+    return curve.site(state.x).at.kernel(0.0, 1).basis[:, 0]
+
+
+def is_one_sided(state: State) -> bool:
+    """Whether the other curve ends at this point, and does not pass through it."""
+    kind = state.special and state.special.kind
+    return kind == "bautin" or (kind == "bogdanov_takens" and isinstance(state.problem, ZeroCurve))
+
+
+def leave(state: State, settings: Settings, options: TimeOptions, amplitude: float | None) -> State:
+    """The first state of a curve that begins at this point."""
+    assert state.special is not None
+    try:
+        bautin = state.special.kind == "bautin"
+        departure = _orbit_folds(state, settings, options) if bautin else _hopf_points(state)
+    except (Rejected, SingularMatrix):
+        raise _degenerate(state) from None
+    return depart(departure, settings, amplitude)
+
+
+def _degenerate(state: State) -> ConvergenceError:
+    assert state.special is not None
+    return ConvergenceError(
+        f"The other curve through this {state.special.kind} point was not found, so the point may "
+        "be degenerate. Find one of its points on a branch nearby, and follow() that."
+    )
+
+
+def _hopf_points(state: State) -> Departure:
+    curve, x = _curve(state), state.x
+    assert isinstance(curve, ZeroCurve)
+    first, second, _, _ = jordan_chain(curve.site(x).at, x[curve.block(0)])
+    base, y = curve.underlying(x)
+    vectors = [second, first, 0.0]
+    hopf = start.extended(
+        HopfCurve, base, y, curve.parameter, vectors, np.zeros(0), curve.scales.parameter
+    )
+    tangent = hopf.linearise(hopf.reference).null_vector()
+    tangent = tangent / np.copysign(hopf.norm(tangent), tangent[-2])
+    return Departure(hopf, hopf.reference, tangent, np.zeros_like(tangent), natural=NEAR)
+
+
+def _orbit_folds(state: State, settings: Settings, options: TimeOptions) -> Departure:
+    """Next to the point, V is the derivative of the small orbits by their amplitude."""
+    curve, special = _curve(state), state.special
+    assert special is not None and special.frequency
+    orbits = hopf_departure(plain(state, settings), np.ones(1), 1, options)
+    folds = start.extended(
+        OrbitFoldCurve,
+        orbits.problem,
+        orbits.origin,
+        curve.parameter,
+        [orbits.linear[:-1]],
+        np.array([1.0, 0.0]),
+        curve.scales.parameter,
+    )
+    linear = np.concatenate([orbits.linear, 2 * orbits.quadratic[:-1], [0.0]])
+    quadratic = np.pad(orbits.quadratic, (0, len(linear) - len(orbits.quadratic)))
+    # The fold of amplitude a lies where cubic = −2 · quintic · a², to first order on the curve.
+    behind, ahead = curve.neighbours(state.x, state.tangent)
+    rise = curve.label(ahead, None).details["cubic"] - curve.label(behind, None).details["cubic"]
+    shift = -2 * special.details["quintic"] * (ahead - behind) / rise
+    quadratic[[folds.head - 1, -1]] = shift[[curve.head - 1, -1]]
+    quintic = abs(special.details["quintic"])
+    natural = min(orbits.natural, (special.frequency / quintic) ** 0.25 if quintic else np.inf)
+    return Departure(folds, folds.reference, linear, quadratic, natural=natural)
+
+
+def cross(state: State, settings: Settings) -> State:
+    """The same point, as the first of the other curve that passes through it."""
+    curve, special, name = _curve(state), state.special, other_curve(state)
+    assert special is not None and special.frequency is not None
+    (base, y), freed = curve.underlying(state.x), (curve.parameter, curve.scales.parameter)
+    other: CurveProblem[Any]
+    try:
+        if name == HOPF:
+            frequency = special.details.get("second_frequency", special.frequency)
+            other = start.hopf_curve(base, y, frequency, *freed)
+        elif name == FOLD:
+            other = start.fold_curve(base, y, _null(state), *freed)
+        else:  # the Hopf curve runs among the parent's solutions
+            parent = np.append(state.tangent[: curve.head], state.tangent[-1])
+            other = start.branch_curve(base, y, _null(state), parent, *freed)
+        first = start.opened(other, settings)
+    except (Rejected, SingularMatrix, np.linalg.LinAlgError):
+        raise _degenerate(state) from None
+    spectrum = first.spectrum
+    if spectrum is not None:
+        targets = curve.critical_exponents(state.x)
+        nearest = [np.argmin(np.abs(spectrum.exponents - target)) for target in targets]
+        spectrum = spectrum.with_critical(np.array(nearest))
+    # Exact zeros keep the first step from finding this point again.
+    tests = {n: 0.0 if n == special.kind else value for n, value in first.tests.items()}
+    return replace(first, spectrum=spectrum, tests=tests, special=_exchanged(special))
+
+
+def _exchanged(special: Special) -> Special:
+    """A double Hopf point names the frequency of its own curve first."""
+    if special.kind != "double_hopf":
+        return special
+    old = special.details
+    details = {f"cubic_{j}{k}": old[f"cubic_{3 - j}{3 - k}"] for j in (1, 2) for k in (1, 2)}
+    details["second_frequency"] = special.frequency
+    return replace(special, frequency=old["second_frequency"], details=details)
