@@ -1,1 +1,5 @@
-"""The workbench in JupyterLab."""
+"""The workbench for JupyterLab."""
+
+from .bench import Workbench, show
+
+__all__ = ["Workbench", "show"]

@@ -32,6 +32,7 @@ CURVE_COLOURS = {
     "period_doubling": style.PURPLE,
     "torus": style.ORANGE,
 }
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
 MOST_BEADS = 60  # on a branch of orbits; more would fill the gaps of a dashed line
 MOST_NAMES = 8  # of branches in the legend
 
@@ -56,16 +57,17 @@ def plot_diagram(
     x, y = chosen_axes(tracks, x, y)
     if not drawn(tracks, x, y):
         raise ModelError(f"No branch has both {x!r} and {y!r}. Choose columns of one table.")
-    ax = style.axes_or_new(ax)
-    handles = draw_tracks(ax, tracks, x, y)
-    ax.legend(handles=handles, fontsize="small", framealpha=0.85, edgecolor="none")
+    place = BESIDE if ax is None else {}  # the user's own layout may have no room beside the axes
+    ax = style.axes_or_new(ax, width=6.8)
+    entries = draw_tracks(ax, tracks, x, y)
+    ax.legend(handles=entries, fontsize="small", framealpha=0.7, edgecolor="none", **place)
     return ax
 
 
 def _listed(branches: object) -> list[Branch]:
     if isinstance(branches, Study | Branch):
         return branches.branches if isinstance(branches, Study) else [branches]
-    given = list(branches) if isinstance(branches, Iterable) else [branches]
+    given: list[Any] = list(branches) if isinstance(branches, Iterable) else [branches]
     for item in given:
         if not isinstance(item, Branch):
             raise ModelError(f"A diagram is drawn of a study or of branches, not of {item!r:.60}.")
@@ -99,6 +101,8 @@ def draw_tracks(ax: Axes, tracks: Sequence[Track], x: str, y: str) -> list[Line2
         for sort, (dashes, width, label) in LINES.items()
         if sort in sorts and label
     ]
+    if y == "norm" and shown and not any(track.columns[y].any() for track in shown):
+        ax.update_datalim([(shown[0].columns[x][0], 1.0)])  # a norm is never negative
     ax.set(xlabel=style.literal(x), ylabel=style.literal(y))
     return entries + _draw_marks(ax, shown, x, y)
 

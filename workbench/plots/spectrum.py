@@ -15,7 +15,7 @@ from workbench.study.point import Point
 ROLES: dict[str, dict[str, Any]] = {
     "stable": {"marker": "o", "color": style.BLUE, "markersize": 4.5},
     "unstable": {"marker": "^", "color": style.VERMILION, "markersize": 7},
-    "critical": {"marker": "D", "color": style.INK, "mfc": style.YELLOW, "markersize": 6},
+    "critical": {"marker": "D", "color": style.INK, "mfc": style.ORANGE, "markersize": 6},
     "neutral": {"marker": "o", "color": style.GREEN, "mfc": "none", "markersize": 9, "mew": 1.4},
 }
 OUTER = 1.0  # decades above the unit circle from which the radius is logarithmic
@@ -29,12 +29,21 @@ def plot_spectrum(point: Point, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(point, Point):
         raise ModelError(f"A spectrum belongs to a point, such as branch[-1]; not {point!r:.60}.")
-    table = point.spectrum()
+    table = leading(point)
     ax = style.axes_or_new(ax)
     _, entries = draw_spectrum(ax, point, table)
     ax.legend(handles=entries, fontsize="small", edgecolor="none", handletextpad=0.2)
     ax.set_title(accuracy(point, table), loc="right", fontsize="small", color=style.GREY)
     return ax
+
+
+def leading(point: Point) -> pd.DataFrame:
+    """The spectrum without its far end, on whose scale the modes that matter would merge."""
+    table = point.spectrum()
+    stable = table["role"] == "stable"
+    growth = table.loc[stable, "growth"].to_numpy()
+    last = growth[: point.branch.settings.eigenvalues].min(initial=0.0)
+    return table[~stable | (table["growth"] >= last * (1 + 1e-6))]  # no pair is split
 
 
 def accuracy(point: Point, table: pd.DataFrame) -> str:
@@ -68,8 +77,9 @@ def draw_spectrum(ax: Axes, point: Point, table: pd.DataFrame) -> tuple[Array, l
 def _decades(point: Point, table: pd.DataFrame) -> Array:
     """The multipliers' complex logarithms, with the real part to base 10."""
     turns = np.angle(table["value"].to_numpy(complex))
-    known = point.log_multipliers()  # their angles survive where the multipliers overflow
-    turns[: len(known)] = known.imag[: len(turns)]
+    listed = (table["role"] != "neutral").to_numpy()
+    # These angles survive where the multipliers overflow.
+    turns[listed] = point.log_multipliers().imag[table.index[listed]]
     logarithms: Array = np.nan_to_num(table["growth"].to_numpy(float)) / np.log(10) + 1j * turns
     return logarithms
 

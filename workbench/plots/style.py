@@ -19,9 +19,9 @@ DASHED, DOTTED = (0, (3.5, 2.2)), (0, (1, 1.8))
 _MARKS = {
     "fold": ("o", GREEN),
     "branch": ("s", SKY),
-    "hopf": ("D", YELLOW),
+    "hopf": ("D", ORANGE),
     "period_doubling": ("v", PURPLE),
-    "torus": ("^", ORANGE),
+    "torus": ("^", YELLOW),
     "user": ("P", "white"),
     "unresolved": ("X", VERMILION),
     "cusp": ("^", GREEN),
@@ -69,14 +69,13 @@ def literal(text: str) -> str:
     return " ".join(text.split()).replace("$", r"\$")
 
 
-def axes_or_new(ax: Axes | None, projection: str | None = None) -> Axes:
+def axes_or_new(ax: Axes | None, projection: str | None = None, width: float = 5.6) -> Axes:
     """A new figure belongs to pyplot, so that a notebook or `plt.show()` shows it."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=(5.6, 3.8), layout="constrained").add_subplot(
-            projection=projection
-        )
+        figure = pyplot.figure(figsize=(width, 3.8), layout="constrained")
+        ax = figure.add_subplot(projection=projection)
     if not isinstance(ax, Axes):
         raise ModelError(f"ax must be one Matplotlib axes, not {ax!r:.60}.")
     if (ax.name == "3d") != (projection == "3d"):

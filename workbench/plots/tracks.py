@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from workbench.arrays import Array
 from workbench.equations.text import suggestion
@@ -18,6 +19,7 @@ class Track:
     """A row a point, after one for the bifurcation point that the branch left, if there is one."""
 
     branch: Branch
+    table: pd.DataFrame  # the branch's own
     ids: Array
     kinds: Array
     columns: dict[str, Array]  # every parameter, and the table's numbers
@@ -41,11 +43,12 @@ class Track:
             stretches = _stability(columns["unstable"], kinds)
         parent = branch.parent
         if parent is None or branch.relation != "switch":
-            return cls(branch, ids, kinds, columns, 0, stretches)
+            return cls(branch, table, ids, kinds, columns, 0, stretches)
         origin = _origin(branch)
         lead = _stability(columns["unstable"][[0, 0]], kinds[[0, 0]])
         return cls(
             branch,
+            table,
             np.append(parent.id, ids),
             np.append(parent.kind, kinds),
             {name: np.append(origin.get(name, np.nan), rows) for name, rows in columns.items()},

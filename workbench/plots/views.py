@@ -61,12 +61,10 @@ def _lines(
     if len(lines) == 1:
         ax.set_ylabel(labels[0])
     elif not choice.bare:
-        columns = 1 + len(lines) // 7
-        ax.legend(
-            lines, labels, loc="upper right", ncols=columns, fontsize="small", edgecolor="none"
-        )
+        ax.legend(lines, labels, loc="upper right", ncols=5, fontsize="small", frameon=False)
     low, high = scene.limits(choice.names)
-    ax.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
+    headroom = 0.06 if len(lines) == 1 or choice.bare else 0.22  # for the legend
+    ax.set_ylim(low - 0.06 * (high - low), high + headroom * (high - low))
     ax.margins(x=0)
     return lines
 

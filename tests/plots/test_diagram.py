@@ -1,0 +1,82 @@
+import subprocess
+import sys
+from io import BytesIO
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from workbench import ODE, ModelError, Study
+from workbench.plots import plot_diagram
+from workbench.plots.tracks import _stability
+
+
+def line(ax, gid):
+    (found,) = (line for line in ax.lines if line.get_gid() == gid)
+    return found
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_lines_change_from_solid_to_dashed_exactly_at_the_bifurcations(waves, ax):
+    plot_diagram(waves, ax=ax)
+    stable, unstable = line(ax, "branch-0-stable"), line(ax, "branch-0-unstable")
+    assert not stable.is_dashed() and unstable.is_dashed()
+    assert np.nanmax(stable.get_xdata()) == pytest.approx(0, abs=1e-8)
+    assert np.nanmin(unstable.get_xdata()) == pytest.approx(0, abs=1e-8)
+    assert np.nanmin(line(ax, "branch-1-stable").get_ydata()) == pytest.approx(0.5**0.5, abs=1e-4)
+    assert np.nanmax(line(ax, "branch-1-unstable").get_ydata()) == pytest.approx(0.5**0.5, abs=1e-4)
+    assert {"Hopf", "fold", "orbits", "steady states", "stable", "unstable"} == set(legend(ax))
+
+
+def test_a_branch_is_drawn_from_the_point_that_it_left(waves, ax):
+    plot_diagram(waves[1], y="period", ax=ax)
+    assert line(ax, "branch-1-unstable").get_xydata()[0] == pytest.approx([0, 2 * np.pi], abs=1e-8)
+
+
+def test_stability_is_not_guessed_between_two_critical_points_or_without_spectra(ax):
+    kinds = np.array(["regular", "fold", "fold", "regular", "regular"])
+    found = _stability(np.array([0, 0, 0, 0, np.nan]), kinds)
+    assert found.tolist() == ["stable", "unknown", "stable", "unknown"]
+    study = Study(ODE({"u": "a - u"}, parameters={"a": 0}), stability=False)
+    assert "stable" not in legend(plot_diagram(study.start("a").run(to=1), ax=ax))
+
+
+@pytest.mark.parametrize("name", ["$x_", r"$\frac$", "_first", r"\$a_$^$", "<script>\n=1+1"])
+def test_a_name_is_never_read_as_mathematics(name, ax):
+    branch = Study(ODE({"u": "a - u"}, parameters={"a": 0})).start("a").step()
+    branch.name = name
+    plot_diagram(branch, ax=ax).figure.savefig(BytesIO())
+    assert legend(ax)[0].replace(r"\$", "$").split() == name.split()
+
+
+def test_hidden_branches_are_left_out_unless_asked_for_alone(ax):
+    study = Study(ODE({"u": "a - u**2"}, parameters={"a": 1}))
+    study.start("a", {"u": 1}).step()
+    hidden = study.start("a", {"u": -1}).step()
+    hidden.hidden = True
+    assert "unstable" not in legend(study.plot(ax=ax))
+    assert "unstable" in legend(hidden.plot(ax=ax))
+
+
+def test_a_new_figure_is_made_once_and_a_mistake_makes_none(waves):
+    before = set(pyplot.get_fignums())
+    with pytest.raises(ModelError, match="Did you mean 'period'"):
+        plot_diagram(waves, y="perod")
+    with pytest.raises(ModelError, match="no branch to draw"):
+        plot_diagram([])
+    with pytest.raises(ModelError, match="of a study or of branches"):
+        plot_diagram(waves[0][0])
+    figure = plot_diagram(waves).figure
+    assert set(pyplot.get_fignums()) - before == {figure.number}
+    pyplot.close(figure)
+
+
+def test_plots_need_no_widgets_and_widgets_keep_the_back_end():
+    script = (
+        "import sys, matplotlib, workbench.plots; assert 'ipywidgets' not in sys.modules;"
+        "matplotlib.use('svg'); import workbench.widgets; assert matplotlib.get_backend() == 'svg'"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,0 +1,44 @@
+"""A panel redraws only when it is seen and out of date, and can stand alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from .canvas import look
+from .controls import Controls
+from .session import Session
+
+
+class Panel(ABC):
+    """As a cell's last line, a panel shows by itself, still linked to the others."""
+
+    widget: Any
+
+    def __init__(self, session: Session) -> None:
+        self.session, self.study, self.make = session, session.study, Controls(session)
+        self.visible = True
+        self.framed: Callable[[Any], Any] = lambda widget: widget  # with the style and the status
+        self._alone: Any = None
+        self._shown: dict[str, object] = {}
+        session.views.append(self._update)
+
+    @abstractmethod
+    def update(self) -> None:
+        """Show the session's present state. Called often, so costly parts ask `outdated` first."""
+
+    def outdated(self, part: str, *state: object) -> bool:
+        """Whether that part of the panel was last asked about with another state."""
+        before, self._shown[part] = self._shown.get(part), state
+        return before != state
+
+    def _update(self) -> None:
+        if self.visible or self._alone is not None:
+            with look():
+                self.update()
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        if self.session.closed:
+            return {"text/plain": "A panel of a closed workbench."}
+        self._alone = self._alone or self.framed(self.widget)
+        self.session.refresh()
+        return self._alone._repr_mimebundle_(**options) | {"text/plain": type(self).__name__}

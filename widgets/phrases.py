@@ -1,0 +1,46 @@
+"""Branches and points in a few words, as plain text."""
+
+from workbench.plots.diagram import curve_kind
+from workbench.plots.style import kind_title
+from workbench.study.branch import Branch
+from workbench.study.point import Point
+
+NOISE = 1e-11  # of a parameter's size on a branch: no point is located as finely
+NO_POINT = "Nothing is selected. Begin a branch in the Start tab."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def branch_title(branch: Branch) -> str:
+    return branch.name or f"Branch {branch.id}"
+
+
+def branch_facts(branch: Branch) -> str:
+    sorts = {"steady": "steady states", "orbit": "orbits"}
+    sort = sorts.get(branch.kind) or f"{kind_title(curve_kind(branch))} curve"
+    return f"{sort} in {', '.join(branch.free)}, {counted(len(branch), 'point')}"
+
+
+def point_place(point: Point) -> str:
+    ends, places = (point.branch[0].parameters, point.branch[-1].parameters), []
+    for name in point.branch.free:
+        value, size = point.parameters[name], max(abs(end[name]) for end in ends)
+        places.append(f"{name} ≈ 0" if 0 < abs(value) < NOISE * size else f"{name} = {value:.6g}")
+    return ", ".join(places)
+
+
+def point_facts(point: Point) -> str:
+    """Its kind, its place and its stability."""
+    facts = [kind_title(point.kind)] if point.kind != "regular" else []
+    facts += [point_place(point), f"norm {point.norm:.5g}"]
+    facts += [f"period {point.period:.6g}"] if point.period else []
+    facts += [point.criticality] if point.criticality and point.branch.kind == "curve" else []
+    if point.unstable is None:
+        facts += ["stability not computed"]
+    elif point.unstable:
+        facts += [f"{point.unstable} unstable"]
+    elif point.kind in ("regular", "user") and point.branch.kind != "curve":
+        facts += ["stable"]  # a critical point is not, though it has no unstable mode
+    return " · ".join(facts)

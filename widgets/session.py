@@ -1,0 +1,202 @@
+"""What the panels share: the study, the selection, the work under way and the last message."""
+
+import logging
+from collections.abc import Callable, Mapping
+from time import monotonic
+from typing import Any
+
+from workbench.arrays import Array
+from workbench.errors import WorkbenchError
+from workbench.plots.tracks import Track
+from workbench.study.activity import Stopped
+from workbench.study.branch import Branch
+from workbench.study.point import Point
+from workbench.study.study import Study
+from workbench.study.trajectory import Trajectory
+
+from .clicks import as_click
+from .jobs import Job, Jobs, Loop
+
+PERIOD = 0.2  # seconds between redraws during a run, at least
+PATIENCE = 2.5  # times its own cost that a redraw then leaves to the run
+
+
+class Session:
+    def __init__(self, study: Study) -> None:
+        self.study, self.loop = study, Loop()
+        self.jobs = Jobs(self.loop)
+        self.version = 0  # grows with every change of the study
+        self.point: Point | None = None
+        self.trajectory: Trajectory | None = None  # shown in place of the point's solution
+        self.mode: tuple[str, Mapping[str, Array]] | None = None  # the same, with its title
+        self.growing: Branch | None = None  # the selection keeps to its newest point
+        self.message: tuple[str, str] | None = None  # its tone and its text
+        self.stopping = self.closed = self.refreshing = False
+        self.views: list[Callable[[], None]] = []
+        self.on_pick: Callable[[Point], None] = lambda point: None
+        self._tracks: dict[int, tuple[object, Track]] = {}
+        self._seen = -1
+        self._scheduled, self._due = False, 0.0
+        self._unsubscribe = study.subscribe(self._changed)
+
+    @property
+    def branch(self) -> Branch | None:
+        return None if self.point is None else self.point.branch
+
+    @property
+    def task(self) -> str | None:
+        """What is being computed, whether for a button or for a cell."""
+        progress = self.study.progress
+        return progress.task if progress else self.jobs.title
+
+    @property
+    def busy(self) -> str | None:
+        """The reason why nothing else can be begun, if there is one."""
+        return self.task and "The study is busy. Wait, or press Stop."
+
+    @property
+    def tracks(self) -> dict[int, Track]:
+        """By branch, as they were at the last refresh."""
+        return {index: track for index, (_, track) in self._tracks.items()}
+
+    def select(self, point: Point | None) -> None:
+        self.point = point
+        self.trajectory = self.mode = self.growing = self.message = None
+
+    def pick(self, point: Point) -> None:
+        """Select a point, and bring up what can be done there."""
+        self.select(point)
+        self.on_pick(point)
+
+    def show_trajectory(self, trajectory: Trajectory) -> None:
+        self.select(self.point)
+        self.trajectory = trajectory
+        advice = "The Point tab can start a branch from it."
+        self.message = "plain", f"{trajectory!r}. {advice}"
+
+    def handler(self, action: Callable[..., object]) -> Callable[..., None]:
+        """The action as a widget's callback: on the loop, its errors shown, then a refresh."""
+
+        def handle(*arguments: Any) -> None:
+            def act() -> None:
+                if not self.closed:
+                    self.attempt(lambda: action(*arguments))
+                    self.refresh()
+
+            if not (self.refreshing and self.loop.here):  # else a panel set its own control
+                self.loop.call(act)
+
+        return handle
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except Exception as error:
+            self.message = explained(error)
+
+    def compute(self, title: str, work: Callable[[], Any], then: Callable[[Any], object]) -> None:
+        """Make one public call off the loop, and give its result to `then` on the loop."""
+        if self.busy:
+            raise WorkbenchError(self.busy)
+
+        def finish(job: Job) -> None:
+            if job.error is None:
+                self.attempt(lambda: then(job.result))
+            else:
+                self.message = explained(job.error)
+            if job.warnings and job.error is None:
+                said = [self.message[1]] if self.message else []
+                self.message = "warning", " ".join(dict.fromkeys(said + job.warnings))
+            self.growing, self.stopping = None, False
+            self.refresh()
+
+        self.message, self.stopping = None, False
+        self.jobs.submit(Job(lambda: as_click(self.study, work), finish, title))
+
+    def look_up(self, work: Callable[[], Any], then: Callable[[Any], object]) -> None:
+        """The same for a call that changes nothing. `then` gets the exception if it fails."""
+
+        def finish(job: Job) -> None:
+            then(job.result if job.error is None else job.error)
+            self.refresh()
+
+        self.jobs.submit(Job(work, finish, None))
+
+    def stop(self) -> None:
+        """From any thread, so that it also reaches a run in a cell."""
+        self.stopping = self.task is not None
+        self.study.stop()
+
+    def refresh(self) -> None:
+        """Bring every panel up to date."""
+        if self.closed or self.refreshing:
+            return
+        self.refreshing, began = True, monotonic()
+        try:
+            self.attempt(self._catch_up)
+            for view in self.views:
+                self.attempt(view)
+        finally:
+            self.refreshing = False
+        self._due = monotonic() + max(PERIOD, PATIENCE * (monotonic() - began))
+        if self.task:
+            self.refresh_soon(self._due - monotonic())
+        else:
+            self.stopping = False
+
+    def refresh_soon(self, seconds: float = 0.02) -> None:
+        """From any thread. Requests that come in the meantime are served by the same refresh."""
+
+        def refresh() -> None:
+            self._scheduled = False
+            if self.stopping and self.task:  # the call may not have begun when Stop was pressed
+                self.study.stop()
+            self.refresh()
+
+        if not self._scheduled:
+            self._scheduled = True
+            self.loop.later(seconds, refresh)
+
+    def _changed(self) -> None:
+        self.version += 1
+        self.refresh_soon()
+        # A run in a cell holds the loop, so this is the only chance to show it growing.
+        if self.loop.here and self.study.progress and monotonic() > self._due:
+            self.refresh()
+
+    def _catch_up(self) -> None:
+        if self._seen == self.version:
+            return
+        self._seen, known, self._tracks = self.version, self._tracks, {}
+        for branch in self.study.branches:
+            extent = branch[0].id, branch[-1].id
+            kept = known.get(branch.id)
+            self._tracks[branch.id] = (
+                kept if kept and kept[0] == extent else (extent, Track.of(branch))
+            )
+        point = self.point
+        while point is not None and point.branch.id not in self._tracks:
+            point = point.branch.parent
+        if point is None and self._tracks:
+            point = self.study.point(int(self._tracks[max(self._tracks)][1].ids[-1]))
+        if self.growing is not None and self.growing.id in self._tracks:
+            point = self.study.point(int(self._tracks[self.growing.id][1].ids.max()))
+        if point != self.point:
+            self.point, self.mode = point, None
+
+    def close(self) -> None:
+        self.closed = True
+        self._unsubscribe()
+        self.jobs.close(self.study.stop)
+        self.views.clear()
+        self._tracks.clear()
+
+
+def explained(error: Exception) -> tuple[str, str]:
+    """The tone and the text of the message for an exception."""
+    if isinstance(error, Stopped):
+        return "plain", str(error)
+    if isinstance(error, WorkbenchError | OSError):
+        return "error", str(error)
+    logging.getLogger("workbench").debug("A panel's action failed", exc_info=error)
+    return "error", f"{type(error).__name__}: {error}"

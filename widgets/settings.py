@@ -1,0 +1,71 @@
+"""The Settings panel: step sizes and the like, for the selected branch or else for new starts."""
+
+from functools import partial
+from html import escape
+
+import ipywidgets as widgets
+from workbench.widgets import phrases
+
+from workbench.study.branch import Branch
+from workbench.study.study import Study
+
+from .controls import column, enable, number, optional_count, row, words
+from .panel import Panel
+from .session import Session
+
+NUMBERS = {
+    "first_step": ("first step", "Relative: 1 is a field's own size, or the parameter's range"),
+    "max_step": ("largest", "Lower it for a smoother curve, or where points lie close together"),
+    "min_step": ("smallest", "A run ends when a step this short fails"),
+    "tolerance": ("Newton's tolerance", "The relative size of the last correction"),
+    "eigenvalues": ("stable eigenvalues", "How many are computed beside all the unstable ones"),
+}
+SWITCHES = {
+    "stability": ("compute stability", "Without it, folds are the only special points found"),
+    "natural": ("step in the parameter", "In place of arclength; such a run ends at a fold"),
+}
+
+
+class SettingsPanel(Panel):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.title = words()
+        self.entries = {
+            name: self.make.entry(name, tip, 60, partial(self._set, name))
+            for name, (_, tip) in NUMBERS.items()
+        } | {
+            name: self.make.watched(
+                widgets.Checkbox(description=label, indent=False),
+                *(name, tip, None, partial(self._set, name)),
+            )
+            for name, (label, tip) in SWITCHES.items()
+        }
+        pairs = [row(NUMBERS[name][0], self.entries[name], name="pair") for name in NUMBERS]
+        switches = row(*(self.entries[name] for name in SWITCHES))
+        self.widget = column(self.title, row(*pairs[:3]), row(*pairs[3:]), switches)
+
+    @property
+    def _owner(self) -> Branch | Study:
+        return self.session.branch or self.study
+
+    def update(self) -> None:
+        branch, settings = self.session.branch, self._owner.settings
+        scope = "new starts"
+        if branch is not None:
+            scope = f"<b>{escape(phrases.branch_title(branch))}</b> and the branches that leave it"
+        self.title.value = f"For {scope}"
+        renew = self.outdated("values", branch, settings)
+        for name, entry in self.entries.items():
+            if renew:
+                value = getattr(settings, name)
+                entry.value = value if name in SWITCHES else f"{value:.12g}"
+            enable(entry, self.session.busy)
+
+    def _set(self, name: str) -> None:
+        self.outdated("values")  # a value that is refused must not stay on show
+        value = self.entries[name].value
+        if name in NUMBERS:
+            read = optional_count if name == "eigenvalues" else number
+            value = read(value, f"The setting {name!r}")
+        self._owner.configure(**{name: value})
+        self.session.message = None

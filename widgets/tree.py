@@ -1,0 +1,133 @@
+"""The Branches panel: each branch under the point that it came from."""
+
+from collections.abc import Iterator
+
+import ipywidgets as widgets
+from workbench.widgets import phrases
+
+from workbench.plots.style import kind_title
+from workbench.study.branch import Branch
+from workbench.study.point import Point
+from workbench.study.trajectory import Trajectory
+
+from .controls import column, enable, row
+from .panel import Panel
+from .session import Session
+
+Item = Branch | Point | Trajectory
+SPACE = "\N{NO-BREAK SPACE}"  # a list would drop ordinary ones
+
+
+class TreePanel(Panel):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        make = self.make
+        self.list = make.watched(widgets.Select(), "list", "", None, self._select)
+        self.name = make.entry("name", "Rename it", 110, self._rename, placeholder="name")
+        self.note = make.entry(
+            "note", "A note for the report", None, self._note, placeholder="note"
+        )
+        self.hide = make.button("Hide", "Hide or show the branch in diagrams", self._hide)
+        self.remove = make.button(
+            "Remove", "Remove the branch and all that came from it", self._remove
+        )
+        self.undo = make.button("Undo", "Bring back what was removed last", self._undo)
+        controls = row(self.name, self.note, self.hide, self.remove, self.undo)
+        self.widget = column(self.list, controls, name="tree")
+        self._items: list[Item] = []
+        self._item: Item | None = None
+        self._at: tuple[object, object] = None, None  # the selection that `_item` stands for
+
+    def update(self) -> None:
+        session = self.session
+        if self.outdated("rows", session.version):
+            rows = list(self._rows())
+            self._items = [item for _, item in rows]
+            self.list.options = [(text.replace(" ", SPACE), k) for k, (text, _) in enumerate(rows)]
+        if self._at != (session.point, session.trajectory) or self._item not in self._items:
+            self._at = session.point, session.trajectory
+            choices = session.trajectory, session.point, session.branch
+            self._item = next((item for item in choices if item in self._items), None)
+        item = self._item
+        self.list.value = None if item is None else self._items.index(item)
+        labels = ("", "") if item is None else (item.name, item.note)
+        if self.outdated("labels", item, labels):
+            self.name.value, self.note.value = labels
+        for entry in (self.name, self.note):
+            enable(entry, item is None and phrases.NO_POINT)
+        other = not isinstance(item, Branch) and "Select a branch in the list."
+        enable(self.hide, other)
+        enable(self.remove, session.busy or other)
+        enable(
+            self.undo, session.busy or (not self.study._ledger.removals and "Nothing is removed.")
+        )
+        self.hide.description = "Show" if isinstance(item, Branch) and item.hidden else "Hide"
+
+    def _rows(self) -> Iterator[tuple[str, Item]]:
+        tracks = self.session.tracks
+        children: dict[Item | None, list[Item]] = {}
+        for track in tracks.values():
+            children.setdefault(track.branch.parent, []).append(track.branch)
+        forks = {point.id for point in children if isinstance(point, Point)}
+        for track in tracks.values():
+            own = zip(track.ids[track.first :].tolist(), track.kinds[track.first :], strict=True)
+            listed = [index for index, kind in own if kind != "regular" or index in forks]
+            children[track.branch] = [self.study.point(index) for index in listed]
+        unexplored = set(self.study.unexplored())
+
+        def rows(item: Item, joint: str, stem: str) -> Iterator[tuple[str, Item]]:
+            flag = "  ⚑ unexplored" if item in unexplored else ""
+            yield joint + _label(item) + flag + ("  ✎" if item.note else ""), item
+            below = children.get(item, [])
+            for child in below:
+                last = child is below[-1]
+                yield from rows(
+                    child, stem + ("└ " if last else "├ "), stem + ("  " if last else "│ ")
+                )
+
+        for root in [*children.get(None, []), *self.study.trajectories]:
+            yield from rows(root, "", "")
+
+    def _select(self) -> None:
+        if self.list.value is None:
+            return
+        session, item = self.session, self._items[self.list.value]
+        if isinstance(item, Trajectory):
+            session.show_trajectory(item)
+        else:
+            session.select(item[-1] if isinstance(item, Branch) else item)
+        self._item, self._at = item, (session.point, session.trajectory)
+
+    def _rename(self) -> None:
+        if self._item is not None:
+            self._item.name = self.name.value
+
+    def _note(self) -> None:
+        if self._item is not None:
+            self._item.note = self.note.value
+
+    def _hide(self) -> None:
+        if isinstance(self._item, Branch):
+            self._item.hidden = not self._item.hidden
+
+    def _remove(self) -> None:
+        if isinstance(self._item, Branch):
+            self._item.remove()
+            title = phrases.branch_title(self._item)
+            self.session.message = "plain", f"{title} was removed. Undo brings it back."
+
+    def _undo(self) -> None:
+        self.study.undo()
+        self.session.message = None
+
+
+def _label(item: Item) -> str:
+    if isinstance(item, Branch):
+        hidden = ", hidden" if item.hidden else ""
+        return f"{phrases.branch_title(item)}: {phrases.branch_facts(item)}{hidden}"
+    if isinstance(item, Trajectory):
+        return item.name or f"Trajectory {item.id}"
+    kind = "point" if item.kind == "regular" else kind_title(item.kind)
+    multiple = f" ×{item.multiplicity}" if item.multiplicity > 1 else ""
+    name = f"{item.name}: " if item.name else ""
+    return f"{name}{kind}{multiple} at {phrases.point_place(item)}"
