@@ -79,7 +79,7 @@ def depart(departure: Departure, settings: Settings, norm: float | None = None) 
         if state is not None and _is_near(departure, state, fraction * scale, fraction):
             state = _read(state, settings)
             if _is_consistent(departure, state):
-                return state
+                return _decided(departure, state, scale, fraction * scale, settings)
             fallback = fallback or state
         scale /= SHRINK
     if fallback is not None:
@@ -87,9 +87,24 @@ def depart(departure: Departure, settings: Settings, norm: float | None = None) 
     raise ConvergenceError(
         f"No branch leaves in this direction: Newton's method found none at {TRIES} amplitudes "
         f"from {fraction:g} down to {fraction / SHRINK ** (TRIES - 1):.0e} of the solution's size. "
-        "At a multiple point, try another z or one of directions(). A continuous symmetry that is "
-        "not declared also has this effect."
+        "At a multiple point, try another z or one of directions()."
     )
+
+
+def _decided(
+    departure: Departure, state: State, scale: float, amplitude: float, settings: Settings
+) -> State:
+    """Go further out if the exponent that leaves the axis is still within its error of it."""
+    for factor in (SHRINK, SHRINK**2):
+        if state.spectrum is None or not state.spectrum.marginal:
+            break
+        further = _point(departure, scale, factor * amplitude, settings)
+        further = further and _read(further, settings)
+        if further is None or further.spectrum is None or not _is_consistent(departure, further):
+            break
+        if further.spectrum.marginal < state.spectrum.marginal:
+            state = further
+    return state
 
 
 def _point(

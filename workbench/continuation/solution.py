@@ -128,6 +128,8 @@ class SolutionProblem(Problem):
         """The largest relative difference of the parameters."""
         mine, theirs = self.parameters(x), other.parameters(y)
         ranges = {other.parameter: other.scales.parameter, self.parameter: self.scales.parameter}
+        if mine.keys() != theirs.keys():
+            return np.inf
         return max(
             abs(value - theirs[name])
             / (ranges.get(name) or max(abs(value), abs(theirs[name])) or 1)

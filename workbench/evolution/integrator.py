@@ -5,7 +5,7 @@ is the filtered defect at the start of the step (Hairer and Wanner, Solving Ordi
 Equations II, section IV.8).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +43,18 @@ class Leg:
 
 
 def integrate(
-    model: Model, u: Array, p: Parameters, start: float, duration: float, tolerance: float
+    model: Model,
+    u: Array,
+    p: Parameters,
+    start: float,
+    duration: float,
+    tolerance: float,
+    renew: Callable[[Array], Model] | None = None,
 ) -> Iterator[Leg]:
-    """Yield the steps. `tolerance` is relative to each field's largest size so far."""
+    """Yield the steps. `tolerance` is relative to each field's largest size so far.
+
+    `renew` gives the model for a step from the state at its start.
+    """
     if model.diffuses_backward(u, p):
         raise ModelError(
             "Diffusion runs backward in this model, so it cannot be stepped in time. Continue its "
@@ -63,6 +72,7 @@ def integrate(
         if leg is not None and error <= 1:
             yield leg
             u, t, previous = leg.values[-1], end if last else t + step, leg
+            stepper.model = model if renew is None else renew(u)
             step *= 1.0 if 1 <= factor < 1.3 else factor  # the same step keeps its factorisation
             continue
         step = min(step, end - t) * factor

@@ -5,6 +5,8 @@ equations impose, and to the hidden ones behind them (a staircase reduction; Van
 Algebra Appl. 27, 1979).
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import matrix_balance
 
@@ -26,7 +28,8 @@ def whole_spectrum(jacobian: Array, mass: Array, scales: Array) -> Spectrum:
     values, vectors = np.linalg.eig(operator)
     norm = np.linalg.norm(matrix_balance(operator, permute=False)[0], 1)
     vectors = vectors if basis is None else basis @ vectors
-    return Spectrum.of(values, float(ROUNDING * norm), scales[:, None] * vectors)
+    spectrum = Spectrum.of(values, float(ROUNDING * norm), scales[:, None] * vectors)
+    return replace(spectrum, whole=True)
 
 
 def _reduce(jacobian: Array, mass: Array) -> tuple[Array, Array | None]:

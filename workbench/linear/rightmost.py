@@ -39,18 +39,18 @@ def rightmost(
     size = jacobian.shape[0]
     if size <= max(DENSE_SIZE, 6 * count):
         return whole_spectrum(jacobian.toarray(), mass.toarray(), scales)
-    stiffness = _stiffness(jacobian, mass, scales)
-    if near is not None and len(near) > 2 and np.median(np.abs(near.exponents)) > 1e-12 * stiffness:
+    fastest = stiffness(jacobian, mass, scales)
+    if near is not None and len(near) > 2 and np.median(np.abs(near.exponents)) > 1e-12 * fastest:
         low = float(np.median(np.abs(near.exponents)))
     else:
-        low, near = _lowest_scale(jacobian, mass, scales, stiffness), None
-    bound = min(stiffness, sum(numerical_range(jacobian, mass, scales)))
+        low, near = _lowest_scale(jacobian, mass, scales, fastest), None
+    bound = min(fastest, sum(numerical_range(jacobian, mass, scales)))
     found = Spectrum.of(np.zeros(0), 0.0, np.zeros((size, 0)))
     pole, floor, cut = 1.137 * low, 0.0, -np.inf  # an odd factor keeps the pole off the spectrum
     while True:
         band = _Band(_shift_invert(jacobian, mass, scales, pole), pole, floor, cut, count)
         new, cut = band.search(scales, near if floor == 0 else None)
-        new = replace(new, errors=new.errors + ROUNDING * stiffness)
+        new = replace(new, errors=new.errors + ROUNDING * fastest)
         found = _merge(found, new, scales)
         if REACH * pole >= bound:
             break
@@ -75,7 +75,7 @@ def numerical_range(jacobian: Sparse, mass: Sparse, scales: Array) -> tuple[floa
     return max(float(np.max(right / lumped)), 0.0), float(np.max(up / lumped))
 
 
-def _stiffness(jacobian: Sparse, mass: Sparse, scales: Array) -> float:
+def stiffness(jacobian: Sparse, mass: Sparse, scales: Array) -> float:
     """The fastest rate in the differential equations."""
     inertia = abs(mass) @ scales
     moving = inertia > 0
@@ -91,14 +91,14 @@ def _shift_invert(
     return lambda block: factor.solve(mass @ (column * block)) / column
 
 
-def _lowest_scale(jacobian: Sparse, mass: Sparse, scales: Array, stiffness: float) -> float:
+def _lowest_scale(jacobian: Sparse, mass: Sparse, scales: Array, fastest: float) -> float:
     """Roughly the modulus of the sixth eigenvalue from the origin."""
-    pole = 1e-9 * stiffness
+    pole = 1e-9 * fastest
     apply = _shift_invert(jacobian, mass, scales, pole)
     arnoldi = Arnoldi(apply, apply(np.random.default_rng(0).standard_normal((len(scales), 1))))
     arnoldi.extend(16)
     inverses = np.sort(np.abs(arnoldi.ritz().values))[::-1]
-    return float(np.clip(1 / max(inverses[5], 1e-300), pole, stiffness))
+    return float(np.clip(1 / max(inverses[5], 1e-300), pole, fastest))
 
 
 class _Band:
@@ -145,7 +145,7 @@ class _Band:
             return start
         known = (near.vectors.real + near.vectors.imag) / scales[:, None]
         mixed: Array = (
-            known / np.linalg.norm(known, axis=0) @ random.normal(size=(len(near), block))
+            known / np.linalg.norm(known, axis=0) @ random.normal(size=(known.shape[1], block))
         )
         return mixed + start
 

@@ -16,6 +16,7 @@ class Spectrum:
     vectors: Array | None = None  # a column an exponent; never stored
     neutral: Array = field(default_factory=lambda: np.zeros(0, complex))  # removed by symmetry
     converged: bool = True  # if not, the count of unstable exponents is not to be trusted
+    whole: bool = False  # there are no others
 
     @classmethod
     def of(cls, exponents: Array, errors: Array | float, vectors: Array | None) -> "Spectrum":

@@ -30,44 +30,56 @@ MODERATE = 1e6  # the range of moduli within which the product may be formed
 TOLERANCE = 1e-8  # of Arnoldi's residuals; a hundred times that well inside the circle
 LIMIT = 400  # block steps
 
-Neutral = Callable[[Array], Array]  # phases -> (phase, unknown, direction)
+# From phases to neutral directions and gradients of conserved quantities: (phase, unknown, each).
+Neutral = Callable[[Array], tuple[Array, Array]]
 Map = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
 class _Carried:
-    """The neutral directions at each mesh point, and how faithfully the maps connect them."""
+    """The directions to leave out at each mesh point, their multipliers, and the others' error."""
 
     directions: Array
     multipliers: Array
-    mismatch: float
-
-    @property
-    def error(self) -> float:
-        return 3 * max(self.mismatch, np.abs(self.multipliers - 1).max(initial=0.0)) + 1e-10
+    error: float
 
 
-def _carry(maps: Sequence[Map], known: Array) -> _Carried:
-    """Carry the directions all the way round or, on a very unstable orbit, step by step."""
-    count = known.shape[2]
+def _carry(maps: Sequence[Map], known: Array, gradients: Array) -> _Carried:
+    """Carry the directions all the way round or, on a very unstable orbit, step by step.
+
+    Perturbations are taken within the level sets, so the gradients are left out as well.
+    """
+    count, ones = known.shape[2], np.ones(gradients.shape[2], complex)
     if not count:
-        return _Carried(known, np.zeros(0, complex), 1e-8)
-    carried, stepped = known.copy(), known.copy()
+        return _Carried(gradients, ones, 1e-7)
+    lengths, inverses = np.linalg.norm(known, axis=1), np.linalg.pinv(known)
+
+    def miss(k: int, arrived: Array) -> Array:
+        # A symmetry that holds only roughly, as for a front, may stretch its own direction.
+        expected = known[k] @ (inverses[k] @ arrived)
+        expected[:, 0] = known[k, :, 0]
+        relative: Array = (arrived - expected) / lengths[k]
+        return relative
+
+    # A miss counts after one more step, which damps the stiff part that moves no multiplier.
+    carried, missed, turn, stepwise = known.copy(), np.zeros_like(known[0]), np.eye(count), 0.0
     with np.errstate(all="ignore"):
-        for k, apply in enumerate(maps):
-            both = apply(np.hstack([carried[k], known[k]]))
-            carried[k + 1], stepped[k + 1] = both[:, :count], both[:, count:]
-        lengths = np.linalg.norm(known, axis=1)
-        whole = np.max(np.linalg.norm(carried[-1] - known[-1], axis=0) / lengths[-1])
-        stepwise = np.linalg.norm(np.linalg.norm(stepped - known, axis=1) / lengths)
-        inverses = np.linalg.pinv(known)
-    if whole <= stepwise:
+        for k, apply in enumerate(maps, 1):
+            parts = np.hsplit(apply(np.hstack([carried[k - 1], known[k - 1], missed])), 3)
+            carried[k], missed, turn = parts[0], miss(k, parts[1]), inverses[k] @ parts[1] @ turn
+            stepwise += np.sum(parts[2] ** 2)
+        last = np.hsplit(
+            maps[0](np.hstack([np.nan_to_num(miss(-1, carried[-1])).clip(-1e9, 1e9), missed])), 2
+        )
+        whole, stepwise = np.linalg.norm(last[0]), np.sqrt(stepwise + np.sum(last[1] ** 2))
+    if whole <= stepwise and np.isfinite(carried).all():
         turn, carried[-1] = inverses[-1] @ carried[-1], known[0]
-        return _Carried(carried, np.linalg.eigvals(turn) + 0j, float(whole))
-    turn = np.eye(count)
-    for factor in inverses[1:] @ stepped[1:]:
-        turn = factor @ turn
-    return _Carried(known, np.linalg.eigvals(turn) + 0j, float(stepwise))
+    else:
+        carried, whole = known, stepwise
+    error = 3 * max(float(whole), abs(turn[0, 0] - 1)) + 1e-10
+    return _Carried(
+        np.dstack([carried, gradients]), np.append(np.linalg.eigvals(turn), ones), error
+    )
 
 
 def floquet_spectrum(
@@ -84,17 +96,22 @@ def floquet_spectrum(
     `sizes` holds each unknown's typical size. The vectors are the modes at time 0.
     """
     column = sizes[:, None]
+
+    def scaled(mesh: Array) -> tuple[Array, Array]:
+        directions, gradients = neutral(mesh)
+        return directions / column, gradients * column
+
     if backward or len(sizes) <= SMALL_SIZE:
         chain = (backward_chain if backward else small_chain)(orbit, sizes)
-        spectrum = _of_chain(chain, neutral(chain.mesh) / column, whole=True)
+        spectrum = _of_chain(chain, *scaled(chain.mesh), whole=True)
     else:
         mesh, maps = sparse_chain(orbit, sizes, workspace)
         if len(sizes) <= max(DENSE_SIZE, 6 * count):
             chain = Chain(mesh, np.array([apply(np.eye(len(sizes))) for apply in maps]), len(sizes))
-            spectrum = _of_chain(chain, neutral(mesh) / column, whole=False)
+            spectrum = _of_chain(chain, *scaled(mesh), whole=False)
         else:
             start = None if near is None or near.vectors is None else near.vectors / column
-            spectrum = _by_arnoldi(maps, _carry(maps, neutral(mesh) / column), count, start)
+            spectrum = _by_arnoldi(maps, _carry(maps, *scaled(mesh)), count, start)
         shown = max(int(np.count_nonzero(spectrum.growth > NEGLIGIBLE)), 2)
         if len(sizes) > DENSE_SIZE:
             shown = min(shown, spectrum.unstable + spectrum.marginal + count)
@@ -111,12 +128,12 @@ def floquet_mode(orbit: Orbit, sizes: Array, logarithm: complex, backward: bool)
     return mode
 
 
-def _of_chain(chain: Chain, known: Array, whole: bool) -> Spectrum:
+def _of_chain(chain: Chain, known: Array, gradients: Array, whole: bool) -> Spectrum:
     """`whole` asks for the small multipliers too, to their own relative accuracy."""
-    if chain.restriction is not None:
-        known = chain.restriction @ known
-    carried = _carry([partial(np.matmul, matrix) for matrix in chain.maps], known)
-    removed = known.shape[2]
+    if chain.restriction is not None and chain.basis is not None:
+        known, gradients = chain.restriction @ known, chain.basis.T @ gradients
+    carried = _carry([partial(np.matmul, matrix) for matrix in chain.maps], known, gradients)
+    removed = carried.directions.shape[2]
     bases = np.linalg.qr(carried.directions, "complete")[0][:, :, removed:]
     factors = bases[1:].transpose(0, 2, 1) @ chain.maps @ bases[:-1]
     rank, vectors = chain.rank - removed, None

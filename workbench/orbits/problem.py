@@ -71,12 +71,13 @@ class OrbitProblem(SolutionProblem):
 
     @cached_property
     def weights(self) -> Array:  # type: ignore[override]
-        freed = self.timing.freed
-        extra = (
-            1.0 if freed is None else max(abs(self.fixed[freed]), abs(self.reference[-2])) or 1.0
-        )
         orbit = np.outer(self.scheme.weights, self._space_weights).ravel()
-        return np.concatenate([orbit, [extra**-2] * self.timing.extra, [self.scales.parameter**-2]])
+        return np.append(orbit, np.array([*self._extra_sizes(), self.scales.parameter]) ** -2)
+
+    def _extra_sizes(self) -> list[float]:
+        freed = self.timing.freed
+        size = 1.0 if freed is None else max(abs(self.fixed[freed]), abs(self.reference[-2]))
+        return [size or 1.0] * self.timing.extra
 
     @cached_property
     def backward(self) -> bool:
@@ -99,11 +100,11 @@ class OrbitProblem(SolutionProblem):
         last: tuple[Array, Orbit] | None = self.__dict__.get("_last")
         if last is None or not np.array_equal(last[0], x):
             x = x.copy()
-            orbit = Orbit(
-                self.model, self.parameters(x), self.period(x), self.scheme, self.unknowns(x)
-            )
-            last = self.__dict__["_last"] = x, orbit
+            last = self.__dict__["_last"] = x, self._orbit(x)
         return last[1]
+
+    def _orbit(self, x: Array) -> Orbit:
+        return Orbit(self.model, self.parameters(x), self.period(x), self.scheme, self.unknowns(x))
 
     def slices(self, x: Array) -> Slices:
         return self.orbit(x).at(self.scheme.times)
@@ -145,19 +146,26 @@ class OrbitProblem(SolutionProblem):
 
     def residual(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            collocation = self.model.evaluate(self.orbit(x).collocated).ravel()
+            orbit = self.orbit(x)
+            collocation = orbit.model.evaluate(orbit.collocated).ravel()
             return np.concatenate([collocation, self._phase_rows @ (x - self.reference)])
 
     def linearise(self, x: Array) -> Linearisation:
         orbit = self.orbit(x)
         system = orbit.system
-        columns = [self._parameter_column(orbit, name) for name in self.free]
-        if self.timing.period is None:
-            columns.insert(0, self._stretch_column(orbit))
-        border = np.column_stack([column.ravel() for column in columns]), self._phase_rows
+        columns, rows = self._border(orbit)
+        border = np.column_stack(columns), rows
         if self.model.size <= DIRECT_SIZE:
             return assembled(system, x, *border)
         return KrylovLinearisation(system, x, *border, self.weights, self.workspace, self.backward)
+
+    def _border(self, orbit: Orbit) -> tuple[list[Array], Array]:
+        """The derivatives by the unknowns after the coefficients, and the further equations."""
+        names = [name for name in (self.timing.freed, self.parameter) if name is not None]
+        columns = [self._parameter_column(orbit, name) for name in names]
+        if self.timing.period is None:
+            columns.insert(0, self._stretch_column(orbit))
+        return columns, self._phase_rows
 
     def _stretch_column(self, orbit: Orbit) -> Array:
         """The derivative by log T."""
@@ -166,14 +174,14 @@ class OrbitProblem(SolutionProblem):
         column: Array = orbit.system.masses.block_diagonal() @ at.rate.ravel()
         if not self.model.autonomous:
             later, earlier = (
-                self.model.evaluate(replace(at, t=at.t * (1 + change))) for change in (1e-6, -1e-6)
+                orbit.model.evaluate(replace(at, t=at.t * (1 + change))) for change in (1e-6, -1e-6)
             )
             column = column + (later - earlier).ravel() / 2e-6
         return column
 
     def _parameter_column(self, orbit: Orbit, name: str) -> Array:
-        column = self.model.evaluate(orbit.collocated, Variation(parameter=name)).ravel()
-        if isinstance(self.timing.period, str):
+        column = orbit.model.evaluate(orbit.collocated, Variation(parameter=name)).ravel()
+        if isinstance(self.timing.period, str) and name in self.fixed:
             value = orbit.parameters[name]
             change = 1e-6 * (abs(value) or self.scales.parameter)
             longer, shorter = (
@@ -183,11 +191,11 @@ class OrbitProblem(SolutionProblem):
             column = column + np.log(longer / shorter) / (2 * change) * self._stretch_column(orbit)
         return column
 
-    def neutral(self, orbit: Orbit, phases: Array) -> Array:
-        """The solutions of the variational equation that symmetry provides: here, u̇."""
+    def neutral(self, orbit: Orbit, phases: Array) -> tuple[Array, Array]:
+        """The variational equation's solutions that symmetry provides, and conserved gradients."""
         rates = orbit.at(phases).rate
         assert rates is not None
-        return rates[:, :, None][:, :, : int(self.model.autonomous)]
+        return rates[:, :, None][:, :, : int(self.model.autonomous)], np.zeros((*rates.shape, 0))
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
         orbit = self.orbit(x)

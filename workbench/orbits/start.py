@@ -36,8 +36,12 @@ def orbit_start(
     options: TimeOptions,
     settings: Settings,
     knots: Array | None = None,
+    framed: Callable[[OrbitProblem, Array], tuple[OrbitProblem, Array]] | None = None,
 ) -> State:
-    """`guess` maps fractions of the period to states; `knots` are where it changes, if known."""
+    """`guess` maps fractions of the period to states; `knots` are where it changes, if known.
+
+    `framed` adds what the model's symmetries need.
+    """
     states = guess(np.linspace(0, 1, 32, endpoint=False))
     if not (model.autonomous or _has_period(model, states[:4], parameters, period)):
         raise ModelError(
@@ -62,7 +66,7 @@ def orbit_start(
         scheme = better.scheme
     if timing.extra and not shape.departures(problem.orbit(x), problem.mode_weights())[0] > 1e-9:
         raise ModelError("The guess does not change in time. Give one that oscillates.")
-    state = settled(problem, x, settings)
+    state = settled(*(framed(problem, x) if framed else (problem, x)), settings)
     assert isinstance(state.problem, OrbitProblem)
     turns = _turns(state.problem, state.x)
     if turns == 1:
@@ -80,6 +84,7 @@ def orbit_start(
         timing,
         options,
         settings,
+        framed=framed,
     )
 
 

@@ -9,13 +9,15 @@ from workbench.continuation.departure import Departure
 from workbench.continuation.problem import State
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
+from workbench.linear.spectrum import Spectrum
 from workbench.orbits.period import Timing
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.schemes import Scheme
 from workbench.orbits.time_mesh import TimeMesh, TimeOptions
 from workbench.space.model import Model
 from workbench.space.slices import Slices
-from workbench.steady.normal_forms import hopf_form
+from workbench.steady.expansion import Expansion
+from workbench.steady.normal_forms import HopfForm, hopf_form
 from workbench.steady.problem import SteadyProblem
 
 DRIFT = 0.1  # of the multiplier that leaves 1; further, and the next doubling may have been skipped
@@ -36,6 +38,18 @@ def hopf_departure(state: State, z: Array, side: int, options: TimeOptions) -> D
     assert isinstance(steady, SteadyProblem) and special and special.frequency and spectrum
     at, frequency = steady.expansion(state.x), special.frequency
     form = hopf_form(at, frequency, at.kernel(frequency, special.multiplicity), z)
+    return expanded_orbit(at, form, frequency, spectrum, side, options)
+
+
+def expanded_orbit(
+    at: Expansion,
+    form: HopfForm,
+    frequency: float,
+    spectrum: Spectrum,
+    side: int,
+    options: TimeOptions,
+) -> Departure:
+    """The small orbits that the normal form predicts."""
     scheme, policy = first_mesh(at.model, at.u, at.parameters, options)
     wave = np.exp(2j * np.pi * scheme.nodes)[:, None]
 
@@ -43,7 +57,7 @@ def hopf_departure(state: State, z: Array, side: int, options: TimeOptions) -> D
         coefficients = scheme.fit(np.broadcast_to(values.real, (scheme.size, len(at.u))))
         return np.concatenate([coefficients.ravel(), [log_period, parameter]])
 
-    origin = vector(at.u, np.log(2 * np.pi / frequency), state.x[-1])
+    origin = vector(at.u, np.log(2 * np.pi / frequency), at.parameters[at.parameter])
     linear = vector(2 * side * form.first * wave, 0.0, 0.0)
     quadratic = vector(
         form.mean + 2 * form.second * wave**2,
@@ -127,10 +141,7 @@ def orbit_kernel(state: State) -> tuple[State, Array]:
         problem.orbit(state.x).system.masses.block_diagonal(),
         problem.weights * state.tangent,
     )
-    random = np.random.default_rng(0).standard_normal((count, len(root)))
-    basis = (random / root) * np.append(
-        np.sqrt(scheme.weights).repeat(len(problem.sizes)), [0] * (problem.timing.extra + 1)
-    )
+    basis = np.random.default_rng(0).standard_normal((count, len(root))) / root
     for _ in range(3):
         for vector in basis:
             load = masses @ (scheme.values @ problem.unknowns(vector)).ravel()

@@ -59,29 +59,24 @@ class Expansion:
         return Kernel(basis, left @ np.linalg.inv(left.conj().T @ (self.mass @ basis)).conj().T)
 
     def _separated(self, basis: Array) -> Array:
-        """Diagonalise second moments that weigh each axis and field differently.
+        """Diagonalise moments that weigh each axis and field differently.
 
         They commute with the reflections of a box, so its modes come out as products of sines.
         """
         if basis.shape[1] == 1:
             return basis
-        model = self.model
-        nodal = model.mode_fields(basis.T)
-        moments = np.zeros((basis.shape[1],) * 2, basis.dtype)
-        gram = np.zeros_like(moments)
+        model, moment = self.model, np.zeros(self.model.size)
         for index, name in enumerate(model.field_names):
-            values = nodal[name].reshape(basis.shape[1], -1)
-            weight = np.full(values.shape[1], 1.0 + index)
+            nodes = model.nodes(name)
+            weight = np.linspace(0, 0.5, len(nodes))
             if model.dimension:
-                offsets = model.nodes(name) - model.nodes(name).mean(axis=0)
-                weight += (offsets / np.abs(offsets).max()) ** 2 @ 0.37 ** np.arange(
-                    model.dimension
-                )
-            else:
-                weight += np.linspace(0, 0.5, len(weight))
-            moments += (values.conj() * weight) @ values.T
-            gram += values.conj() @ values.T
-        separated: Array = basis @ eigh(moments, gram)[1]
+                distances = np.abs(nodes - nodes.mean(axis=0))
+                distances /= distances.max()
+                weight = (distances**2 + distances / 2) @ 0.37 ** np.arange(model.dimension)
+            block = model.blocks[name]
+            moment[block] = model.state({name: 1 + index + weight}, self.parameters)[block]
+        tested = (basis * (moment > 0)[:, None] / self.sizes[:, None] ** 2).conj().T
+        separated: Array = basis @ eigh((tested * moment) @ basis, tested @ basis)[1]
         return separated
 
     def _normalised(self, vector: Array) -> Array:

@@ -10,6 +10,7 @@ mean square, the amplitude obeys
 along u̇ as well takes care of a mass matrix that depends on the state.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,19 +65,21 @@ def _along(kernel: Kernel, z: Array | None) -> tuple[Array, Array]:
     return kernel.basis @ z, kernel.adjoint @ z
 
 
+def regular_solver(at: Expansion, kernel: Kernel) -> Callable[[Array], Array]:
+    """From r to the h with J h + r = 0, both taken off the kernel."""
+    count = kernel.basis.shape[1]
+    rows = np.hstack([(at.mass.T @ kernel.adjoint).T, np.zeros((count, count))])
+    bordered = Bordered(at.jacobian, at.mass @ kernel.basis, rows)
+    return lambda rhs: bordered.solve(np.append(-rhs, np.zeros(count)))[:-count]
+
+
 def branch_form(
     at: Expansion, tangent: Array, kernel: Kernel | None = None, z: Array | None = None
 ) -> BranchForm:
     """`tangent` is the parent's. At a multiple point, the equations are projected onto z."""
     kernel = kernel or at.kernel(0.0, 1)
     v, w = _along(kernel, z)
-    count = kernel.basis.shape[1]
-    rows = np.hstack([(at.mass.T @ kernel.adjoint).T, np.zeros((count, count))])
-    bordered = Bordered(at.jacobian, at.mass @ kernel.basis, rows)
-
-    def solve(rhs: Array) -> Array:
-        return bordered.solve(np.append(-rhs, np.zeros(count)))[:-count]
-
+    solve = regular_solver(at, kernel)
     drift = solve(at.derivative(Variation(parameter=at.parameter)))
     mode, onward = Variation(v), Variation(drift, parameter=at.parameter)
     square = at.derivative(mode, mode)

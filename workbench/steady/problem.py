@@ -55,8 +55,10 @@ class SteadyProblem(SolutionProblem):
         return Expansion(self.model, x[:-1], self.parameters(x), self.parameter, self.scales)
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
-        at = self.expansion(x)
-        if not self.model.diffuses_backward(at.u, at.parameters):
+        return self._spectrum_of(self.expansion(x), count, near)
+
+    def _spectrum_of(self, at: Expansion, count: int, near: Spectrum | None) -> Spectrum:
+        if not at.model.diffuses_backward(at.u, at.parameters):
             return rightmost(at.jacobian, at.mass, at.sizes, count, near)
         if self.model.size > DENSE_LIMIT:
             raise ModelError(
@@ -71,7 +73,9 @@ class SteadyProblem(SolutionProblem):
             return [Special("fold")]
         if not len(event.critical):
             return [unresolved("The parameter turns back, but no eigenvalue vanishes.")]
-        return [self._special(event, *group) for group in spectrum.by_frequency(event.critical)]
+        specials = [self._special(event, *group) for group in spectrum.by_frequency(event.critical)]
+        also_fold = event.turned and event.crossed and specials[0].kind == "branch"
+        return [Special("fold")] * also_fold + specials
 
     def _special(self, event: Event, frequency: float, multiplicity: int) -> Special:
         if frequency == 0 and multiplicity == 1 and event.turned and event.crossed:

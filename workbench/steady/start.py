@@ -5,7 +5,9 @@ Euler steps of growing length follow the dynamics (pseudo-transient continuation
 SIAM J. Numer. Anal. 35, 1998).
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +24,8 @@ from workbench.linear.pulse import pulse
 from workbench.space.model import Model
 from workbench.steady.problem import SteadyProblem
 
+Steady = TypeVar("Steady", bound=SteadyProblem)
+
 RELAXATION_STEPS = 300
 RELAXATION_CHANGE = 0.2  # relative change of the state that one pseudo-time step aims at
 
@@ -29,42 +33,53 @@ RELAXATION_CHANGE = 0.2  # relative change of the state that one pseudo-time ste
 def steady_start(
     model: Model, guess: Array, parameters: Parameters, parameter: str, settings: Settings
 ) -> State:
+    def sized(x: Array) -> SteadyProblem:
+        scales = Scales.of(model, x[:-1], parameters, abs(float(x[-1])) or 1.0)
+        return SteadyProblem(model, dict(parameters), parameter, scales)
+
+    x = np.append(guess, parameters[parameter])
+    return first_at(*solved(sized(x), x, sized, settings), settings)
+
+
+def solved(
+    problem: Steady,
+    guess: Array,
+    sized: Callable[[Array], Steady],
+    settings: Settings,
+    newton_first: bool = True,
+) -> tuple[Steady, Array]:
+    """The solution at the guess's parameter. `sized` gives the problem scaled for a state."""
+    model, row = problem.model, parameter_row(len(guess))
     if not model.autonomous:
         raise ModelError(
             "The equations depend on t, so they have no steady states. Use simulate() and "
             "start_orbit()."
         )
-    x = np.append(guess, parameters[parameter])
-    problem = _sized(model, x, parameters, parameter)
-    if not np.isfinite(problem.residual(x)).all():
+    if not np.isfinite(problem.residual(guess)).all():
         raise ConvergenceError(
             "The equations give NaN or infinity at the guess (fields left out of it are 0). Give "
             "a guess inside the domain of every root, logarithm and division."
         )
-    row = parameter_row(len(x))
     try:
-        try:
-            x = converge(problem, x, row, settings.tolerance)
-        except Rejected:
-            x = converge(problem, _relaxed(problem, x), row, settings.tolerance)
+        x = None
+        with suppress(Rejected):
+            x = converge(problem, guess, row, settings.tolerance).copy() if newton_first else None
+        if x is None:
+            relaxed, x = _relaxed(problem, guess)
+            x = converge(relaxed, x, row, settings.tolerance)
         # The guess set the scales so far. What has all but vanished may be exactly zero.
         vanished = block_sizes(model, x[:-1]) < NOISE * np.array(problem.scales.sizes)
-        for block, zero in zip(model.blocks.values(), vanished, strict=True):
+        for name, zero in zip(model.field_names, vanished, strict=False):
             if zero:
-                x[block] = 0.0
-        x = converge(_sized(model, x, parameters, parameter), x, row, settings.tolerance)
+                x[model.blocks[name]] = 0.0
+        x = converge(sized(x), x, row, settings.tolerance)
     except (Rejected, SingularMatrix):
-        raise ConvergenceError(_failure(problem, np.append(guess, x[-1]))) from None
-    return first_at(_sized(model, x, parameters, parameter), x, settings)
+        raise ConvergenceError(_failure(problem, guess)) from None
+    return sized(x), x
 
 
-def _sized(model: Model, x: Array, parameters: Parameters, parameter: str) -> SteadyProblem:
-    scales = Scales.of(model, x[:-1], parameters, abs(float(x[-1])) or 1.0)
-    return SteadyProblem(model, dict(parameters), parameter, scales)
-
-
-def _relaxed(problem: SteadyProblem, x: Array) -> Array:
-    at, residual = problem.expansion(x), problem.residual(x)
+def _relaxed(problem: SteadyProblem, x: Array) -> tuple[SteadyProblem, Array]:
+    at, residual = SteadyProblem.expansion(problem, x), problem.residual(x)
     inertia = abs(at.mass) @ at.sizes
     rates = (abs(at.jacobian) @ at.sizes + np.abs(residual))[inertia > 0] / inertia[inertia > 0]
     duration = 0.1 / (rates.max(initial=0.0) or 1.0)
@@ -76,14 +91,13 @@ def _relaxed(problem: SteadyProblem, x: Array) -> Array:
         if not (size < 5 * RELAXATION_CHANGE and np.isfinite(following).all()):
             duration /= 4
             continue
-        x, residual = x + change, following
+        x = x + change
         if size < 1e-12:
             break
-        scales = problem.scales.following(problem.model, x[:-1], 1.0)
-        problem = replace(problem, scales=scales)
-        at = problem.expansion(x)
+        problem = problem.centred(x, 1.0)
+        at, residual = SteadyProblem.expansion(problem, x), problem.residual(x)
         duration *= min(2.0, RELAXATION_CHANGE / size)
-    return x
+    return problem, x
 
 
 def _failure(problem: SteadyProblem, x: Array) -> str:
@@ -94,6 +108,5 @@ def _failure(problem: SteadyProblem, x: Array) -> str:
         f"the guess, where the residual is up to {residual.max():.3g} (in {worst!r}); then "
         f"{RELAXATION_STEPS} implicit time steps of growing length and Newton again. Give a "
         "closer guess, start at parameters where the solution is known, or use simulate() to "
-        "see where the dynamics goes. A continuous symmetry or a conserved quantity that is not "
-        "declared also makes Newton's method fail."
+        "see where the dynamics goes."
     )

@@ -1,6 +1,6 @@
 """A point: one solution on a branch."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,12 +13,17 @@ from workbench.errors import ModelError
 from workbench.linear.spectrum import Spectrum
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.space.model import Model
+from workbench.space.symmetries import Continuous
 from workbench.study import arguments, following, refining, simulation, spectra, starting, switching
 from workbench.study.handle import Handle
+from workbench.study.motion import InMotion
 from workbench.study.payloads import point_key, unpack_spectrum
 from workbench.study.records import PointRecord
+from workbench.study.speeds import Speeds
 from workbench.study.switching import Direction
 from workbench.study.trajectory import Trajectory
+from workbench.symmetry.generators import speed_name
+from workbench.symmetry.steady import SymmetricProblem
 
 if TYPE_CHECKING:
     from workbench.study.branch import Branch
@@ -26,7 +31,7 @@ if TYPE_CHECKING:
 REGULAR = Special("regular", 0)
 
 
-class Point(Handle):
+class Point(Handle, InMotion):
     """A steady state or a periodic orbit, with its stability and the ways on from it."""
 
     _noun = "point"
@@ -37,6 +42,7 @@ class Point(Handle):
         facts += [f"period {self.period:.8g}"] if self.period else []
         facts += [f"frequency {self.frequency:.8g}"] if self.frequency and not self.period else []
         facts += [f"multiplicity {self.multiplicity}"] if self.multiplicity > 1 else []
+        facts += [f"{speed_name(s)} {v:.8g}" for s, v in self.speeds.items() if abs(v) > 1e-8]
         facts += [self.criticality] if self.criticality else []
         facts += [f"{self.unstable} unstable"] if self.unstable is not None else []
         why = f". {self.doubt}" if self.doubt else ""
@@ -101,12 +107,10 @@ class Point(Handle):
         problem, x = self._solution
         return problem.slices(x).t if self.period else None
 
-    def fields_at(self, times: float | Iterable[float]) -> dict[str, Array]:
-        """The fields at any times, from the orbit's own interpolant; time is the first axis."""
+    def _motion(self, times: Array) -> tuple[dict[str, Array], Mapping[Continuous, Array]]:
         problem, x = self._solution
-        return problem.model.fields(
-            problem.slices_at(x, np.array(arguments.numbers(times, "times")))
-        )
+        shifts = {symmetry: speed * times for symmetry, speed in self.speeds.items()}
+        return problem.model.fields(problem.slices_at(x, times)), shifts
 
     @property
     def period(self) -> float | None:
@@ -116,6 +120,31 @@ class Point(Handle):
     def frequency(self) -> float | None:
         """Angular: of an orbit, or of the critical pair at a Hopf point."""
         return 2 * np.pi / self.period if self.period else self._special.frequency
+
+    @property
+    def speeds(self) -> Speeds[float]:
+        """Those of the frame in which the solution is steady or periodic, by symmetry."""
+        return Speeds.of(self.model, self._record.values)
+
+    @property
+    def isotropy(self) -> list[str]:
+        """The declared reflections and rotations that leave a steady state as it is."""
+        problem = self._solution[0]
+        if not isinstance(problem, SymmetricProblem):
+            return []
+        return [problem.structure.group.motions[k].name(self.model) for k in problem.isotropy[1:]]
+
+    @property
+    def block_sizes(self) -> dict[str, int]:
+        """The size of each representation's block in the Jacobian of a symmetric steady state."""
+        problem = self._solution[0]
+        blocks = problem.blocks(problem.model) if isinstance(problem, SymmetricProblem) else []
+        return {block.name: block.basis.shape[1] for block in blocks}
+
+    @property
+    def representation(self) -> str | None:
+        """At a bifurcation of a symmetric steady state: the block of the critical modes."""
+        return self._special.details.get("representation")
 
     @property
     def time_error(self) -> float | None:
@@ -135,7 +164,11 @@ class Point(Handle):
     @property
     def coefficients(self) -> dict[str, float]:
         """Those of the normal form; docs/methods.md gives their normalisation."""
-        return {name: value for name, value in self._special.details.items() if name != "why"}
+        return {
+            name: value
+            for name, value in self._special.details.items()
+            if not isinstance(value, str)
+        }
 
     @property
     def rotation_number(self) -> float | None:
@@ -235,8 +268,10 @@ class Point(Handle):
             index = leave(self._ledger, self.id, direction, z, side, amplitude, options)
         return self.study._branch(index)
 
-    def start(self, parameter: str, *, free: str | None = None, **time: Any) -> "Branch":
-        """Continue the same solution in another parameter.
+    def start(
+        self, parameter: str | Continuous, *, free: str | None = None, **time: Any
+    ) -> "Branch":
+        """Continue the same solution in another parameter, or along a symmetry's group orbit.
 
         For an orbit, `free` names a parameter that varies so as to keep the period, and the
         options of `switch` choose another time discretisation.

@@ -10,6 +10,7 @@ from workbench.continuation.problem import State
 from workbench.continuation.solution import SolutionProblem
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
+from workbench.evolution.freezing import freeze
 from workbench.evolution.history import MOST_VALUES, History
 from workbench.evolution.integrator import integrate
 from workbench.space.model import Model
@@ -36,8 +37,8 @@ def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **option
     state = ledger.state(point)
     problem = state.problem
     assert isinstance(problem, SolutionProblem)
-    model, values = problem.model, problem.parameters(state.x)
-    u = problem.slices(state.x).u[0]
+    model, values = problem.source, problem.parameters(state.x)
+    u = problem.slices(state.x).u[0, : model.size]
     payloads: dict[str, Payload] = {}
     if isinstance(perturb, Mapping):
         change = model.state(perturb, values) - model.state(None, values)
@@ -66,14 +67,14 @@ def _along_mode(state: State, size: float | None) -> Array:
     assert isinstance(problem, SolutionProblem)
     special = state.located
     if size == 0 or (size is None and not special):
-        return np.zeros(problem.model.size)
+        return np.zeros(problem.source.size)
     stored = state.spectrum
     spectrum = (
         spectra.computed(state, 6) if stored is None else spectra.with_critical(state, stored)
     )
     index = min(spectrum.unstable, len(spectrum) - 1) if special else 0
     mode: Array = spectra.mode(state, spectrum, index).real
-    return mode * (size or NUDGE / np.sqrt(mode**2 @ problem.mode_weights()))
+    return mode * (size or NUDGE / np.sqrt(mode**2 @ problem.mode_weights()[: len(mode)]))
 
 
 def _simulate(
@@ -92,7 +93,11 @@ def _simulate(
     call = target, "simulate", {"duration": duration, **given, **chosen}
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
-    legs = integrate(model, u, parameters, 0.0, duration, chosen.get("tolerance", TOLERANCE))
+    tolerance = chosen.get("tolerance", TOLERANCE)
+    if chosen.get("freeze"):
+        speeds, legs = freeze(model, u, parameters, duration, tolerance)
+    else:
+        speeds, legs = (), integrate(model, u, parameters, 0.0, duration, tolerance)
     times = np.linspace(0, duration, chosen["samples"]) if "samples" in chosen else None
     history = History.of(legs, times)
     with ledger.lock:
@@ -104,7 +109,9 @@ def _simulate(
             "parameters": dict(parameters),
             "parent": target[1] if target[0] == "point" else None,
         }
-        payload = Payload({}, {"times": history.times, "states": history.states})
+        payload = Payload(
+            {"speeds": list(speeds)}, {"times": history.times, "states": history.states}
+        )
         entries = [record, ledger.action(*call, result=("trajectory", index))]
         ledger.commit(entries, {**payloads, trajectory_key(index): payload})
     return index
@@ -112,8 +119,12 @@ def _simulate(
 
 def _checked(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
     chosen = {name: value for name, value in options.items() if value is not None}
-    if unknown := set(chosen) - {"tolerance", "samples"}:
-        raise ModelError(f"Unknown option {unknown.pop()!r}. There are tolerance and samples.")
+    if unknown := set(chosen) - {"tolerance", "samples", "freeze"}:
+        raise ModelError(
+            f"Unknown option {unknown.pop()!r}. There are tolerance, samples and freeze."
+        )
+    if chosen.pop("freeze", False):
+        chosen["freeze"] = True
     if "tolerance" in chosen:
         chosen["tolerance"] = arguments.positive(chosen["tolerance"], "tolerance")
         if not 1e-13 <= chosen["tolerance"] <= 0.1:

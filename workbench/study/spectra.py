@@ -76,6 +76,6 @@ def mode(state: State, stored: Spectrum, index: int) -> Array:
         and distances[index] <= distances.min() + 1e-7 * abs(value) + stored.errors[index]
         else int(np.argmin(distances))
     )
-    vector = problem.mode(x, fresh, place)
+    vector = problem.mode(x, fresh, place)[: problem.source.size]
     normalised: Array = vector / vector[np.argmax(np.abs(vector))]
     return normalised

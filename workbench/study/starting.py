@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from workbench.arrays import Array, Parameters
+from workbench.continuation.problem import State
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import first_at
@@ -20,12 +22,19 @@ from workbench.orbits.start import orbit_start, restarted
 from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.space.model import Model
+from workbench.space.symmetries import Continuous
 from workbench.steady.start import steady_start
 from workbench.study import arguments, guesses
 from workbench.study.archive import Payload
+from workbench.study.diagnosis import diagnosed
 from workbench.study.founding import found
 from workbench.study.ledger import Ledger
 from workbench.study.trajectory import Trajectory
+from workbench.symmetry import checks
+from workbench.symmetry.generators import speed_name
+from workbench.symmetry.group_orbit import GroupOrbitProblem
+from workbench.symmetry.start import framed_orbit, symmetric_start
+from workbench.symmetry.steady import SymmetricProblem
 
 STUDY = ("study", 0)
 SETTLING = 12  # periods of time stepping for a guess from which Newton fails
@@ -44,7 +53,10 @@ def steady(ledger: Ledger, parameter: Any, guess: Any, parameters: Any) -> int:
     call = STUDY, "start", {"parameter": name, "guess": kept, "parameters": changed or None}
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
-    state = steady_start(model, u, values, name, ledger.settings)
+    start = symmetric_start if model.symmetries else steady_start
+    state = diagnosed(
+        lambda: start(model, u, values, name, ledger.settings), model, u[None], values
+    )
     return found(ledger, state, ledger.settings, call, payloads=payloads)
 
 
@@ -89,26 +101,40 @@ def orbit(
         return recalled
     prescribed = None if model.autonomous and freed is None else period or length
     timing = Timing(prescribed, 1, freed, options.phase or "integral")
-    settings = ledger.settings
-    try:
-        state = orbit_start(model, function, length, values, name, timing, options, settings, knots)
-    except ConvergenceError as failure:
-        u = function(np.zeros(1))[0]
-        if traced or model.diffuses_backward(u, values):
-            raise
-        try:  # the dynamics improves the guess, if the orbit is stable
-            history = History.of(integrate(model, u, values, 0.0, SETTLING * length, 1e-5))
-            known = None if model.autonomous else length
-            function, length, knots = _last_period(model, history, values, known)
-            length = length if prescribed is None else timing.prescribed(model, values)
-            state = orbit_start(
-                model, function, length, values, name, timing, options, settings, knots
-            )
-        except ConvergenceError:
-            raise ConvergenceError(
-                f"{failure} Stepping in time for {SETTLING} periods first did not help."
-            ) from None
-    return found(ledger, state, settings, call, payloads=payloads)
+    speeds = {} if traced is None else traced._mean_speeds(length)
+    start = partial(
+        orbit_start,
+        model,
+        parameters=values,
+        parameter=name,
+        timing=timing,
+        options=options,
+        settings=ledger.settings,
+        framed=partial(framed_orbit, speeds=speeds) if model.symmetries else None,
+    )
+    if model.symmetries:
+        checks.verify(model, values)
+        checks.lasting(model, values, name, ())
+
+    def begin() -> State:
+        try:
+            return start(function, length, knots=knots)
+        except ConvergenceError as failure:
+            u = function(np.zeros(1))[0]
+            if traced or model.diffuses_backward(u, values):
+                raise
+            try:  # the dynamics improves the guess, if the orbit is stable
+                history = History.of(integrate(model, u, values, 0.0, SETTLING * length, 1e-5))
+                better = _last_period(model, history, values, None if model.autonomous else length)
+                return start(
+                    better[0], better[1] if prescribed is None else length, knots=better[2]
+                )
+            except ConvergenceError:
+                advice = f"Stepping in time for {SETTLING} periods first did not help."
+                raise ConvergenceError(f"{failure} {advice}") from None
+
+    state = diagnosed(begin, model, function(np.arange(16) / 16), values)
+    return found(ledger, state, ledger.settings, call, payloads=payloads)
 
 
 def _freed(model: Model, parameter: str, free: Any) -> str | None:
@@ -178,6 +204,10 @@ def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: T
     settings = ledger.branches[ledger.points[point].branch].settings
     problem = state.problem
     assert isinstance(problem, SolutionProblem)
+    if isinstance(parameter, Continuous):
+        parameter = speed_name(parameter).replace("speed", "shift")
+    if str(parameter).startswith("shift_") and parameter not in problem.model.parameters:
+        return _along_group_orbit(ledger, point, parameter)
     name = arguments.parameter_name(problem.model, parameter)
     freed = _freed(problem.model, name, free)
     call = ("point", point), "start", {"parameter": name, "free": freed, **options.given()}
@@ -192,4 +222,19 @@ def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: T
         raise ModelError(f"Point {point} is a steady state, so only the parameter can be given.")
     else:
         first = first_at(*problem.towards(name, x), settings)
+    return found(ledger, first, settings, call, "start")
+
+
+def _along_group_orbit(ledger: Ledger, point: int, shift: str) -> int:
+    state, speed = ledger.state(point), shift.replace("shift", "speed")
+    if not (isinstance(state.problem, SymmetricProblem) and speed in state.problem.frame.speeds):
+        raise ModelError(
+            f"Point {point} has no group orbit for {shift!r}. It must be a steady state that is "
+            "moved by a declared Translation, Rotation or Gauge."
+        )
+    call = ("point", point), "start", {"parameter": shift}
+    if (recalled := ledger.recall(*call)) is not None:
+        return recalled
+    settings = ledger.branches[ledger.points[point].branch].settings
+    first = first_at(*GroupOrbitProblem.of(state.problem, state.x, speed), settings)
     return found(ledger, first, settings, call, "start")

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,13 @@ from workbench.orbits.switching import hopf_departure, orbit_departure, orbit_ke
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.switching import steady_departure
+from workbench.study.diagnosis import diagnosed
 from workbench.study.founding import found
 from workbench.study.ledger import Ledger
+from workbench.symmetry.directions import Direction, steady_directions
+from workbench.symmetry.orbits import FramedOrbitProblem
+from workbench.symmetry.steady import SymmetricProblem
+from workbench.symmetry.switching import symmetric_departure
 
 SWITCHABLE = ("branch", "hopf", "period_doubling")
 NO_WAY_OUT = {
@@ -27,27 +31,19 @@ NO_WAY_OUT = {
 }
 
 
-@dataclass(frozen=True)
-class Direction:
-    """A branch that leaves a point. `z` holds its coefficients in the kernel basis."""
-
-    name: str
-    z: tuple[complex, ...]
-    criticality: str | None = None
+__all__ = ["Direction"]
 
 
 def directions(state: State) -> list[Direction]:
     special = state.special
     if special is None or special.kind not in SWITCHABLE:
         return []
+    if isinstance(state.problem, SteadyProblem):
+        return steady_directions(state)
     if special.multiplicity > 1:
         rows = np.eye(special.multiplicity).tolist()
         return [Direction(f"mode {k}", tuple(row)) for k, row in enumerate(rows, 1)]
-    names = {"hopf": "periodic orbit", "period_doubling": "doubled orbit", "branch": "orbit"}
-    name = names[special.kind]
-    if special.kind == "branch" and isinstance(state.problem, SteadyProblem):
-        name = "transcritical" if special.criticality == "transcritical" else "pitchfork"
-    return [Direction(name, (1.0,), special.criticality)]
+    return [Direction("doubled orbit" if special.kind == "period_doubling" else "orbit", (1.0,))]
 
 
 def kernel(state: State) -> list[Array]:
@@ -77,7 +73,11 @@ def coefficients(state: State, direction: Any, z: Any) -> Array:
     if direction is not None and z is not None:
         raise ModelError("Give a direction or z, not both.")
     if z is None:
-        z = _chosen(state, direction).z
+        z = (
+            [1.0]
+            if special.multiplicity == 1 and direction is None
+            else _chosen(state, direction).z
+        )
     try:
         values = np.atleast_1d(np.asarray(z, complex))
     except (TypeError, ValueError):
@@ -115,13 +115,14 @@ def _chosen(state: State, direction: Any) -> Direction:
 
 def departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
     assert state.special is not None
+    steady = state.special.kind == "branch" and isinstance(state.problem, SteadyProblem)
+    if steady and options.given():
+        raise ModelError("Steady states leave this point, so the options about time do not apply.")
+    if isinstance(state.problem, SymmetricProblem | FramedOrbitProblem):
+        return symmetric_departure(state, z, side, options)
     if isinstance(state.problem, OrbitProblem):
         return orbit_departure(state, z, side, options)
-    if state.special.kind == "hopf":
-        return hopf_departure(state, z, side, options)
-    if options != TimeOptions():
-        raise ModelError("Steady states leave this point, so the options about time do not apply.")
-    return steady_departure(state, z, side)
+    return steady_departure(state, z, side) if steady else hopf_departure(state, z, side, options)
 
 
 def plain(z: Array) -> list[Any]:
@@ -165,7 +166,11 @@ def switch(
         warnings.warn(message, stacklevel=3)
         return twin
     settings = ledger.branches[ledger.points[point].branch].settings
-    first = depart(departure(state, unit, int(side), options), settings, amplitude)
+    way = departure(state, unit, int(side), options)
+    guess = way.problem.unknowns(way.predict(way.scale()))
+    first = diagnosed(
+        lambda: depart(way, settings, amplitude), way.problem.source, guess, way.problem.fixed
+    )
     details = {"z": given["z"] or [1.0], "side": int(side), **time}
     return found(ledger, first, settings, (("point", point), "switch", given), "switch", details)
 

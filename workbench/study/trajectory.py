@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 
 from workbench.arrays import Array
 from workbench.errors import ModelError
@@ -11,14 +12,16 @@ from workbench.evolution.history import History
 from workbench.space.model import Model
 from workbench.space.slices import Slices
 from workbench.study.handle import Handle
+from workbench.study.motion import InMotion
 from workbench.study.records import TrajectoryRecord
+from workbench.study.speeds import Speeds
 
 
 def trajectory_key(index: int) -> str:
     return f"trajectory/{index}"
 
 
-class Trajectory(Handle):
+class Trajectory(Handle, InMotion):
     """The fields in time, from `Study.simulate` or `Point.simulate`."""
 
     _noun = "trajectory"
@@ -31,11 +34,44 @@ class Trajectory(Handle):
     @property
     def _history(self) -> History:
         arrays = self._ledger.archive.load(trajectory_key(self.id)).arrays
-        return History(arrays["times"], arrays["states"])
+        return History(arrays["times"], arrays["states"][:, : self.model.size])
+
+    @property
+    def _frame(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The speeds and the shifts of a frozen trajectory, by name."""
+        payload = self._ledger.archive.load(trajectory_key(self.id))
+        names = payload.data.get("speeds", [])
+        extras = payload.arrays["states"][:, self.model.size :].T
+        return dict(zip(names, extras, strict=False)), dict(
+            zip(names, extras[len(names) :], strict=True)
+        )
+
+    def _motion(self, times: Array) -> tuple[dict[str, Array], Speeds[Array]]:
+        history = self._history
+        if not ((times >= history.times[0]) & (times <= history.times[-1] * (1 + 1e-12))).all():
+            raise ModelError(f"The trajectory covers the times from 0 to {history.times[-1]:g}.")
+        shifts = {
+            n: CubicSpline(history.times, values)(times) for n, values in self._frame[1].items()
+        }
+        at = Slices(history.since(times.min())(times), self.parameters, t=times)
+        return self.model.fields(at), Speeds.of(self.model, shifts)
 
     def _slices(self, which: slice = slice(None)) -> Slices:
         history = self._history
         return Slices(history.states[which], self.parameters, t=history.times[which])
+
+    def _mean_speeds(self, duration: float) -> dict[str, float]:
+        """Over the last stretch of that length."""
+        times = self.times
+        return {
+            name: float(shifts[-1] - np.interp(times[-1] - duration, times, shifts)) / duration
+            for name, shifts in self._frame[1].items()
+        }
+
+    @property
+    def speeds(self) -> Speeds[Array]:
+        """After freeze=True: the speeds of the frame at each time, by symmetry."""
+        return Speeds.of(self.model, self._frame[0])
 
     @property
     def model(self) -> Model:
@@ -62,10 +98,10 @@ class Trajectory(Handle):
 
     @property
     def table(self) -> pd.DataFrame:
-        """The norm and the observables at each time."""
+        """The norm, any speeds and the observables at each time."""
         at = self._slices()
         norm = np.sqrt(self.model.square_norm(at))
-        return pd.DataFrame({"t": at.t, "norm": norm, **self.model.observe(at)})
+        return pd.DataFrame({"t": at.t, "norm": norm, **self._frame[0], **self.model.observe(at)})
 
     def probe(self, field: str, position: Any) -> Array:
         """A field's value at one position, such as 0.5 or (0.5, 1), at each time."""

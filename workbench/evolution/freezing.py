@@ -1,0 +1,55 @@
+"""Freezing: time stepping in the frame in which the solution changes least (Beyn and Thümmler).
+
+Each step keeps the solution orthogonal to the group orbit of the step's start, and the speeds
+follow from that.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.scales import Scales
+from workbench.errors import ModelError
+from workbench.evolution.integrator import STAGES, Leg, integrate
+from workbench.orbits.rules import radau_derivative
+from workbench.space.model import Model
+from workbench.symmetry import checks
+from workbench.symmetry.framed import FramedModel
+from workbench.symmetry.start import broken_by, fitted_speeds
+from workbench.symmetry.structure import Frame
+
+
+def freeze(
+    model: Model, u: Array, p: Parameters, duration: float, tolerance: float
+) -> tuple[tuple[str, ...], Iterator[Leg]]:
+    """The names of the speeds, and steps whose values are u, the speeds and their integrals."""
+    checks.verify(model, p)
+    scales = Scales.of(model, u, p, 1.0)
+    frame, weights = (
+        Frame(broken_by(model, u, p, scales) if model.symmetries else (), ()),
+        scales.weights(model),
+    )
+    if not frame.speeds:
+        raise ModelError(
+            "There is nothing to freeze: the model must declare a Translation, Rotation or Gauge, "
+            "and the first state must not have that symmetry itself."
+        )
+
+    def framed(state: Array) -> Model:
+        return FramedModel(model, frame, state[: model.size], p, weights, conditions=[])
+
+    def legs() -> Iterator[Leg]:
+        shift, integral = (
+            np.zeros(len(frame.speeds)),
+            np.linalg.inv(radau_derivative(STAGES)[:, 1:]),
+        )
+        start = np.append(u, list(fitted_speeds(model, frame, u, p, weights).values()))
+        for leg in integrate(framed(u), start, p, 0.0, duration, tolerance, framed):
+            shifts = np.vstack(
+                [shift, shift + leg.duration * integral @ leg.values[1:, model.size :]]
+            )
+            shift = shifts[-1]
+            yield Leg(leg.start, leg.duration, np.hstack([leg.values, shifts]))
+
+    return frame.speeds, legs()

@@ -1,0 +1,28 @@
+"""Telling the user of a symmetry that was not declared, when a branch begins on it."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.problem import State
+from workbench.continuation.solution import SolutionProblem
+from workbench.errors import ConvergenceError
+from workbench.space.model import Model
+from workbench.symmetry.checks import undeclared
+
+
+def diagnosed(begin: Callable[[], State], model: Model, guess: Array, p: Parameters) -> State:
+    """`guess` has a row for each time."""
+    try:
+        state = begin()
+    except ConvergenceError as failure:
+        advice = undeclared(model, guess, p, np.roll(guess, -1, axis=0) - np.roll(guess, 1, axis=0))
+        raise ConvergenceError(f"{advice} {failure}" if advice else str(failure)) from None
+    problem = state.problem
+    assert isinstance(problem, SolutionProblem)
+    at = problem.slices(state.x)
+    if advice := undeclared(model, at.u, problem.parameters(state.x), at.rate):
+        warnings.warn(f"{advice} Until then, special points are not to be trusted.", stacklevel=4)
+    return state

@@ -1,0 +1,150 @@
+"""How a rigid motion of the domain, with a linear map of the fields, acts on the unknowns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.scope import AXES
+from workbench.space.model import Model
+from workbench.space.slices import Slices
+from workbench.space.symmetries import Dihedral, Reflection
+
+COINCIDENT = 1e-8  # of the domain's extent
+EQUIVARIANT = 1e-11  # the relative defect of F(g u) = g F(u) that is put down to rounding
+
+
+class Asymmetric(Exception):
+    """The mesh or the boundary conditions lack the symmetry; the text says which."""
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """(g u)(x) = fields · u(spaceᵀ x), with x taken from the domain's centre."""
+
+    space: Array
+    fields: Array
+
+    def __matmul__(self, other: "Motion") -> "Motion":
+        return Motion(self.space @ other.space, self.fields @ other.fields)
+
+    @cached_property
+    def key(self) -> bytes:
+        return (np.append(self.space, self.fields).round(8) + 0.0).tobytes()
+
+    @property
+    def angle(self) -> float:
+        """Of a rotation in the plane, or twice that of a mirror's line; in degrees."""
+        return round(float(np.degrees(np.arctan2(self.space[1, 0], self.space[0, 0]))), 6) % 360
+
+    def name(self, model: Model) -> str:
+        diagonal = np.diag(self.space)
+        if np.allclose(np.abs(diagonal), 1):
+            parts = [f"{AXES[k]} → −{AXES[k]}" for k in np.flatnonzero(diagonal < 0)]
+        elif np.linalg.det(self.space[:2, :2]) > 0:
+            parts = [f"turn by {self.angle:g}°"]
+        else:
+            parts = [f"mirror at {self.angle / 2:g}°"]
+        for row, name in zip(self.fields, model.field_names, strict=True):
+            source = int(np.argmax(np.abs(row)))
+            image = "−" * bool(row[source] < 0) + model.field_names[source]
+            if image != name and np.isclose(abs(row[source]), 1):
+                parts.append(f"{name} → {image}")
+        return ", ".join(parts) or "identity"
+
+
+def turning(size: int, pairs: list[tuple[int, int]], angle: float) -> Array:
+    """The matrix that turns each pair of coordinates."""
+    matrix = np.eye(size)
+    for pair in pairs:
+        matrix[np.ix_(pair, pair)] = [
+            [np.cos(angle), -np.sin(angle)],
+            [np.sin(angle), np.cos(angle)],
+        ]
+    return np.where(np.abs(matrix) < 1e-15, 0.0, matrix)
+
+
+def generating_motions(model: Model, symmetry: Reflection | Dihedral) -> list[Motion]:
+    index = model.field_names.index
+    space, fields = np.eye(model.dimension), np.eye(len(model.field_names))
+    if isinstance(symmetry, Reflection):
+        if symmetry.axis:
+            space[AXES.index(symmetry.axis)] *= -1
+        for first, second in symmetry.swap:
+            fields[[index(first), index(second)]] = fields[[index(second), index(first)]]
+        fields[[index(name) for name in symmetry.odd]] *= -1
+        return [Motion(space, fields)]
+    pairs = [(index(first), index(second)) for first, second in symmetry.vectors]
+    angle = 2 * np.pi / symmetry.order
+    space[1] *= -1
+    fields[[second for _, second in pairs]] *= -1
+    turn = Motion(turning(len(space), [(0, 1)], angle), turning(len(fields), pairs, angle))
+    return [turn, Motion(space, fields)]
+
+
+def action(model: Model, motion: Motion, shift: Array | None = None) -> Sparse:
+    """The orthogonal matrix on the unknowns. `shift` moves along periodic axes as well."""
+    numbers = model.mode_fields(np.arange(1.0, model.size + 1)[None])
+    if any((values != values.round()).any() for values in numbers.values()):
+        raise Asymmetric("the elements are not continuous Lagrange elements")
+    unknown = {name: values.astype(int).ravel() - 1 for name, values in numbers.items()}
+    rows, columns, data = [], [], []
+    for i, j in np.argwhere(motion.fields):
+        target, source = model.field_names[i], model.field_names[j]
+        found = unknown[source][_preimages(model, target, source, motion.space, shift)]
+        own, first = np.unique(unknown[target], return_index=True)  # once for periodic copies
+        free = (own >= 0) & (found[first] >= 0)
+        rows.append(own[free])
+        columns.append(found[first][free])
+        data.append(np.full(free.sum(), motion.fields[i, j]))
+    count = model.blocks[model.field_names[-1]].stop
+    entries = np.concatenate(data), (np.concatenate(rows), np.concatenate(columns))
+    matrix = sparse.csr_array(entries, (count, count))
+    if abs(matrix @ matrix.T - sparse.eye_array(count)).max() > 1e-9:
+        raise Asymmetric("the Dirichlet conditions are not")
+    return _with_means(model, matrix)
+
+
+def _preimages(model: Model, target: str, source: str, space: Array, shift: Array | None) -> Array:
+    nodes, candidates = model.nodes(target), model.nodes(source)
+    if not model.dimension:
+        return np.arange(len(nodes))
+    centre, low, extent = nodes.mean(axis=0), nodes.min(axis=0), np.ptp(nodes, axis=0)
+    wanted = (nodes - centre) @ space + centre
+    if shift is not None:
+        wanted = np.where(shift != 0, (wanted - shift - low) % extent + low, wanted)
+    distances, found = KDTree(candidates).query(wanted)
+    if len(nodes) != len(candidates) or distances.max() > COINCIDENT * extent.max():
+        raise Asymmetric("the mesh is not")
+    return np.asarray(found)
+
+
+def _with_means(model: Model, matrix: Sparse) -> Sparse:
+    """An integral in the equations is an unknown too, which keeps or changes its sign."""
+    count = matrix.shape[0]
+    if count == model.size:
+        return matrix
+    u = model.sample_states(1)[0]
+    states = np.array([u, np.append(matrix @ u[:count], u[count:])])
+    fields = model.fields(Slices(states, model.parameters))
+    before, after = (
+        model.state({name: values[k] for name, values in fields.items()}, model.parameters)[count:]
+        for k in (0, 1)
+    )
+    return sparse.csr_array(
+        sparse.block_diag([matrix, np.diag(np.where(before * after < 0, -1, 1))])
+    )
+
+
+def defect(model: Model, matrix: Sparse, parameters: Parameters) -> tuple[float, str]:
+    """How far F − M u̇ is from commuting with the matrix, and in which equation."""
+    u, rate = model.sample_states(2)
+    at = Slices(np.array([u, matrix @ u]), parameters, np.array([rate, matrix @ rate]))
+    before, after = np.nan_to_num(model.evaluate(at), nan=0, posinf=0, neginf=0)
+    errors, terms = np.abs(after - matrix @ before), np.abs(after) + abs(matrix) @ np.abs(before)
+    defects = {name: errors[b].max() / (terms[b].max() or 1) for name, b in model.blocks.items()}
+    worst = max(defects, key=lambda name: defects[name])
+    return float(defects[worst]), worst

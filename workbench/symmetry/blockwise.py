@@ -1,0 +1,88 @@
+"""Newton's method in the fixed-point block, and spectra block by block."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from workbench.arrays import Array, Sparse
+from workbench.continuation.direct import DirectLinearisation
+from workbench.linear.rightmost import rightmost
+from workbench.linear.spectrum import Spectrum
+from workbench.symmetry.groups import Block
+
+
+class FixedLinearisation(DirectLinearisation):
+    """Corrections keep the solution's symmetry, so no point that breaks it is singular here."""
+
+    def __init__(self, x: Array, matrix: Sparse, column: Array, block: Block) -> None:
+        super().__init__(x, matrix, column)
+        self._basis = block.basis
+        self._reduced = DirectLinearisation(
+            self._restricted(x), block.of(matrix), block.basis.T @ column
+        )
+        self._row: tuple[Array, Array] | None = None
+
+    def _restricted(self, vector: Array) -> Array:
+        return np.append(self._basis.T @ vector[:-1], vector[-1])
+
+    def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
+        if self._row is None or self._row[0] is not row:
+            self._row = row, self._restricted(row)
+        solution = self._reduced.solve(self._row[1], self._restricted(rhs), accuracy)
+        return np.append(self._basis @ solution[:-1], solution[-1])
+
+
+def commutes(matrix: Sparse, blocks: Sequence[Block], sizes: Array) -> bool:
+    """Whether the matrix keeps the blocks apart. A parameter may have broken the symmetry."""
+    random = np.random.default_rng(0)
+    for block in blocks:
+        vector = block.basis @ (block.sizes(sizes) * random.standard_normal(block.basis.shape[1]))
+        image = matrix @ vector
+        stray = np.abs(image - block.basis @ (block.basis.T @ image))
+        terms = abs(matrix) @ sizes
+        if (stray > 1e-9 * (terms + 1e-6 * terms.max())).any():
+            return False
+    return True
+
+
+def blockwise_spectrum(
+    jacobian: Sparse,
+    mass: Sparse,
+    sizes: Array,
+    count: int,
+    near: Spectrum | None,
+    blocks: Sequence[Block],
+) -> Spectrum:
+    """As `rightmost`. A block with partners is solved once, and counted for each."""
+    parts, cut = [], -np.inf
+    for block in blocks:
+        share = block.basis.shape[1] / len(sizes)
+        wanted = max(min(count, 2), min(count, ceil(2 * count * share)))
+        matrices = block.of(jacobian), block.of(mass)
+        part = rightmost(*matrices, block.sizes(sizes), wanted, _within(block, near))
+        if len(part) and not part.whole:
+            cut = max(cut, part.growth[-1] - part.errors[-1])
+        parts += [(part, basis @ part.vectors) for basis in block.partners]
+    merged = Spectrum.of(
+        np.concatenate([part.exponents for part, _ in parts]),
+        np.concatenate([part.errors for part, _ in parts]),
+        np.hstack([vectors for _, vectors in parts]),
+    )
+    converged = all(part.converged for part, _ in parts)
+    return replace(merged.select(merged.growth >= cut), converged=converged)
+
+
+def _within(block: Block, near: Spectrum | None) -> Spectrum | None:
+    """The nearby spectrum as a hint: its distinct values, and the vectors in this block."""
+    if near is None:
+        return None
+    vectors = None
+    if near.vectors is not None and len(near.vectors) == block.basis.shape[0]:
+        vectors = block.basis.T @ near.vectors
+        vectors = vectors[
+            :, np.linalg.norm(vectors, axis=0) > 0.5 * np.linalg.norm(near.vectors, axis=0)
+        ]
+    values = np.unique(near.exponents)
+    return Spectrum(values, np.zeros(len(values)), vectors)

@@ -1,0 +1,260 @@
+"""Declared symmetries are checked against the equations and the mesh; undeclared ones are found."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.scope import AXES
+from workbench.equations.symbols import Quantity, quantities
+from workbench.errors import ModelError
+from workbench.linear.factor import SingularMatrix, factorise
+from workbench.linear.rightmost import stiffness
+from workbench.space.mesh import SIDES
+from workbench.space.model import Model
+from workbench.space.pde import PDE
+from workbench.space.slices import Slices
+from workbench.space.symbolic import SymbolicModel
+from workbench.space.symmetries import (
+    Conserved,
+    Constraint,
+    Dihedral,
+    Gauge,
+    Reflection,
+    Rotation,
+    Symmetry,
+    Translation,
+)
+from workbench.symmetry.actions import (
+    EQUIVARIANT,
+    Asymmetric,
+    Motion,
+    action,
+    defect,
+    generating_motions,
+    turning,
+)
+from workbench.symmetry.densities import Density
+from workbench.symmetry.structure import Structure
+
+ROUND = 8  # the least order of rotation with which a mesh stands for a disk
+
+
+def verify(model: Model, parameters: Parameters) -> None:
+    for symmetry in model.symmetries:
+        if (why := _fault(model, symmetry, parameters)) is not None:
+            raise ModelError(f"{symmetry} is declared, but {why}. Correct it, or leave it out.")
+
+
+def lasting(
+    model: Model, parameters: Parameters, parameter: str, elements: Sequence[int]
+) -> tuple[int, ...]:
+    """The elements of the finite group that outlast a change of the parameter. All else must."""
+    structure = Structure.of(model)
+    if parameter in structure.freed:
+        raise ModelError(f"{parameter!r} is freed by a Constraint. Continue in another parameter.")
+    changed = dict(parameters)
+    for name in (*structure.freed, parameter):
+        changed[name] += 0.0137 * (abs(changed[name]) or 1.0)
+    for symmetry in model.symmetries:
+        if not isinstance(symmetry, Reflection | Dihedral) and _fault(model, symmetry, changed):
+            raise ModelError(
+                f"{symmetry} is declared, but does not hold once {parameter!r} changes. Leave it "
+                "out of a model that is continued in this parameter."
+            )
+    matrices = structure.group.matrices
+    return tuple(
+        k for k in elements if not k or defect(model, matrices[k], changed)[0] < EQUIVARIANT
+    )
+
+
+def mesh_has_group(model: Model) -> bool:
+    try:
+        return bool(Structure.of(model).group)
+    except Asymmetric:
+        return False
+
+
+def _fault(model: Model, symmetry: Symmetry, p: Parameters) -> str | None:
+    assert isinstance(model, SymbolicModel)
+    try:
+        if isinstance(symmetry, Translation):
+            return _translation_fault(model, symmetry)
+        if isinstance(symmetry, Conserved):
+            at = Slices(model.sample_states(1), p)
+            gradient = Density(model, symmetry.density).gradients(at)
+            rates, terms = _rates(model, gradient, at)
+            return (
+                None
+                if abs(rates[0]) <= 1e-9 * terms[0] and gradient.any()
+                else "the equations do not keep its mean"
+            )
+        for matrix in [] if isinstance(symmetry, Constraint) else _matrices(model, symmetry):
+            size, field = defect(model, matrix, p)
+            if size > EQUIVARIANT:
+                return f"the equation for {field!r}, or its boundary condition, is not symmetric"
+    except Asymmetric as fault:
+        return f"{fault} symmetric" if str(fault).endswith("not") else str(fault)
+    except SingularMatrix:
+        return "the mass matrix leaves the rate of that mean undetermined"
+    return None
+
+
+def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) -> list[Sparse]:
+    space, fields = np.eye(model.dimension), np.eye(len(model.field_names))
+    if isinstance(symmetry, Gauge):
+        pair = model.field_names.index(symmetry.real), model.field_names.index(symmetry.imag)
+        return [action(model, Motion(space, turning(len(fields), [pair], 0.7)))]
+    if not isinstance(symmetry, Rotation):
+        return [action(model, motion) for motion in generating_motions(model, symmetry)]
+    assert isinstance(model, PDE)
+    rim = model.domain.points[np.unique(model.domain.facet_vertices(model.domain.exterior)), :2]
+    radii = np.linalg.norm(rim, axis=1)
+    outer = int(np.count_nonzero(radii > (1 - 1e-8) * radii.max()))
+    inner = np.count_nonzero(radii < (1 + 1e-8) * radii.min())
+    if model.dimension > 2 or len(rim) in (outer, outer + inner):
+        for order in (k for k in range(min(outer, 64), ROUND - 1, -1) if outer % k == 0):
+            try:
+                return [
+                    action(model, Motion(turning(len(space), [(0, 1)], 2 * np.pi / order), fields))
+                ]
+            except Asymmetric:
+                continue
+    raise Asymmetric("the mesh is not that of a disk about the origin, as domains.disk makes it")
+
+
+def _translation_fault(model: SymbolicModel, symmetry: Translation) -> str | None:
+    assert isinstance(model, PDE)
+    axis, system = AXES.index(symmetry.axis), model.system
+    if not (model.domain.side(axis, 0).any() and model.domain.side(axis, 1).any()):
+        return f"the domain does not run straight along {symmetry.axis}"
+    texts = [
+        *system.equations.items(),
+        *((n, t) for n, row in system.mass.items() for t in row.values()),
+    ]
+    texts += [
+        (c.field, c.text)
+        for c in model.conditions
+        if model.dimension > 1 and c.part not in SIDES[axis]
+    ]
+    for name, text in texts:
+        scope = system.scope(model.volume)
+        expressions = [
+            scope.scalar(text, second_order=True),
+            *(r.operand for r in scope.reductions),
+        ]
+        if Quantity("coordinate", axis) in quantities(*expressions):
+            return f"the equation or boundary condition for {name!r} depends on {symmetry.axis}"
+    return None
+
+
+def _rates(model: Model, gradients: Array, at: Slices) -> tuple[Array, Array]:
+    """∇C · u̇ for each row of gradients, and the size of its terms.
+
+    One implicit Euler step of negligible length gives u̇ where there are algebraic equations too.
+    """
+    jacobian, mass = model.jacobians(at)[0], model.masses(at)[0]
+    step = 1e-10 / stiffness(jacobian, mass, np.ones(model.size))
+    tests = factorise((mass / step - jacobian).T).solve(gradients.T).T
+    force = model.evaluate(at)[0]
+    return tests @ force, np.abs(tests) @ np.abs(force)
+
+
+def undeclared(
+    model: Model, states: Array, p: Parameters, rates: Array | None = None
+) -> str | None:
+    """Advice, if the equations have a continuous symmetry that makes these states singular."""
+    if not isinstance(model, SymbolicModel):
+        return None
+    states = states[:, : model.size]
+    generators = Structure.of(model).generators
+    known = generators.apply(generators.names, states, p).reshape(states.size, -1)
+    if rates is not None and len(states) > 1:
+        known = np.column_stack([known, rates.ravel()])
+    found = [
+        text
+        for symmetry, text, matrix in _candidates(model)
+        if symmetry not in model.symmetries
+        and _moves(matrix, states, known)
+        and defect(model, matrix, p)[0] < EQUIVARIANT
+    ]
+    if not any(isinstance(symmetry, Conserved) for symmetry in model.symmetries):
+        found += [f'Conserved("{density}")' for density in _conserved(model, p)]
+    if not found:
+        return None
+    return (
+        "The equations have a symmetry or a conserved quantity that is not declared, which makes "
+        f"the Jacobian singular. Add symmetries=[{', '.join(found)}] to the model."
+    )
+
+
+def _moves(matrix: Sparse, states: Array, known: Array) -> bool:
+    """Whether the motion changes the states, in a way that the `known` directions do not."""
+    change = ((matrix - matrix.T) @ states.T).T.ravel()
+    stray = change - known @ np.linalg.lstsq(known, change, rcond=None)[0]
+    return bool(
+        np.linalg.norm(stray) > 0.3 * np.linalg.norm(change) > 1e-7 * np.linalg.norm(states)
+    )
+
+
+def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
+    if "_candidates" not in vars(model):
+        vars(model)["_candidates"] = found = []
+        trials: list[tuple[Symmetry, str]] = [
+            (Gauge(a, b), f'Gauge("{a}", "{b}")') for a, b in combinations(model.field_names[:6], 2)
+        ]
+        if isinstance(model, PDE):
+            trials += [(Translation(a), f'Translation("{a}")') for a in model.domain.periodic]
+            trials += [(Rotation(), "Rotation()")] * (model.domain.radius is not None)
+        for symmetry, text in trials:
+            try:
+                found.append((symmetry, text, _small_motion(model, symmetry)))
+            except Asymmetric:
+                continue
+    for symmetry, text, matrix in vars(model)["_candidates"]:
+        if not (
+            isinstance(symmetry, Gauge) and Gauge(symmetry.imag, symmetry.real) in model.symmetries
+        ):
+            yield symmetry, text, matrix
+
+
+def _small_motion(model: SymbolicModel, symmetry: Symmetry) -> Sparse:
+    if isinstance(symmetry, Gauge | Rotation):
+        return _matrices(model, symmetry)[0]
+    assert isinstance(model, PDE) and isinstance(symmetry, Translation)
+    axis, shift = AXES.index(symmetry.axis), np.zeros(model.dimension)
+    shift[axis] = np.ptp(model.domain.points[model.domain.cells[0], axis])
+    return action(model, Motion(np.eye(model.dimension), np.eye(len(model.field_names))), shift)
+
+
+def _conserved(model: SymbolicModel, p: Parameters) -> list[str]:
+    """The sums of fields with constant factors whose mean no state changes."""
+    u = model.sample_states(len(model.field_names) + 2)
+    mass = model.masses(Slices(u[:1], p))[0]
+    names = model.field_names
+    if not model.constant_mass or not names or len(names) > 20:
+        return []
+    forces = model.evaluate(Slices(u, p))
+    totals = np.array([forces[:, model.blocks[name]].sum(axis=1) for name in names]).T
+    terms = np.array([np.abs(forces[:, model.blocks[name]]).sum() for name in names])
+    if not np.isfinite(totals).all():
+        return []
+    terms[terms == 0] = 1
+    _, values, rows = np.linalg.svd(totals / terms)
+    inertia = np.array(
+        [[mass[model.blocks[a], model.blocks[b]].sum() for b in names] for a in names]
+    )
+    found = []
+    for row in rows[values < 1e-13]:
+        factors = row / terms @ inertia
+        if np.abs(factors).max() < 1e-6 * np.max(np.abs(row / terms).max() * np.abs(inertia)):
+            continue
+        factors = (factors / factors[np.argmax(np.abs(factors))]).round(9)
+        parts = [
+            f"{c:+.6g}*{n}".replace("+1*", "+").replace("-1*", "-")
+            for c, n in zip(factors, names, strict=True)
+            if c
+        ]
+        found.append(" ".join(f"{part[0]} {part[1:]}" for part in parts).removeprefix("+ "))
+    return found

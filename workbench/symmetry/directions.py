@@ -1,0 +1,236 @@
+"""The branches that leave a steady bifurcation point, one of each class of equivalent ones.
+
+They are the regular solutions of the bifurcation equations. Where those are degenerate, as under
+five or more rotations, the equivariant branching lemma supplies the directions that a mirror fixes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.problem import State
+from workbench.equations.scope import AXES
+from workbench.space.symmetries import Gauge, Rotation, Translation
+from workbench.steady.expansion import Expansion, Kernel
+from workbench.steady.normal_forms import branch_form, hopf_form
+from workbench.steady.problem import SteadyProblem
+from workbench.symmetry.reduced import Reduced, Root
+from workbench.symmetry.steady import SymmetricProblem
+
+SAME = 2e-3  # of the invariants, and of z: what a mesh leaves of an exact symmetry
+RANDOM_STARTS = 25  # for each dimension of the kernel
+MOST_MODES = 8
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A branch that leaves a point. `z` holds its coefficients in the kernel basis."""
+
+    name: str
+    z: tuple[complex, ...]
+    criticality: str | None = None
+
+
+@dataclass(frozen=True)
+class _Actions:
+    """What the symmetries of the point do to z."""
+
+    finite: list[Array]
+    continuous: dict[Translation | Rotation | Gauge, Array]
+
+    @classmethod
+    def on(cls, problem: SteadyProblem, at: Expansion, kernel: Kernel) -> "_Actions":
+        if not isinstance(problem, SymmetricProblem):
+            return cls([], {})
+        tests = (at.mass.T @ kernel.adjoint).conj().T
+        finite = [tests @ (g @ kernel.basis) for g in problem.actions(at.model, problem.isotropy)]
+        generators, weights = problem.structure.generators, problem.space_weights
+        continuous = {}
+        if generators.names:
+            effects = generators.effects(kernel.basis.T, at.parameters, weights, modes=True)
+            for symmetry, name, effect in zip(
+                generators.symmetries, generators.names, effects.T, strict=True
+            ):
+                if name not in problem.frame.speeds and effect.any():
+                    images = effect.reshape(-1, len(weights)) / np.sqrt(weights)
+                    continuous[symmetry] = tests[:, : len(weights)] @ images.T
+        return cls(finite, continuous)
+
+    def family(self, z: Array, hopf: bool) -> int:
+        """The dimension of z's orbit under the continuous symmetries and the shift in time."""
+        images = [a @ z / np.abs(a).max() for a in self.continuous.values()] + [1j * z] * hopf
+        stacked = np.reshape([np.append(v.real, v.imag) for v in images], (len(images), 2 * len(z)))
+        return (
+            int(np.count_nonzero(np.linalg.svd(stacked, compute_uv=False) > 0.05)) if images else 0
+        )
+
+    def axial(self, hopf: bool) -> Iterator[Array]:
+        """The lines that an element fixes; at a Hopf point, up to a shift in time."""
+        for matrix in [] if self.continuous else self.finite:
+            values, vectors = np.linalg.eig(matrix)
+            for value, vector in zip(values, vectors.T, strict=True):
+                if np.count_nonzero(np.abs(values - value) < SAME) == 1 and (
+                    hopf or abs(value - 1) < SAME
+                ):
+                    yield vector if hopf else vector.real
+
+    def conjugate(self, a: Array, b: Array) -> bool:
+        return any(abs(np.vdot(b, g @ a)) > 1 - SAME**2 * 10 for g in self.finite)
+
+
+def steady_directions(state: State) -> list[Direction]:
+    problem, special = state.problem, state.special
+    assert isinstance(problem, SteadyProblem) and special is not None
+    frequency, count = special.frequency or 0.0, special.multiplicity
+    if count == 1 and not isinstance(problem, SymmetricProblem):
+        name = "periodic orbit" if frequency else _simple_name(special.criticality)
+        return [Direction(name, (1.0,), special.criticality)]
+    if count > MOST_MODES:
+        return [Direction(f"mode {k}", tuple(z)) for k, z in enumerate(np.eye(count).tolist(), 1)]
+    at = problem.expansion(state.x)
+    kernel = at.kernel(frequency, count)
+    actions = _Actions.on(problem, at, kernel)
+    found = []
+    for z in [np.ones(1)] if count == 1 else _classes(Reduced.of(at, kernel, frequency), actions):
+        if count == 1:
+            criticality = special.criticality
+        elif frequency:
+            criticality = hopf_form(at, frequency, kernel, z).criticality
+        else:
+            criticality = branch_form(
+                at, np.append(state.tangent[: len(at.u)], state.tangent[-1]), kernel, z
+            ).criticality
+        name = (
+            _wave_name(problem, z, actions)
+            if frequency
+            else _pattern_name(problem, state.x, kernel, z, criticality)
+        )
+        found.append(Direction(name, _tidy(z), criticality))
+    return _told_apart(found, at, kernel)
+
+
+def _classes(reduced: Reduced, actions: _Actions) -> list[Array]:
+    count, hopf = len(reduced.linear), reduced.hopf
+    roots: list[Root] = []
+    for z in sorted(actions.axial(hopf), key=lambda z: tuple(-np.real(_tidy(z)).round(3))):
+        root = reduced.solve(z) if reduced.residual(z) < 1e-5 else None
+        if root is not None and not any(actions.conjugate(root.z, other.z) for other in roots):
+            roots.append(root)
+    random = np.random.default_rng(0).standard_normal((RANDOM_STARTS * count, count, 2))
+    plain = [z for z in _plain_starts(count, hopf) if reduced.residual(z) < 1e-5]
+    others = [*_plain_starts(count, hopf)][:200] + list(
+        random @ [1, 1j] if hopf else random[:, :, 0]
+    )
+    for number, start in enumerate(plain + others):
+        root = reduced.solve(start)
+        # A family that no declared symmetry explains is represented by its plainest member.
+        if root is None or (number >= len(plain) and root.neutral > actions.family(root.z, hopf)):
+            continue
+        alike = (np.allclose(root.invariants, r.invariants, SAME, SAME) for r in roots)
+        # A declared finite group decides; without one, equal invariants point to a symmetry.
+        exact = len(actions.finite) > 1 and not actions.continuous and root.neutral == hopf
+        if (exact or not any(alike)) and not any(actions.conjugate(root.z, r.z) for r in roots):
+            roots.append(root)
+    used = [np.flatnonzero(np.abs(root.z) > SAME).tolist() for root in roots]
+    return [roots[k].z for k in sorted(range(len(roots)), key=lambda k: (len(used[k]), used[k]))]
+
+
+def _plain_starts(count: int, hopf: bool) -> list[Array]:
+    entries = (1, -1, 1j, 0) if hopf and count <= 4 else (1, -1, 0) if count <= 5 else (1, 0)
+    starts = [
+        np.array(z, complex if hopf else float) for z in product(entries, repeat=count) if any(z)
+    ]
+    return sorted((z for z in starts if z[z != 0][0] == 1), key=np.count_nonzero)
+
+
+def _tidy(z: Array) -> tuple[complex, ...]:
+    """With its first largest entry 1, and without rounding noise."""
+    z = (z / z[np.argmax(np.abs(z) > (1 - 1e-6) * np.abs(z).max())]).round(8) + 0.0
+    return tuple(complex(v) if v.imag else float(v.real) for v in z.astype(complex))
+
+
+def _simple_name(criticality: str | None) -> str:
+    return "transcritical" if criticality == "transcritical" else "pitchfork"
+
+
+def _pattern_name(
+    problem: SteadyProblem, x: Array, kernel: Kernel, z: Array, criticality: str | None
+) -> str:
+    if len(z) > 1:
+        used = np.flatnonzero(np.abs(z) > SAME) + 1
+        signs = "".join(f" {'+' if z[k - 1] * z[used[0] - 1] > 0 else '-'} {k}" for k in used[1:])
+        return f"mode{'s' * bool(signs)} {used[0]}{signs}"
+    if isinstance(problem, SymmetricProblem) and problem.frame.speeds:
+        n, count = problem.source.size, len(problem.frame.speeds)
+        mode = kernel.basis[:, 0] * np.sqrt(problem.mode_weights())
+        resting = np.abs(x * np.sqrt(problem.weights))[n : n + count] < 1e-10
+        drifting = resting & (np.abs(mode[n : n + count]) > 1e-9 * np.linalg.norm(mode))
+        if drifting.any():
+            return (
+                "rotating wave" if "speed_rotation" in problem.frame.speeds else "travelling wave"
+            )
+    return _simple_name(criticality)
+
+
+def _wave_name(problem: SteadyProblem, z: Array, actions: _Actions) -> str:
+    def turns(matrix: Array) -> bool:
+        image = matrix @ z
+        number = np.vdot(z, image)
+        return bool(
+            abs(number.imag) > 0.05 * np.abs(matrix).max() > np.linalg.norm(image - number * z)
+        )
+
+    spatial = {s: a for s, a in actions.continuous.items() if not isinstance(s, Gauge)}
+    for symmetry, matrix in spatial.items():
+        if turns(matrix):
+            return "rotating wave" if isinstance(symmetry, Rotation) else "travelling wave"
+    if isinstance(problem, SymmetricProblem) and problem.frame.speeds:
+        return "modulated wave"
+    if len(z) == 1:
+        return (
+            "phase rotation" if any(map(turns, actions.continuous.values())) else "periodic orbit"
+        )
+    if spatial:
+        # A standing wave has one wave number, in equal parts for both ways.
+        squares = [a @ a / np.abs(a).max() ** 2 for a in spatial.values()]
+        pure = all(np.linalg.norm(s @ z - np.vdot(z, s @ z) * z) < 0.05 for s in squares)
+        even = all(abs(np.vdot(z, a @ z)) < 0.05 * np.abs(a).max() for a in spatial.values())
+        return "standing wave" if pure and even else "mixed wave"
+    if len(actions.finite) > 1:
+        return "rotating wave" if any(map(turns, actions.finite)) else "standing wave"
+    return (
+        "standing wave" if abs(z @ z) > 1 - SAME and problem.model.dimension else "periodic orbit"
+    )
+
+
+def _told_apart(found: list[Direction], at: Expansion, kernel: Kernel) -> list[Direction]:
+    """Where names repeat, add the axis along which a pattern varies, or else a number."""
+    names = [direction.name for direction in found]
+    if at.model.dimension > 1:
+        for k, direction in enumerate(found):
+            if [d.name for d in found].count(direction.name) > 1:
+                axes = _varying_axes(at, kernel.basis @ np.array(direction.z))
+                names[k] += f" in {axes[0]}" * (len(axes) == 1)
+    numbered = [
+        f"{name} ({names[: k + 1].count(name)})" if names.count(name) > 1 else name
+        for k, name in enumerate(names)
+    ]
+    return [replace(direction, name=name) for direction, name in zip(found, numbered, strict=True)]
+
+
+def _varying_axes(at: Expansion, mode: Array) -> list[str]:
+    name, values = max(
+        at.model.mode_fields(mode[None]).items(), key=lambda item: np.abs(item[1]).max()
+    )
+    nodes, axes = at.model.nodes(name), []
+    for axis in range(at.model.dimension):
+        lines = np.unique(np.delete(nodes, axis, axis=1).round(9), axis=0, return_inverse=True)[
+            1
+        ].ravel()
+        first = np.unique(lines, return_index=True)[1]
+        if np.abs(values[0] - values[0, first[lines]]).max() > SAME * np.abs(values).max():
+            axes.append(AXES[axis])
+    return axes

@@ -1,0 +1,72 @@
+"""Moving nodal fields along a group orbit, as between a moving frame and the laboratory."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.equations.scope import AXES
+from workbench.space.model import Model
+from workbench.space.pde import PDE
+from workbench.space.symmetries import Continuous, Gauge, Translation
+from workbench.symmetry.actions import turning
+
+
+def carried(
+    model: Model, fields: Mapping[str, Array], shifts: Mapping[Continuous, Array]
+) -> dict[str, Array]:
+    """exp(−φ ξ) of fields whose first axis is time, with a φ for each symmetry and time."""
+    moved = dict(fields)
+    for symmetry, amounts in shifts.items():
+        if not amounts.any():
+            continue
+        if isinstance(symmetry, Gauge):
+            real, imag = moved[symmetry.real], moved[symmetry.imag]
+            turned = ((real + 1j * imag).T * np.exp(1j * amounts)).T
+            moved |= {symmetry.real: turned.real, symmetry.imag: turned.imag}
+            continue
+        assert isinstance(model, PDE)
+        for name, rows in moved.items():
+            places = (_origins(model, name, symmetry, amount) for amount in amounts)
+            probes = (model.probe(name, points, extrapolate=True) for points in places)
+            moved[name] = np.array([probe @ row for probe, row in zip(probes, rows, strict=True)])
+    return moved
+
+
+def _origins(model: PDE, field: str, symmetry: Continuous, amount: float) -> Array:
+    """Where each node's value comes from. Beyond the end of a long interval, the end's value."""
+    nodes = model.nodes(field)
+    if not isinstance(symmetry, Translation):
+        return nodes @ turning(model.dimension, [(0, 1)], amount)
+    along = nodes[:, AXES.index(symmetry.axis)]
+    low, high = along.min(), along.max()
+    if symmetry.axis in model.domain.periodic:
+        along[:] = (along - amount - low) % (high - low) + low
+    else:
+        along[:] = np.clip(along - amount, low, high)
+    return nodes
+
+
+def carried_points(points: Array, shifts: Mapping[Continuous, Array]) -> Array:
+    """Positions in the moving frame, a row for each time, as the laboratory sees them."""
+    plane = points[:, 0] + 1j * points[:, 1]
+    for symmetry, amounts in shifts.items():
+        if isinstance(symmetry, Translation):
+            plane = plane + amounts * {"x": 1, "y": 1j}[symmetry.axis]
+        elif not isinstance(symmetry, Gauge):
+            plane = plane * np.exp(1j * amounts)
+    return np.column_stack([plane.real, plane.imag])
+
+
+def tips(nodes: Array, triangles: Array, first: Array, second: Array) -> Array:
+    """At each time, where two fields both vanish, nearest to the last such place; else NaN."""
+    path, last = np.full((len(first), 2), np.nan), nodes.mean(axis=0)
+    for k, (a, b) in enumerate(zip(first[:, triangles], second[:, triangles], strict=True)):
+        shares = np.cross(a, b)  # barycentric coordinates, but for their sum
+        totals = shares.sum(axis=1, keepdims=True)
+        shares = shares / np.where(totals == 0, np.nan, totals)
+        inside = (shares >= -1e-12).all(axis=1)
+        if inside.any():
+            places = np.einsum("ij,ijk->ik", shares[inside], nodes[triangles[inside]])
+            last = path[k] = places[np.argmin(np.linalg.norm(places - last, axis=1))]
+    return path

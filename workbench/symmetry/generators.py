@@ -1,0 +1,141 @@
+"""Continuous symmetries by their generators ξ, and the equations in a frame that moves along them.
+
+With u(t) = exp(−s t ξ) U(t), the equations become M U̇ = F(U) + s M ξU, where the speed s is one
+more parameter (Beyn and Thümmler, SIAM J. Appl. Dyn. Syst. 3, 2004).
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.linear.factor import Factor, factorise
+from workbench.space.boundary import Dirichlet
+from workbench.space.slices import Slices, Variation
+from workbench.space.symbolic import SymbolicModel
+from workbench.space.symmetries import Continuous, Gauge, Rotation, Translation
+
+MOVED = 1e-6  # a relative change along the whole group orbit below this is none
+MESH_NOISE = 0.05  # what a mesh makes of a symmetry that it has only approximately
+
+
+def speed_name(symmetry: Continuous) -> str:
+    """The table's column."""
+    if isinstance(symmetry, Gauge):
+        return f"speed_{symmetry.real}{symmetry.imag}"
+    return f"speed_{symmetry.axis if isinstance(symmetry, Translation) else 'rotation'}"
+
+
+def _applied(symmetry: Continuous, field: str) -> str:
+    if isinstance(symmetry, Translation):
+        return f"d{symmetry.axis}({field})"
+    if isinstance(symmetry, Rotation):
+        return f"(x*dy({field}) - y*dx({field}))"
+    return {symmetry.real: symmetry.imag, symmetry.imag: f"(-{symmetry.real})"}.get(field, "0")
+
+
+def variant(model: SymbolicModel, **changes: Any) -> SymbolicModel:
+    return type(model)(**(model.arguments() | {"symmetries": None} | changes))
+
+
+def auxiliary(model: SymbolicModel, equations: Mapping[str, str], **changes: Any) -> SymbolicModel:
+    """Other expressions over the same unknowns, to be assembled by the same machinery."""
+    changes |= {"mass": None, "observables": None}
+    if boundary := model.arguments().get("boundary"):
+        by_part = {name: c if isinstance(c, Mapping) else {None: c} for name, c in boundary.items()}
+        kept = {
+            name: {part: c for part, c in parts.items() if isinstance(c, Dirichlet)}
+            for name, parts in by_part.items()
+        }
+        changes["boundary"] = {name: p.get(None, p) for name, p in kept.items() if p}
+    return variant(
+        model, equations={n: equations.get(n, "0") for n in model.field_names}, **changes
+    )
+
+
+class Generators:
+    """Those of a model's continuous symmetries, the ones in space first."""
+
+    def __init__(self, model: SymbolicModel, symmetries: Sequence[Continuous]) -> None:
+        self.model = model
+        self.symmetries = sorted(symmetries, key=lambda symmetry: isinstance(symmetry, Gauge))
+        self.names = [speed_name(symmetry) for symmetry in self.symmetries]
+        self._count = model.blocks[model.field_names[-1]].stop  # without the means
+
+    def _terms(self, symmetries: Sequence[Continuous], field: str) -> str:
+        return " + ".join(f"{speed_name(s)}*{_applied(s, field)}" for s in symmetries)
+
+    @cached_property
+    def moving(self) -> SymbolicModel:
+        """The model with a parameter for each speed."""
+        if not self.symmetries:
+            return self.model
+        arguments = self.model.arguments()
+        equations = {}
+        for name, text in arguments["equations"].items():
+            row = arguments["mass"].get(name, {name: "1"})
+            drift = "".join(
+                f" + ({m}\n)*({self._terms(self.symmetries, f)})" for f, m in row.items()
+            )
+            equations[name] = f"({text}\n){drift}"
+        parameters = arguments["parameters"] | dict.fromkeys(self.names, 0.0)
+        return variant(self.model, equations=equations, parameters=parameters)
+
+    @cached_property
+    def _assembler(self) -> tuple[SymbolicModel, Factor]:
+        symmetries = list(self.symmetries)
+        if Rotation() in symmetries:  # the gradient is what a rotation's effect is compared with
+            symmetries = list(dict.fromkeys([*symmetries, Translation("x"), Translation("y")]))
+        model = auxiliary(
+            self.model,
+            {name: self._terms(symmetries, name) for name in self.model.field_names},
+            parameters={**self.model.parameters, **{speed_name(s): 0.0 for s in symmetries}},
+        )
+        return model, factorise(model.mass_matrix(np.zeros(model.size), model.parameters))
+
+    def apply(self, names: Sequence[str], u: Array, p: Parameters, modes: bool = False) -> Array:
+        """ξu for (m, n) states, or for perturbations if `modes`: (m, n, generator)."""
+        result = np.zeros((len(u), self.model.size, len(names)), u.dtype)
+        fields = u[:, : self._count]
+        at = Slices(np.zeros((1, self._count)) if modes else fields, p)
+        for k, name in enumerate(names):
+            model, gram = self._assembler
+            tested = model.evaluate(at, Variation(parameter=name), *[Variation(fields)] * modes)
+            result[:, : self._count, k] = gram.solve(tested.T).T
+        return result
+
+    def effects(self, u: Array, p: Parameters, weights: Array, modes: bool = False) -> Array:
+        """ξu for each generator as a weighted column; exactly 0 where u has that symmetry."""
+        root = np.sqrt(weights)[:, None]
+        effects = (root * self.apply(self.names, u, p, modes)).reshape(u[:, : len(root)].size, -1)
+        lengths, size = np.linalg.norm(effects, axis=0), np.linalg.norm(root.T * u[:, : len(root)])
+        for k, symmetry in enumerate(self.symmetries):
+            extent = (
+                1.0 if isinstance(symmetry, Gauge) else np.ptp(self.model.nodes(), axis=0).max()
+            )
+            least = MOVED * size / (extent if isinstance(symmetry, Translation) else 1)
+            if isinstance(symmetry, Rotation):
+                gradient = root * self.apply(["speed_x", "speed_y"], u, p, modes)
+                least = max(least, MESH_NOISE * extent / 4 * np.linalg.norm(gradient))
+            if not lengths[k] > least:
+                effects[:, k] = 0
+        return effects
+
+    def broken(
+        self, u: Array, p: Parameters, weights: Array, rates: Array | None = None
+    ) -> tuple[str, ...]:
+        """The generators that move the states independently of each other, and of time."""
+        if not self.names:
+            return ()
+        known = [] if rates is None else [(np.sqrt(weights) * rates).ravel()]
+        active = []
+        for name, effect in zip(self.names, self.effects(u, p, weights).T, strict=True):
+            basis = np.linalg.qr(np.reshape(known, (len(known), len(effect))).T)[0]
+            if np.linalg.norm(effect - basis @ (basis.T @ effect)) > MESH_NOISE * np.linalg.norm(
+                effect
+            ):
+                known.append(effect)
+                active.append(name)
+        return tuple(active)

@@ -1,0 +1,68 @@
+"""Continuation along a group orbit: the parameter is how far the solution has been moved."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.direct import DirectLinearisation
+from workbench.continuation.problem import Problem
+from workbench.symmetry.framed import FramedModel
+from workbench.symmetry.steady import SymmetricProblem
+
+
+@dataclass(frozen=True, eq=False)
+class GroupOrbitProblem(SymmetricProblem):
+    """The phase condition asks for the offset that a shift φ gives: ⟨ξū, exp(−φ ξ) ū − ū⟩.
+
+    `fixed` holds the shift at the reference ū.
+    """
+
+    tag = "group orbit"
+
+    @classmethod
+    def of(cls, problem: SymmetricProblem, x: Array, speed: str) -> tuple[Self, Array]:
+        name, parts = (
+            speed.replace("speed", "shift"),
+            {f.name: getattr(problem, f.name) for f in fields(problem)},
+        )
+        parts |= {
+            "fixed": {**problem.parameters(x), name: 0.0},
+            "parameter": name,
+            "isotropy": (0,),
+        }
+        x = np.append(x[:-1], 0.0)
+        new = cls(**parts).centred(x, 1.0)
+        return replace(new, scales=replace(new.scales, parameter=3 / new._series[0])), x
+
+    def centred(self, x: Array, step: float) -> Self:
+        return replace(super().centred(x, step), fixed=self.parameters(x))
+
+    @property
+    def _row(self) -> int:
+        return self.source.size + self.frame.speeds.index(self.parameter.replace("shift", "speed"))
+
+    @cached_property
+    def _series(self) -> tuple[float, float]:
+        """|ξū| and |ξ²ū|² / |ξū|, by which the offset is −φ a + φ³ b / 6 + O(φ⁵)."""
+        assert isinstance(self.model, FramedModel)
+        index = self._row - self.source.size
+        once, name = self.model.directions[:, index], self.frame.speeds[index]
+        twice = self.structure.generators.apply([name], once[None], self.fixed, True)[0, :, 0]
+        length = float(np.sqrt(once**2 @ self.space_weights))
+        return length, float(twice**2 @ self.space_weights) / length
+
+    def residual(self, x: Array) -> Array:
+        residual, shift = super().residual(x), x[-1] - self.fixed[self.parameter]
+        residual[self._row] += shift * self._series[0] - shift**3 * self._series[1] / 6
+        return residual
+
+    def linearise(self, x: Array) -> DirectLinearisation:
+        column, shift = np.zeros((self.model.size, 1)), x[-1] - self.fixed[self.parameter]
+        column[self._row] = self._series[0] - shift**2 * self._series[1] / 2
+        return DirectLinearisation(x, self.model.jacobians(self.slices(x))[0], column)
+
+    def distance(self, x: Array, other: Problem, y: Array) -> float:
+        return np.inf  # all its points are one solution, and it goes round as often as asked

@@ -1,0 +1,195 @@
+"""Orbits in a moving frame and on level sets: modulated waves, and orbits with conserved means.
+
+The speeds are constant, and each has an integral phase condition ∫ ⟨u − ū, ξū⟩ dτ = 0. The
+multipliers are those of the free equations in that frame, less the neutral ones.
+x holds the coefficients, the speeds, multipliers and freed parameters, and then as for any orbit.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.problem import State
+from workbench.continuation.reasons import StopReason
+from workbench.orbits.orbit import Orbit
+from workbench.orbits.problem import OrbitProblem
+from workbench.space.model import Model
+from workbench.space.slices import Variation
+from workbench.symmetry import checks
+from workbench.symmetry.framed import normals
+from workbench.symmetry.structure import Frame, Structure
+
+RESTORED = 0.03  # the sine of the angle at which a generator has become a shift in time
+
+
+@dataclass(frozen=True, eq=False)
+class FramedOrbitProblem(OrbitProblem):
+    tag = "framed orbit"
+
+    frame: Frame = field(default_factory=lambda: Frame((), ()))
+
+    @classmethod
+    def of(
+        cls, plain: OrbitProblem, frame: Frame, x: Array, values: Mapping[str, float]
+    ) -> tuple[Self, Array]:
+        """The same problem in another frame, and x with these values for its extras."""
+        parts = {item.name: getattr(plain, item.name) for item in fields(OrbitProblem)}
+        problem = cls(**parts, frame=frame)
+        x = problem.adopted(plain, x, values)
+        return replace(problem, reference=x), x
+
+    def adopted(self, other: OrbitProblem, vector: Array, values: Mapping[str, float]) -> Array:
+        """The other problem's vector with this one's extras; new ones come from `values`."""
+        known = {
+            **values,
+            **(other.extras(vector) if isinstance(other, FramedOrbitProblem) else {}),
+        }
+        extras = [known.get(name, 0.0) for name in self._names]
+        return np.concatenate(
+            [other.unknowns(vector).ravel(), extras, vector[-1 - self.timing.extra :]]
+        )
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.of(self.model)
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self.frame.extras(self.structure)
+
+    def extras(self, x: Array) -> dict[str, float]:
+        return dict(
+            zip(self._names, x[self.scheme.size * self.model.size :].tolist(), strict=False)
+        )
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return (*self.structure.freed, *super().free)
+
+    def parameters(self, x: Array) -> dict[str, float]:
+        own = dict(zip(super().free[::-1], x[::-1][:2].tolist(), strict=False))
+        return {**self.fixed, **{n: self.extras(x)[n] for n in self.structure.freed}, **own}
+
+    def _orbit(self, x: Array) -> Orbit:
+        orbit = super()._orbit(x)
+        if not self.frame.speeds:
+            return orbit
+        speeds = {name: self.extras(x)[name] for name in self.frame.speeds}
+        return replace(
+            orbit, model=self.structure.generators.moving, parameters={**orbit.parameters, **speeds}
+        )
+
+    def measures(self, x: Array) -> dict[str, float]:
+        extras = self.extras(x)
+        return super().measures(x) | {
+            n: extras.get(n, 0.0) for n in self.structure.generators.names
+        }
+
+    def _directions(self, orbit: Orbit, u: Array) -> Array:
+        return self.structure.generators.apply(self.frame.speeds, u, orbit.parameters)
+
+    @cached_property
+    def _anchors(self) -> tuple[Array, Array]:
+        """At the reference orbit: ξū, and the terms M n / T that the multipliers switch on."""
+        orbit = self._orbit(self.reference)
+        at = orbit.collocated
+        mass = orbit.model.masses(at).block_diagonal()
+        unfolding = [
+            mass @ normals(c.density.gradients(at), self._space_weights).ravel() / orbit.period
+            for c in self.structure.conditions
+            if c.conserved
+        ]
+        return self._directions(orbit, at.u), np.reshape(unfolding, (len(unfolding), at.u.size))
+
+    def _extra_sizes(self) -> list[float]:
+        directions, period = self._anchors[0], self.period(self.reference)
+        lengths = np.sqrt(
+            np.einsum("t,tnk,n->k", self.scheme.weights, directions**2, self._space_weights)
+        )
+        speeds = np.abs([self.extras(self.reference)[name] for name in self.frame.speeds])
+        sizes = np.maximum(
+            speeds, 1 / (period * np.maximum(lengths, 1e-3 * lengths.max(initial=0)) + 1e-100)
+        ).tolist()
+        held = [
+            1.0 if c.conserved else abs(self.fixed[c.name]) or 1.0
+            for c in self.structure.conditions
+        ]
+        return [*sizes, *held, *super()._extra_sizes()]
+
+    def _row(self, values: Array) -> Array:
+        """The row for ∫ values · u dτ."""
+        row = (self.scheme.values.T @ (self.scheme.weights[:, None] * values)).ravel()
+        return np.pad(row, (0, len(self.reference) - len(row)))
+
+    @cached_property
+    def _frame_rows(self) -> Array:
+        rows = [self._row(d * self._space_weights) for d in np.moveaxis(self._anchors[0], 2, 0)]
+        return np.reshape(rows, (len(rows), len(self.reference)))
+
+    def residual(self, x: Array) -> Array:
+        residual, at, unfolding = super().residual(x), self.orbit(x).collocated, self._anchors[1]
+        first = at.u.size + len(self.frame.speeds)
+        residual[: at.u.size] += x[first : first + len(unfolding)] @ unfolding
+        held = zip(self.structure.conditions, self.frame.held, strict=True)
+        defects = [self.scheme.weights @ condition.defect(at, value) for condition, value in held]
+        return np.concatenate([residual, self._frame_rows @ (x - self.reference), defects])
+
+    def _border(self, orbit: Orbit) -> tuple[list[Array], Array]:
+        (columns, rows), at = super()._border(orbit), orbit.collocated
+        speeds, freed = (
+            [self._parameter_column(orbit, name) for name in names]
+            for names in (self.frame.speeds, self.structure.freed)
+        )
+        places = {
+            name: at.u.size + k
+            for k, name in enumerate(self._names)
+            if name in self.structure.freed
+        }
+        places |= {name: -1 - k for k, name in enumerate(super().free[::-1])}
+        held = []
+        for condition in self.structure.conditions:
+            held.append(self._row(condition.density.gradients(at)))
+            for name, place in places.items():
+                held[-1][place] = self.scheme.weights @ condition.defect(
+                    at, 0.0, Variation(parameter=name)
+                )
+        return [*speeds, *self._anchors[1], *freed, *columns], np.vstack(
+            [rows, self._frame_rows, *held]
+        )
+
+    def neutral(self, orbit: Orbit, phases: Array) -> tuple[Array, Array]:
+        at = orbit.at(phases)
+        directions = np.dstack([super().neutral(orbit, phases)[0], self._directions(orbit, at.u)])
+        gradients = [c.density.gradients(at) for c in self.structure.conditions if c.conserved]
+        return directions, np.dstack([directions[:, :, :0], *gradients])
+
+    def _independence(self, x: Array) -> float:
+        """The least singular value of u̇ and the ξu, each of length 1."""
+        orbit = self._orbit(x)
+        root = np.sqrt(np.outer(self.scheme.weights, self._space_weights))[:, :, None]
+        columns = root * self.neutral(orbit, self.scheme.points)[0]
+        columns = columns.reshape(-1, columns.shape[2])
+        return float(
+            np.linalg.svd(columns / np.linalg.norm(columns, axis=0), compute_uv=False).min()
+        )
+
+    def ending(self, state: State) -> StopReason | None:
+        now = self._independence(state.x) if self.frame.speeds else 1.0
+        if now < RESTORED and self._independence(state.x + 1e-4 * state.tangent) < now:
+            return StopReason.SYMMETRIC
+        return super().ending(state)
+
+    def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
+        checks.lasting(self.model, self.parameters(x), parameter, ())
+        return super().towards(parameter, x)
+
+    def to_data(self) -> dict[str, Any]:
+        return super().to_data() | {"frame": self.frame.to_data()}
+
+    @classmethod
+    def from_data(cls, model: Model, data: Mapping[str, Any], x: Array) -> Self:
+        return replace(super().from_data(model, data, x), frame=Frame.from_data(data["frame"]))

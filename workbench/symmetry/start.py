@@ -1,0 +1,147 @@
+"""Starting from a guess on a model with declared symmetries: the guess decides the frame."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.problem import State
+from workbench.continuation.scales import Scales
+from workbench.continuation.settings import Settings
+from workbench.continuation.trace import first_at
+from workbench.equations.scope import AXES
+from workbench.errors import ConvergenceError
+from workbench.orbits.problem import OrbitProblem
+from workbench.space.model import Model
+from workbench.space.pde import PDE
+from workbench.space.slices import Slices, Variation
+from workbench.space.symmetries import Translation
+from workbench.steady.start import solved
+from workbench.symmetry import checks
+from workbench.symmetry.generators import speed_name
+from workbench.symmetry.orbits import FramedOrbitProblem
+from workbench.symmetry.steady import SymmetricProblem
+from workbench.symmetry.structure import Frame, Structure
+
+EDGE = 0.05  # of the interval: the part at each end in which a front should have levelled off
+
+
+def symmetric_start(
+    model: Model, guess: Array, parameters: Parameters, parameter: str, settings: Settings
+) -> State:
+    checks.verify(model, parameters)
+    structure = Structure.of(model)
+    elements = checks.lasting(model, parameters, parameter, range(len(structure.group.motions)))
+    held = structure.held_values(guess[None], parameters)
+
+    def sized(u: Array, p: Parameters, speeds: tuple[str, ...] | None) -> SymmetricProblem:
+        scales = Scales.of(model, u, p, abs(p[parameter]) or 1.0)
+        speeds = broken_by(model, u, p, scales) if speeds is None else speeds
+        return SymmetricProblem.around(model, u, p, parameter, scales, Frame(speeds, held))
+
+    def solve(
+        u: Array, p: Parameters, speeds: tuple[str, ...] | None, newton_first: bool = True
+    ) -> tuple[SymmetricProblem, Array]:
+        problem = sized(u, p, speeds)
+        x = problem.vector(
+            u,
+            {**p, **fitted_speeds(problem.source, problem.frame, u, p, problem.space_weights)},
+            p[parameter],
+        )
+        frame = problem.frame.speeds
+        return solved(
+            problem,
+            x,
+            lambda y: sized(y[: model.size], problem.parameters(y), frame),
+            settings,
+            newton_first,
+        )
+
+    try:
+        problem, x = solve(guess, parameters, None)
+    except ConvergenceError:
+        if not structure.generators.names:
+            raise
+        problem, x = solve(guess, parameters, ())  # the guess may lead to a symmetric state
+    if _unlocalised(problem, x):  # Newton's method has found a state that leans on the ends
+        with suppress(ConvergenceError):
+            problem, x = solve(guess, parameters, None, newton_first=False)
+    u, values = x[: model.size], problem.parameters(x)
+    if sized(u, values, None).frame != problem.frame:
+        problem, x = solve(u, values, None)
+    problem = replace(problem, isotropy=problem.fixing(x, among=elements))
+    if advice := _unlocalised(problem, x):
+        warnings.warn(advice, stacklevel=6)
+    return first_at(problem, x, settings)
+
+
+def broken_by(model: Model, u: Array, p: Parameters, scales: Scales) -> tuple[str, ...]:
+    """The generators that move u, not counting fields that are zero but for rounding."""
+    counted = replace(scales, sizes=tuple(map(float, scales.known))).spread(model)
+    return Structure.of(model).generators.broken(counted * u[None], p, scales.weights(model))
+
+
+def fitted_speeds(
+    model: Model, frame: Frame, u: Array, p: Parameters, weights: Array
+) -> dict[str, float]:
+    """The speeds with which the state is nearest to being steady."""
+    if not frame.speeds:
+        return {}
+    moving, at = Structure.of(model).generators.moving, Slices(u[None], p)
+    inertia = abs(model.masses(at)[0]).sum(axis=1)
+    root = np.sqrt(weights) / np.where(inertia > 0, inertia, np.inf)
+    columns = np.array(
+        [root * moving.evaluate(at, Variation(parameter=n))[0] for n in frame.speeds]
+    )
+    speeds = np.linalg.lstsq(columns.T, -root * moving.evaluate(at)[0], rcond=None)[0]
+    return dict(zip(frame.speeds, speeds.tolist(), strict=True))
+
+
+def _unlocalised(problem: SymmetricProblem, x: Array) -> str | None:
+    model = problem.source
+    for symmetry in model.symmetries:
+        if (
+            not isinstance(symmetry, Translation)
+            or speed_name(symmetry) not in problem.frame.speeds
+        ):
+            continue
+        assert isinstance(model, PDE)
+        if symmetry.axis in model.domain.periodic:
+            continue
+        slopes = problem.structure.generators.apply(
+            [speed_name(symmetry)], x[None, :-1], problem.parameters(x)
+        )
+        for name, values in model.mode_fields(slopes[:, :, 0]).items():
+            along = model.nodes(name)[:, AXES.index(symmetry.axis)]
+            outer = np.abs((along - along.min()) / np.ptp(along) - 0.5) > 0.5 - EDGE
+            if np.abs(values[0, outer]).max() > 0.2 * np.abs(values).max():
+                return (
+                    f"{name!r} still varies at the ends of the domain, so {symmetry} does not hold "
+                    "for this solution. Lengthen the domain, or leave the symmetry out."
+                )
+    return None
+
+
+def framed_orbit(
+    plain: OrbitProblem,
+    x: Array,
+    speeds: Mapping[str, float],
+    held: tuple[float, ...] | None = None,
+    like: Array | None = None,
+) -> tuple[FramedOrbitProblem, Array]:
+    """The problem in the frame that the orbit `like` needs; by default, x itself."""
+    structure, orbit = Structure.of(plain.model), plain.orbit(x if like is None else like)
+    at, p = orbit.collocated, plain.parameters(x)
+    rates = at.rate if plain.model.autonomous else None
+    broken = structure.generators.broken(at.u, p, plain.mode_weights(), rates)
+    frame = Frame(broken, structure.held_values(at.u, p) if held is None else held)
+    timing = plain.timing
+    if not plain.model.autonomous and timing.freed is not None and broken:
+        # The user's phase condition and freed parameter already stand in for the first generator.
+        frame = replace(
+            frame, speeds=structure.generators.broken(at.u, p, plain.mode_weights(), at.rate)
+        )
+    return FramedOrbitProblem.of(plain, frame, x, {**p, **speeds})

@@ -1,0 +1,344 @@
+"""Steady states of a model with declared symmetries, travelling and rotating waves included.
+
+x holds u, then the speeds, multipliers and freed parameters, then the parameter.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh
+
+from workbench.arrays import Array, Parameters, Sparse
+from workbench.continuation.direct import DirectLinearisation
+from workbench.continuation.problem import Event, Problem, Special, State
+from workbench.continuation.reasons import StopReason
+from workbench.continuation.scales import Scales
+from workbench.linear.rightmost import stiffness
+from workbench.linear.spectrum import Spectrum
+from workbench.space.model import Model
+from workbench.space.slices import Slices, Variation
+from workbench.space.transfer import transfer
+from workbench.steady.expansion import Expansion
+from workbench.steady.problem import SteadyProblem
+from workbench.symmetry import checks
+from workbench.symmetry.blockwise import FixedLinearisation, blockwise_spectrum, commutes
+from workbench.symmetry.framed import FramedModel
+from workbench.symmetry.groups import Block, Group, blocks
+from workbench.symmetry.structure import Frame, Structure
+
+INVARIANT = 1e-6  # the relative change below which a group element leaves a state alone
+RESTORED = 0.02  # of its peak: a broken symmetry that has shrunk so far is about to be restored
+
+
+@dataclass(frozen=True, eq=False)
+class SymmetricExpansion(Expansion):
+    """`turns` are skew operators that commute with the Jacobian, and tell waves apart."""
+
+    turns: Sequence[Any] = ()
+
+    def _separated(self, basis: Array) -> Array:
+        if basis.shape[1] == 1 or basis.dtype.kind != "c" or not self.turns:
+            return super()._separated(basis)
+        tested = (basis / self.sizes[:, None] ** 2).conj().T
+        skew = sum(0.37**k * _normalised(tested @ turn(basis)) for k, turn in enumerate(self.turns))
+        numbers, vectors = eigh(0.5j * (skew - np.conj(skew).T), tested @ basis)
+        numbers = np.round(numbers / (np.abs(numbers).max() or 1), 2)
+        order = sorted(set(numbers), key=lambda number: (-abs(number), -number))
+        parts = [Expansion._separated(self, basis @ vectors[:, numbers == n]) for n in order]
+        return np.hstack(parts)
+
+
+def _normalised(matrix: Array) -> Array:
+    return matrix / (np.abs(matrix).max() or 1)
+
+
+@dataclass(frozen=True, eq=False)
+class SymmetricProblem(SteadyProblem):
+    tag = "symmetric"
+
+    frame: Frame
+    isotropy: tuple[int, ...] = (0,)  # the elements of the finite group that fix the solutions
+    peak: float = 0.0  # of `_breaking` so far
+
+    @classmethod
+    def around(
+        cls, model: Model, u: Array, fixed: Parameters, parameter: str, scales: Scales, frame: Frame
+    ) -> Self:
+        """The problem for states like u. `scales` are those of the model's own blocks."""
+        count = len(model.blocks)
+        scales = replace(scales, sizes=scales.sizes[:count], known=scales.known[:count])
+        structure, weights = Structure.of(model), scales.weights(model)
+        if not frame.extras(structure):
+            return cls(model, fixed, parameter, scales, frame)
+        framed, at = FramedModel(model, frame, u, fixed, weights), Slices(u[None], fixed)
+        # Speeds and multipliers follow from u. Measured by the fastest rate, they steer no step.
+        rate = stiffness(model.jacobians(at)[0], model.masses(at)[0], scales.spread(model))
+        sizes = (rate / np.sqrt(weights @ framed.directions**2)).tolist()
+        sizes += [rate if c.conserved else abs(fixed[c.name]) or 1.0 for c in structure.conditions]
+        scales = replace(
+            scales, sizes=(*scales.sizes, *sizes), known=scales.known + (True,) * len(sizes)
+        )
+        return cls(framed, fixed, parameter, scales, frame)
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.of(self.source)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return (*self.structure.freed, self.parameter)
+
+    @property
+    def space_weights(self) -> Array:
+        return self.weights[: self.source.size]
+
+    def vector(self, u: Array, values: Mapping[str, float], parameter: float) -> Array:
+        """x from its parts; extras that `values` lacks are 0."""
+        extras = [values.get(name, 0.0) for name in self.frame.extras(self.structure)]
+        return np.concatenate([u, extras, [parameter]])
+
+    def extras(self, x: Array) -> dict[str, float]:
+        names = self.frame.extras(self.structure)
+        return dict(zip(names, x[self.source.size : -1].tolist(), strict=True))
+
+    def measures(self, x: Array) -> dict[str, float]:
+        extras = self.extras(x)
+        return super().measures(x) | {
+            n: extras.get(n, 0.0) for n in self.structure.generators.names
+        }
+
+    def _framed(self, x: Array, constrained: bool = True) -> Model:
+        if self.model is self.source:
+            return self.model
+        u = x[: self.source.size].copy()
+        conditions = [c for c in self.structure.conditions if c.conserved or constrained]
+        return FramedModel(
+            self.source, self.frame, u, self.parameters(x), self.space_weights, conditions
+        )
+
+    def centred(self, x: Array, step: float) -> Self:
+        problem = super().centred(x, step)
+        problem = replace(problem, model=problem._framed(x))
+        return replace(problem, peak=max(self.peak, problem._breaking(x, x)))
+
+    def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
+        isotropy = checks.lasting(self.source, self.parameters(x), parameter, self.isotropy)
+        return SteadyProblem.towards(replace(self, isotropy=isotropy), parameter, x)
+
+    def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:
+        p = self.parameters(x)
+        u = transfer(x[: self.source.size], self.source, model, p)
+        problem = self.around(model, u, p, self.parameter, self.scales, self.frame)
+        isotropy = self.isotropy if checks.mesh_has_group(model) else (0,)
+        return replace(problem, isotropy=isotropy), np.append(u, x[self.source.size :])
+
+    def expansion(self, x: Array) -> SymmetricExpansion:
+        """Of the equations without the user's constraints, which only choose the path."""
+        count, p = len(self.structure.freed), self.parameters(x)
+        model, scales = self._framed(x, constrained=False), self.scales
+        if count:
+            scales = replace(scales, sizes=scales.sizes[:-count], known=scales.known[:-count])
+        return SymmetricExpansion(
+            model, x[: model.size], p, self.parameter, scales, self._turns(x, model)
+        )
+
+    def _turns(self, x: Array, model: Model) -> list[Any]:
+        generators, n, p = self.structure.generators, self.source.size, self.parameters(x)
+
+        def padded(apply: Any) -> Any:
+            return lambda basis: np.pad(apply(basis[:n]), ((0, model.size - n), (0, 0)))
+
+        def generator(k: int) -> Any:
+            return lambda basis: (
+                generators.effects(basis.T, p, self.space_weights, True)[:, k].reshape(-1, n).T
+                / np.sqrt(self.space_weights)[:, None]
+            )
+
+        turns = [
+            padded(generator(k))
+            for k, name in enumerate(generators.names)
+            if name not in self.frame.speeds
+        ]
+        group = self.structure.group
+        for k in self.isotropy:
+            matrix = group.matrices[k]
+            if not generators.names and abs(matrix - matrix.T).max() > 1e-9:
+                return [padded(lambda basis, g=matrix: g.T @ basis - g @ basis)]
+        return turns
+
+    def actions(self, model: Model, elements: Sequence[int]) -> list[Sparse]:
+        """The elements' matrices on the model's unknowns: speeds and multipliers move with u."""
+        matrices = [self.structure.group.matrices[k] for k in elements]
+        if not isinstance(model, FramedModel) or not model.extras:
+            return matrices
+        carried = [model.directions, *model.normals.T[:, :, None]]
+        extended = []
+        for matrix in matrices:
+            small = [
+                np.linalg.lstsq(c, matrix @ c, rcond=None)[0].round(9) for c in carried if c.size
+            ]
+            extended.append(sparse.csr_array(sparse.block_diag([matrix, *small])))
+        return extended
+
+    def fixing(self, *vectors: Array, among: Sequence[int] | None = None) -> tuple[int, ...]:
+        """The elements that leave all these vectors alone."""
+        among = range(len(self.structure.group.motions)) if among is None else among
+        root = np.sqrt(self.weights[:-1])
+        return tuple(
+            k
+            for k, matrix in zip(among, self.actions(self.model, among), strict=True)
+            if abs(matrix @ matrix.T - sparse.eye_array(len(root))).max() < 1e-6
+            and all(
+                np.linalg.norm(root * (matrix @ v[:-1] - v[:-1]))
+                <= INVARIANT * max(self.norm(v), 1e-3)
+                for v in vectors
+            )
+        )
+
+    def blocks(self, model: Model) -> list[Block]:
+        """The fixed-point block first; none if the solutions have no symmetry."""
+        if len(self.isotropy) == 1:
+            return []
+        matrices, n = self.actions(model, self.isotropy), self.source.size
+        key = (
+            self.isotropy,
+            b"".join((m[n:, n:].toarray().round(6) + 0.0).tobytes() for m in matrices),
+        )
+        if key not in self.structure.blocks:
+            motions = [self.structure.group.motions[k] for k in self.isotropy]
+            self.structure.blocks[key] = blocks(self.source, Group(motions, matrices))
+        return self.structure.blocks[key]
+
+    @cached_property
+    def _fixed_block(self) -> Block | None:
+        found = self.blocks(self.model)
+        return found[0] if found and found[0].name == "symmetric" else None
+
+    def linearise(self, x: Array) -> DirectLinearisation:
+        block, at = self._fixed_block, self.slices(x)
+        matrix = self.model.jacobians(at)[0]
+        column = self.model.evaluate(at, Variation(parameter=self.parameter)).T
+        if block is None or not commutes(matrix, [block], self.weights[:-1] ** -0.5):
+            return DirectLinearisation(x, matrix, column)
+        return FixedLinearisation(x, matrix, column, block)
+
+    def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
+        at = self.expansion(x)
+        parts = self.blocks(at.model)
+        backward = self.model.diffuses_backward(x[:-1], at.parameters)
+        if parts and not backward and commutes(at.jacobian, parts, at.sizes):
+            spectrum = blockwise_spectrum(at.jacobian, at.mass, at.sizes, count, near, parts)
+        else:
+            spectrum = self._spectrum_of(at, count, near)
+        return replace(spectrum, neutral=np.zeros(at.model.size - self.source.size, complex))
+
+    def mode_weights(self) -> Array:
+        return self.weights[: -1 - len(self.structure.freed)]
+
+    def identify(self, event: Event) -> list[Special]:
+        if self.structure.freed:
+            return self._identify_constrained(event)
+        spectrum, parts = event.spectrum, self.blocks(self.model)
+        specials = super().identify(event)
+        if not parts or spectrum is None or spectrum.vectors is None:
+            return specials
+        return [self._represented(special, spectrum, event.critical, parts) for special in specials]
+
+    def _represented(
+        self, special: Special, spectrum: Spectrum, critical: Array, parts: list[Block]
+    ) -> Special:
+        assert spectrum.vectors is not None
+        offsets = np.abs(np.abs(spectrum.exponents.imag[critical]) - (special.frequency or 0))
+        vectors = spectrum.vectors[
+            :, critical[offsets <= offsets.min(initial=np.inf) + 1e-5 * (special.frequency or 1)]
+        ]
+        names = [part.name for part in parts if any(part.share(v) > 0.1 for v in vectors.T)]
+        return replace(special, details={**special.details, "representation": " + ".join(names)})
+
+    def _identify_constrained(self, event: Event) -> list[Special]:
+        """The path may turn where the equations are regular, and pass their folds straight."""
+        if event.spectrum is None or not len(event.critical):
+            return [Special("fold")]
+        at, specials = self.expansion(event.x), []
+        for frequency, count in event.spectrum.by_frequency(event.critical):
+            if frequency:
+                specials.append(self._special(event, frequency, count))
+                continue
+            adjoint = at.kernel(0.0, count).adjoint
+            pushes = [at.derivative(Variation(parameter=name)) for name in self.free]
+            fold = any(
+                (np.abs(push @ adjoint) > 1e-6 * np.abs(push) @ np.abs(adjoint)).any()
+                for push in pushes
+            )
+            specials.append(Special("fold" if fold and count == 1 else "branch", count))
+        return specials
+
+    def _breaking(self, x: Array, y: Array) -> float:
+        """How far y is from having the frame's symmetries, signed by its likeness to x.
+
+        It is the volume that the generators span, which vanishes when they become dependent.
+        """
+        if not self.frame.speeds:
+            return 0.0
+        states, p = np.array([x, y])[:, : self.source.size], self.parameters(x)
+        root = np.sqrt(self.source.weights)[:, None]
+        first, second = root * self.structure.generators.apply(self.frame.speeds, states, p)
+        volume = np.sqrt(abs(np.linalg.det(first.T @ first)))
+        return float(np.linalg.det(first.T @ second) / volume) if volume else 0.0
+
+    def _shrinking(self, x: Array, tangent: Array) -> tuple[float, float]:
+        size = self._breaking(x, x)
+        return size, (size - self._breaking(x, x + 1e-6 * tangent)) / 1e-6
+
+    def longest_step(self, x: Array, tangent: Array) -> float:
+        size, rate = self._shrinking(x, tangent)
+        return 0.6 * size / rate if rate > 0 else np.inf
+
+    def admissible(self, start: Array, end: Array) -> bool:
+        return self._breaking(start, end) >= 0.1 * self._breaking(start, start)
+
+    def ending(self, state: State) -> StopReason | None:
+        size, rate = self._shrinking(state.x, state.tangent)
+        return StopReason.SYMMETRIC if size < RESTORED * self.peak and size < 0.05 * rate else None
+
+    def distance(self, x: Array, other: Problem, y: Array) -> float:
+        if not isinstance(other, SteadyProblem) or other.source is not self.source:
+            return np.inf
+        n = self.source.size
+        apart = x[:n] - y[:n]
+        if self.frame.speeds:  # a slight shift along the group orbit is no distance
+            root = np.sqrt(self.space_weights)
+            along = self.structure.generators.apply(
+                self.frame.speeds, (x[None, :n] + y[None, :n]) / 2, self.parameters(x)
+            )[0]
+            shift = along @ np.linalg.lstsq(root[:, None] * along, root * apart, rcond=None)[0]
+            apart = np.hypot(apart - shift, shift * min(1.0, np.linalg.norm(root * shift)) ** 2)
+        return max(
+            float(np.sqrt(apart**2 @ self.space_weights)), self.parameter_distance(x, other, y)
+        )
+
+    def to_data(self) -> dict[str, Any]:
+        own = {"frame": self.frame.to_data(), "isotropy": list(self.isotropy), "peak": self.peak}
+        return super().to_data() | own
+
+    @classmethod
+    def from_data(cls, model: Model, data: Mapping[str, Any], x: Array) -> Self:
+        scales, frame = Scales.from_data(data["scales"]), Frame.from_data(data["frame"])
+        if frame.extras(Structure.of(model)):
+            count = len(model.blocks)
+            weights = replace(scales, sizes=scales.sizes[:count]).weights(model)
+            p = {**data["fixed"], data["parameter"]: float(x[-1])}
+            model = FramedModel(model, frame, x[: model.size], p, weights)
+        return cls(
+            model,
+            data["fixed"],
+            data["parameter"],
+            scales,
+            frame,
+            tuple(data["isotropy"]),
+            data["peak"],
+        )

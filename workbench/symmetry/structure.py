@@ -1,0 +1,93 @@
+"""All that is derived once from a model's declared symmetries."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from workbench.arrays import Array, Parameters
+from workbench.space.model import Model
+from workbench.space.slices import Slices, Variation
+from workbench.space.symbolic import SymbolicModel
+from workbench.space.symmetries import Conserved, Constraint, Continuous, Dihedral, Reflection
+from workbench.symmetry.actions import generating_motions
+from workbench.symmetry.densities import Density
+from workbench.symmetry.generators import Generators
+from workbench.symmetry.groups import Block, Group
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """C(u) = value, held by a freed parameter or, if C is conserved, by a multiplier that is 0."""
+
+    name: str  # of the unknown that answers to it
+    density: Density
+    value: float | str | None
+    conserved: bool
+
+    def defect(self, at: Slices, held: float, *variations: Variation) -> Array:
+        """C − value, or its derivative; `held` is the value unless that is a parameter."""
+        values = self.density.evaluate(at, *variations)
+        if not variations:
+            return values - (at.parameters[self.value] if isinstance(self.value, str) else held)
+        return values - (len(variations) == 1 and variations[0].parameter == self.value is not None)
+
+
+class Structure:
+    def __init__(self, model: SymbolicModel) -> None:
+        self.model = model
+        declared = model.symmetries
+        self.generators = Generators(model, [s for s in declared if isinstance(s, Continuous)])
+        self.conditions = [
+            Condition(f"multiplier of {s.density}", Density(model, s.density), s.value, True)
+            for s in declared
+            if isinstance(s, Conserved)
+        ] + [
+            Condition(s.free, Density(model, s.density), s.value, False)
+            for s in declared
+            if isinstance(s, Constraint)
+        ]
+        self.freed = tuple(c.name for c in self.conditions if not c.conserved)
+        self.blocks: dict[Any, list[Block]] = {}
+
+    @staticmethod
+    def of(model: Model) -> "Structure":
+        assert isinstance(model, SymbolicModel)
+        if "_structure" not in vars(model):
+            vars(model)["_structure"] = Structure(model)
+        structure: Structure = vars(model)["_structure"]
+        return structure
+
+    @cached_property
+    def group(self) -> Group:
+        finite = [s for s in self.model.symmetries if isinstance(s, Reflection | Dihedral)]
+        motions = [motion for s in finite for motion in generating_motions(self.model, s)]
+        return Group.generated(self.model, motions)
+
+    def held_values(self, u: Array, parameters: Parameters) -> tuple[float, ...]:
+        """The value of each condition: as declared, or else as these states have it."""
+        return tuple(
+            float(c.density.evaluate(Slices(u, parameters)).mean())
+            if c.value is None or isinstance(c.value, str)
+            else float(c.value)
+            for c in self.conditions
+        )
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What a branch adds to the equations. It is chosen when the branch begins."""
+
+    speeds: tuple[str, ...]  # of the generators that its solutions break
+    held: tuple[float, ...]  # a value for each condition
+
+    def extras(self, structure: Structure) -> tuple[str, ...]:
+        """The further unknowns: speeds, multipliers, freed parameters."""
+        return (*self.speeds, *(condition.name for condition in structure.conditions))
+
+    def to_data(self) -> dict[str, Sequence[Any]]:
+        return {"speeds": list(self.speeds), "held": list(self.held)}
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Sequence[Any]]) -> "Frame":
+        return cls(tuple(data["speeds"]), tuple(data["held"]))

@@ -1,0 +1,148 @@
+"""Leaving a point with symmetry: the new branch gets the frame and the group that it needs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.departure import Departure
+from workbench.continuation.problem import State
+from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.switching import expanded_orbit, orbit_departure
+from workbench.orbits.time_mesh import TimeOptions
+from workbench.steady.normal_forms import HopfForm, hopf_form
+from workbench.steady.switching import steady_departure
+from workbench.symmetry.generators import MESH_NOISE
+from workbench.symmetry.orbits import FramedOrbitProblem
+from workbench.symmetry.start import framed_orbit
+from workbench.symmetry.steady import SymmetricProblem
+from workbench.symmetry.structure import Frame
+
+PURE = 0.25  # the sine of the angle within which a mode counts as an eigenvector of a generator
+
+
+def symmetric_departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
+    problem, special, spectrum = state.problem, state.special, state.spectrum
+    assert special is not None and spectrum is not None
+    if isinstance(problem, FramedOrbitProblem):
+        return _in_frame(orbit_departure(state, z, side, options), {}, problem.frame)
+    assert isinstance(problem, SymmetricProblem)
+    at, n = problem.expansion(state.x), problem.source.size
+    counts = range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1)
+    if not special.frequency:
+        if not problem.structure.freed:
+            return _reframed(steady_departure(state, z, side), {})
+        mode = np.pad(side * at.kernel(0.0, special.multiplicity).basis @ z, (0, len(problem.free)))
+        rest = replace(problem, fixed=at.parameters)
+        return _reframed(
+            Departure(rest, state.x, mode, 0 * mode, state.tangent, unstable=counts), {}
+        )
+    form = hopf_form(at, special.frequency, at.kernel(special.frequency, special.multiplicity), z)
+    speeds = (
+        None if options.given() else wave_speeds(problem, state.x, form.first, special.frequency)
+    )
+    if speeds is not None:
+        linear, quadratic = (
+            problem.vector(change.real[:n], {}, shift)
+            for change, shift in (
+                (2 * side * form.first, 0),
+                (form.mean + 2 * form.second, form.parameter_shift),
+            )
+        )
+        rest = replace(problem, fixed=at.parameters)
+        wave = Departure(rest, state.x, linear, quadratic, natural=form.natural, unstable=counts)
+        return _reframed(wave, speeds)
+    count = len(problem.source.blocks)
+    scales = replace(at.scales, sizes=at.scales.sizes[:count], known=at.scales.known[:count])
+    plain = replace(at, model=problem.source, u=at.u[:n], scales=scales)
+    form = _at_constant_speed(problem, state.x, form, special.frequency)
+    departure = expanded_orbit(plain, form, special.frequency, spectrum, side, options)
+    return _in_frame(departure, problem.extras(state.x), problem.frame)
+
+
+def wave_speeds(
+    problem: SymmetricProblem, x: Array, mode: Array, frequency: float
+) -> dict[str, float] | None:
+    """The further speeds at which exp(iωt) · mode stands still, if there are any."""
+    generators, n, p = problem.structure.generators, problem.source.size, problem.parameters(x)
+    if not generators.names:
+        return None
+    weights = problem.space_weights
+    base, moved = (
+        generators.effects(x[None, :n], p, weights),
+        generators.effects(mode[None, :n], p, weights, True),
+    )
+    active = [generators.names.index(name) for name in problem.frame.speeds]
+    scaled = np.sqrt(weights) * mode[:n]
+    for k in (k for k in range(len(generators.names)) if k not in active):
+        # Together with the active generators, this one leaves the parent alone.
+        combination = np.eye(len(generators.names))[k]
+        combination[active] = -np.linalg.lstsq(base[:, active], base[:, k], rcond=None)[0]
+        image = moved @ combination
+        number = np.vdot(scaled, image) / np.vdot(scaled, scaled)
+        moves = np.linalg.norm(image) > MESH_NOISE * np.linalg.norm(moved[:, k])
+        if moves and np.linalg.norm(image - number * scaled) < PURE * np.linalg.norm(image):
+            speeds = -frequency / number.imag * combination
+            return dict(zip(generators.names, speeds.tolist(), strict=True))
+    return None
+
+
+def _at_constant_speed(
+    problem: SymmetricProblem, x: Array, form: HopfForm, frequency: float
+) -> HopfForm:
+    """In the steady frame the speed oscillates. At its mean, the solution sways instead."""
+    n, speeds = problem.source.size, problem.frame.speeds
+    directions = problem.structure.generators.apply(speeds, x[None, :n], problem.parameters(x))[0]
+    sway = directions @ form.first[n : n + len(speeds)] / (1j * frequency)
+    weights = problem.space_weights
+    keep = np.abs(sway) ** 2 @ weights < 1e-4 * np.abs(form.first[:n]) ** 2 @ weights
+    return replace(
+        form, first=form.first[:n] - sway, mean=keep * form.mean[:n], second=keep * form.second[:n]
+    )
+
+
+def _reframed(departure: Departure, speeds: Mapping[str, float]) -> Departure:
+    old = departure.problem
+    assert isinstance(old, SymmetricProblem)
+    n, generators = old.source.size, old.structure.generators
+    origin, mode = departure.origin[:n], departure.linear[:n]
+    weights = old.space_weights
+    # The broken symmetries are judged far along the mode, where it counts as much as the parent.
+    far = origin + max(np.sqrt(origin**2 @ weights), 1e-3) * mode / (
+        np.sqrt(mode**2 @ weights) or 1
+    )
+    frame = Frame(generators.broken(far[None], old.fixed, weights), old.frame.held)
+    new = SymmetricProblem.around(old.source, far, old.fixed, old.parameter, old.scales, frame)
+
+    def moved(vector: Array, added: Mapping[str, float]) -> Array:
+        extras = old.extras(vector)
+        values = {name: extras.get(name, 0.0) + added.get(name, 0.0) for name in {*extras, *added}}
+        return new.vector(vector[:n], values, vector[-1])
+
+    start, linear = moved(departure.origin, speeds), moved(departure.linear, {})
+    unit = linear / new.norm(linear)
+    return replace(
+        departure,
+        problem=replace(new, isotropy=new.fixing(start, unit, among=old.isotropy)),
+        origin=start,
+        linear=linear,
+        quadratic=moved(departure.quadratic, {}),
+        parent=None if departure.parent is None else moved(departure.parent, {}),
+    )
+
+
+def _in_frame(departure: Departure, speeds: Mapping[str, float], parent: Frame) -> Departure:
+    old = departure.problem
+    assert isinstance(old, OrbitProblem)
+    far = departure.origin + departure.scale() * departure.linear
+    new, origin = framed_orbit(old, departure.origin, speeds, parent.held, like=far)
+    linear, quadratic = (new.adopted(old, v, {}) for v in (departure.linear, departure.quadratic))
+    return replace(
+        departure,
+        problem=replace(new, reference=origin + 0.1 * departure.scale() * linear),
+        origin=origin,
+        linear=linear,
+        quadratic=quadratic,
+        parent=None if departure.parent is None else new.adopted(old, departure.parent, {}),
+    )
