@@ -17,6 +17,7 @@ from workbench.equations.symbols import (
     field,
     has_gradient,
     meaning,
+    symbol,
 )
 
 ZERO, ONE = sympy.Integer(0), sympy.Integer(1)
@@ -61,16 +62,21 @@ def partial(by: Quantity) -> Callable[[Expression], Expression]:
 
 
 class SpaceCalculus:
-    """Derivatives in space, where the fields numbered `varying` and up are constants."""
+    """Derivatives in space, where the fields numbered `varying` and up are constants.
 
-    def __init__(self, dimension: int, varying: int) -> None:
+    With `axisymmetric`, the first coordinate is a radius r, and div q gains the term q₀/r.
+    """
+
+    def __init__(self, dimension: int, varying: int, axisymmetric: bool = False) -> None:
+        self._curvature = 1 / symbol(Quantity("coordinate", 0)) if axisymmetric else ZERO
         self.dimension = dimension
         self.varying = varying
 
     def derivative(self, expression: Expression, axis: int) -> Expression:
         """∂/∂x: by the chain rule if that gives first derivatives, and else as a divergence."""
         if has_gradient(expression):
-            return self.divergence([expression * int(k == axis) for k in range(self.dimension)])
+            flux = [expression * int(k == axis) for k in range(self.dimension)]
+            return self.divergence(flux) - self._curvature * flux[0]
 
         def rule(quantity: Quantity) -> Expression:
             if quantity.kind == "field" and quantity.number < self.varying:
@@ -85,7 +91,8 @@ class SpaceCalculus:
         _require_first_order(flux)
         if any(depends_on(component, "field") for component in flux):
             return Divergence(*flux)
-        return sympy.Add(*(self.derivative(q, axis) for axis, q in enumerate(flux)))
+        slopes = (self.derivative(q, axis) for axis, q in enumerate(flux))
+        return sympy.Add(*slopes, self._curvature * flux[0])
 
     def weak_form(self, expression: Expression) -> dict[int, Expression]:
         """The factors of a test function (at VALUE) and of its derivatives (at each axis)."""

@@ -18,7 +18,7 @@ _NAMESPACE = {f"call_{name}": function.values for name, function in FUNCTIONS.it
 _NAMESPACE |= {"inf": np.float64("inf"), "nan": np.float64("nan"), "__builtins__": {}}  # type: ignore[dict-item]
 
 # Operands are combined in this order, so that scalars meet each other before they meet an array.
-_COST = {"parameter": 1, "time": 2, "coordinate": 3, "field": 4}
+_COST = {"parameter": 1, "time": 2, "coordinate": 3, "facet": 3, "field": 4}
 
 _Operand = int | str  # the number of a value, or a literal
 

@@ -12,7 +12,7 @@ from workbench.equations.algebra import Undefined, Value
 from workbench.equations.calculus import Divergence, NoWeakForm, SpaceCalculus
 from workbench.equations.functions import FUNCTIONS, SYNONYMS, number
 from workbench.equations.parser import Node, parse
-from workbench.equations.symbols import TIME, Expression, Quantity, field, symbol
+from workbench.equations.symbols import CELL_SIZE, TIME, Expression, Quantity, field, symbol
 from workbench.equations.text import Text, canonical, suggestion
 
 AXES = "xyz"
@@ -26,7 +26,7 @@ _CALLABLE = (*(name for name in FUNCTIONS if name[0] != "_"), *_OPERATORS)
 class Reduction(NamedTuple):
     """A number computed from the whole domain. Expressions treat it as a constant field."""
 
-    kind: Literal["mean", "max", "min"]
+    kind: Literal["mean", "integral", "max", "min"]
     operand: Expression
     label: str
 
@@ -38,7 +38,10 @@ class _Result(NamedTuple):
 
 
 class Scope:
-    """The names of one model. Reductions are numbered on from the fields as they are met."""
+    """The names of one model. Reductions are numbered on from the fields as they are met.
+
+    An integral is `volume` times a mean; if that is None, it is a reduction of its own.
+    """
 
     def __init__(
         self,
@@ -46,9 +49,10 @@ class Scope:
         parameters: Sequence[str],
         where: Mapping[str, Text],
         dimension: int,
-        volume: float,
+        volume: float | None,
+        axisymmetric: bool = False,
     ) -> None:
-        self.calculus = SpaceCalculus(dimension, len(fields))
+        self.calculus = SpaceCalculus(dimension, len(fields), axisymmetric)
         self.dimension = dimension
         self.volume = volume
         self.reductions: list[Reduction] = []
@@ -67,6 +71,13 @@ class Scope:
     def value(self, text: Text) -> Value:
         """The scalar or vector that a text stands for."""
         return self._visit(parse(text), text).value
+
+    def add_facet_names(self) -> None:
+        """From now on know `normal` and `cell_size`, unless the model has its own use for them."""
+        normal = tuple(symbol(Quantity("facet", k)) for k in range(self.dimension))
+        for name, value in (("normal", normal), ("cell_size", symbol(CELL_SIZE))):
+            if name not in self._where:
+                self._known.setdefault(name, _Result(value))
 
     def scalar(self, text: Text, second_order: bool = False) -> Expression:
         """The same for a scalar, which holds second derivatives only if they are allowed."""
@@ -134,6 +145,8 @@ class Scope:
             return "Give only the right-hand side; factors of time derivatives go in `mass`."
         if name[0] == "Δ" and name[1:] in names:
             return f"Write laplace({name[1:]})."
+        if name in ("normal", "cell_size") and self.dimension:
+            return "It can stand only in the text of a Flux."
         if name in _CALLABLE:
             return f"It is a function: write {name}(...)."
         if name in tuple(AXES) and self.dimension:
@@ -200,11 +213,15 @@ class Scope:
             return gradient if name == "grad" else self.calculus.divergence(gradient)
         if scalar.has(Divergence):
             raise Undefined(f"Second derivatives under '{name}'", "Integrate them by parts.")
-        kind: Literal["mean", "max", "min"]
+        kind: Literal["mean", "integral", "max", "min"]
         kind = "max" if name == "max" else "min" if name == "min" else "mean"
+        if name == "integral" and self.volume is None:
+            kind = "integral"
         known = [reduction[:2] for reduction in self.reductions]
         if (kind, scalar) not in known:
             known.append((kind, scalar))
             self.reductions.append(Reduction(kind, scalar, f"{kind}({operand})"))
         result = field(self.calculus.varying + known.index((kind, scalar)))
-        return number(self.volume) * result if name == "integral" else result
+        if name == "integral" and self.volume is not None:
+            return number(self.volume) * result
+        return result

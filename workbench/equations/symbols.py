@@ -26,8 +26,8 @@ RATE = Source(rate=True)
 
 
 class Quantity(NamedTuple):
-    kind: Literal["parameter", "time", "coordinate", "field"]
-    number: int = 0  # which parameter, coordinate or field
+    kind: Literal["parameter", "time", "coordinate", "facet", "field"]
+    number: int = 0  # which parameter, coordinate, component of the normal, or field
     axis: int = VALUE
     source: Source = STATE
 
@@ -55,6 +55,7 @@ def field(number: int, axis: int = VALUE, source: Source = STATE) -> Expression:
 
 
 TIME = symbol(Quantity("time"))
+CELL_SIZE = Quantity("facet", -1)  # the thickness of the cell behind a facet
 
 
 def quantities(*expressions: Expression) -> set[Quantity]:

@@ -23,6 +23,7 @@ class System:
     mass: Mapping[str, Mapping[str, Text]]  # rows that are not given are those of the identity
     observables: Mapping[str, Text]
     dimension: int
+    axisymmetric: bool = False
 
     @classmethod
     def of(
@@ -33,6 +34,7 @@ class System:
         mass: object,
         observables: object,
         dimension: int,
+        axisymmetric: bool = False,
     ) -> "System":
         """Check the arguments of `ODE` or `PDE`."""
         fields = _texts(equations, "equations", "the equation for")
@@ -45,6 +47,7 @@ class System:
             _mass_rows(mass, fields),
             _texts(observables, "observables", "the observable"),
             dimension,
+            axisymmetric,
         )
         system._check_names()
         return system
@@ -71,11 +74,10 @@ class System:
                 roles[canonical(name)] = role
         check_columns(self.parameters, self.observables)
 
-    def scope(self, volume: float = 1.0) -> Scope:
+    def scope(self, volume: float | None = 1.0) -> Scope:
         """A fresh scope, in which no reduction has been met yet."""
-        return Scope(
-            list(self.equations), list(self.parameters), self.where, self.dimension, volume
-        )
+        names = list(self.equations), list(self.parameters)
+        return Scope(*names, self.where, self.dimension, volume, self.axisymmetric)
 
     def check_definitions(self) -> None:
         """Find faults in `where`, also in definitions that nothing uses."""

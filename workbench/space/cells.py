@@ -42,6 +42,12 @@ class Shape:
         """The vertices of each facet, in order round it."""
         return np.array(self.elements[0].refdom.facets)
 
+    @cached_property
+    def normals(self) -> Array:
+        """For each facet, the gradient of the linear function that is 1 on it and 0 opposite."""
+        gradients = self.basis(1, self.vertices[self.facets].mean(axis=1))[1]
+        return np.array([g[f].sum(axis=0) for g, f in zip(gradients, self.facets, strict=True)])
+
     def nodes(self, order: int) -> Array:
         """(nodes, dimension)."""
         return np.array(self.elements[order - 1].doflocs, float)

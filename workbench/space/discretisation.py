@@ -9,18 +9,20 @@ import numpy as np
 from workbench.arrays import Array, Sparse
 from workbench.equations.forms import Direction, Forms
 from workbench.equations.kernel import Kernel
-from workbench.equations.symbols import VALUE
+from workbench.equations.symbols import VALUE, quantities
 from workbench.equations.system import System
 from workbench.errors import ModelError
 from workbench.space.assembly import MatrixForm, VectorForm
 from workbench.space.boundary import Condition
+from workbench.space.geometry import Geometry
 from workbench.space.lagrange import Space
 from workbench.space.mesh import Domain
 from workbench.space.pattern import Pairing, Pattern
+from workbench.space.pressure import Enclosure, check_elements, pressures
 from workbench.space.regions import Region, spread
 from workbench.space.slices import Slices, Variation, extent
 from workbench.space.unknowns import Prescribed, Sample, Unknowns
-from workbench.space.weakform import INTERIOR, weak_form
+from workbench.space.weakform import INTERIOR, WeakForm, fix_level, weak_form
 
 MAX_CELL_ENTRIES = 400_000_000  # of all the cells' matrices for one field: some 10 GB to sort
 _CHUNK = 2**18  # values at quadrature points in one pass, so that temporaries stay in cache
@@ -37,6 +39,8 @@ class Discretisation:
         system: System,
         conditions: Sequence[Condition],
         orders: Mapping[str, int],
+        discontinuous: Sequence[str],
+        geometry: Geometry,
     ) -> None:
         self.order = max(orders.values())
         entries = len(domain.cells) * len(domain.shape.nodes(self.order)) ** 2
@@ -49,12 +53,16 @@ class Discretisation:
         self.mesh = domain if self.order == 2 else replace(domain, curved=None)
         self.interior = Region.interior(self.mesh, self.order)
         self.volume = float(self.interior.weights.sum())
-        form = weak_form(system, conditions, self.volume)
+        form = weak_form(system, conditions, geometry, self.volume)
         self.means = form.means
         self.regions = [self.interior]
         self.regions += [Region.facets(self.mesh, self.order, facets[part]) for part in form.parts]
         by_order = {order: Space.lagrange(self.mesh, order) for order in set(orders.values())}
         self.spaces = {name: by_order[order] for name, order in orders.items()}
+        if discontinuous:
+            _check_discontinuous(form, list(orders), discontinuous, self.mesh)
+            self.spaces |= dict.fromkeys(discontinuous, Space.discontinuous(self.mesh))
+        self._prepare_pressures(form, system, geometry)
         spaces = [*self.spaces.values(), *[Space.constants(self.mesh)] * len(form.means)]
         prescribed = [Prescribed(k, spaces[k].nodes_on(facets[p]), g) for k, p, g in form.values]
         self.unknowns = Unknowns(spaces, prescribed)
@@ -63,6 +71,17 @@ class Discretisation:
         self.vector: Callable[[_Directions, bool], VectorForm] = cache(self._vector)
         self.matrix: Callable[[_Directions, bool], MatrixForm] = cache(self._matrix)
         self.gram: Callable[[Space], Sparse] = cache(self._gram)
+
+    def _prepare_pressures(self, form: WeakForm, system: System, geometry: Geometry) -> None:
+        p = np.array([*system.parameters.values()], float)
+        found = pressures(form, len(self.spaces), system.dimension)
+        self.velocity = [list(self.spaces)[k] for k in next(iter(found.values()), [])]
+        for pressure, velocity in found.items():
+            check_elements(self.spaces, pressure, velocity)
+            enclosure = Enclosure(form, self.mesh, pressure, velocity, p)
+            if enclosure.is_closed():
+                enclosure.check_balance(list(self.spaces))
+                fix_level(form, system, geometry, pressure)
 
     def samples(
         self, at: Slices, p: Array, variations: Sequence[Variation] = ()
@@ -104,3 +123,23 @@ class Discretisation:
             # VALUE is −1, so the mass comes last.
             matrices[i.axis, :, i.number, j.number] = spread(c, self.interior.size)[:, 0]
         return np.concatenate(list(matrices[:axes])), np.tile(matrices[VALUE], (axes, 1, 1))
+
+
+def _check_discontinuous(
+    form: WeakForm, fields: Sequence[str], names: Sequence[str], mesh: Domain
+) -> None:
+    if mesh.shape.is_simplex:
+        raise ModelError(
+            f"On {mesh.shape.name} cells a discontinuous linear pressure and a quadratic velocity "
+            "are an unstable pair: they fail the inf-sup condition. Use a continuous pressure "
+            "(Taylor–Hood elements), or a mesh of quadrilaterals or hexahedra."
+        )
+    needed = {test.number for test, term in form.terms.items() if test.axis != VALUE and term != 0}
+    if needed:  # without any transport the model only projects, and gradients within cells will do
+        needed |= {q.number for q in quantities(*form.terms.values()) if q.axis != VALUE}
+    for name in names:
+        if fields.index(name) in needed | {k for k, _, _ in form.values}:
+            raise ModelError(
+                f"'{name}' is discontinuous, so it can have no gradient, no div in its equation "
+                f"and no Dirichlet value. Write its gradient as in div([{name}, 0])."
+            )

@@ -1,20 +1,38 @@
 """Domains for a PDE. Each built-in mesh keeps its domain's symmetry."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from workbench.arrays import Array
+from workbench.equations import system
 from workbench.equations.scope import AXES
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
-from workbench.space.cells import HEXAHEDRON, QUADRILATERAL, SEGMENT, TRIANGLE
-from workbench.space.mesh import Domain, check_cell_count, periodic_axes
+from workbench.space.cells import TRIANGLE
+from workbench.space.grids import checked_lines, only, tensor_mesh, with_hole
+from workbench.space.guesses import selected
+from workbench.space.mesh import COINCIDENT, Domain, check_cell_count, periodic_axes
 from workbench.space.meshfiles import from_skfem, read
 from workbench.space.rings import polygon_mesh, ring_mesh
 
-__all__ = ["Domain", "box", "disk", "from_skfem", "interval", "polygon", "read", "rectangle"]
+__all__ = [
+    "Domain",
+    "box",
+    "disk",
+    "from_skfem",
+    "graded",
+    "grid",
+    "interval",
+    "named",
+    "perforated",
+    "polygon",
+    "read",
+    "rectangle",
+]
 
 Span = Sequence[float]
 
@@ -39,6 +57,71 @@ def box(
 ) -> Domain:
     """As `rectangle`, in hexahedra. The ends of z are "back" and "front"."""
     return _grid([x, y, z], cells, periodic)
+
+
+def graded(a: float, b: float, cells: int, ratio: float = 1.0, both: bool = False) -> Array:
+    """Grid lines from a to b whose spacing grows smoothly, by the factor `ratio` in all.
+
+    With `both`, it grows from both ends to the middle. Twice the cells keep all the lines.
+    """
+    a, b = _ends((a, b), "the grid lines")
+    ratio, count = real_number(ratio, "`ratio`"), _cell_counts(cells, 1)[0]
+    if ratio <= 0:
+        raise ModelError(f"`ratio` compares the sizes of cells, so it cannot be {ratio:g}.")
+
+    def stretched(s: Array) -> Array:
+        return s if ratio == 1 else np.expm1(s * math.log(ratio)) / (ratio - 1)
+
+    s = np.arange(count + 1) / count
+    half = stretched(2 * np.minimum(s, 1 - s)) / 2
+    shares = np.where(s <= 0.5, half, 1 - half) if both else stretched(s)
+    return np.append(a + (b - a) * shares[:-1], b)
+
+
+def grid(*lines: Any, periodic: bool | str = "", without: str | None = None) -> Domain:
+    """The cells between grid lines in x, y and z. Each is a list of numbers, or of `graded` runs.
+
+    `without` is a condition such as "(x < 0)*(y > 1)". Cells whose centres meet it are left out.
+    """
+    if not 1 <= len(lines) <= len(AXES):
+        raise ModelError(f"Give grid lines for one, two or three axes, not for {len(lines)}.")
+    ticks = [checked_lines(given, axis) for axis, given in enumerate(lines)]
+    domain = tensor_mesh(ticks, periodic_axes(periodic, len(lines)))
+    if without is not None:
+        kept = ~selected(without, domain.points[domain.cells].mean(axis=1), "`without`")
+        if not kept.any():
+            raise ModelError(f"No cell is left without those where {without}.")
+        domain = only(domain, kept).checked()
+    return domain.with_sides()
+
+
+def perforated(x: Any, y: Any, radii: Any, periodic: bool | str = "") -> Domain:
+    """A `grid` with a round hole about the origin, whose edge is the part "circle".
+
+    Rings of curved cells cross the axes at the `radii`. The first is the hole's; the last, r, is
+    that of the square where they join the grid, so ±r must be inner grid lines in x and in y.
+    """
+    lines, radii = [checked_lines(x, 0), checked_lines(y, 1)], checked_lines(radii, 0)
+    for axis, line in zip(AXES, lines, strict=False):
+        joins = np.isclose(np.abs(line[1:-1]), radii[-1], COINCIDENT, 0).sum()
+        if radii[0] <= 0 or joins != 2:
+            raise ModelError(
+                f"The radii must be positive, and ±{radii[-1]:g}, where the rings end, must be "
+                f"inner grid lines in {axis}."
+            )
+    return with_hole(tensor_mesh(lines, periodic_axes(periodic, 2)), radii).checked().with_sides()
+
+
+def named(domain: Domain, parts: Mapping[str, str]) -> Domain:
+    """The domain with more boundary parts, each a condition on facets' centres: "y > 0.99"."""
+    domain = domain if isinstance(domain, Domain) else from_skfem(domain)
+    facets = domain.part(None)
+    centres, found = domain.points[domain.facet_vertices(facets)].mean(axis=1), {}
+    for name, condition in system.named(parts, "parts").items():
+        found[name] = facets[selected(condition, centres, f"the part '{name}'")]
+        if not len(found[name]):
+            raise ModelError(f"The part '{name}' is empty: no facet's centre has {condition}.")
+    return replace(domain, parts={**domain.parts, **found})
 
 
 def disk(radius: float = 1.0, size: float | None = None, symmetry: int = 16) -> Domain:
@@ -89,11 +172,7 @@ def _grid(spans: Sequence[Any], cells: Any, periodic: object) -> Domain:
     dimension = len(spans)
     counts = _cell_counts(cells, dimension)
     ticks = [np.linspace(*_ends(spans[k], AXES[k]), counts[k] + 1) for k in range(dimension)]
-    points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1).reshape(-1, dimension)
-    shape = (SEGMENT, QUADRILATERAL, HEXAHEDRON)[dimension - 1]
-    corners = np.indices(counts).reshape(dimension, -1, 1) + shape.vertices.T[:, None].astype(int)
-    vertices = np.asarray(np.ravel_multi_index(tuple(corners), [count + 1 for count in counts]))
-    return Domain(shape, points, vertices, periodic=periodic_axes(periodic, dimension)).with_sides()
+    return tensor_mesh(ticks, periodic_axes(periodic, dimension)).with_sides()
 
 
 def _cell_counts(cells: Any, dimension: int) -> list[int]:

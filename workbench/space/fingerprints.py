@@ -65,6 +65,8 @@ def _digest(model: Model) -> str | None:
         conditions = sorted(model.conditions, key=lambda condition: condition.field)
         content += [[c.field, c.part, c.kind.__name__, _tokens(c.text)] for c in conditions]
         content += [model.orders, model.domain.periodic]
+        if options := model.options():
+            content.append(options | {"shape": spelt(model.shape)})
         indices = [model.domain.cells, *(model.domain.part(c.part) for c in conditions)]
     digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
     for array in indices:

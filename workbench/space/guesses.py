@@ -45,6 +45,13 @@ def nodal_guess(
     return values
 
 
+def selected(condition: object, points: Array, place: str) -> Array:
+    """Which of the points (count, dimension) meet a condition on the coordinates."""
+    scope = Scope((), (), {}, points.shape[1], volume=1.0)
+    values = _expression_values(Text.of(condition, place), points, scope, {}, 0.0)
+    return np.broadcast_to(values, len(points)) > 0
+
+
 def _expression_values(text: Text, nodes: Array, scope: Scope, p: Parameters, t: float) -> Any:
     kernel = Kernel([scope.scalar(text)])
     if any(quantity.kind == "field" for quantity in kernel.inputs):

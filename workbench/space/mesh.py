@@ -96,16 +96,21 @@ class Domain:
         chosen: Array = touches[self.facet_vertices(self.exterior)].all(axis=1)
         return chosen
 
+    @cached_property
+    def boundary(self) -> Array:
+        """The exterior facets that are not glued to others."""
+        glued = np.zeros(len(self.exterior), bool)
+        for axis in map(AXES.index, self.periodic):
+            glued |= self.side(axis, 0) | self.side(axis, 1)
+        facets: Array = self.exterior[~glued]
+        return facets
+
     def part(self, name: str | None) -> Array:
         """The facets of a named part, or of the whole boundary."""
         if name is None:
-            glued = np.zeros(len(self.exterior), bool)
-            for axis in map(AXES.index, self.periodic):
-                glued |= self.side(axis, 0) | self.side(axis, 1)
-            if glued.all():
+            if not len(self.boundary):
                 raise ModelError("The domain is periodic all round, so it has no boundary.")
-            boundary: Array = self.exterior[~glued]
-            return boundary
+            return self.boundary
         if name not in self.parts:
             advice = suggestion(name, self.parts, "named parts")
             for letter in self.periodic:
@@ -167,13 +172,9 @@ class Domain:
         self._refuse((volumes * orientation <= least).any(axis=1), "is inverted or has no volume")
         # Whichever way cells are numbered, neighbours lie on opposite sides of their facet.
         numbers = self.facet_numbers
-        centres = self.shape.vertices[self.shape.facets].mean(axis=1)
-        _, jacobians = self.mapping(centres[None])
-        inward = self.shape.basis(1, centres)[1]
-        inward = -np.array(
-            [g[f].sum(axis=0) for g, f in zip(inward, self.shape.facets, strict=True)]
-        )
-        normals = np.linalg.solve(jacobians.swapaxes(2, 3), inward[None, :, :, None])[..., 0]
+        _, jacobians = self.mapping(self.shape.vertices[self.shape.facets].mean(axis=1)[None])
+        outward = self.shape.normals[None, :, :, None]
+        normals = np.linalg.solve(jacobians.swapaxes(2, 3), outward)[..., 0]
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
         total = np.zeros((numbers.max() + 1, self.dimension))
         np.add.at(total, numbers, normals)

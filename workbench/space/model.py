@@ -206,7 +206,7 @@ class Model(ABC):
     def _nodal_guesses(self, guess: object, p: Parameters, t: float) -> dict[str, Array]:
         p = {name: p.get(name, value) for name, value in self.parameters.items()}
         return {
-            name: nodal_guess(name, given, self.nodes(name), self._scope, p, t)
+            name: nodal_guess(name, given, self.positions(name, p), self._scope, p, t)
             for name, given in by_field(guess, "guess", self.field_names).items()
         }
 
@@ -246,6 +246,17 @@ class Model(ABC):
     def nodes(self, field: str | None = None) -> Array:
         """Where the values of a field (by default the first) lie: (nodes, dimension)."""
         return np.zeros((len(range(self.size)[self.blocks[self._field(field)]]), 0))
+
+    def positions(self, field: str, p: Parameters) -> Array:
+        """Where a model's `shape` puts those nodes at these parameter values."""
+        return self.nodes(field)
+
+    def placed(self, p: Parameters) -> "Model":
+        """The model whose `nodes` and `probe` are in the true domain at these parameter values.
+
+        Without a `shape` that is the model itself. Nodal values mean the same in both.
+        """
+        return self
 
     def simplices(self, field: str | None = None) -> Array:
         """Straight segments, triangles or tetrahedra over `nodes`: (count, dimension + 1)."""

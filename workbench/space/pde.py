@@ -10,7 +10,7 @@ from workbench.arrays import Array, Parameters, Sparse
 from workbench.equations.kernel import Kernel
 from workbench.equations.mathml import formula, identifier
 from workbench.equations.scope import Reduction, Scope
-from workbench.equations.symbols import STATE
+from workbench.equations.symbols import STATE, field
 from workbench.equations.system import System, by_field
 from workbench.errors import ModelError
 from workbench.space.assembly import MatrixForm, VectorForm
@@ -18,15 +18,18 @@ from workbench.space.boundary import Conditions, Dirichlet, conditions
 from workbench.space.diffusion import has_negative_diffusion
 from workbench.space.discretisation import Discretisation
 from workbench.space.estimates import recovery_indicators
+from workbench.space.geometry import Geometry
 from workbench.space.location import element_probe
 from workbench.space.mesh import Domain
 from workbench.space.meshfiles import from_skfem
 from workbench.space.reductions import Reductions, observable_expressions
 from workbench.space.refinement import refine
+from workbench.space.regions import product
 from workbench.space.slices import MatrixStack, Slices, Variation, extent
 from workbench.space.symbolic import SymbolicModel
 from workbench.space.symmetries import Symmetry
 from workbench.space.unknowns import Sample
+from workbench.space.weakform import revolution
 
 
 class PDE(SymbolicModel):
@@ -44,6 +47,10 @@ class PDE(SymbolicModel):
             A dict by field gives the whole row of the mass matrix.
         observables: Expressions such as "mean(u**2)" that become columns of a branch's table.
         symmetries: Such as `Gauge("u", "v")` or `Conserved("u + v")`; see docs/symmetry.md.
+        shape: Where the mesh's points lie, by axis, as in {"x": "L*x"}. Everywhere else the
+            coordinates and derivatives are those of this true domain.
+        axisymmetric: Whether x is the radius, and y the axis, of a body of revolution.
+        discontinuous: Fields of order 1 that may jump between cells, as a pressure may.
     """
 
     def __init__(
@@ -57,16 +64,37 @@ class PDE(SymbolicModel):
         mass: Mapping[str, str | float | Mapping[str, str | float]] | None = None,
         observables: Mapping[str, str | float] | None = None,
         symmetries: Sequence[Symmetry] | None = None,
+        *,
+        shape: Mapping[str, str] | None = None,
+        axisymmetric: bool = False,
+        discontinuous: str | Sequence[str] = (),
     ) -> None:
         self.domain = domain if isinstance(domain, Domain) else from_skfem(domain)
-        system = System.of(equations, parameters, where, mass, observables, self.domain.dimension)
+        dimension = self.domain.dimension
+        if axisymmetric not in (False, dimension < 3) or (
+            axisymmetric and "x" in self.domain.periodic
+        ):
+            raise ModelError(
+                "`axisymmetric` is True or False, and needs a 1D or 2D mesh whose x is the radius."
+            )
+        self.axisymmetric = bool(axisymmetric)
+        system = System.of(
+            equations, parameters, where, mass, observables, dimension, self.axisymmetric
+        )
         system.check_definitions()
         self.orders = _orders(order, list(system.equations))
         self.conditions = conditions(boundary, list(system.equations))
-        self._discrete = Discretisation(self.domain, system, self.conditions, self.orders)
+        self.discontinuous = _discontinuous(discontinuous, self.orders)
+        self._geometry = Geometry(system, shape)
+        self.shape = self._geometry.texts
+        self._discrete = Discretisation(
+            self.domain, system, self.conditions, self.orders, self.discontinuous, self._geometry
+        )
+        self.velocity = tuple(self._discrete.velocity)  # of an incompressible flow, by axis
         self._unknowns = self._discrete.unknowns
         super().__init__(system, self._discrete.forms, symmetries)
-        self.volume = self._discrete.volume
+        self._check_geometry(self.parameters)
+        self.volume = self._discrete.volume  # of the mesh
         self.autonomous = self.autonomous and not self._unknowns.timed
         self.size = len(self._unknowns.free)
         names = [*self.field_names, *(mean.label for mean in self._discrete.means)]
@@ -78,12 +106,15 @@ class PDE(SymbolicModel):
         self._observables = Kernel(observable_expressions(system.observables, scope))
         self._observed = self._reductions(scope.reductions)
         self._means = self._reductions(self._discrete.means)
+        squares = sum(field(k) ** 2 for k in range(len(self.field_names)))
+        self._squares = self._reductions([Reduction("mean", squares, "norm")])
 
     def __repr__(self) -> str:
         lines = [f"PDE with {self.size:,} unknowns on {self.domain!r}", *self._summary()]
         for name, part, kind, text in self.conditions:
             lines.append(f"{name}: {kind.__name__}({text.content}) on {part or 'the boundary'}")
-        return "\n  ".join(lines)
+        lines += [f"shape: {axis} → {text.content}" for axis, text in self.shape.items()]
+        return "\n  ".join(lines + ["axisymmetric, with radius x"] * self.axisymmetric)
 
     def arguments(self) -> dict[str, Any]:
         boundary: dict[str, Any] = {}
@@ -93,13 +124,47 @@ class PDE(SymbolicModel):
                 condition if part is None else boundary.get(name, {}) | {part: condition}
             )
         own = {"domain": self.domain, "boundary": boundary, "order": dict(self.orders)}
-        return super().arguments() | own
+        return super().arguments() | own | self.options()
+
+    def options(self) -> dict[str, Any]:
+        """Those of `shape`, `axisymmetric` and `discontinuous` that are set, as plain data."""
+        given = {
+            "shape": {axis: text.content for axis, text in self.shape.items()},
+            "axisymmetric": self.axisymmetric,
+            "discontinuous": list(self.discontinuous),
+        }
+        return {name: value for name, value in given.items() if value}
+
+    def placed(self, p: Parameters) -> "PDE":
+        if not self.shape:
+            return self
+        self._check_geometry(p)
+        values = self._parameter_values(p)
+        changes: dict[str, Any] = {
+            "domain": self._geometry.placed(self.domain, values),
+            "shape": {},
+        }
+        changes["parameters"] = dict(zip(self.parameters, values, strict=True))
+        return PDE(**(self.arguments() | changes))
+
+    def _fault(self, p: Parameters) -> str | None:
+        if self._geometry.plain:
+            return None
+        points = self._discrete.interior.coordinates[:, :, 0].T
+        return self._geometry.fault(points, self._parameter_values(p))
+
+    def _check_geometry(self, p: Parameters) -> None:
+        if fault := self._fault(p):
+            values = "".join(f" {name} = {value:g}," for name, value in p.items())
+            raise ModelError(f"With{values} {fault}. Change the mesh, `shape` or the values.")
 
     def mathml(self) -> list[str]:
         formulas = super().mathml()
         for name, part, kind, text in self.conditions:
             left = "" if kind is Dirichlet else "<mtext>flux of\N{NO-BREAK SPACE}</mtext>"
             formulas.append(formula(left + identifier(name), text, f"on {part or 'the boundary'}"))
+        for axis, text in self.shape.items():
+            formulas.append(formula(identifier(axis), text, "in the mesh's own coordinates"))
         return formulas
 
     @cached_property
@@ -135,6 +200,8 @@ class PDE(SymbolicModel):
     ) -> Array:
         count, dtype = extent(at, along)
         data: Array = np.empty((count, width), dtype)
+        if self.shape and self._fault(at.parameters):  # solvers learn of it from the values
+            return np.full_like(data, np.nan)
         for rows, sample in self._discrete.samples(
             at, self._parameter_values(at.parameters), along
         ):
@@ -142,10 +209,11 @@ class PDE(SymbolicModel):
         return data
 
     def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
+        self._check_geometry(p)
         full = np.zeros(self._unknowns.full_size)
         for name, values in self._nodal_guesses(guess, p, t).items():
             span = self._unknowns.spans[self.field_names.index(name)]
-            full[span] = values[self._discrete.spaces[name].originals]
+            full[span] = self._discrete.spaces[name].from_nodes @ values
         u: Array = full[self._unknowns.free]
         sample = self._sample(self._slice(u, p, t))
         with np.errstate(all="ignore"):
@@ -153,6 +221,15 @@ class PDE(SymbolicModel):
         for number, mean in sample.reductions.items():
             u[self._unknowns.blocks[number]] = mean[0]
         return u
+
+    def positions(self, field: str, p: Parameters) -> Array:
+        return self._geometry.positions(self.nodes(field), self._parameter_values(p))
+
+    def nodal_maps(self, field: str) -> tuple[Sparse, Sparse]:
+        """The matrices from a field's block of a perturbation to its nodal values, and back."""
+        space, k = self._discrete.spaces[self._field(field)], self.field_names.index(field)
+        free = self._unknowns.free[self.blocks[field]] - self._unknowns.spans[k].start
+        return space.to_nodes[:, free], space.from_nodes[free]
 
     def fields(self, at: Slices) -> dict[str, Array]:
         return self._nodal(self._sample(at).full(STATE))
@@ -162,13 +239,17 @@ class PDE(SymbolicModel):
 
     def _nodal(self, full: Array) -> dict[str, Array]:
         return {
-            name: full[self._unknowns.spans[k]].T.take(space.node_coefficients, axis=1)
+            name: np.ascontiguousarray(product(space.to_nodes, full[self._unknowns.spans[k]]).T)
             for k, (name, space) in enumerate(self._discrete.spaces.items())
         }
 
     @np.errstate(all="ignore")
     def square_norm(self, at: Slices) -> Array:
-        full = self._sample(at).full(STATE)
+        sample = self._sample(at)
+        if not self._geometry.plain:
+            self._squares.compute(sample)
+            return sample.reductions[len(self.field_names)].ravel()
+        full = sample.full(STATE)
         total = np.zeros(full.shape[1])
         for k, space in enumerate(self._discrete.spaces.values()):
             coefficients = full[self._unknowns.spans[k]]
@@ -198,21 +279,35 @@ class PDE(SymbolicModel):
         return element_probe(self._discrete.spaces[self._field(field)], points, extrapolate)
 
     def error_indicators(self, at: Slices) -> Array:
-        return recovery_indicators(self._discrete.spaces, self.fields(at))
+        spaces = {n: s for n, s in self._discrete.spaces.items() if n not in self.discontinuous}
+        return recovery_indicators(spaces, self.fields(at))
 
     def refined(self, cells: Array | None = None) -> "PDE":
         arguments: dict[str, Any] = self.arguments() | {"domain": refine(self.domain, cells)}
+        if arguments["domain"].shape.is_simplex:  # where only a continuous pressure is stable
+            arguments["discontinuous"] = ()
         return PDE(**arguments)
 
     def _scope(self) -> Scope:
-        return self.system.scope(self.volume)
+        return self.system.scope(self.volume if self._geometry.plain else None)
 
     def _sample(self, at: Slices) -> Sample:
         return Sample(self._unknowns, at, self._parameter_values(at.parameters))
 
     def _reductions(self, reductions: Sequence[Reduction]) -> Reductions:
         discrete, first = self._discrete, len(self.field_names)
-        return Reductions(reductions, first, discrete.interior, discrete.mesh, discrete.order)
+        measure = discrete.interior, self._geometry, revolution(self.system)
+        return Reductions(reductions, first, *measure, discrete.mesh, discrete.order)
+
+
+def _discontinuous(given: Any, orders: Mapping[str, int]) -> tuple[str, ...]:
+    names = given if isinstance(given, list | tuple) else [given] if given else []
+    by_field(dict.fromkeys(map(str, names)), "discontinuous", orders)
+    if any(orders[name] != 1 for name in names) or len(set(names)) == len(orders):
+        raise ModelError(
+            "Discontinuous fields must have order 1, and some field must be continuous."
+        )
+    return tuple(name for name in orders if name in names)
 
 
 def _orders(order: object, fields: Sequence[str]) -> dict[str, int]:

@@ -21,6 +21,7 @@ from workbench.space.ode import ODE
 from workbench.space.pde import PDE
 
 _ORDERED = ("equations", "parameters", "where", "mass", "observables")
+_OPTIONAL = ("shape", "axisymmetric", "discontinuous")
 _CONDITIONS = {"Dirichlet": Dirichlet, "Flux": Flux}
 
 
@@ -46,6 +47,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
             "radius": domain.radius,
         },
     }
+    description |= model.options()
     arrays = {"points": domain.points, "cells": domain.cells}
     arrays |= {f"part_{k}": facets for k, facets in enumerate(domain.parts.values())}
     return description, arrays if domain.curved is None else arrays | {"curved": domain.curved}
@@ -70,6 +72,7 @@ def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> 
             given = _CONDITIONS[kind](value)
             boundary[name] = given if part is None else boundary.get(name, {}) | {part: given}
         domain = _domain(description["domain"], arrays)
+        arguments |= {key: description[key] for key in _OPTIONAL if key in description}
         return PDE(domain, boundary=boundary, order=description["order"], **arguments)
     except (LookupError, TypeError, ValueError, ModelError) as fault:
         raise StorageError(

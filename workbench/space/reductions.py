@@ -9,6 +9,7 @@ from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Reduction, Scope
 from workbench.equations.symbols import Expression, quantities
 from workbench.equations.text import Text
+from workbench.space.geometry import Geometry
 from workbench.space.mesh import Domain
 from workbench.space.regions import Region, spread
 from workbench.space.unknowns import Sample
@@ -22,10 +23,13 @@ class Reductions:
         reductions: Sequence[Reduction],
         first: int,
         interior: Region,
+        geometry: Geometry,
+        revolution: float,
         mesh: Domain,
         order: int,
     ) -> None:
-        self._reductions = [(r.kind, Kernel([r.operand])) for r in reductions]
+        self._reductions = [(r.kind, Kernel([geometry.pulled(r.operand)])) for r in reductions]
+        self._measure, self._revolution = Kernel([geometry.measure]), revolution
         self._first, self._interior, self._mesh, self._order = first, interior, mesh, order
 
     @cached_property
@@ -36,10 +40,12 @@ class Reductions:
     def compute(self, sample: Sample) -> None:
         """Put each one, as (1, slices or 1), in the sample, where later ones can use it."""
         for k, (kind, kernel) in enumerate(self._reductions, start=self._first):
-            region = self._interior if kind == "mean" else self._nodes
+            region = self._nodes if kind in ("max", "min") else self._interior
             values = spread(sample.run(kernel, region)[0], region.size)
-            if kind == "mean":
-                result = region.weights.ravel() @ values / region.weights.sum()
+            if region is self._interior:
+                weights = region.weights.ravel() * np.ravel(sample.run(self._measure, region)[0])
+                scale = 1 / weights.sum() if kind == "mean" else self._revolution
+                result = weights @ values * scale
             else:
                 result = values.max(axis=0) if kind == "max" else values.min(axis=0)
             sample.reductions[k] = result[None]

@@ -29,8 +29,10 @@ class Region:
         self.weights = measure(jacobians)  # (cells, points)
         self.size = self.weights.size
         self.coordinates = positions.reshape(self.size, -1).T.copy()[:, :, None]
+        self.facet_values = np.zeros((0, self.size, 1))  # the normal, then the cell's thickness
         self._reference = reference
         self._inverses = np.linalg.inv(jacobians)
+        self.table: Callable[[Space, int], Array] = cache(self._table)
         self.interpolation: Callable[[Space, int], Sparse] = cache(self._interpolation)
         self.integration: Callable[[Space, int], Sparse] = cache(self._integration)
 
@@ -53,19 +55,25 @@ class Region:
             areas: Array = np.sqrt(np.linalg.det(mapped @ mapped.swapaxes(2, 3))) * weights
             return areas
 
-        return cls(domain, facets[:, 0], points[facets[:, 1]], measure)
+        region = cls(domain, facets[:, 0], points[facets[:, 1]], measure)
+        outward = (domain.shape.normals[facets[:, 1], None, None] @ region._inverses)[:, :, 0]
+        outward = outward.reshape(region.size, -1).T
+        thickness = 1 / np.linalg.norm(outward, axis=0)
+        region.facet_values = np.vstack([outward * thickness, thickness])[:, :, None]
+        return region
 
-    def table(self, space: Space, axis: int) -> Array:
+    def _table(self, space: Space, axis: int) -> Array:
         """The basis functions or their derivatives along an axis: (cells, points, nodes)."""
         values, gradients = space.basis(self._reference)
-        if axis == VALUE:
-            return np.broadcast_to(values, (*self.weights.shape, values.shape[2]))
-        derivatives: Array = (gradients @ self._inverses[..., axis, None])[..., 0]
-        return derivatives
+        if axis != VALUE:
+            values = (gradients @ self._inverses[..., axis, None])[..., 0]
+        if space.linear is not None:
+            values = values @ space.linear[self.cells]
+        return np.broadcast_to(values, (*self.weights.shape, values.shape[2]))
 
     def _interpolation(self, space: Space, axis: int) -> Sparse:
         """From coefficients to values or derivatives at the points."""
-        table = self.table(space, axis)
+        table = self._table(space, axis)
         columns = np.broadcast_to(space.cell_coefficients[self.cells, None], table.shape)
         return equal_rows(table, columns, space.size)
 

@@ -112,6 +112,8 @@ class Sample:
         kind, number, axis, source = quantity
         if kind == "parameter":
             return self.p[number]
+        if kind == "facet":
+            return region.facet_values[number]
         if kind != "field":
             return self.t if kind == "time" else region.coordinates[number]
         if number in self.reductions:

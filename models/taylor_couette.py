@@ -1,0 +1,39 @@
+"""Flow between a turning cylinder and a fixed one round it (Cliffe, Spence and Tavener 2000, §8).
+
+Lengths are in units of the gap, and speeds of the inner wall's, so that Re = Ω r₁ gap/ν. The
+radius ratio `eta` and the height `Gamma` are parameters. u is radial, v axial and w the swirl.
+"""
+
+from collections.abc import Sequence
+
+from workbench import PDE, ModelError, domains
+from workbench.fluids import Slip, Velocity, navier_stokes
+from workbench.space.domains import graded
+
+# Schaeffer's ends slip at tau = 0. At tau = 1 they hold the fluid, but for a slip length of 1e-4.
+DRAG = "-tau/(1.0001 - tau)/Re"
+ENDS = {"fixed": Velocity(0, 0, 0), "homotopy": Slip(f"{DRAG}*u", 0, f"{DRAG}*w")}
+
+
+def taylor_couette(
+    ends: str = "fixed", cells: Sequence[int] = (6, 24), eta: float = 0.6, Gamma: float = 4.0
+) -> PDE:
+    """The ends are "fixed", "periodic" or "homotopy". `cells` counts across the gap and along it."""
+    if ends not in (*ENDS, "periodic"):
+        raise ModelError(f"ends must be 'fixed', 'periodic' or 'homotopy', not {ends!r}.")
+    periodic = ends == "periodic"
+    x = graded(0, 1, cells[0], 3, both=True)
+    y = graded(-0.5, 0.5, cells[1], 1 if periodic else 3, both=True)
+    boundary = {} if periodic else dict.fromkeys(("bottom", "top"), ENDS[ends])
+    return navier_stokes(
+        domains.grid(x, y, periodic="y" * periodic),
+        "1/Re",
+        {"Re": 40, "Gamma": Gamma, "eta": eta} | ({"tau": 0} if ends == "homotopy" else {}),
+        {"left": Velocity(0, 0, 1), **boundary},
+        axisymmetric=True,
+        shape={"x": "eta/(1 - eta) + x", "y": "Gamma*y"},
+        observables={
+            "midplane": "mean(u*exp(-(4*y)**2))*Gamma",  # the outward flow near half height
+            "asymmetry": "mean(u*sin(pi*y/Gamma))",
+        },
+    )

@@ -1,0 +1,18 @@
+"""Incompressible flows. Each is an ordinary `PDE`; docs/fluids.md describes them."""
+
+from workbench.fluids.azimuthal import azimuthal_crossings, azimuthal_eigenvalues, azimuthal_mode
+from workbench.fluids.conditions import Outflow, Slip, Stress, Velocity
+from workbench.fluids.flows import Scalar, boussinesq, navier_stokes
+
+__all__ = [
+    "Outflow",
+    "Scalar",
+    "Slip",
+    "Stress",
+    "Velocity",
+    "azimuthal_crossings",
+    "azimuthal_eigenvalues",
+    "azimuthal_mode",
+    "boussinesq",
+    "navier_stokes",
+]
