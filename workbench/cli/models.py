@@ -22,7 +22,8 @@ SHAPES = {  # the keys that each needs, and those that it may have
     "interval": (("x",), ("cells", "periodic")),
     "rectangle": (("x", "y"), ("cells", "periodic")),
     "box": (("x", "y", "z"), ("cells", "periodic")),
-    "disk": ((), ("radius", "size")),
+    "disk": ((), ("radius", "size", "symmetry")),
+    "polygon": ((), ("sides", "radius", "size")),
     "mesh": ((), ("periodic",)),
 }
 CONDITIONS = {"dirichlet": Dirichlet, "flux": Flux}
@@ -51,6 +52,8 @@ def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
 
 def number(value: object, name: str) -> float:
     """A number, or a constant expression such as "-pi/2"."""
+    if isinstance(value, bool):
+        raise ModelError(f"Give a number for {name}, not {str(value).lower()}.")
     if isinstance(value, str):
         constant = Scope((), [], {}, 0, volume=1.0).scalar(Text.of(value, name))
         try:
@@ -73,9 +76,11 @@ def _domain(described: dict[str, Any], mesh: Path | None) -> domains.Domain:
         raise ModelError('A mesh file needs both shape = "mesh" in [domain], and --mesh FILE.')
     if mesh is not None:
         return domains.read(mesh, **options)
-    if shape == "disk":
+    if shape in ("disk", "polygon"):
         options |= {key: number(options[key], key) for key in ("radius", "size") if key in options}
-        return domains.disk(**options)
+        if shape == "disk":
+            return domains.disk(**options)
+        return domains.polygon(options.pop("sides", None), **options)
     spans = []
     for axis in axes:
         ends = described.get(axis)

@@ -9,6 +9,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.plots.diagram import plot_diagram
 from workbench.plots.solution import plot_solution
 from workbench.plots.spectrum import plot_spectrum
+from workbench.plots.style import kind_title
 from workbench.report.figures import WIDE, Picture, picture
 from workbench.space.pde import PDE
 from workbench.study.branch import Branch
@@ -91,7 +92,7 @@ def _setup(study: Study) -> dict[str, str]:
 
 
 def _listed(values: Any) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in values.items())
+    return ", ".join(f"{name}\N{NBSP}=\N{NBSP}{value}" for name, value in values.items())
 
 
 def _diagrams(study: Study) -> list[Picture]:
@@ -116,11 +117,12 @@ def _diagrams(study: Study) -> list[Picture]:
 
 def _exhibit(point: Point, pictured: bool) -> Exhibit:
     branch, name = point.branch, expression(point._ledger, "point", point.id)
-    kind = point.kind.replace("_", " ")
-    if point.kind == "regular" and point == branch[-1]:
+    kind = kind_title(point.kind)
+    if point.kind == "regular" and point == branch[-1] and len(branch) > 1:
         kind = "last of its branch"
     facts = repr(point).partition(": ")[2]
-    facts += "".join(f", {n} = {v:.6g}" for n, v in point.coefficients.items() if type(v) is float)
+    if coefficients := [f"{name} = {value:.6g}" for name, value in point.coefficients.items()]:
+        facts += f". Normal form: {', '.join(coefficients)}"
     drawings: dict[str, Any] = {"Solution": plot_solution, "Spectrum": plot_spectrum}
     pictures = [
         picture(f"{title} of point {point.id}", f"{draw.__name__}({name})", partial(draw, point))

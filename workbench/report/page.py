@@ -7,6 +7,7 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
+from workbench.plots.style import kind_title
 from workbench.report.contents import MOST_PICTURED, Contents, place
 from workbench.space.symbolic import SymbolicModel
 
@@ -16,6 +17,7 @@ def page(contents: Contents) -> str:
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"base64": lambda data: b64encode(data).decode(), "place": place}
+    environment.filters["titled"] = kind_title
     source, style = (
         (files("workbench.report") / name).read_text("utf-8") for name in ("page.jinja", "page.css")
     )

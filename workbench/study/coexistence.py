@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from workbench.continuation.marks import SAME_POINT, Mark
-from workbench.continuation.problem import State
+from workbench.continuation.problem import PLAIN_KINDS, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import reversed_state, trace
@@ -112,7 +112,7 @@ def _passages(
         if point.side == 0 and branch.relation == "switch" and branch.parent is not None:
             if offset(ledger.points[branch.parent]) * offset(point) < 0:
                 yield Passage(point, _landed(ledger, point, True, values[name]))
-        elif point.special is None and offset(ends.get(point.id, point)) * offset(point) < 0:
+        elif point.kind in PLAIN_KINDS and offset(ends.get(point.id, point)) * offset(point) < 0:
             yield Passage(point, _landed(ledger, point, False, values[name]))
 
 

@@ -67,7 +67,7 @@ def _called(function: Callable[..., Any], rows: pd.DataFrame) -> pd.Series:
         if "truth value" not in str(fault):
             raise
         raise ModelError(f"{advice} Use & and | in place of `and` and `or`.") from fault
-    if np.shape(mask) != (len(rows),) or (len(rows) and pd.array(mask).dtype != "boolean"):
+    if np.shape(mask) != (len(rows),) or (len(rows) and pd.Series(mask).dtype.kind != "b"):
         raise ModelError(advice)
     return pd.Series(mask, rows.index, "boolean")
 

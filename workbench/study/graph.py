@@ -49,6 +49,8 @@ def _origin(branch: BranchRecord) -> dict[str, Any]:
     origin: dict[str, Any] = {"relation": branch.relation}
     if "z" in branch.details:
         origin |= {"z": switching.numbers(branch.details["z"])}
+    if "direction" in branch.details:
+        origin |= {"direction": branch.details["direction"]}
     if branch.relation == "switch":
         origin |= {"side": branch.details.get("side", 1)}
     return origin
@@ -79,6 +81,7 @@ def unexplored(ledger: Ledger) -> list[int]:
     with ledger.lock:
         branches = {branch.id: branch for branch in ledger.live_branches()}
         explored = {branch.parent for branch in branches.values() if branch.relation == "switch"}
+        explored |= {branch.ahead[0] for branch in branches.values() if branch.relation == "refine"}
         for arrival, known in ledger.joins:
             owners = {ledger.points[arrival].branch, ledger.points[known].branch}
             if len(owners) == 2 and owners <= branches.keys():

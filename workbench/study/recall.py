@@ -3,9 +3,13 @@
 A call that makes a branch or a trajectory is known by its target and arguments. The calls that
 extend a branch are a sequence, in which `step()` twice means two steps; so each branch has a cursor
 into its history, which goes back to the beginning whenever the branch itself is recalled.
+
+Only the thread that opened the study repeats itself. The workbench computes in another, so a click
+is always carried out.
 """
 
 import json
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -31,12 +35,17 @@ class Recall:
         self._cursors: dict[Address, int] = {}  # the earliest action that a call may still repeat
         self._asked: dict[Address, dict[str, Any]] = {}  # settings given since the study was opened
         self._resuming = False
+        self._thread = threading.get_ident()
+
+    @property
+    def _listening(self) -> bool:
+        return not self._resuming and threading.get_ident() == self._thread
 
     def ask(self, target: Address, settings: Mapping[str, Any]) -> None:
         self._asked.setdefault(target, {}).update(settings)
 
     def recall(self, target: Address, method: str, arguments: Mapping[str, Any]) -> int | None:
-        if self._resuming:
+        if not self._listening:
             return None
         given = _plain({name: value for name, value in arguments.items() if value is not None})
         if method in RUNS:
@@ -56,7 +65,8 @@ class Recall:
         if action["method"] == "configure":
             self.ask(target, action["arguments"])
             return True
-        if action["method"] == "reverse" and (earlier := self._ahead(target, "reverse")):
+        turned = action["method"] == "reverse" and self._listening
+        if turned and (earlier := self._ahead(target, "reverse")):
             self._cursors[target] = earlier[0].id + 1
             return False
         self._cursors[target] = action["id"] + 1
@@ -116,7 +126,7 @@ class Recall:
         """Whether an edited call aims at a value that the stored branch has left behind."""
         branch = self._ledger.branches[target[1]]
         self._asked.pop(target, None)
-        if not ahead or "to" not in given:
+        if not ahead or "to" not in given or "steps" in given:
             return False
         since, points = self._ledger.circumstances[ahead[0].id].points, self._ledger.points
         later = [points[index] for index in branch.points if index >= since]

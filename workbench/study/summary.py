@@ -79,7 +79,7 @@ def _origin(branch: Branch) -> str:
     details = {
         name: value
         for name, value in branch._record.details.items()
-        if (name, value) not in (("z", [1.0]), ("side", 1))
+        if (name, value) not in (("z", [1.0]), ("side", 1)) and not isinstance(value, dict)
     }
     given = "".join(f", {name} = {value}" for name, value in details.items())
     return f"{_VERBS.get(relation, relation)} from {source}{given}"

@@ -1,6 +1,6 @@
 """A model as the Python that builds it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -47,9 +47,8 @@ def _tidy(key: str, value: Any) -> Any:
 def _domain(domain: Domain, write: Literals) -> str:
     """The call that makes a built-in mesh, if one gives exactly this; else the mesh in full."""
     write.names.add("domains")
-    with suppress(ModelError):
-        if built_in := _built_in(domain):
-            name, values, keywords = built_in
+    for name, values, keywords in _candidates(domain):
+        with suppress(ModelError):
             if _same(getattr(domains, name)(*values, **keywords), domain):
                 return write.call(f"domains.{name}", *values, **keywords)
     write.imports.add("from workbench.space.cells import SHAPES")
@@ -58,20 +57,28 @@ def _domain(domain: Domain, write: Literals) -> str:
     return write.call("domains.Domain", shape, domain.points, domain.cells, **rest)
 
 
-def _built_in(domain: Domain) -> tuple[str, list[Any], dict[str, Any]] | None:
-    if domain.radius is not None:
-        distances = np.sort(np.linalg.norm(domain.points, axis=1))
-        rings = int((np.diff(distances) > 1e-9 * domain.radius).sum())
-        return "disk", [domain.radius], {"size": domain.radius / rings}
+def _candidates(domain: Domain) -> Iterator[tuple[str, list[Any], dict[str, Any]]]:
+    """Built-in meshes, by name and arguments, that might be this one."""
+    count = len(domain.cells)
     ticks = [np.unique(x) for x in domain.points.T]
     spans = [(float(x[0]), float(x[-1])) for x in ticks]
     cells = tuple(len(x) - 1 for x in ticks)
-    if np.prod(cells, dtype=float) != len(domain.cells):
-        return None
     glued = {"periodic": domain.periodic} if domain.periodic else {}
     if len(ticks) == 1:
-        return "interval", list(spans[0]), {"cells": cells[0], **dict.fromkeys(glued, True)}
-    return "rectangle" if len(ticks) == 2 else "box", spans, {"cells": cells, **glued}
+        yield "interval", list(spans[0]), {"cells": count, **dict.fromkeys(glued, True)}
+    elif np.prod(cells, dtype=float) == count:
+        yield "rectangle" if len(ticks) == 2 else "box", spans, {"cells": cells, **glued}
+    elif domain.radius is not None:
+        distances = np.sort(np.linalg.norm(domain.points, axis=1))
+        rings = int((np.diff(distances) > 1e-9 * domain.radius).sum())
+        for sectors in (int((domain.cells == 0).sum()), 4, 3, 2, 1) if 0 < rings**2 < count else ():
+            yield "disk", [domain.radius], {"size": domain.radius / rings, "symmetry": sectors}
+    elif len(ticks) == 2:
+        radius, edges = spans[0][1], len(domain.exterior)
+        if 9 * count == edges**2:
+            yield "polygon", [3, radius], {"size": radius * 3**1.5 / edges}
+        if count % edges == 0:
+            yield "polygon", [edges**2 // count, radius], {"size": radius * edges / count}
 
 
 def _same(a: Domain, b: Domain) -> bool:

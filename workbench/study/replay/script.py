@@ -15,6 +15,7 @@ from workbench.errors import StorageError
 from workbench.space.slices import Slices
 from workbench.study import switching
 from workbench.study.ledger import Ledger
+from workbench.study.point import Point
 from workbench.study.records import Action
 from workbench.study.replay.literals import Literals, Source, identifier
 from workbench.study.replay.models import model_lines
@@ -92,6 +93,8 @@ class _Writer:
         if action.result is None or action.result == action.target:
             return code
         kind, index = action.result
+        if kind == "branch" and action.target[0] == "point" and _gives_point(method):
+            code += ".branch"
         self.variables[kind, index] = f"{identifier(kind)}{int(index)}"
         return f"{self.variables[kind, index]} = {code}"
 
@@ -119,7 +122,7 @@ class _Writer:
         branch = self.ledger.branches[point.branch]
         name = self.variables["branch", branch.id]
         order = [i for i in branch.points[:: branch.heading * heading] if i < count]
-        if point.special is not None:
+        if point.kind != "regular":
             alike = [i for i in order if points[i].kind == point.kind]
             return f"{name}.special({self.write(point.kind)})[{alike.index(point.id)}]"
         return f"{name}[{-1 if point.id == order[-1] else order.index(point.id)}]"
@@ -158,3 +161,8 @@ class _Writer:
             if all(n in fields and np.array_equal(fields[n][0], a) for n, a in arrays.items()):
                 return f"{name}.final"
         return None
+
+
+def _gives_point(method: str) -> bool:
+    """Whether the call founds a branch but returns its first point, as `refine` does."""
+    return getattr(getattr(Point, method, None), "__annotations__", {}).get("return") == "Point"

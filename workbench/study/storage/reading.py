@@ -83,7 +83,7 @@ class Reader:
             changes["side"] = -entry["side"]
         if entry["previous"] is not None and entry["previous"] not in ledger.points:
             changes["previous"] = None
-            if entry["special"] is None:
+            if entry["special"] is None or entry["special"]["kind"] == "regular":
                 changes["special"] = asdict(unresolved(GAP))
         return [*founding, {**entry, **changes}] if changes else [entry]
 
@@ -95,7 +95,7 @@ class Reader:
         state = unpack(self.archive.load(point_key(point["id"])), ledger.models[0], None)
         problem = state.problem
         assert isinstance(problem, SolutionProblem)
-        if problem.unknowns(state.x).shape[-1] != ledger.models[0].size:
+        if problem.unknowns(state.x).shape[-1] != problem.model.size:
             raise StorageError(f"the mesh of branch {point['branch']} is unknown")
         return {
             "op": "branch",

@@ -36,7 +36,7 @@ class Damaged(StorageError):
     """A segment, or a part of one, cannot be read."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Segment:
     folder: Path
     first: int  # commit
@@ -51,13 +51,18 @@ class Segment:
         return self.folder / self.name
 
     def write(self, streams: Streams) -> None:
-        image = io.BytesIO()
+        image, places = io.BytesIO(), {}
         # From this version of the format on, HDF5 keeps checksums of its own structures.
         with h5py.File(image, "w", libver=("v108", "v108")) as file:
             for name, dtype in DATASETS.items():
-                file.create_dataset(name, data=np.frombuffer(getattr(streams, name), dtype))
+                data = np.frombuffer(getattr(streams, name), dtype)
+                places[name] = (
+                    file.create_dataset(name, data=data).id.get_offset() or 0,
+                    data.nbytes,
+                )
         with replacing(self.path) as temporary:
             temporary.write_bytes(image.getbuffer())
+        self._places = places
 
     def lines(self) -> list[Line]:
         with self._reading() as file:

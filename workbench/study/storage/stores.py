@@ -1,8 +1,10 @@
 """Opening, creating, copying and catching up with a stored study, at the level of its ledger."""
 
+import gc
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from workbench.continuation.reasons import StopReason
@@ -66,13 +68,10 @@ def catch_up(ledger: Ledger) -> None:
     archive = ledger.archive
     if not isinstance(archive, FolderArchive) or (archive.count and archive.writable):
         return
-    known, first = len(archive.damage), not archive.count
-    with ledger.lock:
-        if first:
-            deque(Reader(ledger, archive).commits(), maxlen=0)
-        else:
-            with uninterrupted():
-                deque(Reader(ledger, archive).commits(), maxlen=0)
+    known = len(archive.damage)
+    # Ctrl-C may abandon a study that is only being opened, but not one that is in use.
+    with ledger.lock, uninterrupted() if archive.count else _uncollected():
+        deque(Reader(ledger, archive).commits(), maxlen=0)
         _mark_unfinished(ledger)
     if losses := " ".join(archive.damage[known:]):
         archive.close("is damaged. study.save(path) makes a sound copy of the rest, to go on with")
@@ -82,6 +81,18 @@ def catch_up(ledger: Ledger) -> None:
             stacklevel=4,
         )
     ledger.announce()
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Records hold no cycles, and the collector would search them again and again as they grow."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _mark_unfinished(ledger: Ledger) -> None:
