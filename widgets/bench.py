@@ -10,6 +10,7 @@ from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.study.point import Point
 from workbench.study.study import Study
+from workbench.study.switching import SWITCHABLE
 
 from .code import CodePanel
 from .continuation import ContinuationPanel
@@ -153,7 +154,12 @@ class Workbench:
         """Switch comes up at a point with ways out, and makes way for Branches at others."""
         present = list(TABS)[self._tabs.selected_index or 0]
         if present in ("start", "branches", "switch"):
-            special = may_switch(point) and (point.kind != "regular" or present == "switch")
+            crossing = point.kind in ("bogdanov_takens", "bautin", "zero_hopf", "double_hopf")
+            special = (
+                point.kind in SWITCHABLE
+                or crossing
+                or (present == "switch" and may_switch(point) and len(point.branch) > 1)
+            )
             self._tabs.selected_index = list(TABS).index("switch" if special else "branches")
 
     def _renew_still(self) -> None:

@@ -71,17 +71,22 @@ class Plot:
         self._background: Any = None
 
     def _receive(self, canvas: Any, content: dict[str, Any], buffers: Any) -> None:
+        session = self._session
+
         def handle() -> None:
+            if session.closed or (session.drawing and content["type"] == "motion_notify"):
+                return
+            if session.drawing:
+                session.loop.later(0.1, handle)
+                return
             canvas._force_full = True  # the browser may skip a frame, and so a difference
             with look():
                 if content["type"] == "draw" and not self.figure.stale and self._background:
                     self.send_overlay()  # the zoom tool asks for a picture after every click
                 else:
-                    canvas._handle_message(canvas, content, buffers)
+                    session.attempt(lambda: canvas._handle_message(canvas, content, buffers))
 
-        self._session.loop.call(
-            lambda: None if self._session.closed else self._session.attempt(handle)
-        )
+        session.loop.call(handle)
 
     def axes(self, margins: tuple[int, int, int, int], projection: str | None = None) -> Any:
         """Empty axes, so many pixels from the left, bottom, right and top."""

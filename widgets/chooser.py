@@ -46,7 +46,7 @@ class Chooser:
         self.phases: list[Any] = []
         self.preview = self._picture(()).add_class("wb-preview")
         self._previewed: tuple[complex, ...] = ()
-        caption = words("predicted", "caption")
+        self._caption = caption = words("", "caption")
         basis = [self._basis_card(k) for k in range(len(kernel))] if len(kernel) > 1 else []
         self._predicted = column(self.preview, caption, name="card")
         self._predicted.layout.display = None if basis else "none"
@@ -102,6 +102,8 @@ class Chooser:
                 entry.value = round(abs(value) if self.phases else value.real, 4)
             for angle, value in zip(self.phases, self.direction.z, strict=False):
                 angle.value = round(degrees(phase(value)), 2) if abs(value) > 1e-9 else 0
+        criticality = self.direction and self.direction.criticality
+        self._caption.value = f"predicted<br>{criticality or ''}"
         z = tuple(side * value for value in self.z)
         if self.moduli and z != self._previewed:
             self._previewed, self.preview.value = z, self._png(z)

@@ -44,4 +44,4 @@ class CodePanel(Panel):
             session.message = "plain", f"The report is in {path}"
 
         self._replaceable = None
-        session.compute("writing the report", lambda: self.study.report(path), done)
+        session.compute("writing the report", lambda: self.study.report(path), done, draws=True)

@@ -10,7 +10,6 @@ from workbench.widgets import phrases
 from workbench.errors import ModelError
 from workbench.study.branch import Branch
 
-from .clicks import as_click
 from .controls import (
     enable,
     gap,
@@ -127,9 +126,12 @@ class ContinuationPanel(Panel):
         self._grow(lambda branch: branch.run(to, bounds, steps, at, progress=False))
 
     def _reverse(self) -> None:
-        if branch := self.session.branch:
-            self.session.select(as_click(self.study, branch.reverse)[-1])
+        def done(branch: Branch) -> None:
+            self.session.select(branch[-1])
             self.session.message = "plain", "Reversed: Step now goes on from the selected end."
+
+        if branch := self.session.branch:
+            self.session.compute(f"reversing branch {branch.id}", branch.reverse, done)
 
     def _explore(self) -> None:
         bounds, depth = self._bounds(), self.depth.value

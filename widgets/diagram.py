@@ -28,6 +28,8 @@ WALKS = {  # the icon, the direction, and whether only special points count
 
 
 class DiagramPanel(Panel):
+    draws = True
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         make = self.make
@@ -65,7 +67,7 @@ class DiagramPanel(Panel):
         redraw = self.outdated("lines", axes, names)
         if redraw:
             self._draw(tracks, axes)
-        if (self.outdated("ring", point) or redraw) and axes:
+        if (self.outdated("ring", point) or redraw) and self._axes:
             self.plot.overlay[0].set_data(*self._place(point))  # type: ignore[attr-defined]
             (self.plot.send if redraw else self.plot.send_overlay)()
         self._read_out(None)
@@ -76,6 +78,10 @@ class DiagramPanel(Panel):
         curves = any(track.branch.kind == "curve" for track in tracks)
         enable(self.plane, not curves and "There is no curve yet. See Follow in the Point tab.")
         self.plane.description = "One parameter" if self._in_plane else "Two parameters"
+
+    def blank(self, why: str) -> None:
+        self._axes, self._drawn = None, []
+        self.plot.say(why)
 
     @property
     def _in_plane(self) -> bool:

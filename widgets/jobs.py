@@ -50,13 +50,22 @@ class Job:
     warnings: list[str] = field(default_factory=list)
 
     def execute(self) -> None:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            try:
-                self.result = self.work()
-            except Exception as error:
-                self.error = error
-        self.warnings = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
+        # `catch_warnings` would take those of other threads as well, and might never let go.
+        thread, show = threading.current_thread(), warnings.showwarning
+
+        def keep(message: Any, category: type[Warning], *place: Any) -> None:
+            if threading.current_thread() is not thread:
+                show(message, category, *place)
+            elif issubclass(category, UserWarning):
+                self.warnings.append(str(message))
+
+        warnings.showwarning = keep  # type: ignore[assignment]
+        try:
+            self.result = self.work()
+        except Exception as error:
+            self.error = error
+        finally:
+            warnings.showwarning = show
 
 
 class Jobs:

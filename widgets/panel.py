@@ -6,13 +6,14 @@ from typing import Any
 
 from .canvas import look
 from .controls import Controls
-from .session import Session
+from .session import Session, explained
 
 
 class Panel(ABC):
     """As a cell's last line, a panel shows by itself, still linked to the others."""
 
     widget: Any
+    draws = False  # with Matplotlib
 
     def __init__(self, session: Session) -> None:
         self.session, self.study, self.make = session, session.study, Controls(session)
@@ -31,10 +32,21 @@ class Panel(ABC):
         before, self._shown[part] = self._shown.get(part), state
         return before != state
 
+    def blank(self, why: str) -> None:  # noqa: B027
+        """Take the picture away, lest one that failed leave another point's in its place."""
+
     def _update(self) -> None:
-        if self.visible or self._alone is not None:
+        if not self.visible and self._alone is None:
+            return
+        if not self.draws:
+            self.update()
+        elif not self.session.drawing:
             with look():
-                self.update()
+                try:
+                    self.update()
+                except Exception as error:
+                    self.blank(explained(error)[1])
+                    raise
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         if self.session.closed:

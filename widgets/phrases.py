@@ -1,9 +1,11 @@
 """Branches and points in a few words, as plain text."""
 
-from workbench.plots.diagram import curve_kind
+from workbench.plots.diagram import family
+from workbench.plots.scene import AT_REST
 from workbench.plots.style import kind_title
 from workbench.study.branch import Branch
 from workbench.study.point import Point
+from workbench.symmetry.generators import speed_name
 
 NOISE = 1e-11  # of a parameter's size on a branch: no point is located as finely
 NO_POINT = "Nothing is selected. Begin a branch in the Start tab."
@@ -18,9 +20,7 @@ def branch_title(branch: Branch) -> str:
 
 
 def branch_facts(branch: Branch) -> str:
-    sorts = {"steady": "steady states", "orbit": "orbits"}
-    sort = sorts.get(branch.kind) or f"{kind_title(curve_kind(branch))} curve"
-    return f"{sort} in {', '.join(branch.free)}, {counted(len(branch), 'point')}"
+    return f"{family(branch)} in {', '.join(branch.free)}, {counted(len(branch), 'point')}"
 
 
 def point_place(point: Point) -> str:
@@ -36,6 +36,8 @@ def point_facts(point: Point) -> str:
     facts = [kind_title(point.kind)] if point.kind != "regular" else []
     facts += [point_place(point), f"norm {point.norm:.5g}"]
     facts += [f"period {point.period:.6g}"] if point.period else []
+    speeds = [(s, speed) for s, speed in point.speeds.items() if abs(speed) > AT_REST]
+    facts += [f"{speed_name(symmetry)} {speed:.5g}" for symmetry, speed in speeds]
     facts += [point.criticality] if point.criticality and point.branch.kind == "curve" else []
     if point.unstable is None:
         facts += ["stability not computed"]

@@ -3,6 +3,7 @@
 import ipywidgets as widgets
 
 from workbench.plots.scene import Scene
+from workbench.study.point import Point
 
 from .controls import Controls, enable, words
 from .session import Session
@@ -10,7 +11,13 @@ from .session import Session
 FRAMES = 60
 PAUSE = 0.04  # seconds between one frame's end and the next
 ROUNDS = 10  # of an orbit: a page that was left playing must not keep the kernel busy for ever
-STILL = "A steady state does not change in time."
+
+
+def stillness(scene: Scene | None) -> str:
+    """Why there is nothing to play."""
+    if scene is not None and scene.frame:
+        return "A wave stands still in its own frame. Choose the lab frame."
+    return "A steady state does not change in time."
 
 
 class Player:
@@ -36,13 +43,13 @@ class Player:
 
     def load(self, scene: Scene | None) -> None:
         self._scene, self._left = scene, 0
-        self.slider.value = FRAMES if scene and scene.moves and not scene.periodic else 0
+        self.slider.value = FRAMES if scene and scene.resting_time > scene.times[0] else 0
 
     def update(self) -> None:
         scene = self._scene
         moves = scene is not None and scene.moves
         for control in (self.play, self.slider):
-            enable(control, not moves and STILL)
+            enable(control, not moves and stillness(scene))
         self.play.icon = "pause" if self._left else "play"
         self.clock.value = f"{scene.clock} = {self.time:.3g}" if scene and moves else ""
         if self._left and not self._awaited:
@@ -58,7 +65,7 @@ class Player:
     def _toggle(self) -> None:
         if self._left or self._scene is None:
             self._left = 0
-        elif self._scene.periodic:
+        elif isinstance(self._scene.source, Point):
             self._left = ROUNDS * FRAMES
         else:
             self.slider.value %= FRAMES

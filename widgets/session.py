@@ -14,7 +14,6 @@ from workbench.study.point import Point
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
 
-from .clicks import as_click
 from .jobs import Job, Jobs, Loop
 
 PERIOD = 0.2  # seconds between redraws during a run, at least
@@ -32,6 +31,7 @@ class Session:
         self.growing: Branch | None = None  # the selection keeps to its newest point
         self.message: tuple[str, str] | None = None  # its tone and its text
         self.stopping = self.closed = self.refreshing = False
+        self.drawing = False  # a job has Matplotlib, which two threads cannot share
         self.views: list[Callable[[], None]] = []
         self.on_pick: Callable[[Point], None] = lambda point: None
         self._tracks: dict[int, tuple[object, Track]] = {}
@@ -94,12 +94,19 @@ class Session:
         except Exception as error:
             self.message = explained(error)
 
-    def compute(self, title: str, work: Callable[[], Any], then: Callable[[Any], object]) -> None:
+    def compute(
+        self,
+        title: str,
+        work: Callable[[], Any],
+        then: Callable[[Any], object],
+        draws: bool = False,
+    ) -> None:
         """Make one public call off the loop, and give its result to `then` on the loop."""
         if self.busy:
             raise WorkbenchError(self.busy)
 
         def finish(job: Job) -> None:
+            self.message, self.drawing = None, False
             if job.error is None:
                 self.attempt(lambda: then(job.result))
             else:
@@ -110,8 +117,8 @@ class Session:
             self.growing, self.stopping = None, False
             self.refresh()
 
-        self.message, self.stopping = None, False
-        self.jobs.submit(Job(lambda: as_click(self.study, work), finish, title))
+        self.message, self.stopping, self.drawing = None, False, draws
+        self.jobs.submit(Job(work, finish, title))
 
     def look_up(self, work: Callable[[], Any], then: Callable[[Any], object]) -> None:
         """The same for a call that changes nothing. `then` gets the exception if it fails."""

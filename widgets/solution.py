@@ -8,7 +8,6 @@ from typing import Any
 import ipywidgets as widgets
 from matplotlib.animation import FFMpegWriter
 
-from workbench.errors import WorkbenchError
 from workbench.plots.movies import save_movie
 from workbench.plots.scene import Scene
 from workbench.plots.solution import VIEWS, view_names
@@ -19,7 +18,7 @@ from workbench.study.trajectory import Trajectory
 from .canvas import Plot
 from .controls import column, enable, gap, offer, reveal, row, words
 from .panel import Panel
-from .player import STILL, Player
+from .player import Player, stillness
 from .session import Session
 
 SIZE = 370, 212
@@ -28,6 +27,8 @@ ALL = "all fields"
 
 
 class SolutionPanel(Panel):
+    draws = True
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         make = self.make
@@ -37,7 +38,8 @@ class SolutionPanel(Panel):
         self.back = make.button("", "Back to the selected point", self._back, "back", icon="times")
         self.field = make.menu("field", "The field to show", 84)
         self.view = make.menu("view", "How to show it", 108, self._chosen)
-        self.frame = make.menu("frame", "The frame of reference", 70, None, ("lab", "moving"))
+        self.frame = make.menu("frame", "The frame of reference", 76, None, ("moving", "lab"))
+        reveal(self.frame, False)
         self.axis = make.menu("axis", "The axis that the slice cuts", 44, None, tuple("zyx"))
         slider = widgets.FloatSlider(0.5, max=1, step=0.02, readout=False, continuous_update=False)
         self.cut = make.watched(slider, "cut", "The slice's place, or the surface's level", None)
@@ -46,7 +48,8 @@ class SolutionPanel(Panel):
         reveal(self.format, len(formats) > 1)
         self.movie = make.button("Movie", "Save a movie beside the notebook", self._movie)
         player = self.player
-        self.cutting = row(self.axis, self.cut)
+        self.cut_label = words()
+        self.cutting = row(self.cut_label, self.axis, self.cut)
         self.widget = column(
             row(self.title, self.back, gap(), self.field, self.view),
             self.plot.canvas,
@@ -65,17 +68,14 @@ class SolutionPanel(Panel):
 
     def update(self) -> None:
         session, source, mode = self.session, self._source, self.session.mode
-        wave = (
-            not mode and isinstance(source, Point) and any(getattr(source, "speeds", {}).values())
-        )
-        reveal(self.frame, wave)
-        shown = source, mode and mode[0], self.frame.value if wave else None
+        shown = source, mode and mode[0], self.frame.value
         if self.outdated("scene", *shown):
             self._scene = None
-            if source is not None:
-                self._scene = (
-                    Scene.of_mode(source.model, mode[1]) if mode else Scene.of(source, shown[2])
-                )
+            if mode and session.point:
+                self._scene = Scene.of_mode(session.point, mode[1])
+            elif source is not None:
+                self._scene = Scene.of(source, self.frame.value)
+            reveal(self.frame, self._scene and self._scene.frame)
             self.player.load(self._scene)
         title = "Solution" if session.trajectory is None else f"Trajectory {session.trajectory.id}"
         self.title.value = escape(mode[0].split(":")[0] if mode else title)
@@ -91,6 +91,10 @@ class SolutionPanel(Panel):
                 self._seek(time)
             self.plot.send()
 
+    def blank(self, why: str) -> None:
+        self._seek = None
+        self.plot.say(why)
+
     def _offer(self) -> None:
         scene = self._scene
         names = view_names(scene) if scene else []
@@ -103,11 +107,13 @@ class SolutionPanel(Panel):
             fields.insert(0, (ALL, tuple(scene.fields)))
             wanted = None if fields == list(self.field.options) else fields[0][1]
         offer(self.field, fields, wanted)
-        for menu in (self.view, self.field):
-            enable(menu, scene is None and "No point is selected.")
+        none = scene is None and "No point is selected."
+        enable(self.view, none)
+        enable(self.field, none or (not VIEWS[self.view.value].of_field and "This shows the flow."))
         reveal(self.cutting, self.view.value in ("slice", "isosurface"))
+        self.cut_label.value = "cut across" if self.view.value == "slice" else "level"
         reveal(self.axis, self.view.value == "slice")
-        still = not (scene and scene.moves) and STILL
+        still = not (scene and scene.moves) and stillness(scene)
         of_mode = bool(self.session.mode) and "Movies are made of solutions, not of modes."
         enable(self.movie, self.session.busy or still or of_mode)
 
@@ -134,10 +140,7 @@ class SolutionPanel(Panel):
         ax = self.plot.axes(margins, view.projection)
         if view.projection and old is not None and old.name == "3d":
             ax.view_init(old.elev, old.azim)
-        try:
-            self._seek = view.draw(ax, scene, Choice(self.field.value, **self._options(scene)))
-        except WorkbenchError as error:
-            self.plot.say(str(error))
+        self._seek = view.draw(ax, scene, Choice(self.field.value, **self._options(scene)))
 
     def _chosen(self) -> None:
         self._preferred[tuple(self.view.options)] = self.view.value
@@ -170,11 +173,11 @@ class SolutionPanel(Panel):
         path = next(Path(name).resolve() for name in names if not Path(name).exists())
         field, options = self.field.value, self._options(scene)
         options["view"] = None if self.view.value == "space-time" else self.view.value
-        options["frame"] = self.frame.value if self.frame.layout.display is None else None
+        options["frame"] = scene.frame
 
         def done(saved: Path) -> None:
             session.message = "plain", f"The movie is in {saved}"
 
         session.compute(
-            "making the movie", lambda: save_movie(source, path, field, **options), done
+            "making the movie", lambda: save_movie(source, path, field, **options), done, draws=True
         )

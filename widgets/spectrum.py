@@ -25,6 +25,8 @@ LEADING = 6  # exponents along the branch
 
 
 class SpectrumPanel(Panel):
+    draws = True
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.plot = Plot(session, "spectrum", *SIZE)
@@ -49,7 +51,7 @@ class SpectrumPanel(Panel):
         enable(self.view, point is None and "No point is selected.")
         if point is None:
             if self.outdated("picture", None):
-                self._say("The spectrum of the selected point will be here.")
+                self.blank("The spectrum of the selected point will be here.")
         elif self.view.value == VIEWS[1]:
             self.title.value = "Floquet exponents" if orbit else "Eigenvalues"
             self._along(point)
@@ -66,14 +68,14 @@ class SpectrumPanel(Panel):
             )
         return point.unstable is not None or self._computed.get(point) is not None
 
-    def _say(self, text: str) -> None:
-        self._table, self._caption = None, ""
-        self.plot.say(text)
+    def blank(self, why: str) -> None:
+        self._table, self._caption, self.readout.value = None, "", ""
+        self.plot.say(why)
 
     def _at(self, point: Point) -> None:
         table = leading(point) if point.unstable is not None else self._computed.get(point)
         if table is None or isinstance(table, Exception):
-            self._say("Computing the spectrum…" if table is None else explained(table)[1])
+            self.blank("Computing the spectrum…" if table is None else explained(table)[1])
             return
         ax = self.plot.axes(MARGINS)
         self._places, entries = draw_spectrum(ax, point, table)
@@ -91,7 +93,7 @@ class SpectrumPanel(Panel):
         if redraw:
             points = [p for p in sampled(branch) if p.unstable is not None]
             if not points:
-                self._say("Stability was not computed on this branch. See the Settings tab.")
+                self.blank("Stability was not computed on this branch. See the Settings tab.")
                 return
             known = self._rates
             self._rates = {

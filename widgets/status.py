@@ -10,7 +10,10 @@ from .controls import words
 from .panel import Panel
 from .session import Session
 
-UNTROUBLED = ("NOT_RUN", "TARGET", "BOUNDS", "STEPS", "STOPPED", "CLOSED", "JOINED", "HOPF")
+UNTROUBLED = (
+    *("NOT_RUN", "TARGET", "BOUNDS", "STEPS", "STOPPED"),
+    *("CLOSED", "JOINED", "HOPF", "PERIOD_HALVED", "END_OF_CURVE"),
+)
 
 
 class StatusPanel(Panel):
@@ -25,8 +28,9 @@ class StatusPanel(Panel):
     def _said(self) -> tuple[str, str]:
         session, point = self.session, self.session.point
         if task := session.task:
-            failed = session.message and session.message[0] == "error"
-            return session.message if session.message and failed else ("busy", self._progress(task))
+            if session.message and session.message[0] == "error":
+                return "error", f"{self._progress(task)}\n{session.message[1]}"
+            return "busy", self._progress(task)
         if session.message:
             return session.message
         if point is None:

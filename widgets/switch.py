@@ -27,6 +27,8 @@ from .session import Session, explained
 
 
 class SwitchPanel(Panel):
+    draws = True
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         make = self.make
@@ -73,7 +75,7 @@ class SwitchPanel(Panel):
             enable(control, why)
         shifted = point is not None and point.kind in ("hopf", "period_doubling")
         enable(self.side, why or (shifted and "The other side is the same orbit, shifted in time."))
-        steady = point is not None and point.kind == "branch" and not point.period
+        steady = point is not None and not (point.frequency or point.kind == "bautin")
         for control in (self.time, self.time_points):
             enable(control, why or (steady and "Steady states leave this point, not orbits."))
         if self.chooser:
@@ -105,7 +107,11 @@ def may_switch(point: Point) -> bool:
 
 
 def _ways(point: Point) -> tuple[Any, Any]:
-    return point.directions(), [] if point.branch.kind == "curve" else point.kernel()
+    directions = point.directions()
+    try:
+        return directions, point.kernel() if directions or point.branch.kind != "curve" else []
+    except ModelError:  # where curves cross, no single mode is the critical one
+        return directions, []
 
 
 def _facts(point: Point) -> str:
@@ -113,6 +119,7 @@ def _facts(point: Point) -> str:
         return ""
     facts = [f"multiplicity {point.multiplicity}"] if point.multiplicity else []
     facts += [point.criticality] if point.criticality else []
+    facts += [f"representation {point.representation}"] if point.representation else []
     facts += [f"frequency {point.frequency:.6g}"] if point.frequency and not point.period else []
     title = "on a curve" if point.kind == "regular" else kind_title(point.kind)
     text = escape(" · ".join(facts))
@@ -129,7 +136,7 @@ def _advice(point: Point | None, ways: object) -> str:
     if point is None:
         return phrases.NO_POINT
     if isinstance(ways, Exception):
-        return explained(ways)[1]
+        return str(explained(ways)[1])
     if may_switch(point):
         return "Finding the ways on…" if ways is None else "No branch leaves this point."
     general = "Click a Hopf point, a branch point or a period doubling in the diagram."

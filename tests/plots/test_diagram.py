@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from io import BytesIO
 
 import numpy as np
@@ -8,7 +9,8 @@ from matplotlib import pyplot
 
 from workbench import ODE, ModelError, Study
 from workbench.plots import plot_diagram
-from workbench.plots.tracks import _stability
+from workbench.plots.diagram import draw_tracks
+from workbench.plots.tracks import Track, _stability
 
 
 def line(ax, gid):
@@ -80,3 +82,22 @@ def test_plots_need_no_widgets_and_widgets_keep_the_back_end():
         "matplotlib.use('svg'); import workbench.widgets; assert matplotlib.get_backend() == 'svg'"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_curves_alone_are_drawn_in_their_plane_and_dashed_where_subcritical(ax):
+    growth = {"g": "r + c*(x**2 + y**2) - (x**2 + y**2)**2"}
+    study = Study(ODE({"x": "g*x - y", "y": "g*y + x"}, {"r": -0.5, "c": 1}, growth))
+    curve = study.start("r").run(to=0.5).special()[0].follow("c").run(to=-1)
+    curve.plot(ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("r", "c") and "Bautin" in legend(ax)
+    sub, super_ = line(ax, "branch-1-subcritical"), line(ax, "branch-1-supercritical")
+    assert sub.is_dashed() and np.nanmin(sub.get_ydata()) == pytest.approx(0, abs=1e-7)
+    assert not super_.is_dashed() and np.nanmax(super_.get_ydata()) == pytest.approx(0, abs=1e-7)
+    assert "Hopf curve" not in legend(study.plot(ax=ax))
+
+
+def test_an_unresolved_point_is_marked(waves, ax):
+    track = Track.of(waves[0])
+    doubtful = replace(track, kinds=np.where(track.kinds == "hopf", "unresolved", track.kinds))
+    assert "unresolved" in [entry.get_label() for entry in draw_tracks(ax, [doubtful], "r", "norm")]
+    assert len(line(ax, "unresolved").get_xdata()) == len(waves[0].special("hopf"))

@@ -5,6 +5,7 @@ import pytest
 from matplotlib.animation import FFMpegWriter
 from matplotlib.figure import Figure
 from PIL import Image
+from workbench.models.convection import rayleigh_benard
 
 from workbench import ODE, PDE, Model, ModelError, StorageError, Study, domains
 from workbench.plots import plot_solution, save_movie
@@ -110,3 +111,13 @@ def test_a_movie_has_the_frames_asked_for(waves, tmp_path):
         save_movie(waves[0][0], tmp_path / "rest.gif")
     with pytest.raises(StorageError, match="Cannot write"):
         save_movie(waves[1][-1], tmp_path / "missing" / "orbit.gif")
+
+
+def test_a_flow_is_shown_by_its_speed_unless_a_field_is_named(tmp_path):
+    stirred = {"T": "1 - y + 0.3*x"}
+    trajectory = Study(rayleigh_benard(cells=3)).simulate(0.01, stirred, tolerance=1e-2, samples=3)
+    for field, label in ((None, "speed"), ("T", "T")):
+        ax = plot_solution(trajectory, field, Figure().add_subplot(), time=0.005)
+        assert [bar.get_ylabel() for bar in ax.child_axes] == [label]
+    with Image.open(save_movie(trajectory, tmp_path / "flow.gif", frames=2)) as movie:
+        assert movie.n_frames == 2

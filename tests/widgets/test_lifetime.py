@@ -98,3 +98,16 @@ def test_closing_during_a_run_leaves_no_thread_widget_or_figure(pitchfork):
     figure = asyncio.run(session())
     gc.collect()
     assert figure() is None
+
+
+def test_step_steps_in_a_study_that_recalls_earlier_calls(user, bautin, tmp_path):
+    async def session():
+        with Study.open_or_create(tmp_path / "study", bautin) as study:
+            step = user(study)["continue"].step
+            step.click()
+            await until(lambda: not step.disabled)
+            assert len(study.branches[0]) == 4
+
+    with Study.open_or_create(tmp_path / "study", bautin) as study:
+        study.start("r").step().step()
+    asyncio.run(session())

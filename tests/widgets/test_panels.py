@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from workbench.models.periodic_ginzburg_landau import on_a_ring
 from workbench.widgets.ranges import offered_range
 
-from workbench import ODE, PDE, Model, ModelError, Study, domains
+from workbench import ODE, PDE, Model, ModelError, Point, Study, domains
 
 
 def labels(tree):
@@ -213,9 +214,49 @@ def test_a_report_replaces_a_file_only_at_the_second_press(user, pitchfork, tmp_
     assert "<img" in path.read_text()
 
 
-def test_step_steps_in_a_study_that_recalls_earlier_calls(user, bautin, tmp_path):
-    with Study.open_or_create(tmp_path / "study", bautin) as study:
-        study.start("r").step().step()
-    with Study.open_or_create(tmp_path / "study", bautin) as study:
-        user(study)["continue"].step.click()
-        assert len(study.branches[0]) == 4
+def test_a_picture_that_fails_does_not_leave_that_of_another_point(user, pitchfork, monkeypatch):
+    me = user(pitchfork)
+    monkeypatch.setattr(Point, "fields", property(lambda point: 1 / 0))
+    me["diagram"].walks["previous"].click()
+    assert "ZeroDivisionError" in me.status and not me["solution"].plot.ax.lines
+
+
+def test_a_warning_of_the_engine_is_shown(user, pitchfork):
+    me = user(pitchfork)
+    for _ in range(2):
+        me.click("diagram", 0, 0)
+        me["switch"].switch.click()
+    assert "already leaves" in me.status and len(pitchfork.branches) == 2
+
+
+def test_follow_turns_to_the_plane_of_two_parameters_and_leads_on_from_a_bautin_point(user, bautin):
+    study = Study(bautin)
+    hopf = study.start("r").run(to=0.5).special()[0]
+    me = user(study)
+    diagram, bar = me["diagram"], me["continue"]
+    assert me["point"].follow.disabled and diagram.plane.disabled
+    me.bench.selected = hopf
+    me["point"].follow.click()
+    bar.target.value = "-1"
+    bar.run.click()
+    assert (diagram.x.value, diagram.y.value) == ("r", "c")
+    diagram.plane.click()
+    assert (diagram.x.value, diagram.y.value) == ("r", "norm")
+    diagram.plane.click()
+    me.click("diagram", 0, 0)
+    assert me.bench.selected.kind == "bautin"
+    me["switch"].chooser.buttons["fold of orbits"].click()
+    me["switch"].switch.click()
+    assert "orbit fold curve" in me.status
+
+
+def test_a_wave_travels_in_the_lab_frame_and_stands_in_its_own(user):
+    rest = Study(on_a_ring(cells=6)).start("r", parameters={"r": 0.8}).run(to=1.2)
+    rest.special("hopf")[0].switch("travelling wave")
+    me = user(rest.study)
+    solution = me["solution"]
+    assert "travelling waves" in me.status and "lab frame" in solution.player.play.tooltip
+    solution.frame.value, solution.view.value = "lab", "profile"
+    u = solution.plot.ax.lines[0].get_ydata()
+    solution.player.slider.value = 30  # half a wavelength on
+    assert solution.plot.ax.lines[0].get_ydata() == pytest.approx(-u, abs=0.02 * u.max())

@@ -7,9 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from workbench.curves.problem import CurveProblem
 from workbench.errors import ModelError
 from workbench.plots import style
+from workbench.plots.scene import AT_REST
 from workbench.plots.tracks import Track, chosen_axes, drawn, is_plane
+from workbench.space.symmetries import Translation
 from workbench.study.branch import Branch
 from workbench.study.study import Study
 
@@ -22,19 +25,20 @@ LINES: dict[str, tuple[Any, float, str]] = {  # dashes, width, legend
     "unknown": (style.DOTTED, 1.2, "not determined"),
 }
 COLOURS = {
-    "steady": (style.BLUE, style.GREEN, style.SKY),
-    "orbit": (style.VERMILION, style.PURPLE, style.ORANGE),
-}
-CURVE_COLOURS = {
-    "fold": style.GREEN,
-    "branch": style.BLUE,
-    "hopf": style.VERMILION,
-    "period_doubling": style.PURPLE,
-    "torus": style.ORANGE,
+    "steady states": style.BLUE,
+    "orbits": style.VERMILION,
+    "travelling waves": style.GREEN,
+    "rotating waves": style.SKY,
+    "fold curve": style.GREEN,
+    "branch point curve": style.BLUE,
+    "Hopf curve": style.VERMILION,
+    "orbit fold curve": style.SKY,
+    "period doubling curve": style.PURPLE,
+    "torus curve": style.ORANGE,
 }
 BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
 MOST_BEADS = 60  # on a branch of orbits; more would fill the gaps of a dashed line
-MOST_NAMES = 8  # of branches in the legend
+NAMED = (style.PURPLE, style.ORANGE, style.INK, style.SKY, style.GREEN, "#882255")
 
 
 def plot_diagram(
@@ -87,14 +91,18 @@ def draw_tracks(ax: Axes, tracks: Sequence[Track], x: str, y: str) -> list[Line2
         if faint and branch.kind != "curve":
             look: dict[str, Any] = {"color": style.PALE, "linewidth": 0.8}
             ax.plot(track.columns[x], track.columns[y], zorder=1, **look)
-            families.setdefault("one-parameter branches", look)
+            families.setdefault("branches", look)
             continue
-        look = _look(branch)
-        sorts |= _draw_line(ax, track, x, y, look["color"])
-        if branch.name and len(names) < MOST_NAMES:
+        # A named branch has a colour and an entry of its own, as long as the colours last.
+        own = branch.name and len(names) < len(NAMED)
+        colour = NAMED[len(names)] if own else COLOURS.get(family(branch), style.INK)
+        look = {"color": colour, "linewidth": 1.6}
+        look |= {"marker": "o", "markersize": 3.5} if branch[0].period else {}
+        sorts |= _draw_line(ax, track, x, y, colour)
+        if own:
             names.append(Line2D([], [], label=_shortened(branch.name), **look))
         else:
-            families.setdefault(_family(branch), look)
+            families.setdefault(family(branch), look)
     entries = [*names, *(Line2D([], [], label=name, **look) for name, look in families.items())]
     entries += [
         Line2D([], [], color=style.GREY, linestyle=dashes, linewidth=width, label=label)
@@ -109,30 +117,23 @@ def draw_tracks(ax: Axes, tracks: Sequence[Track], x: str, y: str) -> list[Line2
 
 def _shortened(name: str) -> str:
     # A legend skips a label that begins with an underscore.
-    text = style.literal(name if len(name) <= 28 else name[:27] + "…")
+    text = style.literal(name if len(name) <= 20 else name[:19] + "…")
     return " " + text if text.startswith("_") else text
 
 
-def curve_kind(branch: Branch) -> str:
-    """The kind of the points that make up a curve."""
-    return branch.parent.kind if branch.parent else "curve"
-
-
-def _family(branch: Branch) -> str:
-    if branch.kind == "curve":
-        orbits = " of orbits" if branch[0].period and curve_kind(branch) == "fold" else ""
-        return f"{style.kind_title(curve_kind(branch))} curve{orbits}"
-    return "orbits" if branch.kind == "orbit" else "steady states"
-
-
-def _look(branch: Branch) -> dict[str, Any]:
-    if branch.kind == "curve":
-        colour = CURVE_COLOURS.get(curve_kind(branch), style.INK)
-    else:
-        earlier = sum(b.kind == branch.kind and b.id < branch.id for b in branch.study.branches)
-        colour = COLOURS[branch.kind][earlier % 3]
-    beads = {"marker": "o", "markersize": 3.5} if branch[0].period else {}
-    return {"color": colour, "linewidth": 1.6, **beads}
+def family(branch: Branch) -> str:
+    """What a branch consists of."""
+    if branch.kind == "orbit":
+        return "orbits"
+    if branch.kind == "steady":
+        ends = branch[0], branch[-1]
+        moving = [s for end in ends for s, speed in end.speeds.items() if abs(speed) > AT_REST]
+        if any(isinstance(symmetry, Translation) for symmetry in moving):
+            return "travelling waves"
+        return "rotating waves" if moving else "steady states"
+    problem = branch[0]._state.problem
+    assert isinstance(problem, CurveProblem)
+    return str(problem.tag).replace("hopf", "Hopf")
 
 
 def _draw_line(ax: Axes, track: Track, x: str, y: str, colour: str) -> set[str]:

@@ -42,9 +42,11 @@ def save_movie(
     writer = _writer(target)
     scene = Scene.of(point_or_trajectory, frame)
     if not scene.moves:
-        raise ModelError("A steady state makes no movie. Choose an orbit, or simulate() from it.")
+        advice = "Give frame='lab'." if scene.frame else "Choose an orbit, or simulate() from it."
+        raise ModelError(f"A steady state makes no movie. {advice}")
     count = arguments.count(frames, "frames", 2)
-    shown = chosen_view(scene, implied_view(view, plane, level, position), instant=True)
+    view = implied_view(view, plane, level, position)
+    shown = chosen_view(scene, view, instant=True, of_field=field is not None)
     figure = Figure(figsize=(5.6, 3.8), layout="constrained")
     FigureCanvasAgg(figure)
     ax = figure.add_subplot(projection=shown.projection)
@@ -60,7 +62,9 @@ def save_movie(
             with writer.saving(figure, draft, dpi=100):
                 for time in times:
                     seek(time)
-                    title.set_text(f"t = {time:.4g}")
+                    title.set_text(
+                        f"{scene.frame + ' frame, ' if scene.frame else ''}t = {time:.4g}"
+                    )
                     writer.grab_frame()
             draft.replace(target)
     except OSError as error:

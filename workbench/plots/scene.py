@@ -10,10 +10,12 @@ from workbench.arrays import Array
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.space.model import Model
+from workbench.space.symmetries import Translation
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 
 SAMPLES = 96  # equal intervals of a period, beside those of the orbit's own time mesh
+AT_REST = 1e-8  # a smaller speed is that of a solution which stands still
 FLAT = 1e-9  # of a field's size: less variation is rounding, and must not be drawn as a pattern
 
 
@@ -24,30 +26,43 @@ class Scene:
     fields: Mapping[str, Array]  # (times, nodes)
     periodic: bool = False
     clock: str = "t"
+    source: Point | Trajectory | None = None
+    frame: str | None = None  # of a wave: "lab" or "moving"
+    is_mode: bool = False
 
     @classmethod
     def of(cls, source: Point | Trajectory, frame: str | None = None) -> "Scene":
-        if isinstance(source, Trajectory):
-            return cls._shaped(source.model, source.times, source.fields)
-        if not isinstance(source, Point):
+        """A wave is shown in its own frame, as its `fields` are, unless `frame` is "lab"."""
+        if not isinstance(source, Point | Trajectory):
             raise ModelError(
                 f"A solution is a point, such as branch[-1], or a trajectory; not {source!r:.60}."
             )
+        if frame not in (None, "lab", "moving"):
+            raise ModelError(f"frame must be 'moving' or 'lab', not {frame!r:.60}.")
+        frame = (frame or "moving") if is_wave(source) else None
+        if isinstance(source, Trajectory):
+            times = source.times
+            fields = source.fields_at(times, "lab") if frame == "lab" else source.fields
+            return cls._shaped(source, times, fields, frame=frame)
+        if frame == "lab":
+            times = np.linspace(0, source.period or _passage(source), SAMPLES + 1)
+            return cls._shaped(source, times, source.fields_at(times, "lab"), frame=frame)
         own = source.times
         if source.period is None or own is None:
-            return cls._shaped(source.model, np.zeros(1), source.fields)
+            return cls._shaped(source, np.zeros(1), source.fields, frame=frame)
         times = np.union1d(np.linspace(0, source.period, SAMPLES + 1), own)
-        return cls._shaped(source.model, times, source.fields_at(times), periodic=True)
+        return cls._shaped(source, times, source.fields_at(times), periodic=True, frame=frame)
 
     @classmethod
-    def of_mode(cls, model: Model, mode: Mapping[str, Array]) -> "Scene":
+    def of_mode(cls, point: Point, mode: Mapping[str, Array]) -> "Scene":
         """A real mode φ stands still. A complex one is Re(φ exp(iθ)) over a turn of the phase θ."""
         size = max(np.abs(values).max() for values in mode.values())
         if all(np.abs(np.imag(values)).max() <= FLAT * size for values in mode.values()):
-            return cls._shaped(model, np.zeros(1), {n: np.real(v) for n, v in mode.items()})
+            real = {name: np.real(values) for name, values in mode.items()}
+            return cls._shaped(point, np.zeros(1), real, is_mode=True)
         phases = np.linspace(0, 2 * np.pi, SAMPLES // 2 + 1)
         turned = {n: np.multiply.outer(np.exp(1j * phases), v).real for n, v in mode.items()}
-        return cls._shaped(model, phases, turned, periodic=True, clock="phase")
+        return cls._shaped(point, phases, turned, periodic=True, clock="phase", is_mode=True)
 
     @classmethod
     def of_kernel(
@@ -59,17 +74,17 @@ class Scene:
             for name in kernel[0]
         }
         if point.period is None:
-            return cls.of_mode(point.model, mode)
+            return cls.of_mode(point, mode)
         count = len(next(iter(mode.values())))
         real = {name: values.real for name, values in mode.items()}
-        return cls._shaped(point.model, np.arange(count, dtype=float), real, clock="time point")
+        return cls._shaped(point, np.arange(count, dtype=float), real, clock="step", is_mode=True)
 
     @classmethod
     def _shaped(
-        cls, model: Model, times: Array, fields: Mapping[str, Array], **options: Any
+        cls, source: Point | Trajectory, times: Array, fields: Mapping[str, Array], **options: Any
     ) -> "Scene":
         rows = {name: np.reshape(values, (len(times), -1)) for name, values in fields.items()}
-        return cls(model, times, rows, **options)
+        return cls(source.model.placed(source.parameters), times, rows, source=source, **options)
 
     @property
     def moves(self) -> bool:
@@ -83,7 +98,7 @@ class Scene:
     @property
     def resting_time(self) -> float:
         """The one shown unless another is chosen: an orbit's first, a trajectory's last."""
-        return float(self.times[0 if self.periodic else -1])
+        return float(self.times[-1 if isinstance(self.source, Trajectory) else 0])
 
     def names(self, field: str | Sequence[str] | None) -> list[str]:
         """The fields asked for, by default all."""
@@ -114,3 +129,18 @@ class Scene:
         if size <= 100 * np.finfo(float).eps * whole:
             return -(whole or 1.0), whole or 1.0
         return (low, high) if high - low > FLAT * size else (low - size / 10, high + size / 10)
+
+
+def is_wave(source: Point | Trajectory) -> bool:
+    return any(np.abs(speed).max() > AT_REST for speed in source.speeds.values())
+
+
+def _passage(wave: Point) -> float:
+    """The time in which a wave crosses its domain or turns once, whichever is sooner."""
+    times = []
+    for symmetry, speed in wave.speeds.items():
+        way = 2 * np.pi
+        if isinstance(symmetry, Translation):
+            way = np.ptp(wave.model.nodes()[:, "xyz".index(symmetry.axis)])
+        times.append(way / max(abs(speed), AT_REST))
+    return float(min(times))

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from matplotlib.axes import Axes
 
 from workbench.equations.text import real_number, suggestion
 from workbench.errors import ModelError
-from workbench.plots import style, views, volumes
+from workbench.plots import motions, style, views, volumes
+from workbench.plots.flow import is_flow
 from workbench.plots.scene import Scene
 from workbench.plots.views import Choice, Seek
 from workbench.study.point import Point
@@ -21,16 +23,26 @@ class View:
     instant: bool = True  # it shows one time, not all
     overlays: bool = False  # it shows several fields at once
     projection: str | None = None
+    of_field: bool = True  # one chooses the field that it shows
 
 
 def _line(scene: Scene) -> bool:
     return scene.model.dimension < 2 and not scene.lumped
 
 
+def _flow(scene: Scene) -> bool:
+    return is_flow(scene.model) and scene.frame != "lab"
+
+
 # A scene's default view is the first that suits it, but see `view_names`.
 VIEWS = {
+    **{
+        name: View(partial(motions.flow, name), _flow, of_field=False)
+        for name in ("streamlines", "vorticity", "arrows")
+    },
     "profile": View(views.profile, _line, overlays=True),
     "map": View(views.colour_map, lambda s: s.model.dimension == 2),
+    "tip path": View(motions.tip_path, motions.has_tip),
     "slice": View(volumes.plane_slice, lambda s: s.model.dimension == 3),
     "isosurface": View(volumes.isosurface, lambda s: s.model.dimension == 3, projection="3d"),
     "space-time": View(views.space_time, lambda s: s.moves and not s.lumped, instant=False),
@@ -53,11 +65,12 @@ def view_names(scene: Scene) -> list[str]:
     return sorted(names, key=lambda name: not (name == "space-time" and _line(scene)))
 
 
-def chosen_view(scene: Scene, name: str | None, instant: bool) -> View:
-    """The view of that name, or else the default; with `instant`, the default for one time."""
+def chosen_view(scene: Scene, name: str | None, instant: bool, of_field: bool) -> View:
+    """The view of that name, or else the first that can show one time, or a field, if it must."""
     names = view_names(scene)
     if name is None:
-        name = next((n for n in names if VIEWS[n].instant or not instant), names[0])
+        able = [n for n in names if VIEWS[n].of_field or not of_field]
+        name = next((n for n in able if VIEWS[n].instant or not instant), able[0])
     if name not in names:
         raise ModelError(f"This solution has no view {name!r}. {suggestion(name, names, 'views')}")
     return VIEWS[name]
@@ -82,27 +95,30 @@ def plot_solution(
             fields, and colours the first.
         view: "profile" in 1D, "map" in 2D, "slice" or "isosurface" in 3D; for what varies in time
             also "space-time" and "probe". For an ODE "values", "phase portrait" or "time series".
+            For a flow "streamlines", "vorticity" or "arrows"; for a spiral "tip path".
         time: By default an orbit is shown at 0, and a trajectory at its end.
-        frame: For a wave, "lab" or "moving".
+        frame: For a wave, "moving" (the default) or "lab".
         plane: That of a slice, such as ("z", 0.5); by default the middle in z.
         level: That of an isosurface.
         position: That of a probe, which shows the fields there against time.
     """
     scene = Scene.of(point_or_trajectory, frame)
     view = implied_view(view, plane, level, position)
-    shown = chosen_view(scene, view, instant=time is not None)
+    shown = chosen_view(scene, view, instant=time is not None, of_field=field is not None)
     choice = Choice(scene.names(field), plane, level, position)
     if time is not None:
         time = real_number(time, "time")
         if scene.moves and not scene.periodic and not scene.times[0] <= time <= scene.times[-1]:
             raise ModelError(
-                f"The trajectory lasts from t = {scene.times[0]:g} to {scene.times[-1]:g}, so it "
+                f"The solution is known from t = {scene.times[0]:g} to {scene.times[-1]:g}, so it "
                 f"has no time {time:g}."
             )
     ax = style.axes_or_new(ax, shown.projection)
     seek = shown.draw(ax, scene, choice)
     if time is not None:
         seek(time)
+    if scene.frame:
+        ax.set_title(f"{scene.frame} frame", loc="left", fontsize="medium")
     if scene.moves and shown.instant:
         moment = scene.resting_time if time is None else time
         ax.set_title(f"t = {moment:.4g}", loc="right", fontsize="medium")

@@ -50,7 +50,8 @@ def accuracy(point: Point, table: pd.DataFrame) -> str:
     """That of the computation on this mesh: the mesh's own error is not in it."""
     if point.period and (table["role"] == "neutral").any():
         return f"neutral multiplier off by {point.multiplier_error:.0e}"
-    return f"eigensolver error up to {table['error'].max():.0e}" if len(table) else ""
+    error = table["error"].to_numpy().max(initial=0.0)
+    return f"eigensolver error up to {error:.0e}" if error else ""
 
 
 def draw_spectrum(ax: Axes, point: Point, table: pd.DataFrame) -> tuple[Array, list[Line2D]]:
@@ -63,8 +64,10 @@ def draw_spectrum(ax: Axes, point: Point, table: pd.DataFrame) -> tuple[Array, l
         ax.axhline(0, color=style.PALE, linewidth=0.5)
         ax.set(xlabel="Re λ", ylabel="Im λ")
         ax.margins(0.12)
-        if np.abs(places.imag).max(initial=0) <= 1e-9 * (size := np.abs(places).max(initial=0)):
-            ax.set_ylim(-(size or 1) / 2, (size or 1) / 2)  # no rounding is blown up
+        size = float(np.abs(places).max(initial=0)) or 1.0
+        for part, set_limits in ((places.real, ax.set_xlim), (places.imag, ax.set_ylim)):
+            if np.abs(part).max(initial=0) <= 1e-9 * size:  # rounding is not to be blown up
+                set_limits(-size / 2, size / 2)
     entries = []
     for role, look in ROLES.items():
         found = places[(table["role"] == role).to_numpy()]

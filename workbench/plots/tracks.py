@@ -46,6 +46,8 @@ class Track:
             return cls(branch, table, ids, kinds, columns, 0, stretches)
         origin = _origin(branch)
         lead = _stability(columns["unstable"][[0, 0]], kinds[[0, 0]])
+        if branch.kind == "curve":
+            lead = _criticality([branch[0].criticality] * 2)
         return cls(
             branch,
             table,
@@ -53,7 +55,7 @@ class Track:
             np.append(parent.kind, kinds),
             {name: np.append(origin.get(name, np.nan), rows) for name, rows in columns.items()},
             1,
-            np.append(["unknown"] if branch.kind == "curve" else lead, stretches),
+            np.append(lead, stretches),
         )
 
     def stretch(self, x: str, y: str, which: str) -> tuple[Array, Array]:
@@ -70,10 +72,9 @@ def _origin(branch: Branch) -> dict[str, float]:
     """The parent's values that are also the limits of the new branch's."""
     parent = branch.parent
     assert parent is not None
-    table = parent.branch.table
-    row = table[table["point"] == parent.id].iloc[0]
-    observed = {name: float(row[name]) for name in branch.model.observable_names if name in row}
-    values = {**parent.parameters, **observed, "norm": parent.norm}
+    values = {**parent.parameters, "norm": parent.norm}
+    if observables := list(branch.model.observable_names):
+        values |= parent.branch.table.set_index("point").loc[parent.id, observables].to_dict()
     # An orbit's period may double there, and a wave's speed may jump: those are left out.
     if branch.kind == "orbit" and parent.period is None and parent.frequency:
         values["period"] = 2 * np.pi / parent.frequency

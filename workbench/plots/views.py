@@ -14,6 +14,7 @@ from workbench.errors import ModelError
 from workbench.plots import style
 from workbench.plots.scene import Scene
 from workbench.plots.sections import along_x, centre
+from workbench.space.pde import PDE
 
 Seek = Callable[[float], None]
 AXES = "xyz"
@@ -29,6 +30,10 @@ class Choice:
     level: float | None = None  # of an isosurface
     position: float | Sequence[float] | None = None  # of a probe
     bare: bool = False  # without a colour bar or a legend
+
+
+def coordinates(scene: Scene) -> str:
+    return "rz" if isinstance(scene.model, PDE) and scene.model.axisymmetric else AXES
 
 
 def colours(scene: Scene, name: str) -> dict[str, Any]:
@@ -92,7 +97,7 @@ def profile(ax: Axes, scene: Scene, choice: Choice) -> Seek:
         (places[n][order], scene.at(n, scene.resting_time)[order]) for n, order in orders.items()
     ]
     lines = _lines(ax, scene, choice, data)
-    ax.set_xlabel("x" if scene.model.dimension else "index")
+    ax.set_xlabel(coordinates(scene)[0] if scene.model.dimension else "index")
 
     def seek(time: float) -> None:
         for line, (name, order) in zip(lines, orders.items(), strict=True):
@@ -107,8 +112,10 @@ def space_time(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     if model.dimension:
         nodes = model.nodes(name)
         x, values = along_x(nodes, model.simplices(name), values)
-        middle = list(zip(AXES, centre(nodes).round(12) + 0.0, strict=False))[1:]
-        label = ", ".join(["x", *(f"at {axis} = {value:.3g}" for axis, value in middle)])
+        middle = list(zip(coordinates(scene), centre(nodes).round(12) + 0.0, strict=False))[1:]
+        label = ", ".join(
+            [coordinates(scene)[0], *(f"at {axis} = {value:.3g}" for axis, value in middle)]
+        )
         if not len(x):
             raise ModelError("The line through the middle misses the domain. Choose another view.")
     picture = ax.pcolorfast(_edges(x), _edges(scene.times), values, **colours(scene, name))
@@ -122,8 +129,8 @@ def _edges(centres: Array) -> Array:
 
 
 def colour_map(ax: Axes, scene: Scene, choice: Choice) -> Seek:
-    name = choice.names[0]
-    return paint(ax, scene, choice, scene.model.nodes(name), scene.model.simplices(name), "xy")
+    name, labels = choice.names[0], coordinates(scene)
+    return paint(ax, scene, choice, scene.model.nodes(name), scene.model.simplices(name), labels)
 
 
 def paint(
@@ -172,7 +179,7 @@ def probe(ax: Axes, scene: Scene, choice: Choice) -> Seek:
         ) from None
     values = {name: (model.probe(name, place) @ scene.fields[name].T).T for name in choice.names}
     seek = time_series(ax, Scene(model, scene.times, values, scene.periodic, scene.clock), choice)
-    where = zip(AXES, place[0].round(12) + 0.0, strict=False)
+    where = zip(coordinates(scene), place[0].round(12) + 0.0, strict=False)
     ax.set_xlabel(", ".join([scene.clock, *(f"at {axis} = {value:.3g}" for axis, value in where)]))
     return seek
 
