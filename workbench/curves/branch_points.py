@@ -32,19 +32,18 @@ PERFECT = 1e-8  # of μ: the branches then miss each other by its root, as far a
 OBLIQUE = 0.5  # the cosine between n and the curve at which n is chosen anew
 
 
-def _along(site: Site, derive: Callable[..., Any], direction: Array, *others: Variation) -> Any:
+def _along(site: Site, derive: Callable[..., Any], direction: Array) -> Any:
     """A derivative along a change of the state and of both parameters."""
-    total = derive(Variation(direction[:-2]), *others)
+    total = derive(Variation(direction[:-2]))
     for amount, parameter in zip(direction[-2:], site.parameters, strict=True):
-        total = total + amount * derive(parameter, *others)
+        total = total + amount * derive(parameter) if amount else total
     return total
 
 
-def _hessian(site: Site, left: Array, first: Array, second: Array) -> float:
-    def derive(variation: Variation) -> Any:
-        return _along(site, site.at.derivative, second, variation)
-
-    return float(left @ _along(site, derive, first))
+def _hessian_row(site: Site, left: Array, direction: Array) -> Array:
+    """w · F″(direction, ·), which acts on changes of (u, λ, α)."""
+    parts = (_along(site, derive, direction) for derive in (site.by_state, site.by_parameters))
+    return np.concatenate([part.T @ left for part in parts])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +74,9 @@ class BranchCurve(ZeroCurve):
         return np.split(guide[self.head - 1 : -1], 2)
 
     def _vector_weights(self) -> Array:
-        normal = unit_weights(self.reference[self._normal], self._metric)
-        imperfection = self.guide[-1] ** -2 / VECTOR_WEIGHT
+        # n matters only through the solution, and is the noisiest of all.
+        normal = VECTOR_WEIGHT**2 * unit_weights(self.reference[self._normal], self._metric)
+        imperfection = self.guide[-1] ** -2
         return np.concatenate([super()._vector_weights(), normal, [imperfection]])
 
     @cached_property
@@ -109,7 +109,7 @@ class BranchCurve(ZeroCurve):
             (_along(site, site.by_parameters, normal), self.scalars),
         ]
         levels = [
-            self._null_level(x, site.bordered(self._border, self._null_row)),
+            self._null_level(x, site.bordered(self._border, self._null_row(x))),
             MatrixLevel(place, terms, self._frame * self._metric, self._kernel_solver(site)),
         ]
         return self._cascade(x, levels, [len(x) - 2], self._border)
@@ -120,7 +120,7 @@ class BranchCurve(ZeroCurve):
     def admissible(self, start: Array, end: Array) -> bool:
         if not self.persists(end):
             raise Rejected(StopReason.UNFOLDED)
-        return True
+        return super().admissible(start, end)
 
     def _regauged(self) -> Array | None:
         root = np.sqrt(self._metric)
@@ -137,7 +137,9 @@ class BranchCurve(ZeroCurve):
         null, normal = self._unit(np.append(x[self.block(0)], [0, 0])), self._unit(x[self._normal])
         third = self._kernel_solver(site).solve(np.eye(1, len(null) + 1, len(null) - 1)[0])[:-1]
         plane = np.array([null, normal])
-        hessian = np.array([[_hessian(site, left, a, b) for b in (*plane, third)] for a in plane])
+        hessian = (
+            np.array([_hessian_row(site, left, a) for a in plane]) @ np.array([*plane, third]).T
+        )
         tangent = self._unit(third - np.linalg.lstsq(hessian[:, :2], hessian[:, 2])[0] @ plane)
         # The two surfaces of solutions leave the curve along the null lines of the Hessian.
         values, axes = np.linalg.eigh(hessian[:, :2])

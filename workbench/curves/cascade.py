@@ -67,10 +67,10 @@ class MatrixLevel:
 class Cascade:
     """The derivative at x. `seeds` has a column for each slack, and one more."""
 
-    direct = True  # the seeds are the costly part, and they are swept once
-
-    def __init__(self, x: Array, levels: Sequence[Level], seeds: Array) -> None:
-        self._x, self._levels, self._seeds = x, levels, seeds
+    def __init__(
+        self, x: Array, levels: Sequence[Level], seeds: Array, direct: bool = True
+    ) -> None:
+        self._x, self._levels, self._seeds, self.direct = x, levels, seeds, direct
         self._joints = np.cumsum([level.equations for level in levels])
 
     def apply(self, direction: Array) -> Array:

@@ -14,11 +14,10 @@ from workbench.continuation.problem import Special
 from workbench.curves.cascade import Cascade, MatrixLevel
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import ZeroCurve
-from workbench.curves.surveys import Sum, Survey
+from workbench.curves.surveys import NEIGHBOUR, Sum, Survey
 from workbench.space.slices import Variation
 
 BESIDE = 10.0  # in distances between the neighbours: a multiple zero is located no better
-STILL = 1e-3  # the parameters' share of the tangent where a curve doubles back on itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class FoldCurve(ZeroCurve):
         return np.append(self.site(x).at.derivative(), self._null_residual(x))
 
     def linearise(self, x: Array) -> Cascade:
-        bordered = self.site(x).bordered(self._border, self._null_row)
+        bordered = self.site(x).bordered(self._border, self._null_row(x))
         return self._cascade(x, [self._null_level(x, bordered)])
 
     def _survey(self, x: Array) -> Survey:
@@ -57,8 +56,11 @@ class FoldCurve(ZeroCurve):
                 return None
         elif np.linalg.norm(behind + ahead) > 0.1 * np.linalg.norm(ahead - behind):
             return self._isola(x, mode, form)
-        elif np.abs(tangent * np.sqrt(self.weights))[self.scalars].max() < STILL:
-            return Special("quartic", details={"quintic": form.coefficient(0, 5).real})
+        else:
+            reach = BESIDE * NEIGHBOUR / np.sqrt(mode.right**2 @ self.space_weights)
+            quintic = form.coefficient(0, 5).real
+            if abs(form.coefficient(0, 3)) < abs(quintic) * reach**2:
+                return Special("quartic", details={"quintic": quintic})
         return Special("cusp", details={"cubic": form.coefficient(0, 3).real})
 
     def _gradient(self, x: Array) -> Array:
@@ -95,19 +97,20 @@ class CuspCurve(ZeroCurve):
     def residual(self, x: Array) -> Array:
         at, null, bend = self.site(x).at, Variation(x[self.block(0)]), x[self.block(1)]
         second = at.derivative(Variation(bend)) + at.derivative(null, null) / 2
-        held = self._null_row @ (bend - self.reference[self.block(1)])
+        held = self._null_row(self.reference) @ (bend - self.reference[self.block(1)])
         return np.concatenate([at.derivative(), self._null_residual(x), second, held])
 
     def linearise(self, x: Array) -> Cascade:
         site, null, bend = self.site(x), Variation(x[self.block(0)]), Variation(x[self.block(1)])
-        bordered = site.bordered(self._border, self._null_row)
+        bordered = site.bordered(self._border, self._null_row(x))
         terms: list[tuple[Sparse, slice | Array]] = [
             (site.jacobian, self.block(1)),
             (site.by_state(null), self.block(0)),
             (site.by_state(bend) + site.by_state(null, null) / 2, self.state),
             (site.by_parameters(bend) + site.by_parameters(null, null) / 2, self.scalars),
         ]
-        second = MatrixLevel(self.block(1), terms, self._null_row, bordered)
+        row = self._null_row(self.reference)
+        second = MatrixLevel(self.block(1), terms, row, site.bordered(self._border, row))
         return self._cascade(x, [self._null_level(x, bordered), second])
 
     def _survey(self, x: Array) -> Survey:

@@ -81,12 +81,11 @@ class HopfCurve(SteadyCurve):
         weights = [planes.unit_weights(vector, self.space_weights) for vector in (v, y)]
         return np.concatenate([*weights, [max(self._rate_squared, abs(square)) ** -2]])
 
-    @cached_property
-    def _rows(self) -> Array:
+    def _rows(self, x: Array) -> Array:
         """The conditions that keep the vectors from being scaled, or turned in their plane."""
         v, y, square = self.pair(self.reference)
-        family = np.array([np.append(v, y), np.append(y, -square * v) / self._rate_squared**0.5])
-        rows: Array = family * self._vector_weights()[:-1]
+        family = np.array([x[self.head : -2], np.append(y, -square * v) / self._rate_squared**0.5])
+        rows: Array = family * self.weights[self.head : -2]
         return rows
 
     def _variations(self, x: Array) -> list[Variation]:
@@ -94,7 +93,8 @@ class HopfCurve(SteadyCurve):
         return [Variation(v, y), Variation(y, -square * v)]
 
     def residual(self, x: Array) -> Array:
-        at, held = self.site(x).at, self._rows @ (x - self.reference)[self.head : -2]
+        at, rows = self.site(x).at, self._rows((x + self.reference) / 2)
+        held = rows @ (x - self.reference)[self.head : -2]
         return np.concatenate([at.derivative(), *map(at.derivative, self._variations(x)), held])
 
     def linearise(self, x: Array) -> Cascade:
@@ -112,8 +112,9 @@ class HopfCurve(SteadyCurve):
             (np.vstack([site.by_parameters(variation) for variation in variations]), self.scalars),
             (columns[:, :1], slice(-2, -1)),
         ]
-        bordered = Bordered(matrix, columns, np.pad(self._rows, ((0, 0), (0, 2))), factor)
-        return self._cascade(x, [MatrixLevel(both, terms, self._rows, bordered)], [len(x) - 2])
+        rows = self._rows(x)
+        bordered = Bordered(matrix, columns, np.pad(rows, ((0, 0), (0, 2))), factor)
+        return self._cascade(x, [MatrixLevel(both, terms, rows, bordered)], [len(x) - 2])
 
     def _regauged(self) -> Array | None:
         better = planes.turned(*self.pair(self.reference), self.space_weights)

@@ -33,9 +33,9 @@ class OrbitFoldCurve(OrbitCurve):
     def _vector_weights(self) -> Array:
         return unit_weights(self.vectors(self.reference), self.sized_base.weights[:-1])
 
-    @cached_property
-    def _row(self) -> Array:
-        return np.append(self.vectors(self.reference) * self._vector_weights(), 0.0)
+    def _row(self, x: Array) -> Array:
+        """The derivative of |V|²/2."""
+        return np.append(self.vectors(x) * self._vector_weights(), 0.0)
 
     @property
     def _swapped(self) -> bool:
@@ -54,24 +54,26 @@ class OrbitFoldCurve(OrbitCurve):
         return offset
 
     def _null_residual(self, x: Array) -> Array:
-        return np.append(self._image(x) - self._phase_offset, self._row[:-1] @ self.vectors(x) - 1)
+        length = (self._row(x)[:-1] @ self.vectors(x) - 1) / 2
+        return np.append(self._image(x) - self._phase_offset, length)
 
     def residual(self, x: Array) -> Array:
         base, y = self.underlying(x)
         return np.append(base.residual(y), self._null_residual(x))
 
     def linearise(self, x: Array) -> Cascade:
-        first, _ = self._state_level(x, self._swapped, self._row)
+        first, _ = self._state_level(x, self._swapped, self._row(x))
         derivative = self._differenced(self._null_residual, x)
         places = np.arange(self.head, len(x) - 1)
-        second = OrbitLevel(places, self.head, derivative, first.linearisation, self._row)
+        second = OrbitLevel(places, self.head, derivative, first.linearisation, first.row)
         seeds, other = np.zeros((len(x), 2)), self.head - 1 if self._swapped else -1
         seeds[: self.head - 1, 0] = self.vectors(x)
         seeds[other, 1] = self.weights[other] ** -0.5
-        return Cascade(x, [first, second], seeds)
+        # On small orbits the system is too ill-conditioned for a derivative to be used twice.
+        return Cascade(x, [first, second], seeds, direct=False)
 
     def _survey(self, x: Array) -> Survey:
-        level, column = self._state_level(x, self._swapped, self._row)
+        level, column = self._state_level(x, self._swapped, self._row(x))
         null = np.pad(self.vectors(x), (0, len(x) - self.head + 1))
         curvature = self._differenced(self._image, x)(null) / self.norm(null) ** 2
         # The border's unknown is each right-hand side's part outside the range of R_X.

@@ -74,10 +74,11 @@ class ModeCurve(OrbitCurve):
         scalars = len(self.vectors(self.reference)) - len(self._mode_weights)
         return np.append(self._mode_weights, np.ones(scalars))
 
-    @cached_property
-    def _rows(self) -> Array:
-        family = np.array([mode.ravel() for mode in self._family(self.reference)])
-        rows: Array = family * self._mode_weights / np.sqrt(family**2 @ self._mode_weights)[:, None]
+    def _rows(self, x: Array) -> Array:
+        """The conditions that keep the mode from being scaled, or turned within its family."""
+        others = [mode.ravel() for mode in self._family(self.reference)[1:]]
+        others = [mode / np.sqrt(mode**2 @ self._mode_weights) for mode in others]
+        rows: Array = np.array([self.modes(x).ravel(), *others]) * self._mode_weights
         return rows
 
     def _mode_residual(self, x: Array) -> Array:
@@ -91,7 +92,8 @@ class ModeCurve(OrbitCurve):
             orbit.model.evaluate(orbit.collocated, Variation(value, rate))
             for value, rate in zip(values, rates, strict=True)
         ]
-        return np.append(parts, self._rows @ (modes - self.modes(self.reference)).ravel())
+        rows = self._rows((x + self.reference) / 2)
+        return np.append(parts, rows @ (modes - self.modes(self.reference)).ravel())
 
     def residual(self, x: Array) -> Array:
         base, y = self.underlying(x)
@@ -102,7 +104,7 @@ class ModeCurve(OrbitCurve):
         system, modes = repeated(base.orbit(y).system, self.scheme(x)), self.modes(x)
         count = len(modes)
         columns = start_columns(system, modes[:, -1])
-        rows, z = np.pad(self._rows, ((0, 0), (0, count))), np.pad(modes.ravel(), (0, count))
+        rows, z = np.pad(self._rows(x), ((0, 0), (0, count))), np.pad(modes.ravel(), (0, count))
         linearisation: Linearisation
         if modes.shape[-1] <= DIRECT_SIZE:
             linearisation = assembled(system, z, columns, rows[:-1])

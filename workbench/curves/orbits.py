@@ -103,7 +103,10 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
     def _differenced(
         self, function: Callable[[Array], Array], x: Array
     ) -> Callable[[Array], Array]:
-        return lambda direction: difference(function, x, direction, self.norm(direction))
+        return lambda direction: difference(function, x, direction, self._extent(direction))
+
+    def _extent(self, direction: Array) -> float:
+        return float(np.hypot(self.norm(direction), self._swing(direction)))
 
     def _interactions(self, event: Event) -> list[Special]:
         base, y = self.underlying(event.x)
@@ -127,14 +130,6 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
         first, second = (base.mode(y, spectrum, k) / base.sizes for k in np.argsort(apart)[:2])
         lengths = np.linalg.norm(first) * np.linalg.norm(second)
         return bool(abs(np.vdot(first, second)) > PARALLEL * lengths)
-
-    def longest_step(self, x: Array, tangent: Array) -> float:
-        base, y = self.underlying(x)
-        return base.longest_step(y, tangent[: self.head])
-
-    def admissible(self, start: Array, end: Array) -> bool:
-        base, y = self.underlying(start)
-        return base.admissible(y, end[: self.head])
 
     def ending(self, state: State) -> StopReason | None:
         # The base takes a parameter at rest for a sign of a homoclinic orbit; here both must rest.

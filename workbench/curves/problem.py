@@ -1,8 +1,8 @@
 """What all curves share: a steady or orbit problem, extended by its critical vectors.
 
 x holds the base problem's x, which ends in its parameter λ; then the critical vectors; then the
-parameters that were freed, the newest last. The vectors are normalised by linear conditions that
-refer to the previous point.
+parameters that were freed, the newest last. The vectors keep the length and the phase that they had
+at the previous point.
 """
 
 from abc import abstractmethod
@@ -19,12 +19,15 @@ from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
 from workbench.curves.cascade import Cascade
 from workbench.curves.deflation import deflated, restored
-from workbench.curves.surveys import NEIGHBOUR, Survey
+from workbench.curves.surveys import NEIGHBOUR, TINY, Survey
 from workbench.linear.spectrum import Spectrum
 from workbench.space.model import Model
 from workbench.space.slices import Slices
 
-VECTOR_WEIGHT = 0.01  # of a critical vector in the norm: it must converge, but not set the step
+# A critical vector must converge, but it counts for little in the norm. Next to a point where a
+# second mode is critical, its rounding errors grow as the inverse square of the distance.
+VECTOR_WEIGHT = 1e-4
+SWING = 0.2  # the relative change of the vectors that a step aims at
 
 Base = TypeVar("Base", bound=SolutionProblem)
 
@@ -185,6 +188,19 @@ class CurveProblem(Generic[Base], SolutionProblem):
     def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
         # The parameter's own size was only a stand-in for its range.
         return replace(self, scales=replace(self.scales, parameter=reach))
+
+    def _swing(self, change: Array) -> float:
+        return float(np.sqrt(self.vectors(change**2 * self.weights).sum() / VECTOR_WEIGHT))
+
+    def longest_step(self, x: Array, tangent: Array) -> float:
+        base, y = self.underlying(x)
+        own = SWING / max(self._swing(tangent), TINY)
+        return min(own, base.longest_step(y, tangent[: self.head]))
+
+    def admissible(self, start: Array, end: Array) -> bool:
+        """Refuse a jump to the curve of another mode."""
+        base, y = self.underlying(start)
+        return self._swing(end - start) < 3 * SWING and base.admissible(y, end[: self.head])
 
     def _regauged(self) -> Array | None:
         """The reference with a better choice of the critical vectors, if one is due."""

@@ -130,10 +130,10 @@ class ZeroCurve(SteadyCurve):
     def _vector_weights(self) -> Array:
         return unit_weights(self.reference[self.block(0)], self.space_weights)
 
-    @cached_property
-    def _null_row(self) -> Array:
-        null = self.reference[self.block(0)]
-        row: Array = (null * unit_weights(null, self.space_weights))[None]
+    def _null_row(self, x: Array) -> Array:
+        """The derivative of |v|²/2."""
+        weights = unit_weights(self.reference[self.block(0)], self.space_weights)
+        row: Array = (x[self.block(0)] * weights)[None]
         return row
 
     @property
@@ -142,7 +142,8 @@ class ZeroCurve(SteadyCurve):
 
     def _null_residual(self, x: Array) -> Array:
         null = x[self.block(0)]
-        return np.append(self.site(x).at.derivative(Variation(null)), self._null_row @ null - 1)
+        length = (self._null_row(x) @ null - 1) / 2
+        return np.append(self.site(x).at.derivative(Variation(null)), length)
 
     def _null_level(self, x: Array, bordered: Bordered) -> Level:
         site, null = self.site(x), Variation(x[self.block(0)])
@@ -151,7 +152,7 @@ class ZeroCurve(SteadyCurve):
             (site.by_state(null), self.state),
             (site.by_parameters(null), self.scalars),
         ]
-        return MatrixLevel(self.block(0), terms, self._null_row, bordered)
+        return MatrixLevel(self.block(0), terms, self._null_row(x), bordered)
 
     def null_vectors(self, x: Array) -> tuple[Array, Array]:
         """v of unit root mean square and w of unit length, both continuous along the curve."""

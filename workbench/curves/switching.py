@@ -30,6 +30,7 @@ ORBIT_FOLD = "fold of orbits"
 
 IN_RANGE = 1e-7  # of w · F_p beside its terms: the parameters do not unfold the zero eigenvalue
 NEAR = 0.1  # of the usual first step, from a Bogdanov–Takens point: other points are often close
+FAR = 5.0  # and from a Bautin point, where the conditions degenerate as the amplitude squared
 
 
 def _curve(state: State) -> CurveProblem[Any]:
@@ -174,7 +175,7 @@ def _orbit_folds(state: State, settings: Settings, options: TimeOptions) -> Depa
     quadratic[[folds.head - 1, -1]] = shift[[curve.head - 1, -1]]
     quintic = abs(special.details["quintic"])
     natural = min(orbits.natural, (special.frequency / quintic) ** 0.25 if quintic else np.inf)
-    return Departure(folds, folds.reference, linear, quadratic, natural=natural)
+    return Departure(folds, folds.reference, linear, quadratic, natural=FAR * natural)
 
 
 def cross(state: State, settings: Settings) -> State:
