@@ -1,9 +1,7 @@
-import os
 import re
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import meshio
@@ -16,6 +14,7 @@ from workbench import PDE, Dirichlet, Flux, Reflection, Study, domains
 from workbench.cli import lab, main
 from workbench.cli.plans import read_plan
 from workbench.space.records import to_record
+from workbench.study.storage.segments import Segment
 
 ROOT = Path(__file__).parent.parent
 PITCHFORK = """\
@@ -171,21 +170,20 @@ def test_boundaries_symmetries_and_a_mesh_file_are_read(tmp_path):
     assert to_record(model)[0] == to_record(expected)[0]
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send these signals to one process")
-def test_a_stopped_job_resumes_with_the_same_command(workbench):
-    toml = PITCHFORK.replace("to = 1\n", "to = 1\nsettings = { max_step = 0.004 }\n")
-    workbench("run m.toml -o unbroken", toml)
-    command, reached = [sys.executable, "-m", "workbench.cli", "run", "m.toml", "-o", "s"], 0
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as job:
-            goal = reached + 20
-            while reached < goal and job.poll() is None:
-                time.sleep(0.01)
-                reached = max((int(p.stem[-9:]) for p in Path().glob("s/0*.h5")), default=0)
-            job.send_signal(stop)
-            said = job.stderr.read()
-        assert job.returncode == 130 and said.startswith("workbench: stopped. Every point")
-        reached = max(int(path.stem[-9:]) for path in Path().glob("s/0*.h5"))
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_job_resumes_with_the_same_command(workbench, monkeypatch, stop):
+    workbench("run m.toml -o unbroken", PITCHFORK)
+    write = Segment.write
+
+    def signalled(segment, streams):
+        write(segment, streams)
+        if segment.first == segment.last and segment.first in (3, 12, 35):
+            signal.raise_signal(stop)
+
+    monkeypatch.setattr(Segment, "write", signalled)
+    for _ in range(3):
+        code, _, said = workbench("run m.toml -o s")
+        assert code == 130 and said.startswith("workbench: stopped. Every point")
     assert workbench("run m.toml -o s")[0] == 0
     pd.testing.assert_frame_equal(Study.open("s").points(), Study.open("unbroken").points())
 

@@ -20,6 +20,7 @@ _MARKS = (
 )
 _LOOKALIKES = {
     "“”„‘’": "Use straight quotes.",
+    "`": "Leave out the backticks that came with the copied text.",
     "−–": "Use a plain minus, -.",
     "\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}": "The line has an unusual space: type it again.",
 }
@@ -64,7 +65,7 @@ def _advice(text: str, complaint: str) -> str:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip(" \t")
     hints = [hint for signs, hint in _LOOKALIKES.items() if set(signs) & set(line)]
-    if "Invalid initial character" in complaint or "Invalid statement" in complaint:
+    if not hints and not line.partition("=")[0].isascii():
         hints.append('A name with other than ASCII letters needs quotes, as in "λ" = 1.')
     elif not hints:
         hints.append('Expressions need quotes, as in u = "r*u", and decimals a point, as in 0.5.')

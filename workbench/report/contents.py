@@ -74,7 +74,7 @@ def contents(study: Study) -> Contents:
 
 
 def place(point: Point) -> str:
-    return ", ".join(f"{name} = {point.parameters[name]:.9g}" for name in point.branch.free)
+    return "\n".join(f"{name} = {point.parameters[name]:.9g}" for name in point.branch.free)
 
 
 def _setup(study: Study) -> dict[str, str]:

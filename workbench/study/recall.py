@@ -137,7 +137,8 @@ class Recall:
         _warn(
             f"The stored branch {branch.id} already covers {branch.free[-1]} = {given['to']:g}, by "
             "a different run, and is returned as it is. To compute it anew, remove() it and run "
-            "the cell again."
+            "the cell again.",
+            depth=1,
         )
         return True
 
@@ -179,5 +180,5 @@ def _continued(action: Action, runs: list[Action]) -> Action:
     return action
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=7)
+def _warn(message: str, depth: int = 0) -> None:
+    warnings.warn(message, stacklevel=7 + depth)  # the line that called `run`

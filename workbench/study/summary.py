@@ -18,7 +18,12 @@ ORDINARY = frozenset(
         *(StopReason.HOPF, StopReason.PERIOD_HALVED, StopReason.HOMOCLINIC),
     }
 )
-_NOUNS = {"steady": "steady states", "orbit": "periodic orbits", "curve": "special points"}
+AT_REST = 1e-8  # a smaller speed is rounding
+_NOUNS = {
+    "steady": "steady states",
+    "orbit": "periodic orbits",
+    "curve": "a curve in two parameters",
+}
 _VERBS = {"switch": "switched", "start": "started", "follow": "followed", "refine": "refined"}
 
 
@@ -66,6 +71,8 @@ def _extent(branch: Branch) -> str:
     name, points = branch.parameter, branch._ledger.points
     values = [points[index].values[name] for index in branch._record.points]
     noun = _NOUNS.get(branch.kind, branch.kind)
+    if any(abs(speed) > AT_REST for speed in branch[-1].speeds.values()):
+        noun += " in a moving frame"
     if len(values) == 1:
         return f"{noun}: one point, at {name} = {values[0]:.6g}"
     return f"{noun}: {len(values):,} points with {name} in [{min(values):.6g}, {max(values):.6g}]"
