@@ -8,7 +8,7 @@ from workbench import PDE, Dirichlet, Translation, domains
 
 STANDING_FRONT = {"u": "tanh(x/(sqrt(2)*eps))", "v": "sign(x)*(1 - exp(-abs(x)))"}
 REACTION_FRONT = {"u": "(1 + tanh(x/2))/2", "v": "(1 - tanh(x/2))/2"}
-PULSE_SEED = {"u": "abs(x) < 5"}
+PULSE_SEED = {"u": "abs(x) < 4.999"}
 
 
 def fitzhugh_nagumo_front(cells: int = 200, order: int = 2, eps: float = 0.1) -> PDE:

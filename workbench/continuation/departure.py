@@ -73,10 +73,15 @@ def depart(departure: Departure, settings: Settings, norm: float | None = None) 
                 "it is chosen for you, or lower it."
             )
         return _read(state, settings)
-    scale, fallback = departure.scale(), None
+    scale, fallback, larger = departure.scale(), None, None
     for _ in range(TRIES):
         state = _point(departure, scale, fraction * scale, settings)
-        if state is not None and _is_near(departure, state, fraction * scale, fraction):
+        # A coarse discretisation moves the origin. Then a larger orbit shows where it is.
+        anchors = [(departure.origin, 0.0), *([larger] if larger else [])]
+        larger = state and (state.x, fraction * scale)
+        if state and any(
+            _is_near(departure, state, fraction * scale, a, fraction) for a in anchors
+        ):
             state = _read(state, settings)
             if _is_consistent(departure, state):
                 return _decided(departure, state, scale, fraction * scale, settings)
@@ -127,20 +132,26 @@ def _point(
         held = held - problem.inner(held, parent) * parent
     try:
         x = converge(problem, guess, problem.weights * held, settings.tolerance, iterations=15)
-        distance = problem.norm(x - departure.origin)
-        tangent = tangent_at(problem, x, (x - departure.origin) / distance)
+        tangent = tangent_at(problem, x, held / problem.norm(held))
     except (Rejected, SingularMatrix):
         return None
+    distance = problem.norm(guess - departure.origin)
     return State(problem, x, tangent, min(distance / 2, settings.max_step))
 
 
-def _is_near(departure: Departure, state: State, amplitude: float, fraction: float) -> bool:
-    problem = state.problem
-    if problem.norm(state.x - departure.origin) > 5 * fraction:
+def _is_near(
+    departure: Departure,
+    state: State,
+    amplitude: float,
+    anchor: tuple[Array, float],
+    fraction: float,
+) -> bool:
+    """Whether the expansion holds between the state and another point, at its own amplitude."""
+    problem, change = state.problem, state.x - anchor[0]
+    if problem.norm(change) > (5 + 5 * bool(anchor[1])) * fraction:
         return False
-    predicted = departure.predict(amplitude)[-1]
-    miss = abs(state.x[-1] - predicted) * np.sqrt(problem.weights[-1])
-    return bool(miss < fraction / 3)
+    predicted = departure.predict(amplitude)[-1] - departure.predict(anchor[1])[-1]
+    return bool(abs(change[-1] - predicted) * np.sqrt(problem.weights[-1]) < fraction / 3)
 
 
 def _read(state: State, settings: Settings) -> State:

@@ -143,7 +143,7 @@ def hopf_form(
         "frequency_cubic": cubic.imag,
         "lyapunov": cubic.real / frequency,
     }
-    natural = float(np.sqrt(frequency / terms)) if terms else np.inf
+    natural = float(np.sqrt(frequency / max(abs(cubic), 0.01 * terms))) if terms else np.inf
     return HopfForm(
         criticality,
         coefficients,

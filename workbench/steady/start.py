@@ -14,7 +14,7 @@ import numpy as np
 from workbench.arrays import Array, Parameters
 from workbench.continuation.newton import converge, parameter_row
 from workbench.continuation.problem import State
-from workbench.continuation.reasons import Rejected
+from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.scales import NOISE, Scales, block_sizes
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
@@ -27,6 +27,7 @@ from workbench.steady.problem import SteadyProblem
 Steady = TypeVar("Steady", bound=SteadyProblem)
 
 RELAXATION_STEPS = 300
+RELAXATION_ERROR = 0.003  # of a step that is to follow the dynamics
 RELAXATION_CHANGE = 0.2  # relative change of the state that one pseudo-time step aims at
 
 
@@ -46,9 +47,12 @@ def solved(
     guess: Array,
     sized: Callable[[Array], Steady],
     settings: Settings,
-    newton_first: bool = True,
+    patient: bool = False,
 ) -> tuple[Steady, Array]:
-    """The solution at the guess's parameter. `sized` gives the problem scaled for a state."""
+    """The solution at the guess's parameter. `sized` gives the problem scaled for a state.
+
+    If `patient`, it is the one that the dynamics leads to, and not the nearest.
+    """
     model, row = problem.model, parameter_row(len(guess))
     if not model.autonomous:
         raise ModelError(
@@ -62,11 +66,16 @@ def solved(
         )
     try:
         x = None
-        with suppress(Rejected):
-            x = converge(problem, guess, row, settings.tolerance).copy() if newton_first else None
+        for faithful in (True,) if patient else (None, False, True):
+            with suppress(Rejected, SingularMatrix):
+                near = (problem, guess) if faithful is None else _relaxed(problem, guess, faithful)
+                x = converge(*near, row, settings.tolerance).copy()
+                # A phase condition has drifted with the relaxation; the guess says where to be.
+                x = converge(problem, x, row, settings.tolerance).copy()
+            if x is not None:
+                break
         if x is None:
-            relaxed, x = _relaxed(problem, guess)
-            x = converge(relaxed, x, row, settings.tolerance)
+            raise Rejected(StopReason.NO_CONVERGENCE)
         # The guess set the scales so far. What has all but vanished may be exactly zero.
         vanished = block_sizes(model, x[:-1]) < NOISE * np.array(problem.scales.sizes)
         for name, zero in zip(model.field_names, vanished, strict=False):
@@ -78,25 +87,31 @@ def solved(
     return sized(x), x
 
 
-def _relaxed(problem: SteadyProblem, x: Array) -> tuple[SteadyProblem, Array]:
+def _relaxed(problem: SteadyProblem, x: Array, faithful: bool) -> tuple[SteadyProblem, Array]:
+    """Long steps may reach unstable states; `faithful` ones follow slow transients."""
     at, residual = SteadyProblem.expansion(problem, x), problem.residual(x)
     inertia = abs(at.mass) @ at.sizes
     rates = (abs(at.jacobian) @ at.sizes + np.abs(residual))[inertia > 0] / inertia[inertia > 0]
     duration = 0.1 / (rates.max(initial=0.0) or 1.0)
+    rate, moving = None, np.append(abs(at.mass).sum(axis=0) > 0, False)
     for _ in range(RELAXATION_STEPS):
         change = np.append(factorise_nudged(at.mass / duration - at.jacobian).solve(residual), 0)
-        size = problem.norm(change)
-        pulse(size)
-        following = problem.residual(x + change)
-        if not (size < 5 * RELAXATION_CHANGE and np.isfinite(following).all()):
+        size = strain = problem.norm(moving * change) / RELAXATION_CHANGE
+        if faithful and rate is not None:
+            error = problem.norm(moving * (change - duration * rate))
+            strain = max(strain, np.sqrt(error / RELAXATION_ERROR))
+        pulse(size * RELAXATION_CHANGE)
+        if not (
+            strain < (2 if faithful else 5) and np.isfinite(problem.residual(x + change)).all()
+        ):
             duration /= 4
             continue
-        x = x + change
-        if size < 1e-12:
-            break
+        x, rate = x + change, change / duration
         problem = problem.centred(x, 1.0)
         at, residual = SteadyProblem.expansion(problem, x), problem.residual(x)
-        duration *= min(2.0, RELAXATION_CHANGE / size)
+        if size < 1e-11:
+            break
+        duration *= min(2.0, 1 / strain)
     return problem, x
 
 
@@ -106,7 +121,7 @@ def _failure(problem: SteadyProblem, x: Array) -> str:
     return (
         f"No steady state was found at {problem.parameter} = {x[-1]:g}. Tried damped Newton from "
         f"the guess, where the residual is up to {residual.max():.3g} (in {worst!r}); then "
-        f"{RELAXATION_STEPS} implicit time steps of growing length and Newton again. Give a "
+        f"{RELAXATION_STEPS} implicit time steps, long and then short, and Newton again. Give a "
         "closer guess, start at parameters where the solution is known, or use simulate() to "
         "see where the dynamics goes."
     )

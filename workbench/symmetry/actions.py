@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.equations.scope import AXES
 from workbench.space.model import Model
+from workbench.space.pde import PDE
 from workbench.space.slices import Slices
 from workbench.space.symmetries import Dihedral, Reflection
 
@@ -87,32 +88,34 @@ def generating_motions(model: Model, symmetry: Reflection | Dihedral) -> list[Mo
 
 def action(model: Model, motion: Motion, shift: Array | None = None) -> Sparse:
     """The orthogonal matrix on the unknowns. `shift` moves along periodic axes as well."""
-    numbers = model.mode_fields(np.arange(1.0, model.size + 1)[None])
-    if any((values != values.round()).any() for values in numbers.values()):
-        raise Asymmetric("the elements are not continuous Lagrange elements")
-    unknown = {name: values.astype(int).ravel() - 1 for name, values in numbers.items()}
-    rows, columns, data = [], [], []
+    names = model.field_names
+    maps = [_nodal_maps(model, name) for name in names]
+    parts = [[sparse.csr_array((a[1].shape[0], b[0].shape[1])) for b in maps] for a in maps]
     for i, j in np.argwhere(motion.fields):
-        target, source = model.field_names[i], model.field_names[j]
-        found = unknown[source][_preimages(model, target, source, motion.space, shift)]
-        own, first = np.unique(unknown[target], return_index=True)  # once for periodic copies
-        free = (own >= 0) & (found[first] >= 0)
-        rows.append(own[free])
-        columns.append(found[first][free])
-        data.append(np.full(free.sum(), motion.fields[i, j]))
-    count = model.blocks[model.field_names[-1]].stop
-    entries = np.concatenate(data), (np.concatenate(rows), np.concatenate(columns))
-    matrix = sparse.csr_array(entries, (count, count))
+        moved = maps[j][0][_preimages(model, names[i], names[j], motion.space, shift)]
+        parts[i][j] = motion.fields[i, j] * (maps[i][1] @ moved)
+    matrix, count = sparse.block_array(parts, format="csr"), model.blocks[names[-1]].stop
+    whole = matrix.data.round()
+    matrix.data = np.where(np.abs(matrix.data - whole) < 1e-9, whole, matrix.data)
+    matrix.eliminate_zeros()
     if abs(matrix @ matrix.T - sparse.eye_array(count)).max() > 1e-9:
         raise Asymmetric("the Dirichlet conditions are not")
     return _with_means(model, matrix)
 
 
+def _nodal_maps(model: Model, field: str) -> tuple[Sparse, Sparse]:
+    """From a field's unknowns to its nodal values, and back."""
+    if isinstance(model, PDE):
+        return model.nodal_maps(field)
+    return (sparse.eye_array(1, format="csr"),) * 2
+
+
 def _preimages(model: Model, target: str, source: str, space: Array, shift: Array | None) -> Array:
     nodes, candidates = model.nodes(target), model.nodes(source)
-    if not model.dimension:
+    if not isinstance(model, PDE):
         return np.arange(len(nodes))
-    centre, low, extent = nodes.mean(axis=0), nodes.min(axis=0), np.ptp(nodes, axis=0)
+    corners = model.domain.points
+    centre, low, extent = corners.mean(axis=0), corners.min(axis=0), np.ptp(corners, axis=0)
     wanted = (nodes - centre) @ space + centre
     if shift is not None:
         wanted = np.where(shift != 0, (wanted - shift - low) % extent + low, wanted)

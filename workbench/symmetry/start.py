@@ -43,7 +43,7 @@ def symmetric_start(
         return SymmetricProblem.around(model, u, p, parameter, scales, Frame(speeds, held))
 
     def solve(
-        u: Array, p: Parameters, speeds: tuple[str, ...] | None, newton_first: bool = True
+        u: Array, p: Parameters, speeds: tuple[str, ...] | None, patient: bool = False
     ) -> tuple[SymmetricProblem, Array]:
         problem = sized(u, p, speeds)
         x = problem.vector(
@@ -57,7 +57,7 @@ def symmetric_start(
             x,
             lambda y: sized(y[: model.size], problem.parameters(y), frame),
             settings,
-            newton_first,
+            patient,
         )
 
     try:
@@ -68,7 +68,7 @@ def symmetric_start(
         problem, x = solve(guess, parameters, ())  # the guess may lead to a symmetric state
     if _unlocalised(problem, x):  # Newton's method has found a state that leans on the ends
         with suppress(ConvergenceError):
-            problem, x = solve(guess, parameters, None, newton_first=False)
+            problem, x = solve(guess, parameters, None, patient=True)
     u, values = x[: model.size], problem.parameters(x)
     if sized(u, values, None).frame != problem.frame:
         problem, x = solve(u, values, None)
