@@ -14,10 +14,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import Array
 from workbench.continuation.problem import Special
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.curves.cascade import Cascade, MatrixLevel
+from workbench.curves.cascade import Cascade, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import VECTOR_WEIGHT
@@ -102,7 +102,7 @@ class BranchCurve(ZeroCurve):
 
     def linearise(self, x: Array) -> Cascade:
         site, normal, place = self.site(x), x[self._normal], self._normal
-        terms: list[tuple[Sparse, slice | Array]] = [
+        terms: Terms = [
             (site.jacobian, self.block(1)),
             (site.slopes, slice(place.stop - 2, place.stop)),
             (_along(site, site.by_state, normal), self.state),
@@ -126,7 +126,7 @@ class BranchCurve(ZeroCurve):
         root = np.sqrt(self._metric)
         basis, triangle = np.linalg.qr((self._frame * root).T)
         if np.linalg.norm(triangle[:2, 2]) < OBLIQUE:
-            return None
+            return super()._regauged()
         x = self.reference.copy()
         x[self._normal] = basis[:, 2] / root
         return x

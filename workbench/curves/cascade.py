@@ -9,7 +9,7 @@ Dynamical Equilibria, 2000, chapter 3). Nothing larger than one level is ever fa
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -19,12 +19,17 @@ from workbench.linear.factor import Bordered, factorise_nudged
 
 SEED_ACCURACY = 1e-6  # of iterative solves for the free directions, which serve many corrections
 
+Terms: TypeAlias = list[tuple[Sparse, slice | Array]]  # matrices, and the parts of x they act on
+
 
 class Level(Protocol):
     """Some of the equations. They involve their own unknowns and those of earlier levels."""
 
-    unknowns: slice | Array
-    equations: int
+    @property
+    def unknowns(self) -> slice | Array: ...
+
+    @property
+    def equations(self) -> int: ...
 
     def apply(self, directions: Array) -> Array:
         """Their derivative along each column."""
@@ -42,12 +47,12 @@ class MatrixLevel:
     def __init__(
         self,
         unknowns: slice,
-        terms: Sequence[tuple[Sparse, slice | Array]],
+        terms: Terms,
         rows: Array,
         bordered: Bordered,
         held: int = 0,  # further rows of `bordered`, whose directions are left to the seeds
     ) -> None:
-        self.unknowns: slice | Array = unknowns
+        self.unknowns = unknowns
         self.equations = terms[0][0].shape[0] + len(rows)
         self._terms, self._rows, self._bordered, self._held = terms, rows, bordered, held
 

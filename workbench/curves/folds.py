@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import Array
 from workbench.continuation.problem import Special
-from workbench.curves.cascade import Cascade, MatrixLevel
+from workbench.curves.cascade import Cascade, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import ZeroCurve
 from workbench.curves.surveys import NEIGHBOUR, Sum, Survey
@@ -103,7 +103,7 @@ class CuspCurve(ZeroCurve):
     def linearise(self, x: Array) -> Cascade:
         site, null, bend = self.site(x), Variation(x[self.block(0)]), Variation(x[self.block(1)])
         bordered = site.bordered(self._border, self._null_row(x))
-        terms: list[tuple[Sparse, slice | Array]] = [
+        terms: Terms = [
             (site.jacobian, self.block(1)),
             (site.by_state(null), self.block(0)),
             (site.by_state(bend) + site.by_state(null, null) / 2, self.state),

@@ -14,7 +14,7 @@ from workbench.arrays import Array, Sparse
 from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves import normal_forms, planes
-from workbench.curves.cascade import Cascade, MatrixLevel
+from workbench.curves.cascade import Cascade, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import SteadyCurve
 from workbench.curves.surveys import Sum, Survey, criticality
@@ -65,7 +65,8 @@ class HopfCurve(SteadyCurve):
 
     def critical_exponents(self, x: Array) -> Array:
         located = abs(x[-2]) <= SLOWEST * self._rate_squared
-        return np.array([1, -1]) * (0j if located else np.sqrt(complex(-x[-2])))
+        root = 0j if located else np.sqrt(complex(-x[-2]))
+        return np.array([root, -root])
 
     def measures(self, x: Array) -> dict[str, float]:
         return {"frequency": float(self.critical_exponents(x)[0].imag), **super().measures(x)}
@@ -106,7 +107,7 @@ class HopfCurve(SteadyCurve):
         if square > 0 and 2 * len(v) > DENSE_SIZE:
             factor = _ComplexFactor(jacobian, mass, self.frequency(x))
         variations = self._variations(x)
-        terms: list[tuple[Sparse, slice | Array]] = [
+        terms: Terms = [
             (matrix, both),
             (_stacked([[site.by_state(variation)] for variation in variations]), self.state),
             (np.vstack([site.by_parameters(variation) for variation in variations]), self.scalars),
@@ -119,7 +120,7 @@ class HopfCurve(SteadyCurve):
     def _regauged(self) -> Array | None:
         better = planes.turned(*self.pair(self.reference), self.space_weights)
         if better is None:
-            return None
+            return super()._regauged()
         return np.concatenate([self.reference[: self.head], *better, self.reference[-2:]])
 
     def _survey(self, x: Array) -> Survey:
@@ -173,4 +174,4 @@ class HopfCurve(SteadyCurve):
     def ending(self, state: State) -> StopReason | None:
         arrived = state.special is not None and state.special.kind == "bogdanov_takens"
         beyond = (arrived or state.x[-2] <= 0) and state.tangent[-2] < 0
-        return StopReason.END_OF_CURVE if beyond else None
+        return StopReason.END_OF_CURVE if beyond else super().ending(state)

@@ -22,7 +22,7 @@ TEST_ACCURACY = 1e-8  # of the iterative solves for the test functions
 
 @dataclass(frozen=True, eq=False)
 class OrbitFoldCurve(OrbitCurve):
-    """The vector is V. The guide is (f_λ, f_α) of the reduced equation, as a relative unit vector."""
+    """The vector is V. The guide is the direction of (f_λ, f_α), for the reduced equation f."""
 
     tag = "orbit fold curve"
     meetings = ("resonance", "fold_flip", "fold_torus")
@@ -48,7 +48,7 @@ class OrbitFoldCurve(OrbitCurve):
 
     @cached_property
     def _phase_offset(self) -> Array:
-        """What V leaves in the phase conditions once they refer to a new orbit. It may keep that."""
+        """What V leaves in the phase conditions, and may keep, once they refer to a new orbit."""
         offset = self._image(self.reference)
         offset[: self.unknowns(self.reference).size] = 0
         return offset

@@ -220,7 +220,7 @@ class TorusCurve(ModeCurve):
 
     def critical_exponents(self, x: Array) -> Array:
         exponents = 1j * self._angle(x) * np.array([1, -1])
-        return np.where(exponents.imag == -np.pi, exponents.conj(), exponents)
+        return np.asarray(np.where(exponents.imag == -np.pi, exponents.conj(), exponents))
 
     def measures(self, x: Array) -> dict[str, float]:
         return {**super().measures(x), "rotation_number": self._angle(x).real / (2 * np.pi)}
@@ -228,7 +228,7 @@ class TorusCurve(ModeCurve):
     def _image(self, modes: Array, cosine: float) -> Array:
         """Under A, the shift by a period less κ, for which A² = κ² − 1."""
         first, second = modes
-        return np.array([second - cosine * first, cosine * second - first])
+        return np.stack([second - cosine * first, cosine * second - first])
 
     def _family(self, x: Array) -> list[Array]:
         return [self.modes(x), self._image(self.modes(x), x[-2])]

@@ -70,7 +70,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
         return source.guide
 
     def pivoted(self, x: Array, swapped: bool) -> tuple[OrbitProblem, Array, Array]:
-        """The orbit's problem in λ, or if `swapped` in the new parameter; its x; and their places."""
+        """The orbit's problem in λ, or if `swapped` in α; its x; and where that lies in ours."""
         base, y = self.underlying(x)
         places = np.arange(self.head)
         if not swapped:

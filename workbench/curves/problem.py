@@ -14,7 +14,8 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.problem import Event, Problem, Special
+from workbench.continuation.problem import Event, Problem, Special, State
+from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
 from workbench.curves.cascade import Cascade
@@ -127,6 +128,9 @@ class CurveProblem(Generic[Base], SolutionProblem):
         base, y = self.underlying(x)
         return base.mode(y, spectrum, index)
 
+    def mode_weights(self) -> Array:
+        return self.sized_base.mode_weights()
+
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum | None:
         """All but the critical exponents, whose rest on the axis is no event."""
         base, y = self.underlying(x)
@@ -201,6 +205,10 @@ class CurveProblem(Generic[Base], SolutionProblem):
         """Refuse a jump to the curve of another mode."""
         base, y = self.underlying(start)
         return self._swing(end - start) < 3 * SWING and base.admissible(y, end[: self.head])
+
+    def ending(self, state: State) -> StopReason | None:
+        base, y = self.underlying(state.x)
+        return base.ending(State(base, y, state.tangent[: self.head], state.step))
 
     def _regauged(self) -> Array | None:
         """The reference with a better choice of the critical vectors, if one is due."""

@@ -50,7 +50,9 @@ def extended(
     values = base.parameters(y)
     scales = replace(base.scales, parameter=reach or abs(values[parameter]) or 1.0)
     x = np.hstack([y, *vectors, values[parameter]])
-    return kind(base.model, values, parameter, scales, replace(base, fixed=values), x, guide)
+    # This drops or refuses the symmetries that the new parameter would break.
+    base = replace(base.towards(parameter, y)[0], parameter=base.parameter, scales=base.scales)
+    return kind(base.model, values, parameter, scales, base, x, guide)
 
 
 def _unit(base: SteadyProblem, vector: Array) -> Array:
@@ -113,7 +115,7 @@ def _mode_curve(state: State, parameter: str) -> ModeCurve:
         state = rediscretised(state, TimeOptions(time=name))
         base = state.problem
         assert isinstance(base, OrbitProblem)
-    base, torus = replace(base, reference=state.x), special.kind == "torus"
+    base, torus = replace(base, reference=state.x, peaks=(0.0, 0.0)), special.kind == "torus"
     turns, count = 1 + torus, base.scheme.size
     starts = (irregular(turns * len(base.sizes)).reshape(turns, 1, -1) - 0.4) * base.sizes
     times = np.linspace(0, 1, count)[:, None] ** np.arange(1, turns + 1)[:, None, None]
@@ -133,7 +135,7 @@ def _guess(state: State, parameter: str) -> CurveProblem[Any]:
     if isinstance(problem, OrbitProblem):
         if special.kind != "fold":
             return _mode_curve(state, parameter)
-        base, guide = replace(problem, reference=x), np.array([1.0, 0.0])
+        base, guide = replace(problem, reference=x, peaks=(0.0, 0.0)), np.array([1.0, 0.0])
         return extended(OrbitFoldCurve, base, x, parameter, [state.tangent[:-1]], guide)
     assert isinstance(problem, SteadyProblem)
     if special.frequency:

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.arrays import Array, Sparse
 from workbench.continuation.problem import Event, Special
 from workbench.curves import normal_forms
-from workbench.curves.cascade import Cascade, Level, MatrixLevel
+from workbench.curves.cascade import Cascade, Level, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, left_null_vector, root_mean_square
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import CurveProblem
@@ -85,12 +85,18 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         if key not in self._last:
             base, y = self.underlying(x.copy())
             self._last.clear()
-            self._last[key] = Site(base.expansion(y), (base.parameter, *self.added))
+            # Not `base.expansion`: a moving frame must keep its reference throughout a step.
+            at = Expansion(base.model, y[:-1], base.parameters(y), base.parameter, base.scales)
+            self._last[key] = Site(at, (base.parameter, *self.added))
         return self._last[key]
 
     @cached_property
     def _last(self) -> dict[bytes, Site]:
         return {}
+
+    def _regauged(self) -> Array | None:
+        # A moving frame has a new phase condition, which the critical vectors have yet to meet.
+        return None if self.model is self.source else self.reference
 
     def _cascade(
         self,
@@ -99,17 +105,16 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         extra: Sequence[int] = (),
         unfolding: Array | None = None,
     ) -> Cascade:
-        """Put the state's level first. `extra` places further scalars; `unfolding` is ∂F by them."""
+        """Put the state's level first. `unfolding` is ∂F by the further scalars at `extra`."""
         site = self.site(x)
         # A load with no structure and the response to it border J whether it is singular or not.
-        load = (irregular(len(site.at.u)) - 0.4) * site.at.sizes
-        rows = abs(site.jacobian) @ site.at.sizes
-        reach = np.abs(site.slopes) @ self.weights[self.scalars] ** -0.5
-        load = load / site.at.sizes * np.where(rows + reach > 0, rows + reach, 1.0)
+        units = abs(site.jacobian) @ site.at.sizes
+        units += np.abs(site.slopes) @ self.weights[self.scalars] ** -0.5
+        load = (irregular(len(units)) - 0.4) * np.where(units > 0, units, 1.0)
         response = site.factor.solve(load)
         response /= np.abs(response).max()
         response /= np.sqrt(response**2 @ self.space_weights)
-        terms = [(site.jacobian, self.state), (site.slopes, self.scalars)]
+        terms: Terms = [(site.jacobian, self.state), (site.slopes, self.scalars)]
         terms += [] if unfolding is None else [(unfolding, np.array(extra))]
         bordered = site.bordered(load[:, None], (response * self.space_weights)[None])
         first = MatrixLevel(self.state, terms, np.zeros((0, len(load))), bordered, held=1)
@@ -147,7 +152,7 @@ class ZeroCurve(SteadyCurve):
 
     def _null_level(self, x: Array, bordered: Bordered) -> Level:
         site, null = self.site(x), Variation(x[self.block(0)])
-        terms: list[tuple[Sparse, slice | Array]] = [
+        terms: Terms = [
             (site.jacobian, self.block(0)),
             (site.by_state(null), self.state),
             (site.by_parameters(null), self.scalars),

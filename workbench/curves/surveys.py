@@ -1,4 +1,4 @@
-"""What is known of a point on a curve: its test functions, and how far their signs can be trusted."""
+"""The test functions at a point on a curve, and how far their signs can be trusted."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

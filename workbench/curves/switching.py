@@ -14,6 +14,7 @@ from workbench.continuation.settings import Settings
 from workbench.curves import start
 from workbench.curves.branch_points import BranchCurve
 from workbench.curves.deflation import restored
+from workbench.curves.folds import FoldCurve
 from workbench.curves.hopf import HopfCurve
 from workbench.curves.normal_forms import jordan_chain
 from workbench.curves.orbit_folds import OrbitFoldCurve
@@ -22,8 +23,7 @@ from workbench.curves.problem import CurveProblem
 from workbench.curves.steady import SteadyCurve, ZeroCurve
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
-from workbench.orbits.switching import hopf_departure
-from workbench.orbits.time_mesh import TimeOptions
+from workbench.steady.problem import SteadyProblem
 
 HOPF, FOLD, BRANCH = "hopf curve", "fold curve", "branch point curve"
 ORBIT_FOLD = "fold of orbits"
@@ -119,12 +119,12 @@ def is_one_sided(state: State) -> bool:
     return kind == "bautin" or (kind == "bogdanov_takens" and isinstance(state.problem, ZeroCurve))
 
 
-def leave(state: State, settings: Settings, options: TimeOptions, amplitude: float | None) -> State:
-    """The first state of a curve that begins at this point."""
-    assert state.special is not None
+def leave(
+    state: State, settings: Settings, amplitude: float | None, orbits: Departure | None
+) -> State:
+    """The first state of a curve that begins at this point; `orbits` leave a Bautin point."""
     try:
-        bautin = state.special.kind == "bautin"
-        departure = _orbit_folds(state, settings, options) if bautin else _hopf_points(state)
+        departure = _hopf_points(state) if orbits is None else _orbit_folds(state, orbits)
     except (Rejected, SingularMatrix):
         raise _degenerate(state) from None
     return depart(departure, settings, amplitude)
@@ -152,18 +152,19 @@ def _hopf_points(state: State) -> Departure:
     return Departure(hopf, hopf.reference, tangent, np.zeros_like(tangent), natural=NEAR)
 
 
-def _orbit_folds(state: State, settings: Settings, options: TimeOptions) -> Departure:
+def _orbit_folds(state: State, orbits: Departure) -> Departure:
     """Next to the point, V is the derivative of the small orbits by their amplitude."""
     curve, special = _curve(state), state.special
     assert special is not None and special.frequency
-    orbits = hopf_departure(plain(state, settings), np.ones(1), 1, options)
+    waves = isinstance(orbits.problem, SteadyProblem)  # steady in a moving frame
+    kind: type[CurveProblem[Any]] = FoldCurve if waves else OrbitFoldCurve
     folds = start.extended(
-        OrbitFoldCurve,
+        kind,
         orbits.problem,
         orbits.origin,
         curve.parameter,
         [orbits.linear[:-1]],
-        np.array([1.0, 0.0]),
+        orbits.linear[:-1] if waves else np.array([1.0, 0.0]),
         curve.scales.parameter,
     )
     linear = np.concatenate([orbits.linear, 2 * orbits.quadratic[:-1], [0.0]])

@@ -4,6 +4,8 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from workbench.arrays import Array
 from workbench.continuation.departure import depart
 from workbench.continuation.problem import State
@@ -42,6 +44,11 @@ def follow(ledger: Ledger, point: int, parameter: object) -> int:
             f"Point {point} has multiplicity {state.special.multiplicity}, and only simple points "
             "can be followed. Split it with a less symmetric domain, or restrict the model to the "
             "solutions of one symmetry by boundary conditions."
+        )
+    if problem.kind == "steady" and len(problem.free) > 1:
+        raise ModelError(
+            f"A constraint frees {problem.free[0]!r} on this branch, and such steady states cannot "
+            "be followed. Solve the constraint for that parameter in `where`, or drop it."
         )
     name = _freed(problem, parameter)
     call = ("point", point), "follow", {"parameter": name}
@@ -101,10 +108,8 @@ def directions(state: State) -> list[Direction]:
     """The other curve through the point, if any; then the branches that leave it."""
     name = crossroads.other_curve(state)
     branches = []
-    if (special := crossroads.plain_special(state)).kind in switching.SWITCHABLE:
-        assert isinstance(state.problem, CurveProblem)
-        base, _ = state.problem.underlying(state.x)
-        branches = switching.directions(replace(state, problem=base, special=special))
+    if crossroads.plain_special(state).kind in switching.SWITCHABLE:
+        branches = switching.directions(crossroads.plain(state, Settings()))
     return ([] if name is None else [Direction(name, (1.0,))]) + branches
 
 
@@ -127,7 +132,7 @@ def _chosen(state: State, direction: Any) -> Direction:
     name = direction.name if isinstance(direction, Direction) else direction
     if isinstance(name, str) and name in names:
         return known[names.index(name)]
-    if name is None or (hasattr(name, "__index__") and -len(known) <= name < len(known)):
+    if name is None or (isinstance(name, int | np.integer) and -len(known) <= name < len(known)):
         return known[name or 0]
     raise ModelError(f"Unknown direction {name!r:.60}. {suggestion(name, names, 'directions')}")
 
@@ -172,7 +177,10 @@ def switch(
         departure = switching.departure(state, abs(unit), int(side), options)
         first = depart(departure, settings, amplitude)
     elif crossroads.is_one_sided(state):
-        first = crossroads.leave(state, settings, options, amplitude)
+        orbits = None
+        if chosen.name == crossroads.ORBIT_FOLD:
+            orbits = switching.departure(crossroads.plain(state, settings), np.ones(1), 1, options)
+        first = crossroads.leave(state, settings, amplitude, orbits)
     else:  # the point lies within the other curve, so both ends are open
         first = crossroads.cross(state, settings)
         first = first if side > 0 else reversed_state(first)
