@@ -12,13 +12,16 @@ from workbench.space.domains import graded
 
 # Schaeffer's ends slip at tau = 0. At tau = 1 they hold the fluid, but for a slip length of 1e-4.
 DRAG = "-tau/(1.0001 - tau)/Re"
-ENDS = {"fixed": Velocity(0, 0, 0), "homotopy": Slip(f"{DRAG}*u", 0, f"{DRAG}*w")}
+ENDS: dict[str, Velocity | Slip] = {
+    "fixed": Velocity(0, 0, 0),
+    "homotopy": Slip(f"{DRAG}*u", 0, f"{DRAG}*w"),
+}
 
 
 def taylor_couette(
     ends: str = "fixed", cells: Sequence[int] = (6, 24), eta: float = 0.6, Gamma: float = 4.0
 ) -> PDE:
-    """The ends are "fixed", "periodic" or "homotopy". `cells` counts across the gap and along it."""
+    """The ends are "fixed", "periodic" or "homotopy". `cells` counts along r and z."""
     if ends not in (*ENDS, "periodic"):
         raise ModelError(f"ends must be 'fixed', 'periodic' or 'homotopy', not {ends!r}.")
     periodic = ends == "periodic"

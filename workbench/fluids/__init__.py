@@ -3,6 +3,7 @@
 from workbench.fluids.azimuthal import azimuthal_crossings, azimuthal_eigenvalues, azimuthal_mode
 from workbench.fluids.conditions import Outflow, Slip, Stress, Velocity
 from workbench.fluids.flows import Scalar, boussinesq, navier_stokes
+from workbench.fluids.response import resolvent_norm
 
 __all__ = [
     "Outflow",
@@ -15,4 +16,5 @@ __all__ = [
     "azimuthal_mode",
     "boussinesq",
     "navier_stokes",
+    "resolvent_norm",
 ]

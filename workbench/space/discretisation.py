@@ -9,10 +9,10 @@ import numpy as np
 from workbench.arrays import Array, Sparse
 from workbench.equations.forms import Direction, Forms
 from workbench.equations.kernel import Kernel
-from workbench.equations.symbols import VALUE, quantities
+from workbench.equations.symbols import VALUE, Expression, quantities
 from workbench.equations.system import System
 from workbench.errors import ModelError
-from workbench.space.assembly import MatrixForm, VectorForm
+from workbench.space.assembly import MatrixForm, Pair, VectorForm
 from workbench.space.boundary import Condition
 from workbench.space.geometry import Geometry
 from workbench.space.lagrange import Space
@@ -20,7 +20,7 @@ from workbench.space.mesh import Domain
 from workbench.space.pattern import Pairing, Pattern
 from workbench.space.pressure import Enclosure, check_elements, pressures
 from workbench.space.regions import Region, spread
-from workbench.space.slices import Slices, Variation, extent
+from workbench.space.slices import MatrixStack, Slices, Variation, extent
 from workbench.space.unknowns import Prescribed, Sample, Unknowns
 from workbench.space.weakform import INTERIOR, WeakForm, fix_level, weak_form
 
@@ -106,6 +106,14 @@ class Discretisation:
 
     def _matrix(self, directions: _Directions, at_rest: bool) -> MatrixForm:
         return MatrixForm(self.forms.jacobian(directions, at_rest), self.regions, self.pattern)
+
+    def assembled(self, terms: Mapping[Pair, Expression], sample: Sample) -> Sparse:
+        """One matrix on the free unknowns, with a pattern of its own."""
+        couplings = {(test.number, trial.number) for test, trial in terms}
+        pattern = Pattern(self.unknowns, couplings, self._pairing, self.unknowns.free)
+        data = np.empty((1, len(pattern.indices)))
+        MatrixForm(terms, self.regions, pattern).fill(data, sample)
+        return MatrixStack(pattern.indptr, pattern.indices, data)[0]
 
     def _gram(self, space: Space) -> Sparse:
         """The means of products of basis functions."""

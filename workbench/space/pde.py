@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.forms import Test
 from workbench.equations.kernel import Kernel
 from workbench.equations.mathml import formula, identifier
 from workbench.equations.scope import Reduction, Scope
-from workbench.equations.symbols import STATE, field
+from workbench.equations.symbols import STATE, VALUE, Quantity, field
 from workbench.equations.system import System, by_field
 from workbench.errors import ModelError
 from workbench.space.assembly import MatrixForm, VectorForm
@@ -29,7 +30,7 @@ from workbench.space.slices import MatrixStack, Slices, Variation, extent
 from workbench.space.symbolic import SymbolicModel
 from workbench.space.symmetries import Symmetry
 from workbench.space.unknowns import Sample
-from workbench.space.weakform import revolution
+from workbench.space.weakform import INTERIOR, revolution
 
 
 class PDE(SymbolicModel):
@@ -175,6 +176,16 @@ class PDE(SymbolicModel):
         for block in self.blocks.values():
             weights[block] /= weights[block].sum()
         return weights
+
+    def gram(self, p: Parameters) -> Sparse:
+        """The matrix G for which uᵀG u integrates a perturbation's squared fields over space."""
+        squares = {
+            (Test(INTERIOR, k, VALUE), Quantity("field", k)): self._geometry.measure
+            for k in range(len(self.field_names))
+        }
+        return self._discrete.assembled(
+            squares, self._sample(self._slice(np.zeros(self.size), p, 0))
+        )
 
     def evaluate(self, at: Slices, *variations: Variation) -> Array:
         form = self._discrete.vector(self._directions(variations), self._at_rest(at))

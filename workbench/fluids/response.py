@@ -1,0 +1,34 @@
+"""How strongly a steady state answers a forcing, which its eigenvalues alone do not tell."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from workbench.arrays import Array
+from workbench.errors import ModelError
+from workbench.linear.pseudospectra import resolvent_norms
+from workbench.space.pde import PDE
+from workbench.study.point import Point
+
+
+def resolvent_norm(point: Point, z: Any) -> Array:
+    """The largest ratio of response to forcing exp(zt), for complex numbers z of any shape.
+
+    Both are measured by the root mean square of the fields that have a time derivative: for a
+    flow, by the kinetic energy. The ε-pseudospectrum is where the result exceeds 1/ε.
+    """
+    if not isinstance(point, Point) or point.period is not None:
+        raise ModelError(f"A resolvent belongs to a steady state, not to {point!r:.60}.")
+    points = np.asarray(z)
+    if points.dtype.kind not in "iufc" or not np.isfinite(points).all():
+        raise ModelError(f"z must hold finite complex numbers, not {z!r:.60}.")
+    problem, x = point._solution
+    model, at = problem.model, problem.slices(x)
+    jacobian, mass = model.jacobians(at)[0], model.masses(at)[0]
+    moving = sparse.diags_array(1.0 * (abs(mass).sum(axis=0) > 0))
+    gram = sparse.diags_array(model.weights)
+    if isinstance(point.model, PDE):
+        gram = sparse.csr_array(point.model.gram(point.parameters))
+        gram.resize(mass.shape)
+    return resolvent_norms(jacobian, mass, sparse.csr_array(moving @ gram @ moving), points)
