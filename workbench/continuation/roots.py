@@ -53,6 +53,13 @@ def polish(
     """The sample at the zero in a narrow interval, and whether it is a zero and not a jump."""
     rise = abs(right[1] - left[1])
     small = max(rise / (right[0] - left[0]) * LOCATION / span.length, noise)
+    for _ in range(12):
+        # An end may lie on another zero, just before this one; the secant would stay there.
+        if min(abs(left[1]), abs(right[1])) > 1e-6 * abs(right[1] - left[1]):
+            break
+        middle = (left[0] + right[0]) / 2
+        knot = middle, value(span.probe(middle))
+        left, right = (knot, right) if (knot[1] > 0) == (left[1] > 0) else (left, knot)
     for iteration in range(45):
         s = (left[0] + right[0]) / 2 if iteration > 3 and iteration % 2 else None
         sample = span.probe(estimate(left, right, others) if s is None else s)

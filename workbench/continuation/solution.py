@@ -115,7 +115,7 @@ class SolutionProblem(Problem):
             reach = max(reach, self.scales.parameter)
             return replace(self, scales=replace(self.scales, parameter=reach))
         scales = replace(self.scales, parameter=reach)
-        if tangent[-1]:
+        if abs(tangent[-1]) > 1e-6 * self.scales.parameter * self.norm(tangent):  # not at a fold
             change = block_sizes(self.model, self.unknowns(tangent)) * abs(reach / tangent[-1])
             sizes = np.array(scales.sizes)
             change[change < 1e-6 * sizes] = 0

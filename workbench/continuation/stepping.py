@@ -82,14 +82,13 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
         guess[-1] = landing[1]
     fixed = landing or settings.natural
     row = parameter_row(len(guess)) if fixed else problem.weights * start.tangent
+    if length <= CORNER and not settings.natural:
+        return _round_corner(start, guess, row, length, settings, bool(landing))
     x = correct(problem, guess, row, settings.tolerance)
     if not problem.admissible(start.x, x):
         raise Rejected(StopReason.NO_CONVERGENCE)
     chord = x - start.x
     distance = problem.norm(chord)
-    if length <= CORNER and not settings.natural and distance <= 20 * length:
-        tangent = tangent_at(problem, x, chord / distance)
-        return Step(start, State(problem, x, tangent, length), length, 0.0, bool(landing))
     chord = chord / distance
     # The tangent turns about twice as far as the chord; a bad step need not pay for it.
     swing = 2 * _angle(problem, start.tangent, chord) if distance > CORNER else 0.0
@@ -109,6 +108,24 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
     if landing:
         strain *= min(reach / landing[0], 2.0)
     return Step(start, State(problem, x, tangent, length), length, strain, bool(landing))
+
+
+def _round_corner(
+    start: State, guess: Array, row: Array, length: float, settings: Settings, landed: bool
+) -> Step:
+    """A step so short that any turn is taken. Past a right angle only the parameter leads on."""
+    problem, reason = start.problem, StopReason.CORNER
+    for condition in (row, parameter_row(len(guess))):
+        try:
+            x = correct(problem, guess, condition, settings.tolerance)
+        except Rejected as rejection:
+            reason = rejection.reason
+            continue
+        distance = problem.norm(x - start.x)
+        if 0 < distance <= 20 * length and problem.admissible(start.x, x):
+            tangent = tangent_at(problem, x, (x - start.x) / distance)
+            return Step(start, State(problem, x, tangent, length), length, 0.0, landed)
+    raise Rejected(reason)
 
 
 def next_length(step: Step, bend: float, settings: Settings) -> float:

@@ -46,7 +46,7 @@ def factorise_nudged(matrix: Sparse) -> Factor:
         return factorise(matrix)
     except SingularMatrix:
         sizes = np.asarray(abs(matrix).sum(axis=1)).ravel()
-        sizes[sizes == 0] = sizes.max() or 1.0
+        sizes[sizes < 1e-150] = sizes.max() if sizes.max() >= 1e-150 else 1.0
         return factorise(sparse.csr_array(matrix) + sparse.diags_array(NUDGE * sizes))
 
 
@@ -59,7 +59,7 @@ def _dense_lines(matrix: Sparse) -> Array:
 
 
 def _row_scales(sums: Array) -> Array:
-    if not (np.isfinite(sums).all() and sums.all()):
+    if not (np.isfinite(sums).all() and (sums > 1e-200).all()):
         raise SingularMatrix
     return 1 / sums
 

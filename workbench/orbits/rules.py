@@ -25,11 +25,15 @@ def gauss_points(stages: int) -> Array:
 
 def lagrange(nodes: Array, points: Array, derivative: int = 0) -> Array:
     """The matrix that takes values at the nodes to the polynomial's derivative at the points."""
-    degree = len(nodes) - 1
-    series: Array = np.linalg.inv(legendre.legvander(2 * nodes - 1, degree))
-    series = legendre.legder(series, derivative, scl=2)
-    matrix: Array = legendre.legvander(2 * points - 1, degree - derivative) @ series
+    series = _series(tuple(nodes), derivative)
+    matrix: Array = legendre.legvander(2 * points - 1, len(series) - 1) @ series
     return matrix
+
+
+@cache
+def _series(nodes: tuple[float, ...], derivative: int) -> Array:
+    series = np.linalg.inv(legendre.legvander(2 * np.array(nodes) - 1, len(nodes) - 1))
+    return legendre.legder(series, derivative, scl=2)
 
 
 def quadrature(points: Array) -> Array:

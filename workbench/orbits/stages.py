@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
-from workbench.linear.factor import Factor, SingularMatrix, factorise_nudged
+from workbench.linear.factor import DENSE_SIZE, Factor, SingularMatrix, factorise_nudged
 from workbench.linear.gmres import gmres
 from workbench.linear.pulse import pulse
 from workbench.orbits.rules import quadrature, radau_derivative, radau_points
@@ -39,6 +39,8 @@ class FrozenStages:
 
     def __init__(self, jacobian: Sparse, mass: Sparse, duration: float, stages: int) -> None:
         self._values, self._forth, self._back = _diagonalised(stages)
+        if jacobian.shape[0] <= DENSE_SIZE:
+            jacobian, mass = jacobian.toarray(), mass.toarray()
         self.factors = [
             factorise_nudged(jacobian - (value if value.imag else value.real) / duration * mass)
             for value in self._values

@@ -107,12 +107,17 @@ def branch_form(
     criticality = _criticality(c, cubic_terms) if symmetric else "transcritical"
     if not speed:
         return BranchForm("degenerate", coefficients, flat, np.append(bend, 0.0), False)
-    if not breaking:
-        linear = roots[1] / (-half if symmetric else np.copysign(half, -pure or half))
+    if not symmetric:
+        new, old = roots if breaking else roots[::-1]
+        # Side +1 is where the new branch lies on the kernel vector's side of the parent.
+        offset = (new - old * (new[-1] / old[-1] if old[-1] else 0))[:-1] @ (at.mass.T @ w)
+        linear = new / (offset or np.linalg.norm(new / units))
         return BranchForm(criticality, coefficients, linear, np.zeros_like(linear), False)
-    shift = -c / speed if symmetric and criticality != "degenerate" else 0.0
-    curved = np.append(bend, 0.0) + shift * level if symmetric else np.zeros_like(flat)
-    return BranchForm(criticality, coefficients, roots[0] / -half, curved, symmetric)
+    if not breaking:
+        return BranchForm(criticality, coefficients, roots[1] / -half, np.zeros_like(flat), False)
+    shift = -c / speed if criticality != "degenerate" else 0.0
+    curved = np.append(bend, 0.0) + shift * level
+    return BranchForm(criticality, coefficients, roots[0] / -half, curved, True)
 
 
 def hopf_form(

@@ -7,6 +7,7 @@ SIAM J. Numer. Anal. 35, 1998).
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -53,6 +54,7 @@ def solved(
 
     If `patient`, it is the one that the dynamics leads to, and not the nearest.
     """
+    failure = partial(_failure, problem, guess)
     model, row = problem.model, parameter_row(len(guess))
     if not model.autonomous:
         raise ModelError(
@@ -76,15 +78,21 @@ def solved(
                 break
         if x is None:
             raise Rejected(StopReason.NO_CONVERGENCE)
-        # The guess set the scales so far. What has all but vanished may be exactly zero.
-        vanished = block_sizes(model, x[:-1]) < NOISE * np.array(problem.scales.sizes)
-        for name, zero in zip(model.field_names, vanished, strict=False):
-            if zero:
-                x[model.blocks[name]] = 0.0
-        x = converge(sized(x), x, row, settings.tolerance)
+        # The guess set the scales so far, and what seemed converged by them may not be by its own.
+        for _ in range(4):
+            sizes = np.array(problem.scales.sizes)
+            for name, zero in zip(
+                model.field_names, block_sizes(model, x[:-1]) < NOISE * sizes, strict=False
+            ):
+                if zero:
+                    x[model.blocks[name]] = 0.0
+            problem, before = sized(x), x
+            x = converge(problem, x, row, settings.tolerance).copy()
+            if problem.norm(x - before) < 1e-4:
+                return sized(x), x
+        raise Rejected(StopReason.NO_CONVERGENCE)
     except (Rejected, SingularMatrix):
-        raise ConvergenceError(_failure(problem, guess)) from None
-    return sized(x), x
+        raise ConvergenceError(failure()) from None
 
 
 def _relaxed(problem: SteadyProblem, x: Array, faithful: bool) -> tuple[SteadyProblem, Array]:
