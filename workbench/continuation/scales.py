@@ -83,6 +83,8 @@ def _balancing_sizes(model: Model, jacobian: Sparse, sizes: Array) -> Array:
     for column, block in enumerate(model.blocks.values()):
         member[block, column] = 1
     coupling = np.nan_to_num(member.T @ (abs(jacobian) @ member), posinf=0.0)
+    own = np.diag(coupling)  # a field lost in the rounding of its own equation balances nothing
+    sizes = np.where((own > 0) & (own * sizes < 1e-3 * NOISE * (coupling @ sizes)), 0, sizes)
     balance = np.zeros(len(sizes))
     for field in range(len(sizes)):
         others = np.delete(coupling, field, axis=1) @ np.delete(sizes, field)
