@@ -64,7 +64,8 @@ class Workbench:
             "table": TablePanel(session),
             "code": CodePanel(session),
         }
-        self._status = StatusPanel(session).widget  # last, to show what the others ran into
+        status = StatusPanel(session)  # last, to show what the others ran into
+        self._status = status.widget
         self._marker = f"wb-still-{uuid4().hex[:8]}"
         sheet = files("workbench.widgets").joinpath("workbench.css").read_text(encoding="utf-8")
         still = f".{self._marker}, .jp-OutputArea-child:has(.{self._marker})"
@@ -76,7 +77,7 @@ class Workbench:
         self._pictured: object = None
         self._forget_cell = when_cell_is_gone(self.close)
         session.on_pick = self._picked
-        session.views.insert(0, self._look_at_tab)
+        session.views[:0] = self._look_at_tab, status.update  # and first, as figures take time
         session.views.append(self._renew_still)
         session.refreshing = False
         session.refresh()

@@ -5,11 +5,11 @@ from html import escape
 from typing import Any
 
 import numpy as np
-from workbench.widgets import phrases
 
 from workbench.errors import ModelError
 from workbench.study.branch import Branch
 
+from . import phrases
 from .controls import (
     enable,
     gap,
@@ -32,8 +32,8 @@ class ContinuationPanel(Panel):
         self.run = make.button(
             "Run", "Continue the selected branch", self._run, button_style="primary"
         )
-        self.stop = make.button("Stop", "Stop, and keep the points found so far", lambda: None)
-        self.stop.on_click(lambda _: session.stop())  # not on the loop, which a cell may hold
+        self.stop = make.button("Stop", "Stop, and keep the points found so far", session.stop)
+        self.stop.on_click(lambda _: session.stop())  # also off the loop, which a cell may hold
         self.reverse = make.button("Reverse", "Go on from the other end", self._reverse)
         self.parameter = words("", "parameter")
         self.low = make.entry("low", "A run ends at this value", 52, self._typed, placeholder="−∞")

@@ -5,13 +5,13 @@ from html import escape
 from typing import Any
 
 import numpy as np
-from workbench.widgets import phrases
 
 from workbench.plots import style
 from workbench.plots.diagram import BESIDE, draw_tracks
 from workbench.plots.tracks import Track, chosen_axes, column_names, drawn, is_plane
 from workbench.study.point import Point
 
+from . import phrases
 from .canvas import REACH, Plot
 from .controls import column, enable, gap, offer, row, words
 from .panel import Panel

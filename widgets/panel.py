@@ -40,7 +40,7 @@ class Panel(ABC):
             return
         if not self.draws:
             self.update()
-        elif not self.session.drawing:
+        elif not self.session.drawing and not (self.session.stopping and self.session.task):
             with look():
                 try:
                     self.update()

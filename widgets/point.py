@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from html import escape
 
-from workbench.widgets import phrases
-
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.errors import ModelError
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 
+from . import phrases
 from .controls import column, enable, number, offer, optional_number, row, words
 from .panel import Panel
 from .session import Session

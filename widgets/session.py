@@ -1,8 +1,7 @@
 """What the panels share: the study, the selection, the work under way and the last message."""
 
 import logging
-from collections.abc import Callable, Mapping
-from time import monotonic
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from workbench.arrays import Array
@@ -15,9 +14,7 @@ from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
 
 from .jobs import Job, Jobs, Loop
-
-PERIOD = 0.2  # seconds between redraws during a run, at least
-PATIENCE = 2.5  # times its own cost that a redraw then leaves to the run
+from .pacing import Pacer
 
 
 class Session:
@@ -36,7 +33,7 @@ class Session:
         self.on_pick: Callable[[Point], None] = lambda point: None
         self._tracks: dict[int, tuple[object, Track]] = {}
         self._seen = -1
-        self._scheduled, self._due = False, 0.0
+        self._pacer = Pacer(self.loop, self._stages)
         self._unsubscribe = study.subscribe(self._changed)
 
     @property
@@ -132,43 +129,42 @@ class Session:
     def stop(self) -> None:
         """From any thread, so that it also reaches a run in a cell."""
         self.stopping = self.task is not None
-        self.study.stop()
+        self._insist()
+
+    def _insist(self) -> None:
+        if self.stopping and not self.closed:  # the call may not have begun yet
+            self.study.stop()
+            self.loop.later(0.05, self._insist)
 
     def refresh(self) -> None:
         """Bring every panel up to date."""
-        if self.closed or self.refreshing:
-            return
-        self.refreshing, began = True, monotonic()
-        try:
-            self.attempt(self._catch_up)
-            for view in self.views:
+        if not self.closed and not self.refreshing:
+            self._pacer.now()
+
+    def refresh_soon(self) -> None:
+        self._pacer.soon()
+
+    def _stages(self) -> Iterator[None]:
+        for view in [self._catch_up, *self.views]:
+            if self.closed:
+                return
+            self.refreshing = True
+            try:
                 self.attempt(view)
-        finally:
-            self.refreshing = False
-        self._due = monotonic() + max(PERIOD, PATIENCE * (monotonic() - began))
+            finally:
+                self.refreshing = False
+            yield
         if self.task:
-            self.refresh_soon(self._due - monotonic())
+            self._pacer.soon(patient=True)
         else:
             self.stopping = False
 
-    def refresh_soon(self, seconds: float = 0.02) -> None:
-        """From any thread. Requests that come in the meantime are served by the same refresh."""
-
-        def refresh() -> None:
-            self._scheduled = False
-            if self.stopping and self.task:  # the call may not have begun when Stop was pressed
-                self.study.stop()
-            self.refresh()
-
-        if not self._scheduled:
-            self._scheduled = True
-            self.loop.later(seconds, refresh)
-
     def _changed(self) -> None:
         self.version += 1
-        self.refresh_soon()
+        running = self.study.progress is not None
+        self._pacer.soon(patient=running)
         # A run in a cell holds the loop, so this is the only chance to show it growing.
-        if self.loop.here and self.study.progress and monotonic() > self._due:
+        if running and self.loop.here and self._pacer.due:
             self.refresh()
 
     def _catch_up(self) -> None:

@@ -4,11 +4,11 @@ from functools import partial
 from html import escape
 
 import ipywidgets as widgets
-from workbench.widgets import phrases
 
 from workbench.study.branch import Branch
 from workbench.study.study import Study
 
+from . import phrases
 from .controls import column, enable, number, optional_count, row, words
 from .panel import Panel
 from .session import Session

@@ -2,10 +2,9 @@
 
 from html import escape
 
-from workbench.widgets import phrases
-
 from workbench.continuation.reasons import StopReason
 
+from . import phrases
 from .controls import words
 from .panel import Panel
 from .session import Session

@@ -3,8 +3,6 @@
 from html import escape
 from typing import Any
 
-from workbench.widgets import phrases
-
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.errors import ModelError
 from workbench.orbits.time_mesh import TOLERANCES
@@ -12,6 +10,7 @@ from workbench.plots.style import kind_title
 from workbench.study.point import Point
 from workbench.study.switching import NO_WAY_OUT, SWITCHABLE
 
+from . import phrases
 from .chooser import Chooser
 from .controls import (
     column,
@@ -136,8 +135,8 @@ def _advice(point: Point | None, ways: object) -> str:
     if point is None:
         return phrases.NO_POINT
     if isinstance(ways, Exception):
-        return str(explained(ways)[1])
+        return explained(ways)[1]
     if may_switch(point):
         return "Finding the ways on…" if ways is None else "No branch leaves this point."
     general = "Click a Hopf point, a branch point or a period doubling in the diagram."
-    return str(point.doubt or NO_WAY_OUT.get(point.kind, general))
+    return point.doubt or NO_WAY_OUT.get(point.kind, general)

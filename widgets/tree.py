@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import ipywidgets as widgets
-from workbench.widgets import phrases
 
 from workbench.plots.style import kind_title
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 
+from . import phrases
 from .controls import column, enable, row
 from .panel import Panel
 from .session import Session

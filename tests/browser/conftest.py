@@ -13,7 +13,7 @@ import nbformat
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE = 120  # seconds; only a failure takes so long
+PATIENCE = 90  # seconds; only a failure takes so long
 SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "notebook-extension/tracker": {"windowingMode": "none"},
@@ -83,6 +83,11 @@ class Notebook:
         answer = self.page.evaluate(ASK, f"__import__('json').dumps({call}).encode().hex()")
         assert answer["status"] == "ok", answer
         return json.loads(bytes.fromhex(answer["data"]["text/plain"].strip("'")))
+
+    def wait_until(self, expression):
+        deadline = time.monotonic() + PATIENCE
+        while not self.ask(f"bool({expression})"):
+            assert time.monotonic() < deadline, expression
 
     def control(self, name):
         return self.bench.locator(f".wb-{name}:visible")

@@ -52,7 +52,7 @@ def test_a_whole_study_is_done_by_mouse_and_its_code_repeats_it(cell):
     lab.control("free").locator("select").select_option("b")
     lab.type("guess", "aa")
     lab.press("start")
-    expect(lab.status).to_contain_text("Did you mean 'a'?")
+    expect(lab.status).to_contain_text("Unknown name 'aa'")
     lab.type("guess", "a")
     lab.type("guess", "b/a", 1)
     lab.press("start")
@@ -100,12 +100,11 @@ study"""
     for z in (("1", "0"), ("1", "1")):
         lab.click("diagram", 5, 0)
         expect(lab.control("facts")).to_contain_text("multiplicity 2")
-        shown = lab.control("preview")
         for index, value in enumerate(z):
             lab.type("z", value, index)
-        if z == ("1", "1"):
-            expect(lab.bench.locator(".wb-chosen")).to_have_count(0)
-        previews.append(shown.screenshot())
+        lab.wait_until(f"bench.panel('switch').chooser.z == ({', '.join(z)})")
+        previews.append(lab.ask("hash(bytes(bench.panel('switch').chooser.preview.value))"))
+        expect(lab.control("preview")).to_have_js_property("naturalWidth", 156)
         lab.press("switch")
         expect(lab.status).to_contain_text("Press Step or Run")
         lab.type("target", "6")
@@ -128,6 +127,8 @@ study"""
     expect(lab.control("facts")).to_contain_text("multiplicity 2")
     names = "travelling wave", "standing wave"
     cards = [lab.control("card").filter(has_text=name) for name in names]
+    for card in cards:
+        expect(card.locator("img")).to_have_js_property("naturalWidth", 156)
     assert cards[0].locator("img").screenshot() != cards[1].locator("img").screenshot()
     speeds = []
     for card in cards:

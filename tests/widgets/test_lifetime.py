@@ -38,8 +38,8 @@ def test_the_diagram_grows_during_a_run_and_stop_keeps_the_points(user):
         assert bar.run.disabled and "busy" in bar.run.tooltip and not bar.stop.disabled
         await until(lambda: drawn(me) > 3 and "steps" in me.status)
         bar.stop.click()
-        await until(lambda: "Stopped on request" in me.status)
-        assert me.bench.selected == me.study.branches[0][-1] and not bar.run.disabled
+        await until(lambda: "Stopped on request" in me.status and not bar.run.disabled)
+        assert me.bench.selected == me.study.branches[0][-1]
         assert drawn(me) == len(me.study.branches[0]) + 1  # and the line's closing gap
 
     asyncio.run(session())
