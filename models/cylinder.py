@@ -5,7 +5,7 @@ diameter over the channel's width; it moves the walls, and can go up to 0.6. A H
 Strouhal number is its frequency over 2π.
 """
 
-from workbench import PDE, domains
+from workbench import PDE, Reflection, domains
 from workbench.fluids import Outflow, Velocity, navier_stokes
 from workbench.space.domains import graded
 
@@ -25,4 +25,5 @@ def cylinder_in_channel(resolution: int = 2, blockage: float = 0.3, length: floa
         {"left": Velocity("1 - (2*blockage*y)**2", 0), "right": Outflow()},
         shape={"y": f"y + sign(y)*max(abs(y) - {NEAR}, 0)*(0.5/blockage - {NEAR} - 1)"},
         observables={"cross_flow": "sqrt(mean(v**2))"},
+        symmetries=[Reflection("y", odd="v")],
     )

@@ -6,7 +6,7 @@ radius ratio `eta` and the height `Gamma` are parameters. u is radial, v axial a
 
 from collections.abc import Sequence
 
-from workbench import PDE, ModelError, domains
+from workbench import PDE, ModelError, Reflection, Translation, domains
 from workbench.fluids import Slip, Velocity, navier_stokes
 from workbench.space.domains import graded
 
@@ -39,4 +39,5 @@ def taylor_couette(
             "midplane": "mean(u*exp(-(4*y)**2))*Gamma",  # the outward flow near half height
             "asymmetry": "mean(u*sin(pi*y/Gamma))",
         },
+        symmetries=[Reflection("y", odd="v"), *[Translation("y")] * periodic],
     )

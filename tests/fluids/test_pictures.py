@@ -1,5 +1,9 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from workbench import ODE, PDE, ModelError, Study, domains
@@ -53,3 +57,13 @@ def test_pseudospectra_of_a_normal_matrix_are_disks():
     level = np.argmin(np.abs(lines.levels + 0.3))
     radii = np.linalg.norm(lines.get_paths()[level].vertices - [-1, 3], axis=1)
     assert radii == pytest.approx(10 ** lines.levels[level], rel=0.02)
+
+
+def test_the_examples_in_the_manual_run():
+    page = Path(__file__).parents[2] / "docs" / "fluids.md"
+    namespace = {}
+    for code in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        exec(code, namespace)
+    pyplot.close("all")
+    assert namespace["flow"].stable
+    assert namespace["box"].check() < 1e-7

@@ -3,6 +3,7 @@ from math import pi
 import numpy as np
 import pytest
 from scipy import linalg, optimize, special
+from scipy.sparse.linalg import splu
 from workbench.models.taylor_couette import taylor_couette
 
 from workbench import ODE, Dirichlet, ModelError, Study, domains
@@ -16,6 +17,7 @@ from workbench.fluids import (
     navier_stokes,
     resolvent_norm,
 )
+from workbench.linear.factor import factorise
 
 
 def couette_eigenvalue(Re, k, m, n=24):
@@ -114,3 +116,15 @@ def test_resolvent_of_a_channel_flow_is_that_on_its_solenoidal_fields():
     A, z = basis.T @ J[:n, :n] @ basis, np.array([0, 0.8j, -0.2 + 2j, 1])
     expected = [1 / linalg.svdvals(w * np.eye(len(A)) - A)[-1] for w in z]
     assert resolvent_norm(point, z) == pytest.approx(expected, rel=5e-3)
+
+
+@pytest.mark.parametrize("elements", ["q2-p1", "taylor-hood"])
+@pytest.mark.parametrize("shift", [0, 2j, 1e6])
+def test_saddle_points_are_factored_accurately_with_little_fill(elements, shift):
+    domain, lid = domains.rectangle((0, 1), (0, 1), 16), {"top": Velocity(1)}
+    model = navier_stokes(domain, 1e-3, boundary=lid, elements=elements)
+    u = model.sample_states(1)[0]
+    matrix = model.jacobian(u, {}) - shift * model.mass_matrix(u, {})
+    factor = factorise(matrix)
+    assert factor.solve(matrix @ u) == pytest.approx(u, abs=1e-6)
+    assert factor.entries < 0.7 * splu(matrix.tocsc()).nnz

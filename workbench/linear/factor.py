@@ -12,6 +12,7 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
 from workbench.arrays import Array, Sparse
+from workbench.linear.ordering import saddle_order
 
 DENSE_SIZE = 64  # below this, LAPACK beats SuperLU's overhead
 BACKWARD_ERROR = 1e-12  # what a bordered solve must reach: some thousand rounding errors
@@ -37,6 +38,10 @@ def factorise(matrix: Sparse) -> Factor:
         return _DenseLU(matrix.toarray())
     matrix = sparse.csr_array(matrix)
     border = _dense_lines(matrix)
+    if np.mean(matrix.diagonal() == 0) > 0.01:
+        order = saddle_order(matrix, border)
+        if order is not None:
+            return _OrderedLU(matrix, order)
     return _Split(matrix, border) if border.any() else _SparseLU(matrix)
 
 
@@ -108,6 +113,29 @@ class _SparseLU:
         if rhs.dtype.kind == "c" and not self._complex:
             return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
         solution: Array = self._lu.solve(_scale_rows(self._scales, rhs))
+        return solution
+
+
+class _OrderedLU:
+    """Diagonal pivots in a given order, as long as they are not tiny."""
+
+    def __init__(self, matrix: Sparse, order: Array) -> None:
+        self._scales, self._order = _row_scales(abs(matrix).sum(axis=1)), order
+        self._complex = matrix.dtype.kind == "c"
+        scaled = (sparse.diags_array(self._scales) @ matrix)[order].tocsc()[:, order]
+        try:
+            options = {"SymmetricMode": True}
+            self._lu = splu(scaled, "NATURAL", diag_pivot_thresh=1e-3, options=options)
+        except RuntimeError as error:
+            raise SingularMatrix from error
+        self.entries = int(self._lu.nnz)
+
+    def solve(self, rhs: Array) -> Array:
+        if rhs.dtype.kind == "c" and not self._complex:
+            return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
+        permuted = self._lu.solve(_scale_rows(self._scales, rhs)[self._order])
+        solution: Array = np.empty_like(permuted)
+        solution[self._order] = permuted
         return solution
 
 
