@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
+from workbench.models import ginzburg_landau
+from workbench.models.brusselator import FLAT, extended_brusselator
 
 from workbench import PDE, Dirichlet, Gauge, Model, StopReason, Study, domains
 from workbench.linear import factor
-from workbench.models import ginzburg_landau
-from workbench.models.brusselator import FLAT, extended_brusselator
 
 CELLS, LENGTH = 24, 2 * pi / 1.4
 
@@ -42,7 +42,8 @@ def test_the_brusselators_curves_obey_its_dispersion_relation(flat, kinds, kind)
     others = []
     for point in curve:
         a, b = point.parameters["a"], point.parameters["b"]
-        assert np.abs(rates(a, b, mode) - 1j * (point.frequency or 0)).min() < 1e-8
+        critical = 1j * point.frequency if kind == "hopf" else 0
+        assert np.abs(rates(a, b, mode) - critical).min() < 1e-8
         growth = np.concatenate([rates(a, b, k).real for k in range(CELLS + 1)])
         assert point.unstable == np.count_nonzero(growth > 1e-7)
         assert point.eigenvalues()[0].real == approx(growth.max(), abs=1e-7)
@@ -83,7 +84,7 @@ def test_a_double_zero_with_algebraic_equations(kinds, stability):
     assert hopfs.stop_reason is StopReason.END_OF_CURVE
     assert hopfs[-1].parameters == approx({"p": 0, "s": 0}, abs=1e-8)
     assert hopfs[-1].coefficients == approx({"quadratic": 1, "mixed": -3})
-    folds = hopfs[-1].switch().run(to=0.1)
+    folds = hopfs[-1].switch().run(to=0.1, stability=True)
     again = folds[-1].start("p")[0].follow("s").run(to=-0.1, stability=stability)
     assert kinds(hopfs) == kinds(folds) == kinds(again) == ["bogdanov_takens"]
     assert again.special()[0].parameters == approx({"p": 0, "s": 0}, abs=1e-8)

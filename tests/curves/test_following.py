@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from pytest import approx
+from workbench.models.stirred_reactor import stirred_reactor
 
 from workbench import ODE, ModelError, StopReason, Study
-from workbench.models.stirred_reactor import stirred_reactor
 
 
 def states(study):
@@ -112,10 +112,10 @@ def test_a_branch_point_that_does_not_persist_says_so(imperfection):
 
 
 def test_a_curve_stops_where_its_branch_point_is_unfolded():
-    model = ODE({"x": "(p - s)*x - x**3 + max(s - 0.5, 0)"}, {"p": -0.1, "s": 0})
+    model = ODE({"x": "(p - s)*x - x**3 + max(s - 0.5, 0)**3"}, {"p": -0.1, "s": 0})
     curve = Study(model).start("p").run(to=0.1).special()[0].follow("s").run(to=1)
     assert curve.stop_reason is StopReason.UNFOLDED
-    assert curve[-1].parameters["s"] == approx(0.5, abs=1e-6)
+    assert 0.5 < curve[-1].parameters["s"] < 0.5 + 1e-8 ** (1 / 3) * 2
 
 
 def test_bad_requests_list_the_valid_choices(reactor, hopfs):

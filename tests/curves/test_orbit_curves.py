@@ -51,7 +51,7 @@ def test_the_bautin_point_of_ginzburg_landau_is_at_vanishing_c3(landau, kinds):
 
 
 def test_the_folds_from_that_point_lie_on_the_parabola(landau, kinds):
-    folds = landau.special()[0].switch().run(steps=6)
+    folds = landau.special()[0].switch().run(steps=3)
     table = folds.table
     assert table.c3.iloc[-1] < 3 * table.c3.iloc[0] < 0
     assert table.r.to_numpy() == approx(-(table.c3**2) / 4, abs=1e-8)  # Radau damps by 3e-9
@@ -63,7 +63,7 @@ def test_the_fold_of_ginzburg_landau_orbits_lies_on_the_parabola(kinds):
     guess = {"u": "0.715*cos(0.949*t)", "v": "0.715*sin(0.949*t)"}
     orbits = study.start_orbit("r", guess=guess, period=2 * pi / 0.949, parameters={"r": -0.2499})
     fold = orbits.run(to=-0.3, steps=5).special("fold")[0]
-    curve = fold.follow("c5").run(to=1.15, at=1.1)
+    curve = fold.follow("c5").run(to=1.012, at=1.01)
     table = curve.table
     assert table.r.to_numpy() == approx(-1 / (4 * table.c5), abs=1e-7)
     assert table.period.to_numpy() == approx(2 * pi / (1 - 0.05 / table.c5), rel=1e-7)

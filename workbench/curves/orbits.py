@@ -8,6 +8,7 @@ method, are central differences.
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -69,6 +70,23 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
     def _moved_guide(self, source: Self) -> Array:
         return source.guide
 
+    def underlying(self, x: Array) -> tuple[OrbitProblem, Array]:
+        # Differences and tests return to the same few parameter values, so their caches are kept.
+        if (value := float(x[-1])) not in self._bases:
+            if len(self._bases) > 3:
+                del self._bases[next(iter(self._bases))]
+            self._bases[value] = self._informed(super().underlying(x)[0])
+        return self._bases[value], x[: self.head]
+
+    @cached_property
+    def _bases(self) -> dict[float, OrbitProblem]:
+        return {}
+
+    def _informed(self, base: OrbitProblem) -> OrbitProblem:
+        """The direction of diffusion is costly to find, and the same throughout a step."""
+        vars(base)["backward"] = self.base.backward
+        return base
+
     def pivoted(self, x: Array, swapped: bool) -> tuple[OrbitProblem, Array, Array]:
         """The orbit's problem in λ, or if `swapped` in α; its x; and where that lies in ours."""
         base, y = self.underlying(x)
@@ -83,7 +101,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
             scales=self.scales,
             reference=np.append(base.reference[:-1], self.reference[-1]),
         )
-        return base, x[places], places
+        return self._informed(base), x[places], places
 
     def _state_level(self, x: Array, swapped: bool, row: Array) -> tuple[OrbitLevel, Array]:
         """The orbit's own equations, and their derivative by the parameter that is left out."""

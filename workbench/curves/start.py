@@ -9,6 +9,7 @@ from workbench.arrays import Array
 from workbench.continuation.newton import converge, correct, parameter_row, tangent_at
 from workbench.continuation.problem import Event, State
 from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.scales import NOISE, block_sizes
 from workbench.continuation.settings import Settings
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import first_state
@@ -60,6 +61,17 @@ def _unit(base: SteadyProblem, vector: Array) -> Array:
     return unit
 
 
+def sized_for(base: SteadyProblem, mode: Array) -> SteadyProblem:
+    """Let no field that is zero on the branch outweigh the others in the mode."""
+    sizes, known = np.array(base.scales.sizes), np.array(base.scales.known)
+    amounts, fields = block_sizes(base.model, mode), len(base.model.field_names)
+    relative = (amounts / sizes * known)[:fields].max()
+    if relative < NOISE * (amounts / sizes).max():
+        return base
+    sizes = np.where(known, sizes, np.maximum(sizes, amounts / relative))
+    return replace(base, scales=replace(base.scales, sizes=tuple(sizes.tolist())))
+
+
 def fold_curve(
     base: SteadyProblem, y: Array, null: Array, parameter: str, reach: float | None = None
 ) -> FoldCurve:
@@ -70,7 +82,9 @@ def fold_curve(
 def hopf_curve(
     base: SteadyProblem, y: Array, frequency: float, parameter: str, reach: float | None = None
 ) -> HopfCurve:
-    wave = _unit(base, base.expansion(y).kernel(frequency, 1).basis[:, 0])
+    wave = base.expansion(y).kernel(frequency, 1).basis[:, 0]
+    base = sized_for(base, wave)
+    wave = _unit(base, wave)
     vectors = [wave.real, -frequency * wave.imag, frequency**2]
     curve = extended(HopfCurve, base, y, parameter, vectors, np.zeros(0), reach)
     return curve.remeshed(curve.reference) or curve

@@ -143,6 +143,7 @@ def _hopf_points(state: State) -> Departure:
     assert isinstance(curve, ZeroCurve)
     first, second, _, _ = jordan_chain(curve.site(x).at, x[curve.block(0)])
     base, y = curve.underlying(x)
+    base = start.sized_for(base, np.array([first, second]))
     vectors = [second, first, 0.0]
     hopf = start.extended(
         HopfCurve, base, y, curve.parameter, vectors, np.zeros(0), curve.scales.parameter
