@@ -6,9 +6,9 @@ and Uecker, Symmetries, freezing, and Hopf bifurcations of traveling waves in pd
 
 from math import pi
 
-from workbench.models.ginzburg_landau import EQUATIONS, PARAMETERS, WHERE
-
 from workbench import PDE, Gauge, Rotation, Translation, domains
+
+from .ginzburg_landau import EQUATIONS, PARAMETERS, WHERE
 
 RING = -pi, pi
 

@@ -17,7 +17,8 @@ CONTRACTION = 0.7  # a corrector that gains less than this may be heading for an
 CHORD = 0.02  # while corrections shrink by this much, the old factorisation will do
 NOISE = 1e-7  # corrections that stall below this are rounding errors of an ill-conditioned system
 FORCING = 1e-4  # the accuracy of an iterative solve within Newton's method
-TANGENT_ACCURACY = 1e-6  # that of the change in the tangent
+FIRST_FORCING = 5e-3  # the first correction is itself no better, by the curvature of the problem
+TANGENT_ACCURACY = 3e-5  # that of the change in the tangent
 SMALLEST_DAMPING = 1e-4
 
 
@@ -31,7 +32,7 @@ def parameter_row(size: int) -> Array:
 def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Array:
     """Converge from a good guess, or raise `Rejected` as soon as that is in doubt."""
     x, previous, contraction = guess, np.inf, 0.0
-    linearisation = None
+    linearisation, forcing, loose = None, FIRST_FORCING, False
     for _ in range(ITERATIONS):
         residual = _residual(problem, x)
         if not residual.any():
@@ -41,18 +42,21 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
             # At a branch point a correction would only magnify the rounding errors.
             if linearisation.is_rounding(residual):
                 return x
-        change = _correction(linearisation, row, residual)
+        change = _correction(linearisation, row, residual, forcing)
         size = problem.norm(change)
         pulse(size)
         contraction = size / previous
-        if not contraction <= CONTRACTION:
+        if not (contraction <= CONTRACTION or (loose and size < 3 * previous)):
             if previous < NOISE:
                 return x
             raise Rejected(StopReason.NO_CONVERGENCE)
         x = _moved(x, change, row)
-        if size < tolerance or (0 < contraction < 0.1 and size * contraction < tolerance):
+        # A rough solve may have hidden a slow mode, which the next correction then shows.
+        loose = not linearisation.direct and forcing > FORCING
+        left = size * max(contraction, 0.0 if linearisation.direct else 10 * forcing)
+        if not loose and (size < tolerance or (0 < contraction < 0.1 and left < tolerance)):
             return x
-        previous = size
+        previous, forcing = size, FORCING
     raise Rejected(StopReason.NO_CONVERGENCE)
 
 

@@ -28,6 +28,7 @@ SMALL_SIZE = 16  # unknowns up to which every multiplier is resolved and reporte
 DENSE_SIZE = 128  # up to which the step maps are formed
 MODERATE = 1e6  # the range of moduli within which the product may be formed
 TOLERANCE = 1e-8  # of Arnoldi's residuals; a hundred times that well inside the circle
+GOOD_ENOUGH = 1e-6  # a miss after the whole period for which no second way is tried
 LIMIT = 400  # block steps
 
 # From phases to neutral directions and gradients of conserved quantities: (phase, unknown, each).
@@ -61,21 +62,24 @@ def _carry(maps: Sequence[Map], known: Array, gradients: Array) -> _Carried:
         relative: Array = (arrived - expected) / lengths[k]
         return relative
 
-    # A miss counts after one more step, which damps the stiff part that moves no multiplier.
-    carried, missed, turn, stepwise = known.copy(), np.zeros_like(known[0]), np.eye(count), 0.0
+    def damped(k: int, missed: Array) -> float:
+        # One more step removes the stiff part of a miss, which moves no multiplier.
+        finite = np.abs(missed).max() < 1e9
+        return float(np.linalg.norm(maps[k % len(maps)](missed))) if finite else np.inf
+
+    carried = known.copy()
     with np.errstate(all="ignore"):
         for k, apply in enumerate(maps, 1):
-            parts = np.hsplit(apply(np.hstack([carried[k - 1], known[k - 1], missed])), 3)
-            carried[k], missed, turn = parts[0], miss(k, parts[1]), inverses[k] @ parts[1] @ turn
-            stepwise += np.sum(parts[2] ** 2)
-        last = np.hsplit(
-            maps[0](np.hstack([np.nan_to_num(miss(-1, carried[-1])).clip(-1e9, 1e9), missed])), 2
-        )
-        whole, stepwise = np.linalg.norm(last[0]), np.sqrt(stepwise + np.sum(last[1] ** 2))
-    if whole <= stepwise and np.isfinite(carried).all():
-        turn, carried[-1] = inverses[-1] @ carried[-1], known[0]
-    else:
-        carried, whole = known, stepwise
+            carried[k] = apply(carried[k - 1])
+        turn, whole = inverses[-1] @ carried[-1], damped(0, miss(-1, carried[-1]))
+        carried[-1] = known[0]
+        if whole > GOOD_ENOUGH:
+            steps = [apply(known[k]) for k, apply in enumerate(maps)]
+            stepwise = np.linalg.norm([damped(k, miss(k, v)) for k, v in enumerate(steps, 1)])
+            if not whole <= stepwise:
+                carried, whole, turn = known, float(stepwise), np.eye(count)
+                for factor in inverses[1:] @ np.array(steps):
+                    turn = factor @ turn
     error = 3 * max(float(whole), abs(turn[0, 0] - 1)) + 1e-10
     return _Carried(
         np.dstack([carried, gradients]), np.append(np.linalg.eigvals(turn), ones), error

@@ -13,6 +13,7 @@ from workbench.arrays import Array
 from workbench.continuation.direct import DirectLinearisation
 from workbench.linear.gmres import gmres
 from workbench.orbits.preconditioners import Preconditioner, SpaceTime
+from workbench.orbits.stages import MassProduct
 from workbench.orbits.workspace import Workspace
 
 DIRECT_SIZE = 24  # unknowns a time slice up to which a direct solve is the faster
@@ -46,7 +47,7 @@ class KrylovLinearisation:
         self._workspace, self._backward = workspace, backward
         self._shape = system.scheme.size, system.jacobians.size
         self._jacobian = system.jacobians.block_diagonal()
-        self._mass = system.masses.block_diagonal()
+        self._mass = MassProduct(system.masses)
 
     @cached_property
     def _assembled(self) -> DirectLinearisation:
@@ -56,7 +57,7 @@ class KrylovLinearisation:
         scheme, size = self._system.scheme, len(self._columns)
         orbit = direction[:size].reshape(self._shape)
         image = self._jacobian @ (scheme.values @ orbit).ravel()
-        image -= self._mass @ (scheme.rates @ orbit).ravel() / self._system.period
+        image -= self._mass((scheme.rates @ orbit)[:, :, None] / self._system.period).ravel()
         return np.concatenate([image + self._columns @ direction[size:], self._rows @ direction])
 
     def is_rounding(self, residual: Array) -> bool:

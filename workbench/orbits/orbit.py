@@ -1,6 +1,6 @@
 """A periodic orbit as a function of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,8 +36,13 @@ class Orbit:
     @cached_property
     def system(self) -> SpaceTime:
         """The linearised equations."""
-        matrices = self.model.jacobians(self.collocated), self.model.masses(self.collocated)
-        return SpaceTime(self.scheme, self.period, *matrices)
+        at = self.collocated
+        jacobians = self.model.jacobians(at)
+        if not (self.model.constant_mass and self.model.autonomous):
+            return SpaceTime(self.scheme, self.period, jacobians, self.model.masses(at))
+        one = self.model.masses(Slices(at.u[:1], at.parameters))
+        masses = replace(one, data=np.broadcast_to(one.data, (len(at.u), len(one.indices))))
+        return SpaceTime(self.scheme, self.period, jacobians, masses)
 
     @cached_property
     def mean(self) -> Array:

@@ -183,7 +183,7 @@ def sparse_chain(
     durations, resolved = orbit.period * np.diff(base), RESOLVED.get(degree, 2.5)
     rate = workspace.fastest(orbit, sizes, resolved / durations.max())
     # A stiff mode keeps up to 6% a step; after so many steps that is below what is reported.
-    least = ceil(5 / len(durations))
+    least = ceil((4 if degree >= 5 else 5) / len(durations))
     mesh = _subdivided(base, np.clip(np.ceil(rate * durations / resolved), least, 200).astype(int))
     steps = intervals(*_matrices(orbit, mesh, radau_points(degree)), orbit.period * np.diff(mesh))
     fill, own = workspace.fill(orbit.system), scheme.name == "radau" and len(mesh) == len(base)

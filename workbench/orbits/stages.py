@@ -3,6 +3,7 @@
 Vectors are laid out as (stage, unknown, right-hand side).
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Protocol
@@ -14,6 +15,7 @@ from workbench.arrays import Array, Sparse
 from workbench.linear.factor import DENSE_SIZE, Factor, SingularMatrix, factorise_nudged
 from workbench.linear.gmres import gmres
 from workbench.linear.pulse import pulse
+from workbench.orbits.band import stage_band
 from workbench.orbits.rules import quadrature, radau_derivative, radau_points
 from workbench.space.slices import MatrixStack
 
@@ -59,6 +61,24 @@ class FrozenStages:
         return solution
 
 
+class MassProduct:
+    """Multiplies (time, unknown, column) arrays by the masses, which are mostly all the same."""
+
+    def __init__(self, masses: MatrixStack) -> None:
+        self.constant = not masses.data.strides[0] or bool((masses.data == masses.data[0]).all())
+        self.matrix = masses[0].copy() if self.constant else masses.block_diagonal()
+        if self.constant:
+            self.matrix.eliminate_zeros()
+
+    def __call__(self, values: Array) -> Array:
+        count, size, columns = values.shape
+        if not self.constant:
+            product: Array = (self.matrix @ values.reshape(-1, columns)).reshape(values.shape)
+            return product
+        product = self.matrix @ values.transpose(1, 0, 2).reshape(size, -1)
+        return product.reshape(size, count, columns).transpose(1, 0, 2)
+
+
 class Interval:
     """The Jacobians and mass matrices at the stages of one interval."""
 
@@ -66,15 +86,14 @@ class Interval:
         self.jacobians, self.masses, self.duration = jacobians, masses, duration
         self.stages = len(jacobians)
         self._derivative = radau_derivative(self.stages) / duration
-        self._mass = masses.block_diagonal()
+        self._mass = MassProduct(masses)
 
     def inflow(self, start: Array) -> Array:
         """The right-hand side by which the value at the interval's start drives the stages."""
-        return self._times_mass(self._derivative[:, :1, None] * start)
-
-    def _times_mass(self, stages: Array) -> Array:
-        product: Array = (self._mass @ stages.reshape(-1, stages.shape[-1])).reshape(stages.shape)
-        return product
+        if self._mass.constant:
+            driven: Array = self._derivative[:, :1, None] * (self._mass.matrix @ start)
+            return driven
+        return self._mass(self._derivative[:, :1, None] * start)
 
     def frozen(self) -> FrozenStages:
         weights = quadrature(radau_points(self.stages))
@@ -83,6 +102,9 @@ class Interval:
 
     def exact(self) -> StageSolver:
         masses, size = self.masses, self.masses.size
+        if (band := stage_band(self.jacobians, masses, self.stages)) is not None:
+            with suppress(SingularMatrix):
+                return _ExactStages(band.factor(self.jacobians, masses, self._derivative[:, 1:]))
         stage = size * np.arange(self.stages)
         rows, columns, data = np.broadcast_arrays(
             stage[:, None, None] + masses.rows,
@@ -90,17 +112,17 @@ class Interval:
             self._derivative[:, 1:, None] * masses.data[:, None],
         )
         coupling = sparse.csr_array(
-            (data.ravel(), (rows.ravel(), columns.ravel())), self._mass.shape
+            (data.ravel(), (rows.ravel(), columns.ravel())), (size * self.stages,) * 2
         )
-        return _ExactStages(self.jacobians.block_diagonal() - coupling)
+        return _ExactStages(factorise_nudged(self.jacobians.block_diagonal() - coupling))
 
     def iterative(self, preconditioner: StageSolver, sizes: Array) -> StageSolver:
         return _IterativeStages(self, preconditioner, sizes[:, None])
 
 
 class _ExactStages:
-    def __init__(self, matrix: Sparse) -> None:
-        self._factor = factorise_nudged(matrix)
+    def __init__(self, factor: Factor) -> None:
+        self._factor = factor
 
     def solve(self, rhs: Array) -> Array:
         return self._factor.solve(rhs.reshape(-1, rhs.shape[-1])).reshape(rhs.shape)
@@ -121,7 +143,7 @@ class _IterativeStages:
             stages = rows.T.reshape(rhs.shape) * self._sizes
             rates = np.tensordot(interval._derivative[:, 1:], stages, 1)
             image = (self._jacobian @ stages.reshape(-1, count)).reshape(rhs.shape)
-            return precondition(image - interval._times_mass(rates))
+            return precondition(image - interval._mass(rates))
 
         rows, _ = gmres(apply, precondition(rhs), STAGE_ACCURACY, 100)
         if rows is None:

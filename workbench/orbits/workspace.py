@@ -46,7 +46,9 @@ class Workspace:
 
     def adopt(self, scheme: Scheme, preconditioner: Preconditioner | None) -> None:
         """Take over the factors that the multipliers needed; None first makes room for them."""
-        self._current, self._best = preconditioner and (scheme, preconditioner), np.inf
+        # In the plane, a sweep through one shared factorisation stays in the cache, and is faster.
+        if self._level or (self._fill is not None and self._fill.banded):
+            self._current, self._best = preconditioner and (scheme, preconditioner), np.inf
 
     @property
     def patience(self) -> int:

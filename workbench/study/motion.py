@@ -48,7 +48,7 @@ class InMotion(ABC):
             model.field_names[:2], 0
         )
         nodes = [model.nodes(name) for name in given]
-        if model.dimension != 2 or len(given) != 2 or not np.array_equal(*nodes):
+        if model.dimension != 2 or len(given) != 2 or not np.array_equal(nodes[0], nodes[1]):
             raise ModelError(
                 "A tip needs a plane domain, and the levels of two fields of one order."
             )

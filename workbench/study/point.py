@@ -239,7 +239,8 @@ class Point(Handle, InMotion):
 
     def directions(self) -> list[Direction]:
         """The branches that leave the point."""
-        return (following if self._on_curve else switching).directions(self._state)
+        listed = following.directions if self._on_curve else switching.directions
+        return listed(self._state)
 
     def switch(
         self,

@@ -77,6 +77,7 @@ class Run:
         reasons: list[StopReason] = []
         try:
             for side in (heading, -heading)[: 1 + both]:
+                self._last_end = side != heading or not both
                 reasons.append(self._extend(side))
                 if reasons[-1] in (StopReason.STEPS, StopReason.CLOSED):
                     break
@@ -89,8 +90,11 @@ class Run:
             self._bar.close()
         # Of two ends, the one that did not simply reach its bound has the more to say.
         reason = next((r for r in reversed(reasons) if r is not StopReason.BOUNDS), reasons[0])
-        ended = change("branch", branch.id, stop_reason=reason.name)
-        ledger.commit([ended, change("action", self._action, finished=True)])
+        ledger.commit(self._ending(reason))
+
+    def _ending(self, reason: StopReason) -> list[Entry]:
+        ended = change("branch", self.branch.id, stop_reason=reason.name)
+        return [ended, change("action", self._action, finished=True)]
 
     def _end_state(self, side: int) -> State:
         index = self.branch.end(side)
@@ -168,6 +172,8 @@ class Run:
                 entries.append({"op": "join", "arrival": previous, "known": known})
             if stop is StopReason.CLOSED:
                 entries.append(change("branch", branch.id, closed=True))
+            if stop is StopReason.JOINED and self._last_end:
+                entries += self._ending(stop)  # or a kill now would let the run resume through it
             ledger.commit(entries, payloads)
         if states:
             self.activity.steps = self.steps

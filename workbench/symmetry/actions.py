@@ -34,7 +34,7 @@ class Motion:
 
     @cached_property
     def key(self) -> bytes:
-        return (np.append(self.space, self.fields).round(8) + 0.0).tobytes()
+        return bytes((np.append(self.space, self.fields).round(8) + 0.0).tobytes())
 
     @property
     def angle(self) -> float:

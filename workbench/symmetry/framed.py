@@ -125,7 +125,7 @@ class FramedModel(Model):
         )
 
     def evaluate(self, at: Slices, *variations: Variation) -> Array:
-        result = np.zeros((extent(at, variations)[0], self.size), extent(at, variations)[1])
+        result: Array = np.zeros((extent(at, variations)[0], self.size), extent(at, variations)[1])
         n, phases = self._n, slice(self._n, self._n + len(self._phase))
         for row, (inner, extras, along) in zip(result, self._sites(at, variations), strict=True):
             for factor, term in self._terms(along):
@@ -140,8 +140,8 @@ class FramedModel(Model):
 
     def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
         (count, dtype), n, first = extent(at, variations), self._n, len(self._phase)
-        columns = np.zeros((count, self.size, len(self.extras)), dtype)
-        rows = np.zeros((count, len(self.extras), n), dtype)
+        columns: Array = np.zeros((count, self.size, len(self.extras)), dtype)
+        rows: Array = np.zeros((count, len(self.extras), n), dtype)
         data = []
         for k, (inner, _, along) in enumerate(self._sites(at, variations)):
             total = 0

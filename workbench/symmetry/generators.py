@@ -4,7 +4,7 @@ With u(t) = exp(−s t ξ) U(t), the equations become M U̇ = F(U) + s M ξU, wh
 more parameter (Beyn and Thümmler, SIAM J. Appl. Dyn. Syst. 3, 2004).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -37,7 +37,8 @@ def _applied(symmetry: Continuous, field: str) -> str:
 
 
 def variant(model: SymbolicModel, **changes: Any) -> SymbolicModel:
-    return type(model)(**(model.arguments() | {"symmetries": None} | changes))
+    build: Callable[..., SymbolicModel] = type(model)
+    return build(**(model.arguments() | {"symmetries": None} | changes))
 
 
 def auxiliary(model: SymbolicModel, equations: Mapping[str, str], **changes: Any) -> SymbolicModel:

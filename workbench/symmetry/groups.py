@@ -60,7 +60,7 @@ class Block:
         return sparse.csr_array(self.basis.T @ (matrix @ self.basis))
 
     def sizes(self, sizes: Array) -> Array:
-        return np.sqrt(self.basis.multiply(self.basis).T @ sizes**2)
+        return np.asarray(np.sqrt(self.basis.multiply(self.basis).T @ sizes**2))
 
     def share(self, vector: Array) -> float:
         """How much of the vector's square lies in this representation."""

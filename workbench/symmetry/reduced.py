@@ -93,9 +93,9 @@ class Reduced:
             change = np.linalg.lstsq(system, np.append(-residual, 0), rcond=1e-7)[0][
                 : len(residual)
             ]
-            z = z + min(1, 0.5 / max(np.linalg.norm(change), 1e-300)) * change @ self._unit_changes(
-                len(z)
-            )
+            z = z + min(
+                1, 0.5 / max(float(np.linalg.norm(change)), 1e-300)
+            ) * change @ self._unit_changes(len(z))
             if np.linalg.norm(change) < 1e-9:  # a family of solutions that the mesh has blurred
                 break
         if np.linalg.norm(residual) > 1e-5:
@@ -126,13 +126,13 @@ def _steady(at: Expansion, kernel: Kernel) -> tuple[Array, Array]:
         total = at.derivative(modes[i], modes[j], modes[k]) / 6
         for a, b, c in ((i, j, k), (j, k, i), (k, i, j)):
             total = total + at.derivative(modes[a], bends[b, c]) / 3
-        for order in permutations((i, j, k)):
-            cubic[(slice(None), *order)] = tests @ total
+        for a, b, c in permutations((i, j, k)):
+            cubic[:, a, b, c] = tests @ total
     size = np.abs(quadratic).max()
     reach = 4 * np.abs(cubic).max() * np.abs(linear).max() * at.scales.parameter
     return (
         linear,
-        cubic if size <= CANCELLATION * terms or size** 2 <= SYMMETRIC * reach else quadratic,
+        cubic if size <= CANCELLATION * terms or size**2 <= SYMMETRIC * reach else quadratic,
     )
 
 

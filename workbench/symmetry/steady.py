@@ -316,7 +316,9 @@ class SymmetricProblem(SteadyProblem):
                 self.frame.speeds, (x[None, :n] + y[None, :n]) / 2, self.parameters(x)
             )[0]
             shift = along @ np.linalg.lstsq(root[:, None] * along, root * apart, rcond=None)[0]
-            apart = np.hypot(apart - shift, shift * min(1.0, np.linalg.norm(root * shift)) ** 2)
+            apart = np.hypot(
+                apart - shift, shift * min(1.0, float(np.linalg.norm(root * shift))) ** 2
+            )
         return max(
             float(np.sqrt(apart**2 @ self.space_weights)), self.parameter_distance(x, other, y)
         )

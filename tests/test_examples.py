@@ -1,0 +1,203 @@
+"""Every notebook runs, draws, and says what is known of its system.
+
+The notebooks use coarse meshes, and the tolerances here are those meshes' errors.
+docs/validation.md has the same values on fine ones.
+"""
+
+import ast
+import io
+from math import pi
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib
+import nbformat
+import numpy as np
+import pytest
+from pytest import approx
+
+from workbench import Study
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "examples").glob("*.ipynb"))
+
+
+def values(points, name):
+    return [point.parameters[name] for point in points]
+
+
+def kinds(branch):
+    return [point.kind for point in branch.special()]
+
+
+def counts(branch):
+    """The unstable counts along a branch, each stretch once."""
+    regular = [point.unstable for point in branch if point.kind == "regular"]
+    return [count for k, count in enumerate(regular) if not k or count != regular[k - 1]]
+
+
+def ginzburg_landau_2d(n):
+    assert values(n.rest.special(), "r") == approx([1.25, 2], rel=0.015)
+    assert kinds(n.cycles) == ["fold"] and counts(n.cycles) == [1, 0]
+
+
+def ginzburg_landau_3d(n):
+    assert n.fine.extrapolated["r"] == approx(5.25, abs=2e-3)
+    assert counts(n.cycles) == [1] and n.cycles[-1].multiplier_error < 1e-5
+
+
+def brusselator_waves_and_patterns(n):
+    hopf = n.flat.special("hopf")
+    assert values(hopf, "b") == approx([2.7901338, 2.8500098, 2.9311817], abs=2e-7)
+    assert [p.frequency for p in hopf] == approx([1.009298, 0.9260077, 1.0942107], abs=2e-7)
+    assert values(n.flat.special("branch"), "b") == approx(
+        [2.9117602, 2.9249337, 2.9396283], abs=4e-5
+    )
+    assert counts(n.waves) == [0]
+
+
+def brusselator_secondary_bifurcations(n):
+    assert kinds(n.waves) == ["branch", "branch"] and counts(n.waves) == [0, 1, 2]
+    for branch in n.offshoots:  # they have lost the symmetry u(x, t) = u(−x, t + T/2)
+        end, order = branch[-1], np.argsort(branch.model.nodes()[:, 0])
+        now, later = end.fields_at([0, end.period / 2])["u"][:, order]
+        assert np.abs(now - later[::-1]).max() > 1e-2
+    assert n.breathing.kind == "orbit" and n.breathing.parent.branch == n.turing
+
+
+def forced_ginzburg_landau(n):
+    end = n.cycles[-1]
+    assert end.period == 2 * pi and np.ptp(n.cycles.table["nu"]) > 1e-3
+    assert end.simulate(2 * pi).final["u"] == approx(end.fields["u"][0], abs=1e-4)
+
+
+def pollution_control(n):
+    hopf = n.flat.special()
+    assert values(hopf, "rho") == approx([0.5290189, 0.5812051], abs=1e-5)
+    assert [p.frequency for p in hopf] == approx([0.1803336, 0.1695812], abs=2e-6)
+    assert set(n.cycles.table["defect"]) == {0}
+    # A canonical system's multipliers come in pairs whose product is exp(ρT).
+    end = n.cycles[-1]
+    logarithms = np.sort(np.append(end.log_multipliers().real, 0))
+    assert (logarithms > np.log(1e30)).sum() >= 9
+    assert logarithms + logarithms[::-1] == approx(0.54 * end.period, abs=2e-3)
+
+
+def period_doubling_cascade(n):
+    periods = np.array([point.period for point in n.doublings])
+    assert periods[1:] / periods[:-1] == approx(2, rel=0.01)
+    assert n.gaps[-2] / n.gaps[-1] == approx(4.6692, rel=0.01)
+
+
+def state_dependent_mass(n):
+    assert n.settled[0].period == approx(n.cycles[-1].period, rel=1e-8)
+
+
+def travelling_and_standing_waves(n):
+    assert [(d.name, d.z) for d in n.double.directions()] == [
+        ("travelling wave", (1, 0)),
+        ("standing wave", (1, 1)),
+    ]
+    assert kinds(n.travelling) == ["fold", "hopf", "hopf"]
+    assert values(n.travelling.special(), "r") == approx([0.75, 0.7500625, 1.2116239], abs=4e-5)
+    assert n.standing[-1].speeds["x"] == approx(0, abs=1e-7)
+    # Plain time stepping returns to the modulated wave, moved on, and leaves it at its multiplier.
+    end = n.modulated[-1]
+    plain = end.simulate(end.period, tolerance=1e-8).final["u"]
+    assert plain == approx(end.fields_at(end.period, frame="lab")["u"][0], abs=5e-3)
+
+
+def triple_hopf_point(n):
+    assert n.triple.multiplicity == 3 and n.triple.parameters["r"] == approx(1, abs=2e-3)
+    assert set(n.names) <= {direction.name for direction in n.triple.directions()}
+    assert n.branches[-1][-1].speeds["x"] == approx(1, abs=0.05)
+
+
+def gauge_symmetry(n):
+    assert n.fourfold.multiplicity == 4
+    modulus = np.hypot(*n.train[-1].fields.values())
+    assert modulus**2 == approx(0.5 + np.sqrt(0.55), abs=2e-3)
+    assert np.hypot(*n.rolls[-1].fields.values()).min() < 1e-6
+    assert n.folds[-1].parameters["r"] < n.folds.parent.parameters["r"]
+
+
+def rotating_waves_on_a_disk(n):
+    hopf = n.rest.special()[1:]
+    assert values(hopf, "r") == approx([0.3434745, 0.9451608, 1.4875946, 1.7883177], rel=1.5e-3)
+    assert [point.multiplicity for point in hopf] == [2, 2, 1, 2]
+    assert np.isfinite(n.path).all() and np.ptp(n.path) > 1e-3
+
+
+def spirals_and_targets(n):
+    hopf = n.rest.special()
+    assert values(hopf, "r") == approx(
+        [-0.210609, -0.142342, -0.045972, -0.002046, 0.078101], abs=4e-3
+    )
+    assert [point.multiplicity for point in hopf] == [1, 2, 2, 1, 2]
+
+
+def mass_conservation(n):
+    golden, end = (1 + 5**0.5) / 2, n.cycles[-1]
+    expected = [-(golden**2) - 2 * k**2 for k in (0.5, 1, 1.5)]
+    assert values(n.flat.special("hopf"), "alpha") == approx(expected, abs=4e-4)
+    order = np.argsort(end.model.nodes()[:, 0])
+    total = (end.fields["u1"] + end.fields["u2"])[:, order]
+    simpson = (total[:, :-2:2] + 4 * total[:, 1::2] + total[:, 2::2]).mean(axis=1) / 6
+    assert np.abs(simpson).max() < 1e-10 < 1e-2 < np.abs(total).max()
+
+
+def kuramoto_sivashinsky(n):
+    (hopf,) = n.wave.special()
+    assert values([*n.one.special(), hopf], "alpha") == approx([0.124666, 0.0931833], abs=1e-5)
+    assert (hopf.frequency, abs(hopf.speeds["x"])) == approx((7.99423, 1.5203), rel=4e-4)
+    assert hopf.criticality == "subcritical" and counts(n.modulated) == [1]
+    assert values(n.two.special()[-2:], "alpha") == approx([0.0718715, 0.0534232], abs=3e-5)
+
+
+def fitzhugh_nagumo_front(n):
+    assert n.standing.special()[0].parameters["p4"] == approx(8**0.5 / 3, abs=0.06)  # O(ε)
+    assert abs(n.trajectory.speeds["x"][-1]) == approx(abs(n.moving[-1].speeds["x"]), rel=1e-2)
+
+
+def autocatalytic_front(n):
+    (hopf,) = n.fronts.special()
+    assert n.fronts[0].speeds["x"] == approx(0.2625239, rel=2e-3)
+    assert (hopf.parameters["a"], hopf.frequency) == approx((0.1586187, 0.0744225), rel=4e-3)
+    assert counts(n.pulsating) == [0]
+
+
+def breathing_pulse(n):
+    (hopf,) = n.pulses.special()
+    assert (hopf.parameters["delta"], hopf.frequency) == approx((0.005373977, 0.01197386), rel=2e-3)
+
+
+def schnakenberg_blocks(n):
+    assert n.onset.parameters["lambda"] == approx(3.20848446, abs=1e-5)
+    assert len(n.patterns["modes 1 + 2"][-1].isotropy) == 7
+    assert len(n.patterns["mode 1"][-1].isotropy) == 3
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_and_draws_and_gives_the_known_values(path, tmp_path, monkeypatch):
+    matplotlib.use("Agg")
+    from matplotlib import pyplot
+
+    monkeypatch.chdir(tmp_path)
+    names, pictures = {}, 0
+    for cell in nbformat.read(path, 4).cells:
+        if cell.cell_type != "code":
+            continue
+        assert not cell.outputs, "Notebooks are committed without outputs."
+        *body, last = ast.parse(cell.source).body
+        if isinstance(last, ast.Expr):  # as Jupyter shows it
+            last = ast.parse(f"_ = {ast.unparse(last)}\nrepr(_)").body
+        exec(compile(ast.Module([*body, *np.ravel(last)], []), path.name, "exec"), names)
+        pictures += type(names.pop("_", None)).__name__ in ("Study", "Workbench")
+        for number in pyplot.get_fignums():
+            pyplot.figure(number).savefig(io.BytesIO(), format="png", dpi=30)
+            pictures += 1
+        pyplot.close("all")
+    assert pictures
+    for study in (value for value in names.values() if isinstance(value, Study)):
+        assert study.points(kind="unresolved").empty
+    if check := globals().get(path.stem):
+        check(SimpleNamespace(**names))
