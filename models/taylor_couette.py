@@ -37,7 +37,7 @@ def taylor_couette(
         shape={"x": "eta/(1 - eta) + x", "y": "Gamma*y"},
         observables={
             "midplane": "mean(u*exp(-(4*y)**2))*Gamma",  # the outward flow near half height
-            "asymmetry": "mean(u*sin(pi*y/Gamma))",
+            "asymmetry": "mean(u*y*exp(-(2*y)**2))*Gamma",
         },
         symmetries=[Reflection("y", odd="v"), *[Translation("y")] * periodic],
     )
