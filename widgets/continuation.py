@@ -45,6 +45,7 @@ class ContinuationPanel(Panel):
             "Explore", "Continue and switch everywhere within the range", self._explore
         )
         self.depth = make.menu("depth", "How many switches deep to explore", 40, None, (1, 2, 3, 4))
+        self.depth.value = 2
         self.widget = row(
             *(self.run, self.step, self.stop, self.reverse, self.parameter),
             *(self.low, "to", self.high, "or target", self.target, "steps", self.steps),
@@ -134,13 +135,13 @@ class ContinuationPanel(Panel):
             self.session.compute(f"reversing branch {branch.id}", branch.reverse, done)
 
     def _explore(self) -> None:
-        bounds, depth = self._bounds(), self.depth.value
-        if bounds is None:
+        bounds, depth, branch = self._bounds(), self.depth.value, self.session.branch
+        if bounds is None or branch is None:
             raise ModelError("Explore needs a range. Type its two ends.")
 
         def done(found: object) -> None:
             self.session.message = "plain", str(found)
 
         self.session.compute(
-            "exploring", lambda: self.study.explore(bounds=bounds, depth=depth), done
+            "exploring", lambda: self.study.explore(bounds, depth, parameter=branch.parameter), done
         )

@@ -126,8 +126,9 @@ class Notebook:
         )
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
+    # Not for the whole session: while Playwright lives, its event loop counts as running.
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if program is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("There is no chromium on the PATH.")
@@ -138,7 +139,7 @@ def browser():
         chromium.close()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def server(browser, tmp_path_factory):
     """The folder of the notebooks, the address, and the token."""
     home, token = tmp_path_factory.mktemp("jupyter"), secrets.token_hex(16)
@@ -188,7 +189,7 @@ def _address(home: Path, process) -> str:
     pytest.fail("JupyterLab did not start:\n" + (home / "log").read_text())
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def opened(browser, server):
     """Opens a notebook of the server's folder in a window of 1366 × 768."""
     root, address, token = server
@@ -217,7 +218,7 @@ def example(server, opened):
     lab.page.close()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def scratch(server, opened):
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     blank = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell()], metadata=kernel)

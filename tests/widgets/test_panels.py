@@ -260,3 +260,11 @@ def test_a_wave_travels_in_the_lab_frame_and_stands_in_its_own(user):
     u = solution.plot.ax.lines[0].get_ydata()
     solution.player.slider.value = 30  # half a wavelength on
     assert solution.plot.ax.lines[0].get_ydata() == pytest.approx(-u, abs=0.02 * u.max())
+
+
+def test_explore_takes_the_unexplored_branches_as_far_as_the_range(user, pitchfork):
+    me = user(pitchfork)
+    me["continue"].high.value = "4"
+    me["continue"].explore.click()
+    assert pitchfork.points()["norm"].max() == pytest.approx(2), me.status
+    assert not any("unexplored" in label for label in labels(me["branches"]))
