@@ -2,12 +2,13 @@
 
 from math import pi, sqrt
 
+import numpy as np
 from _rows import located
 from workbench.models import fronts, mass_conservation, periodic_ginzburg_landau, schnakenberg
 from workbench.models.kuramoto_sivashinsky import kuramoto_sivashinsky
 from workbench.models.spirals import spirals
 
-from workbench import Study
+from workbench import Study, Translation
 
 
 def ring():
@@ -23,10 +24,12 @@ def ring():
 def modulated_waves():
     """Modulated waves on a ring, against the guide's approximate value."""
     double = Study(periodic_ginzburg_landau.on_a_ring(16)).start("r").run(to=1.2).special()[1]
-    hopf = double.switch("travelling wave").run(to=0.7, steps=25).special("hopf")[0]
-    branch = hopf.switch().run(to=1.0, steps=80)
-    slowest = min(branch, key=lambda point: abs(point.speeds["x"] * point.period + pi) % pi)
-    yield "they meet the standing waves: r", 0.89, slowest.parameters["r"], "16 quadratic"
+    hopf = double.switch("travelling wave").run(to=0.8).run(to=0.81).special("hopf")[0]
+    branch = hopf.switch()
+    # A standing wave, seen from a frame that moves half a wavelength in half its period.
+    while abs(branch[-1].speeds["x"] * branch[-1].period - pi) > 2e-3 and len(branch) < 80:
+        branch.run(steps=1)
+    yield "they meet the standing waves: r", 0.89, branch[-1].parameters["r"], "16 quadratic"
 
 
 def cylinder_and_disk():
@@ -89,9 +92,15 @@ def travelling_fronts():
         drifts.append(branch.special()[0].parameters["p4"])
     limit = (drifts[0] - 6 * drifts[1] + 8 * drifts[2]) / 3
     yield "FitzHugh–Nagumo, drift as ε → 0: p4", sqrt(8) / 3, limit, "from ε = 0.1, 0.05, 0.025"
-    mesh = "400 quadratic"
-    branch = Study(fronts.autocatalytic_front(400)).start("a", fronts.REACTION_FRONT).run(to=0.15)
-    yield "autocatalytic, speed at a = 0.18", 0.2625239, branch[0].speeds["x"], mesh
+    # On (−25, 25) the fourth digit depends on where the front stands. The references do not say,
+    # so the place is taken from their speed at a = 0.18.
+    mesh, study = "400 quadratic", Study(fronts.autocatalytic_front(400), max_step=0.3)
+    centred = study.start("a", fronts.REACTION_FRONT)[0]
+    yield "autocatalytic, speed at a = 0.18", 0.2625239, centred.speeds["x"], mesh
+    moved = centred.start(Translation("x")).run(to=2, max_step=0.03).table
+    shift = np.interp(-0.2625239, -moved["speed_x"], moved["shift_x"])
+    branch = centred.start(Translation("x")).run(to=shift)[-1].start("a").run(to=0.15)
+    mesh += f", moved by {shift:.2f} to that speed"
     yield from located("autocatalytic, Hopf", branch.special(), [(0.1586187, 0.0744225)], mesh)
     yield "its speed", 0.2695586, branch.special()[0].speeds["x"], mesh
 

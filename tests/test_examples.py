@@ -104,6 +104,11 @@ def travelling_and_standing_waves(n):
     end = n.modulated[-1]
     plain = end.simulate(end.period, tolerance=1e-8).final["u"]
     assert plain == approx(end.fields_at(end.period, frame="lab")["u"][0], abs=5e-3)
+    runs = [
+        end.simulate(2 * end.period, size, samples=3, tolerance=1e-8).fields for size in (0, 1e-8)
+    ]
+    apart = np.linalg.norm(runs[1]["u"] - runs[0]["u"] + 1j * (runs[1]["v"] - runs[0]["v"]), axis=1)
+    assert apart[2] / apart[1] == approx(abs(end.multipliers()[0]), rel=0.1)
 
 
 def triple_hopf_point(n):
@@ -115,8 +120,12 @@ def triple_hopf_point(n):
 def gauge_symmetry(n):
     assert n.fourfold.multiplicity == 4
     modulus = np.hypot(*n.train[-1].fields.values())
-    assert modulus**2 == approx(0.5 + np.sqrt(0.55), abs=2e-3)
+    assert modulus**2 == approx(0.5 + np.sqrt(1.25), abs=2e-3)
     assert np.hypot(*n.rolls[-1].fields.values()).min() < 1e-6
+    assert (
+        np.ptp(n.skewed[-1].fields["v"]) > 2
+        and np.ptp(np.hypot(*n.skewed[-1].fields.values())) > 0.01
+    )
     assert n.folds[-1].parameters["r"] < n.folds.parent.parameters["r"]
 
 

@@ -56,7 +56,9 @@ class KrylovLinearisation:
     def apply(self, direction: Array) -> Array:
         scheme, size = self._system.scheme, len(self._columns)
         orbit = direction[:size].reshape(self._shape)
-        image = self._jacobian @ (scheme.values @ orbit).ravel()
+        image = (
+            self._jacobian @ (orbit if scheme.name == "radau" else scheme.values @ orbit).ravel()
+        )
         image -= self._mass((scheme.rates @ orbit)[:, :, None] / self._system.period).ravel()
         return np.concatenate([image + self._columns @ direction[size:], self._rows @ direction])
 

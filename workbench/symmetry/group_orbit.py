@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,6 +63,15 @@ class GroupOrbitProblem(SymmetricProblem):
         column, shift = np.zeros((self.model.size, 1)), x[-1] - self.fixed[self.parameter]
         column[self._row] = self._series[0] - shift**2 * self._series[1] / 2
         return DirectLinearisation(x, self.model.jacobians(self.slices(x))[0], column)
+
+    def towards(self, parameter: str, x: Array) -> tuple[Any, Array]:
+        fixed = {name: self.fixed[name] for name in self.source.parameters}
+        parts = {item.name: getattr(self, item.name) for item in fields(self)}
+        scales = replace(self.scales, parameter=abs(fixed[parameter]) or 1.0)
+        plain = SymmetricProblem(
+            **parts | {"fixed": fixed, "parameter": parameter, "scales": scales}
+        )
+        return plain.towards(parameter, np.append(x[:-1], fixed[parameter]))
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
         return np.inf  # all its points are one solution, and it goes round as often as asked
