@@ -1,6 +1,6 @@
 """A study: a model, and the graph of all that was found of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
@@ -17,6 +17,8 @@ from workbench.space.model import Model
 from workbench.study import arguments, coexistence, graph, opening, simulation, starting
 from workbench.study.activity import Activity, Progress
 from workbench.study.branch import Branch
+from workbench.study.exploration import calls, sweeping
+from workbench.study.exploration.result import Exploration
 from workbench.study.handle import Labelled
 from workbench.study.ledger import Ledger, change
 from workbench.study.point import Point
@@ -230,6 +232,55 @@ class Study(Labelled):
     def unexplored(self) -> list[Point]:
         """The points where one could switch, and where no other branch begins or arrives yet."""
         return [Point(self, index) for index in graph.unexplored(self._ledger)]
+
+    def explore(
+        self,
+        bounds: tuple[float, float],
+        depth: int = 2,
+        *,
+        parameter: str | None = None,
+        seconds: float | None = None,
+        points: int | None = None,
+        steps: int | None = None,
+        executor: Any = None,
+        **time: Any,
+    ) -> Exploration:
+        """Extend the branches within the bounds, and switch wherever that leads somewhere new.
+
+        If it is stopped, or a budget runs out, the same call goes on from there.
+
+        Args:
+            depth: The most switches between a start and a new branch.
+            parameter: The one that the bounds refer to, if the branches differ in it.
+            seconds: Begin no step after so long.
+            points: Begin no step after so many new points.
+            steps: The most for each end of a branch, so that an endless one holds up no other.
+            executor: A `concurrent.futures` executor or a Dask client, whose workers trace.
+            time: The options of `Point.switch` for new orbits.
+        """
+        options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
+        with self._activity.doing("exploring"):
+            return calls.explore(self, parameter, options)
+
+    def sweep(
+        self,
+        parameter: str,
+        over: Mapping[str, Iterable[float]],
+        bounds: tuple[float, float],
+        depth: int = 0,
+        *,
+        guess: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        seconds: float | None = None,
+        points: int | None = None,
+        steps: int | None = None,
+        executor: Any = None,
+        **time: Any,
+    ) -> Exploration:
+        """`start` and `explore` in that parameter, for each combination of the values in `over`."""
+        options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
+        with self._activity.doing("sweeping"):
+            return sweeping.sweep(self, parameter, over, guess, parameters, options)
 
     def coexisting(
         self, parameter: str, value: float, parameters: Mapping[str, float] | None = None

@@ -1,0 +1,1 @@
+"""Diagrams that draw themselves: exploring, sweeping and deflating, here or on workers."""

@@ -1,0 +1,165 @@
+"""Recognising a solution as one on a known branch, up to symmetry and a shift in time.
+
+Where a known branch passes the solution's parameter with a similar norm, it is converged at exactly
+that parameter. Only if the two solutions and their tangents then agree are they one: branches that
+merely run close together stay apart.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import isclose
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize import brentq
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.marks import SAME_POINT
+from workbench.continuation.newton import correct, parameter_row
+from workbench.continuation.problem import State
+from workbench.continuation.reasons import Rejected
+from workbench.continuation.solution import SolutionProblem
+from workbench.linear.factor import SingularMatrix
+from workbench.study import joining
+from workbench.study.exploration.courses import Bounds
+from workbench.study.exploration.images import Image, images
+from workbench.study.ledger import Ledger
+from workbench.study.records import BranchRecord
+
+STRAY = 0.1  # of a step: how far a branch may lie from the cubic through the step's ends
+ROUNDING = 1e-9  # of the range: parameters that differ by less are equal
+NEIGHBOURS = 2  # steps behind a point, in which a fold must not be taken for a return
+
+
+@dataclass(frozen=True)
+class Match:
+    point: int  # the known one that is nearest
+    symmetry: str  # that maps the solution there; empty if none is needed
+
+
+class Atlas:
+    def __init__(self, ledger: Ledger, parameter: str, bounds: Bounds) -> None:
+        self._ledger, self._parameter, self._bounds = ledger, parameter, bounds
+        self._images: dict[object, list[Image]] = {}
+        self._tables: dict[int, tuple[list[int], Array]] = {}
+
+    def images(self, state: State) -> list[Image]:
+        problem = state.problem
+        assert isinstance(problem, SolutionProblem)
+        values = problem.parameters(state.x)
+        key = id(problem.source), *((n, v) for n, v in values.items() if n not in problem.free)
+        if key not in self._images:
+            self._images[key] = images(problem.source, values, problem.free, self._bounds)
+        return self._images[key]
+
+    def locate(self, state: State, beside: int | None = None) -> Match | None:
+        """Where a new solution lies, leaving out the steps to and from the point `beside`."""
+        assert isinstance(state.problem, SolutionProblem)
+        norm = state.problem.measures(state.x)["norm"]
+        steps = (step for step in self._steps(state, norm) if beside not in step)
+        return next(filter(None, (self._within(state, step) for step in steps)), None)
+
+    def retraced(self, point: int) -> Match | None:
+        """Where a recorded point lies on what was known before it."""
+        ledger = self._ledger
+        record, state = ledger.points[point], ledger.state(point)
+        branch = ledger.branches[record.branch]
+        place = branch.points.index(point)
+        near = set(branch.points[max(place - NEIGHBOURS, 0) : place + NEIGHBOURS + 1])
+        if branch.relation == "switch" and branch.parent is not None:
+            near.add(branch.parent)
+        for step in self._steps(state, record.values["norm"]):
+            if max(step) < point and (match := self._within(state, step, bool(near & set(step)))):
+                return match
+        return None
+
+    def same(self, state: State, known: State, allowed: float) -> Iterator[tuple[str, State]]:
+        """The images of the state that lie on the known one, each with its symmetry's name."""
+        for image in self.images(state):
+            moved = image.of(state)
+            if state.problem.distance(moved.x, known.problem, known.x) <= allowed:
+                yield image.name, moved
+
+    def _steps(self, state: State, norm: float) -> Iterator[tuple[int, int]]:
+        """The pairs of neighbours between which the table leaves room for the solution."""
+        problem, value = state.problem, state.x[-1]
+        assert isinstance(problem, SolutionProblem)
+        values, slack = problem.parameters(state.x), ROUNDING * (self._bounds[1] - self._bounds[0])
+        for branch in self._ledger.live_branches():
+            alike = branch.kind == problem.kind and branch.free == problem.free
+            if not (alike and self._ledger.models[branch.model] is problem.source):
+                continue
+            if not shares(branch, values):
+                continue
+            order, table = self._table(branch)
+            low, high = np.minimum(table[:-1], table[1:]), np.maximum(table[:-1], table[1:])
+            room = (
+                high[:, 1] - low[:, 1] + 0.02 * high[:, 1] + SAME_POINT * max(problem.scales.sizes)
+            )
+            passes = (low[:, 0] - slack <= value) & (value <= high[:, 0] + slack)
+            passes &= (low[:, 1] - room <= norm) & (norm <= high[:, 1] + room)
+            yield from (step for step, ok in zip(pairwise(order), passes, strict=True) if ok)
+
+    def _table(self, branch: BranchRecord) -> tuple[list[int], Array]:
+        order = branch.behind[::-1] + branch.ahead
+        if branch.id not in self._tables or len(self._tables[branch.id][0]) != len(order):
+            rows = [self._ledger.points[index].values for index in order]
+            table = np.array([(row[self._parameter], row["norm"]) for row in rows])
+            self._tables[branch.id] = order, table
+        return self._tables[branch.id]
+
+    def _within(self, state: State, step: tuple[int, int], mirrored: bool = False) -> Match | None:
+        """If `mirrored`, the step is so near that only a true image of the solution counts."""
+        first, last = sorted(step)
+        ends = self._ledger.state(first), self._ledger.state(last)
+        guess, share, length = _interpolated(*ends, float(state.x[-1]))
+        problem = guess.problem
+        allowed = SAME_POINT + state.problem.resolution + problem.resolution
+        if next(self.same(state, guess, 2 * STRAY * length + allowed), None) is None:
+            return None
+        settings = self._ledger.branches[self._ledger.points[last].branch].settings
+        try:
+            x = correct(problem, guess.x, parameter_row(len(guess.x)), settings.tolerance)
+        except (Rejected, SingularMatrix):
+            return None
+        known = replace(guess, x=x)
+        if problem.norm(x - guess.x) > STRAY * length + allowed:
+            return None
+        if mirrored and state.problem.distance(state.x, problem, x) <= 10 * allowed:
+            return None
+        for name, moved in self.same(state, known, allowed):
+            if joining._along(moved, known):
+                return Match(first if share < 0.5 else last, name)
+        return None
+
+
+def shares(branch: BranchRecord, values: Parameters) -> bool:
+    """Whether the parameters that the branch holds fixed have these values."""
+    return all(
+        isclose(value, values[name], rel_tol=1e-13)
+        for name, value in branch.parameters.items()
+        if name not in branch.free and name in values
+    )
+
+
+def _interpolated(first: State, last: State, value: float) -> tuple[State, float, float]:
+    """The cubic through a step at that parameter; how far along the step; and its length."""
+    problem = last.problem
+    ends = np.array([problem.transfer(first.problem, first.x), last.x])
+    chord = ends[1] - ends[0]
+    length = problem.norm(chord)
+    slopes = [
+        np.copysign(length / problem.norm(tangent), problem.inner(tangent, chord)) * tangent
+        for tangent in (problem.transfer(first.problem, first.tangent), last.tangent)
+    ]
+    offsets = ends[:, -1] - value
+    if offsets[0] * offsets[1] < 0:
+        parameter = CubicHermiteSpline([0, 1], offsets, [slope[-1] for slope in slopes])
+        share = float(brentq(parameter, 0, 1)) if parameter(1) * offsets[0] < 0 else 1.0
+    else:
+        share = float(np.argmin(np.abs(offsets)))
+    cubic = CubicHermiteSpline([0, 1], ends, slopes)
+    x = np.append(cubic(share)[:-1], value)
+    tangent = cubic(share, 1) if length else last.tangent
+    return State(problem.centred(x, 1.0), x, tangent, 0.0), share, length

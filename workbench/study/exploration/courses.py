@@ -1,0 +1,121 @@
+"""A stretch of continuation that needs no study, so that any process can trace it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.departure import depart
+from workbench.continuation.marks import Mark
+from workbench.continuation.problem import State
+from workbench.continuation.reasons import StopReason
+from workbench.continuation.settings import Settings
+from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.trace import Stride, reversed_state, trace
+from workbench.orbits.time_mesh import TimeOptions
+from workbench.study import switching
+from workbench.study.diagnosis import diagnosed
+from workbench.study.ledger import Ledger
+from workbench.study.records import BranchRecord
+
+Bounds = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Exit:
+    """One half of a branch that leaves a special point."""
+
+    point: int
+    name: str
+    z: tuple[complex, ...]
+    side: int
+    time: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def unit(self) -> Array:
+        z = np.asarray(self.z, complex)
+        unit: Array = (z if z.imag.any() else z.real) / np.linalg.norm(z)
+        return unit
+
+
+@dataclass(frozen=True)
+class Course:
+    """The steps that `Branch.run(bounds=)` would take from a state."""
+
+    start: State
+    settings: Settings
+    bounds: Bounds
+    exit: Exit | None = None  # if given, the first stride is the first point of that branch
+    other_end: State | None = None  # where the branch would close
+    points: int = 0  # that the branch has
+
+    def strides(self) -> Iterator[Stride]:
+        start = self.start
+        if self.exit is not None:
+            first = self._departed(self.exit)
+            yield Stride([first])
+            start = self.after([first]).start
+        low, high = self.bounds
+        marks = [Mark(low, StopReason.BOUNDS, -1), Mark(high, StopReason.BOUNDS, 1)]
+        steps, other, points = trace(start, self.settings, marks), self.other_end, self.points
+        while True:
+            if other is not None and points > 2:
+                marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
+                other = None
+            stride = next(steps)
+            points += len(stride.states)
+            yield stride
+            if stride.stop:
+                return
+
+    def after(self, states: list[State]) -> "Course":
+        """What remains once these states have been reached."""
+        start = states[-1]
+        if self.exit is not None:
+            start = _spanning(start, float(np.ptp([states[0].x[-1], *self.bounds])), fresh=False)
+        return replace(self, start=start, exit=None, points=self.points + len(states))
+
+    def _departed(self, exit: Exit) -> State:
+        z = switching.coefficients(self.start, None, exit.z)
+        way = switching.departure(self.start, z, exit.side, TimeOptions.of(dict(exit.time)))
+        guess = way.problem.unknowns(way.predict(way.scale()))
+        return diagnosed(
+            lambda: depart(way, self.settings), way.problem.source, guess, way.problem.fixed
+        )
+
+
+def leaving(ledger: Ledger, exit: Exit, bounds: Bounds) -> Course:
+    settings = ledger.branches[ledger.points[exit.point].branch].settings
+    return Course(ledger.state(exit.point), settings, bounds, exit)
+
+
+def extending(ledger: Ledger, branch: BranchRecord, side: int, bounds: Bounds) -> Course:
+    fresh = ledger.points[branch.end(side)].side == 0 and branch.parent is None
+    reach = max(branch.reach, float(np.ptp([branch.parameters[branch.free[-1]], *bounds])))
+    start = _spanning(end_state(ledger, branch, side), reach, fresh)
+    other = None if branch.relation == "switch" else ledger.state(branch.end(-side))
+    return Course(start, branch.settings, bounds, None, other, len(branch.points))
+
+
+def end_state(ledger: Ledger, branch: BranchRecord, side: int) -> State:
+    """The state at that end, facing outward."""
+    index = branch.end(side)
+    state = ledger.state(index)
+    return reversed_state(state) if side < 0 and ledger.points[index].side == 0 else state
+
+
+def sides(branch: BranchRecord) -> tuple[int, ...]:
+    """The ends at which a branch can go on, in the order in which a run takes them."""
+    return (branch.heading,) if branch.relation == "switch" else (branch.heading, -branch.heading)
+
+
+def has_left(state: State, bounds: Bounds) -> bool:
+    value, slope = state.x[-1], state.tangent[-1]
+    return bool((value >= bounds[1] and slope > 0) or (value <= bounds[0] and slope < 0))
+
+
+def _spanning(state: State, reach: float, fresh: bool) -> State:
+    assert isinstance(state.problem, SolutionProblem)
+    return replace(state, problem=state.problem.spanning(reach, state.x, state.tangent, fresh))

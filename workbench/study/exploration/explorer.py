@@ -1,0 +1,214 @@
+"""The search: extend every branch, then switch at its special points, breadth first.
+
+Branches are recorded one after another in a fixed order, whoever traces them. So the diagram does
+not depend on the number of workers, and all that remains to do can be read from the study itself.
+"""
+
+from bisect import insort
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from itertools import chain, count
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from workbench.continuation.reasons import StopReason
+from workbench.continuation.trace import Stride
+from workbench.study import switching
+from workbench.study.activity import Stopped
+from workbench.study.exploration import courses
+from workbench.study.exploration.atlas import Atlas, Match
+from workbench.study.exploration.budget import Budget
+from workbench.study.exploration.courses import Bounds, Exit
+from workbench.study.exploration.extension import FAILURES, Extension
+from workbench.study.exploration.joins import Joiner
+from workbench.study.exploration.recording import found_exit, is_taken
+from workbench.study.exploration.result import Exploration, Omission
+from workbench.study.exploration.tracers import Plan, Tracer
+from workbench.study.records import BranchRecord
+from workbench.symmetry.directions import MOST_MODES
+
+if TYPE_CHECKING:
+    from workbench.study.study import Study
+
+TRIAL_STEPS = 2  # beyond its first point, in which a new branch may still prove to be a known one
+
+
+class Task(NamedTuple):
+    order: tuple[int, int, int]
+    subject: int | Exit  # a branch to extend, or one to start
+
+
+class Explorer:
+    def __init__(
+        self,
+        study: "Study",
+        parameter: str,
+        bounds: Bounds,
+        depth: int,
+        budget: Budget,
+        time: Mapping[str, Any],
+    ) -> None:
+        self.study, self.ledger, self.bounds, self.budget = study, study._ledger, bounds, budget
+        self.parameter, self._depth, self._time = parameter, depth, time
+        self.atlas = Atlas(self.ledger, parameter, bounds)
+        self.joiner = Joiner(self.ledger, self.atlas, parameter, bounds)
+        self.tracer = Tracer()
+        self.unfollowed: list[Omission] = []
+        self.dead_ends: dict[int, StopReason] = {}  # by the last point
+        self.cut_short = False  # by the limit on one branch's steps
+        self._equivalent: list[Omission] = []
+        self._deeper: list[int] = []
+        self._tasks: list[Task] = []
+        self._numbers = count()
+        self._surveyed: set[int] = set()
+        self._before = dict(self.ledger.counts)
+
+    def run(self, select: Callable[[], list[BranchRecord]]) -> Exploration:
+        """`select` gives the branches that are to be explored, the new ones included."""
+        try:
+            with suppress(Stopped):
+                self.joiner.join(select())
+                for branch in select():
+                    self._add(branch.id, 0)
+                for branch in select():
+                    self.survey(branch)
+                while self._tasks:
+                    self._do(self._tasks.pop(0), select)
+                return self._result(finished=not self.cut_short)
+        finally:
+            self.tracer.close()
+        with suppress(Stopped):
+            self.joiner.join(select())
+        return self._result(finished=False)
+
+    def _do(self, task: Task, select: Callable[[], list[BranchRecord]]) -> None:
+        self.budget.check()
+        self._announce()
+        if isinstance(task.subject, Exit):
+            self._leave(task.subject)
+        else:
+            Extension(self, self.ledger.branches[task.subject]).complete()
+        self.joiner.join(select())
+
+    def _add(self, subject: int | Exit, depth: int) -> None:
+        """Second halves wait for all first ones, which most of them prove to be images of."""
+        second = isinstance(subject, Exit) and subject.side < 0
+        insort(self._tasks, Task((depth, second, next(self._numbers)), subject))
+
+    def _announce(self) -> None:
+        self.tracer.expect([self._plan(task.subject) for task in self._tasks])
+
+    def _plan(self, subject: int | Exit) -> Plan:
+        if isinstance(subject, Exit):
+            return subject, partial(courses.leaving, self.ledger, subject, self.bounds)
+        branch = self.ledger.branches[subject]
+        return self.end_plan(branch, branch.heading)
+
+    def end_plan(self, branch: BranchRecord, side: int) -> Plan:
+        name = branch.end(side), branch.end(-side), side
+        return name, partial(courses.extending, self.ledger, branch, side, self.bounds)
+
+    def _level(self, branch: BranchRecord) -> int:
+        """The number of switches since the start."""
+        if branch.relation != "switch" or branch.parent is None:
+            return 0
+        return 1 + self._level(self.ledger.branches[self.ledger.points[branch.parent].branch])
+
+    def survey(self, branch: BranchRecord) -> None:
+        """Take note of the branch's special points that are new."""
+        for point in (self.ledger.points[index] for index in branch.points):
+            inside = self.bounds[0] <= point.values[self.parameter] <= self.bounds[1]
+            if point.special is None or not inside or point.id in self._surveyed:
+                continue
+            self._surveyed.add(point.id)
+            if point.kind == "unresolved":
+                self.omit(point.id, f"A bifurcation may hide here. {point.special.details['why']}")
+            elif point.kind == "torus":
+                self.omit(point.id, "A torus is born here, which cannot be continued.")
+            elif point.special.multiplicity == 1 and self.joiner.joined(point.id):
+                continue  # the only other branch here is the one that it has arrived at
+            elif point.kind in switching.SWITCHABLE and self._level(branch) >= self._depth:
+                self._deeper.append(point.id)
+            elif point.kind in switching.SWITCHABLE:
+                self.budget.check()
+                for exit in self._exits(point.id, branch):
+                    self._add(exit, self._level(branch) + 1)
+                self._announce()
+
+    def _exits(self, point: int, branch: BranchRecord) -> list[Exit]:
+        record = self.ledger.points[point]
+        try:
+            directions = switching.directions(self.ledger.state(point))
+        except FAILURES as failure:
+            self.omit(point, f"The directions could not be computed. {failure}")
+            return []
+        assert record.special is not None
+        if record.special.multiplicity > (1 if branch.kind == "orbit" else MOST_MODES):
+            self.omit(point, "Only the kernel's basis is tried here. Give switch() other z.")
+        elif not directions:
+            self.omit(point, "The bifurcation equations show no branch. Give switch() your own z.")
+        time = {} if record.kind == "branch" and branch.kind == "steady" else self._time
+        return [Exit(point, direction.name, direction.z, 1, time) for direction in directions]
+
+    def _leave(self, exit: Exit) -> None:
+        ledger = self.ledger
+        if not is_taken(ledger, exit):
+            self._start(exit)
+        # At a Hopf point or a period doubling, the other half is the same orbits, later in time.
+        if exit.side > 0 and ledger.points[exit.point].kind == "branch":
+            level = self._level(ledger.branches[ledger.points[exit.point].branch]) + 1
+            self._add(Exit(exit.point, exit.name, exit.z, -1, exit.time), level)
+
+    def _start(self, exit: Exit) -> None:
+        strides = self.tracer.strides(self._plan(exit))
+        try:
+            tried, match = self._tried(exit, strides)
+        except FAILURES as failure:
+            self.omit(exit.point, str(failure), exit)
+            return
+        if match:
+            self.recognise(exit.point, match, exit)
+            return
+        branch = self.ledger.branches[found_exit(self.ledger, exit, tried[0].states[0])]
+        Extension(self, branch, chain(tried[1:], strides)).complete()
+
+    def _tried(self, exit: Exit, strides: Iterator[Stride]) -> tuple[list[Stride], Match | None]:
+        """The first point may lie in the gap between a known branch and its bifurcation point."""
+        tried = []
+        for stride in strides:
+            tried.append(stride)
+            if any(state.special and state.special.kind == "branch" for state in stride.states):
+                break  # from there on, a new branch may run along a known one
+            if stride.states and (match := self.atlas.locate(stride.states[-1], exit.point)):
+                return tried, match
+            if stride.stop or len(tried) > TRIAL_STEPS:
+                break
+        return tried, None
+
+    def omit(self, point: int, reason: str, exit: Exit | None = None) -> None:
+        way = (exit.name, exit.side) if exit else (None, 1)
+        self.unfollowed.append(Omission(self.study.point(point), reason, *way))
+
+    def recognise(self, point: int, match: Match, exit: Exit | None = None) -> None:
+        known = self.study.point(match.point).branch
+        how = f"the image of branch {known.id} under {match.symmetry}"
+        reason = f"{'It is' if exit else 'Beyond, it is'} "
+        reason += f"{how}." if match.symmetry else f"branch {known.id}."
+        name, side = (exit.name, exit.side) if exit else (None, 1)
+        self._equivalent.append(Omission(self.study.point(point), reason, name, side, known))
+
+    def _result(self, finished: bool) -> Exploration:
+        for point, reason in self.dead_ends.items():
+            if not self.joiner.joined(point):
+                self.omit(point, str(reason))
+        for point, match in self.joiner.retraced.items():
+            self.recognise(point, match)
+        unexplored = {point.id for point in self.study.unexplored()}
+        return Exploration(
+            [branch for branch in self.study.branches if branch.id >= self._before["branch"]],
+            self.ledger.counts["point"] - self._before["point"],
+            finished,
+            self._equivalent,
+            self.unfollowed,
+            [self.study.point(point) for point in self._deeper if point in unexplored],
+        )

@@ -1,0 +1,90 @@
+"""The joins that a run does not make: onto a branch that it retraces, and up to symmetry.
+
+They follow from the recorded points alone. So an exploration with a budget of no points makes them
+again, and that is the call by which a study's script replays them.
+"""
+
+from workbench.continuation.marks import SAME_POINT
+from workbench.continuation.reasons import StopReason
+from workbench.study import joining
+from workbench.study.archive import Entry
+from workbench.study.exploration.atlas import Atlas, Match
+from workbench.study.exploration.courses import Bounds, end_state, has_left, sides
+from workbench.study.ledger import Ledger, change
+from workbench.study.records import BranchRecord
+from workbench.study.switching import SWITCHABLE
+
+UNEXPLAINED = (StopReason.NOT_RUN, StopReason.STEPS, StopReason.STOPPED)
+
+
+class Joiner:
+    def __init__(self, ledger: Ledger, atlas: Atlas, parameter: str, bounds: Bounds) -> None:
+        self._ledger, self._atlas, self._parameter, self._bounds = ledger, atlas, parameter, bounds
+        self._examined: set[int] = set()
+        self.retraced: dict[int, Match] = {}  # by the end that was joined
+
+    def joined(self, point: int) -> bool:
+        """Whether the point has arrived at another that the study still has."""
+        ledger = self._ledger
+        return any(
+            arrival == point and not ledger.branches[ledger.points[known].branch].removed
+            for arrival, known in ledger.joins
+        )
+
+    def join(self, branches: list[BranchRecord]) -> None:
+        ledger = self._ledger
+        entries: list[Entry] = []
+        for branch in branches:
+            ends = {branch.end(side): side for side in sides(branch)}
+            special = [i for i in branch.points if ledger.points[i].kind in SWITCHABLE]
+            arrived = set()
+            for point in sorted({*special, *ends} - self._examined):
+                if not self.joined(point):
+                    known = (
+                        self._twin(point) if point in special else self._end(branch, ends[point])
+                    )
+                    if known is not None:
+                        entries.append({"op": "join", "arrival": point, "known": known})
+                        arrived.add(point)
+                self._examined.add(point)
+            if branch.stop_reason in UNEXPLAINED and (reason := self._reason(branch, arrived)):
+                entries.append(change("branch", branch.id, stop_reason=reason.name))
+        if entries:
+            given = {"bounds": list(self._bounds), "parameter": self._parameter, "points": 0}
+            with ledger.lock:
+                ledger.commit([ledger.action(("study", 0), "explore", given), *entries])
+
+    def _reason(self, branch: BranchRecord, arrived: set[int]) -> StopReason | None:
+        """Why the branch has no open end, if it has none."""
+        inside = [
+            branch.end(side)
+            for side in sides(branch)
+            if not has_left(end_state(self._ledger, branch, side), self._bounds)
+        ]
+        if not all(point in arrived or self.joined(point) for point in inside):
+            return None
+        return StopReason.JOINED if inside else StopReason.BOUNDS
+
+    def _twin(self, point: int) -> int | None:
+        """An earlier special point of which this one is an image."""
+        ledger, state = self._ledger, self._ledger.state(point)
+        kind = ledger.points[point].kind
+        allowed = (joining.TOUCH if kind == "branch" else SAME_POINT) + state.problem.resolution
+        for index in joining._candidates(ledger, state, kind, allowed):
+            if index < point and index != ledger.points[point].previous:
+                known = ledger.state(index)
+                if next(self._atlas.same(state, known, allowed), None) is not None:
+                    return index
+        return None
+
+    def _end(self, branch: BranchRecord, side: int) -> int | None:
+        point, state = branch.end(side), end_state(self._ledger, branch, side)
+        if ending := state.problem.ending(state):
+            found = (
+                joining.terminus(self._ledger, image.of(state), ending)
+                for image in self._atlas.images(state)
+            )
+            return next((index for index in found if index is not None), None)
+        if match := self._atlas.retraced(point):
+            self.retraced[point] = match
+        return match.point if match else None

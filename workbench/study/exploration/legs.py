@@ -1,0 +1,114 @@
+"""What a worker does: trace a few steps of a course, and send them back.
+
+Only data travels. A worker keeps nothing but the models that it has built, so any leg can be run
+again anywhere.
+"""
+
+import pickle
+import threading
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from importlib import import_module
+from importlib.util import find_spec
+from time import monotonic
+from typing import NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from workbench.continuation.problem import Special, State
+from workbench.continuation.reasons import StopReason
+from workbench.continuation.settings import Settings
+from workbench.continuation.trace import Stride
+from workbench.errors import ModelError
+from workbench.space.model import Model
+from workbench.study.archive import Payload
+from workbench.study.exploration.courses import Bounds, Course, Exit
+from workbench.study.payloads import pack, unpack
+
+# A leg begins without the last one's factors, so it should be long; a dead worker loses it whole.
+LEG_STEPS = 16
+LEG_SECONDS = 20.0
+KEPT_MODELS = 4
+
+_built = threading.local()  # models keep scratch arrays, so threads do not share one
+
+
+class Packed(NamedTuple):
+    payload: Payload
+    special: Special | None
+
+    @classmethod
+    def of(cls, state: State) -> "Packed":
+        return cls(pack(state), state.special)
+
+    def state(self, model: Model) -> State:
+        return unpack(self.payload, model, self.special)
+
+
+@dataclass(frozen=True)
+class Traced:
+    """The steps of a leg, and the error that ended it, if one did."""
+
+    steps: list[tuple[list[Packed], StopReason | None]]
+    error: Exception | None = None
+
+    def strides(self, model: Model) -> list[Stride]:
+        return [Stride([p.state(model) for p in points], stop) for points, stop in self.steps]
+
+
+@dataclass(frozen=True)
+class Leg:
+    model: bytes
+    start: Packed
+    settings: Settings
+    bounds: Bounds
+    exit: Exit | None
+    other_end: Packed | None
+    points: int
+
+    @classmethod
+    def of(cls, course: Course, model: bytes) -> "Leg":
+        other = Packed.of(course.other_end) if course.other_end else None
+        start = Packed.of(course.start)
+        return cls(model, start, course.settings, course.bounds, course.exit, other, course.points)
+
+
+def trace_leg(leg: Leg) -> Traced:
+    model = _model(leg.model)
+    other = leg.other_end.state(model) if leg.other_end else None
+    course = Course(leg.start.state(model), leg.settings, leg.bounds, leg.exit, other, leg.points)
+    # A first point comes back alone: it often shows that the branch is known.
+    most, deadline = 1 if leg.exit else LEG_STEPS, monotonic() + LEG_SECONDS
+    traced = Traced([])
+    with threadpool_limits(limits=1, user_api="blas"):
+        try:
+            for stride in course.strides():
+                traced.steps.append(([Packed.of(state) for state in stride.states], stride.stop))
+                if len(traced.steps) == most or monotonic() > deadline:
+                    break
+        except Exception as error:  # raised again by the writer, after the steps before it
+            return replace(traced, error=error)
+    return traced
+
+
+def shipped(model: Model) -> bytes:
+    """The model as it is sent to workers. It is never stored in this form."""
+    # cloudpickle comes with Dask, and also takes lambdas and a notebook's functions.
+    dumps = import_module("cloudpickle").dumps if find_spec("cloudpickle") else pickle.dumps
+    try:
+        return bytes(dumps(model))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise ModelError(
+            f"The model cannot be sent to workers: {error}. Define its functions at the top of a "
+            "module, install cloudpickle, or leave the executor out."
+        ) from None
+
+
+def _model(blob: bytes) -> Model:
+    models: dict[bytes, Model] = vars(_built).setdefault("models", {})
+    key = sha256(blob).digest()
+    if key not in models:
+        if len(models) == KEPT_MODELS:
+            del models[next(iter(models))]
+        models[key] = pickle.loads(blob)
+    return models[key]

@@ -1,0 +1,58 @@
+"""Recording traced steps as the ordinary calls `switch` and `run`, so that they replay."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from workbench.continuation.problem import State
+from workbench.continuation.reasons import StopReason
+from workbench.study import switching
+from workbench.study.activity import Activity
+from workbench.study.exploration.courses import Bounds, Exit
+from workbench.study.founding import found
+from workbench.study.ledger import Ledger
+from workbench.study.records import BranchRecord
+from workbench.study.running import Goal, Run
+
+
+class GuidedRun(Run):
+    """`Branch.run(bounds=)`, whose ends are extended by the exploration.
+
+    To end it where a plain run would go on, `extend` raises `Stopped`: the script then has the
+    number of steps.
+    """
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        activity: Activity,
+        branch: BranchRecord,
+        bounds: Bounds,
+        extend: Callable[["GuidedRun", int], StopReason],
+    ) -> None:
+        super().__init__(ledger, activity, branch, Goal(bounds=bounds), progress=False)
+        self._guide = extend
+
+    def _extend(self, side: int) -> StopReason:
+        return self._guide(self, side)
+
+
+def found_exit(ledger: Ledger, exit: Exit, first: State) -> int:
+    """Record the branch as `Point.switch` would. Returns its id."""
+    z = switching.plain(np.asarray(exit.z, complex)) if len(exit.z) > 1 else None
+    given = {"z": z, "side": -1 if exit.side < 0 else None, **exit.time}
+    details = {"z": z or [1.0], "side": exit.side, **exit.time}
+    settings = ledger.branches[ledger.points[exit.point].branch].settings
+    call = ("point", exit.point), "switch", given
+    return found(ledger, first, settings, call, "switch", details)
+
+
+def is_taken(ledger: Ledger, exit: Exit) -> bool:
+    """Whether a branch was started there, with whatever discretisation in time."""
+    options = [
+        {name: value for name, value in branch.details.items() if name not in ("z", "side")}
+        for branch in ledger.live_branches()
+        if branch.parent == exit.point and branch.relation == "switch"
+    ]
+    z = exit.side * exit.unit
+    return any(switching._taken(ledger, exit.point, z, time) is not None for time in options)

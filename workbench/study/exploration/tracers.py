@@ -1,0 +1,19 @@
+"""Where an exploration's steps come from: by default, from this thread, as they are asked for."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+
+from workbench.continuation.trace import Stride
+from workbench.study.exploration.courses import Course
+
+Plan = tuple[Hashable, Callable[[], Course]]  # a course, by a name and a way to make it
+
+
+class Tracer:
+    def expect(self, plans: Sequence[Plan]) -> None:
+        """Hear which courses will be asked for next, in order."""
+
+    def strides(self, plan: Plan) -> Iterator[Stride]:
+        return plan[1]().strides()
+
+    def close(self) -> None:
+        """Give up whatever is still being traced."""

@@ -1,0 +1,156 @@
+"""Tracing on workers, ahead of the one writer.
+
+The writer records one branch at a time. Meanwhile the workers trace that branch and those that come
+next, leg by leg, and their steps wait in memory for their turn.
+"""
+
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
+
+from workbench.continuation.problem import State
+from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.trace import Stride
+from workbench.errors import ConvergenceError
+from workbench.space.model import Model
+from workbench.study.exploration.budget import Budget
+from workbench.study.exploration.courses import Course, has_left
+from workbench.study.exploration.legs import Leg, Traced, shipped
+from workbench.study.exploration.pools import Pool
+from workbench.study.exploration.tracers import Plan, Tracer
+
+ATTEMPTS = 3  # at one leg, before it is listed as killing its workers
+AHEAD = 128  # steps of one branch that may wait; only the writer can tell that it has closed
+WAITING_BYTES = 2**30  # of all the steps that wait
+PATIENCE = 0.1  # seconds between looks at the budget and the stop button
+
+
+@dataclass
+class Stream:
+    course: Course | None  # what remains to be traced
+    model: Model
+    origin: int | None  # the bifurcation point that it leaves
+    strides: deque[Stride] = field(default_factory=deque)
+    future: Future[Traced] | None = None
+    error: Exception | None = None
+    losses: int = 0  # of the present leg
+    paused: bool = False  # probably known: traced further only if the writer asks
+
+
+class Workers(Tracer):
+    def __init__(
+        self, pool: Pool, budget: Budget, known: Callable[[State, int | None], object]
+    ) -> None:
+        self._pool, self._budget, self._known = pool, budget, known
+        self._plans: Sequence[Plan] = ()
+        self._streams: dict[Hashable, Stream] = {}
+        self._current: Stream | None = None
+        self._models: dict[int, bytes] = {}
+        self._width = pool.width()
+
+    def expect(self, plans: Sequence[Plan]) -> None:
+        self._plans = plans
+
+    def strides(self, plan: Plan) -> Iterator[Stride]:
+        stream = self._streams.pop(plan[0], None) or self._opened(plan)
+        wanted = {name for name, _ in self._plans}
+        for name in self._streams.keys() - wanted:
+            _cancel(self._streams.pop(name))
+        return self._drained(stream)
+
+    def close(self) -> None:
+        for stream in self._all():
+            _cancel(stream)
+        self._pool.close()
+
+    def _all(self) -> list[Stream]:
+        return [*filter(None, [self._current]), *self._streams.values()]
+
+    def _opened(self, plan: Plan) -> Stream:
+        course = plan[1]()
+        assert isinstance(course.start.problem, SolutionProblem)
+        paused = course.exit is None and has_left(course.start, course.bounds)
+        origin = course.exit.point if course.exit else None
+        return Stream(course, course.start.problem.source, origin, paused=paused)
+
+    def _drained(self, stream: Stream) -> Iterator[Stride]:
+        while stream.strides or stream.course:
+            if self._current is not stream:
+                if self._current:
+                    _cancel(self._current)
+                self._current = stream
+            self._collect()
+            self._dispatch(stream)
+            if stream.strides:
+                yield stream.strides.popleft()
+            elif stream.course:
+                self._budget.check()
+                wait([s.future for s in self._all() if s.future], PATIENCE, FIRST_COMPLETED)
+        if stream.error:
+            raise stream.error
+
+    def _dispatch(self, current: Stream) -> None:
+        needed = not (current.paused and current.strides) and len(current.strides) < AHEAD
+        if current.course and not current.future and needed:
+            self._submit(current)
+        # One leg more than there are workers, so that none waits for the writer.
+        room = self._width + 1 - sum(stream.future is not None for stream in self._all())
+        # After a loss the leg runs alone: if it kills again, it takes no other with it.
+        if current.losses or room <= 0 or self._waiting_bytes() > WAITING_BYTES:
+            return
+        for plan in self._plans:
+            if plan[0] not in self._streams:
+                self._streams[plan[0]] = self._opened(plan)
+            stream = self._streams[plan[0]]
+            idle = stream.course and not (stream.future or stream.paused or stream.losses > 1)
+            if idle and len(stream.strides) < AHEAD:
+                self._submit(stream)
+                if not (room := room - 1):
+                    return
+
+    def _waiting_bytes(self) -> int:
+        strides = (stride for stream in self._streams.values() for stride in stream.strides)
+        return sum(2 * state.x.nbytes for stride in strides for state in stride.states)
+
+    def _submit(self, stream: Stream) -> None:
+        assert stream.course is not None
+        if id(stream.model) not in self._models:
+            self._models[id(stream.model)] = shipped(stream.model)
+        stream.future = self._pool.submit(Leg.of(stream.course, self._models[id(stream.model)]))
+
+    def _collect(self) -> None:
+        for stream in self._all():
+            if stream.future is None or not stream.future.done():
+                continue
+            future, stream.future = stream.future, None
+            self._width = self._pool.width()
+            loss = "It was cancelled" if future.cancelled() else future.exception()
+            if loss is None:
+                self._take(stream, future.result())
+                continue
+            stream.losses += 1
+            if stream.losses == ATTEMPTS:
+                stream.course = None
+                stream.error = ConvergenceError(
+                    f"The workers lost this task {ATTEMPTS} times ({loss!r}). Check that they have "
+                    "enough memory and the same packages, or explore without an executor."
+                )
+
+    def _take(self, stream: Stream, traced: Traced) -> None:
+        assert stream.course is not None
+        strides = traced.strides(stream.model)
+        stream.strides.extend(strides)
+        stream.losses, stream.error = 0, traced.error
+        if traced.error or strides[-1].stop:
+            stream.course = None
+            return
+        stream.course = stream.course.after([s for stride in strides for s in stride.states])
+        if stream is not self._current:
+            stream.paused = bool(self._known(strides[-1].states[-1], stream.origin))
+
+
+def _cancel(stream: Stream) -> None:
+    if stream.future is not None:
+        stream.future.cancel()
+        stream.future = None
