@@ -11,7 +11,7 @@ REACTION_FRONT = {"u": "(1 + tanh(x/2))/2", "v": "(1 - tanh(x/2))/2"}
 PULSE_SEED = {"u": "abs(x) < 4.999"}
 
 
-def fitzhugh_nagumo_front(cells: int = 200, order: int = 2, eps: float = 0.1) -> PDE:
+def fitzhugh_nagumo_front(cells: int = 400, order: int = 2, eps: float = 0.1) -> PDE:
     return PDE(
         domains.interval(-10, 10, cells=cells),
         equations={

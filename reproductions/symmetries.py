@@ -87,7 +87,7 @@ def travelling_fronts():
     """Fronts."""
     drifts = []
     for eps in 0.1, 0.05, 0.025:
-        study = Study(fronts.fitzhugh_nagumo_front(round(20 / eps), eps=eps), max_step=0.3)
+        study = Study(fronts.fitzhugh_nagumo_front(round(80 / eps), eps=eps), max_step=0.3)
         branch = study.start("p4", fronts.STANDING_FRONT, {"p4": 0.8}).run(to=1.1)
         drifts.append(branch.special()[0].parameters["p4"])
     limit = (drifts[0] - 6 * drifts[1] + 8 * drifts[2]) / 3

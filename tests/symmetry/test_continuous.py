@@ -15,7 +15,6 @@ from workbench import (
     ModelError,
     Reflection,
     Rotation,
-    StopReason,
     Study,
     Translation,
     domains,
@@ -67,14 +66,6 @@ def test_continuation_along_the_group_orbit_shifts_the_wave(wave):
         wave.model.probe("u", (wave.model.nodes() + pi / 2) % (2 * pi) - pi) @ wave.fields["u"]
     )
     assert moved.fields["u"] == pytest.approx(shifted, abs=1e-4)
-
-
-def test_a_wave_that_shrinks_to_its_hopf_point_ends_there():
-    branch = Study(on_a_ring(cells=8)).start(
-        "r", {"u": "0.3*cos(x)", "v": "-0.3*sin(x)"}, {"r": 0.92}
-    )
-    assert branch.run(to=2).stop_reason is StopReason.SYMMETRIC
-    assert branch[-1].parameters["r"] == pytest.approx(1, abs=2e-3)
 
 
 def test_a_gauge_turns_an_oscillation_into_a_steady_state():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def _along(state: State, known: State) -> bool:
 
 
 def terminus(ledger: Ledger, state: State, reason: StopReason) -> int | None:
-    """The Hopf point or period doubling in which an orbit branch ends, if it is known."""
+    """The known point, if any, in which a branch ends for this reason."""
     problem = state.problem
     if reason is StopReason.END_OF_CURVE and state.special is not None:
         for index in list(ledger.specials.get(state.special.kind, [])):
@@ -84,6 +85,13 @@ def terminus(ledger: Ledger, state: State, reason: StopReason) -> int | None:
                 and other_point
                 and problem.distance(state.x, known.problem, known.x) < SAME_POINT
             ):
+                return index
+    if reason is StopReason.SYMMETRIC:
+        for index in chain(
+            *(_candidates(ledger, state, k, LAST_ORBIT / 5) for k in ("hopf", "branch"))
+        ):
+            known = ledger.state(index)
+            if 0 < problem.distance(state.x, known.problem, known.x) < LAST_ORBIT:
                 return index
     if not isinstance(problem, OrbitProblem):
         return None
@@ -103,7 +111,9 @@ def terminus(ledger: Ledger, state: State, reason: StopReason) -> int | None:
             apart = shape.distance(shorter, halved, weights, problem.model.autonomous)
         else:
             period = 2 * np.pi / (known.special.frequency or np.inf)
-            apart = float(np.sqrt((orbit.mean - other.unknowns(known.x)[0]) ** 2 @ weights))
+            apart = float(
+                np.sqrt((orbit.mean - other.unknowns(known.x)[0, : len(weights)]) ** 2 @ weights)
+            )
         others = problem.parameter_distance(np.append(state.x[:-1], known.x[-1]), other, known.x)
         if max(apart, abs(period / orbit.period - 1)) < LAST_ORBIT and others < 1e-9:
             return index

@@ -38,7 +38,10 @@ class Point(Handle, InMotion):
     _record: PointRecord
 
     def __repr__(self) -> str:
-        facts = [f"{name} = {self.parameters[name]:.9g}" for name in self.branch.free[::-1]]
+        values, branch = self.parameters, self._ledger.branches[self._record.branch]
+        if abs(values[branch.free[-1]]) < 1e-11 * branch.reach:  # beyond the accuracy of location
+            values[branch.free[-1]] = 0.0
+        facts = [f"{name} = {values[name]:.9g}" for name in branch.free[::-1]]
         facts += [f"period {self.period:.8g}"] if self.period else []
         facts += [f"frequency {self.frequency:.8g}"] if self.frequency and not self.period else []
         facts += [f"multiplicity {self.multiplicity}"] if self.multiplicity > 1 else []

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from workbench.continuation.marks import Mark
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
-from workbench.continuation.trace import Stride, reversed_state, trace
+from workbench.continuation.trace import USER, Stride, reversed_state, trace
 from workbench.study import joining
 from workbench.study.activity import Activity, Stopped
 from workbench.study.archive import Entry
@@ -120,6 +121,7 @@ class Run:
         goal = self.goal
         if self.branch.closed:
             return StopReason.CLOSED
+        self._catch_up()
         start = self._end_state(side)
         value, slope = start.x[-1], start.tangent[-1]
         if value == goal.to:
@@ -140,6 +142,29 @@ class Run:
             if stop := self._record(stride, side) or self._runaway(start, stride.states[-1]):
                 return stop
         return StopReason.STEPS
+
+    def _catch_up(self) -> None:
+        """Go back for a value that lies between a bifurcation and the first point after it."""
+        branch, goal = self.branch, self.goal
+        if not self.attached or len(branch.ahead) > 1 or branch.parent is None or goal.steps == 0:
+            return
+        parent = self.ledger.points[branch.parent].values.get(self.parameter, self.origin)
+        low, high = sorted((parent, self.origin))
+        wanted = [
+            v for v in (goal.to, *goal.at, *(goal.bounds or ())) if v is not None and low < v < high
+        ]
+        # Values within the accuracy of the parent are the parent's own.
+        wanted = [value for value in wanted if abs(value - parent) > 1e-3 * (high - low)]
+        if not wanted:
+            return
+        value = min(wanted, key=lambda value: abs(value - parent))
+        back = trace(
+            reversed_state(self._end_state(1)), branch.settings, [Mark(value, StopReason.TARGET)]
+        )
+        *_, last = islice(back, 40)
+        if last.stop is StopReason.TARGET:
+            state = reversed_state(last.states[-1])
+            self._record(Stride([replace(state, special=USER) if value in goal.at else state]), 1)
 
     def _runaway(self, start: State, state: State) -> StopReason | None:
         first, last = start.problem, state.problem
