@@ -139,8 +139,8 @@ class ContinuationPanel(Panel):
         if bounds is None or branch is None:
             raise ModelError("Explore needs a range. Type its two ends.")
 
-        def done(found: object) -> None:
-            self.session.message = "plain", str(found)
+        def done(found: Any) -> None:
+            self.session.message = "warning" if found.unfollowed else "plain", str(found)
 
         self.session.compute(
             "exploring", lambda: self.study.explore(bounds, depth, parameter=branch.parameter), done
