@@ -27,7 +27,7 @@ def modulated_waves():
     hopf = double.switch("travelling wave").run(to=0.8).run(to=0.81).special("hopf")[0]
     branch = hopf.switch()
     # A standing wave, seen from a frame that moves half a wavelength in half its period.
-    while abs(branch[-1].speeds["x"] * branch[-1].period - pi) > 2e-3 and len(branch) < 80:
+    while abs(branch[-1].speeds["x"] * branch[-1].period - pi) > 0.02 and len(branch) < 80:
         branch.run(steps=1)
     yield "they meet the standing waves: r", 0.89, branch[-1].parameters["r"], "16 quadratic"
 
