@@ -54,7 +54,9 @@ class Disguise:
         guess = {f"x{i}": x for i, x in enumerate(self.inverse @ (np.array(y) - shift))}
         for name, array in {"A": self.matrix, "B": self.inverse, **self.numbers}.items():
             values |= {name + "".join(map(str, i)): v for i, v in np.ndenumerate(array)}
-        return Study(_model(self.form, self.implicit)).start("p", guess=guess, parameters=values)
+        branch = Study(_model(self.form, self.implicit)).start("p", guess=guess, parameters=values)
+        # Long steps are quicker, and make it easier to miss a point.
+        return branch.configure(first_step=0.04, max_step=0.2)
 
     def scale(self, real, imaginary=None):
         """y_real, or y_real + i y_imaginary, over the amplitude of the mode of unit length."""

@@ -84,8 +84,9 @@ def test_a_double_zero_with_algebraic_equations(kinds, stability):
     assert hopfs.stop_reason is StopReason.END_OF_CURVE
     assert hopfs[-1].parameters == approx({"p": 0, "s": 0}, abs=1e-8)
     assert hopfs[-1].coefficients == approx({"quadratic": 1, "mixed": -3})
-    folds = hopfs[-1].switch().run(to=0.1, stability=True)
-    again = folds[-1].start("p")[0].follow("s").run(to=-0.1, stability=stability)
+    folds = hopfs[-1].switch().run(to=0.1, max_step=0.2)
+    rest = Study(model).start("p", {"u": -0.07}, {"p": 0.002, "s": 0.1}).run(to=1, steps=12)
+    again = rest.special("fold")[0].follow("s").run(to=-0.1, stability=stability, max_step=0.2)
     assert kinds(hopfs) == kinds(folds) == kinds(again) == ["bogdanov_takens"]
     assert again.special()[0].parameters == approx({"p": 0, "s": 0}, abs=1e-8)
 

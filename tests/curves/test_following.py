@@ -40,7 +40,7 @@ def test_the_reactors_hopf_points_have_no_trace(hopfs):
     assert list(hopfs.table.frequency) == [point.frequency for point in hopfs]
 
 
-def test_the_reactors_cusps_lie_where_uppal_ray_and_poore_put_them(reactor):
+def test_the_reactors_cusps_obey_their_closed_form(reactor):
     cusp = reactor.special("fold")[0].follow("B").run(bounds=(6, 7.1)).special("cusp")[0]
     table = cusp.follow("beta").run(to=0.9).table
     assert table.B.to_numpy() == approx(4 * (1 + table.beta))

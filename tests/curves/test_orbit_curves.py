@@ -104,7 +104,9 @@ def test_a_curve_of_folds_ends_where_its_orbits_vanish():
     [
         ("p + s*(q - 1) - (q - 1)**3", 0.0, 0.03, 1.0, "cusp"),
         ("s - p**2 - (q - 1)**2", 0.08, 0.01, 1.03, "isola"),
-        ("s + p**2 - (q - 1)**2", 0.11, -0.01, 1.022, "transcritical"),
+        pytest.param(
+            "s + p**2 - (q - 1)**2", 0.11, -0.01, 1.022, "transcritical", marks=pytest.mark.long
+        ),
     ],
 )
 def test_singular_points_on_folds_of_orbits(kinds, growth, p, s, radius, kind):
@@ -140,7 +142,7 @@ def test_period_doublings(kinds, cells):
 @pytest.mark.parametrize("cells", [None, 7], ids=["ODE", "PDE"])
 def test_torus_points(kinds, cells):
     plane = {"a": "(p - s**2 + u)*a - s*b", "b": "(p - s**2 + u)*b + s*a"}
-    orbits = on_circle(plane, cells=cells, p=0.03, s=0.2).run(to=0.05, max_step=0.4)
+    orbits = on_circle(plane, cells=cells, p=0.03, s=0.2).run(to=0.05, first_step=0.3, max_step=0.4)
     curve = orbits.special("torus")[0].follow("s").run(to=0.3)
     table = curve.table
     assert table.p.to_numpy() == approx(table.s**2, abs=1e-6)

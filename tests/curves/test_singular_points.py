@@ -11,6 +11,8 @@ from workbench import StopReason
 seeds = given(seed=st.integers(0, 10**6))
 few = settings(max_examples=2, phases=[Phase.generate])  # shrinking a seed makes nothing simpler
 masses = pytest.mark.parametrize("implicit", [False, True], ids=["explicit", "mass matrix"])
+# The explicit equations are long, so only some are compiled on every run.
+mass = pytest.mark.parametrize("implicit", [True, pytest.param(False, marks=pytest.mark.long)])
 SPAN = (-0.4, 0.5)
 
 
@@ -98,16 +100,16 @@ def test_bautin(disguise, kinds, implicit, seed):
         assert point.coefficients["cubic"] == approx(s * system.scale(0, 1) ** 2)
 
 
-@masses
+@mass
 @few
 @seeds
 def test_zero_hopf_is_found_from_both_curves(disguise, kinds, implicit, seed):
     form = ("p + y0**2 - 2*(y1**2 + y2**2)", *rotating("s + y0/2 + y0**2", "1.3 + y0/4", 1))
     system = disguise(form, seed, implicit)
-    branch = system.start([-0.4, 0, 0], p=-0.16, s=0.04).run(steps=25, bounds=(-0.16, 1))
+    branch = system.start([-0.3, 0, 0], p=-0.09, s=0.04).run(steps=25, bounds=(-0.09, 1))
     folds = branch.special("fold")[0].follow("s").run(bounds=(-0.05, 0.05))
     hopfs = folds.special()[0].switch().run(bounds=(-0.05, 0.05))
-    again = hopfs[0].start("p")[0].follow("s").run(bounds=(-0.05, 0.05))
+    again = branch.special("hopf")[-1].follow("s").run(bounds=(-0.05, 0.05))
     assert kinds(folds) == ["zero_hopf"]
     real, wave = system.scale(0), system.scale(1, 2)
     expected = {
@@ -123,7 +125,7 @@ def test_zero_hopf_is_found_from_both_curves(disguise, kinds, implicit, seed):
         assert point.coefficients == approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("implicit", [True, pytest.param(False, marks=pytest.mark.long)])
+@mass
 @few
 @seeds
 def test_double_hopf(disguise, kinds, implicit, seed):
@@ -162,7 +164,7 @@ def test_the_fold_curve_turns_at_isola_and_transcritical_points(disguise, kinds,
     assert c["quadratic"] * c["unfolding"] == approx(-1)
 
 
-@masses
+@mass
 @few
 @seeds
 def test_quartic(disguise, kinds, implicit, seed):

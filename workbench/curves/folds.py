@@ -14,10 +14,11 @@ from workbench.continuation.problem import Special
 from workbench.curves.cascade import Cascade, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import ZeroCurve
-from workbench.curves.surveys import NEIGHBOUR, Sum, Survey
+from workbench.curves.surveys import NEIGHBOUR, TINY, Sum, Survey
 from workbench.space.slices import Variation
 
-BESIDE = 10.0  # in distances between the neighbours: a multiple zero is located no better
+BLURRED = 0.03  # at a quartic point f_aa has a triple zero, which errors may move this far
+FLAT = 100.0  # beside such a point, the cubic coefficient is below this times quintic · a²
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +52,18 @@ class FoldCurve(ZeroCurve):
         mode = Mode.of(site.at, 0.0, x[self.block(0)])
         form = NormalForm(site.at, [mode], site.factor)
         # Where f_λ and f_α vanish together, the folds run into a curve of branch points.
-        if test == "cusp":
-            if np.linalg.norm(behind + ahead) < 2 * BESIDE * np.linalg.norm(ahead - behind):
-                return None
-        elif np.linalg.norm(behind + ahead) > 0.1 * np.linalg.norm(ahead - behind):
+        apart = (
+            NEIGHBOUR * np.linalg.norm(behind + ahead) / (np.linalg.norm(ahead - behind) or TINY)
+        )
+        if test == "isola" and apart > 0.1 * NEIGHBOUR:
             return self._isola(x, mode, form)
-        else:
-            reach = BESIDE * NEIGHBOUR / np.sqrt(mode.right**2 @ self.space_weights)
+        if apart < BLURRED:
+            size = max(apart, NEIGHBOUR) / np.sqrt(mode.right**2 @ self.space_weights)
             quintic = form.coefficient(0, 5).real
-            if abs(form.coefficient(0, 3)) < abs(quintic) * reach**2:
+            quartic = abs(form.coefficient(0, 3)) < FLAT * abs(quintic) * size**2
+            if test == "cusp" and (quartic or apart < NEIGHBOUR):
+                return None  # the other test reports that point, and locates it better
+            if quartic:
                 return Special("quartic", details={"quintic": quintic})
         return Special("cusp", details={"cubic": form.coefficient(0, 3).real})
 
