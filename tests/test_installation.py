@@ -41,8 +41,6 @@ files = {n: m.__file__ for n, m in sys.modules.items() if n.split(".")[0] == "wo
 print(json.dumps({"files": files, "period": cycles[-1].period, "largest": abs(multipliers[0])}))
 """
 
-pytestmark = pytest.mark.xdist_group("installation")
-
 
 def python(*arguments, cwd, **variables):
     done = subprocess.run(

@@ -10,7 +10,7 @@ from workbench.models.spirals import spirals
 from workbench.models.stirred_reactor import stirred_reactor
 
 from workbench import Study
-from workbench.plots.flow import plot_flow
+from workbench.plots import plot_flow
 
 
 def oscillations(diagram, wave):
