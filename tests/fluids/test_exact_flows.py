@@ -1,4 +1,5 @@
 from math import pi, sqrt
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,6 +113,15 @@ def test_a_swirl_turns_rigidly_inside_a_wall_that_slips():
     boundary = {"left": Velocity(0, 0, "spin"), "right": Slip()}
     point = steady(navier_stokes(domain, 1, {"spin": 2}, boundary, axisymmetric=True))
     assert_exact(point, {"w": lambda r, z: 2 * r, "u": lambda r, z: 0})
+
+
+def test_a_vortex_passes_through_a_curved_mesh_from_gmsh():
+    domain = domains.read(Path(__file__).parents[1] / "space" / "meshes" / "annulus-quadratic.msh")
+    exact = {"u": "-y/s", "v": "x/s", "p": "-0.5/s"}
+    options = {"where": {"s": "x**2 + y**2"}, "observables": distances(exact)}
+    boundary = dict.fromkeys(("inner", "outer", "bottom", "left"), Velocity("-y/s", "x/s"))
+    coarse = navier_stokes(domain, "nu", {"nu": 0.1}, boundary, **options)
+    assert (np.log2(errors(coarse) / errors(coarse.refined())) > [2.7, 1.8]).all()
 
 
 def test_a_shear_flow_in_three_dimensions_is_exact():

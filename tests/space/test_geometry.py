@@ -15,6 +15,7 @@ ARGUMENTS = {
     "observables": {"total": "integral(c**2)", "peak": "max(c + x)"},
 }
 SQUARE = domains.rectangle((1, 2), (0, 1), 3)
+RING = domains.rectangle((0, 1), (0, 1), 3, periodic="x")
 SHAPE = {"x": "x + a*y", "y": "y*(1 + a*x**2)"}
 
 
@@ -96,6 +97,7 @@ def test_the_area_round_a_hole_converges_at_fourth_order():
         (lambda: domains.perforated([-2, 0, 2], [-2, 0, 2], [0.5, 1]), "inner grid lines in x"),
         (lambda: domains.named(SQUARE, {"lid": "y > 2"}), "'lid' is empty"),
         (lambda: PDE(SQUARE, {"c": "0"}, shape={"x": "x + c"}), "coordinates and parameters only"),
+        (lambda: PDE(RING, {"c": "0"}, shape={"y": "y*(1 + x)"}), "two ends differently"),
         (lambda: PDE(SQUARE, {"c": "dot(normal, [1, 0])"}), "only in the text of a Flux"),
         (lambda: PDE(SQUARE, {"c": "laplace(d)", "d": "c"}, discontinuous="d"), "no gradient"),
     ],

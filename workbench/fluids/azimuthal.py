@@ -53,15 +53,15 @@ def azimuthal_mode(point: Point, m: int, index: int = 0) -> dict[str, Array]:
 
 
 def azimuthal_crossings(branch: Branch, m: int) -> pd.DataFrame:
-    """Where along a steady branch a disturbance exp(λt + imθ) starts or ceases to grow.
+    """Where a disturbance exp(λt + imθ) starts or ceases to grow, along steady states.
 
-    A row has the parameter, the `frequency` Im λ, the number of `unstable` modes beyond the
-    crossing, and the point `after` which it lies. A mode that crosses and returns between two
-    points of the branch is not seen.
+    These may form a curve of folds, branch points or Hopf points. A row has the free parameters,
+    the `frequency` Im λ, the number of `unstable` modes beyond the crossing, and the point `after`
+    which it lies. A mode that crosses and returns between two points of the branch is not seen.
     """
-    if not isinstance(branch, Branch) or branch.kind != "steady":
+    if not isinstance(branch, Branch):
         raise ModelError(
-            f"Azimuthal crossings are sought along a steady branch, not {branch!r:.60}."
+            f"Azimuthal crossings are sought along a branch, not {branch!r:.60}."
         )
     points, rows = list(branch), []
     modes = _Modes.of(points[0], m)
@@ -69,25 +69,27 @@ def azimuthal_crossings(branch: Branch, m: int) -> pd.DataFrame:
     for (a, b), ends in zip(pairwise(points), pairwise(spectra), strict=True):
         before, after = (int(np.count_nonzero(values.real > 0)) for values in ends)
         for rank in range(before, after) or range(before - 1, after - 1, -1):
-            value, eigenvalue = _crossing(modes, a, b, rank)
-            rows.append((value, eigenvalue.imag, rank + (after > before), a.id))
-    return pd.DataFrame(rows, columns=[branch.parameter, "frequency", "unstable", "after"])
+            p, eigenvalue = _crossing(modes, a, b, rank)
+            free = [p[name] for name in branch.free]
+            rows.append((*free, eigenvalue.imag, rank + (after > before), a.id))
+    return pd.DataFrame(rows, columns=[*branch.free, "frequency", "unstable", "after"])
 
 
 def _state(point: Point) -> tuple[dict[str, Array], Parameters]:
     return point.fields, point.parameters
 
 
-def _crossing(modes: "_Modes", a: Point, b: Point, rank: int) -> tuple[float, complex]:
+def _crossing(modes: "_Modes", a: Point, b: Point, rank: int) -> tuple[Parameters, complex]:
     """Where the eigenvalue of that rank is imaginary, between two neighbours on a branch."""
-    (problem, start), (_, end) = a._solution, b._solution
-    found: dict[float, tuple[float, complex]] = {}
+    (problem, start), (other, end) = a._solution, b._solution
+    end = problem.transfer(other, end)
+    found: dict[float, tuple[Parameters, complex]] = {}
 
     def growth(share: float) -> float:
         x = _between(problem, start, end, share, a.branch.settings.tolerance)
         fields = {name: f[0] for name, f in problem.model.fields(problem.slices(x)).items()}
-        p = {**a.parameters, a.branch.parameter: float(x[-1])}
-        found[share] = float(x[-1]), modes.spectrum(fields, p, rank + 1)[0][rank]
+        p = problem.parameters(x)
+        found[share] = p, modes.spectrum(fields, p, rank + 1)[0][rank]
         return found[share][1].real
 
     return found[brentq(growth, 0.0, 1.0, xtol=_LOCATED)]
@@ -126,7 +128,7 @@ class _Modes:
     def of(cls, point: Point, m: Any) -> "_Modes":
         if not isinstance(point, Point) or point.period is not None:
             raise ModelError(f"Azimuthal modes belong to a steady state, not to {point!r:.60}.")
-        if any(abs(speed) > COINCIDENT for speed in getattr(point, "speeds", {}).values()):
+        if any(abs(speed) > COINCIDENT for speed in point.speeds.values()):
             raise ModelError("This flow travels along the axis. Azimuthal modes need one at rest.")
         number = real_number(m, "the wave number m", "a whole number")
         if not number.is_integer() or number == 0:

@@ -8,7 +8,9 @@ from scipy import sparse
 from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.linear.pseudospectra import resolvent_norms
+from workbench.space.mesh import COINCIDENT
 from workbench.space.pde import PDE
+from workbench.space.slices import Slices
 from workbench.study.point import Point
 
 
@@ -20,15 +22,15 @@ def resolvent_norm(point: Point, z: Any) -> Array:
     """
     if not isinstance(point, Point) or point.period is not None:
         raise ModelError(f"A resolvent belongs to a steady state, not to {point!r:.60}.")
+    if any(abs(speed) > COINCIDENT for speed in point.speeds.values()):
+        raise ModelError("This solution travels or turns. A resolvent needs one that is at rest.")
     points = np.asarray(z)
     if points.dtype.kind not in "iufc" or not np.isfinite(points).all():
         raise ModelError(f"z must hold finite complex numbers, not {z!r:.60}.")
     problem, x = point._solution
-    model, at = problem.model, problem.slices(x)
+    model = point.model
+    at = Slices(problem.slices(x).u[:, : model.size], point.parameters)
     jacobian, mass = model.jacobians(at)[0], model.masses(at)[0]
     moving = sparse.diags_array(1.0 * (abs(mass).sum(axis=0) > 0))
-    gram = sparse.diags_array(model.weights)
-    if isinstance(point.model, PDE):
-        gram = sparse.csr_array(point.model.gram(point.parameters))
-        gram.resize(mass.shape)
+    gram = model.gram(at.parameters) if isinstance(model, PDE) else sparse.diags_array(model.weights)
     return resolvent_norms(jacobian, mass, sparse.csr_array(moving @ gram @ moving), points)

@@ -122,7 +122,7 @@ def _frame(ax: Axes | None, model: PDE, xlim: tuple[float, float] | None) -> Axe
     ax.set(xlabel=labels[0], ylabel=labels[1])
     if fresh:
         inches = min(7.5, 3.6 / ratio)
-        ax.figure.set_size_inches(inches + 1.7, inches * ratio + 0.9)  # type: ignore[union-attr]
+        ax.figure.set_size_inches(inches + 2.2, inches * ratio + 0.9)  # type: ignore[union-attr]
     ends = domain.shape.vertices[domain.shape.facets[domain.boundary[:, 1]]]
     along = ends[:, :1] + np.linspace(0, 1, 5)[:, None] * np.diff(ends, axis=1)
     edges = domain.mapping(along, domain.boundary[:, 0])[0]

@@ -28,7 +28,7 @@ from workbench.equations.symbols import (
 from workbench.equations.system import System, named
 from workbench.equations.text import Text, suggestion
 from workbench.errors import ModelError
-from workbench.space.mesh import Domain
+from workbench.space.mesh import COINCIDENT, Domain
 
 
 class Geometry:
@@ -100,6 +100,20 @@ class Geometry:
         """The mesh with its nodes at their positions."""
         curved = self.positions(mesh.mapping(mesh.shape.nodes(2)[None])[0], p)
         return replace(mesh, points=self.positions(mesh.points, p), curved=curved, radius=None)
+
+    def check_periodic(self, mesh: Domain, p: Array) -> None:
+        """Ends that are glued must stay translates of each other."""
+        if not (self.texts and mesh.periodic):
+            return
+        originals, true = mesh.originals(mesh.points), self.positions(mesh.points, p)
+        before, after = mesh.points - mesh.points[originals], true - true[originals]
+        before = np.rint(before / np.ptp(mesh.points, axis=0))
+        mismatch = before @ np.linalg.lstsq(before, after, rcond=None)[0] - after
+        if np.abs(mismatch).max() > 100 * COINCIDENT * np.ptp(true, axis=0).max():
+            raise ModelError(
+                f"The mesh is periodic in {mesh.periodic}, but `shape` deforms its two ends "
+                "differently. Make the deformation periodic too."
+            )
 
     def fault(self, points: Array, p: Array) -> str | None:
         """What is wrong with the domain at any of these inner points (count, dimension)."""

@@ -158,6 +158,7 @@ class PDE(SymbolicModel):
         if fault := self._fault(p):
             values = "".join(f" {name} = {value:g}," for name, value in p.items())
             raise ModelError(f"With{values} {fault}. Change the mesh, `shape` or the values.")
+        self._geometry.check_periodic(self.domain, self._parameter_values(p))
 
     def mathml(self) -> list[str]:
         formulas = super().mathml()

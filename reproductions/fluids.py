@@ -1,0 +1,125 @@
+"""Published values for flows, on meshes fine enough to meet them.
+
+Each case yields rows (quantity, reference, computed, mesh).
+"""
+
+from collections.abc import Iterator
+from math import log2, pi, sqrt
+
+from workbench import PDE, Point, Study, domains
+from workbench.fluids import Velocity, navier_stokes
+from workbench.models.convection import double_diffusive, marangoni, rayleigh_benard
+from workbench.models.cylinder import cylinder_in_channel
+from workbench.models.expansion import smooth_expansion, sudden_expansion
+from workbench.models.taylor_couette import taylor_couette
+
+Rows = Iterator[tuple[str, float, float, str]]
+
+
+def _mesh(model: PDE) -> str:
+    return f"{len(model.domain.cells):,} cells, {model.size:,} unknowns"
+
+
+def _onset(model: PDE, parameter: str, low: float, high: float) -> Point:
+    """The one special point between two values."""
+    study = Study(model, first_step=1, max_step=1, eigenvalues=1)
+    branch = study.start(parameter, parameters={parameter: low}).run(to=high, progress=False)
+    (point,) = branch.special()
+    return point
+
+
+def kovasznay_flow() -> Rows:
+    """Orders of convergence on Kovasznay's exact solution"""
+    decay = 20 - sqrt(400 + 4 * pi**2)
+    u, v = f"1 - exp({decay}*x)*cos(2*pi*y)", f"{decay}/(2*pi)*exp({decay}*x)*sin(2*pi*y)"
+    p = f"-exp(2*{decay}*x)/2"
+    errors = {
+        "velocity": f"sqrt(mean((u - ({u}))**2 + (v - ({v}))**2))",
+        "pressure": f"sqrt(mean((p - ({p}) + mean({p}))**2))",
+    }
+    for elements in ("taylor-hood", "q2-p1"):
+        domain = domains.rectangle((-0.5, 1), (-0.5, 0.5), 16)
+        model = navier_stokes(
+            domain, "1/Re", {"Re": 40}, Velocity(u, v), elements=elements, observables=errors
+        )
+        coarse, fine = (
+            Study(each, stability=False).start("Re", {"u": u, "v": v}).table
+            for each in (model, model.refined())
+        )
+        for name, order in (("velocity", 3), ("pressure", 2)):
+            found = log2(coarse[name][0] / fine[name][0])
+            yield f"order of the {name}, {elements}", order, found, "16² and 32² cells"
+
+
+def convection_onsets() -> Rows:
+    """Onsets of Rayleigh–Bénard, Marangoni and double-diffusive convection"""
+    sides, plates = ["left", "right"], ["bottom", "top"]
+    for title, model, name, reference in (
+        ("rigid layer", rayleigh_benard(sides, 16, pi / 3.11632), "Ra", 1707.76178),
+        ("stress-free layer", rayleigh_benard(sides + plates, 16, sqrt(2)), "Ra", 657.511),
+        ("square, one roll", rayleigh_benard(cells=20), "Ra", 2585.01869),
+        ("square, two rolls", rayleigh_benard(cells=20), "Ra", 6742.302),
+        ("Marangoni layer", marangoni(16, pi / 1.9929), "Ma", 79.6067),
+    ):
+        point = _onset(model, name, 0.93 * reference, 1.05 * reference)
+        yield f"{name}, {title}", reference, point.parameters[name], _mesh(model)
+    model = double_diffusive(12)
+    Pr, tau, Rs = (model.parameters[name] for name in ("Pr", "tau", "Rs"))
+    Ra = (Pr + tau) / (Pr + 1) * Rs + (1 + tau) * (1 + tau / Pr) * 27 * pi**4 / 4
+    frequency = sqrt(Pr * (1 - tau) / (Pr + 1) * Rs / 3 - (1.5 * pi**2 * tau) ** 2)
+    point = _onset(model, "Ra", 1800, 2000)
+    yield "Ra, double-diffusive Hopf point", Ra, point.parameters["Ra"], _mesh(model)
+    yield "its frequency", frequency, point.frequency, _mesh(model)
+
+
+def taylor_vortices() -> Rows:
+    """Onset of Taylor vortices between periodic cylinders"""
+    for eta, k, reference in ((0.5, 3.1625, 68.186), (0.6, 3.1483, 71.716), (0.8, 3.1326, 94.734)):
+        model = taylor_couette("periodic", (12, 24), eta, 2 * pi / k)
+        point = _onset(model, "Re", 0.95 * reference, 1.03 * reference)
+        yield f"Re at radius ratio {eta}", reference, point.parameters["Re"], _mesh(model)
+
+
+def four_and_six_cells() -> Rows:
+    """Exchange of four and six cells between fixed ends (Cliffe, Spence and Tavener 2000)"""
+    model = taylor_couette(cells=(8, 32), Gamma=4)
+    branch = Study(model, max_step=0.3, eigenvalues=2).start("Re")
+    branch = branch.run(to=300, stability=False, progress=False)[-1].start("Gamma")
+    branch = branch.run(to=6, progress=False)[-1].start("Re")
+    while not branch.special("fold") and len(branch) < 50:
+        branch.run(to=60, steps=2, progress=False)
+    folds = branch.special("fold")[0].follow("Gamma").run(to=5.2, progress=False)
+    (cusp,), (transcritical,) = folds.special("cusp"), folds.special("transcritical")
+    (handover,) = (
+        point
+        for point in folds.special("double_singular")
+        if point.parameters["Re"] < transcritical.parameters["Re"]
+    )
+    found = ", ".join(
+        f"{name} at Γ = {point.parameters['Gamma']:.3f}, Re = {point.parameters['Re']:.1f}"
+        for name, point in (("hysteresis", cusp), ("transcritical", transcritical))
+    )
+    quantity = "Γ below which six cells break symmetry (read off as about 5.35)"
+    yield quantity, 5.35, handover.parameters["Gamma"], f"{_mesh(model)}; {found}"
+
+
+def channel_expansions() -> Rows:
+    """Pitchforks in a sudden and in a smooth 1:3 expansion"""
+    model = sudden_expansion(4)
+    yield "Re, sudden", 53.9, _onset(model, "Re", 52, 56).parameters["Re"], _mesh(model)
+    models = [smooth_expansion(resolution) for resolution in (2, 4, 8)]
+    a, b, c = (_onset(each, "Re", 68, 71).parameters["Re"] for each in models)
+    yield "order of Re, smooth", 4, log2(abs((b - a) / (c - b))), f"up to {_mesh(models[-1])}"
+
+
+def cylinder_wake() -> Rows:
+    """Hopf points of the cylinder in a channel (Sahin and Owens 2004)"""
+    for blockage, Re, strouhal in ((0.2, 69.4, None), (0.3, 94.40, 0.2093), (0.5, 124.09, 0.3393)):
+        model = cylinder_in_channel(3, blockage)
+        point = _onset(model, "Re", 0.97 * Re, 1.02 * Re)
+        yield f"Re at blockage {blockage}", Re, point.parameters["Re"], _mesh(model)
+        if strouhal:
+            yield "its Strouhal number", strouhal, point.frequency / (2 * pi), _mesh(model)
+
+
+CASES = [kovasznay_flow, convection_onsets, taylor_vortices, four_and_six_cells, channel_expansions, cylinder_wake]
