@@ -77,17 +77,20 @@ def test_the_fold_of_ginzburg_landau_orbits_lies_on_the_parabola(kinds):
 
 @pytest.mark.long
 def test_the_fold_of_ginzburg_landau_orbits_is_followed_in_two_dimensions(kinds):
-    rest = Study(ginzburg_landau(2, cells=16)).start("r", parameters={"r": 1.2}).run(to=1.4)
-    hopf = rest.special("hopf")[0]
-    onset = hopf.parameters["r"]
-    fold = hopf.switch().run(to=onset).special("fold")[0]
-    curve = fold.follow("c3").run(to=-0.5)
+    def first_fold(c3):
+        rest = Study(model).start("r", parameters={"r": 1.2, "c3": c3}).run(to=1.4, max_step=0.3)
+        orbits = rest.special("hopf")[0].switch()
+        while not orbits.special():
+            orbits.step()
+        return orbits.parent.parameters["r"], orbits.special("fold")[0]
+
+    model = ginzburg_landau(2, cells=12)
+    curve = first_fold(-1)[1].follow("c3").run(to=-0.85)
     assert kinds(curve) == []
     # Against a branch in r at the new value, and against the one-mode estimate (9/16)²/(25/64).
-    there = Study(rest.model).start("r", parameters={"r": 1.2, "c3": -0.5}).run(to=1.4)
-    again = there.special("hopf")[0].switch().run(to=onset + 0.01).special("fold")[0]
-    assert curve[-1].parameters["r"] == approx(again.parameters["r"], abs=1e-7)
-    assert onset - curve[-1].parameters["r"] == approx(0.81 * 0.25 / 4, rel=0.03)
+    onset, fold = first_fold(-0.85)
+    assert curve[-1].parameters["r"] == approx(fold.parameters["r"], abs=1e-7)
+    assert onset - curve[-1].parameters["r"] == approx(0.81 * 0.85**2 / 4, rel=0.03)
 
 
 def test_a_curve_of_folds_ends_where_its_orbits_vanish():
