@@ -1,6 +1,6 @@
 """A study: a model, and the graph of all that was found of it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
@@ -18,6 +18,7 @@ from workbench.study import arguments, coexistence, graph, opening, simulation, 
 from workbench.study.activity import Activity, Progress
 from workbench.study.branch import Branch
 from workbench.study.exploration import calls, sweeping
+from workbench.study.exploration.deflating import Deflation
 from workbench.study.exploration.result import Exploration
 from workbench.study.handle import Labelled
 from workbench.study.ledger import Ledger, change
@@ -281,6 +282,30 @@ class Study(Labelled):
         options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
         with self._activity.doing("sweeping"):
             return sweeping.sweep(self, parameter, over, guess, parameters, options)
+
+    def deflate(
+        self,
+        parameter: str,
+        value: float | None = None,
+        guess: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        count: int = 10,
+    ) -> list[Branch]:
+        """Search for steady states at that value that no branch has, and start a branch at each.
+
+        Args:
+            value: By default, the model's.
+            guess: One or several to search from, beside the solutions that are known.
+            parameters: The values of the others; by default, those of the study's branches.
+            count: The most to find.
+        """
+        name = arguments.parameter_name(self.model, parameter)
+        given = arguments.overrides(self.model, parameters)
+        given |= {} if value is None else {name: real_number(value, "value")}
+        given.setdefault(name, self.model.parameters[name])
+        with self._activity.doing("deflating"):
+            return Deflation(self, name, given).run(guess, arguments.count(count, "count", 1))
 
     def coexisting(
         self, parameter: str, value: float, parameters: Mapping[str, float] | None = None

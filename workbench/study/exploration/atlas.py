@@ -7,7 +7,7 @@ merely run close together stay apart.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from math import isclose
 
 import numpy as np
@@ -21,7 +21,7 @@ from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.solution import SolutionProblem
 from workbench.linear.factor import SingularMatrix
-from workbench.study import joining
+from workbench.study.exploration import shifts
 from workbench.study.exploration.courses import Bounds
 from workbench.study.exploration.images import Image, images
 from workbench.study.ledger import Ledger
@@ -29,6 +29,8 @@ from workbench.study.records import BranchRecord
 
 STRAY = 0.1  # of a step: how far a branch may lie from the cubic through the step's ends
 ROUNDING = 1e-9  # of the range: parameters that differ by less are equal
+LEVER = 0.1  # the length over which two tangents are compared
+PARALLEL = 0.25  # the angle within which they agree
 NEIGHBOURS = 2  # steps behind a point, in which a fold must not be taken for a return
 
 
@@ -58,28 +60,50 @@ class Atlas:
         assert isinstance(state.problem, SolutionProblem)
         norm = state.problem.measures(state.x)["norm"]
         steps = (step for step in self._steps(state, norm) if beside not in step)
-        return next(filter(None, (self._within(state, step) for step in steps)), None)
+        matches = (self._within(state, step) for step in steps)
+        return next(filter(None, chain(matches, self._stubs(state))), None)
+
+    def _stubs(self, state: State) -> Iterator[Match]:
+        """Matches with the branches that got no further than their first point."""
+        ledger, slack = self._ledger, ROUNDING * (self._bounds[1] - self._bounds[0])
+        for branch in ledger.live_branches():
+            value = branch.parameters.get(self._parameter, np.inf)
+            stub = branch.relation == "switch" and len(branch.ahead) == 1
+            if stub and abs(value - state.x[-1]) <= slack:
+                for name, _ in self.same(state, ledger.state(branch.ahead[0]), SAME_POINT):
+                    yield Match(branch.ahead[0], name)
 
     def retraced(self, point: int) -> Match | None:
         """Where a recorded point lies on what was known before it."""
         ledger = self._ledger
         record, state = ledger.points[point], ledger.state(point)
         branch = ledger.branches[record.branch]
-        place = branch.points.index(point)
-        near = set(branch.points[max(place - NEIGHBOURS, 0) : place + NEIGHBOURS + 1])
+        steps = [step for step in self._steps(state, record.values["norm"]) if max(step) < point]
+        near = self._behind(point, state) if steps else set()
         if branch.relation == "switch" and branch.parent is not None:
             near.add(branch.parent)
-        for step in self._steps(state, record.values["norm"]):
-            if max(step) < point and (match := self._within(state, step, bool(near & set(step)))):
-                return match
-        return None
+        matches = (self._within(state, step, bool(near & set(step))) for step in steps)
+        return next(filter(None, matches), None)
+
+    def _behind(self, point: int, state: State) -> set[int]:
+        """The point, and those before it until the branch is clear of it."""
+        near, clear = {point}, 0
+        while clear < NEIGHBOURS and (previous := self._ledger.points[point].previous) is not None:
+            point, before = previous, self._ledger.state(previous)
+            apart = state.problem.distance(state.x, before.problem, before.x)
+            clear += apart > 10 * (SAME_POINT + state.problem.resolution)
+            near.add(point)
+        return near
 
     def same(self, state: State, known: State, allowed: float) -> Iterator[tuple[str, State]]:
         """The images of the state that lie on the known one, each with its symmetry's name."""
-        for image in self.images(state):
-            moved = image.of(state)
+        found = [(image.name, image.of(state)) for image in self.images(state)]
+        for name, moved in found:
             if state.problem.distance(moved.x, known.problem, known.x) <= allowed:
-                yield image.name, moved
+                yield name, moved
+        for name, moved in found:
+            if shifted := shifts.aligned(moved, known, allowed):
+                yield f"{name} and a shift" if name else "a shift", shifted
 
     def _steps(self, state: State, norm: float) -> Iterator[tuple[int, int]]:
         """The pairs of neighbours between which the table leaves room for the solution."""
@@ -115,8 +139,9 @@ class Atlas:
         ends = self._ledger.state(first), self._ledger.state(last)
         guess, share, length = _interpolated(*ends, float(state.x[-1]))
         problem = guess.problem
-        allowed = SAME_POINT + state.problem.resolution + problem.resolution
-        if next(self.same(state, guess, 2 * STRAY * length + allowed), None) is None:
+        # Where steps are short, as next to a bifurcation, other solutions are that close too.
+        allowed = min(SAME_POINT + state.problem.resolution + problem.resolution, length / 3)
+        if not (shifts.moving(state) or any(self.same(state, guess, 2 * STRAY * length + allowed))):
             return None
         settings = self._ledger.branches[self._ledger.points[last].branch].settings
         try:
@@ -129,7 +154,7 @@ class Atlas:
         if mirrored and state.problem.distance(state.x, problem, x) <= 10 * allowed:
             return None
         for name, moved in self.same(state, known, allowed):
-            if joining._along(moved, known):
+            if _parallel(moved, known):
                 return Match(first if share < 0.5 else last, name)
         return None
 
@@ -141,6 +166,18 @@ def shares(branch: BranchRecord, values: Parameters) -> bool:
         for name, value in branch.parameters.items()
         if name not in branch.free and name in values
     )
+
+
+def _parallel(state: State, known: State) -> bool:
+    """Whether the tangents agree, on whatever time meshes and at whatever phases."""
+    problem = state.problem
+    beyond = known.x + LEVER * known.tangent / known.problem.norm(known.tangent)
+    tangent = state.tangent / problem.norm(state.tangent)
+    length = problem.distance(state.x, known.problem, beyond)
+    # `distance` is not the norm of the tangent, so that is measured by it too.
+    tangent *= length * LEVER / problem.distance(state.x, problem, state.x + LEVER * tangent)
+    ends = (state.x + tangent, state.x - tangent)
+    return min(problem.distance(end, known.problem, beyond) for end in ends) < PARALLEL * length
 
 
 def _interpolated(first: State, last: State, value: float) -> tuple[State, float, float]:

@@ -30,7 +30,8 @@ class Extension:
     ) -> None:
         """`begun` are the steps from the branch's end, if they are under way."""
         self._explorer, self._ledger, self._branch = explorer, explorer.ledger, branch
-        self._strides = {} if begun is None else {branch.heading: begun}
+        # By the point that they go on from, and the side.
+        self._strides = {} if begun is None else {self._tip(branch.heading): begun}
         self._steps = dict.fromkeys(sides(branch), 0)
         # Why each end is done with; None where a plain run would go on.
         self._ended: dict[int, StopReason | None] = {}
@@ -43,17 +44,27 @@ class Extension:
             for side in sides(branch):
                 if not self._has_left(side):
                     self._end(side, StopReason.DIVERGED)
+        new = branch.relation == "switch" and branch.stop_reason is StopReason.NOT_RUN
+        if new and self._has_left(heading):
+            self._execute()  # a run goes back for a bound that the first point has passed
         try:
             while side := next((side for side in sides(branch) if self._is_open(side)), 0):
                 if side != branch.heading and self._ended[branch.heading] is None:
                     self._face(side)
-                activity = explorer.study._activity
-                with activity.doing(f"exploring branch {branch.id}"):
-                    GuidedRun(self._ledger, activity, branch, explorer.bounds, self._run).execute()
+                self._execute()
                 if len(self._ended) < len(sides(branch)):
                     explorer.budget.check()
         finally:
             self._face(heading)
+        explorer.survey(branch)
+
+    def _execute(self) -> None:
+        activity, branch = self._explorer.study._activity, self._branch
+        with activity.doing(f"exploring branch {branch.id}"):
+            GuidedRun(self._ledger, activity, branch, self._explorer.bounds, self._run).execute()
+
+    def _tip(self, side: int) -> tuple[int, int]:
+        return self._branch.end(side), side
 
     def _face(self, side: int) -> None:
         while self._branch.heading != side:  # a reopened study first recalls its earlier turns
@@ -79,12 +90,12 @@ class Extension:
 
     def _look_ahead(self, side: int, joined: bool) -> None:
         explorer, branch = self._explorer, self._branch
-        strides = self._strides.get(side) or explorer.tracer.strides(
+        strides = self._strides.get(self._tip(side)) or explorer.tracer.strides(
             explorer.end_plan(branch, side)
         )
         if (stride := self._next(side, strides)) is None:
             return
-        self._strides[side] = chain([stride], strides)
+        self._strides[self._tip(side)] = chain([stride], strides)
         if not stride.states:
             if stride.stop is branch.stop_reason:
                 self._end(side, branch.stop_reason)
@@ -102,7 +113,7 @@ class Extension:
 
     def _run(self, run: GuidedRun, side: int) -> StopReason:
         if self._is_open(side):
-            reason = self._record(run, side, self._strides.pop(side))
+            reason = self._record(run, side, self._strides.pop(self._tip(side)))
             if reason is StopReason.JOINED:  # the next run passes through, if that is new
                 return reason
             if reason is not None:

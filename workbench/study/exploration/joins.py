@@ -21,6 +21,7 @@ class Joiner:
     def __init__(self, ledger: Ledger, atlas: Atlas, parameter: str, bounds: Bounds) -> None:
         self._ledger, self._atlas, self._parameter, self._bounds = ledger, atlas, parameter, bounds
         self._examined: set[int] = set()
+        self._seen: dict[int, tuple[int, StopReason]] = {}  # each branch when last examined
         self.retraced: dict[int, Match] = {}  # by the end that was joined
 
     def joined(self, point: int) -> bool:
@@ -35,6 +36,9 @@ class Joiner:
         ledger = self._ledger
         entries: list[Entry] = []
         for branch in branches:
+            if self._seen.get(branch.id) == (now := (len(branch.points), branch.stop_reason)):
+                continue
+            self._seen[branch.id] = now
             ends = {branch.end(side): side for side in sides(branch)}
             special = [i for i in branch.points if ledger.points[i].kind in SWITCHABLE]
             arrived = set()
@@ -73,7 +77,7 @@ class Joiner:
         for index in joining._candidates(ledger, state, kind, allowed):
             if index < point and index != ledger.points[point].previous:
                 known = ledger.state(index)
-                if next(self._atlas.same(state, known, allowed), None) is not None:
+                if any(self._atlas.same(state, known, allowed)):
                     return index
         return None
 

@@ -34,6 +34,7 @@ class GuidedRun(Run):
         self._guide = extend
 
     def _extend(self, side: int) -> StopReason:
+        self._catch_up()
         return self._guide(self, side)
 
 

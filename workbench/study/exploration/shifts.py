@@ -1,0 +1,102 @@
+"""The shift along declared continuous symmetries that lays one solution on another."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize_scalar
+
+from workbench.arrays import Sparse
+from workbench.continuation.problem import State
+from workbench.continuation.solution import SolutionProblem
+from workbench.equations.scope import AXES
+from workbench.space.model import Model
+from workbench.space.pde import PDE
+from workbench.space.symmetries import Continuous, Gauge, Translation
+from workbench.study.exploration.images import Image
+from workbench.symmetry import frames
+from workbench.symmetry.generators import speed_name
+from workbench.symmetry.orbits import FramedOrbitProblem
+from workbench.symmetry.steady import SymmetricProblem
+
+SAMPLES = 32  # around the group orbit, before the best is refined
+SAME_NORM = 1e-3  # relative: a mesh gives shifted solutions slightly different norms
+COARSEST = 0.02  # the most distance that is put down to interpolation
+GAIN = 0.3  # a shift explains a distance only if it leaves less than this share of it
+
+
+def moving(state: State) -> list[Continuous]:
+    """The continuous symmetries that move the solution."""
+    problem = state.problem
+    if not isinstance(problem, SymmetricProblem | FramedOrbitProblem):
+        return []
+    symmetries = problem.structure.generators.symmetries
+    return [symmetry for symmetry in symmetries if speed_name(symmetry) in problem.frame.speeds]
+
+
+def aligned(state: State, known: State, allowed: float) -> State | None:
+    """The state shifted onto the known one, if that is possible to the accuracy of the mesh."""
+    problem, other, symmetries = state.problem, known.problem, moving(state)
+    assert isinstance(problem, SolutionProblem) and isinstance(other, SolutionProblem)
+    if not symmetries or other.source is not problem.source or other.kind != problem.kind:
+        return None
+    mine, theirs = problem.measures(state.x), other.measures(known.x)
+    for name in {"norm", "period"} & mine.keys():
+        if abs(mine[name] - theirs[name]) > (SAME_NORM + allowed) * theirs[name]:
+            return None
+    model, amounts = problem.source, dict.fromkeys(symmetries, 0.0)
+
+    def apart(symmetry: Continuous, amount: float) -> float:
+        moved = _shift(model, amounts | {symmetry: amount}).of(state)
+        return problem.distance(moved.x, other, known.x)
+
+    for symmetry in symmetries * min(len(symmetries), 2):
+        amounts[symmetry] = _least(partial(apart, symmetry), _turn(model, symmetry))
+    moved = _shift(model, amounts).of(state)
+    back = _shift(model, {s: -amount for s, amount in reversed(amounts.items())}).of(moved)
+    blur = min(2 * problem.distance(back.x, problem, state.x), COARSEST)
+    before, after = (problem.distance(s.x, other, known.x) for s in (state, moved))
+    return moved if after <= min(allowed + blur, GAIN * before) else None
+
+
+def _least(distance: Callable[[float], float], turn: float) -> float:
+    spacing = turn / SAMPLES
+    best = min(spacing * np.arange(-SAMPLES // 2, SAMPLES // 2), key=distance)
+    result = minimize_scalar(
+        lambda offset: distance(best + offset) ** 2,
+        bounds=(-spacing, spacing),
+        options={"xatol": 1e-8 * turn},
+    )
+    return float(best + result.x)
+
+
+def _turn(model: Model, symmetry: Continuous) -> float:
+    if isinstance(symmetry, Translation):
+        return float(np.ptp(model.nodes()[:, AXES.index(symmetry.axis)]))
+    return 2 * np.pi
+
+
+def _shift(model: Model, amounts: dict[Continuous, float]) -> Image:
+    matrix = sparse.eye_array(model.size, format="csr")
+    for symmetry, amount in amounts.items():
+        matrix = _matrix(model, symmetry, amount) @ matrix
+    return Image("a shift", matrix)
+
+
+def _matrix(model: Model, symmetry: Continuous, amount: float) -> Sparse:
+    names = list(model.blocks)
+    parts = np.full((len(names), len(names)), None)
+    for k, (name, block) in enumerate(model.blocks.items()):
+        parts[k, k] = sparse.eye_array(block.stop - block.start)
+        if name in model.field_names and not isinstance(symmetry, Gauge):
+            assert isinstance(model, PDE)
+            to_nodes, from_nodes = model.nodal_maps(name)
+            origins = frames._origins(model, name, symmetry, amount)
+            parts[k, k] = from_nodes @ model.probe(name, origins, extrapolate=True) @ to_nodes
+    if isinstance(symmetry, Gauge):
+        i, j = names.index(symmetry.real), names.index(symmetry.imag)
+        identity = parts[i, i]
+        parts[i, i] = parts[j, j] = np.cos(amount) * identity
+        parts[i, j], parts[j, i] = -np.sin(amount) * identity, np.sin(amount) * identity
+    return sparse.block_array(parts, format="csr")
