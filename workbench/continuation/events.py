@@ -126,7 +126,7 @@ class Scan:
     def _changes(self, index: int) -> list[str]:
         """The test functions that change sign in this interval."""
         left, right = self.span.samples[index : index + 2]
-        names = [name for name in right.tests if _test(name, left) * _test(name, right) < 0]
+        names = [n for n in right.tests if np.sign(_test(n, left)) * np.sign(_test(n, right)) < 0]
         if TURN in names and max(abs(left.tests[TURN]), abs(right.tests[TURN])) < self._flat:
             names.remove(TURN)
         return names

@@ -13,6 +13,7 @@ from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.span import Sample, Span
 
 AT_EVENT = 1e-10  # a mark this near to an event, relative to the parameter's range, lies on it
+AT_EVENT_IN_STEP = 1e-4  # the same, relative to its range within the step
 SAME_POINT = 1e-6  # the relative distance below which two solutions are one
 
 
@@ -32,11 +33,13 @@ def passages(
     slack = AT_EVENT / np.sqrt(span.problem.weights[-1])
     for mark in marks:
         offsets = [node.x[-1] - mark.value for node in nodes]
+        # A parameter that decays towards the mark, as after ignition, is near without being on it.
+        near = min(slack, AT_EVENT_IN_STEP * max(map(abs, offsets)))
         for i, node in enumerate(nodes):
-            if 0 < node.s < 1 and abs(offsets[i]) <= slack and any(node is e for e in events):
+            if 0 < node.s < 1 and abs(offsets[i]) <= near and any(node is e for e in events):
                 offsets[i] = 0.0
         for (left, before), (right, after) in pairwise(zip(nodes, offsets, strict=True)):
-            if before == 0 or before * after > 0 or mark.direction * before > 0:
+            if before == 0 or np.sign(before) == np.sign(after) or mark.direction * before > 0:
                 continue
             sample = (
                 _exactly(right, mark.value) if after == 0 else _between(span, left, right, mark)

@@ -2,14 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from workbench.arrays import Array, Parameters
+from workbench.continuation.newton import FORCING, parameter_row
 from workbench.continuation.problem import Problem
 from workbench.continuation.scales import Scales, block_sizes
+from workbench.linear.factor import SingularMatrix
 from workbench.linear.spectrum import Spectrum
 from workbench.space.model import Model
 from workbench.space.slices import Slices
@@ -115,14 +118,43 @@ class SolutionProblem(Problem):
             reach = max(reach, self.scales.parameter)
             return replace(self, scales=replace(self.scales, parameter=reach))
         scales = replace(self.scales, parameter=reach)
-        if abs(tangent[-1]) > 1e-6 * self.scales.parameter * self.norm(tangent):  # not at a fold
-            change = block_sizes(self.model, self.unknowns(tangent)) * abs(reach / tangent[-1])
-            sizes = np.array(scales.sizes)
-            change[change < 1e-6 * sizes] = 0
-            scales = scales.admitting(
-                np.where(scales.known, change.clip(max=EAGERNESS * sizes), change)
+        if abs(tangent[-1]) < 1e-100 * reach:
+            return replace(self, scales=scales)
+        change = tangent * (reach / tangent[-1])
+        sizes, known = np.array(scales.sizes), np.array(scales.known)
+        growth = np.where(known, block_sizes(self.model, self.unknowns(change)), 0.0)
+        if (growth < 1e6 * sizes).all():  # not at a fold
+            scales = scales.admitting(growth.clip(max=EAGERNESS * sizes))
+        if not known.all() and (y := self._foreseen(x, change)) is not None:
+            ahead = Scales.of(self.model, self.unknowns(y), self.parameters(y), reach)
+            scales = replace(
+                scales,
+                sizes=tuple(np.where(known, scales.sizes, ahead.sizes).tolist()),
+                known=tuple((known | ahead.known).tolist()),
             )
         return replace(self, scales=scales)
+
+    def _foreseen(self, x: Array, change: Array) -> Array | None:
+        """The solution as far along `change` as one Newton step predicts its size; None at a fold.
+
+        The tangent alone would miss a response of second order, as to a voltage.
+        """
+        linearisation, row = self.linearise(x), parameter_row(len(x))
+
+        def correction(y: Array) -> Array:
+            residual = self.residual(y)
+            if not np.isfinite(residual).all():
+                return np.full_like(y, np.nan)
+            return linearisation.solve(row, np.append(-residual, 0.0), FORCING)
+
+        with suppress(SingularMatrix), np.errstate(all="ignore"):
+            for share in 3.0 ** -np.arange(20):
+                y = x + share * change
+                y = y + correction(y)
+                moved = self.norm(np.append((y - x)[:-1], 0.0))
+                if np.isfinite(moved) and self.norm(correction(y)) <= moved / 2:
+                    return y
+        return None
 
     def parameter_distance(self, x: Array, other: "SolutionProblem", y: Array) -> float:
         """The largest relative difference of the parameters."""

@@ -5,13 +5,14 @@ nor a restart changes where the points fall.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.marks import Mark
-from workbench.continuation.newton import correct, parameter_row, tangent_at
+from workbench.continuation.newton import FORCING, NOISE, correct, parameter_row, tangent_at
 from workbench.continuation.problem import Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
@@ -21,6 +22,8 @@ MOST_TURN = 0.35  # beyond this the corrector may have reached another branch
 OFFSET = 0.01  # of the chord from the mean of the tangents; a jump sideways shows here
 BEND = 0.5  # of the exponents nearest to the axis, relative to their distance from it
 CORNER = 1e-6  # a bend that is still sharp at this step length is a corner of the equations
+SAME_LINE = 1e-3  # radians between the tangents of one smooth piece, over so short a step
+STALL = 1e-3  # of a step's length: the most that may be left of Newton's correction
 REMESHINGS = 5
 
 
@@ -84,7 +87,7 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
     row = parameter_row(len(guess)) if fixed else problem.weights * start.tangent
     if length <= CORNER and not settings.natural:
         return _round_corner(start, guess, row, length, settings, bool(landing))
-    x = correct(problem, guess, row, settings.tolerance)
+    x = _corrected(problem, guess, row, length, settings)
     if not problem.admissible(start.x, x):
         raise Rejected(StopReason.NO_CONVERGENCE)
     chord = x - start.x
@@ -113,11 +116,11 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
 def _round_corner(
     start: State, guess: Array, row: Array, length: float, settings: Settings, landed: bool
 ) -> Step:
-    """A step so short that any turn is taken. Past a right angle only the parameter leads on."""
+    """A step so short that any turn is taken, even one that leads back in the parameter."""
     problem, reason = start.problem, StopReason.CORNER
     for condition in (row, parameter_row(len(guess))):
         try:
-            x = correct(problem, guess, condition, settings.tolerance)
+            x = _corrected(problem, guess, condition, length, settings)
         except Rejected as rejection:
             reason = rejection.reason
             continue
@@ -125,7 +128,34 @@ def _round_corner(
         if 0 < distance <= 20 * length and problem.admissible(start.x, x):
             tangent = tangent_at(problem, x, (x - start.x) / distance)
             return Step(start, State(problem, x, tangent, length), length, 0.0, landed)
+    if reason is StopReason.NOT_FINITE:
+        raise Rejected(reason)
+    # The guess lies beyond the kink, so its Jacobian gives the line along which the branch leaves.
+    beyond = tangent_at(problem, guess, start.tangent)
+    for heading in (beyond, -beyond) if _angle(problem, beyond, start.tangent) > SAME_LINE else ():
+        with suppress(Rejected):
+            ahead = guess + 3 * length * heading
+            x = _corrected(problem, ahead, problem.weights * heading, length, settings)
+            tangent = tangent_at(problem, x, heading)
+            near = problem.norm(x - start.x) <= 20 * length and problem.admissible(start.x, x)
+            if near and _angle(problem, tangent, heading) < SAME_LINE / 2:
+                return Step(start, State(problem, x, tangent, length), length, 0.0, False)
     raise Rejected(reason)
+
+
+def _corrected(
+    problem: Problem, guess: Array, row: Array, length: float, settings: Settings
+) -> Array:
+    """In a very short step a stall is no convergence: Newton may be hopping across a kink."""
+    x, allowed = correct(problem, guess, row, settings.tolerance), STALL * length
+    if allowed >= NOISE:
+        return x
+    linearisation, residual = problem.linearise(x), problem.residual(x)
+    if not linearisation.is_rounding(residual):
+        remainder = linearisation.solve(row, np.append(residual, 0.0), FORCING)
+        if not problem.norm(remainder) <= max(allowed, settings.tolerance):
+            raise Rejected(StopReason.CORNER)
+    return x
 
 
 def next_length(step: Step, bend: float, settings: Settings) -> float:

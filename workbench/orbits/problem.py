@@ -279,16 +279,19 @@ class OrbitProblem(SolutionProblem):
         scaled: Array = (orbit.coefficients - orbit.mean) / self.sizes / max(size, 1e-7)
         return scaled
 
+    def _gains(self, x: Array) -> Array | float:
+        return 1.0 if self.model.dimension else shape.trough_gains(self.orbit(x))
+
     def time_error(self, x: Array) -> float:
         """The estimated largest error over the period, relative to the size of the oscillation."""
-        return self.scheme.error(self._oscillation(x))
+        return self.scheme.error(self._oscillation(x), self._gains(x))
 
     def excess(self, x: Array) -> float:
         tolerance = self.policy.tolerance
         return 0.0 if tolerance is None else self.time_error(x) / tolerance
 
     def remeshed(self, x: Array) -> Self | None:
-        scheme = self.policy.adapted(self.scheme, self._oscillation(x))
+        scheme = self.policy.adapted(self.scheme, self._oscillation(x), self._gains(x))
         return None if scheme is None else self.on(scheme)
 
     def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:

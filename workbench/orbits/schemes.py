@@ -83,18 +83,22 @@ class Scheme(ABC):
         """That of `error`."""
         return self.degree + 1
 
-    def error(self, coefficients: Array) -> float:
-        """An estimate of the largest error over the period, in the rows' 2-norm."""
-        return self.total(self.local_errors(coefficients))
+    def error(self, coefficients: Array, gains: Array | float = 1.0) -> float:
+        """An estimate of the largest error over the period, in the rows' 2-norm.
+
+        `gains` magnify the errors, by interval and column, in the schemes that have local ones.
+        """
+        return self.total(self.local_errors(coefficients, gains))
 
     def total(self, local: Array) -> float:
         return float(local.max())
 
-    def local_errors(self, coefficients: Array) -> Array:
+    def local_errors(self, coefficients: Array, gains: Array | float = 1.0) -> Array:
         """C h^(d+1) |u^(d+1)| on each interval, from the jumps of the d-th derivative (de Boor)."""
         widths = self.widths
         top = self.basis(self.mesh[:-1] + widths / 2, self.degree) @ coefficients
-        jumps = np.linalg.norm(top - np.roll(top, 1, axis=0), axis=1)
+        gains = np.minimum(gains, np.roll(gains, 1, axis=0)) if np.ndim(gains) else gains
+        jumps = np.linalg.norm(gains * (top - np.roll(top, 1, axis=0)), axis=1)
         beyond = 2 * jumps / (widths + np.roll(widths, 1))
         # A jump beside a far shorter interval mostly tells of that one.
         left = beyond * np.minimum(1, np.roll(widths, 1) / widths)
@@ -258,7 +262,7 @@ class Fourier(Scheme):
         sizes: Array = np.linalg.norm(np.fft.rfft(coefficients, axis=0), axis=1) * 2 / self.size
         return sizes
 
-    def error(self, coefficients: Array) -> float:
+    def error(self, coefficients: Array, gains: Array | float = 1.0) -> float:
         harmonics = self.harmonics(coefficients)[1:]
         return float(harmonics[-max(2, len(harmonics) // 8) :].sum())
 

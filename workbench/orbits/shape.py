@@ -7,6 +7,8 @@ from workbench.arrays import Array
 from workbench.orbits.orbit import Orbit
 
 LINGERING = 2e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
+TROUGH = 3e-3  # of an unknown's peak: below this, its errors count relative to its value
+DEEPEST = 1e-12  # of its peak: below this, the errors are those of rounding
 
 
 def _parts(orbit: Orbit) -> tuple[Array, Array]:
@@ -36,6 +38,23 @@ def lingers(orbit: Orbit, weights: Array) -> bool:
     assert orbit.collocated.rate is not None
     slowest = np.sqrt(np.min(orbit.collocated.rate**2 @ weights))
     return bool(slowest * orbit.period < LINGERING * extents(orbit, weights)[0])
+
+
+def trough_gains(orbit: Orbit) -> Array | float:
+    """By how much errors are magnified where an unknown all but vanishes, by interval.
+
+    A population or a light intensity grows back from its trough exponentially, so its relative
+    error there becomes an error of the period.
+    """
+    values, scheme = orbit.collocated.u, orbit.scheme
+    peaks = np.abs(values).max(axis=0)
+    shares = values * np.sign(orbit.mean) / np.where(peaks > 0, peaks, np.inf)
+    lowest = shares.min(axis=0)
+    deep = (lowest < TROUGH) & (lowest > -DEEPEST) & (peaks > 0)
+    if not deep.any():
+        return 1.0
+    levels = shares.reshape(len(scheme.widths), -1, len(peaks)).max(axis=1)
+    return np.where(deep, TROUGH / levels.clip(DEEPEST, TROUGH), 1.0)
 
 
 def shifted_distance(first: Orbit, second: Orbit, weights: Array, shift: float) -> float:

@@ -37,9 +37,9 @@ class TimeMesh:
     tolerance: float | None
     odd: bool  # algebraic equations need an odd size, except with Radau and its damping
 
-    def adapted(self, scheme: Scheme, scaled: Array) -> Scheme | None:
+    def adapted(self, scheme: Scheme, scaled: Array, gains: Array | float = 1.0) -> Scheme | None:
         """A better mesh, if one is due, for an orbit whose oscillation is scaled to size 1."""
-        error = scheme.error(scaled)
+        error = scheme.error(scaled, gains)
         if isinstance(scheme, Fourier):
             return self._more_harmonics(scheme, error)
         count, power, turns = (
@@ -48,7 +48,7 @@ class TimeMesh:
             _symmetry(scheme, scaled, error),
         )
         turns = turns // (turns & -turns) if self.odd else turns
-        shares = scheme.local_errors(scaled) ** (1 / power)
+        shares = scheme.local_errors(scaled, gains) ** (1 / power)
         if not shares.sum() > 0:
             return None
         even = scheme.total(np.full(count, shares.mean() ** power))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from workbench.arrays import Array, Parameters, Sparse
-from workbench.continuation.scales import Scales, block_sizes
+from workbench.continuation.scales import NOISE, Scales, block_sizes
 from workbench.linear.kernel import eigenspaces
 from workbench.space.model import Model
 from workbench.space.slices import Slices, Variation
@@ -80,8 +80,17 @@ class Expansion:
         return separated
 
     def _normalised(self, vector: Array) -> Array:
-        """Unit root mean square, with the first of its large entries real and positive."""
-        size = np.abs(vector) / self.scales.spread(self.model)
+        """Unit root mean square, with the first of its large entries real and positive.
+
+        Fields that are zero come first, so that a species or an intensity appears as positive.
+        """
+        spread = self.scales.spread(self.model)
+        size = np.abs(vector) / spread
+        absent = np.zeros_like(size)
+        for name in self.model.field_names:
+            block = self.model.blocks[name]
+            absent[block] = size[block] * (np.abs(self.u[block]) <= NOISE * spread[block]).all()
+        size = absent if absent.max() > 1e-6 * size.max() else size
         anchor = vector[np.argmax(size > 0.618 * size.max())]
         norm = np.linalg.norm(block_sizes(self.model, vector)[: len(self.model.field_names)])
         normalised: Array = vector * (abs(anchor) / anchor) / norm

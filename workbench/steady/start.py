@@ -86,10 +86,11 @@ def solved(
             ):
                 if zero:
                     x[model.blocks[name]] = 0.0
-            problem, before = sized(x), x
-            x = converge(problem, x, row, settings.tolerance).copy()
+            before = x
+            x = converge(sized(x), x, row, settings.tolerance).copy()
+            problem = sized(x)
             if problem.norm(x - before) < 1e-4:
-                return sized(x), x
+                return problem, x
         raise Rejected(StopReason.NO_CONVERGENCE)
     except (Rejected, SingularMatrix):
         raise ConvergenceError(failure()) from None
