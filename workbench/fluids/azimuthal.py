@@ -5,7 +5,7 @@ as fields of their own, with the equations h, gives a PDE whose Jacobian [[A, B]
 that is needed: the mode m has the Jacobian A + im(B + C) − m²D.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -34,8 +34,8 @@ from workbench.study.branch import Branch
 from workbench.study.point import Point
 
 _FLOW = Components(2, axisymmetric=True)
-_INDEPENDENT = 1e-5  # a smaller singular value among unit eigenvectors is a copy, or rounding
-_LOCATED = 1e-7  # of the step in which a crossing lies
+_EQUAL = 1e-7  # relative distance within which eigenvalues count as copies
+_LOCATED = 1e-6  # of the step in which a crossing lies
 
 
 def azimuthal_eigenvalues(point: Point, m: int, count: int = 6) -> Array:
@@ -60,16 +60,20 @@ def azimuthal_crossings(branch: Branch, m: int) -> pd.DataFrame:
     which it lies. A mode that crosses and returns between two points of the branch is not seen.
     """
     if not isinstance(branch, Branch):
-        raise ModelError(
-            f"Azimuthal crossings are sought along a branch, not {branch!r:.60}."
-        )
+        raise ModelError(f"Azimuthal crossings are sought along a branch, not {branch!r:.60}.")
     points, rows = list(branch), []
     modes = _Modes.of(points[0], m)
-    spectra = [modes.spectrum(*_state(point), 2)[0] for point in points]
+    spectra = [modes.spectrum(*_state(point), 1)[0] for point in points]
     for (a, b), ends in zip(pairwise(points), pairwise(spectra), strict=True):
         before, after = (int(np.count_nonzero(values.real > 0)) for values in ends)
         for rank in range(before, after) or range(before - 1, after - 1, -1):
-            p, eigenvalue = _crossing(modes, a, b, rank)
+            known = [
+                values[rank]
+                if rank < len(values)
+                else modes.spectrum(*_state(end), rank + 1)[0][rank]
+                for end, values in zip((a, b), ends, strict=True)
+            ]
+            p, eigenvalue = _crossing(modes, a, b, rank, known)
             free = [p[name] for name in branch.free]
             rows.append((*free, eigenvalue.imag, rank + (after > before), a.id))
     return pd.DataFrame(rows, columns=[*branch.free, "frequency", "unstable", "after"])
@@ -79,13 +83,18 @@ def _state(point: Point) -> tuple[dict[str, Array], Parameters]:
     return point.fields, point.parameters
 
 
-def _crossing(modes: "_Modes", a: Point, b: Point, rank: int) -> tuple[Parameters, complex]:
+def _crossing(
+    modes: "_Modes", a: Point, b: Point, rank: int, ends: Sequence[complex]
+) -> tuple[Parameters, complex]:
     """Where the eigenvalue of that rank is imaginary, between two neighbours on a branch."""
     (problem, start), (other, end) = a._solution, b._solution
     end = problem.transfer(other, end)
     found: dict[float, tuple[Parameters, complex]] = {}
 
     def growth(share: float) -> float:
+        if share in (0, 1):
+            found[share] = (b if share else a).parameters, ends[int(share)]
+            return found[share][1].real
         x = _between(problem, start, end, share, a.branch.settings.tolerance)
         fields = {name: f[0] for name, f in problem.model.fields(problem.slices(x)).items()}
         p = problem.parameters(x)
@@ -96,8 +105,6 @@ def _crossing(modes: "_Modes", a: Point, b: Point, rank: int) -> tuple[Parameter
 
 
 def _between(problem: SolutionProblem, a: Array, b: Array, share: float, tolerance: float) -> Array:
-    if share in (0, 1):
-        return b if share else a
     try:
         return converge(problem, a + share * (b - a), problem.weights * (b - a), tolerance)
     except Rejected:
@@ -196,14 +203,21 @@ def _complex_rightmost(
     found = rightmost(real[0], real[1], np.tile(sizes, 2), 2 * count)
     if not found.converged or found.vectors is None:
         raise ConvergenceError("The azimuthal eigenvalues did not converge. Try a finer mesh.")
-    scaled = found.vectors / np.tile(sizes, 2)[:, None]
-    scaled = scaled / np.linalg.norm(scaled, axis=0)
-    span, singular, _ = np.linalg.svd(scaled[: len(sizes)] + 1j * scaled[len(sizes) :], False)
-    span = sizes[:, None] * span[:, singular > _INDEPENDENT]
-    values, vectors = np.linalg.eig(np.linalg.lstsq(mass @ span, jacobian @ span, rcond=None)[0])
-    order = np.argsort(-values.real)
-    order = order[: max(count, int(np.count_nonzero(values.real > 0)) + 1)]
-    return values[order], span @ vectors[:, order]
+    scaled, values, vectors = found.vectors / np.tile(sizes, 2)[:, None], [], []
+    left = np.ones(len(found), bool)
+    for value in found.exponents:
+        equal = left & (np.abs(found.exponents - value) <= _EQUAL * np.abs(found.exponents).max())
+        if not equal.any():
+            continue
+        left &= ~equal
+        # The two kinds are orthogonal, so these singular values are √2 or 0.
+        basis = np.linalg.qr(scaled[:, equal])[0]
+        span, singular, _ = np.linalg.svd(basis[: len(sizes)] + 1j * basis[len(sizes) :], False)
+        for vector in span.T[singular > 0.1]:
+            values.append(value)
+            vectors.append(sizes * vector)
+    kept = max(count, sum(value.real > 0 for value in values) + 1)
+    return np.array(values[:kept]), np.array(vectors[:kept]).T
 
 
 def _axisymmetric_flow(model: Model) -> PDE:

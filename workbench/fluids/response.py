@@ -32,5 +32,7 @@ def resolvent_norm(point: Point, z: Any) -> Array:
     at = Slices(problem.slices(x).u[:, : model.size], point.parameters)
     jacobian, mass = model.jacobians(at)[0], model.masses(at)[0]
     moving = sparse.diags_array(1.0 * (abs(mass).sum(axis=0) > 0))
-    gram = model.gram(at.parameters) if isinstance(model, PDE) else sparse.diags_array(model.weights)
+    gram = (
+        model.gram(at.parameters) if isinstance(model, PDE) else sparse.diags_array(model.weights)
+    )
     return resolvent_norms(jacobian, mass, sparse.csr_array(moving @ gram @ moving), points)
