@@ -105,6 +105,37 @@ def travelling_fronts():
     yield "its speed", 0.2695586, branch.special()[0].speeds["x"], mesh
 
 
+def pulsating_front():
+    """The modulated front below a = 0.11, where the paper's constraint makes it seem unstable."""
+    study = Study(fronts.autocatalytic_front(150))
+    front = study.start("a", fronts.REACTION_FRONT)[0]
+    pulses = front.simulate(700, parameters={"a": 0.1}, freeze=True, tolerance=1e-5)
+    orbit = study.start_orbit("a", pulses, time_tolerance=1e-3)[0]
+    yield "unstable multipliers at a = 0.1", 0, orbit.unstable, "150 quadratic"
+
+
+def swaying_cells():
+    """Kuramoto–Sivashinsky orbits, against the guide's value on a coarse mesh."""
+    onset = Study(kuramoto_sivashinsky(64), max_step=0.12).start("alpha").run(to=0.08).special()[1]
+    orbits = onset.switch().run(to=0.05).special("hopf")[0].switch().run(to=0.0478)
+    yield from located(
+        "k = 2, pitchfork of orbits", orbits.special("branch"), [0.0486] * 2, "64 quadratic"
+    )
+
+
+def meandering_spirals():
+    """Meandering spirals at α = 1, δ = 0.25."""
+    study = Study(spirals(size=0.08, alpha=1, delta=0.25), max_step=0.2, eigenvalues=2)
+    double = next(p for p in study.start("r").run(to=-0.2).special() if p.multiplicity == 2)
+    hopf = double.switch("rotating wave").run(to=1).special("hopf")[-1]
+    yield (
+        f"the Hopf point at r = {hopf.parameters['r']:.3f} is subcritical",
+        1,
+        hopf.criticality == "subcritical",
+        "quadratic, size 0.08",
+    )
+
+
 def breather():
     """Breather."""
     study = Study(fronts.breather(150), max_step=0.2)
@@ -136,6 +167,9 @@ CASES = [
     conserved_mass,
     kuramoto_sivashinsky_cells,
     travelling_fronts,
+    pulsating_front,
+    swaying_cells,
+    meandering_spirals,
     breather,
     turing_onset,
 ]

@@ -89,7 +89,8 @@ def orbit(
         if traced._ledger is not ledger:
             raise ModelError("The trajectory belongs to another study. Simulate in this one.")
         kept: Any = {"$trajectory": traced.id}
-        function, length, knots = _last_period(model, traced._history, values, length)
+        length = length or _last_period(model, traced._history, values, None)[1]
+        function, _, knots = _last_period(model, traced._at_mean_speeds(length), values, length)
     else:
         times = length * np.arange(GUESS_SAMPLES) / GUESS_SAMPLES
         states = _sampled(model, guess, values, times)

@@ -15,6 +15,7 @@ from workbench.study.handle import Handle
 from workbench.study.motion import InMotion
 from workbench.study.records import TrajectoryRecord
 from workbench.study.speeds import Speeds
+from workbench.symmetry.frames import carried
 
 
 def trajectory_key(index: int) -> str:
@@ -67,6 +68,25 @@ class Trajectory(Handle, InMotion):
             name: float(shifts[-1] - np.interp(times[-1] - duration, times, shifts)) / duration
             for name, shifts in self._frame[1].items()
         }
+
+    def _at_mean_speeds(self, duration: float) -> History:
+        """The end of the history, seen from the frame that keeps that stretch's mean speeds."""
+        history, speeds = self._history, self._mean_speeds(duration)
+        if not speeds:
+            return history
+        late = slice(
+            max(int(np.searchsorted(history.times, history.times[-1] - duration)) - 4, 0), None
+        )
+        times = history.times[late]
+        sway = {
+            name: shifts[late] - shifts[-1] - speeds[name] * (times - times[-1])
+            for name, shifts in self._frame[1].items()
+        }
+        fields = carried(
+            self.model, self.model.fields(self._slices(late)), Speeds.of(self.model, sway)
+        )
+        guesses = ({name: rows[k] for name, rows in fields.items()} for k in range(len(times)))
+        return History(times, np.array([self.model.state(g, self.parameters) for g in guesses]))
 
     @property
     def speeds(self) -> Speeds[Array]:
