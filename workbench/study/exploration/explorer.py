@@ -96,7 +96,17 @@ class Explorer:
         insort(self._tasks, Task((depth, second, next(self._numbers)), subject))
 
     def _announce(self) -> None:
-        self.tracer.expect([self._plan(task.subject) for task in self._tasks])
+        """Orbits take longest, so at each depth they are begun first, and no worker ends alone."""
+        tasks = sorted(
+            self._tasks, key=lambda task: (task.order[:2], self._is_steady(task.subject))
+        )
+        self.tracer.expect([self._plan(task.subject) for task in tasks])
+
+    def _is_steady(self, subject: int | Exit) -> bool:
+        if isinstance(subject, Exit):
+            point = self.ledger.points[subject.point]
+            return point.kind == "branch" and self._is_steady(point.branch)
+        return self.ledger.branches[subject].kind == "steady"
 
     def _plan(self, subject: int | Exit) -> Plan:
         if isinstance(subject, Exit):

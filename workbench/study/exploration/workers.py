@@ -145,8 +145,11 @@ class Workers(Tracer):
         if traced.error or strides[-1].stop:
             stream.course = None
             return
+        departed = stream.course.exit is not None
         stream.course = stream.course.after([s for stride in strides for s in stride.states])
-        if stream is not self._current:
+        if stream is self._current:
+            stream.paused = departed  # the writer is about to look whether it is known
+        else:
             stream.paused = bool(self._known(strides[-1].states[-1], stream.origin))
 
 
