@@ -21,6 +21,8 @@ RUN_ELSEWHERE = {
 }
 # What a page takes for granted.
 GIVEN = {"storage.md": {"Study": Study, "model": ODE({"u": "r - u"}, {"r": 0})}}
+# Such a block would start servers or submit jobs, so only its syntax is checked.
+CLUSTER = re.compile(r"^(from|import) dask", re.MULTILINE)
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -58,7 +60,9 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     namespace = {"__name__": "__main__", **GIVEN.get(page.name, {})}
     try:
         for code in examples(page):
-            exec(compile(code, str(page), "exec"), namespace)
+            compiled = compile(code, str(page), "exec")
+            if not CLUSTER.search(code):
+                exec(compiled, namespace)
     finally:
         pyplot.close("all")
         for value in namespace.values():
