@@ -12,11 +12,11 @@ from math import pi
 from time import process_time
 
 import numpy as np
+from workbench.models.cylinder import cylinder_in_channel
 
 from workbench import Study
 from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.newton import parameter_row
-from workbench.models.cylinder import cylinder_in_channel
 from workbench.space.slices import Slices, Variation
 from workbench.space.transfer import transfer
 

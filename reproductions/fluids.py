@@ -6,12 +6,13 @@ Each case yields rows (quantity, reference, computed, mesh).
 from collections.abc import Iterator
 from math import log2, pi, sqrt
 
-from workbench import PDE, Point, Study, domains
-from workbench.fluids import Velocity, navier_stokes
 from workbench.models.convection import double_diffusive, marangoni, rayleigh_benard
 from workbench.models.cylinder import cylinder_in_channel
 from workbench.models.expansion import smooth_expansion, sudden_expansion
 from workbench.models.taylor_couette import taylor_couette
+
+from workbench import PDE, Point, Study, domains
+from workbench.fluids import Velocity, navier_stokes
 
 Rows = Iterator[tuple[str, float, float, str]]
 
@@ -75,7 +76,7 @@ def convection_onsets() -> Rows:
 def taylor_vortices() -> Rows:
     """Onset of Taylor vortices between periodic cylinders"""
     for eta, k, reference in ((0.5, 3.1625, 68.186), (0.6, 3.1483, 71.716), (0.8, 3.1326, 94.734)):
-        model = taylor_couette("periodic", (12, 24), eta, 2 * pi / k)
+        model = taylor_couette("periodic", (8, 16), eta, 2 * pi / k)
         point = _onset(model, "Re", 0.95 * reference, 1.03 * reference)
         yield f"Re at radius ratio {eta}", reference, point.parameters["Re"], _mesh(model)
 
@@ -122,4 +123,11 @@ def cylinder_wake() -> Rows:
             yield "its Strouhal number", strouhal, point.frequency / (2 * pi), _mesh(model)
 
 
-CASES = [kovasznay_flow, convection_onsets, taylor_vortices, four_and_six_cells, channel_expansions, cylinder_wake]
+CASES = [
+    kovasznay_flow,
+    convection_onsets,
+    taylor_vortices,
+    four_and_six_cells,
+    channel_expansions,
+    cylinder_wake,
+]

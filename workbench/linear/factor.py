@@ -12,10 +12,12 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
 from workbench.arrays import Array, Sparse
-from workbench.linear.ordering import saddle_order
+from workbench.linear.ordering import abandon_order, saddle_order
 
 DENSE_SIZE = 64  # below this, LAPACK beats SuperLU's overhead
 BACKWARD_ERROR = 1e-12  # what a bordered solve must reach: some thousand rounding errors
+RELUCTANCE = 1e-5  # scales a dense row, which as an early pivot would fill the whole factor
+MOST_EXCHANGES = 0.05  # share of pivots off the diagonal beyond which an order has failed
 NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
 
 
@@ -41,7 +43,10 @@ def factorise(matrix: Sparse) -> Factor:
     if np.mean(matrix.diagonal() == 0) > 0.01:
         order = saddle_order(matrix, border)
         if order is not None:
-            return _OrderedLU(matrix, order)
+            factor = _OrderedLU(matrix, order, border)
+            if factor.exchanges <= MOST_EXCHANGES * len(order):
+                return factor
+            abandon_order(matrix, border)
     return _Split(matrix, border) if border.any() else _SparseLU(matrix)
 
 
@@ -119,8 +124,9 @@ class _SparseLU:
 class _OrderedLU:
     """Diagonal pivots in a given order, as long as they are not tiny."""
 
-    def __init__(self, matrix: Sparse, order: Array) -> None:
-        self._scales, self._order = _row_scales(abs(matrix).sum(axis=1)), order
+    def __init__(self, matrix: Sparse, order: Array, border: Array) -> None:
+        self._scales = _row_scales(abs(matrix).sum(axis=1)) * np.where(border, RELUCTANCE, 1)
+        self._order = order
         self._complex = matrix.dtype.kind == "c"
         scaled = (sparse.diags_array(self._scales) @ matrix)[order].tocsc()[:, order]
         try:
@@ -128,6 +134,7 @@ class _OrderedLU:
             self._lu = splu(scaled, "NATURAL", diag_pivot_thresh=1e-3, options=options)
         except RuntimeError as error:
             raise SingularMatrix from error
+        self.exchanges = int(np.count_nonzero(self._lu.perm_r != self._lu.perm_c))
         self.entries = int(self._lu.nnz)
 
     def solve(self, rhs: Array) -> Array:

@@ -23,14 +23,22 @@ _orders: dict[bytes, Array | None] = {}
 def saddle_order(matrix: Sparse, last: Array) -> Array | None:
     """For a CSR matrix, with the unknowns of the mask `last` at the end. None if none is found."""
     constraints = (matrix.diagonal() == 0) & ~last
-    key = blake2b(
-        matrix.indptr.tobytes() + matrix.indices.tobytes() + constraints.tobytes()
-    ).digest()
+    key = _key(matrix, last)
     order = _orders.pop(key) if key in _orders else _paired_order(matrix, constraints, last)
     _orders[key] = order
     for stale in list(_orders)[:-REMEMBERED]:
         _orders.pop(stale, None)
     return order
+
+
+def abandon_order(matrix: Sparse, last: Array) -> None:
+    """Give none for this pattern from now on: its pivots failed."""
+    _orders[_key(matrix, last)] = None
+
+
+def _key(matrix: Sparse, last: Array) -> bytes:
+    parts = matrix.indptr, matrix.indices, matrix.diagonal() == 0, last
+    return blake2b(b"".join(part.tobytes() for part in parts)).digest()
 
 
 def _paired_order(matrix: Sparse, constraints: Array, last: Array) -> Array | None:
