@@ -12,7 +12,7 @@ from workbench.arrays import Array
 from workbench.continuation.newton import converge, tangent_at
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
-from workbench.continuation.scales import block_sizes
+from workbench.continuation.scales import Scales, block_sizes
 from workbench.continuation.settings import Settings
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.span import read
@@ -125,7 +125,10 @@ def _point(
         np.maximum(*sizes) / problem.scales.sizes < 1e-7 * np.max(sizes[0] / problem.scales.sizes)
     ] = 0
     guess = departure.predict(amplitude)
-    problem = replace(problem, scales=problem.scales.admitting(fresh)).centred(guess, 1.0)
+    scales = problem.scales.admitting(fresh)
+    if not any(problem.scales.known):
+        scales = _related(problem, scales, guess, np.maximum(*sizes))
+    problem = replace(problem, scales=scales).centred(guess, 1.0)
     held = departure.linear
     if departure.parent is not None:
         parent = departure.parent / problem.norm(departure.parent)
@@ -137,6 +140,25 @@ def _point(
         return None
     distance = problem.norm(guess - departure.origin)
     return State(problem, x, tangent, min(distance / 2, settings.max_step))
+
+
+def _related(problem: SolutionProblem, scales: Scales, guess: Array, wanted: Array) -> Scales:
+    """Admit the fields that seemed negligible only for their units, which a zero state hides.
+
+    Each is compared with the size at which it would balance those that are admitted already.
+    """
+    model = problem.model
+    while not all(scales.known):
+        known, u = np.array(scales.known), problem.unknowns(guess).copy()
+        for block, admitted in zip(model.blocks.values(), known, strict=True):
+            u[:, block] *= admitted
+        balance = np.array(Scales.of(model, u, problem.parameters(guess), 1.0).sizes)
+        new = ~known & (wanted > 1e-6 * balance)
+        sizes = np.where(known, scales.sizes, np.where(new, wanted, balance))
+        scales = replace(scales, sizes=tuple(sizes.tolist()), known=tuple((known | new).tolist()))
+        if not new.any():
+            break
+    return scales
 
 
 def _is_near(

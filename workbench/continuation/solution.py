@@ -19,6 +19,7 @@ from workbench.space.slices import Slices
 from workbench.space.transfer import transfer
 
 EAGERNESS = 10.0  # a field that starts small may be sized up to this multiple by its slope
+CRAMPED = (1e-7, 1e-4)  # steps so short that sizes are lowered to those of the fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,15 @@ class SolutionProblem(Problem):
 
     def centred(self, x: Array, step: float) -> Self:
         scales = self.scales.following(self.model, self.unknowns(x), step)
+        if CRAMPED[0] < step < CRAMPED[1]:
+            # A field that has fallen by decades may have a fold that looks like a corner.
+            sizes, seen = np.array(scales.sizes), block_sizes(self.model, self.unknowns(x))
+            fallen = (
+                (10 * step * sizes < seen) & (seen < sizes / EAGERNESS**2) & np.array(scales.known)
+            )
+            scales = replace(
+                scales, sizes=tuple(np.where(fallen, EAGERNESS * seen, sizes).tolist())
+            )
         reach = abs(x[-1] - self.fixed[self.parameter])
         return replace(self, scales=replace(scales, parameter=max(scales.parameter, reach)))
 
@@ -149,7 +159,7 @@ class SolutionProblem(Problem):
 
         with suppress(SingularMatrix), np.errstate(all="ignore"):
             for share in 3.0 ** -np.arange(20):
-                y = x + share * change
+                y: Array = x + share * change
                 y = y + correction(y)
                 moved = self.norm(np.append((y - x)[:-1], 0.0))
                 if np.isfinite(moved) and self.norm(correction(y)) <= moved / 2:

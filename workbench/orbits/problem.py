@@ -267,7 +267,10 @@ class OrbitProblem(SolutionProblem):
             ):
                 return (StopReason.HOPF, StopReason.PERIOD_HALVED)[k]
         if self.timing.period is None:
-            stalled = abs(state.tangent[-1]) / self.scales.parameter < 1e-3 * state.tangent[-2]
+            value = state.x[-1]  # a generous range must not make the parameter seem to stall
+            own = max(abs(value), abs(value - self.fixed[self.parameter]))
+            size = min(self.scales.parameter, own)
+            stalled = abs(state.tangent[-1]) < 1e-3 * size * state.tangent[-2]
             if stalled and shape.lingers(self.orbit(state.x), self._space_weights):
                 return StopReason.HOMOCLINIC
         return None

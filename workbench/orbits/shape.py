@@ -7,6 +7,7 @@ from workbench.arrays import Array
 from workbench.orbits.orbit import Orbit
 
 LINGERING = 2e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
+STILL = 1e-6  # of its size: a field that swings by less may do so by rounding
 TROUGH = 3e-3  # of an unknown's peak: below this, its errors count relative to its value
 DEEPEST = 1e-12  # of its peak: below this, the errors are those of rounding
 
@@ -36,6 +37,10 @@ def extents(orbit: Orbit, weights: Array) -> list[float]:
 def lingers(orbit: Orbit, weights: Array) -> bool:
     """Whether the orbit all but stops, as it does next to a steady state."""
     assert orbit.collocated.rate is not None
+    # Each field counts by its own swing: one alone would stop at each of its extremes.
+    swings, weights = (orbit.collocated.u - orbit.mean) ** 2, weights.copy()
+    for block in orbit.model.blocks.values():
+        weights[block] /= max(np.max(swings[:, block] @ weights[block]), STILL**2)
     slowest = np.sqrt(np.min(orbit.collocated.rate**2 @ weights))
     return bool(slowest * orbit.period < LINGERING * extents(orbit, weights)[0])
 

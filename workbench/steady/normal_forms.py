@@ -11,7 +11,7 @@ along u̇ as well takes care of a mass matrix that depends on the state.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from workbench.space.slices import Variation
 from workbench.steady.expansion import Expansion, Kernel
 
 CANCELLATION = 1e-8  # a sum this small beside its terms is zero: events are located no better
+MISPLACEMENT = 1e-10  # of the parameter's range: the error of an event's location
 SYMMETRIC = 1e-10  # a transcritical branch that folds within this of the range is a pitchfork
 
 
@@ -54,8 +55,18 @@ def _project(adjoint: Array, *terms: Array) -> tuple[complex, float]:
     return complex(np.vdot(adjoint, sum(terms))), float(np.abs(adjoint) @ sum(map(np.abs, terms)))
 
 
-def _criticality(cubic: float, terms: float) -> str:
-    if abs(cubic) <= CANCELLATION * terms:
+def _uncertainty(at: Expansion, adjoint: Array, *modes: Variation) -> float:
+    """How much a derivative's projection changes within the error of the point's location.
+
+    That is all there is of a term that vanishes with the growth rate, as μx²ẋ does at μ = 0.
+    """
+    value = at.parameters[at.parameter] + MISPLACEMENT * at.scales.parameter
+    beside = replace(at, parameters={**at.parameters, at.parameter: value})
+    return float(abs(np.vdot(adjoint, beside.derivative(*modes) - at.derivative(*modes))))
+
+
+def _criticality(cubic: float, terms: float, uncertainty: float) -> str:
+    if abs(cubic) <= CANCELLATION * terms + uncertainty:
         return "degenerate"
     return "supercritical" if cubic < 0 else "subcritical"
 
@@ -92,7 +103,7 @@ def branch_form(
     b, c = quadratic.real, cubic.real
     mixed = float(w @ at.derivative(mode, onward))
     pure = float(w @ at.derivative(onward, onward)) / 2
-    symmetric = abs(b) <= CANCELLATION * quadratic_terms or (
+    symmetric = abs(b) <= CANCELLATION * quadratic_terms + _uncertainty(at, w, mode, mode) or (
         b**2 <= SYMMETRIC * abs(4 * c * mixed) * at.scales.parameter
     )
     b = 0.0 if symmetric else b
@@ -104,7 +115,9 @@ def branch_form(
     alike = [abs((r / units) @ (tangent / units)) / (np.linalg.norm(r / units) or 1) for r in roots]
     breaking = alike[0] <= alike[1] or not speed
     coefficients = {"speed": speed, "quadratic": b, "cubic": c}
-    criticality = _criticality(c, cubic_terms) if symmetric else "transcritical"
+    criticality = "transcritical"
+    if symmetric:
+        criticality = _criticality(c, cubic_terms, _uncertainty(at, w, mode, mode, mode))
     if not speed:
         return BranchForm("degenerate", coefficients, flat, np.append(bend, 0.0), False)
     if not symmetric:
@@ -139,7 +152,8 @@ def hopf_form(
     )
     drift = -steady.solve(at.derivative(Variation(parameter=at.parameter)))
     speed = complex(np.vdot(w, at.derivative(mode, Variation(drift, parameter=at.parameter))))
-    criticality = _criticality(cubic.real, terms)
+    uncertainty = _uncertainty(at, w, mode, mode, conjugate)
+    criticality = _criticality(cubic.real, terms, uncertainty)
     shift = -cubic.real / speed.real if speed.real and criticality != "degenerate" else 0.0
     coefficients = {
         "speed": speed.real,
@@ -148,7 +162,9 @@ def hopf_form(
         "frequency_cubic": cubic.imag,
         "lyapunov": cubic.real / frequency,
     }
-    natural = float(np.sqrt(frequency / max(abs(cubic), 0.01 * terms))) if terms else np.inf
+    natural = (
+        float(np.sqrt(frequency / max(abs(cubic), 0.01 * terms))) if terms > uncertainty else np.inf
+    )
     return HopfForm(
         criticality,
         coefficients,

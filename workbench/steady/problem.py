@@ -8,7 +8,8 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.events import unresolved
-from workbench.continuation.problem import Event, Problem, Special
+from workbench.continuation.problem import Event, Problem, Special, State
+from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
 from workbench.errors import ModelError
 from workbench.linear.factor import SingularMatrix
@@ -20,6 +21,7 @@ from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
 
 DENSE_LIMIT = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
+SPENT = 1e-100  # of its range: products of so small a parameter are about to underflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,12 @@ class SteadyProblem(SolutionProblem):
         except SingularMatrix:
             return plain
         return Special(kind, 1, frequency or None, form.criticality, form.coefficients)
+
+    def ending(self, state: State) -> StopReason | None:
+        """After ignition, the parameter decays exponentially while the fields grow for ever."""
+        value, slope = state.x[-1], state.tangent[-1]
+        spent = 0 < abs(value) < SPENT * self.scales.parameter
+        return StopReason.DIVERGED if spent and 10 < -slope / value < 1e4 else None
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
         if not isinstance(other, SteadyProblem) or other.source is not self.source:
