@@ -83,12 +83,12 @@ def taylor_vortices() -> Rows:
 
 def four_and_six_cells() -> Rows:
     """Exchange of four and six cells between fixed ends (Cliffe, Spence and Tavener 2000)"""
-    model = taylor_couette(cells=(8, 32), Gamma=4)
+    model = taylor_couette(cells=(6, 24), Gamma=4)
     branch = Study(model, max_step=0.3, eigenvalues=2).start("Re")
     branch = branch.run(to=300, stability=False, progress=False)[-1].start("Gamma")
     branch = branch.run(to=6, progress=False)[-1].start("Re")
     while not branch.special("fold") and len(branch) < 50:
-        branch.run(to=60, steps=2, progress=False)
+        branch.run(to=60, steps=2, stability=True, progress=False)
     folds = branch.special("fold")[0].follow("Gamma").run(to=5.2, progress=False)
     (cusp,), (transcritical,) = folds.special("cusp"), folds.special("transcritical")
     (handover,) = (
