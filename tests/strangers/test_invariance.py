@@ -59,7 +59,7 @@ SYSTEMS = {
         {"c": 0.5, "b": -0.5},
     ),
     "ignition": System(
-        {"a": "laplace(a) + p*b*exp(a/(1 + 0.1*a))", "b": "laplace(b) + 1 - b"},
+        {"a": "laplace(a) + p*b*exp(a/(1 + 0.22*a))", "b": "laplace(b) + 1 - b"},
         0.0,
         (1,),
         (["fold", "fold"],),
@@ -161,7 +161,9 @@ def few(count):
     return settings(max_examples=count, phases=[Phase.explicit, Phase.generate])
 
 
-each_system = pytest.mark.parametrize("name", SYSTEMS)
+each_system = pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * (n == "roessler")) for n in SYSTEMS]
+)
 powers = st.integers(-6, 6)
 any_units = st.builds(
     Units,
