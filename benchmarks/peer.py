@@ -114,15 +114,15 @@ def peer_orbits(arguments, warm, steps, length):
             return seconds, floquet, float(parameter.value), float(orbit.get_T())
 
 
-def period_error(branch, value, period):
-    """Against the orbit at that parameter on the same side of any fold, converged in time."""
-    table = branch.table
-    misses = (table[branch.parameter] - value).abs() + (table["period"] - period).abs()
-    near = branch[int(misses.argmin())]
-    exact = near.start(branch.parameter, time_tolerance=1e-5).run(
-        to=value, first_step=0.05, progress=False
+def period_errors(branch, value, period):
+    """Ours and pyoomph's at its last parameter, against an orbit that is converged in time."""
+    table, name = branch.table, branch.parameter
+    near = branch[int(((table[name] - value).abs() + (table["period"] - period).abs()).argmin())]
+    ours, exact = (
+        near.start(name, **time).run(to=value, first_step=0.05, progress=False)[-1].period
+        for time in ({}, {"time_tolerance": 1e-5})
     )
-    return abs(period / exact[-1].period - 1)
+    return abs(ours / exact - 1), abs(period / exact - 1)
 
 
 def compare_orbits(title, model, parameter, guess, span, arguments, warm, steps, length):
@@ -139,10 +139,7 @@ def compare_orbits(title, model, parameter, guess, span, arguments, warm, steps,
     both = sorted(times)[len(times) // 2] if len(branch.special()) > found else sum(times) / steps
     branch.configure(stability=False)
     end = branch[-1]
-    errors = (
-        period_error(branch, end.parameters[parameter], end.period),
-        period_error(branch, value, period),
-    )
+    errors = period_errors(branch, value, period)
     print(f"{title}: {len(end._state.x):,} unknowns")
     print(f"    error of the period   {errors[0]:8.0e},   pyoomph {errors[1]:8.0e}")
     report("step", ours, peer)

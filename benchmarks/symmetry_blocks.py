@@ -22,10 +22,10 @@ def main() -> None:
     guess = {n: pattern.model.probe(n, model.nodes(n)) @ v for n, v in pattern.fields.items()}
     results = []
     for symmetries in (None, model.symmetries):
-        study = Study(PDE(**model.arguments() | {"symmetries": symmetries}), stability=False)
-        branch = study.start("lambda", guess, pattern.parameters).run(
-            to=2.99, first_step=1, max_step=1
+        study = Study(
+            PDE(**model.arguments() | {"symmetries": symmetries}), stability=False, first_step=0.02
         )
+        branch = study.start("lambda", guess, pattern.parameters).run(steps=1, progress=False)
         before, after = branch[0]._state, branch[-1]._state
         near = before.problem.spectrum(before.x, 6, None)
         start = time.process_time()

@@ -8,7 +8,7 @@ from workbench.models import fronts, mass_conservation, periodic_ginzburg_landau
 from workbench.models.kuramoto_sivashinsky import kuramoto_sivashinsky
 from workbench.models.spirals import spirals
 
-from workbench import Study, Translation
+from workbench import PDE, Study, Translation, domains
 
 
 def ring():
@@ -119,7 +119,7 @@ def swaying_cells():
     onset = Study(kuramoto_sivashinsky(64), max_step=0.12).start("alpha").run(to=0.08).special()[1]
     orbits = onset.switch().run(to=0.05).special("hopf")[0].switch().run(to=0.0478)
     yield from located(
-        "k = 2, pitchfork of orbits", orbits.special("branch"), [0.0486] * 2, "64 quadratic"
+        "k = 2, orbits lose stability", orbits.special("branch"), [0.0486], "64 quadratic"
     )
 
 
@@ -141,15 +141,31 @@ def breather():
     study = Study(fronts.breather(150), max_step=0.2)
     pulses = study.start("delta", study.simulate(300, fronts.PULSE_SEED).final).run(to=0.005)
     yield from located("Hopf", pulses.special(), [(0.005373977, 0.01197386)], "150 quadratic")
-    orbits = pulses.special()[0].switch(time_tolerance=1e-3)
-    for delta, period in (0.0046, 487.077), (0.0045, 462.465):
-        yield f"period at δ = {delta}", period, orbits.run(to=delta)[-1].period, "150 quadratic"
-    while not orbits.special("fold") and len(orbits) < 300:
-        orbits.run(steps=2)
-    yield from located(
-        "fold of orbits, just below", orbits.special("fold"), [0.0044], "150 quadratic"
+    # The orbits are even in x, so half the interval holds them.
+    half = {"domain": domains.interval(0, 50, cells=100), "symmetries": None}
+    even = Study(PDE(**study.model.arguments() | half), max_step=0.2)
+    pulse = even.simulate(300, fronts.PULSE_SEED).final
+    orbits = even.start_orbit(
+        "delta", even.simulate(4000, pulse, {"delta": 0.0046}, tolerance=1e-5)
     )
-    yield "period doublings before it", 0, len(orbits.special("period_doubling")), "150 quadratic"
+    mesh = "100 quadratic on (0, 50)"
+    for delta, period in (0.0046, 487.077), (0.0045, 462.465):
+        yield f"period at δ = {delta}", period, orbits.run(to=delta)[-1].period, mesh
+    while not orbits.special("fold") and len(orbits) < 100:
+        orbits.run(steps=1)
+    yield from located("fold of orbits, just below", orbits.special("fold"), [0.0044], mesh)
+    # A period doubling in an odd mode would show only on the whole interval.
+    flips, places = len(orbits.special("period_doubling")), np.abs(study.model.nodes())
+    mirror = even.model.probe("u", places)
+    for point in (
+        min(orbits, key=lambda p: abs(p.parameters["delta"] - d))
+        for d in (0.0046, 0.00445, 0.00441)
+    ):
+        fields = point.fields_at(point.period * np.arange(256) / 256)
+        guess = {name: values @ mirror.T for name, values in fields.items()}
+        whole = study.start_orbit("delta", guess, point.period, point.parameters)[0]
+        flips += np.count_nonzero(whole.multipliers().real < -0.5)
+    yield "multipliers below −0.5 before the fold", 0, flips, "150 quadratic, at three orbits"
 
 
 def turing_onset():

@@ -21,3 +21,18 @@ def test_a_wave_is_joined_to_the_hopf_point_that_it_shrinks_into():
     wave = study.start("r", {"u": "0.3*cos(x)", "v": "-0.3*sin(x)"}, {"r": 0.92}).run(to=2)
     assert wave.stop_reason is StopReason.SYMMETRIC
     assert study.graph.edges[wave[-1].id, hopf.id]["relation"] == "joins"
+
+
+def test_a_fixed_time_mesh_that_would_hide_a_pitchfork_is_warned_of():
+    study = Study(ODE({"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8/3*z"}, {"r": 330}))
+    trajectory = study.simulate(6, {"x": 1, "z": 320})
+    with pytest.warns(UserWarning, match="multiple of 6"):
+        study.start_orbit("r", trajectory, time_points=63).run(to=316)
+
+
+def test_a_start_off_a_curve_is_always_its_special_point():
+    model = ODE({"x": "a - (b + 1)*x + x**2*y", "y": "b*x - x**2*y"}, {"a": 1, "b": 1})
+    curve = (
+        Study(model).start("b", {"x": 1, "y": 1}).run(to=3).special()[0].follow("a").run(steps=8)
+    )
+    assert [point.start("b")[0].kind for point in curve] == ["hopf"] * len(curve)

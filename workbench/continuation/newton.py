@@ -17,7 +17,6 @@ CONTRACTION = 0.7  # a corrector that gains less than this may be heading for an
 CHORD = 0.02  # while corrections shrink by this much, the old factorisation will do
 NOISE = 1e-7  # corrections that stall below this are rounding errors of an ill-conditioned system
 FORCING = 1e-4  # the accuracy of an iterative solve within Newton's method
-FIRST_FORCING = 5e-3  # the first correction is itself no better, by the curvature of the problem
 TANGENT_ACCURACY = 3e-5  # that of the change in the tangent
 SMALLEST_DAMPING = 1e-4
 
@@ -32,7 +31,7 @@ def parameter_row(size: int) -> Array:
 def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Array:
     """Converge from a good guess, or raise `Rejected` as soon as that is in doubt."""
     x, previous, contraction = guess, np.inf, 0.0
-    linearisation, forcing, loose = None, FIRST_FORCING, False
+    linearisation = None
     for _ in range(ITERATIONS):
         residual = _residual(problem, x)
         if not residual.any():
@@ -42,21 +41,20 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
             # At a branch point a correction would only magnify the rounding errors.
             if linearisation.is_rounding(residual):
                 return x
-        change = _correction(linearisation, row, residual, forcing)
+        change = _correction(linearisation, row, residual)
         size = problem.norm(change)
         pulse(size)
         contraction = size / previous
-        if not (contraction <= CONTRACTION or (loose and size < 3 * previous)):
+        if not contraction <= CONTRACTION:
             if previous < NOISE:
                 return x
             raise Rejected(StopReason.NO_CONVERGENCE)
         x = _moved(x, change, row)
-        # A rough solve may have hidden a slow mode, which the next correction then shows.
-        loose = not linearisation.direct and forcing > FORCING
-        left = size * max(contraction, 0.0 if linearisation.direct else 10 * forcing)
-        if not loose and (size < tolerance or (0 < contraction < 0.1 and left < tolerance)):
+        # An iterative solver gets a new Jacobian every time, and so converges quadratically.
+        gain = contraction if linearisation.direct else max(contraction**2, 3 * FORCING)
+        if size < tolerance or (0 < contraction < 0.1 and size * gain < tolerance):
             return x
-        previous, forcing = size, FORCING
+        previous = size
     raise Rejected(StopReason.NO_CONVERGENCE)
 
 

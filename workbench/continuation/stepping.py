@@ -39,7 +39,9 @@ class Step:
 def prepared(state: State, settings: Settings) -> State:
     """The state with its problem centred on it, on a new mesh if that is due."""
     problem = state.problem.centred(state.x, state.step)
-    state = replace(state, problem=problem, tangent=state.tangent / problem.norm(state.tangent))
+    length = problem.norm(state.tangent)
+    bend = None if state.bend is None else state.bend / length**2
+    state = replace(state, problem=problem, tangent=state.tangent / length, bend=bend)
     better = problem.remeshed(state.x)
     return state if better is None else moved(state, better, settings)
 
@@ -47,7 +49,7 @@ def prepared(state: State, settings: Settings) -> State:
 def moved(state: State, problem: Problem, settings: Settings) -> State:
     """The same point on another mesh. Its spectrum is kept: it holds to within its errors."""
     x, heading = (problem.transfer(state.problem, v) for v in (state.x, state.tangent))
-    problem = problem.centred(x, state.step)
+    problem, state = problem.centred(x, state.step), replace(state, bend=None)
     heading = heading / problem.norm(heading)
     if state.special is not None and state.special.kind == "branch":
         return replace(state, problem=problem, x=x, tangent=heading)  # Newton cannot work here
@@ -87,6 +89,10 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
     row = parameter_row(len(guess)) if fixed else problem.weights * start.tangent
     if length <= CORNER and not settings.natural:
         return _round_corner(start, guess, row, length, settings, bool(landing))
+    if start.bend is not None:  # a closer guess on the same plane, which leads to the same point
+        bend = start.bend - start.tangent * (row @ start.bend) / (row @ start.tangent)
+        bend[-1] *= not fixed
+        guess = guess + (landing[0] if landing else reach) ** 2 * bend
     x = _corrected(problem, guess, row, length, settings)
     if not problem.admissible(start.x, x):
         raise Rejected(StopReason.NO_CONVERGENCE)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
 from workbench.continuation.events import COINCIDENT, Finding, Scan, unresolved
@@ -40,16 +41,24 @@ def trace(start: State, settings: Settings, marks: Sequence[Mark] = ()) -> Itera
         state = stride.states[-1]
 
 
-def first_state(problem: Problem, x: Array, tangent: Array, settings: Settings) -> State:
-    """The state that a branch begins with. A start may itself lie on a bifurcation."""
-    return labelled(_first_state(problem, x, tangent, settings))
+def first_state(
+    problem: Problem, x: Array, tangent: Array, settings: Settings, critical: Sequence[complex] = ()
+) -> State:
+    """The state that a branch begins with. A start may itself lie on a bifurcation.
+
+    `critical` holds exponents that are known to lie on the axis, as they do along a curve.
+    """
+    return labelled(_first_state(problem, x, tangent, settings, critical))
 
 
-def first_at(problem: Problem, x: Array, settings: Settings) -> State:
+def first_at(
+    problem: Problem, x: Array, settings: Settings, critical: Sequence[complex] = ()
+) -> State:
     """The first state at a solution, facing the way in which the parameter grows."""
     row = parameter_row(len(x))
     try:
-        return first_state(problem, x, tangent_at(problem, x, row / problem.norm(row)), settings)
+        tangent = tangent_at(problem, x, row / problem.norm(row))
+        return first_state(problem, x, tangent, settings, critical)
     except (Rejected, SingularMatrix):
         raise ConvergenceError(
             "The solution has no tangent or no spectrum: the Jacobian is singular or not finite "
@@ -57,8 +66,13 @@ def first_at(problem: Problem, x: Array, settings: Settings) -> State:
         ) from None
 
 
-def _first_state(problem: Problem, x: Array, tangent: Array, settings: Settings) -> State:
+def _first_state(
+    problem: Problem, x: Array, tangent: Array, settings: Settings, known: Sequence[complex]
+) -> State:
     spectrum, tests = read(problem, x, tangent, settings, None)
+    if spectrum is not None and len(known):
+        offsets = np.abs(spectrum.exponents[:, None] - np.array(known))
+        spectrum = spectrum.with_critical(linear_sum_assignment(offsets)[0])
     state = State(problem, x, tangent, settings.first_step, spectrum, tests)
     if spectrum is None:
         return state
@@ -155,6 +169,10 @@ def _examined(step: Step, settings: Settings, marks: Sequence[Mark]) -> Stride:
     for count, state in enumerate(states, 1):
         if state.located and (ending := span.problem.ending(state)):
             return Stride(states[:count], ending)
+    if step.length > 100 * CORNER:
+        states[-1] = replace(
+            states[-1], bend=(last.tangent - step.start.tangent) / (2 * span.length)
+        )
     return Stride(states, stop)
 
 

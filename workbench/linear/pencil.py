@@ -26,7 +26,8 @@ def whole_spectrum(jacobian: Array, mass: Array, scales: Array) -> Spectrum:
     if not np.isfinite(operator).all():
         raise SingularMatrix
     values, vectors = np.linalg.eig(operator)
-    norm = np.linalg.norm(matrix_balance(operator, permute=False)[0], 1)
+    with np.errstate(invalid="ignore"):  # SciPy casts scales that it does not use, and may overflow
+        norm = np.linalg.norm(matrix_balance(operator, permute=False)[0], 1)
     vectors = vectors if basis is None else basis @ vectors
     spectrum = Spectrum.of(values, float(ROUNDING * norm), scales[:, None] * vectors)
     return replace(spectrum, whole=True)

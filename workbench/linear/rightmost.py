@@ -134,20 +134,22 @@ class _Band:
     def _rank(self, inverses: Array) -> Array:
         values = self._eigenvalues(inverses)
         size = np.abs(values)
-        return np.where(size <= REACH * self.pole, values.real, -REACH * self.pole - size)
+        return np.asarray(
+            np.where(size <= REACH * self.pole, values.real, -REACH * self.pole - size)
+        )
 
     def _start(self, scales: Array, block: int, near: Spectrum | None) -> Array:
         random = np.random.default_rng(1)
         # Two applications clear out the directions of infinite eigenvalues.
         start = self.apply(self.apply(random.standard_normal((len(scales), block))))
-        start = start / np.linalg.norm(start, axis=0)
+        start = np.asarray(start / np.linalg.norm(start, axis=0))
         if near is None or near.vectors is None or len(near.vectors) != len(scales):
             return start
         known = (near.vectors.real + near.vectors.imag) / scales[:, None]
         mixed: Array = (
             known / np.linalg.norm(known, axis=0) @ random.normal(size=(known.shape[1], block))
         )
-        return mixed + start
+        return np.asarray(mixed + start)
 
     def _converge(self, scales: Array, block: int, near: Spectrum | None) -> tuple[Spectrum, float]:
         arnoldi = Arnoldi(self.apply, self._start(scales, block, near))
@@ -185,7 +187,8 @@ class _Band:
 
 def _reach(values: Array) -> Array:
     """The most that an error bar may span: a stable value that was decided stays stable."""
-    return np.maximum(0.99 * np.abs(values.real), 1e-8 * np.abs(values).max(initial=0.0))
+    reach: Array = np.maximum(0.99 * np.abs(values.real), 1e-8 * np.abs(values).max(initial=0.0))
+    return reach
 
 
 def _merge(old: Spectrum, new: Spectrum, scales: Array) -> Spectrum:

@@ -29,8 +29,9 @@ class Orbit:
         return self._slices(self.scheme.values, self.scheme.rates, self.scheme.points)
 
     def _slices(self, values: Sparse, rates: Sparse, phases: Array) -> Slices:
-        # Differences of a large constant would lose the digits of a small oscillation.
-        rate = rates @ (self.coefficients - self.coefficients[0]) / self.period
+        # Differences of a large constant would lose the digits of a small oscillation or a trough.
+        least = np.take_along_axis(self.coefficients, np.abs(self.coefficients).argmin(0)[None], 0)
+        rate = rates @ (self.coefficients - least) / self.period
         return Slices(values @ self.coefficients, self.parameters, rate, self.period * phases)
 
     @cached_property

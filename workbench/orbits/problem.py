@@ -30,7 +30,7 @@ from workbench.orbits.linearisation import (
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.period import Timing
 from workbench.orbits.schemes import SCHEMES, Scheme
-from workbench.orbits.time_mesh import TimeMesh
+from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
 from workbench.orbits.workspace import Workspace
 from workbench.space.model import Model
 from workbench.space.slices import Slices, Variation
@@ -214,9 +214,7 @@ class OrbitProblem(SolutionProblem):
         if spectrum is None or (self.timing.freed and not len(critical)):
             return [Special("fold")]
         if not len(critical):
-            if abs(event.tangent[-1]) * np.sqrt(self.weights[-1]) < self.resolution:
-                return [unresolved("The parameter turns back, but no multiplier passes 1.")]
-            return []
+            return [unresolved("The parameter turns back, but no multiplier is seen to pass 1.")]
         angles = np.abs(spectrum.exponents.imag[critical])
         flips = angles >= np.pi - 10 * spectrum.errors[critical]
         found = [Special("period_doubling", int(flips.sum()))] if flips.any() else []
@@ -234,6 +232,17 @@ class OrbitProblem(SolutionProblem):
         problem = replace(super().centred(x, step), reference=x)
         now = shape.extents(problem.orbit(x), problem._space_weights)
         return replace(problem, peaks=(max(self.peaks[0], now[0]), max(self.peaks[1], now[1])))
+
+    def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
+        problem = super().spanning(reach, x, tangent, fresh)
+        return replace(problem, peaks=(0.0, 0.0)) if fresh else problem  # the sizes have changed
+
+    def lacks_turns(self, x: Array) -> int | None:
+        """The k, if the orbit is symmetric under a shift by 1/k that its fixed mesh lacks."""
+        if self.policy.tolerance is not None:
+            return None
+        turns = shift_symmetry(self.scheme, self._oscillation(x), self.time_error(x)) or 1
+        return turns if len(self.scheme.widths) % turns else None
 
     @property
     def _watched(self) -> list[int]:

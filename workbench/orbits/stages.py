@@ -76,7 +76,7 @@ class MassProduct:
             product: Array = (self.matrix @ values.reshape(-1, columns)).reshape(values.shape)
             return product
         product = self.matrix @ values.transpose(1, 0, 2).reshape(size, -1)
-        return product.reshape(size, count, columns).transpose(1, 0, 2)
+        return np.asarray(product.reshape(size, count, columns).transpose(1, 0, 2))
 
 
 class Interval:

@@ -1,6 +1,6 @@
 """The first orbit of a branch, from a guess or from an orbit that is known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -144,7 +144,12 @@ def _turns(problem: OrbitProblem, x: Array) -> int:
 
 
 def restarted(
-    state: State, parameter: str, freed: str | None, settings: Settings, exact: bool
+    state: State,
+    parameter: str,
+    freed: str | None,
+    settings: Settings,
+    exact: bool,
+    critical: Sequence[complex] = (),
 ) -> State:
     """The same orbit, to be continued in another parameter; with `freed`, at its present period.
 
@@ -160,4 +165,4 @@ def restarted(
     extra = [np.log(period) if freed is None else problem.fixed[freed]] * timing.extra
     x = np.concatenate([x[: len(x) - 1 - problem.timing.extra], extra, x[-1:]])
     problem = replace(problem, timing=timing, reference=x)
-    return first_at(problem, x, settings) if exact else settled(problem, x, settings)
+    return first_at(problem, x, settings, critical) if exact else settled(problem, x, settings)

@@ -45,7 +45,7 @@ class TimeMesh:
         count, power, turns = (
             len(scheme.widths),
             scheme.degree + 1,
-            _symmetry(scheme, scaled, error),
+            shift_symmetry(scheme, scaled, error) or 2,
         )
         turns = turns // (turns & -turns) if self.odd else turns
         shares = scheme.local_errors(scaled, gains) ** (1 / power)
@@ -98,7 +98,7 @@ class TimeMesh:
         return self.multiplied(twice, 1) if self.odd or isinstance(scheme, Fourier) else twice
 
 
-def _symmetry(scheme: Scheme, scaled: Array, error: float) -> int:
+def shift_symmetry(scheme: Scheme, scaled: Array, error: float) -> int | None:
     """The greatest k for which a shift by 1/k of the period may be part of a symmetry.
 
     A mesh that lacks this symmetry would unfold the pitchforks that break it, and the branch would
@@ -107,7 +107,7 @@ def _symmetry(scheme: Scheme, scaled: Array, error: float) -> int:
     distances = np.sum((scheme.basis(np.arange(120) / 120) @ scaled) ** 2, axis=1)
     noise = (10 * error + 1e-9) * distances.max()
     if np.ptp(distances) < 10 * noise:
-        return 2  # a circle: nothing to tell by, and the mesh is uniform
+        return None  # a circle: nothing to tell by, and the mesh is uniform
     shifts = (8, 6, 5, 4, 3, 2)
     return next(
         (k for k in shifts if np.abs(np.roll(distances, 120 // k) - distances).max() < noise), 1

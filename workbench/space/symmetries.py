@@ -103,7 +103,7 @@ _KINDS = {kind.__name__: kind for kind in Symmetry.__args__}
 
 def declared(given: Iterable[Symmetry] | Symmetry | None, system: System) -> tuple[Symmetry, ...]:
     """The argument `symmetries` of a model, with its names checked."""
-    items = () if given is None else given if isinstance(given, list | tuple) else [given]
+    items: Any = () if given is None else given if isinstance(given, list | tuple) else [given]
     for item in items:
         if not isinstance(item, Symmetry):
             raise ModelError(f"{item!r:.60} is no symmetry. Use one of {', '.join(_KINDS)}.")

@@ -16,6 +16,7 @@ from workbench.continuation.trace import USER, Stride, reversed_state, trace
 from workbench.study import joining
 from workbench.study.activity import Activity, Stopped
 from workbench.study.archive import Entry
+from workbench.study.diagnosis import warn_of_unfolding
 from workbench.study.founding import point_entry
 from workbench.study.ledger import Ledger, change
 from workbench.study.payloads import pack, point_key
@@ -48,7 +49,7 @@ class Run:
         self.parameter = branch.free[-1]
         self.origin = branch.parameters[self.parameter]
         self.attached = branch.relation == "switch"  # its first point is no open end
-        self.steps = 0
+        self.steps, self._warned = 0, False
         self._progress = progress
 
     def execute(self) -> None:
@@ -201,6 +202,7 @@ class Run:
                 entries += self._ending(stop)  # or a kill now would let the run resume through it
             ledger.commit(entries, payloads)
         if states:
+            self._warned = self._warned or warn_of_unfolding(states[-1])
             self.activity.steps = self.steps
             self._bar.set_postfix_str(f"{self.parameter} = {states[-1].x[-1]:.6g}", refresh=False)
             self._bar.update()

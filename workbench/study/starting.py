@@ -214,15 +214,16 @@ def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: T
     call = ("point", point), "start", {"parameter": name, "free": freed, **options.given()}
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
+    critical = problem.critical_exponents(state.x).tolist()
     problem, x = problem.underlying(state.x)
     if isinstance(problem, OrbitProblem):
         plain = replace(state, problem=problem, x=x, tangent=np.zeros_like(x))
         exact = not replace(options, phase=None).given()
-        first = restarted(rediscretised(plain, options), name, freed, settings, exact)
+        first = restarted(rediscretised(plain, options), name, freed, settings, exact, critical)
     elif freed is not None or options.given():
         raise ModelError(f"Point {point} is a steady state, so only the parameter can be given.")
     else:
-        first = first_at(*problem.towards(name, x), settings)
+        first = first_at(*problem.towards(name, x), settings, critical)
     return found(ledger, first, settings, call, "start")
 
 

@@ -180,8 +180,8 @@ class Study(Labelled):
 
         Args:
             options: `tolerance`, relative, 1e-6 by default; `samples`, the number of equidistant
-                states to keep in place of the integrator's own steps; `freeze`, to step in the frame
-                that moves with the solution.
+                states to keep in place of the integrator's own steps; `freeze`, to step in the
+                frame that moves with the solution.
         """
         with self._activity.doing("simulating"):
             index = simulation.from_guess(self._ledger, duration, guess, parameters, **options)

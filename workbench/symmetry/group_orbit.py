@@ -66,7 +66,7 @@ class GroupOrbitProblem(SymmetricProblem):
 
     def towards(self, parameter: str, x: Array) -> tuple[Any, Array]:
         fixed = {name: self.fixed[name] for name in self.source.parameters}
-        parts = {item.name: getattr(self, item.name) for item in fields(self)}
+        parts: dict[str, Any] = {item.name: getattr(self, item.name) for item in fields(self)}
         scales = replace(self.scales, parameter=abs(fixed[parameter]) or 1.0)
         plain = SymmetricProblem(
             **parts | {"fixed": fixed, "parameter": parameter, "scales": scales}

@@ -79,9 +79,9 @@ def blocks(model: Model, group: Group) -> list[Block]:
             sum(dimension / order * c * g for c, g in zip(row, group.matrices, strict=True))
             for row in rows
         ]
-        basis = _range(maps[0], sum(abs(matrix) for matrix in group.matrices))
+        basis = _range(maps[0])
         if basis.shape[1]:
-            partners = [basis, *(sparse.csr_array(other @ basis) for other in maps[1:])]
+            partners = [basis, *(_pruned(other @ basis) for other in maps[1:])]
             found.append(Block(_name(model, group.motions, character), partners))
     return found
 
@@ -100,13 +100,18 @@ def irreducible(motions: Sequence[Motion]) -> list[Array]:
     for space in np.split(vectors, np.flatnonzero(np.diff(values) > 1e-9) + 1, axis=1):
         matrices = space[products].transpose(0, 2, 1) @ space
         character = np.trace(matrices, axis1=1, axis2=2).round(6)
+        # In the eigenvectors of a mirror, the basis vectors have the fewest entries.
+        mirrors = [m for m in matrices if np.allclose(m, m.T) and abs(np.trace(m)) < len(m) - 0.5]
+        if mirrors:
+            axes = np.linalg.eigh(mirrors[0])[1]
+            matrices = axes.T @ matrices @ axes
         found.setdefault((character[0], *-character), matrices)
     return [found[key] for key in sorted(found)]
 
 
-def _range(projection: Sparse, links: Sparse) -> Sparse:
+def _range(projection: Sparse) -> Sparse:
     """An orthonormal basis of the range, each vector on one orbit of unknowns."""
-    labels = connected_components(links > 1e-12, directed=False)[1]
+    labels = connected_components(abs(projection) > 1e-10, directed=False)[1]
     order, lengths = np.argsort(labels, kind="stable"), np.bincount(labels)
     parts = []
     for length in np.unique(lengths):
@@ -118,7 +123,11 @@ def _range(projection: Sparse, links: Sparse) -> Sparse:
         data = vectors[orbit, :, which]
         entries = data.ravel(), (members[orbit].ravel(), np.repeat(np.arange(len(orbit)), length))
         parts.append(sparse.csr_array(entries, (len(labels), len(orbit))))
-    basis = sparse.csr_array(sparse.hstack(parts))
+    return _pruned(sparse.hstack(parts))
+
+
+def _pruned(matrix: Sparse) -> Sparse:
+    basis = sparse.csr_array(matrix)
     basis.data[np.abs(basis.data) < 1e-13] = 0
     basis.eliminate_zeros()
     return basis
