@@ -7,9 +7,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from workbench.arrays import Array, Sparse
-from workbench.equations.forms import Direction, Forms
+from workbench.equations.forms import Direction, Forms, Test
 from workbench.equations.kernel import Kernel
-from workbench.equations.symbols import VALUE, Expression, quantities
+from workbench.equations.symbols import VALUE, Expression, Quantity, quantities
 from workbench.equations.system import System
 from workbench.errors import ModelError
 from workbench.space.assembly import MatrixForm, Pair, VectorForm
@@ -120,14 +120,19 @@ class Discretisation:
         pairing = self._pairing(space, space)
         return pairing.matrix(pairing.unit(self.interior, VALUE, VALUE)[:, 0] / self.volume)
 
-    def principal_part(self, sample: Sample) -> tuple[Array, Array]:
-        """The coefficients of diffusion along each axis in turn, and of the mass, at the points."""
+    @cached_property
+    def _principal(self) -> tuple[list[tuple[Test, Quantity]], Kernel]:
         terms = {pair: -c for pair, c in self.forms.jacobian((), at_rest=True).items()}
         terms = {(i, j): c for (i, j), c in terms.items() if i.axis == j.axis != VALUE}
         terms |= {(i, j): c for (i, j), c in self.forms.masses().items() if i.region == INTERIOR}
+        return list(terms), Kernel(terms.values())
+
+    def principal_part(self, sample: Sample) -> tuple[Array, Array]:
+        """The coefficients of diffusion along each axis in turn, and of the mass, at the points."""
+        terms, kernel = self._principal
         count, axes = len(self.spaces), self.mesh.dimension
         matrices = np.zeros((axes + 1, self.interior.size, count, count))
-        for (i, j), c in zip(terms, sample.run(Kernel(terms.values()), self.interior), strict=True):
+        for (i, j), c in zip(terms, sample.run(kernel, self.interior), strict=True):
             # VALUE is −1, so the mass comes last.
             matrices[i.axis, :, i.number, j.number] = spread(c, self.interior.size)[:, 0]
         return np.concatenate(list(matrices[:axes])), np.tile(matrices[VALUE], (axes, 1, 1))

@@ -27,7 +27,8 @@ _CONDITIONS = {"Dirichlet": Dirichlet, "Flux": Flux}
 
 def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     """The description and arrays. For a hand-written model they hold only its class's name."""
-    if not isinstance(model, ODE | PDE):
+    # A subclass may override anything, so it is code like any hand-written model.
+    if not isinstance(model, ODE | PDE) or type(model) not in (ODE, PDE):
         return {"type": "handwritten", "name": type(model).__name__}, {}
     arguments = model.system.arguments()
     description: dict[str, Any] = {"type": "ODE"}

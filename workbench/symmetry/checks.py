@@ -180,7 +180,7 @@ def undeclared(
         and defect(model, matrix, p)[0] < EQUIVARIANT
     ]
     if not any(isinstance(symmetry, Conserved) for symmetry in model.symmetries):
-        found += [f'Conserved("{density}")' for density in _conserved(model, p)]
+        found += [f'Conserved("{density}")' for density in _conserved(model, states[0], p)]
     if not found:
         return None
     return (
@@ -228,7 +228,7 @@ def _small_motion(model: SymbolicModel, symmetry: Symmetry) -> Sparse:
     return action(model, Motion(np.eye(model.dimension), np.eye(len(model.field_names))), shift)
 
 
-def _conserved(model: SymbolicModel, p: Parameters) -> list[str]:
+def _conserved(model: SymbolicModel, state: Array, p: Parameters) -> list[str]:
     """The sums of fields with constant factors whose mean no state changes."""
     u = model.sample_states(len(model.field_names) + 2)
     mass = model.masses(Slices(u[:1], p))[0]
@@ -241,12 +241,19 @@ def _conserved(model: SymbolicModel, p: Parameters) -> list[str]:
     if not np.isfinite(totals).all():
         return []
     terms[terms == 0] = 1
+    # In odd units, the probes may be too small or too large for some term to show.
+    near = np.nan_to_num(model.evaluate(Slices(state * (1 + u), p)))
     _, values, rows = np.linalg.svd(totals / terms)
     inertia = np.array(
         [[mass[model.blocks[a], model.blocks[b]].sum() for b in names] for a in names]
     )
     found = []
     for row in rows[values < 1e-13]:
+        rates = [
+            c * near[:, model.blocks[n]] for c, n in zip(row.round(9) / terms, names, strict=True)
+        ]
+        if np.abs(np.hstack(rates).sum(axis=1)).max() > 1e-6 * np.abs(np.hstack(rates)).sum():
+            continue
         factors = row / terms @ inertia
         if np.abs(factors).max() < 1e-6 * np.max(np.abs(row / terms).max() * np.abs(inertia)):
             continue

@@ -18,7 +18,7 @@ WIDTH = 96  # beyond it, a dict gets a line for each item
 
 
 def model_lines(model: Model, write: Literals) -> list[str]:
-    if not isinstance(model, ODE | PDE):
+    if not isinstance(model, ODE | PDE) or type(model) not in (ODE, PDE):
         return ["# The model is your own Python code. Build it here, under the name `model`."]
     name = "PDE" if isinstance(model, PDE) else "ODE"
     write.names.add(name)
