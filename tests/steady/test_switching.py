@@ -25,16 +25,16 @@ def test_both_halves_of_a_pitchfork(sign, criticality, side):
     assert branch.parent == point and set(branch.table["unstable"]) == {sign > 0}
 
 
-@settings(max_examples=12)
-@given(st.floats(-2, 2), st.floats(-1.5, 1), st.sampled_from([1, -1]))
-def test_a_transcritical_switch_leaves_a_curved_parent_at_any_angle(slope, power, side):
-    parent, gap = f"({slope!r}*p + sin(p)**2)", 10**power
+@settings(max_examples=30)
+@given(st.floats(-2, 2), st.floats(-2, 0.5), st.sampled_from([1, -1]), st.sampled_from([1, -1]))
+def test_a_transcritical_switch_leaves_a_curved_parent_at_any_angle(slope, power, sign, side):
+    parent, gap = f"({slope!r}*p + sin(p)**2)", sign * 10**power
     (point,) = special({"x": f"(x - {parent})*({gap!r}*p - x + {parent})"}, {"x": parent})
     assert point.criticality == "transcritical"
     assert point.parameters["p"] == pytest.approx(0, abs=1e-8)
-    end = point.switch(side=side).run(bounds=(-0.5, 0.5))[-1]
-    assert end.parameters["p"] == side / 2
-    assert end.fields["x"] == pytest.approx((slope + gap) * side / 2 + np.sin(0.5) ** 2, abs=1e-8)
+    end, p = point.switch(side=side).run(bounds=(-0.5, 0.5))[-1], sign * side / 2
+    assert end.parameters["p"] == p
+    assert end.fields["x"] == pytest.approx((slope + gap) * p + np.sin(p) ** 2, abs=1e-8)
 
 
 def test_a_weakly_subcritical_pitchfork_keeps_its_fold():

@@ -1,7 +1,7 @@
 """The first point on a branch that leaves a bifurcation point.
 
-The corrector holds the component of the solution that the parent branch lacks, so it cannot fall
-back onto the parent. The amplitude is lowered until nothing has been skipped on the way.
+The corrector holds the component of the solution that the parent's tangent lacks. The amplitude is
+lowered until that keeps it off the parent, and nothing has been skipped on the way.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +24,8 @@ from workbench.linear.factor import SingularMatrix
 FRACTION = 3.0  # the first amplitude, in first steps: large enough for its stability to be clear
 SHRINK = 3.0
 TRIES = 12
+GRAZING = 0.5  # the sine of an angle between two branches that the parent's curvature may bridge
+LINEAR = 1.4  # the held component grows with power 1 on the new branch, and 2 on a curved parent
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,11 @@ def _point(
         tangent = tangent_at(problem, x, held / problem.norm(held))
     except (Rejected, SingularMatrix):
         return None
+    if problem.norm(held) < GRAZING * problem.norm(departure.linear):
+        chord = x - departure.origin
+        power = problem.inner(held, tangent) / problem.inner(held, chord) * problem.norm(chord)
+        if not power < LINEAR * problem.inner(tangent, chord) / problem.norm(chord):
+            return None
     distance = problem.norm(guess - departure.origin)
     return State(problem, x, tangent, min(distance / 2, settings.max_step))
 

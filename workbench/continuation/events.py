@@ -62,6 +62,8 @@ class Scan:
                 s = -trend.distance / span.length
                 self._past = [replace(first, s=s, spectrum=past, tests=dict(trend.tests))]
         self.bend = self._bend()
+        if self._rebounds():
+            raise Rejected(StopReason.CORNER)
         self._refine()
         located = list(self._crossings())
         located += self._arrival(landed)
@@ -122,6 +124,16 @@ class Scan:
             for third in others
         ]
         return max(bends, default=0.0)
+
+    def _rebounds(self) -> bool:
+        """Whether the step may have slipped onto a branch that crosses at a small angle.
+
+        The two exchange stability, so an exponent that was about to cross comes back instead.
+        """
+        if self.span.length < self.span.settings.max_step / 100 or TURN in self._changes(0):
+            return False
+        knots = (self._knots(0, value) for value in self._borderline(0))
+        return any(roots.rebounds(left, right, *past) for left, right, past in knots if past)
 
     def _changes(self, index: int) -> list[str]:
         """The test functions that change sign in this interval."""

@@ -73,7 +73,7 @@ class State:
     tests: Mapping[str, float] = field(default_factory=dict)
     trend: Trend | None = None
     special: Special | None = None
-    bend: Array | None = None  # half the curvature vector; it only saves work, and is not stored
+    bend: Array | None = None  # half the curvature vector, for a better guess
 
     @property
     def located(self) -> bool:

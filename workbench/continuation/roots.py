@@ -26,6 +26,13 @@ def may_dip(left: Knot, right: Knot, others: Sequence[Knot]) -> bool:
     return bool(CAUTION * bend > (np.sqrt(abs(left[1])) + np.sqrt(abs(right[1]))) ** 2)
 
 
+def rebounds(left: Knot, right: Knot, past: Knot) -> bool:
+    """Whether a function was heading through zero, and ends near the mirror image of its aim."""
+    aim = left[1] + (left[1] - past[1]) * (right[0] - left[0]) / (left[0] - past[0])
+    doubt = abs(left[1] - aim) / 10
+    return bool(aim * np.sign(left[1]) < doubt and abs(aim + right[1]) < abs(aim) / 2 + doubt)
+
+
 def estimate(left: Knot, right: Knot, others: Sequence[Knot]) -> float:
     """The zero between two knots of opposite sign, from the parabola through the nearest third."""
     width, rise = right[0] - left[0], right[1] - left[1]

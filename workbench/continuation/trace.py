@@ -143,11 +143,11 @@ def _examined(step: Step, settings: Settings, marks: Sequence[Mark]) -> Stride:
     span = Span(step.start, step.end, settings)
     last = span.samples[-1]
     if step.length <= CORNER:
-        findings, bend = _across_corner(span), 0.0
+        findings, curving = _across_corner(span), 0.0
     else:
         scan = Scan(span, step.landed)
-        findings, bend = scan.findings, scan.bend
-    length = next_length(step, bend, settings)
+        findings, curving = scan.findings, scan.bend
+    length = next_length(step, curving, settings)
     # An event that falls on the end of the step takes its place.
     findings = [
         Finding(replace(f.sample, s=1.0, x=last.x), f.special)
@@ -170,9 +170,8 @@ def _examined(step: Step, settings: Settings, marks: Sequence[Mark]) -> Stride:
         if state.located and (ending := span.problem.ending(state)):
             return Stride(states[:count], ending)
     if step.length > 100 * CORNER:
-        states[-1] = replace(
-            states[-1], bend=(last.tangent - step.start.tangent) / (2 * span.length)
-        )
+        bend = (last.tangent - step.start.tangent) / (2 * span.length)
+        states[-1] = replace(states[-1], bend=bend)
     return Stride(states, stop)
 
 

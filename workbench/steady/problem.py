@@ -21,7 +21,7 @@ from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
 
 DENSE_LIMIT = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
-SPENT = 1e-100  # of its range: products of so small a parameter are about to underflow
+SPENT = 1e-40  # of its range: beyond, a step spans so many decades that its digits are lost
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,8 @@ def pack(state: State) -> Payload:
     problem = state.problem
     assert isinstance(problem, SolutionProblem)
     arrays: dict[str, Array] = {"x": state.x, "tangent": state.tangent}
+    if state.bend is not None:
+        arrays["bend"] = state.bend
     described: dict[str, Any] = {}
     for name, value in problem.to_data().items():
         if isinstance(value, np.ndarray):
@@ -71,6 +73,7 @@ def unpack(payload: Payload, model: Model, special: Special | None) -> State:
         data["tests"],
         trend,
         special,
+        arrays.get("bend"),
     )
 
 

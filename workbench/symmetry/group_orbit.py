@@ -68,9 +68,8 @@ class GroupOrbitProblem(SymmetricProblem):
         fixed = {name: self.fixed[name] for name in self.source.parameters}
         parts: dict[str, Any] = {item.name: getattr(self, item.name) for item in fields(self)}
         scales = replace(self.scales, parameter=abs(fixed[parameter]) or 1.0)
-        plain = SymmetricProblem(
-            **parts | {"fixed": fixed, "parameter": parameter, "scales": scales}
-        )
+        parts |= {"fixed": fixed, "parameter": parameter, "scales": scales}
+        plain = SymmetricProblem(**parts)
         return plain.towards(parameter, np.append(x[:-1], fixed[parameter]))
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
