@@ -40,7 +40,7 @@ def period():
         ("radau", 2, 200, 3),
         ("radau", 3, 192, 5),
         ("gauss", 2, 96, 4),
-        ("gauss", 3, 96, 6),
+        ("gauss", 3, 240, 6),
         ("bspline", 3, 96, 4),
         ("bspline", 5, 72, 6),
         ("trapezoid", None, 96, 2),
