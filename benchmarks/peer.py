@@ -22,7 +22,8 @@ from workbench.models.ginzburg_landau import PARAMETERS, ginzburg_landau  # noqa
 
 from workbench import PDE, Study  # noqa: E402
 
-TIME_POINTS = 21  # pyoomph's, in cubic Gauss collocation; 20 in Radau of degree 5 are more accurate
+TIME_POINTS = 21  # pyoomph's, in cubic Gauss collocation
+SCHEMES = {"radau": {"time_points": 20, "degree": 5}, "fourier": {"time_points": TIME_POINTS}}
 
 
 @contextlib.contextmanager
@@ -120,7 +121,7 @@ def period_errors(branch, value, period):
     near = branch[int(((table[name] - value).abs() + (table["period"] - period).abs()).argmin())]
     ours, exact = (
         near.start(name, **time).run(to=value, first_step=0.05, progress=False)[-1].period
-        for time in ({}, {"time_tolerance": 1e-5})
+        for time in ({}, {"time": "radau", "time_tolerance": 1e-7})
     )
     return abs(ours / exact - 1), abs(period / exact - 1)
 
@@ -130,23 +131,27 @@ def compare_orbits(title, model, parameter, guess, span, arguments, warm, steps,
         Study(model).start(parameter, guess, {parameter: span[0]}).run(to=span[1], progress=False)
     )
     peer, floquet, value, period = peer_orbits(arguments, warm, steps, length)
-    branch = rest.special("hopf")[0].switch(time_points=TIME_POINTS - 1, degree=5)
+    for scheme, options in SCHEMES.items():
+        branch = rest.special("hopf")[0].switch(time=scheme, **options)
+        ours, both = our_orbits(branch, steps)
+        errors = period_errors(branch, value, period)
+        print(f"{title}, {scheme}: {options['time_points'] * model.size:,} unknowns")
+        print(f"    error of the period   {errors[0]:8.0e},   pyoomph {errors[1]:8.0e}")
+        report("step", ours, peer)
+        report("with multipliers", both, peer + floquet)
+
+
+def our_orbits(branch, steps):
+    """Seconds a step, without and with multipliers. Locating a bifurcation is other work."""
     branch.run(steps=12, stability=False, progress=False)
-    ours = timed(lambda: branch.run(steps=steps, progress=False)) / steps
+    plain = timed(lambda: branch.run(steps=steps, progress=False)) / steps
     branch.run(steps=1, stability=True, progress=False)
-    found = len(branch.special())
-    times = [timed(lambda: branch.run(steps=1, progress=False)) for _ in range(steps)]
-    both = sorted(times)[len(times) // 2] if len(branch.special()) > found else sum(times) / steps
+    times = sorted(timed(lambda: branch.run(steps=1, progress=False)) for _ in range(steps))
     branch.configure(stability=False)
-    end = branch[-1]
-    errors = period_errors(branch, value, period)
-    print(f"{title}: {len(end._state.x):,} unknowns")
-    print(f"    error of the period   {errors[0]:8.0e},   pyoomph {errors[1]:8.0e}")
-    report("step", ours, peer)
-    report("with multipliers", both, peer + floquet)
+    return plain, times[len(times) // 2]
 
 
-def compare_steady(cells=(224, 112), steps=2):
+def compare_steady(cells=(224, 112), steps=6):
     """A nonuniform steady branch: a cubic oscillator, driven by a constant."""
 
     def terms(u, v, r):

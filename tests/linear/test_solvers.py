@@ -7,6 +7,7 @@ from scipy import sparse
 from workbench.linear.factor import Bordered, SingularMatrix, factorise
 from workbench.linear.gmres import gmres
 from workbench.linear.periodic_schur import log_eigenvalues, product_eigenvector
+from workbench.linear.recycling import Recycler
 
 seeds = st.integers(0, 10_000)
 
@@ -68,3 +69,15 @@ def test_periodic_schur_gives_logarithms_beyond_floating_point(seed):
     assert found == pytest.approx([-1000, 0, 0.2 - 2j, 0.2 + 2j, 1000], abs=1e-6)
     vector = product_eigenvector(factors, found[0])
     assert np.linalg.matrix_rank(np.column_stack([vector, bases[0, :, 4]]), rtol=1e-7) == 1
+
+
+def test_recycling_saves_iterations_along_a_sequence_and_keeps_the_accuracy():
+    random, size = np.random.default_rng(3), 300
+    outliers = random.standard_normal((size, 8)) @ random.standard_normal((8, size)) / 40
+    drift, recycler, counts = random.standard_normal((size, size)) / 3000, Recycler(size), []
+    for k in range(12):  # long enough to fill the store
+        matrix, rhs = np.eye(size) + outliers + k * drift, random.standard_normal((1, size))
+        solution, count = recycler.solve(lambda rows, a=matrix: rows @ a.T, rhs, 1e-4, 50)
+        assert np.linalg.norm(solution @ matrix.T - rhs) <= 1e-4 * np.linalg.norm(rhs)
+        counts.append(count)
+    assert max(counts[1:3]) < counts[0] - 1

@@ -4,6 +4,7 @@ A bordered system [[A, B], [C, D]] is solved by block elimination and iterative 
 stays accurate where A is singular (Govaerts and Pryce, BIT 30, 1990).
 """
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -43,7 +44,7 @@ def factorise(matrix: Sparse) -> Factor:
     if np.mean(matrix.diagonal() == 0) > 0.01:
         order = saddle_order(matrix, border)
         if order is not None:
-            factor = _OrderedLU(matrix, order, border)
+            factor = _SparseLU(matrix, order, border)
             if factor.exchanges <= MOST_EXCHANGES * len(order):
                 return factor
             abandon_order(matrix, border)
@@ -97,52 +98,41 @@ class _DenseLU:
 
 
 class _SparseLU:
-    def __init__(self, matrix: Sparse) -> None:
-        self._scales = _row_scales(abs(matrix).sum(axis=1))
-        self._complex = matrix.dtype.kind == "c"
-        data = matrix.data * np.repeat(self._scales, np.diff(matrix.indptr))
-        scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape).tocsc()
-        # Diagonal pivots suit diffusion; a saddle point's zero diagonal would ruin that ordering.
-        diffusive = np.mean(np.abs(scaled.diagonal()) < 1e-3) < 0.01
-        try:
-            if diffusive:
-                options = {"SymmetricMode": True}
-                self._lu = splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
-            else:
-                self._lu = splu(scaled, "COLAMD", diag_pivot_thresh=0.1)
-        except RuntimeError as error:
-            raise SingularMatrix from error
-        self.entries = int(self._lu.nnz)
+    """With an `order`: diagonal pivots in that order, as long as they are not tiny."""
 
-    def solve(self, rhs: Array) -> Array:
-        if rhs.dtype.kind == "c" and not self._complex:
-            return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
-        solution: Array = self._lu.solve(_scale_rows(self._scales, rhs))
-        return solution
-
-
-class _OrderedLU:
-    """Diagonal pivots in a given order, as long as they are not tiny."""
-
-    def __init__(self, matrix: Sparse, order: Array, border: Array) -> None:
+    def __init__(
+        self, matrix: Sparse, order: Array | None = None, border: Array | bool = False
+    ) -> None:
         self._scales = _row_scales(abs(matrix).sum(axis=1)) * np.where(border, RELUCTANCE, 1)
-        self._order = order
-        self._complex = matrix.dtype.kind == "c"
-        scaled = (sparse.diags_array(self._scales) @ matrix)[order].tocsc()[:, order]
+        self._order, self._complex = order, matrix.dtype.kind == "c"
+        data = matrix.data * np.repeat(self._scales, np.diff(matrix.indptr))
+        scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+        if order is not None:
+            scaled = scaled.copy()
+            scaled.eliminate_zeros()
+            scaled, method, threshold = scaled[order][:, order], "NATURAL", 1e-3
+        elif np.mean(np.abs(scaled.diagonal()) < 1e-3) < 0.01:  # diagonal pivots suit diffusion
+            method, threshold = "MMD_AT_PLUS_A", 0.01
+        else:  # a saddle point's zero diagonal would ruin that ordering
+            method, threshold = "COLAMD", 0.1
+        options = {} if method == "COLAMD" else {"SymmetricMode": True}
         try:
-            options = {"SymmetricMode": True}
-            self._lu = splu(scaled, "NATURAL", diag_pivot_thresh=1e-3, options=options)
+            self._lu = splu(scaled.tocsc(), method, diag_pivot_thresh=threshold, options=options)
         except RuntimeError as error:
             raise SingularMatrix from error
-        self.exchanges = int(np.count_nonzero(self._lu.perm_r != self._lu.perm_c))
         self.entries = int(self._lu.nnz)
+
+    @property
+    def exchanges(self) -> int:
+        return int(np.count_nonzero(self._lu.perm_r != self._lu.perm_c))
 
     def solve(self, rhs: Array) -> Array:
         if rhs.dtype.kind == "c" and not self._complex:
             return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
-        permuted = self._lu.solve(_scale_rows(self._scales, rhs)[self._order])
-        solution: Array = np.empty_like(permuted)
-        solution[self._order] = permuted
+        scaled = _scale_rows(self._scales, rhs)
+        solution: Array = self._lu.solve(scaled if self._order is None else scaled[self._order])
+        if self._order is not None:
+            solution[self._order] = solution.copy()
         return solution
 
 
@@ -163,15 +153,18 @@ class Bordered:
             return
         self._factor = factor or factorise_nudged(matrix)
         self.entries = self._factor.entries
-        self._magnitudes = abs(matrix)
         self._eliminated = self._factor.solve(columns)
         complement = rows[:, self._size :] - rows[:, : self._size] @ self._eliminated
         self._complement = factorise_nudged(complement)
 
+    @cached_property
+    def _magnitudes(self) -> Sparse:
+        return abs(self._matrix)
+
     def solve(self, rhs: Array) -> Array:
         if self._whole is not None:
             return self._whole.solve(rhs)
-        solution = self._eliminate(rhs)
+        solution = self.eliminate(rhs)
         for _ in range(4):
             defect = rhs - self._multiply(self._matrix, self._columns, self._rows, solution)
             terms = self._multiply(
@@ -181,10 +174,11 @@ class Bordered:
             allowed = BACKWARD_ERROR * (terms + 1e-3 * terms.max(axis=0))
             if (np.abs(defect) <= allowed).all():
                 return solution
-            solution = solution + self._eliminate(defect)
+            solution = solution + self.eliminate(defect)
         return self._factor_whole().solve(rhs)
 
-    def _eliminate(self, rhs: Array) -> Array:
+    def eliminate(self, rhs: Array) -> Array:
+        """Without refinement, and only for a matrix that is too large to be dense."""
         inner = self._factor.solve(rhs[: self._size])
         outer = self._complement.solve(rhs[self._size :] - self._rows[:, : self._size] @ inner)
         return np.concatenate([inner - self._eliminated @ outer, outer])

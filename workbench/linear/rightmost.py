@@ -87,8 +87,8 @@ def _shift_invert(
     jacobian: Sparse, mass: Sparse, scales: Array, pole: float
 ) -> Callable[[Array], Array]:
     factor = factorise_nudged(jacobian - pole * mass)
-    column = scales[:, None]
-    return lambda block: factor.solve(mass @ (column * block)) / column
+    scaled = mass @ sparse.diags_array(scales)  # which also drops the pattern's zeros
+    return lambda block: factor.solve(scaled @ block) / scales[:, None]
 
 
 def _lowest_scale(jacobian: Sparse, mass: Sparse, scales: Array, fastest: float) -> float:

@@ -11,7 +11,6 @@ from scipy import sparse
 
 from workbench.arrays import Array
 from workbench.continuation.direct import DirectLinearisation
-from workbench.linear.gmres import gmres
 from workbench.orbits.preconditioners import Preconditioner, SpaceTime
 from workbench.orbits.stages import MassProduct
 from workbench.orbits.workspace import Workspace
@@ -89,9 +88,9 @@ class KrylovLinearisation:
             direction = scaled[0] * sizes
             return precondition(np.append(self.apply(direction), row @ direction))
 
-        start = precondition(rhs)
+        start, recycler = precondition(rhs), self._workspace.recycler(sizes)
         for _ in range(3):
-            scaled, iterations = gmres(apply, start, accuracy, self._workspace.patience)
+            scaled, iterations = recycler.solve(apply, start, accuracy, self._workspace.patience)
             if scaled is None:
                 return None
             # On an unstable orbit the sweep magnifies the residual, which then hides the error.

@@ -74,6 +74,15 @@ class Scheme(ABC):
         """From coefficients to the values half a period after the points."""
         return self.basis(self.points + 0.5)
 
+    @cached_property
+    def equidistant(self) -> Sparse:
+        """From coefficients to the values at 120 times, a number with many divisors."""
+        return self.basis(np.arange(120) / 120)
+
+    @cached_property
+    def _top_derivative(self) -> Sparse:
+        return self.basis(self.mesh[:-1] + self.widths / 2, self.degree)
+
     def fit(self, values: Array) -> Array:
         """The coefficients of the function with these values at the nodes."""
         return values
@@ -96,7 +105,7 @@ class Scheme(ABC):
     def local_errors(self, coefficients: Array, gains: Array | float = 1.0) -> Array:
         """C h^(d+1) |u^(d+1)| on each interval, from the jumps of the d-th derivative (de Boor)."""
         widths = self.widths
-        top = self.basis(self.mesh[:-1] + widths / 2, self.degree) @ coefficients
+        top = self._top_derivative @ coefficients
         gains = np.minimum(gains, np.roll(gains, 1, axis=0)) if np.ndim(gains) else gains
         jumps = np.linalg.norm(gains * (top - np.roll(top, 1, axis=0)), axis=1)
         beyond = 2 * jumps / (widths + np.roll(widths, 1))

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.linear.factor import SingularMatrix
+from workbench.linear.recycling import Recycler
 from workbench.linear.rightmost import numerical_range, rightmost
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.preconditioners import Preconditioner, SpaceTime, ladder
@@ -27,6 +28,13 @@ class Workspace:
         self._built_for: SpaceTime | None = None
         self._best = np.inf  # iterations a digit, since the preconditioner was built
         self._fastest: tuple[Array, float] | None = None
+        self._recycled: tuple[Array, Recycler] | None = None
+
+    def recycler(self, sizes: Array) -> Recycler:
+        """What earlier solves have taught holds while the unknowns keep their mesh and sizes."""
+        if self._recycled is None or not np.array_equal(self._recycled[0], sizes):
+            self._recycled = sizes, Recycler(len(sizes))
+        return self._recycled[1]
 
     def fill(self, system: SpaceTime) -> Fill:
         if self._fill is None:

@@ -1,13 +1,14 @@
 """Steady states: F(u, p) = 0, with x = (u, p)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.events import unresolved
+from workbench.continuation.inherited import LARGE, Heirloom, InheritedLinearisation
 from workbench.continuation.problem import Event, Problem, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
@@ -28,6 +29,8 @@ SPENT = 1e-40  # of its range: beyond, a step spans so many decades that its dig
 class SteadyProblem(SolutionProblem):
     kind = "steady"
     tag = "steady"
+
+    heirloom: Heirloom = field(default_factory=Heirloom, kw_only=True)  # shared with successors
 
     @cached_property
     def weights(self) -> Array:  # type: ignore[override]
@@ -51,7 +54,12 @@ class SteadyProblem(SolutionProblem):
     def linearise(self, x: Array) -> DirectLinearisation:
         at = self.slices(x)
         column = self.model.evaluate(at, Variation(parameter=self.parameter)).T
-        return DirectLinearisation(x, self.model.jacobians(at)[0], column)
+        return self._linearisation(x, self.model.jacobians(at)[0], column)
+
+    def _linearisation(self, x: Array, matrix: Sparse, column: Array) -> DirectLinearisation:
+        if len(x) < LARGE:
+            return DirectLinearisation(x, matrix, column)
+        return InheritedLinearisation(x, matrix, column, self.weights, self.heirloom)
 
     def expansion(self, x: Array) -> Expansion:
         return Expansion(self.model, x[:-1], self.parameters(x), self.parameter, self.scales)

@@ -223,7 +223,7 @@ class SymmetricProblem(SteadyProblem):
         matrix = self.model.jacobians(at)[0]
         column = self.model.evaluate(at, Variation(parameter=self.parameter)).T
         if block is None or not commutes(matrix, [block], self.weights[:-1] ** -0.5):
-            return DirectLinearisation(x, matrix, column)
+            return self._linearisation(x, matrix, column)
         return FixedLinearisation(x, matrix, column, block)
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:

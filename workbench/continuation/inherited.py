@@ -1,0 +1,68 @@
+"""Newton systems solved by GMRES, with the factors of an earlier Jacobian as preconditioner.
+
+On a fine mesh in 2D or 3D a factorisation costs dozens of solves, and a step changes the Jacobian
+so little that a few iterations make up for it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.arrays import Array, Sparse
+from workbench.continuation.direct import DirectLinearisation
+from workbench.linear.factor import Bordered, Factor
+from workbench.linear.gmres import gmres
+
+LARGE = 5000  # unknowns
+FILL_A_SOLVE = 5.0  # a factorisation costs one solve for every so many entries in a row of it
+WORTH_KEEPING = 20.0  # solves
+MAGNIFIED = 10.0  # old factors that overshoot by more were nearly singular, and hide errors
+
+
+@dataclass
+class Heirloom:
+    """The last costly factorisation along a branch, with its matrix."""
+
+    kept: tuple[Sparse, Factor] | None = None
+
+
+def _cost(matrix: Sparse, factor: Factor) -> float:
+    return float(factor.entries / matrix.shape[0] / FILL_A_SOLVE)
+
+
+class InheritedLinearisation(DirectLinearisation):
+    """It factors its own matrix, and hands that on, only when the old factors no longer serve."""
+
+    def __init__(
+        self, x: Array, matrix: Sparse, columns: Array, weights: Array, heirloom: Heirloom
+    ) -> None:
+        super().__init__(x, matrix, columns)
+        self._sizes, self._heirloom = weights**-0.5, heirloom
+        self.direct = heirloom.kept is None or heirloom.kept[0].shape != matrix.shape
+
+    def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
+        if not self.direct and (solution := self._iterate(row, rhs, accuracy)) is not None:
+            return solution
+        self.direct, self._heirloom.kept = True, None
+        factor = self._factor
+        if factor is not None and _cost(self._matrix, factor) > WORTH_KEEPING:
+            self._heirloom.kept = self._matrix, factor
+        return super().solve(row, rhs, accuracy)
+
+    def _iterate(self, row: Array, rhs: Array, accuracy: float) -> Array | None:
+        if self._heirloom.kept is None:
+            return None
+        (matrix, factor), sizes = self._heirloom.kept, self._sizes
+        old = Bordered(matrix, self._columns, row[None], factor)
+
+        def apply(scaled: Array) -> Array:
+            direction = scaled[0] * sizes
+            image: Array = old.eliminate(np.append(self.apply(direction), row @ direction)) / sizes
+            return image[None]
+
+        start, limit = old.eliminate(rhs) / sizes, int(min(_cost(matrix, factor) / 4, 20))
+        scaled, _ = gmres(apply, start[None], accuracy, limit)
+        if scaled is None or not np.linalg.norm(start) <= MAGNIFIED * np.linalg.norm(scaled):
+            return None
+        solution: Array = scaled[0] * sizes
+        return solution

@@ -1,0 +1,63 @@
+"""GMRES that learns from the systems before it, along a sequence of slowly changing matrices.
+
+Every product A z = w of an earlier solve is a secant condition on the inverse. A block form of
+Broyden's second update gathers them into a right preconditioner, at no further products (Eirola and
+Nevanlinna, Linear Algebra Appl. 121, 1989). The residual that GMRES reduces stays the true one.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.linear.gmres import gmres
+
+MOST_SECANTS = 40  # with more, applying them costs as much as the iterations that they save
+MOST_NUMBERS = 2e7  # in either of the two stores
+
+
+class Recycler:
+    """The approximate inverse v ↦ v + changesᵀ (tests v), for vectors of one length."""
+
+    def __init__(self, length: int) -> None:
+        room = int(min(MOST_SECANTS, MOST_NUMBERS / length))
+        self._changes, self._tests = np.empty((2, room, length))
+        self.count = 0
+
+    def _inverse(self, rows: Array) -> Array:
+        if not self.count:
+            return rows
+        improved: Array = rows + rows @ self._tests[: self.count].T @ self._changes[: self.count]
+        return improved
+
+    def solve(
+        self, apply: Callable[[Array], Array], rhs: Array, accuracy: float, limit: int
+    ) -> tuple[Array | None, int]:
+        """As `gmres`, for one row. What was learnt is dropped if it fails, or when it is full."""
+        if self.count == len(self._tests):
+            self.count = 0
+        secants: list[tuple[Array, Array]] = []
+
+        def watched(row: Array) -> Array:
+            direction = self._inverse(row)
+            image = apply(direction)
+            if self.count + len(secants) < len(self._tests):
+                secants.append((direction[0], image[0]))
+            return image
+
+        solution, iterations = gmres(watched, rhs, accuracy, limit)
+        if solution is None:
+            learnt, self.count = self.count, 0
+            return self.solve(apply, rhs, accuracy, limit) if learnt else (None, iterations)
+        solution = self._inverse(solution)
+        if secants:
+            self._learn(*map(np.array, zip(*secants, strict=True)))
+        return solution, iterations
+
+    def _learn(self, directions: Array, images: Array) -> None:
+        new = slice(self.count, self.count + len(images))
+        self._changes[new] = directions - self._inverse(images)
+        gram = images @ images.T
+        gram[np.diag_indices(len(gram))] += 1e-12 * gram.trace() + 1e-300
+        self._tests[new] = np.linalg.inv(gram) @ images
+        self.count = new.stop
