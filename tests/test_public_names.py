@@ -4,10 +4,15 @@ import ast
 import inspect
 import subprocess
 import sys
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+from workbench.study.activity import Progress
+from workbench.study.exploration.result import Exploration, Omission
+from workbench.symmetry.directions import Direction
 
 ROOT = Path(__file__).parents[1]
 PINNED = Path(__file__).with_name("public_names.txt")
@@ -58,7 +63,16 @@ def described(name, value):
 
 
 def public_names():
-    return [line for module in MODULES for line in described(module, import_module(module))]
+    lines = [line for module in MODULES for line in described(module, import_module(module))]
+    for kind in (Direction, Exploration, Omission, Progress):  # returned, and never constructed
+        lines += [f"{kind.__name__}.{item.name}" for item in fields(kind)]
+    for path in sorted((ROOT / "models").glob("[!_]*.py")):
+        module = import_module(f"workbench.models.{path.stem}")
+        for name, value in vars(module).items():
+            own = inspect.isfunction(value) and value.__module__ == module.__name__
+            if name[0] != "_" and (own or (name.isupper() and not callable(value))):
+                lines += described(f"{module.__name__}.{name}", value)
+    return lines
 
 
 def test_the_public_names_and_signatures_are_the_pinned_ones():

@@ -13,7 +13,7 @@ from workbench.arrays import Array
 from workbench.plots.scene import Scene
 from workbench.plots.thumbnails import thumbnail
 from workbench.study.point import Point
-from workbench.study.switching import Direction
+from workbench.symmetry.directions import Direction
 
 from .controls import Controls, column, row, words
 

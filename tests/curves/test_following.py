@@ -137,3 +137,16 @@ def test_a_multiple_point_is_refused():
     model = ODE({"x": "(p - s)*x - x**3", "y": "(p - s)*y - y**3"}, {"p": -0.1, "s": 0})
     with pytest.raises(ModelError, match="multiplicity 2"):
         Study(model).start("p").run(to=0.1).special()[0].follow("s")
+
+
+@pytest.mark.parametrize("second", ["frequency", "s"])
+def test_a_parameter_called_frequency_keeps_its_value_on_a_hopf_curve(second):
+    rotation = "(2*frequency + s)"
+    model = ODE(
+        {"x": f"(p - s)*x - {rotation}*y - x**3", "y": f"(p - s)*y + {rotation}*x"},
+        {"p": -1, "frequency": 1, "s": 1},
+    )
+    end = Study(model).start("p").run(to=2).special()[0].follow(second).run(to=1.5)[-1]
+    expected = {"frequency": 1, "s": 1, second: 1.5}
+    assert end.parameters == pytest.approx({"p": expected["s"], **expected})
+    assert end.frequency == pytest.approx(2 * expected["frequency"] + expected["s"])

@@ -173,3 +173,9 @@ def test_a_wave_is_refined_with_its_speed(wave):
     exact = 1 - (0.5 + np.sqrt(0.55)) / 2
     limit = wave.refine().extrapolated["speed_x"]
     assert abs(limit - exact) < abs(wave.speeds["x"] - exact) / 100
+
+
+def test_a_parameter_cannot_take_the_column_of_a_speed():
+    ring = domains.interval(0, 1, cells=8, periodic=True)
+    with pytest.raises(ModelError, match="'speed_x' cannot be used"):
+        PDE(ring, {"u": "laplace(u) - speed_x*u"}, {"speed_x": 1}, symmetries=[Translation()])

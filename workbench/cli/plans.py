@@ -75,7 +75,7 @@ def _labels(described: Mapping[str, Any]) -> dict[str, str]:
 
 def _settings(described: Mapping[str, Any]) -> dict[str, Any]:
     settings = table(described.get("settings", {}), "settings")
-    Settings().changed(**settings)
+    Settings()._changed(**settings)
     return settings
 
 

@@ -10,7 +10,7 @@ class StopReason(Enum):
     TARGET = "Reached the target. Give another to go on."
     BOUNDS = "Reached the bounds. Widen them to go on."
     STEPS = "Took the steps asked for. Run again to go on."
-    STOPPED = "Stopped on request. Run again to go on."
+    STOPPED = "Stopped on request, or interrupted. Run again to go on."
     CLOSED = "The branch is closed: it came back to where it began, so there is no more to find."
     JOINED = "Arrived at a known point, and was joined to it. Run again to pass through it."
     NO_CONVERGENCE = (

@@ -39,7 +39,7 @@ class Settings:
                 f"min_step ({self.min_step:g}) exceeds max_step ({self.max_step:g}). Lower it."
             )
 
-    def changed(self, **changes: Any) -> "Settings":
+    def _changed(self, **changes: Any) -> "Settings":
         names = [item.name for item in fields(self)]
         for name in changes:
             if name not in names:

@@ -10,7 +10,10 @@ from workbench.equations.symbols import RATE, Expression, field
 from workbench.equations.text import Text, canonical, is_name, real_number, suggestion
 from workbench.errors import ModelError
 
-TABLE_COLUMNS = ("point", "kind", "branch", "norm", "unstable", "stable", "period")
+TABLE_COLUMNS = (
+    *("point", "kind", "branch", "norm", "unstable", "stable"),
+    *("period", "time_error", "multiplier_error"),
+)
 
 
 @dataclass(frozen=True)

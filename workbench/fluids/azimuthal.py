@@ -154,7 +154,7 @@ class _Modes:
         for name in self._model.field_names:
             radii = self._model.positions(name, p)[:, 0]
             on_axis = (np.abs(radii) <= COINCIDENT * radii.max()) & (name != "p")
-            to_nodes = sparse.csr_array(model.nodal_maps(name)[0][np.flatnonzero(on_axis)])
+            to_nodes = sparse.csr_array(model._nodal_maps(name)[0][np.flatnonzero(on_axis)])
             unknowns[name] = model.blocks[name].start + np.unique(to_nodes.indices)
         basis = sparse.eye_array(self._size, dtype=complex, format="csr")
         if abs(self._m) == 1:

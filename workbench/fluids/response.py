@@ -33,6 +33,6 @@ def resolvent_norm(point: Point, z: Any) -> Array:
     jacobian, mass = model.jacobians(at)[0], model.masses(at)[0]
     moving = sparse.diags_array(1.0 * (abs(mass).sum(axis=0) > 0))
     gram = (
-        model.gram(at.parameters) if isinstance(model, PDE) else sparse.diags_array(model.weights)
+        model._gram(at.parameters) if isinstance(model, PDE) else sparse.diags_array(model.weights)
     )
     return resolvent_norms(jacobian, mass, sparse.csr_array(moving @ gram @ moving), points)

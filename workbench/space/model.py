@@ -87,7 +87,7 @@ class Model(ABC):
     @cached_property
     def autonomous(self) -> bool:
         """Whether t does not appear. The default compares F at a few times."""
-        u = self.sample_states(1)[0]
+        u = self._sample_states(1)[0]
         first, *others = (self.residual(u, self.parameters, t) for t in (0.0, 0.377, 2.91, 71.3))
         return all(np.array_equal(first, other, equal_nan=True) for other in others)
 
@@ -95,7 +95,7 @@ class Model(ABC):
     def constant_mass(self) -> bool:
         """Whether M is free of u (it may depend on p). The default compares M at two states."""
         a, b = (
-            sparse.csr_array(self.mass_matrix(u, self.parameters)) for u in self.sample_states(2)
+            sparse.csr_array(self.mass_matrix(u, self.parameters)) for u in self._sample_states(2)
         )
         return not (a != b).nnz
 
@@ -150,7 +150,7 @@ class Model(ABC):
         return sparse.eye_array(self.size, format="csr")
 
     def evaluate(self, at: Slices, *variations: Variation) -> Array:
-        """G = F − M u̇ at each slice, or its multilinear derivative along up to four variations."""
+        """G = F − M u̇ at each slice, or its multilinear derivative along the variations."""
         with np.errstate(all="ignore"):
             rows = [
                 differences.vector(self, *site) for site in differences.sites(self, at, variations)
@@ -179,11 +179,11 @@ class Model(ABC):
     @cached_property
     def _pattern(self) -> Array:
         """The entries of M and ∂F/∂u. It grows if a later matrix has others."""
-        u, p = self.sample_states(1)[0], self.parameters
+        u, p = self._sample_states(1)[0], self.parameters
         generic = [self.jacobian(u, p, 0.0), self.mass_matrix(u, p)]
         return differences.stack(generic, np.zeros(0, np.int64), float)[1]
 
-    def sample_states(self, count: int) -> Array:
+    def _sample_states(self, count: int) -> Array:
         """States with no special structure, at which to probe a model: (count, n)."""
         return irregular(count * self.size).reshape(count, self.size)
 
@@ -193,7 +193,7 @@ class Model(ABC):
         The state is the guess, or else an irregular one. A ModelError names the worst entry.
         """
         p = {**self.parameters, **(p or {})}
-        u = self.sample_states(1)[0] if guess is None else self.state(guess, p)
+        u = self._sample_states(1)[0] if guess is None else self.state(guess, p)
         return jacobian_error(self, u, p)
 
     def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:

@@ -125,9 +125,9 @@ class PDE(SymbolicModel):
                 condition if part is None else boundary.get(name, {}) | {part: condition}
             )
         own = {"domain": self.domain, "boundary": boundary, "order": dict(self.orders)}
-        return super().arguments() | own | self.options()
+        return super().arguments() | own | self._options()
 
-    def options(self) -> dict[str, Any]:
+    def _options(self) -> dict[str, Any]:
         """Those of `shape`, `axisymmetric` and `discontinuous` that are set, as plain data."""
         given = {
             "shape": {axis: text.content for axis, text in self.shape.items()},
@@ -178,7 +178,7 @@ class PDE(SymbolicModel):
             weights[block] /= weights[block].sum()
         return weights
 
-    def gram(self, p: Parameters) -> Sparse:
+    def _gram(self, p: Parameters) -> Sparse:
         """The matrix G for which uᵀG u integrates a perturbation's squared fields over space."""
         squares = {
             (Test(INTERIOR, k, VALUE), Quantity("field", k)): self._geometry.measure
@@ -237,7 +237,7 @@ class PDE(SymbolicModel):
     def positions(self, field: str, p: Parameters) -> Array:
         return self._geometry.positions(self.nodes(field), self._parameter_values(p))
 
-    def nodal_maps(self, field: str) -> tuple[Sparse, Sparse]:
+    def _nodal_maps(self, field: str) -> tuple[Sparse, Sparse]:
         """The matrices from a field's block of a perturbation to its nodal values, and back."""
         space, k = self._discrete.spaces[self._field(field)], self.field_names.index(field)
         free = self._unknowns.free[self.blocks[field]] - self._unknowns.spans[k].start

@@ -48,7 +48,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
             "radius": domain.radius,
         },
     }
-    description |= model.options()
+    description |= model._options()
     arrays = {"points": domain.points, "cells": domain.cells}
     arrays |= {f"part_{k}": facets for k, facets in enumerate(domain.parts.values())}
     return description, arrays if domain.curved is None else arrays | {"curved": domain.curved}

@@ -108,6 +108,13 @@ def declared(given: Iterable[Symmetry] | Symmetry | None, system: System) -> tup
         if not isinstance(item, Symmetry):
             raise ModelError(f"{item!r:.60} is no symmetry. Use one of {', '.join(_KINDS)}.")
         _check_names(item, system)
+    if any(isinstance(item, Continuous) for item in items):
+        for name in (*system.parameters, *system.observables):
+            if name.startswith(("speed_", "shift_")):
+                raise ModelError(
+                    f"'{name}' cannot be used beside a continuous symmetry, whose columns begin "
+                    "with 'speed_' and 'shift_'. Choose another name."
+                )
     return tuple(dict.fromkeys(items))
 
 

@@ -117,7 +117,7 @@ class Branch(Handle, Sequence[Point]):
 
     def configure(self, **settings: Any) -> Self:
         """Change the `Settings` for further steps, and for the branches that leave this one."""
-        new = asdict(self.settings.changed(**settings))
+        new = asdict(self.settings._changed(**settings))
         call = self._ledger.action(self._address, "configure", {n: new[n] for n in settings})
         self._ledger.commit([call, change(*self._address, settings=new)])
         return self
@@ -164,7 +164,7 @@ class Branch(Handle, Sequence[Point]):
             None if steps is None else arguments.count(steps, "steps"),
             () if at is None else arguments.numbers(at, "at"),
         )
-        if self.settings.changed(**settings) != self.settings:
+        if self.settings._changed(**settings) != self.settings:
             self.configure(**settings)
         return self._run(goal, progress)
 

@@ -1,6 +1,5 @@
 """From a special point onto its curve, and off a curve again."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -16,14 +15,14 @@ from workbench.curves import switching as crossroads
 from workbench.curves.folds import FoldCurve
 from workbench.curves.problem import CurveProblem
 from workbench.curves.start import followed
-from workbench.equations.text import canonical, suggestion
+from workbench.equations.text import canonical
 from workbench.errors import ModelError
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.study import switching
 from workbench.study.founding import found
 from workbench.study.ledger import Ledger
-from workbench.study.switching import Direction
+from workbench.symmetry.directions import Direction
 
 CHOICES = (
     "You can follow a fold, hopf or branch point of steady states; a fold, period_doubling or "
@@ -122,7 +121,6 @@ def kernel(state: State) -> list[Array]:
 
 def _chosen(state: State, direction: Any) -> Direction:
     known = directions(state)
-    names = [item.name for item in known]
     if not known:
         assert isinstance(state.problem, CurveProblem) and state.special is not None
         raise ModelError(
@@ -130,11 +128,7 @@ def _chosen(state: State, direction: Any) -> Direction:
             f"start({state.problem.base.parameter!r}) gives the branch on which it lies."
         )
     name = direction.name if isinstance(direction, Direction) else direction
-    if isinstance(name, str) and name in names:
-        return known[names.index(name)]
-    if name is None or (isinstance(name, int | np.integer) and -len(known) <= name < len(known)):
-        return known[name or 0]
-    raise ModelError(f"Unknown direction {name!r:.60}. {suggestion(name, names, 'directions')}")
+    return switching.named(known, 0 if name is None else name)
 
 
 def switch(
@@ -149,8 +143,7 @@ def switch(
     """The id of the curve or the branch in that direction, which is by default the first."""
     state, settings = ledger.state(point), _settings(ledger, point)
     chosen = _chosen(state, direction if z is None or direction is not None else -1)
-    if side not in (1, -1):
-        raise ModelError(f"side must be +1 or -1, not {side!r}.")
+    switching.check_side(side)
     onto_curve, unit = chosen.name == crossroads.other_curve(state), None
     if onto_curve:
         _check_curve_options(chosen.name, z, amplitude, options)
@@ -168,11 +161,7 @@ def switch(
     details = {"direction": chosen.name, "side": int(side) if halves else 1, **time}
     for twin in ledger.live_branches():
         if twin.parent == point and twin.details == details:
-            message = (
-                f"Branch {twin.id} already leaves point {point} in this direction; it is returned."
-            )
-            warnings.warn(message, stacklevel=3)
-            return twin.id
+            return switching.repeated(point, twin.id)
     if unit is not None:
         departure = switching.departure(state, abs(unit), int(side), options)
         first = depart(departure, settings, amplitude)

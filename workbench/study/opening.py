@@ -47,7 +47,7 @@ def opened_or_created(kind: type[S], folder: Path, model: Model, settings: Mappi
             study = opened(kind, folder, model, readonly=False)
         else:
             saved(study, folder)
-        if study.settings.changed(**settings) != study.settings:
+        if study.settings._changed(**settings) != study.settings:
             study.configure(**settings)
         reference = weakref.proxy(study)
         memory = Recall(study._ledger, lambda index, given: reference._branch(index).run(**given))

@@ -82,9 +82,13 @@ def summary(state: State) -> Mapping[str, Any]:
     problem, spectrum = state.problem, state.spectrum
     assert isinstance(problem, SolutionProblem)
     parameters = problem.parameters(state.x)
-    values = {name: parameters[name] for name in problem.free} | problem.measures(state.x)
+    measures = problem.measures(state.x)
     if spectrum is not None:
-        values |= problem.spectral_measures(state.x, spectrum)
+        spectral = problem.spectral_measures(state.x, spectrum)
+        measures |= {name: value for name, value in spectral.items() if name not in measures}
+    # A user's own "frequency" or "defect" keeps its column.
+    values = {name: parameters[name] for name in problem.free}
+    values |= {name: value for name, value in measures.items() if name not in parameters}
     return {
         "values": values,
         "unstable": None if spectrum is None else spectrum.unstable,

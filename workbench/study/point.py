@@ -20,8 +20,8 @@ from workbench.study.motion import InMotion
 from workbench.study.payloads import point_key, unpack_spectrum
 from workbench.study.records import PointRecord
 from workbench.study.speeds import Speeds
-from workbench.study.switching import Direction
 from workbench.study.trajectory import Trajectory
+from workbench.symmetry.directions import Direction
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.steady import SymmetricProblem
 

@@ -121,7 +121,7 @@ class Study(Labelled):
 
     def configure(self, **settings: Any) -> Self:
         """Change the `Settings` for new starts."""
-        new = asdict(self.settings.changed(**settings))
+        new = asdict(self.settings._changed(**settings))
         call = self._ledger.action(self._address, "configure", {n: new[n] for n in settings})
         self._ledger.commit([call, change(*self._address, settings=new)])
         return self

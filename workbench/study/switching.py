@@ -31,9 +31,6 @@ NO_WAY_OUT = {
 }
 
 
-__all__ = ["Direction"]
-
-
 def directions(state: State) -> list[Direction]:
     special = state.special
     if special is None or special.kind not in SWITCHABLE:
@@ -104,6 +101,12 @@ def _chosen(state: State, direction: Any) -> Direction:
         raise ModelError(
             f"Several branches leave this point. Give direction=, one of {names}, or your own z."
         )
+    return named(known, direction)
+
+
+def named(known: list[Direction], direction: Any) -> Direction:
+    """The one with that name or index."""
+    names = [item.name for item in known]
     if isinstance(direction, int | np.integer) and -len(known) <= direction < len(known):
         return known[direction]
     if isinstance(direction, str) and direction in names:
@@ -111,6 +114,18 @@ def _chosen(state: State, direction: Any) -> Direction:
     raise ModelError(
         f"Unknown direction {direction!r:.60}. {suggestion(direction, names, 'directions')}"
     )
+
+
+def check_side(side: int) -> None:
+    if side not in (1, -1):
+        raise ModelError(f"side must be +1 or -1, not {side!r}.")
+
+
+def repeated(point: int, twin: int) -> int:
+    """The branch that a second switch in one direction returns."""
+    message = f"Branch {twin} already leaves point {point} in this direction; it is returned."
+    warnings.warn(message, stacklevel=4)
+    return twin
 
 
 def departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
@@ -148,8 +163,7 @@ def switch(
     """The id of the branch in that direction, which is made unless the study has it."""
     state = ledger.state(point)
     unit = coefficients(state, direction, z)
-    if side not in (1, -1):
-        raise ModelError(f"side must be +1 or -1, not {side!r}.")
+    check_side(side)
     time = options.given()
     given = {
         "z": plain(unit if z is None else np.asarray(z, complex).ravel())
@@ -162,9 +176,7 @@ def switch(
     if (recalled := ledger.recall(("point", point), "switch", given)) is not None:
         return recalled
     if (twin := _taken(ledger, point, side * unit, time)) is not None:
-        message = f"Branch {twin} already leaves point {point} in this direction; it is returned."
-        warnings.warn(message, stacklevel=3)
-        return twin
+        return repeated(point, twin)
     settings = ledger.branches[ledger.points[point].branch].settings
     way = departure(state, unit, int(side), options)
     guess = way.problem.unknowns(way.predict(way.scale()))

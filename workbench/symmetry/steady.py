@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.continuation.direct import DirectLinearisation
@@ -22,38 +21,16 @@ from workbench.linear.spectrum import Spectrum
 from workbench.space.model import Model
 from workbench.space.slices import Slices, Variation
 from workbench.space.transfer import transfer
-from workbench.steady.expansion import Expansion
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry import checks
 from workbench.symmetry.blockwise import FixedLinearisation, blockwise_spectrum, commutes
+from workbench.symmetry.expansion import SymmetricExpansion
 from workbench.symmetry.framed import FramedModel
 from workbench.symmetry.groups import Block, Group, blocks
 from workbench.symmetry.structure import Frame, Structure
 
 INVARIANT = 1e-6  # the relative change below which a group element leaves a state alone
 RESTORED = 0.02  # of its peak: a broken symmetry that has shrunk so far is about to be restored
-
-
-@dataclass(frozen=True, eq=False)
-class SymmetricExpansion(Expansion):
-    """`turns` are skew operators that commute with the Jacobian, and tell waves apart."""
-
-    turns: Sequence[Any] = ()
-
-    def _separated(self, basis: Array) -> Array:
-        if basis.shape[1] == 1 or basis.dtype.kind != "c" or not self.turns:
-            return super()._separated(basis)
-        tested = (basis / self.sizes[:, None] ** 2).conj().T
-        skew = sum(0.37**k * _normalised(tested @ turn(basis)) for k, turn in enumerate(self.turns))
-        numbers, vectors = eigh(0.5j * (skew - np.conj(skew).T), tested @ basis)
-        numbers = np.round(numbers / (np.abs(numbers).max() or 1), 2)
-        order = sorted(set(numbers), key=lambda number: (-abs(number), -number))
-        parts = [Expansion._separated(self, basis @ vectors[:, numbers == n]) for n in order]
-        return np.hstack(parts)
-
-
-def _normalised(matrix: Array) -> Array:
-    return matrix / (np.abs(matrix).max() or 1)
 
 
 @dataclass(frozen=True, eq=False)
