@@ -124,16 +124,19 @@ def swaying_cells():
 
 
 def meandering_spirals():
-    """Meandering spirals at α = 1, δ = 0.25."""
+    """Meandering spirals at α = 1, δ = 0.25, against the guide's account."""
     study = Study(spirals(size=0.08, alpha=1, delta=0.25), max_step=0.2, eigenvalues=2)
     double = next(p for p in study.start("r").run(to=-0.2).special() if p.multiplicity == 2)
-    hopf = double.switch("rotating wave").run(to=1).special("hopf")[-1]
-    yield (
-        f"the Hopf point at r = {hopf.parameters['r']:.3f} is subcritical",
-        1,
-        hopf.criticality == "subcritical",
-        "quadratic, size 0.08",
-    )
+    waves, mesh = double.switch("rotating wave").run(to=1), "quadratic, size 0.08"
+    first, *later = waves.special("hopf")
+    where = f"{mesh}; at r = {first.parameters['r']:.4f}"
+    yield "stabilised by a subcritical Hopf point", 1, first.criticality == "subcritical", where
+    yield "its frequency over the spiral's", 1, first.frequency / first.speeds["rotation"], mesh
+    # The guide sees no more. The growth rates are small, so see whether refinement removes them.
+    places = [f"{p.parameters['r']:.4f}, refined {p.refine().parameters['r']:.4f}" for p in later]
+    growth = waves[-1].eigenvalues()[0].real
+    where = f"not the mesh's: r = {'; '.join(places)}; growth rate {growth:.1e} at r = 1"
+    yield "further Hopf points up to r = 1", 0, len(later), where
 
 
 def breather():
