@@ -1,7 +1,7 @@
 """The stability of a square Turing pattern at 50,000 unknowns, with D4 declared and without.
 
 Both ask for the same number of eigenvalues, at a point next to one whose spectrum is known, as
-along a branch. Times are CPU seconds on one thread.
+along a branch. Times are CPU seconds on one thread, the median of three.
 """
 
 import time
@@ -28,9 +28,12 @@ def main() -> None:
         branch = study.start("lambda", guess, pattern.parameters).run(steps=1, progress=False)
         before, after = branch[0]._state, branch[-1]._state
         near = before.problem.spectrum(before.x, 6, None)
-        start = time.process_time()
-        spectrum = after.problem.spectrum(after.x, 6, near)
-        results.append((time.process_time() - start, spectrum.exponents))
+        times = []
+        for _ in range(3):
+            start = time.process_time()
+            spectrum = after.problem.spectrum(after.x, 6, near)
+            times.append(time.process_time() - start)
+        results.append((np.median(times), spectrum.exponents))
         print(f"{symmetries or 'no symmetry'}: {results[-1][0]:.2f} s, {len(spectrum)} eigenvalues")
     (plain, first), (blocked, second) = results
     count = min(len(first), len(second))

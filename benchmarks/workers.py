@@ -14,10 +14,17 @@ import time
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 
+import dask  # noqa: E402
 from distributed import Client, LocalCluster  # noqa: E402
 from workbench.models.brusselator import FLAT, extended_brusselator  # noqa: E402
 
 from workbench import Study  # noqa: E402
+
+LEAN = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 def explored(cells, high, executor):
@@ -43,28 +50,35 @@ def load():
     import workbench  # noqa: F401
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cells", type=int, default=30)
-    parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--high", type=float, default=3.05, help="the upper bound of b")
-    options = parser.parse_args()
-    serial, alone = explored(options.cells, options.high, None)
-    cluster = LocalCluster(
-        n_workers=options.workers,
+def cluster(workers):
+    return LocalCluster(
+        n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
-    with cluster, Client(cluster) as client:
-        client.run(load)
-        parallel, together = explored(options.cells, options.high, client)
-    apart = difference(serial, parallel)
-    print(f"{len(serial.branches)} branches, {len(serial.points())} points")
-    print(f"serial {alone:.1f} s, {options.workers} workers {together:.1f} s")
-    print(f"ratio {alone / together:.2f}; special points differ by {apart:.1e}")
-    return 0 if apart < 1e-4 else 1
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--cells", type=int, default=60)
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--high", type=float, default=3.05, help="the upper bound of b")
+    options = parser.parse_args()
+    serial, alone = explored(options.cells, options.high, None)
+    print(f"{len(serial.branches)} branches, {len(serial.points())} points; serial {alone:.1f} s")
+    worst = 0.0
+    for title, config in ("Dask's defaults", {}), ("the manual's settings", LEAN):
+        with dask.config.set(config), cluster(options.workers) as local, Client(local) as client:
+            client.run(load)
+            parallel, together = explored(options.cells, options.high, client)
+        worst = max(worst, apart := difference(serial, parallel))
+        print(
+            f"{options.workers} workers with {title}: {together:.1f} s, ratio "
+            f"{alone / together:.2f}; special points differ by {apart:.1e}"
+        )
+    return 0 if worst < 1e-4 else 1
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from workbench import PDE, Study, domains
+from workbench.linear.enclosure import Enclosure
 from workbench.linear.pencil import whole_spectrum
 from workbench.linear.rightmost import rightmost
 
@@ -61,3 +63,18 @@ def test_a_singular_mass_without_zero_rows_is_recognised():
     mixing = np.array([[1.0, 2.0], [3.0, 1.0]])
     jacobian, mass = mixing @ [[-1.0, 1.0], [3.0, -1.0]], mixing @ np.diag([1.0, 0.0])
     assert whole_spectrum(jacobian, mass, np.ones(2)).exponents == pytest.approx([2.0])
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("growth", [3.0, 4000.0])
+def test_the_enclosure_is_tight_for_diffusion_and_hides_no_fast_growth(order, growth):
+    equations = {"u": "laplace(u) + g*exp(-400*x**2)*u - 2*v", "v": "5*laplace(v) + 2*u - v"}
+    model = PDE(domains.interval(0, 3, cells=150), equations, {"g": growth}, order=order)
+    u, p = np.zeros(model.size), model.parameters
+    jacobian, mass = model.jacobian(u, p), model.mass_matrix(u, p)
+    values = whole_spectrum(jacobian.toarray(), mass.toarray(), np.ones(model.size)).exponents
+    radius = np.abs(values[values.real > -1]).max()
+    enclosure = Enclosure(jacobian, mass, np.ones(model.size))
+    assert enclosure.within(3 * growth) and not enclosure.within(radius / 2)
+    found = Study(model).start("g")[0].eigenvalues()
+    assert found == pytest.approx(values[: len(found)], rel=1e-7)

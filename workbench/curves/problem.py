@@ -190,6 +190,8 @@ class CurveProblem(Generic[Base], SolutionProblem):
         )
 
     def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
+        if reach == self.scales.parameter:
+            return self  # with its survey
         # The parameter's own size was only a stand-in for its range.
         return replace(self, scales=replace(self.scales, parameter=reach))
 

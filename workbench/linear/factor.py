@@ -61,6 +61,18 @@ def factorise_nudged(matrix: Sparse) -> Factor:
         return factorise(sparse.csr_array(matrix) + sparse.diags_array(NUDGE * sizes))
 
 
+def is_positive_definite(matrix: Sparse) -> bool:
+    """For a symmetric matrix: whether elimination down the diagonal meets only positive pivots."""
+    if not (matrix.diagonal() > 0).all() or _dense_lines(sparse.csr_array(matrix)).any():
+        return False
+    try:
+        options = {"SymmetricMode": True}
+        lu = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+    except RuntimeError:
+        return False
+    return np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal() > 0).all())
+
+
 def _dense_lines(matrix: Sparse) -> Array:
     """Mark the unknowns whose row or column is far fuller than the rest, as an integral's is."""
     size = matrix.shape[0]

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from workbench.arrays import Array, Sparse
 from workbench.linear.arnoldi import Arnoldi, most_copies
+from workbench.linear.enclosure import Enclosure
 from workbench.linear.factor import factorise_nudged
 from workbench.linear.pencil import ROUNDING, whole_spectrum
 from workbench.linear.spectrum import Spectrum
@@ -30,7 +31,12 @@ STABLE_COPIES = 8  # a field that does not diffuse repeats one eigenvalue at eve
 
 
 def rightmost(
-    jacobian: Sparse, mass: Sparse, scales: Array, count: int, near: Spectrum | None = None
+    jacobian: Sparse,
+    mass: Sparse,
+    scales: Array,
+    count: int,
+    near: Spectrum | None = None,
+    enclosure: Enclosure | None = None,
 ) -> Spectrum:
     """All unstable eigenvalues and the first `count` stable ones; for a small matrix, all.
 
@@ -44,7 +50,7 @@ def rightmost(
         low = float(np.median(np.abs(near.exponents)))
     else:
         low, near = _lowest_scale(jacobian, mass, scales, fastest), None
-    bound = min(fastest, sum(numerical_range(jacobian, mass, scales)))
+    enclosure = enclosure or Enclosure(jacobian, mass, scales)
     found = Spectrum.of(np.zeros(0), 0.0, np.zeros((size, 0)))
     pole, floor, cut = 1.137 * low, 0.0, -np.inf  # an odd factor keeps the pole off the spectrum
     while True:
@@ -52,27 +58,15 @@ def rightmost(
         new, cut = band.search(scales, near if floor == 0 else None)
         new = replace(new, errors=new.errors + ROUNDING * fastest)
         found = _merge(found, new, scales)
-        if REACH * pole >= bound:
+        last = found.unstable + found.marginal + count - 1
+        if enough := last < len(found):
+            cut = max(cut, float(found.growth[last]))
+        if REACH * pole >= fastest or (enough and enclosure.within(REACH * pole)):
             break
         pole *= RUNG
         floor = pole / REACH
     found = found.select(found.growth + found.errors >= cut)
     return found.leading(found.unstable + found.marginal + count)
-
-
-def numerical_range(jacobian: Sparse, mass: Sparse, scales: Array) -> tuple[float, float]:
-    """Estimated bounds on Re λ and |Im λ|: Bendixson's, by Gershgorin's disks and a lumped mass.
-
-    They are tight for reaction and diffusion, and infinite where there are algebraic equations.
-    """
-    lumped = abs(mass).sum(axis=1)
-    if not (mass.diagonal() > 0.2 * lumped).all():
-        return np.inf, np.inf
-    balanced = sparse.diags_array(1 / scales) @ jacobian @ sparse.diags_array(scales)
-    diagonal = balanced.diagonal()
-    right = abs(balanced + balanced.T).sum(axis=1) / 2 - np.abs(diagonal) + diagonal
-    up = abs(balanced - balanced.T).sum(axis=1) / 2
-    return max(float(np.max(right / lumped)), 0.0), float(np.max(up / lumped))
 
 
 def stiffness(jacobian: Sparse, mass: Sparse, scales: Array) -> float:

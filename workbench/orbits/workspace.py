@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.linear.enclosure import Enclosure
 from workbench.linear.factor import SingularMatrix
 from workbench.linear.recycling import Recycler
-from workbench.linear.rightmost import numerical_range, rightmost
+from workbench.linear.rightmost import rightmost
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.preconditioners import Preconditioner, SpaceTime, ladder
 from workbench.orbits.schemes import Scheme
@@ -79,15 +80,15 @@ class Workspace:
     def fastest(self, orbit: Orbit, sizes: Array, harmless: float) -> float:
         """The fastest rate of the modes that last a period, if it may be above `harmless`."""
         jacobian, mass = orbit.system.averages()
-        bound = max(numerical_range(jacobian, mass, sizes))
-        if bound <= harmless:
+        enclosure = Enclosure(jacobian, mass, sizes * np.sqrt(orbit.model.weights))
+        if (bound := max(enclosure.bounds)) <= harmless:
             return bound
         if self._fastest is not None and len(self._fastest[0]) == len(jacobian.data):
             change = abs(orbit.system.jacobians.matrix(jacobian.data - self._fastest[0])) @ sizes
             inertia = abs(mass) @ sizes
             if (change <= 0.5 * harmless * inertia)[inertia > 0].all():
                 return self._fastest[1]
-        values = rightmost(jacobian, mass, sizes, 10).exponents
+        values = rightmost(jacobian, mass, sizes, 10, None, enclosure).exponents
         lasting = values[values.real * orbit.period > NEGLIGIBLE]
         rate = float(np.maximum(np.abs(lasting.imag), lasting.real).max(initial=0.0))
         self._fastest = jacobian.data, rate

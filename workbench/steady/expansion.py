@@ -46,6 +46,11 @@ class Expansion:
         """Each unknown's size in the relative norm: a vector divided by it has that 2-norm."""
         return 1 / np.sqrt(self.scales.weights(self.model))
 
+    @property
+    def units(self) -> Array:
+        """The size of each unknown's field."""
+        return self.scales.spread(self.model)
+
     def derivative(self, *variations: Variation) -> Array:
         """The multilinear derivative of F(u, p) − M(u, p) u̇."""
         value: Array = self.model.evaluate(self.at, *variations)[0]

@@ -13,6 +13,7 @@ from workbench.continuation.problem import Event, Problem, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
 from workbench.errors import ModelError
+from workbench.linear.enclosure import Enclosure
 from workbench.linear.factor import SingularMatrix
 from workbench.linear.pencil import whole_spectrum
 from workbench.linear.rightmost import rightmost
@@ -69,7 +70,8 @@ class SteadyProblem(SolutionProblem):
 
     def _spectrum_of(self, at: Expansion, count: int, near: Spectrum | None) -> Spectrum:
         if not at.model.diffuses_backward(at.u, at.parameters):
-            return rightmost(at.jacobian, at.mass, at.sizes, count, near)
+            enclosure = Enclosure(at.jacobian, at.mass, at.units)
+            return rightmost(at.jacobian, at.mass, at.sizes, count, near, enclosure)
         if self.model.size > DENSE_LIMIT:
             raise ModelError(
                 f"Diffusion runs backward, so all {self.model.size} eigenvalues are needed, and "

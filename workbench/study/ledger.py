@@ -55,6 +55,8 @@ class Ledger:
         self.counts = {"point": 0, "branch": 0, "trajectory": 0, "action": 0, "model": 0}
         self.memory: Memory | None = None
         self.damage: list[str] = []  # what could not be read of a stored study
+        # The point where the last run ended, with the factors that spare the next one some work.
+        self.latest: tuple[int, State] | None = None
         self.version = 0  # grows with every change
         self.listeners: list[Callable[[], None]] = []
         self.lock = threading.RLock()  # held while entries are applied

@@ -100,7 +100,8 @@ class Run:
 
     def _end_state(self, side: int) -> State:
         index = self.branch.end(side)
-        state, record = self.ledger.state(index), self.ledger.points[index]
+        latest, self.ledger.latest, record = self.ledger.latest, None, self.ledger.points[index]
+        state = latest[1] if latest and latest[0] == index else self.ledger.state(index)
         state = reversed_state(state) if side < 0 and record.side == 0 else state
         problem = state.problem
         assert isinstance(problem, SolutionProblem)
@@ -202,6 +203,7 @@ class Run:
                 entries += self._ending(stop)  # or a kill now would let the run resume through it
             ledger.commit(entries, payloads)
         if states:
+            ledger.latest = previous, states[-1]
             self._warned = self._warned or warn_of_unfolding(states[-1])
             self.activity.steps = self.steps
             self._bar.set_postfix_str(f"{self.parameter} = {states[-1].x[-1]:.6g}", refresh=False)

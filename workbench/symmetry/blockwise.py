@@ -8,8 +8,10 @@ import numpy as np
 
 from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
+from workbench.linear.enclosure import Enclosure
 from workbench.linear.rightmost import rightmost
 from workbench.linear.spectrum import Spectrum
+from workbench.steady.expansion import Expansion
 from workbench.symmetry.groups import Block
 
 
@@ -36,32 +38,28 @@ class FixedLinearisation(DirectLinearisation):
 
 def commutes(matrix: Sparse, blocks: Sequence[Block], sizes: Array) -> bool:
     """Whether the matrix keeps the blocks apart. A parameter may have broken the symmetry."""
-    random = np.random.default_rng(0)
+    random, terms = np.random.default_rng(0), abs(matrix) @ sizes
     for block in blocks:
         vector = block.basis @ (block.sizes(sizes) * random.standard_normal(block.basis.shape[1]))
         image = matrix @ vector
         stray = np.abs(image - block.basis @ (block.basis.T @ image))
-        terms = abs(matrix) @ sizes
         if (stray > 1e-9 * (terms + 1e-6 * terms.max())).any():
             return False
     return True
 
 
 def blockwise_spectrum(
-    jacobian: Sparse,
-    mass: Sparse,
-    sizes: Array,
-    count: int,
-    near: Spectrum | None,
-    blocks: Sequence[Block],
+    at: Expansion, count: int, near: Spectrum | None, blocks: Sequence[Block]
 ) -> Spectrum:
     """As `rightmost`. A block with partners is solved once, and counted for each."""
-    parts, cut = [], -np.inf
+    parts, cut, sizes = [], -np.inf, at.sizes
+    whole = Enclosure(at.jacobian, at.mass, at.units)
     for block in blocks:
         share = block.basis.shape[1] / len(sizes)
         wanted = max(min(count, 2), min(count, ceil(2 * count * share)))
-        matrices = block.of(jacobian), block.of(mass)
-        part = rightmost(*matrices, block.sizes(sizes), wanted, _within(block, near))
+        matrices = block.of(at.jacobian), block.of(at.mass)
+        enclosure = Enclosure(*matrices, block.sizes(at.units), whole)
+        part = rightmost(*matrices, block.sizes(sizes), wanted, _within(block, near), enclosure)
         if len(part) and not part.whole:
             cut = max(cut, part.growth[-1] - part.errors[-1])
         parts += [(part, basis @ part.vectors) for basis in block.partners]
@@ -84,5 +82,6 @@ def _within(block: Block, near: Spectrum | None) -> Spectrum | None:
         vectors = vectors[
             :, np.linalg.norm(vectors, axis=0) > 0.5 * np.linalg.norm(near.vectors, axis=0)
         ]
-    values = np.unique(near.exponents)
+    size, part = block.basis.shape
+    values = np.unique(near.exponents) * np.sqrt(size / part)  # a block's are further apart
     return Spectrum(values, np.zeros(len(values)), vectors)

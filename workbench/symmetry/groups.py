@@ -7,6 +7,7 @@ Representations of Finite Groups, section 2.7; used for continuation by Aghor, D
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -57,7 +58,21 @@ class Block:
         return self.partners[0]
 
     def of(self, matrix: Sparse) -> Sparse:
-        return sparse.csr_array(self.basis.T @ (matrix @ self.basis))
+        """The block of a matrix that commutes with the group."""
+        return sparse.csr_array(self._left_inverse @ matrix @ self.basis)
+
+    @cached_property
+    def _left_inverse(self) -> Sparse:
+        """Where each basis vector has an unknown to itself, that one gives its coefficient."""
+        basis = self.basis
+        alone = np.flatnonzero(np.diff(basis.indptr) == 1)
+        alone = alone[np.argsort(-np.abs(basis.data[basis.indptr[alone]]), kind="stable")]
+        columns, first = np.unique(basis.indices[basis.indptr[alone]], return_index=True)
+        if len(columns) < basis.shape[1]:
+            return sparse.csr_array(basis.T)
+        rows = alone[first]
+        entries = 1 / basis.data[basis.indptr[rows]], (columns, rows)
+        return sparse.csr_array(entries, basis.shape[::-1])
 
     def sizes(self, sizes: Array) -> Array:
         return np.asarray(np.sqrt(self.basis.multiply(self.basis).T @ sizes**2))

@@ -208,7 +208,7 @@ class SymmetricProblem(SteadyProblem):
         parts = self.blocks(at.model)
         backward = self.model.diffuses_backward(x[:-1], at.parameters)
         if parts and not backward and commutes(at.jacobian, parts, at.sizes):
-            spectrum = blockwise_spectrum(at.jacobian, at.mass, at.sizes, count, near, parts)
+            spectrum = blockwise_spectrum(at, count, near, parts)
         else:
             spectrum = self._spectrum_of(at, count, near)
         return replace(spectrum, neutral=np.zeros(at.model.size - self.source.size, complex))

@@ -1,0 +1,57 @@
+"""How far from the origin the unstable eigenvalues of J v = λ M v can lie.
+
+By Bendixson's theorem the symmetric part of J bounds Re λ, and its skew part |Im λ|. Diffusion
+drops out of the skew part if all the unknowns of a field are measured in one unit.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from workbench.arrays import Array, Sparse
+from workbench.linear.factor import is_positive_definite
+
+
+class Enclosure:
+    """`units` holds the size of each unknown's field. For a block, `whole` is the full pencil."""
+
+    def __init__(
+        self, jacobian: Sparse, mass: Sparse, units: Array, whole: "Enclosure | None" = None
+    ) -> None:
+        self._jacobian, self._mass, self._units, self._whole = jacobian, mass, units, whole
+
+    def _balanced(self, matrix: Sparse) -> Sparse:
+        matrix = sparse.csr_array(matrix)
+        ratios = self._units[matrix.indices] / np.repeat(self._units, np.diff(matrix.indptr))
+        return sparse.csr_array((matrix.data * ratios, matrix.indices, matrix.indptr), matrix.shape)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Estimates of those on Re λ and |Im λ|, by Gershgorin's disks and a lumped mass.
+
+        They are infinite where there are algebraic equations.
+        """
+        if self._whole is not None:
+            return self._whole.bounds
+        lumped = abs(self._mass).sum(axis=1)
+        if not (self._mass.diagonal() > 0.2 * lumped).all():
+            return np.inf, np.inf
+        balanced = self._balanced(self._jacobian)
+        diagonal, mirrored = balanced.diagonal(), balanced.T.tocsr()
+        right = abs(balanced + mirrored).sum(axis=1) / 2 - np.abs(diagonal) + diagonal
+        up = abs(balanced - mirrored).sum(axis=1) / 2
+        return max(float(np.max(right / lumped)), 0.0), float(np.max(up / lumped))
+
+    def within(self, radius: float) -> bool:
+        """Whether they lie within that radius.
+
+        Gershgorin's disks are wide for quadratic elements, where a factorisation has to decide.
+        """
+        right, up = self.bounds
+        if right + up <= radius or 2 * up > radius:
+            return right + up <= radius
+        jacobian, mass = self._balanced(self._jacobian), self._balanced(self._mass)
+        if (abs(mass - mass.T).sum(axis=1) > 1e-9 * mass.diagonal()).any():
+            return False
+        return is_positive_definite((radius - up) * mass - (jacobian + jacobian.T) / 2)
