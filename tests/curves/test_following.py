@@ -133,12 +133,6 @@ def test_bad_requests_list_the_valid_choices(reactor, hopfs):
         hopfs[0].switch(side=2)
 
 
-def test_a_multiple_point_is_refused():
-    model = ODE({"x": "(p - s)*x - x**3", "y": "(p - s)*y - y**3"}, {"p": -0.1, "s": 0})
-    with pytest.raises(ModelError, match="multiplicity 2"):
-        Study(model).start("p").run(to=0.1).special()[0].follow("s")
-
-
 @pytest.mark.parametrize("second", ["frequency", "s"])
 def test_a_parameter_called_frequency_keeps_its_value_on_a_hopf_curve(second):
     rotation = "(2*frequency + s)"

@@ -41,8 +41,8 @@ class StopReason(Enum):
         "approximation to it."
     )
     UNFOLDED = (
-        "The branch point does not persist beyond here: the parameter breaks the symmetry or the "
-        "trivial branch behind it. Follow the folds that replace it."
+        "The point does not persist beyond here: the parameter breaks the symmetry or the trivial "
+        "branch behind it. Follow the folds or the simple points that replace it."
     )
     SYMMETRIC = (
         "The solutions become symmetric, and merge into another branch, where this one ends. Go "

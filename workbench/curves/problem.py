@@ -9,16 +9,15 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.problem import Event, Problem, Special, State
+from workbench.continuation.problem import Event, Linearisation, Problem, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
-from workbench.curves.cascade import Cascade
 from workbench.curves.deflation import deflated, restored
 from workbench.curves.surveys import NEIGHBOUR, TINY, Survey
 from workbench.linear.spectrum import Spectrum
@@ -31,6 +30,11 @@ VECTOR_WEIGHT = 1e-4
 SWING = 0.2  # the relative change of the vectors that a step aims at
 
 Base = TypeVar("Base", bound=SolutionProblem)
+
+
+class CurveLinearisation(Linearisation, Protocol):
+    def null_vector(self) -> Array:
+        """A tangent, where no heading is known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +50,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
     before: Mapping[str, float] = field(default_factory=dict)  # the test functions there
 
     @abstractmethod
-    def linearise(self, x: Array) -> Cascade: ...
+    def linearise(self, x: Array) -> CurveLinearisation: ...
 
     @abstractmethod
     def critical_exponents(self, x: Array) -> Array: ...

@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.newton import converge, correct, parameter_row, tangent_at
-from workbench.continuation.problem import Event, State
+from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.scales import NOISE, block_sizes
 from workbench.continuation.settings import Settings
@@ -16,6 +16,7 @@ from workbench.continuation.trace import first_state
 from workbench.curves.branch_points import BranchCurve
 from workbench.curves.folds import CuspCurve, FoldCurve
 from workbench.curves.hopf import HopfCurve
+from workbench.curves.multiple import Guide, MultipleCurve
 from workbench.curves.normal_forms import Mode, NormalForm, left_null_vector
 from workbench.curves.orbit_folds import OrbitFoldCurve
 from workbench.curves.orbit_modes import FlipCurve, ModeCurve, TorusCurve
@@ -109,6 +110,14 @@ def branch_curve(
     return extended(BranchCurve, base, y, parameter, [null, normal, 0.0], guide, reach)
 
 
+def _multiple_curve(base: SteadyProblem, y: Array, special: Special, name: str) -> MultipleCurve:
+    frequency, count = special.frequency or 0.0, special.multiplicity
+    kernel = base.expansion(y).kernel(frequency, count)
+    base = sized_for(base, kernel.basis.T)
+    guide = Guide.of(base.expansion(y), kernel.basis, kernel.adjoint, 1.0, frequency)
+    return extended(MultipleCurve, base, y, name, [frequency or np.zeros(count)], guide.flat())
+
+
 def _cusp_curve(folds: FoldCurve, x: Array, parameter: str) -> CuspCurve:
     (base, y), at = folds.underlying(x), folds.site(x).at
     right, left = folds.null_vectors(x)
@@ -152,6 +161,8 @@ def _guess(state: State, parameter: str) -> CurveProblem[Any]:
         base, guide = replace(problem, reference=x, peaks=(0.0, 0.0)), np.array([1.0, 0.0])
         return extended(OrbitFoldCurve, base, x, parameter, [state.tangent[:-1]], guide)
     assert isinstance(problem, SteadyProblem)
+    if special.multiplicity > 1:
+        return _multiple_curve(problem, x, special, parameter)
     if special.frequency:
         return hopf_curve(problem, x, special.frequency, parameter)
     null = problem.expansion(x).kernel(0.0, 1).basis[:, 0]
@@ -193,6 +204,12 @@ def opened(problem: CurveProblem[Any], settings: Settings) -> State:
     tangent = tangent_at(problem, x, heading / problem.norm(heading))
     if isinstance(problem, BranchCurve):
         problem = _probed(problem, x, tangent, settings)
+    if isinstance(problem, MultipleCurve) and not _lasting(problem, x, tangent, settings):
+        raise ModelError(
+            f"This point's multiplicity {problem.multiplicity} does not persist as "
+            f"{problem.parameter!r} changes: no symmetry holds its modes together. Follow the "
+            f"simple points that it splits into at another value of {problem.parameter!r}."
+        )
     state = first_state(problem, x, tangent, settings)
     for name in [name for name, value in state.tests.items() if abs(value) == TINY]:
         for special in problem.identify(Event(x, tangent, None, np.zeros(0, int), test=name)):
@@ -200,8 +217,10 @@ def opened(problem: CurveProblem[Any], settings: Settings) -> State:
     return state
 
 
-def _probed(problem: BranchCurve, x: Array, tangent: Array, settings: Settings) -> BranchCurve:
-    """Look along the curve, to learn whether the point persists and whether as a pitchfork."""
+def _lasting(
+    problem: BranchCurve | MultipleCurve, x: Array, tangent: Array, settings: Settings
+) -> list[Array]:
+    """Those of its two neighbours on the curve at which the point persists."""
     probes = []
     for side in (1, -1):
         for distance in PROBES:
@@ -215,8 +234,12 @@ def _probed(problem: BranchCurve, x: Array, tangent: Array, settings: Settings) 
                 continue
     if not probes:
         raise Rejected(StopReason.NO_CONVERGENCE)
-    lasting = [probe for probe in probes if problem.persists(probe)]
-    if not (lasting and problem.persists(x)):
+    return [probe for probe in probes if problem.persists(probe) and problem.persists(x)]
+
+
+def _probed(problem: BranchCurve, x: Array, tangent: Array, settings: Settings) -> BranchCurve:
+    """Look along the curve, to learn whether the point persists and whether as a pitchfork."""
+    if not (lasting := _lasting(problem, x, tangent, settings)):
         name = problem.parameter
         raise ModelError(
             f"This branch point does not persist as {name!r} changes: no symmetry or trivial "

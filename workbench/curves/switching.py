@@ -16,6 +16,7 @@ from workbench.curves.branch_points import BranchCurve
 from workbench.curves.deflation import restored
 from workbench.curves.folds import FoldCurve
 from workbench.curves.hopf import HopfCurve
+from workbench.curves.multiple import MultipleCurve
 from workbench.curves.normal_forms import jordan_chain
 from workbench.curves.orbit_folds import OrbitFoldCurve
 from workbench.curves.orbit_modes import FlipCurve, TorusCurve
@@ -43,7 +44,7 @@ def plain(state: State, settings: Settings) -> State:
     curve, x = _curve(state), state.x
     (base, y), special = curve.underlying(x), plain_special(state)
     tangent = parameter_row(len(y)) * base.scales.parameter
-    if isinstance(curve, BranchCurve):
+    if isinstance(curve, BranchCurve | MultipleCurve) and special.kind != "hopf":
         tangent = curve.parent_tangent(x)
     elif isinstance(curve, FlipCurve):
         tangent = curve.parent_tangent(x, 1e-8)
@@ -69,6 +70,7 @@ def plain_special(state: State) -> Special:
         BranchCurve: "branch",
         FlipCurve: "period_doubling",
         TorusCurve: "torus",
+        MultipleCurve: "hopf" if curve.critical_exponents(state.x).any() else "branch",
     }
     label = special if special.kind != "unresolved" else curve.label(state.x, None)
     return replace(label, kind=kinds.get(type(curve), "fold"))
@@ -78,6 +80,8 @@ def other_curve(state: State) -> str | None:
     """The name of the curve onto which this point leads, if there is one."""
     curve, special = _curve(state), state.special
     if special is None or not isinstance(curve, SteadyCurve) or curve.earlier:
+        return None
+    if isinstance(curve, MultipleCurve):
         return None
     if special.kind == "bautin":
         return ORBIT_FOLD

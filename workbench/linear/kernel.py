@@ -6,6 +6,7 @@ from workbench.arrays import Array, Sparse
 from workbench.linear.factor import factorise_nudged
 
 SWEEPS = 3  # each gains the eight or more digits to which the eigenvalue is known
+FAINTEST = 1e-30  # of the largest equation's terms: a row that vanishes must not overflow
 
 
 def eigenspaces(
@@ -16,7 +17,9 @@ def eigenspaces(
     start = np.random.default_rng(0).standard_normal((len(scales), multiplicity))
     right = _iterate(shifted, mass, start, scales)
     terms = abs(shifted) @ scales
-    left = _iterate(shifted.conj().T, mass.T, start, 1 / np.where(terms > 0, terms, 1))
+    left = _iterate(
+        shifted.conj().T, mass.T, start, 1 / np.maximum(terms, FAINTEST * (terms.max() or 1))
+    )
     return right, left
 
 

@@ -13,6 +13,7 @@ from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import reversed_state
 from workbench.curves import switching as crossroads
 from workbench.curves.folds import FoldCurve
+from workbench.curves.multiple import MultipleCurve
 from workbench.curves.problem import CurveProblem
 from workbench.curves.start import followed
 from workbench.equations.text import canonical
@@ -38,11 +39,11 @@ def follow(ledger: Ledger, point: int, parameter: object) -> int:
     if not _has_curve(state):
         raise ModelError(_no_curve(ledger, point))
     assert state.special is not None
-    if state.special.multiplicity > 1:
+    if state.special.multiplicity > 1 and problem.kind != "steady":
         raise ModelError(
-            f"Point {point} has multiplicity {state.special.multiplicity}, and only simple points "
-            "can be followed. Split it with a less symmetric domain, or restrict the model to the "
-            "solutions of one symmetry by boundary conditions."
+            f"Point {point} has multiplicity {state.special.multiplicity}, and on orbits only "
+            "simple points can be followed. Split it with a less symmetric domain, or restrict "
+            "the model to the solutions of one symmetry by boundary conditions."
         )
     if problem.kind == "steady" and len(problem.free) > 1:
         raise ModelError(
@@ -142,6 +143,9 @@ def switch(
 ) -> int:
     """The id of the curve or the branch in that direction, which is by default the first."""
     state, settings = ledger.state(point), _settings(ledger, point)
+    if isinstance(state.problem, MultipleCurve) and not state.located:
+        plain = crossroads.plain(state, settings)
+        return switching.switch(ledger, point, direction, z, side, amplitude, options, plain)
     chosen = _chosen(state, direction if z is None or direction is not None else -1)
     switching.check_side(side)
     onto_curve, unit = chosen.name == crossroads.other_curve(state), None

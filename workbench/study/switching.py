@@ -159,10 +159,15 @@ def switch(
     side: int,
     amplitude: float | None,
     options: TimeOptions,
+    state: State | None = None,
 ) -> int:
-    """The id of the branch in that direction, which is made unless the study has it."""
-    state = ledger.state(point)
+    """The id of the branch in that direction, which is made unless the study has it.
+
+    For a point on a curve, `state` is the point as a one-parameter branch has it.
+    """
+    state = state or ledger.state(point)
     unit = coefficients(state, direction, z)
+    assert state.special is not None
     check_side(side)
     time = options.given()
     given = {
@@ -175,7 +180,7 @@ def switch(
     }
     if (recalled := ledger.recall(("point", point), "switch", given)) is not None:
         return recalled
-    if (twin := _taken(ledger, point, side * unit, time)) is not None:
+    if (twin := taken(ledger, point, state.special.kind, side * unit, time)) is not None:
         return repeated(point, twin)
     settings = ledger.branches[ledger.points[point].branch].settings
     way = departure(state, unit, int(side), options)
@@ -187,9 +192,9 @@ def switch(
     return found(ledger, first, settings, (("point", point), "switch", given), "switch", details)
 
 
-def _taken(ledger: Ledger, point: int, z: Array, time: dict[str, Any]) -> int | None:
+def taken(ledger: Ledger, point: int, kind: str, z: Array, time: dict[str, Any]) -> int | None:
     # At a Hopf point or a period doubling, a change of phase or sign only shifts time.
-    any_phase = ledger.points[point].kind != "branch"
+    any_phase = kind != "branch"
     for branch in ledger.live_branches():
         details = dict(branch.details)
         if branch.parent == point and branch.relation == "switch" and "z" in details:

@@ -56,4 +56,7 @@ def is_taken(ledger: Ledger, exit: Exit) -> bool:
         if branch.parent == exit.point and branch.relation == "switch"
     ]
     z = exit.side * exit.unit
-    return any(switching._taken(ledger, exit.point, z, time) is not None for time in options)
+    return any(
+        switching.taken(ledger, exit.point, ledger.points[exit.point].kind, z, time) is not None
+        for time in options
+    )
