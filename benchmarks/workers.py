@@ -62,7 +62,7 @@ def cluster(workers):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cells", type=int, default=60)
+    parser.add_argument("--cells", type=int, default=30)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--high", type=float, default=3.05, help="the upper bound of b")
     options = parser.parse_args()
@@ -70,6 +70,7 @@ def main():
     print(f"{len(serial.branches)} branches, {len(serial.points())} points; serial {alone:.1f} s")
     worst = 0.0
     for title, config in ("Dask's defaults", {}), ("the manual's settings", LEAN):
+        os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # which an earlier cluster leaves behind
         with dask.config.set(config), cluster(options.workers) as local, Client(local) as client:
             client.run(load)
             parallel, together = explored(options.cells, options.high, client)

@@ -27,7 +27,7 @@ class Scheme(ABC):
     mesh: Array  # the ends of the intervals, from 0 to 1
     degree: int
 
-    @property
+    @cached_property
     def widths(self) -> Array:
         return np.diff(self.mesh)
 
@@ -74,10 +74,12 @@ class Scheme(ABC):
         """From coefficients to the values half a period after the points."""
         return self.basis(self.points + 0.5)
 
-    @cached_property
-    def equidistant(self) -> Sparse:
-        """From coefficients to the values at 120 times, a number with many divisors."""
-        return self.basis(np.arange(120) / 120)
+    def equidistant(self, count: int = 120) -> Sparse:
+        """From coefficients to the values at so many times; the default has many divisors."""
+        known = self.__dict__.setdefault("_equidistant", {})
+        if count not in known:
+            known[count] = self.basis(np.arange(count) / count)
+        return known[count]
 
     @cached_property
     def _top_derivative(self) -> Sparse:
@@ -104,14 +106,15 @@ class Scheme(ABC):
 
     def local_errors(self, coefficients: Array, gains: Array | float = 1.0) -> Array:
         """C h^(d+1) |u^(d+1)| on each interval, from the jumps of the d-th derivative (de Boor)."""
-        widths = self.widths
+        widths, count = self.widths, len(self.widths)
+        before, after = np.arange(-1, count - 1), np.arange(1 - count, 1)
         top = self._top_derivative @ coefficients
-        gains = np.minimum(gains, np.roll(gains, 1, axis=0)) if np.ndim(gains) else gains
-        jumps = np.linalg.norm(gains * (top - np.roll(top, 1, axis=0)), axis=1)
-        beyond = 2 * jumps / (widths + np.roll(widths, 1))
+        gains = np.minimum(gains, gains[before]) if isinstance(gains, np.ndarray) else gains
+        jumps = np.linalg.norm(gains * (top - top[before]), axis=1)
+        beyond = 2 * jumps / (widths + widths[before])
         # A jump beside a far shorter interval mostly tells of that one.
-        left = beyond * np.minimum(1, np.roll(widths, 1) / widths)
-        right = np.roll(beyond, -1) * np.minimum(1, np.roll(widths, -1) / widths)
+        left = beyond * np.minimum(1, widths[before] / widths)
+        right = beyond[after] * np.minimum(1, widths[after] / widths)
         local: Array = self._constant * widths ** (self.degree + 1) * np.maximum(left, right)
         return local
 

@@ -1,7 +1,6 @@
 """Measures of an orbit's shape: how far it is from degenerating, and from another orbit."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from workbench.arrays import Array
 from workbench.orbits.orbit import Orbit
@@ -10,6 +9,8 @@ LINGERING = 2e-3  # of the orbit's size: the way covered in a whole period at th
 STILL = 1e-6  # of its size: a field that swings by less may do so by rounding
 TROUGH = 3e-3  # of an unknown's peak: below this, its errors count relative to its value
 DEEPEST = 1e-12  # of its peak: below this, the errors are those of rounding
+ALIGNED = 0.01  # the cosine between two orbits' difference and the direction of a shift in time
+ALIGNMENTS = 12
 
 
 def _parts(orbit: Orbit) -> tuple[Array, Array]:
@@ -72,11 +73,19 @@ def distance(first: Orbit, second: Orbit, weights: Array, shifts: bool) -> float
     if not shifts:
         return shifted_distance(first, second, weights, 0.0)
     count = min(4 * first.scheme.size, 512)
-    a, b = (np.fft.rfft(orbit.at(np.arange(count) / count).u, axis=0) for orbit in (first, second))
-    best = np.argmax(np.fft.irfft((a.conj() * b) @ weights, count)) / count
-    result = minimize_scalar(
-        lambda offset: shifted_distance(first, second, weights, best + offset) ** 2,
-        bounds=(-1.5 / count, 1.5 / count),
-        options={"xatol": 1e-10},
+    a, b = (
+        np.fft.rfft(orbit.scheme.equidistant(count) @ orbit.coefficients, axis=0)
+        for orbit in (first, second)
     )
-    return float(np.sqrt(result.fun))
+    shift = float(np.argmax(np.fft.irfft((a.conj() * b) @ weights, count)) / count)
+    least = np.inf
+    for _ in range(ALIGNMENTS):  # by the Gauss–Newton method, from the best of those shifts
+        moved = second.at(first.scheme.points + shift)
+        assert moved.rate is not None
+        difference, slope = first.collocated.u - moved.u, second.period * moved.rate
+        size, speed = first.size(difference, weights), first.size(slope, weights)
+        least, along = min(least, size), first.scheme.weights @ (difference * slope) @ weights
+        if abs(along) <= ALIGNED * size * speed or size < 1e-12:
+            break
+        shift += np.clip(along / speed**2, -1 / count, 1 / count)
+    return float(least)

@@ -104,7 +104,7 @@ def shift_symmetry(scheme: Scheme, scaled: Array, error: float) -> int | None:
     A mesh that lacks this symmetry would unfold the pitchforks that break it, and the branch would
     turn off at them unnoticed. Such a shift keeps the orbit's distance from its mean.
     """
-    distances = np.sum((scheme.equidistant @ scaled) ** 2, axis=1)
+    distances = np.sum((scheme.equidistant() @ scaled) ** 2, axis=1)
     noise = (10 * error + 1e-9) * distances.max()
     if np.ptp(distances) < 10 * noise:
         return None  # a circle: nothing to tell by, and the mesh is uniform

@@ -5,6 +5,8 @@ has negative real part, the shortest waves grow fastest. Infinite λ belong to a
 as in a fourth-order equation written as a system, and say nothing.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import linalg
 
@@ -17,15 +19,17 @@ _POINTS = 200  # at which distinct coefficients are examined
 
 def has_negative_diffusion(diffusion: Array, mass: Array) -> bool:
     """For D and M at many points, each (points, fields, fields)."""
-    pairs = np.stack([diffusion, mass], axis=1)
+    pairs = np.stack([diffusion, mass], axis=1, dtype=float)
     pairs = pairs[np.isfinite(pairs).all(axis=(1, 2, 3))]
     varying = pairs[:, (pairs != pairs[:1]).any(axis=0)]
     pairs = pairs[np.unique(varying, axis=0, return_index=True)[1]] if varying.size else pairs[:1]
     chosen = np.linspace(0, len(pairs) - 1, min(len(pairs), _POINTS)).astype(int)
-    return any(_is_backward(*pair) for pair in pairs[chosen])
+    return any(_is_backward(pair.tobytes(), mass.shape[1]) for pair in pairs[chosen])
 
 
-def _is_backward(diffusion: Array, mass: Array) -> bool:
+@lru_cache(maxsize=_POINTS)  # mostly they are the same all along a branch
+def _is_backward(pair: bytes, fields: int) -> bool:
+    diffusion, mass = np.frombuffer(pair).reshape(2, fields, fields)
     active = diffusion.any(axis=1) | mass.any(axis=1)  # not so for a pressure
     diffusion, mass = diffusion[np.ix_(active, active)], mass[np.ix_(active, active)]
     evolving = np.count_nonzero(mass, axis=1) > 0

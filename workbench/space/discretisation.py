@@ -131,10 +131,12 @@ class Discretisation:
         """The coefficients of diffusion along each axis in turn, and of the mass, at the points."""
         terms, kernel = self._principal
         count, axes = len(self.spaces), self.mesh.dimension
-        matrices = np.zeros((axes + 1, self.interior.size, count, count))
-        for (i, j), c in zip(terms, sample.run(kernel, self.interior), strict=True):
+        values = list(sample.run(kernel, self.interior))
+        points = self.interior.size if any(np.size(c) > 1 for c in values) else 1
+        matrices = np.zeros((axes + 1, points, count, count))
+        for (i, j), c in zip(terms, values, strict=True):
             # VALUE is −1, so the mass comes last.
-            matrices[i.axis, :, i.number, j.number] = spread(c, self.interior.size)[:, 0]
+            matrices[i.axis, :, i.number, j.number] = spread(c, points)[:, 0]
         return np.concatenate(list(matrices[:axes])), np.tile(matrices[VALUE], (axes, 1, 1))
 
 
