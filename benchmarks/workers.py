@@ -62,7 +62,7 @@ def cluster(workers):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cells", type=int, default=30)
+    parser.add_argument("--cells", type=int, default=60)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--high", type=float, default=3.05, help="the upper bound of b")
     options = parser.parse_args()
