@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from workbench.errors import WorkbenchError
 from workbench.linear.pulse import listening
+from workbench.study.interrupts import heeded, repeat_discarded
 
 
 class Stopped(WorkbenchError):
@@ -62,13 +63,14 @@ class Activity:
             self._task, self.steps = task, 0
             # The dense work here is small or thin; BLAS threads only spin against each other.
             self._threads = self._threads or ThreadpoolController()
-            with listening(self._listen), self._threads.limit(limits=1, user_api="blas"):
+            with heeded(), listening(self._listen), self._threads.limit(limits=1, user_api="blas"):
                 yield
         finally:
             self._task = outer
             self._lock.release()
 
     def _listen(self, correction: float | None) -> None:
+        repeat_discarded()
         if correction is not None:
             self._corrections.append(correction)
         if self._stop.is_set():

@@ -4,10 +4,8 @@ Every change is an entry of plain data, given to the archive first and applied h
 stored study applies the same entries again.
 """
 
-import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from workbench.continuation.problem import Special, State
@@ -15,6 +13,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.space.model import Model
 from workbench.study.archive import Archive, Entry, MemoryArchive, Payload
+from workbench.study.interrupts import uninterrupted
 from workbench.study.payloads import point_key, unpack
 from workbench.study.records import Action, BranchRecord, PointRecord, TrajectoryRecord
 
@@ -192,20 +191,3 @@ def _typed(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: readers[name](value) if name in readers else value for name, value in fields.items()
     }
-
-
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back, so that the archive and the ledger cannot come apart."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    held: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if held:
-            handler(*held[0])

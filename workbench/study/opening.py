@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from workbench.space.model import Model
+from workbench.study.interrupts import heeded
 from workbench.study.recall import Recall
 from workbench.study.storage import header, stores
 from workbench.study.storage.folder import FolderArchive
@@ -27,6 +28,7 @@ _archives: weakref.WeakValueDictionary[str, FolderArchive] = weakref.WeakValueDi
 _guard = threading.RLock()
 
 
+@heeded()
 def opened(kind: type[S], folder: Path, model: Model | None, readonly: bool) -> S:
     with _guard:
         study: S | None = None if readonly else _writer(folder)
@@ -40,6 +42,7 @@ def opened(kind: type[S], folder: Path, model: Model | None, readonly: bool) -> 
         return study
 
 
+@heeded()
 def opened_or_created(kind: type[S], folder: Path, model: Model, settings: Mapping[str, Any]) -> S:
     with _guard:
         study = kind(model, **settings)
@@ -56,6 +59,7 @@ def opened_or_created(kind: type[S], folder: Path, model: Model, settings: Mappi
         return study
 
 
+@heeded()
 def saved(study: "Study", folder: Path) -> None:
     with _guard:
         if _writer(folder) is not study:

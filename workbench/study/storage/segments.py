@@ -20,6 +20,7 @@ import numpy as np
 
 from workbench.errors import StorageError
 from workbench.study.archive import Payload
+from workbench.study.interrupts import heeded
 from workbench.study.storage import encoding
 from workbench.study.storage.encoding import NUMBER, Extent, Line, Streams
 from workbench.study.storage.files import open_plain, replacing
@@ -50,6 +51,7 @@ class Segment:
     def path(self) -> Path:
         return self.folder / self.name
 
+    @heeded()
     def write(self, streams: Streams) -> None:
         image, places = io.BytesIO(), {}
         # From this version of the format on, HDF5 keeps checksums of its own structures.
@@ -91,6 +93,7 @@ class Segment:
             raise Damaged(f"The segment {self.name} is damaged ({fault}).") from fault
 
     @cached_property
+    @heeded()
     def _places(self) -> dict[str, tuple[int, int]]:
         """Each dataset's offset in the file and its size, in bytes."""
         with open_plain(self.path) as file, h5py.File(file, "r") as content:

@@ -11,7 +11,8 @@ from workbench.continuation.reasons import StopReason
 from workbench.errors import StorageError
 from workbench.space.model import Model
 from workbench.study.archive import Commit, MemoryArchive
-from workbench.study.ledger import Ledger, uninterrupted
+from workbench.study.interrupts import uninterrupted
+from workbench.study.ledger import Ledger
 from workbench.study.storage.folder import Content, FolderArchive
 from workbench.study.storage.models import difference, model_key, model_payload, stored_model
 from workbench.study.storage.reading import Reader
