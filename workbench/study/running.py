@@ -6,7 +6,6 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from workbench.continuation.marks import Mark
 from workbench.continuation.problem import State
@@ -20,11 +19,11 @@ from workbench.study.diagnosis import warn_of_unfolding
 from workbench.study.founding import point_entry
 from workbench.study.ledger import Ledger, change
 from workbench.study.payloads import pack, point_key
+from workbench.study.progress_bar import ProgressBar
 from workbench.study.records import BranchRecord
 
 RUNAWAY = 1e6  # times the range asked for: a parameter that has gone so far will not come back
 BLOW_UP = 1e15  # the same for a field, against its size when the run began
-QUIET_SECONDS = 3.0  # before a progress bar appears
 
 
 @dataclass(frozen=True)
@@ -69,13 +68,7 @@ class Run:
             prepared = change("branch", branch.id, heading=heading, reach=reach)
             ledger.commit([ledger.action(*call, finished=False), prepared])
         both = goal.bounds is not None and goal.to is None and not self.attached
-        self._bar = tqdm(
-            total=goal.steps,
-            unit="step",
-            delay=QUIET_SECONDS,
-            leave=False,
-            disable=not self._progress,
-        )
+        self._bar = ProgressBar(goal.steps, self._progress)
         reasons: list[StopReason] = []
         try:
             for side in (heading, -heading)[: 1 + both]:
@@ -206,6 +199,5 @@ class Run:
             ledger.latest = previous, states[-1]
             self._warned = self._warned or warn_of_unfolding(states[-1])
             self.activity.steps = self.steps
-            self._bar.set_postfix_str(f"{self.parameter} = {states[-1].x[-1]:.6g}", refresh=False)
-            self._bar.update()
+            self._bar.show(self.steps, f"{self.parameter} = {states[-1].x[-1]:.6g}")
         return stop
