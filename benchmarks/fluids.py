@@ -17,8 +17,8 @@ from workbench.models.cylinder import cylinder_in_channel
 from workbench import Study
 from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.newton import parameter_row
-from workbench.space.slices import Slices, Variation
-from workbench.space.transfer import transfer
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.transfer import transfer
 
 
 def newton_step() -> None:

@@ -12,8 +12,8 @@ from pathlib import Path
 from workbench.models.ginzburg_landau import ginzburg_landau
 
 from workbench import ODE, Study
-from workbench.study.ledger import change
-from workbench.study.payloads import point_key
+from workbench.study.journal.ledger import change
+from workbench.study.journal.payloads import point_key
 
 REPEATS = 5
 

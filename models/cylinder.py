@@ -7,7 +7,7 @@ Strouhal number is its frequency over 2π.
 
 from workbench import PDE, Reflection, domains
 from workbench.fluids import Outflow, Velocity, navier_stokes
-from workbench.space.domains import graded
+from workbench.mesh.domains import graded
 
 NEAR = 0.8  # the cells within this distance of the centre line stay where they are
 

@@ -7,7 +7,7 @@ Each `resolution` cuts the cells of the first into that many parts along x and y
 
 from workbench import PDE, domains
 from workbench.fluids import Outflow, Velocity, navier_stokes
-from workbench.space.domains import graded
+from workbench.mesh.domains import graded
 
 INFLOW = Velocity("6*(0.5 - y)*(y - wall)/(0.5 - wall)**2", 0)
 STRETCHED = "y + asymmetry*min(y, 0)"

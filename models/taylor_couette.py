@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from workbench import PDE, ModelError, Reflection, Translation, domains
 from workbench.fluids import Slip, Velocity, navier_stokes
-from workbench.space.domains import graded
+from workbench.mesh.domains import graded
 
 # Schaeffer's ends slip at tau = 0. At tau = 1 they hold the fluid, but for a slip length of 1e-4.
 DRAG = "-tau/(1.0001 - tau)/Re"

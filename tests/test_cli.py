@@ -13,7 +13,7 @@ from workbench.models.ginzburg_landau import ginzburg_landau
 from workbench import PDE, Dirichlet, Flux, Reflection, Study, domains
 from workbench.cli import lab, main
 from workbench.cli.plans import read_plan
-from workbench.space.records import to_record
+from workbench.modelling.records import to_record
 from workbench.study.storage.segments import Segment
 
 ROOT = Path(__file__).parent.parent

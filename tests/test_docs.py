@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 RUN_ELSEWHERE = {
-    "models.md": "space/test_manual.py",
+    "models.md": "modelling/test_manual.py",
     "studies.md": "report/test_reports.py",
     "fluids.md": "fluids/test_pictures.py",
 }

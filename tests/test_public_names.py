@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from workbench.study.activity import Progress
 from workbench.study.exploration.result import Exploration, Omission
+from workbench.study.runtime.activity import Progress
 from workbench.symmetry.directions import Direction
 
 ROOT = Path(__file__).parents[1]
@@ -19,7 +19,8 @@ PINNED = Path(__file__).with_name("public_names.txt")
 MODULES = ("workbench", "workbench.plots", "workbench.fluids", "workbench.widgets")
 # Each may import those before it.
 LAYERS = (
-    *("arrays", "errors", "equations", "space", "linear", "continuation"),
+    *("arrays", "errors", "equations", "mesh", "space", "fem", "modelling"),
+    *("linear", "eigen", "continuation"),
     *("steady", "orbits", "curves", "symmetry", "evolution", "study", "__init__"),
     *("fluids", "plots", "report", "cli", "widgets", "models"),
 )

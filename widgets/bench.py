@@ -8,9 +8,9 @@ import ipywidgets as widgets
 
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
+from workbench.study.actions.switching import SWITCHABLE
 from workbench.study.point import Point
 from workbench.study.study import Study
-from workbench.study.switching import SWITCHABLE
 
 from .code import CodePanel
 from .continuation import ContinuationPanel

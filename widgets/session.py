@@ -7,9 +7,9 @@ from typing import Any
 from workbench.arrays import Array
 from workbench.errors import WorkbenchError
 from workbench.plots.tracks import Track
-from workbench.study.activity import Stopped
 from workbench.study.branch import Branch
 from workbench.study.point import Point
+from workbench.study.runtime.activity import Stopped
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
 

@@ -7,8 +7,8 @@ from workbench.continuation.problem import PLAIN_KINDS
 from workbench.errors import ModelError
 from workbench.orbits.time_mesh import TOLERANCES
 from workbench.plots.style import kind_title
+from workbench.study.actions.switching import NO_WAY_OUT, SWITCHABLE
 from workbench.study.point import Point
-from workbench.study.switching import NO_WAY_OUT, SWITCHABLE
 
 from . import phrases
 from .chooser import Chooser

@@ -5,12 +5,12 @@ from typing import Any
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError, StorageError, WorkbenchError
-from workbench.space import domains
-from workbench.space.boundary import Dirichlet, Flux
-from workbench.space.model import Model
-from workbench.space.ode import ODE
-from workbench.space.pde import PDE
-from workbench.space.symmetries import (
+from workbench.fem.boundary import Dirichlet, Flux
+from workbench.mesh import domains
+from workbench.modelling.model import Model
+from workbench.modelling.ode import ODE
+from workbench.modelling.pde import PDE
+from workbench.modelling.symmetries import (
     Conserved,
     Constraint,
     Dihedral,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from workbench.equations.functions import FUNCTIONS
-from workbench.space.ode import ODE
-from workbench.space.slices import Slices, Variation
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.ode import ODE
 
 TYPED = [name for name in FUNCTIONS if not name.startswith("_")]
 

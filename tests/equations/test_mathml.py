@@ -2,9 +2,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from workbench.space import domains
-from workbench.space.boundary import Dirichlet, Flux
-from workbench.space.pde import PDE
+from workbench.fem.boundary import Dirichlet, Flux
+from workbench.mesh import domains
+from workbench.modelling.pde import PDE
 
 LINE = domains.interval(0, 1, 2)
 

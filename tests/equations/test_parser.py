@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from workbench.errors import ModelError
-from workbench.space import domains
-from workbench.space.ode import ODE
-from workbench.space.pde import PDE
+from workbench.mesh import domains
+from workbench.modelling.ode import ODE
+from workbench.modelling.pde import PDE
 
 U, A = 0.7, 1.3
 

@@ -7,8 +7,8 @@ import skfem
 
 from workbench import PDE, Dirichlet, Study, domains
 from workbench.fluids import Outflow, Slip, Stress, Velocity, navier_stokes
-from workbench.space.fingerprints import fingerprint, mismatch
-from workbench.space.records import from_record, to_record
+from workbench.modelling.fingerprints import fingerprint, mismatch
+from workbench.modelling.records import from_record, to_record
 
 DECAY = 20 - sqrt(400 + 4 * pi**2)
 KOVASZNAY = {
@@ -116,7 +116,9 @@ def test_a_swirl_turns_rigidly_inside_a_wall_that_slips():
 
 
 def test_a_vortex_passes_through_a_curved_mesh_from_gmsh():
-    domain = domains.read(Path(__file__).parents[1] / "space" / "meshes" / "annulus-quadratic.msh")
+    domain = domains.read(
+        Path(__file__).parents[1] / "modelling" / "meshes" / "annulus-quadratic.msh"
+    )
     exact = {"u": "-y/s", "v": "x/s", "p": "-0.5/s"}
     options = {"where": {"s": "x**2 + y**2"}, "observables": distances(exact)}
     boundary = dict.fromkeys(("inner", "outer", "bottom", "left"), Velocity("-y/s", "x/s"))

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+from workbench.eigen.periodic_schur import log_eigenvalues, product_eigenvector
 from workbench.linear.factor import Bordered, SingularMatrix, factorise
 from workbench.linear.gmres import gmres
-from workbench.linear.periodic_schur import log_eigenvalues, product_eigenvector
 from workbench.linear.recycling import Recycler
 
 seeds = st.integers(0, 10_000)

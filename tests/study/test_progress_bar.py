@@ -3,7 +3,7 @@ import signal
 import pytest
 
 from workbench import ODE, StopReason, Study
-from workbench.study import progress_bar
+from workbench.study.runtime import progress_bar
 
 
 @pytest.fixture

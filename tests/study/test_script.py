@@ -15,7 +15,7 @@ from workbench import (
     Translation,
     domains,
 )
-from workbench.space.records import to_record
+from workbench.modelling.records import to_record
 
 HOPF = {"u": "r*u - v - u*(u^2 + v^2)", "v": "r*v + u - a*v*(u^2 + v^2)"}
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "$x_", "it's \"so\"\n'''\\", '"\nraise SystemExit']

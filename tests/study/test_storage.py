@@ -13,7 +13,7 @@ import pytest
 from filelock import FileLock, Timeout
 
 from workbench import ODE, PDE, Dirichlet, Model, ModelError, StorageError, Study, domains
-from workbench.study.archive import Payload
+from workbench.study.journal.archive import Payload
 from workbench.study.storage import header, segments
 
 CUBIC = ODE({"u": "r + u - u**3"}, {"r": -1.0, "a": 0.0})

@@ -14,12 +14,12 @@ from typing import Any
 
 from workbench.cli.plans import carry_out, read_plan
 from workbench.errors import ModelError, WorkbenchError
+from workbench.study.queries.summary import ORDINARY, cautions, summaries
 from workbench.study.storage import stores
 from workbench.study.storage.files import as_path
 from workbench.study.storage.folder import FolderArchive
 from workbench.study.storage.header import release
 from workbench.study.study import Study
-from workbench.study.summary import ORDINARY, cautions, summaries
 
 FAILED, INCOMPLETE, INTERRUPTED = 1, 3, 130  # exit codes; argparse has 2
 _CONTROL = re.compile(

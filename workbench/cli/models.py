@@ -9,12 +9,12 @@ from workbench.cli.documents import table, tables
 from workbench.equations.scope import Scope
 from workbench.equations.text import Text, real_number, suggestion
 from workbench.errors import ModelError
-from workbench.space import domains
-from workbench.space.boundary import Dirichlet, Flux
-from workbench.space.model import Model
-from workbench.space.ode import ODE
-from workbench.space.pde import PDE
-from workbench.space.symmetries import Symmetry
+from workbench.fem.boundary import Dirichlet, Flux
+from workbench.mesh import domains
+from workbench.modelling.model import Model
+from workbench.modelling.ode import ODE
+from workbench.modelling.pde import PDE
+from workbench.modelling.symmetries import Symmetry
 
 SECTIONS = ("equations", "parameters", "where", "mass", "observables")
 KEYS = (*SECTIONS, "domain", "boundary", "symmetry")

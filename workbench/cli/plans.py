@@ -10,13 +10,13 @@ from workbench.cli.documents import read_toml, table, tables
 from workbench.continuation.settings import Settings
 from workbench.equations.text import suggestion
 from workbench.errors import ConvergenceError, ModelError, WorkbenchError
+from workbench.modelling.model import Model
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.space.model import Model
-from workbench.study import arguments
+from workbench.study.actions import arguments
 from workbench.study.branch import Branch
 from workbench.study.handle import Labelled
+from workbench.study.journal.records import KINDS
 from workbench.study.point import Point
-from workbench.study.records import KINDS
 from workbench.study.study import Study
 
 LABELS = ("name", "note")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
-from workbench.linear.spectrum import Spectrum
+from workbench.eigen.spectrum import Spectrum
 
 WINDOW = 6  # exponents on either side of the axis that are matched up
 SAME_SPACE = 0.6  # the cosine of the largest angle by which the unstable space may turn

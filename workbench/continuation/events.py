@@ -15,7 +15,7 @@ from workbench.continuation.crossings import exchanged, moving, resting_exponent
 from workbench.continuation.problem import Event, Special
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.span import GAP, NARROW, TURN, Sample, Span
-from workbench.linear.spectrum import Spectrum
+from workbench.eigen.spectrum import Spectrum
 
 TURN_GAP = 5 * GAP  # where a branch turns at a pitchfork, an eigenvalue is as small as the gap²
 COINCIDENT = 5e-9  # crossings this close in relative arclength are one multiple point

@@ -10,7 +10,7 @@ from workbench.arrays import Array
 from workbench.continuation.problem import Linearisation, Problem
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.linear.factor import SingularMatrix
-from workbench.linear.pulse import pulse
+from workbench.linear.progress import pulse
 
 ITERATIONS = 14
 CONTRACTION = 0.7  # a corrector that gains less than this may be heading for another branch

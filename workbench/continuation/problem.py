@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.reasons import StopReason
-from workbench.linear.spectrum import Spectrum
+from workbench.eigen.spectrum import Spectrum
 
 PLAIN_KINDS = ("regular", "user", "unresolved")
 

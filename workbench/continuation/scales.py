@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
-from workbench.space.model import Model
+from workbench.modelling.model import Model
 
 NOISE = 1e-9  # a field this far below its stand-in size is zero
 HEADROOM = 1.5  # a field that outgrows its size gets this multiple, so that sizes seldom change

@@ -12,11 +12,11 @@ from workbench.arrays import Array, Parameters
 from workbench.continuation.newton import FORCING, parameter_row
 from workbench.continuation.problem import Problem
 from workbench.continuation.scales import Scales, block_sizes
+from workbench.eigen.spectrum import Spectrum
+from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix
-from workbench.linear.spectrum import Spectrum
-from workbench.space.model import Model
-from workbench.space.slices import Slices
-from workbench.space.transfer import transfer
+from workbench.modelling.model import Model
+from workbench.modelling.transfer import transfer
 
 EAGERNESS = 10.0  # a field that starts small may be sized up to this multiple by its slope
 CRAMPED = (1e-7, 1e-4)  # steps so short that sizes are lowered to those of the fields

@@ -15,7 +15,7 @@ from workbench.continuation.newton import correct, tangent_at
 from workbench.continuation.problem import Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
-from workbench.linear.spectrum import Spectrum
+from workbench.eigen.spectrum import Spectrum
 
 GAP = 2e-3  # kept between a corrected sample and an event, in s; interpolation errs by GAP²
 NARROW = 3 * GAP  # inside so short an interval, samples are interpolated

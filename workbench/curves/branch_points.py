@@ -17,15 +17,15 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import Special
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.curves.cascade import Cascade, MatrixLevel, Terms
+from workbench.curves.block_elimination import Cascade, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import VECTOR_WEIGHT
 from workbench.curves.steady import Site, ZeroCurve
-from workbench.curves.surveys import Sum, Survey, criticality
+from workbench.curves.test_functions import Sum, Survey, criticality
+from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered
-from workbench.space.model import Model
-from workbench.space.slices import Variation
+from workbench.modelling.model import Model
 from workbench.steady.normal_forms import branch_form
 
 PERFECT = 1e-8  # of μ: the branches then miss each other by its root, as far as a point is located

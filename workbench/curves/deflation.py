@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.linear.spectrum import Spectrum
+from workbench.eigen.spectrum import Spectrum
 
 SPLIT = 100.0  # a neighbour within this multiple of the critical exponent's error shares that error
 

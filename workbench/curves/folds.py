@@ -11,11 +11,11 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import Special
-from workbench.curves.cascade import Cascade, MatrixLevel, Terms
+from workbench.curves.block_elimination import Cascade, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import ZeroCurve
-from workbench.curves.surveys import NEIGHBOUR, TINY, Sum, Survey
-from workbench.space.slices import Variation
+from workbench.curves.test_functions import NEIGHBOUR, TINY, Sum, Survey
+from workbench.fem.slices import Variation
 
 BLURRED = 0.03  # at a quartic point f_aa has a triple zero, which errors may move this far
 FLAT = 100.0  # beside such a point, the cubic coefficient is below this times quintic · a²

@@ -14,12 +14,12 @@ from workbench.arrays import Array, Sparse
 from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves import normal_forms, planes
-from workbench.curves.cascade import Cascade, MatrixLevel, Terms
+from workbench.curves.block_elimination import Cascade, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import SteadyCurve
-from workbench.curves.surveys import Sum, Survey, criticality
+from workbench.curves.test_functions import Sum, Survey, criticality
+from workbench.fem.slices import Variation
 from workbench.linear.factor import DENSE_SIZE, Bordered, factorise_nudged
-from workbench.space.slices import Variation
 
 SLOWEST = 1e-10  # of κ against the square of the rates: below, the Lyapunov coefficient is noise
 RESONANT = 1e-5  # two frequencies whose ratio is this near to 1, 2 or 3 have further cubic terms

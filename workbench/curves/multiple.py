@@ -18,9 +18,9 @@ from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.curves.steady import Site, SteadyCurve
-from workbench.curves.surveys import Survey
+from workbench.curves.test_functions import Survey
+from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered
-from workbench.space.slices import Variation
 from workbench.steady.expansion import Expansion
 
 TOGETHER = 1e-7  # of G and μ, beside the change of G over the parameters' ranges

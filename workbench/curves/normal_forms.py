@@ -17,8 +17,8 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.scales import block_sizes
+from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered, Factor, factorise_nudged
-from workbench.space.slices import Variation
 from workbench.steady.expansion import Expansion
 
 Power = tuple[int, ...]

@@ -12,10 +12,10 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import Special
-from workbench.curves.cascade import Cascade
+from workbench.curves.block_elimination import Cascade
 from workbench.curves.orbits import OrbitCurve, OrbitLevel
 from workbench.curves.planes import unit_weights
-from workbench.curves.surveys import Sum, Survey
+from workbench.curves.test_functions import Sum, Survey
 
 TEST_ACCURACY = 1e-8  # of the iterative solves for the test functions
 

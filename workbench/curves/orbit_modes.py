@@ -15,13 +15,13 @@ from workbench.arrays import Array
 from workbench.continuation.problem import Linearisation, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves import planes
-from workbench.curves.cascade import Cascade
+from workbench.curves.block_elimination import Cascade
 from workbench.curves.orbits import OrbitCurve, OrbitLevel
-from workbench.curves.surveys import Sum, Survey
+from workbench.curves.test_functions import Sum, Survey
 from workbench.curves.twisted import TwistedRadau, repeated, start_columns, twisted
+from workbench.fem.slices import Variation
 from workbench.orbits.linearisation import DIRECT_SIZE, KrylovLinearisation, assembled
 from workbench.orbits.workspace import Workspace
-from workbench.space.slices import Variation
 
 GUIDE_ACCURACY = 1e-3  # a border need only be far from orthogonal
 NULL_ACCURACY = 1e-7  # of inverse iteration; Newton's method does the rest

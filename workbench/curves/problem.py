@@ -19,10 +19,10 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
 from workbench.curves.deflation import deflated, restored
-from workbench.curves.surveys import NEIGHBOUR, TINY, Survey
-from workbench.linear.spectrum import Spectrum
-from workbench.space.model import Model
-from workbench.space.slices import Slices
+from workbench.curves.test_functions import NEIGHBOUR, TINY, Survey
+from workbench.eigen.spectrum import Spectrum
+from workbench.fem.slices import Slices
+from workbench.modelling.model import Model
 
 # A critical vector must converge, but it counts for little in the norm. Next to a point where a
 # second mode is critical, its rounding errors grow as the inverse square of the distance.

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, irregular
 from workbench.continuation.newton import converge, correct, parameter_row, tangent_at
 from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import Rejected, StopReason
@@ -22,13 +22,12 @@ from workbench.curves.orbit_folds import OrbitFoldCurve
 from workbench.curves.orbit_modes import FlipCurve, ModeCurve, TorusCurve
 from workbench.curves.problem import CurveProblem
 from workbench.curves.steady import Site
-from workbench.curves.surveys import TINY
+from workbench.curves.test_functions import TINY
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.space.model import irregular
 from workbench.steady.normal_forms import branch_form
 from workbench.steady.problem import SteadyProblem
 

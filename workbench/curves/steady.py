@@ -6,18 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import Array, Sparse, irregular
 from workbench.continuation.problem import Event, Special
 from workbench.curves import normal_forms
-from workbench.curves.cascade import Cascade, Level, MatrixLevel, Terms
+from workbench.curves.block_elimination import Cascade, Level, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, left_null_vector, root_mean_square
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import CurveProblem
-from workbench.curves.surveys import Sum
+from workbench.curves.test_functions import Sum
+from workbench.eigen.spectrum import Spectrum
+from workbench.fem.slices import Variation
 from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, factorise_nudged
-from workbench.linear.spectrum import Spectrum
-from workbench.space.model import irregular
-from workbench.space.slices import Variation
 from workbench.steady.expansion import Expansion
 from workbench.steady.problem import SteadyProblem
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.departure import Departure, depart
 from workbench.continuation.newton import parameter_row
 from workbench.continuation.problem import Special, State
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.settings import Settings
+from workbench.continuation.switch_predictor import Departure, depart
 from workbench.curves import start
 from workbench.curves.branch_points import BranchCurve
 from workbench.curves.deflation import restored

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
+from workbench.fem.slices import MatrixStack
 from workbench.orbits.preconditioners import SpaceTime
 from workbench.orbits.schemes import Gauss, Radau, Scheme
-from workbench.space.slices import MatrixStack
 
 
 @dataclass(frozen=True, eq=False)

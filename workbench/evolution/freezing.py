@@ -12,8 +12,8 @@ from workbench.arrays import Array, Parameters
 from workbench.continuation.scales import Scales
 from workbench.errors import ModelError
 from workbench.evolution.integrator import STAGES, Leg, integrate
+from workbench.modelling.model import Model
 from workbench.orbits.rules import radau_derivative
-from workbench.space.model import Model
 from workbench.symmetry import checks
 from workbench.symmetry.framed import FramedModel
 from workbench.symmetry.start import broken_by, fitted_speeds

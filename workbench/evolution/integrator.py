@@ -13,12 +13,12 @@ import numpy as np
 from workbench.arrays import Array, Parameters
 from workbench.continuation.scales import Scales, block_sizes
 from workbench.errors import ConvergenceError, ModelError
+from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix, factorise_nudged
-from workbench.linear.pulse import pulse
+from workbench.linear.progress import pulse
+from workbench.modelling.model import Model
 from workbench.orbits.rules import lagrange, radau_derivative, radau_points
 from workbench.orbits.stages import FrozenStages
-from workbench.space.model import Model
-from workbench.space.slices import Slices
 
 STAGES = 3
 RULE = radau_points(STAGES)

@@ -20,16 +20,16 @@ from workbench.continuation.newton import converge
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
+from workbench.eigen.rightmost import rightmost
 from workbench.equations.text import real_number
 from workbench.errors import ConvergenceError, ModelError
+from workbench.fem.boundary import Dirichlet
+from workbench.fem.slices import Slices
 from workbench.fluids.components import ANGLE, Components
-from workbench.linear.rightmost import rightmost
-from workbench.space.boundary import Dirichlet
-from workbench.space.mesh import COINCIDENT
-from workbench.space.model import Model
-from workbench.space.pde import PDE
-from workbench.space.slices import Slices
-from workbench.study import arguments
+from workbench.mesh.mesh import COINCIDENT
+from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE
+from workbench.study.actions import arguments
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 

@@ -9,9 +9,9 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.equations.text import Text
 from workbench.errors import ModelError
+from workbench.fem.boundary import Dirichlet, Flux
 from workbench.fluids.components import Components, normal_part
-from workbench.space.boundary import Dirichlet, Flux
-from workbench.space.mesh import COINCIDENT, Domain
+from workbench.mesh.mesh import COINCIDENT, Domain
 
 # Nitsche's penalty in units of ν over the cell's thickness. It must outweigh the constant of the
 # inverse trace inequality, which is below 20 for the stress of quadratic elements.

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from workbench.arrays import irregular
 from workbench.equations.system import System, named, parameter_values
 from workbench.errors import ModelError
+from workbench.fem.boundary import Conditions
+from workbench.fem.geometry import Geometry
 from workbench.fluids.components import Components
 from workbench.fluids.conditions import FlowCondition, by_component, texts
-from workbench.space.boundary import Conditions
-from workbench.space.geometry import Geometry
-from workbench.space.mesh import Domain
-from workbench.space.meshfiles import from_skfem
-from workbench.space.model import irregular
-from workbench.space.pde import PDE
-from workbench.space.symmetries import Symmetry
+from workbench.mesh.mesh import Domain
+from workbench.mesh.meshfiles import from_skfem
+from workbench.modelling.pde import PDE
+from workbench.modelling.symmetries import Symmetry
 
 ELEMENTS = ("taylor-hood", "q2-p1")
 

@@ -6,10 +6,10 @@ from scipy import sparse
 
 from workbench.arrays import Array
 from workbench.equations.symbols import VALUE
+from workbench.fem.lagrange import Space
+from workbench.fem.regions import Region
 from workbench.linear.factor import factorise
-from workbench.space.lagrange import Space
-from workbench.space.pde import PDE
-from workbench.space.regions import Region
+from workbench.modelling.pde import PDE
 
 
 def _elements(model: PDE) -> tuple[Space, Region]:

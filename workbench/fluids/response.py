@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array
+from workbench.eigen.pseudospectra import resolvent_norms
 from workbench.errors import ModelError
-from workbench.linear.pseudospectra import resolvent_norms
-from workbench.space.mesh import COINCIDENT
-from workbench.space.pde import PDE
-from workbench.space.slices import Slices
+from workbench.fem.slices import Slices
+from workbench.mesh.mesh import COINCIDENT
+from workbench.modelling.pde import PDE
 from workbench.study.point import Point
 
 

@@ -1,1 +1,1 @@
-"""Factorisations, bordered solves, Krylov methods and eigenvalues."""
+"""Factorisations, bordered solves and Krylov methods."""

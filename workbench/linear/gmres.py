@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.linear.pulse import pulse
+from workbench.linear.progress import pulse
 
 
 def gmres(

@@ -11,8 +11,8 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from workbench.arrays import Array
+from workbench.fem.slices import MatrixStack
 from workbench.linear.factor import SingularMatrix
-from workbench.space.slices import MatrixStack
 
 WIDEST = 32  # diagonals on either side; beyond, the zeros in the band cost more than is saved
 

@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.linear.arnoldi import Arnoldi, most_copies
-from workbench.linear.periodic_schur import log_eigenvalues, logarithms, product_eigenvector
-from workbench.linear.spectrum import Spectrum
+from workbench.eigen.arnoldi import Arnoldi, most_copies
+from workbench.eigen.periodic_schur import log_eigenvalues, logarithms, product_eigenvector
+from workbench.eigen.spectrum import Spectrum
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.propagators import (
     Chain,

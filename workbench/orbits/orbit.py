@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.fem.slices import Slices
+from workbench.modelling.model import Model
 from workbench.orbits.preconditioners import SpaceTime
 from workbench.orbits.schemes import Scheme
-from workbench.space.model import Model
-from workbench.space.slices import Slices
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ import numpy as np
 
 from workbench.arrays import Parameters
 from workbench.errors import ModelError
-from workbench.space.guesses import nodal_guess
-from workbench.space.model import Model
+from workbench.mesh.guesses import nodal_guess
+from workbench.modelling.model import Model
 
 
 @dataclass(frozen=True)

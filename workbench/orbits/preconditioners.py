@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from workbench.arrays import Array, Sparse
+from workbench.fem.slices import MatrixStack
 from workbench.linear.factor import factorise_nudged
-from workbench.linear.pulse import pulse
+from workbench.linear.progress import pulse
 from workbench.orbits.schemes import Scheme
 from workbench.orbits.stages import (
     Fill,
@@ -18,7 +19,6 @@ from workbench.orbits.stages import (
     shared_solvers,
     sweep,
 )
-from workbench.space.slices import MatrixStack
 
 Preconditioner = Callable[[Array], Array]  # on (time, unknown) arrays
 

@@ -18,8 +18,10 @@ from workbench.continuation.problem import Event, Linearisation, Problem, Specia
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
+from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
-from workbench.linear.spectrum import Spectrum
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.model import Model
 from workbench.orbits import shape
 from workbench.orbits.floquet import floquet_mode, floquet_spectrum
 from workbench.orbits.linearisation import (
@@ -32,8 +34,6 @@ from workbench.orbits.period import Timing
 from workbench.orbits.schemes import SCHEMES, Scheme
 from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
 from workbench.orbits.workspace import Workspace
-from workbench.space.model import Model
-from workbench.space.slices import Slices, Variation
 
 VANISHED = 0.02  # of its peak: an oscillation that has shrunk so far has reached its end
 FIXED_MESH_RESOLUTION = 1e-3

@@ -15,7 +15,8 @@ import numpy as np
 from scipy.linalg import eig
 
 from workbench.arrays import Array
-from workbench.linear.pulse import pulse
+from workbench.fem.slices import MatrixStack
+from workbench.linear.progress import pulse
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.rules import gauss_points, lagrange, radau_points
 from workbench.orbits.schemes import Fourier, Radau
@@ -27,7 +28,6 @@ from workbench.orbits.stages import (
     sweep,
 )
 from workbench.orbits.workspace import Workspace
-from workbench.space.slices import MatrixStack
 
 DEGREE = 5
 RESOLVED = {3: 1.2, 4: 1.8}  # |hλ| at which a step errs by 1e-4 or less; 2.5 from degree 5 on

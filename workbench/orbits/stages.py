@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
+from workbench.fem.slices import MatrixStack
 from workbench.linear.factor import DENSE_SIZE, Factor, SingularMatrix, factorise_nudged
 from workbench.linear.gmres import gmres
-from workbench.linear.pulse import pulse
+from workbench.linear.progress import pulse
 from workbench.orbits.band import stage_band
 from workbench.orbits.rules import quadrature, radau_derivative, radau_points
-from workbench.space.slices import MatrixStack
 
 MOST_ENTRIES = 4e7  # of all intervals' factors together: half a gigabyte
 STAGE_ACCURACY = 1e-7  # of an iterative solve; the time discretisation is no better

@@ -13,14 +13,14 @@ from workbench.continuation.scales import Scales
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.errors import ConvergenceError, ModelError
+from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix
+from workbench.modelling.model import Model
 from workbench.orbits import shape
 from workbench.orbits.period import Timing
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import first_mesh
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.space.model import Model
-from workbench.space.slices import Slices
 
 GUESS_ACCURACY = 1e-3  # the mesh is fitted to a guess no better than this: the rest is its noise
 COVERS = (2, 3, 5, 7)

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.arrays import Array, Parameters
-from workbench.continuation.departure import Departure
 from workbench.continuation.problem import State
+from workbench.continuation.switch_predictor import Departure
+from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ConvergenceError
+from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix
-from workbench.linear.spectrum import Spectrum
+from workbench.modelling.model import Model
 from workbench.orbits.period import Timing
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.schemes import Scheme
 from workbench.orbits.time_mesh import TimeMesh, TimeOptions
-from workbench.space.model import Model
-from workbench.space.slices import Slices
 from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import HopfForm, hopf_form
 from workbench.steady.problem import SteadyProblem

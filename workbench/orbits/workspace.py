@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.linear.enclosure import Enclosure
+from workbench.eigen.enclosure import Enclosure
+from workbench.eigen.rightmost import rightmost
 from workbench.linear.factor import SingularMatrix
 from workbench.linear.recycling import Recycler
-from workbench.linear.rightmost import rightmost
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.preconditioners import Preconditioner, SpaceTime, ladder
 from workbench.orbits.schemes import Scheme

@@ -9,10 +9,10 @@ from matplotlib.lines import Line2D
 
 from workbench.curves.problem import CurveProblem
 from workbench.errors import ModelError
+from workbench.modelling.symmetries import Translation
 from workbench.plots import style
 from workbench.plots.scene import AT_REST
 from workbench.plots.tracks import Track, chosen_axes, drawn, is_plane
-from workbench.space.symmetries import Translation
 from workbench.study.branch import Branch
 from workbench.study.study import Study
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.plots import style
-from workbench.study import arguments
+from workbench.study.actions import arguments
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 

@@ -12,9 +12,9 @@ from workbench.arrays import Array
 from workbench.equations.text import real_number, suggestion
 from workbench.errors import ModelError
 from workbench.fluids.kinematics import stream_function, vorticity
+from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE
 from workbench.plots import style
-from workbench.space.model import Model
-from workbench.space.pde import PDE
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 

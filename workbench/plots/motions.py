@@ -2,11 +2,11 @@
 
 from matplotlib.axes import Axes
 
+from workbench.modelling.symmetries import Rotation
 from workbench.plots import style
 from workbench.plots.flow import plot_flow
 from workbench.plots.scene import Scene
 from workbench.plots.views import Choice, Seek, colour_map
-from workbench.space.symmetries import Rotation
 
 
 def flow(view: str, ax: Axes, scene: Scene, choice: Choice) -> Seek:

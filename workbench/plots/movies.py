@@ -14,7 +14,7 @@ from workbench.errors import ModelError, StorageError
 from workbench.plots.scene import Scene
 from workbench.plots.solution import chosen_view, implied_view
 from workbench.plots.views import Choice
-from workbench.study import arguments
+from workbench.study.actions import arguments
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 

@@ -10,7 +10,7 @@ from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.fluids.response import resolvent_norm
 from workbench.plots import style
-from workbench.study import arguments
+from workbench.study.actions import arguments
 from workbench.study.point import Point
 
 

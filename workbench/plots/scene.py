@@ -9,8 +9,8 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
-from workbench.space.model import Model
-from workbench.space.symmetries import Translation
+from workbench.modelling.model import Model
+from workbench.modelling.symmetries import Translation
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 

@@ -11,10 +11,10 @@ from matplotlib.cm import ScalarMappable
 
 from workbench.arrays import Array
 from workbench.errors import ModelError
+from workbench.modelling.pde import PDE
 from workbench.plots import style
 from workbench.plots.scene import Scene
 from workbench.plots.sections import along_x, centre
-from workbench.space.pde import PDE
 
 Seek = Callable[[float], None]
 AXES = "xyz"

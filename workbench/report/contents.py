@@ -6,18 +6,18 @@ from functools import partial
 from typing import Any
 
 from workbench.continuation.reasons import StopReason
+from workbench.modelling.pde import PDE
 from workbench.plots.diagram import plot_diagram
 from workbench.plots.solution import plot_solution
 from workbench.plots.spectrum import plot_spectrum
 from workbench.plots.style import kind_title
 from workbench.report.figures import WIDE, Picture, picture
-from workbench.space.pde import PDE
 from workbench.study.branch import Branch
 from workbench.study.point import Point
+from workbench.study.queries.summary import BranchSummary, cautions, summaries
 from workbench.study.replay.script import expression
 from workbench.study.storage.header import release
 from workbench.study.study import Study
-from workbench.study.summary import BranchSummary, cautions, summaries
 from workbench.study.trajectory import Trajectory
 
 MOST_PICTURED = 60  # points; all of them are listed in the table

@@ -7,9 +7,9 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
+from workbench.modelling.symbolic import SymbolicModel
 from workbench.plots.style import kind_title
 from workbench.report.contents import MOST_PICTURED, Contents, place
-from workbench.space.symbolic import SymbolicModel
 
 
 def page(contents: Contents) -> str:

@@ -1,1 +1,1 @@
-"""Models: domains, finite elements, boundary conditions, ODEs and PDEs."""
+"""The released import path `workbench.space.domains`. The code is in `workbench.mesh`."""

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.newton import parameter_row
 from workbench.linear.factor import SingularMatrix
-from workbench.linear.pulse import pulse
+from workbench.linear.progress import pulse
 from workbench.steady.problem import SteadyProblem
 
 ITERATIONS = 60  # the iteration wanders before it settles

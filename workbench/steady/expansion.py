@@ -8,9 +8,9 @@ from scipy.linalg import eigh
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.continuation.scales import NOISE, Scales, block_sizes
-from workbench.linear.kernel import eigenspaces
-from workbench.space.model import Model
-from workbench.space.slices import Slices, Variation
+from workbench.eigen.kernel import eigenspaces
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.model import Model
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered, factorise_nudged
-from workbench.space.slices import Variation
 from workbench.steady.expansion import Expansion, Kernel
 
 CANCELLATION = 1e-8  # a sum this small beside its terms is zero: events are located no better

@@ -8,17 +8,17 @@ import numpy as np
 from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.events import unresolved
-from workbench.continuation.inherited import LARGE, Heirloom, InheritedLinearisation
+from workbench.continuation.lagged_preconditioner import LARGE, Heirloom, InheritedLinearisation
 from workbench.continuation.problem import Event, Problem, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
+from workbench.eigen.enclosure import Enclosure
+from workbench.eigen.pencil import whole_spectrum
+from workbench.eigen.rightmost import rightmost
+from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
-from workbench.linear.enclosure import Enclosure
+from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import SingularMatrix
-from workbench.linear.pencil import whole_spectrum
-from workbench.linear.rightmost import rightmost
-from workbench.linear.spectrum import Spectrum
-from workbench.space.slices import Slices, Variation
 from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
 

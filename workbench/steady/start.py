@@ -21,8 +21,8 @@ from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix, factorise_nudged
-from workbench.linear.pulse import pulse
-from workbench.space.model import Model
+from workbench.linear.progress import pulse
+from workbench.modelling.model import Model
 from workbench.steady.problem import SteadyProblem
 
 Steady = TypeVar("Steady", bound=SteadyProblem)

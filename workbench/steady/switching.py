@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from workbench.arrays import Array
-from workbench.continuation.departure import Departure
 from workbench.continuation.problem import State
+from workbench.continuation.switch_predictor import Departure
 from workbench.steady.normal_forms import branch_form
 from workbench.steady.problem import SteadyProblem
 

@@ -11,14 +11,14 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.equations.text import real_number, suggestion
 from workbench.errors import ModelError
-from workbench.space.model import Model
-from workbench.study import arguments
+from workbench.modelling.model import Model
+from workbench.study.actions import arguments
+from workbench.study.actions.running import Goal, Run
 from workbench.study.handle import Handle
-from workbench.study.ledger import change
+from workbench.study.journal.ledger import change
+from workbench.study.journal.records import KINDS, BranchRecord
 from workbench.study.point import Point
-from workbench.study.records import KINDS, BranchRecord
-from workbench.study.running import Goal, Run
-from workbench.study.tables import table
+from workbench.study.queries.tables import table
 
 
 class Branch(Handle, Sequence[Point]):

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from workbench.study import arguments
-from workbench.study.ledger import Ledger, change
+from workbench.study.actions import arguments
+from workbench.study.journal.ledger import Ledger, change
 
 if TYPE_CHECKING:
     from workbench.study.study import Study

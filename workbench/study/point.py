@@ -9,17 +9,18 @@ import pandas as pd
 from workbench.arrays import Array
 from workbench.continuation.problem import PLAIN_KINDS, Special, State
 from workbench.continuation.solution import SolutionProblem
+from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
-from workbench.linear.spectrum import Spectrum
+from workbench.modelling.model import Model
+from workbench.modelling.symmetries import Continuous
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.space.model import Model
-from workbench.space.symmetries import Continuous
-from workbench.study import arguments, following, refining, simulation, spectra, starting, switching
+from workbench.study.actions import arguments, following, refining, simulation, starting, switching
 from workbench.study.handle import Handle
-from workbench.study.motion import InMotion
-from workbench.study.payloads import point_key, unpack_spectrum
-from workbench.study.records import PointRecord
-from workbench.study.speeds import Speeds
+from workbench.study.journal.payloads import point_key, unpack_spectrum
+from workbench.study.journal.records import PointRecord
+from workbench.study.queries import spectra
+from workbench.study.queries.motion import InMotion
+from workbench.study.queries.speeds import Speeds
 from workbench.study.trajectory import Trajectory
 from workbench.symmetry.directions import Direction
 from workbench.symmetry.generators import speed_name

@@ -12,22 +12,23 @@ import pandas as pd
 from workbench.continuation.settings import Settings
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
+from workbench.modelling.model import Model
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.space.model import Model
-from workbench.study import arguments, coexistence, graph, opening, simulation, starting
-from workbench.study.activity import Activity, Progress
+from workbench.study.actions import arguments, simulation, starting
 from workbench.study.branch import Branch
 from workbench.study.exploration import calls, sweeping
 from workbench.study.exploration.deflating import Deflation
 from workbench.study.exploration.result import Exploration
 from workbench.study.handle import Labelled
-from workbench.study.ledger import Ledger, change
+from workbench.study.journal.ledger import Ledger, change
 from workbench.study.point import Point
+from workbench.study.queries import coexistence, graph
+from workbench.study.queries.tables import selection
 from workbench.study.replay.script import script
-from workbench.study.storage import stores
+from workbench.study.runtime.activity import Activity, Progress
+from workbench.study.storage import opening, stores
 from workbench.study.storage.files import PathLike, as_path
 from workbench.study.storage.folder import FolderArchive
-from workbench.study.tables import selection
 from workbench.study.trajectory import Trajectory
 
 

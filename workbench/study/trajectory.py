@@ -9,12 +9,12 @@ from scipy.interpolate import CubicSpline
 from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.evolution.history import History
-from workbench.space.model import Model
-from workbench.space.slices import Slices
+from workbench.fem.slices import Slices
+from workbench.modelling.model import Model
 from workbench.study.handle import Handle
-from workbench.study.motion import InMotion
-from workbench.study.records import TrajectoryRecord
-from workbench.study.speeds import Speeds
+from workbench.study.journal.records import TrajectoryRecord
+from workbench.study.queries.motion import InMotion
+from workbench.study.queries.speeds import Speeds
 from workbench.symmetry.frames import carried
 
 

@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.equations.scope import AXES
-from workbench.space.model import Model
-from workbench.space.pde import PDE
-from workbench.space.slices import Slices
-from workbench.space.symmetries import Dihedral, Reflection
+from workbench.fem.slices import Slices
+from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE
+from workbench.modelling.symmetries import Dihedral, Reflection
 
 COINCIDENT = 1e-8  # of the domain's extent
 EQUIVARIANT = 1e-11  # the relative defect of F(g u) = g F(u) that is put down to rounding

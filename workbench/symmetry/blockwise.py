@@ -8,9 +8,9 @@ import numpy as np
 
 from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
-from workbench.linear.enclosure import Enclosure
-from workbench.linear.rightmost import rightmost
-from workbench.linear.spectrum import Spectrum
+from workbench.eigen.enclosure import Enclosure
+from workbench.eigen.rightmost import rightmost
+from workbench.eigen.spectrum import Spectrum
 from workbench.steady.expansion import Expansion
 from workbench.symmetry.groups import Block
 

@@ -6,17 +6,17 @@ from itertools import combinations
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.eigen.rightmost import stiffness
 from workbench.equations.scope import AXES
 from workbench.equations.symbols import Quantity, quantities
 from workbench.errors import ModelError
+from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix, factorise
-from workbench.linear.rightmost import stiffness
-from workbench.space.mesh import SIDES
-from workbench.space.model import Model
-from workbench.space.pde import PDE
-from workbench.space.slices import Slices
-from workbench.space.symbolic import SymbolicModel
-from workbench.space.symmetries import (
+from workbench.mesh.mesh import SIDES
+from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE
+from workbench.modelling.symbolic import SymbolicModel
+from workbench.modelling.symmetries import (
     Conserved,
     Constraint,
     Dihedral,

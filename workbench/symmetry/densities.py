@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.space.slices import Slices, Variation
-from workbench.space.symbolic import SymbolicModel
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.symbolic import SymbolicModel
 from workbench.symmetry.generators import auxiliary
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.equations.scope import AXES
-from workbench.space.symmetries import Gauge, Rotation, Translation
+from workbench.modelling.symmetries import Gauge, Rotation, Translation
 from workbench.steady.expansion import Expansion, Kernel
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.problem import SteadyProblem

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
-from workbench.space.model import Model
-from workbench.space.slices import MatrixStack, Slices, Variation, extent
+from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.modelling.model import Model
 from workbench.symmetry.structure import Condition, Frame, Structure
 
 

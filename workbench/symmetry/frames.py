@@ -6,9 +6,9 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.equations.scope import AXES
-from workbench.space.model import Model
-from workbench.space.pde import PDE
-from workbench.space.symmetries import Continuous, Gauge, Translation
+from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE
+from workbench.modelling.symmetries import Continuous, Gauge, Translation
 from workbench.symmetry.actions import turning
 
 

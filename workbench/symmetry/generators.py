@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters
+from workbench.fem.boundary import Dirichlet
+from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import Factor, factorise
-from workbench.space.boundary import Dirichlet
-from workbench.space.slices import Slices, Variation
-from workbench.space.symbolic import SymbolicModel
-from workbench.space.symmetries import Continuous, Gauge, Rotation, Translation
+from workbench.modelling.symbolic import SymbolicModel
+from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
 
 MOVED = 1e-6  # a relative change along the whole group orbit below this is none
 MESH_NOISE = 0.05  # what a mesh makes of a symmetry that it has only approximately

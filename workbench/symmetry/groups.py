@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from workbench.arrays import Array, Sparse
 from workbench.errors import ModelError
-from workbench.space.model import Model
+from workbench.modelling.model import Model
 from workbench.symmetry.actions import Motion, action
 
 MOST_ELEMENTS = 512

@@ -15,10 +15,10 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
+from workbench.fem.slices import Variation
+from workbench.modelling.model import Model
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.problem import OrbitProblem
-from workbench.space.model import Model
-from workbench.space.slices import Variation
 from workbench.symmetry import checks
 from workbench.symmetry.framed import normals
 from workbench.symmetry.structure import Frame, Structure

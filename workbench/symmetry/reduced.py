@@ -15,9 +15,9 @@ from itertools import combinations_with_replacement, permutations, product
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.fem.slices import Variation
 from workbench.linear.factor import factorise_nudged
-from workbench.linear.pulse import pulse
-from workbench.space.slices import Variation
+from workbench.linear.progress import pulse
 from workbench.steady.expansion import Expansion, Kernel
 from workbench.steady.normal_forms import CANCELLATION, SYMMETRIC, regular_solver
 

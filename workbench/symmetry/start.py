@@ -14,11 +14,11 @@ from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.equations.scope import AXES
 from workbench.errors import ConvergenceError
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE
+from workbench.modelling.symmetries import Translation
 from workbench.orbits.problem import OrbitProblem
-from workbench.space.model import Model
-from workbench.space.pde import PDE
-from workbench.space.slices import Slices, Variation
-from workbench.space.symmetries import Translation
 from workbench.steady.start import solved
 from workbench.symmetry import checks
 from workbench.symmetry.generators import speed_name

@@ -16,11 +16,11 @@ from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.problem import Event, Problem, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
-from workbench.linear.rightmost import stiffness
-from workbench.linear.spectrum import Spectrum
-from workbench.space.model import Model
-from workbench.space.slices import Slices, Variation
-from workbench.space.transfer import transfer
+from workbench.eigen.rightmost import stiffness
+from workbench.eigen.spectrum import Spectrum
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.model import Model
+from workbench.modelling.transfer import transfer
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry import checks
 from workbench.symmetry.blockwise import FixedLinearisation, blockwise_spectrum, commutes

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from workbench.arrays import Array, Parameters
-from workbench.space.model import Model
-from workbench.space.slices import Slices, Variation
-from workbench.space.symbolic import SymbolicModel
-from workbench.space.symmetries import Conserved, Constraint, Continuous, Dihedral, Reflection
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.model import Model
+from workbench.modelling.symbolic import SymbolicModel
+from workbench.modelling.symmetries import Conserved, Constraint, Continuous, Dihedral, Reflection
 from workbench.symmetry.actions import generating_motions
 from workbench.symmetry.densities import Density
 from workbench.symmetry.generators import Generators

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.departure import Departure
 from workbench.continuation.problem import State
+from workbench.continuation.switch_predictor import Departure
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import expanded_orbit, orbit_departure
 from workbench.orbits.time_mesh import TimeOptions

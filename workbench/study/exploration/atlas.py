@@ -24,8 +24,8 @@ from workbench.linear.factor import SingularMatrix
 from workbench.study.exploration import shifts
 from workbench.study.exploration.courses import Bounds
 from workbench.study.exploration.images import Image, images
-from workbench.study.ledger import Ledger
-from workbench.study.records import BranchRecord
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.records import BranchRecord
 
 STRAY = 0.1  # of a step: how far a branch may lie from the cubic through the step's ends
 ROUNDING = 1e-9  # of the range: parameters that differ by less are equal

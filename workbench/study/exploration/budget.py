@@ -2,8 +2,8 @@
 
 from time import monotonic
 
-from workbench.study.activity import Activity, Stopped
-from workbench.study.ledger import Ledger
+from workbench.study.journal.ledger import Ledger
+from workbench.study.runtime.activity import Activity, Stopped
 
 
 class Budget:

@@ -7,14 +7,14 @@ import numpy as np
 
 from workbench.errors import ModelError
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.study import arguments
+from workbench.study.actions import arguments
 from workbench.study.exploration.budget import Budget
 from workbench.study.exploration.explorer import Explorer
 from workbench.study.exploration.pools import Pool
 from workbench.study.exploration.result import Exploration
 from workbench.study.exploration.workers import Workers
-from workbench.study.ledger import Ledger
-from workbench.study.records import BranchRecord
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.records import BranchRecord
 
 if TYPE_CHECKING:
     from workbench.study.study import Study

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.departure import depart
 from workbench.continuation.marks import Mark
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.switch_predictor import depart
 from workbench.continuation.trace import Stride, reversed_state, trace
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.study import switching
-from workbench.study.diagnosis import diagnosed
-from workbench.study.ledger import Ledger
-from workbench.study.records import BranchRecord
+from workbench.study.actions import switching
+from workbench.study.actions.diagnosis import diagnosed
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.records import BranchRecord
 
 Bounds = tuple[float, float]
 

@@ -13,12 +13,13 @@ from workbench.continuation.problem import State
 from workbench.continuation.scales import Scales
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError
-from workbench.space.slices import Slices
+from workbench.fem.slices import Slices
 from workbench.steady.deflation import deflated_root, nonlinear_reach
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.start import steady_start
-from workbench.study import coexistence, joining
 from workbench.study.exploration.atlas import Atlas
+from workbench.study.journal import joining
+from workbench.study.queries import coexistence
 from workbench.symmetry.start import broken_by, symmetric_start
 from workbench.symmetry.steady import SymmetricProblem
 from workbench.symmetry.structure import Frame, Structure

@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.trace import Stride
-from workbench.study import switching
-from workbench.study.activity import Stopped
+from workbench.study.actions import switching
 from workbench.study.exploration import courses
 from workbench.study.exploration.atlas import Atlas, Match
 from workbench.study.exploration.budget import Budget
@@ -24,7 +23,8 @@ from workbench.study.exploration.joins import Joiner
 from workbench.study.exploration.recording import found_exit, is_taken
 from workbench.study.exploration.result import Exploration, Omission
 from workbench.study.exploration.tracers import Plan, Tracer
-from workbench.study.records import BranchRecord
+from workbench.study.journal.records import BranchRecord
+from workbench.study.runtime.activity import Stopped
 from workbench.symmetry.directions import MOST_MODES
 
 if TYPE_CHECKING:

@@ -10,11 +10,11 @@ from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.trace import Stride
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
-from workbench.study.activity import Stopped
+from workbench.study.actions.switching import SWITCHABLE
 from workbench.study.exploration.courses import end_state, has_left, sides
 from workbench.study.exploration.recording import GuidedRun
-from workbench.study.records import BranchRecord
-from workbench.study.switching import SWITCHABLE
+from workbench.study.journal.records import BranchRecord
+from workbench.study.runtime.activity import Stopped
 
 if TYPE_CHECKING:
     from workbench.study.exploration.explorer import Explorer

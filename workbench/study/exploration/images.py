@@ -15,9 +15,9 @@ from scipy import sparse
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.continuation.problem import State
 from workbench.continuation.solution import SolutionProblem
-from workbench.space.model import Model
-from workbench.space.pde import PDE
-from workbench.space.slices import Slices
+from workbench.fem.slices import Slices
+from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE
 from workbench.symmetry.actions import EQUIVARIANT, Asymmetric, Motion, action
 from workbench.symmetry.structure import Structure
 

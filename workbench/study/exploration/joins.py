@@ -6,13 +6,13 @@ again, and that is the call by which a study's script replays them.
 
 from workbench.continuation.marks import SAME_POINT
 from workbench.continuation.reasons import StopReason
-from workbench.study import joining
-from workbench.study.archive import Entry
+from workbench.study.actions.switching import SWITCHABLE
 from workbench.study.exploration.atlas import Atlas, Match
 from workbench.study.exploration.courses import Bounds, end_state, has_left, sides
-from workbench.study.ledger import Ledger, change
-from workbench.study.records import BranchRecord
-from workbench.study.switching import SWITCHABLE
+from workbench.study.journal import joining
+from workbench.study.journal.archive import Entry
+from workbench.study.journal.ledger import Ledger, change
+from workbench.study.journal.records import BranchRecord
 
 UNEXPLAINED = (StopReason.NOT_RUN, StopReason.STEPS, StopReason.STOPPED)
 

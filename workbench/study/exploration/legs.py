@@ -20,10 +20,10 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import Stride
 from workbench.errors import ModelError
-from workbench.space.model import Model
-from workbench.study.archive import Payload
+from workbench.modelling.model import Model
 from workbench.study.exploration.courses import Bounds, Course, Exit
-from workbench.study.payloads import pack, unpack
+from workbench.study.journal.archive import Payload
+from workbench.study.journal.payloads import pack, unpack
 
 # A leg begins without the last one's factors, so it should be long; a dead worker loses it whole.
 LEG_STEPS = 16

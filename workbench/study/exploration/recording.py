@@ -6,13 +6,13 @@ import numpy as np
 
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
-from workbench.study import switching
-from workbench.study.activity import Activity
+from workbench.study.actions import switching
+from workbench.study.actions.running import Goal, Run
 from workbench.study.exploration.courses import Bounds, Exit
-from workbench.study.founding import found
-from workbench.study.ledger import Ledger
-from workbench.study.records import BranchRecord
-from workbench.study.running import Goal, Run
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.recording import found
+from workbench.study.journal.records import BranchRecord
+from workbench.study.runtime.activity import Activity
 
 
 class GuidedRun(Run):

@@ -5,12 +5,13 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from workbench.errors import ConvergenceError, ModelError
-from workbench.study import arguments, guesses
-from workbench.study.activity import Stopped
+from workbench.study.actions import arguments
 from workbench.study.exploration.atlas import shares
 from workbench.study.exploration.calls import Options, explorable, explorer
 from workbench.study.exploration.result import Exploration, Omission
-from workbench.study.records import BranchRecord
+from workbench.study.journal import guesses
+from workbench.study.journal.records import BranchRecord
+from workbench.study.runtime.activity import Stopped
 
 if TYPE_CHECKING:
     from workbench.study.study import Study

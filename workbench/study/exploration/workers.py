@@ -13,7 +13,7 @@ from workbench.continuation.problem import State
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import Stride
 from workbench.errors import ConvergenceError
-from workbench.space.model import Model
+from workbench.modelling.model import Model
 from workbench.study.exploration.budget import Budget
 from workbench.study.exploration.courses import Course, has_left
 from workbench.study.exploration.legs import Leg, Traced, shipped

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import ModelError
-from workbench.space import domains
-from workbench.space.mesh import Domain
-from workbench.space.model import Model
-from workbench.space.ode import ODE
-from workbench.space.pde import PDE
+from workbench.mesh import domains
+from workbench.mesh.mesh import Domain
+from workbench.modelling.model import Model
+from workbench.modelling.ode import ODE
+from workbench.modelling.pde import PDE
 from workbench.study.replay.literals import Literals, Source
 
 WIDTH = 96  # beyond it, a dict gets a line for each item
@@ -51,7 +51,7 @@ def _domain(domain: Domain, write: Literals) -> str:
         with suppress(ModelError):
             if _same(getattr(domains, name)(*values, **keywords), domain):
                 return write.call(f"domains.{name}", *values, **keywords)
-    write.imports.add("from workbench.space.cells import SHAPES")
+    write.imports.add("from workbench.mesh.cells import SHAPES")
     rest = {name: getattr(domain, name) for name in ("parts", "periodic", "curved", "radius")}
     shape = Source(f"SHAPES[{write(domain.shape.name)}]")
     return write.call("domains.Domain", shape, domain.points, domain.cells, **rest)

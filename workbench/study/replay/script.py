@@ -12,11 +12,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from workbench.errors import StorageError
-from workbench.space.slices import Slices
-from workbench.study import switching
-from workbench.study.ledger import Ledger
+from workbench.fem.slices import Slices
+from workbench.study.actions import switching
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.records import Action
 from workbench.study.point import Point
-from workbench.study.records import Action
 from workbench.study.replay.literals import Literals, Source, identifier
 from workbench.study.replay.models import model_lines
 from workbench.study.trajectory import trajectory_key

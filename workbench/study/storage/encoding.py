@@ -14,7 +14,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.errors import StorageError
-from workbench.study.archive import Entry, Payload
+from workbench.study.journal.archive import Entry, Payload
 
 NUMBER = np.dtype("<f8")
 TYPES = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "boolean"}

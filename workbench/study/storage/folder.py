@@ -14,8 +14,8 @@ from pathlib import Path
 from filelock import BaseFileLock
 
 from workbench.errors import StorageError
-from workbench.space.model import Model
-from workbench.study.archive import Commit, Entry, Payload
+from workbench.modelling.model import Model
+from workbench.study.journal.archive import Commit, Entry, Payload
 from workbench.study.storage import encoding, header
 from workbench.study.storage.encoding import Extent, Line, Streams
 from workbench.study.storage.files import TEMPORARY, refusal

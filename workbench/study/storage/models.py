@@ -2,10 +2,10 @@
 
 import json
 
-from workbench.space.fingerprints import fingerprint, mismatch
-from workbench.space.model import Model
-from workbench.space.records import from_record, to_record
-from workbench.study.archive import Payload
+from workbench.modelling.fingerprints import fingerprint, mismatch
+from workbench.modelling.model import Model
+from workbench.modelling.records import from_record, to_record
+from workbench.study.journal.archive import Payload
 from workbench.study.storage.encoding import to_json
 
 # Parts of a description that are compared in other ways, which overlook layout and rounding.

@@ -12,9 +12,9 @@ from typing import Any
 from workbench.continuation.events import unresolved
 from workbench.continuation.solution import SolutionProblem
 from workbench.errors import StorageError, WorkbenchError
-from workbench.study.archive import Commit, Entry
-from workbench.study.ledger import Ledger
-from workbench.study.payloads import point_key, unpack
+from workbench.study.journal.archive import Commit, Entry
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.payloads import point_key, unpack
 from workbench.study.storage.folder import FolderArchive
 from workbench.study.storage.models import model_key, stored_model
 

@@ -19,8 +19,8 @@ import h5py
 import numpy as np
 
 from workbench.errors import StorageError
-from workbench.study.archive import Payload
-from workbench.study.interrupts import heeded
+from workbench.study.journal.archive import Payload
+from workbench.study.runtime.interrupts import heeded
 from workbench.study.storage import encoding
 from workbench.study.storage.encoding import NUMBER, Extent, Line, Streams
 from workbench.study.storage.files import open_plain, replacing

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from workbench.continuation.reasons import StopReason
 from workbench.errors import StorageError
-from workbench.space.model import Model
-from workbench.study.archive import Commit, MemoryArchive
-from workbench.study.interrupts import uninterrupted
-from workbench.study.ledger import Ledger
+from workbench.modelling.model import Model
+from workbench.study.journal.archive import Commit, MemoryArchive
+from workbench.study.journal.ledger import Ledger
+from workbench.study.runtime.interrupts import uninterrupted
 from workbench.study.storage.folder import Content, FolderArchive
 from workbench.study.storage.models import difference, model_key, model_payload, stored_model
 from workbench.study.storage.reading import Reader

@@ -1,0 +1,1 @@
+"""Eigenvalues and their errors: Arnoldi's method, periodic Schur forms and pseudospectra."""

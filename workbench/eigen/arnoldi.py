@@ -1,0 +1,122 @@
+"""Block Arnoldi with Krylov–Schur restarts (Stewart, SIAM J. Matrix Anal. Appl. 23, 2001).
+
+A block of b vectors finds up to b copies of a multiple eigenvalue, where ARPACK may find one. The
+caller decides when enough Ritz values have converged.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack, schur
+
+from workbench.arrays import Array
+from workbench.linear.progress import pulse
+
+
+@dataclass(frozen=True)
+class Ritz:
+    values: Array
+    residuals: Array
+    coordinates: Array  # of the Ritz vectors in the Arnoldi basis
+
+
+class Arnoldi:
+    """The decomposition A V = V H + (next block) R of a real operator A."""
+
+    def __init__(self, apply: Callable[[Array], Array], start: Array) -> None:
+        """`apply` maps columns to columns; `start` holds the first block."""
+        self._apply = apply
+        self._length, self.block = start.shape
+        self._random = np.random.default_rng(0)
+        self._basis = np.empty((8 * self.block + 64, self._length))
+        self._hessenberg = np.zeros((len(self._basis), len(self._basis)))
+        self.dimension = 0
+        self.applications = 0
+        self._append(start, 0)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether another block would not fit into the whole space."""
+        return bool(self.dimension + 2 * self.block > self._length)
+
+    def extend(self, vectors: int) -> None:
+        """Grow the subspace by whole blocks, and by at least so many vectors."""
+        goal = self.dimension + vectors
+        while self.dimension < goal and not self.exhausted:
+            pulse()
+            first, last = self.dimension, self.dimension + self.block
+            if last + self.block > len(self._basis):
+                self._hessenberg = np.pad(self._hessenberg, (0, len(self._basis)))
+                self._basis = np.concatenate([self._basis, np.empty_like(self._basis)])
+            images = self._apply(self._basis[first:last].T)
+            self._hessenberg[: last + self.block, first:last] = self._append(images, last)
+            self.dimension = last
+            self.applications += self.block
+
+    def ritz(self) -> Ritz:
+        size = self.dimension
+        values, coordinates = np.linalg.eig(self._hessenberg[:size, :size])
+        coupling = self._hessenberg[size : size + self.block, :size]
+        residuals = np.linalg.norm(coupling @ coordinates, axis=0)
+        return Ritz(values.astype(complex), residuals, coordinates.astype(complex))
+
+    def vectors(self, coordinates: Array) -> Array:
+        basis = self._basis[: self.dimension].T
+        combined: Array = basis @ coordinates.real + 1j * (basis @ coordinates.imag)
+        return combined
+
+    def restart(self, rank: Callable[[Array], Array], keep: int) -> None:
+        """Shrink the subspace to the Ritz values that `rank` puts highest."""
+        size = self.dimension
+        triangle, rotation = schur(self._hessenberg[:size, :size])
+        values = np.diag(triangle).astype(complex)
+        for i in np.flatnonzero(np.diag(triangle, -1)):
+            values[i : i + 2] += 1j * np.sqrt(abs(triangle[i, i + 1] * triangle[i + 1, i]))
+        chosen = np.zeros(size, dtype=np.int32)
+        chosen[np.argsort(-rank(values), kind="stable")[:keep]] = 1
+        triangle, rotation, _, _, keep, _, _, info = lapack.dtrsen(
+            chosen, triangle, rotation, job="N"
+        )
+        if info:  # two eigenvalues too close to be swapped: go on with the larger subspace
+            return
+        rotation = rotation[:, :keep]
+        coupling = self._hessenberg[size : size + self.block, :size] @ rotation
+        self._basis[:keep] = rotation.T @ self._basis[:size]
+        self._basis[keep : keep + self.block] = self._basis[size : size + self.block].copy()
+        self._hessenberg[:] = 0
+        self._hessenberg[:keep, :keep] = triangle[:keep, :keep]
+        self._hessenberg[keep : keep + self.block, :keep] = coupling
+        self.dimension = keep
+
+    def _append(self, columns: Array, at: int) -> Array:
+        """Orthonormalise the columns into the basis, and return their coordinates there."""
+        coordinates = np.zeros((at + self.block, self.block))
+        vectors = np.array(columns.T, order="C")
+        lengths = np.linalg.norm(vectors, axis=1)
+        coordinates[:at] = self._basis[:at] @ vectors.T
+        vectors -= coordinates[:at].T @ self._basis[:at]
+        for j, vector in enumerate(vectors):
+            known = self._basis[: at + j]
+            for _ in range(3):
+                before = np.linalg.norm(vector)
+                overlaps = known @ vector
+                vector -= overlaps @ known
+                coordinates[: at + j, j] += overlaps
+                length = np.linalg.norm(vector)
+                if length > 0.5 * before:
+                    break
+            if length > 1e-14 * lengths[j]:
+                coordinates[at + j, j] = length
+            else:  # an invariant subspace: go on in a new direction
+                vector[:] = self._random.standard_normal(self._length)
+                for _ in range(2):
+                    vector -= (known @ vector) @ known
+            self._basis[at + j] = vector / np.linalg.norm(vector)
+        return coordinates
+
+
+def most_copies(values: Array, tolerance: float | Array) -> int:
+    """The size of the largest cluster of equal values."""
+    close = np.abs(values[:, None] - values) <= tolerance
+    return int(close.sum(axis=1).max(initial=0))

@@ -1,0 +1,1 @@
+"""Finite elements: spaces, quadrature, weak forms, assembly and error estimates."""

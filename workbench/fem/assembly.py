@@ -1,0 +1,155 @@
+"""Vectors and matrices from pointwise terms, for many slices in one pass.
+
+Whatever depends on neither state nor time is assembled once for given parameter values. That
+includes the linear part of a residual, which then costs one sparse product.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy import sparse
+
+from workbench.arrays import Array, Sparse
+from workbench.equations.calculus import linear_part
+from workbench.equations.forms import Test
+from workbench.equations.kernel import Kernel
+from workbench.equations.symbols import (
+    Expression,
+    Quantity,
+    Source,
+    depends_on,
+    meaning,
+    quantities,
+)
+from workbench.fem.lagrange import Space
+from workbench.fem.pattern import Pairing, Pattern
+from workbench.fem.regions import Region, product, spread
+from workbench.fem.unknowns import Sample, Unknowns
+
+Pair = tuple[Test, Quantity]  # a test function and a trial function
+
+
+def _is_fixed(expression: Expression) -> bool:
+    return not depends_on(expression, "field", "time")
+
+
+def _is_field(expression: Expression) -> bool:
+    return bool(expression.is_Symbol) and meaning(expression).kind == "field"
+
+
+class _Terms:
+    """Terms in their regions, with one kernel a region."""
+
+    def __init__(self, terms: Mapping[Any, Expression], regions: Sequence[Region]) -> None:
+        grouped: dict[int, dict[Any, Expression]] = {}
+        for key, term in terms.items():
+            if term != 0:
+                test = key if isinstance(key, Test) else key[0]
+                grouped.setdefault(test.region, {})[key] = term
+        self.groups = [(regions[k], list(g), Kernel(g.values())) for k, g in grouped.items()]
+
+    def values(self, sample: Sample) -> list[tuple[Region, Any, Any]]:
+        return [
+            (region, key, value)
+            for region, keys, kernel in self.groups
+            for key, value in zip(keys, sample.run(kernel, region), strict=True)
+        ]
+
+
+class MatrixForm:
+    """The entries of Σ ∫ term × test function × trial function, on a pattern."""
+
+    def __init__(
+        self, terms: Mapping[Pair, Expression], regions: Sequence[Region], pattern: Pattern
+    ) -> None:
+        fixed = {pair: term for pair, term in terms.items() if _is_fixed(term)}
+        self.pattern = pattern
+        self._fixed = _Terms(fixed, regions)
+        self._varying = _Terms({p: t for p, t in terms.items() if p not in fixed}, regions)
+        self._parameters = [q.number for q in quantities(*fixed.values()) if q.kind == "parameter"]
+        self._kept: tuple[bytes, Array] | None = None
+
+    def fixed(self, sample: Sample) -> Array:
+        """The part that depends on parameters only, as one column in the order of assembly."""
+        key, kept = sample.p[self._parameters].tobytes(), self._kept
+        if kept is None or kept[0] != key:
+            entries = np.zeros((self.pattern.length, 1))
+            self._add(entries, self._fixed, sample)
+            kept = self._kept = (key, entries)
+        return kept[1]
+
+    def fill(self, data: Array, sample: Sample) -> None:
+        """Write the entries of each slice into a row of `data`."""
+        entries = self.fixed(sample)
+        if self._varying.groups:
+            entries = np.repeat(entries.astype(data.dtype, copy=False), len(data), axis=1)
+            self._add(entries, self._varying, sample)
+        data[:] = entries.take(self.pattern.order, axis=0).T
+
+    def _add(self, entries: Array, terms: _Terms, sample: Sample) -> None:
+        for region, (test, trial), value in terms.values(sample):
+            coupling = (test.number, trial.number)
+            pairing, block = self.pattern.pairings[coupling], entries[self.pattern.spans[coupling]]
+            if np.ndim(value) == 2 and len(value) == region.size:
+                block += pairing.entries(region, test.axis, trial.axis, value)
+            else:
+                block += pairing.unit(region, test.axis, trial.axis) * value
+
+
+class _LinearTerms:
+    """A matrix that acts on the full vector of one source."""
+
+    def __init__(self, form: MatrixForm) -> None:
+        self._form = form
+        self._kept: tuple[Array, Sparse] | None = None
+
+    def matrix(self, sample: Sample) -> Sparse:
+        entries, kept, pattern = self._form.fixed(sample), self._kept, self._form.pattern
+        if kept is None or kept[0] is not entries:
+            arrays = (entries[:, 0].take(pattern.order), pattern.indices, pattern.indptr)
+            shape = (sample.unknowns.full_size,) * 2
+            kept = self._kept = (entries, sparse.csr_array(arrays, shape=shape))
+        return kept[1]
+
+
+class VectorForm:
+    """Σ ∫ term × test function, for each free test function."""
+
+    def __init__(
+        self,
+        terms: Mapping[Test, Expression],
+        regions: Sequence[Region],
+        unknowns: Unknowns,
+        pairing: Callable[[Space, Space], Pairing],
+    ) -> None:
+        linear: dict[Source, dict[Pair, Expression]] = {}
+        pointwise = {}
+        for test, term in terms.items():
+            coefficients, remainder = linear_part(term, _is_field, _is_fixed)
+            needed, rest = quantities(remainder), [remainder]
+            for variable, coefficient in coefficients.items():
+                trial = meaning(variable)
+                if trial in needed:  # it is interpolated anyway, so the term is free there
+                    rest.append(coefficient * variable)
+                else:
+                    linear.setdefault(trial.source, {})[test, trial] = coefficient
+            pointwise[test] = sympy.Add(*rest)
+        self._pointwise = _Terms(pointwise, regions)
+        self._linear = {}
+        for source, pairs in linear.items():
+            couplings = {(test.number, trial.number) for test, trial in pairs}
+            pattern = Pattern(unknowns, couplings, pairing, np.arange(unknowns.full_size))
+            self._linear[source] = _LinearTerms(MatrixForm(pairs, regions, pattern))
+
+    def fill(self, data: Array, sample: Sample) -> None:
+        """Write the vector of each slice into a row of `data`."""
+        unknowns = sample.unknowns
+        total = np.zeros((unknowns.full_size, len(data)), data.dtype)
+        for source, terms in self._linear.items():
+            total += product(terms.matrix(sample), sample.full(source))
+        for region, test, value in self._pointwise.values(sample):
+            integration = region.integration(unknowns.spaces[test.number], test.axis)
+            total[unknowns.spans[test.number]] += product(integration, spread(value, region.size))
+        data[:] = (total if len(total) == data.shape[1] else total.take(unknowns.free, axis=0)).T

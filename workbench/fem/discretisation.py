@@ -1,0 +1,160 @@
+"""The finite element discretisation of a system: its spaces, quadrature and assembled forms."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from workbench.arrays import Array, Sparse
+from workbench.equations.forms import Direction, Forms, Test
+from workbench.equations.kernel import Kernel
+from workbench.equations.symbols import VALUE, Expression, Quantity, quantities
+from workbench.equations.system import System
+from workbench.errors import ModelError
+from workbench.fem.assembly import MatrixForm, Pair, VectorForm
+from workbench.fem.boundary import Condition
+from workbench.fem.geometry import Geometry
+from workbench.fem.lagrange import Space
+from workbench.fem.pattern import Pairing, Pattern
+from workbench.fem.pressure import Enclosure, check_elements, pressures
+from workbench.fem.regions import Region, spread
+from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.fem.unknowns import Prescribed, Sample, Unknowns
+from workbench.fem.weakform import INTERIOR, WeakForm, fix_level, weak_form
+from workbench.mesh.mesh import Domain
+
+MAX_CELL_ENTRIES = 400_000_000  # of all the cells' matrices for one field: some 10 GB to sort
+_CHUNK = 2**18  # values at quadrature points in one pass, so that temporaries stay in cache
+
+_Directions = tuple[Direction, ...]
+
+
+class Discretisation:
+    """Everything is built when it is first needed, and then kept."""
+
+    def __init__(
+        self,
+        domain: Domain,
+        system: System,
+        conditions: Sequence[Condition],
+        orders: Mapping[str, int],
+        discontinuous: Sequence[str],
+        geometry: Geometry,
+    ) -> None:
+        self.order = max(orders.values())
+        entries = len(domain.cells) * len(domain.shape.nodes(self.order)) ** 2
+        if entries > MAX_CELL_ENTRIES:
+            raise ModelError(
+                f"{len(domain.cells):,} cells of order {self.order} have {entries:.2g} matrix "
+                f"entries a field; the limit is {MAX_CELL_ENTRIES:.0e}. Use a coarser mesh."
+            )
+        facets = {condition.part: domain.part(condition.part) for condition in conditions}
+        self.mesh = domain if self.order == 2 else replace(domain, curved=None)
+        self.interior = Region.interior(self.mesh, self.order)
+        self.volume = float(self.interior.weights.sum())
+        form = weak_form(system, conditions, geometry, self.volume)
+        self.means = form.means
+        self.regions = [self.interior]
+        self.regions += [Region.facets(self.mesh, self.order, facets[part]) for part in form.parts]
+        by_order = {order: Space.lagrange(self.mesh, order) for order in set(orders.values())}
+        self.spaces = {name: by_order[order] for name, order in orders.items()}
+        if discontinuous:
+            _check_discontinuous(form, list(orders), discontinuous, self.mesh)
+            self.spaces |= dict.fromkeys(discontinuous, Space.discontinuous(self.mesh))
+        self._prepare_pressures(form, system, geometry)
+        spaces = [*self.spaces.values(), *[Space.constants(self.mesh)] * len(form.means)]
+        prescribed = [Prescribed(k, spaces[k].nodes_on(facets[p]), g) for k, p, g in form.values]
+        self.unknowns = Unknowns(spaces, prescribed)
+        self.forms = Forms(form.terms, self.unknowns.lifted)
+        self._pairing: Callable[[Space, Space], Pairing] = cache(Pairing)
+        self.vector: Callable[[_Directions, bool], VectorForm] = cache(self._vector)
+        self.matrix: Callable[[_Directions, bool], MatrixForm] = cache(self._matrix)
+        self.gram: Callable[[Space], Sparse] = cache(self._gram)
+
+    def _prepare_pressures(self, form: WeakForm, system: System, geometry: Geometry) -> None:
+        p = np.array([*system.parameters.values()], float)
+        found = pressures(form, len(self.spaces), system.dimension)
+        self.velocity = [list(self.spaces)[k] for k in next(iter(found.values()), [])]
+        for pressure, velocity in found.items():
+            check_elements(self.spaces, pressure, velocity)
+            enclosure = Enclosure(form, self.mesh, pressure, velocity, p)
+            if enclosure.is_closed():
+                enclosure.check_balance(list(self.spaces))
+                fix_level(form, system, geometry, pressure)
+
+    def samples(
+        self, at: Slices, p: Array, variations: Sequence[Variation] = ()
+    ) -> Iterator[tuple[slice, Sample]]:
+        """The slices, as many at a time as are quick to handle."""
+        step = max(1, _CHUNK // self.interior.size)
+        for start in range(0, extent(at, variations)[0], step):
+            rows = slice(start, start + step)
+            yield rows, Sample(self.unknowns, at, p, variations, rows)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern(self.unknowns, self.forms.couplings(), self._pairing, self.unknowns.free)
+
+    @cached_property
+    def mass(self) -> MatrixForm:
+        return MatrixForm(self.forms.masses(), self.regions, self.pattern)
+
+    def _vector(self, directions: _Directions, at_rest: bool) -> VectorForm:
+        terms = self.forms.varied(directions, at_rest)
+        return VectorForm(terms, self.regions, self.unknowns, self._pairing)
+
+    def _matrix(self, directions: _Directions, at_rest: bool) -> MatrixForm:
+        return MatrixForm(self.forms.jacobian(directions, at_rest), self.regions, self.pattern)
+
+    def assembled(self, terms: Mapping[Pair, Expression], sample: Sample) -> Sparse:
+        """One matrix on the free unknowns, with a pattern of its own."""
+        couplings = {(test.number, trial.number) for test, trial in terms}
+        pattern = Pattern(self.unknowns, couplings, self._pairing, self.unknowns.free)
+        data = np.empty((1, len(pattern.indices)))
+        MatrixForm(terms, self.regions, pattern).fill(data, sample)
+        return MatrixStack(pattern.indptr, pattern.indices, data)[0]
+
+    def _gram(self, space: Space) -> Sparse:
+        """The means of products of basis functions."""
+        pairing = self._pairing(space, space)
+        return pairing.matrix(pairing.unit(self.interior, VALUE, VALUE)[:, 0] / self.volume)
+
+    @cached_property
+    def _principal(self) -> tuple[list[tuple[Test, Quantity]], Kernel]:
+        terms = {pair: -c for pair, c in self.forms.jacobian((), at_rest=True).items()}
+        terms = {(i, j): c for (i, j), c in terms.items() if i.axis == j.axis != VALUE}
+        terms |= {(i, j): c for (i, j), c in self.forms.masses().items() if i.region == INTERIOR}
+        return list(terms), Kernel(terms.values())
+
+    def principal_part(self, sample: Sample) -> tuple[Array, Array]:
+        """The coefficients of diffusion along each axis in turn, and of the mass, at the points."""
+        terms, kernel = self._principal
+        count, axes = len(self.spaces), self.mesh.dimension
+        values = list(sample.run(kernel, self.interior))
+        points = self.interior.size if any(np.size(c) > 1 for c in values) else 1
+        matrices = np.zeros((axes + 1, points, count, count))
+        for (i, j), c in zip(terms, values, strict=True):
+            # VALUE is −1, so the mass comes last.
+            matrices[i.axis, :, i.number, j.number] = spread(c, points)[:, 0]
+        return np.concatenate(list(matrices[:axes])), np.tile(matrices[VALUE], (axes, 1, 1))
+
+
+def _check_discontinuous(
+    form: WeakForm, fields: Sequence[str], names: Sequence[str], mesh: Domain
+) -> None:
+    if mesh.shape.is_simplex:
+        raise ModelError(
+            f"On {mesh.shape.name} cells a discontinuous linear pressure and a quadratic velocity "
+            "are an unstable pair: they fail the inf-sup condition. Use a continuous pressure "
+            "(Taylor–Hood elements), or a mesh of quadrilaterals or hexahedra."
+        )
+    needed = {test.number for test, term in form.terms.items() if test.axis != VALUE and term != 0}
+    if needed:  # without any transport the model only projects, and gradients within cells will do
+        needed |= {q.number for q in quantities(*form.terms.values()) if q.axis != VALUE}
+    for name in names:
+        if fields.index(name) in needed | {k for k, _, _ in form.values}:
+            raise ModelError(
+                f"'{name}' is discontinuous, so it can have no gradient, no div in its equation "
+                f"and no Dirichlet value. Write its gradient as in div([{name}, 0])."
+            )

@@ -1,0 +1,142 @@
+"""Equations written for the true domain, pulled back to the mesh.
+
+If the mesh's point ξ lies at x(ξ, p), with A = ∂x/∂ξ, then ∇ₓ = A⁻ᵀ∇ξ, dx = det A dξ, and by
+Nanson's formula n ds = det A · A⁻ᵀN dS. A body of revolution has the radius as a further factor.
+All of this is symbolic, so derivatives by a shape parameter are exact like any other.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import sympy
+
+from workbench.arrays import Array
+from workbench.equations.calculus import ONE, partial
+from workbench.equations.functions import call
+from workbench.equations.kernel import Kernel
+from workbench.equations.scope import AXES
+from workbench.equations.symbols import (
+    CELL_SIZE,
+    VALUE,
+    Expression,
+    Quantity,
+    depends_on,
+    quantities,
+    symbol,
+)
+from workbench.equations.system import System, named
+from workbench.equations.text import Text, suggestion
+from workbench.errors import ModelError
+from workbench.mesh.mesh import COINCIDENT, Domain
+
+
+class Geometry:
+    """The map from the mesh to the true domain, and the measure there."""
+
+    def __init__(self, system: System, shape: object) -> None:
+        self.axes = range(system.dimension)
+        self.texts = _texts(shape, AXES[: system.dimension])
+        own = [Quantity("coordinate", k) for k in self.axes]
+        self.map = [symbol(quantity) for quantity in own]
+        for name, text in self.texts.items():
+            self.map[AXES.index(name)] = value = system.scope().scalar(text)
+            if depends_on(value, "field", "time"):
+                advice = "A shape can depend on coordinates and parameters only."
+                raise text.error("A field, an integral or t", 0, len(text.content), advice)
+        jacobian = sympy.Matrix([[partial(by)(x) for by in own] for x in self.map])
+        self._determinant = jacobian.det(method="laplace")
+        if self._determinant == 0:
+            raise ModelError("`shape` flattens the domain. Let it depend on every coordinate.")
+        self._inverse = jacobian.adjugate(method="laplace") / self._determinant
+        self._radius = self.map[0] if system.axisymmetric else ONE
+        self.measure = self._determinant * self._radius
+        self.plain = not self.texts and not system.axisymmetric
+        normal = self._covector([symbol(Quantity("facet", k)) for k in self.axes])
+        self._stretch = call("sqrt", sum(n**2 for n in normal)) if self.texts else ONE
+        self._normal = [n / self._stretch for n in normal]
+        self._positions = Kernel(self.map)
+        self._factors = Kernel([self._determinant, self._radius])
+
+    def _covector(self, components: list[Expression]) -> list[Expression]:
+        return [sum(self._inverse[j, k] * components[j] for j in self.axes) for k in self.axes]
+
+    def pulled(self, expression: Expression) -> Expression:
+        """The same function in the mesh's coordinates, gradients and normals."""
+        if not self.texts:
+            return expression
+        return expression.xreplace({symbol(q): self._image(q) for q in quantities(expression)})
+
+    def _image(self, quantity: Quantity) -> Expression:
+        if quantity.kind == "coordinate":
+            return self.map[quantity.number]
+        if quantity == CELL_SIZE:
+            return symbol(quantity) / self._stretch
+        if quantity.kind == "facet":
+            return self._normal[quantity.number]
+        if quantity.axis == VALUE:
+            return symbol(quantity)
+        gradient = [symbol(quantity._replace(axis=k)) for k in self.axes]
+        return self._covector(gradient)[quantity.axis]
+
+    def in_cells(self, terms: Mapping[int, Expression]) -> dict[int, Expression]:
+        """The factors of a test function and of its derivatives, as integrands over the mesh."""
+        pulled = {axis: self.pulled(term) for axis, term in terms.items()}
+        fluxes = {
+            j: sum(self.measure * self._inverse[j, k] * pulled[k] for k in self.axes)
+            for j in self.axes
+        }
+        return {VALUE: self.measure * pulled[VALUE]} | fluxes
+
+    def on_facets(self, term: Expression) -> Expression:
+        """A term on the boundary, as an integrand over the mesh's facets."""
+        return self.measure * self._stretch * self.pulled(term)
+
+    def positions(self, points: Array, p: Array) -> Array:
+        """Where the mesh's points (..., dimension) lie at these parameter values."""
+        return np.stack(_values(self._positions, points, p), axis=-1)
+
+    def placed(self, mesh: Domain, p: Array) -> Domain:
+        """The mesh with its nodes at their positions."""
+        curved = self.positions(mesh.mapping(mesh.shape.nodes(2)[None])[0], p)
+        return replace(mesh, points=self.positions(mesh.points, p), curved=curved, radius=None)
+
+    def check_periodic(self, mesh: Domain, p: Array) -> None:
+        """Ends that are glued must stay translates of each other."""
+        if not (self.texts and mesh.periodic):
+            return
+        originals, true = mesh.originals(mesh.points), self.positions(mesh.points, p)
+        before, after = mesh.points - mesh.points[originals], true - true[originals]
+        before = np.rint(before / np.ptp(mesh.points, axis=0))
+        mismatch = before @ np.linalg.lstsq(before, after, rcond=None)[0] - after
+        if np.abs(mismatch).max() > 100 * COINCIDENT * np.ptp(true, axis=0).max():
+            raise ModelError(
+                f"The mesh is periodic in {mesh.periodic}, but `shape` deforms its two ends "
+                "differently. Make the deformation periodic too."
+            )
+
+    def fault(self, points: Array, p: Array) -> str | None:
+        """What is wrong with the domain at any of these inner points (count, dimension)."""
+        determinant, radius = _values(self._factors, points, p)
+        for values, fault in (
+            (determinant, "`shape` inverts or flattens the cells near ({}) of the mesh"),
+            (radius, "the radius x is negative near ({}) of the axisymmetric mesh"),
+        ):
+            if not (values > 0).all():
+                return fault.format(", ".join(f"{x:.4g}" for x in points[np.argmin(values > 0)]))
+        return None
+
+
+def _values(kernel: Kernel, points: Array, p: Array) -> list[Array]:
+    inputs = [
+        p[q.number] if q.kind == "parameter" else points[..., q.number] for q in kernel.inputs
+    ]
+    return [np.broadcast_to(value, points.shape[:-1]) for value in kernel.run(*inputs)]
+
+
+def _texts(shape: object, axes: str) -> dict[str, Text]:
+    given = named(shape, "shape")
+    for name in given:
+        if name not in tuple(axes):
+            raise ModelError(f"Unknown axis '{name}' in `shape`. {suggestion(name, axes, 'axes')}")
+    return {name: Text.of(value, f"the shape's {name}") for name, value in given.items()}

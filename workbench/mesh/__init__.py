@@ -1,0 +1,1 @@
+"""Domains, cells, mesh files and refinement."""

@@ -1,0 +1,195 @@
+"""Domains for a PDE. Each built-in mesh keeps its domain's symmetry."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.equations import system
+from workbench.equations.scope import AXES
+from workbench.equations.text import real_number
+from workbench.errors import ModelError
+from workbench.mesh.cells import TRIANGLE
+from workbench.mesh.grids import checked_lines, only, tensor_mesh, with_hole
+from workbench.mesh.guesses import selected
+from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count, periodic_axes
+from workbench.mesh.meshfiles import from_skfem, read
+from workbench.mesh.rings import polygon_mesh, ring_mesh
+
+__all__ = [
+    "Domain",
+    "box",
+    "disk",
+    "from_skfem",
+    "graded",
+    "grid",
+    "interval",
+    "named",
+    "perforated",
+    "polygon",
+    "read",
+    "rectangle",
+]
+
+Span = Sequence[float]
+
+
+def interval(a: float, b: float, cells: int = 50, periodic: bool | str = False) -> Domain:
+    """The interval (a, b) in equal cells. Its ends are "left" and "right"."""
+    return _grid([(a, b)], cells, periodic)
+
+
+def rectangle(
+    x: Span, y: Span, cells: int | Sequence[int] = 20, periodic: bool | str = ""
+) -> Domain:
+    """(x0, x1) × (y0, y1) in quadrilaterals, with sides "left", "right", "bottom" and "top".
+
+    `periodic` names the axes whose ends are glued, such as "x" or "xy".
+    """
+    return _grid([x, y], cells, periodic)
+
+
+def box(
+    x: Span, y: Span, z: Span, cells: int | Sequence[int] = 10, periodic: bool | str = ""
+) -> Domain:
+    """As `rectangle`, in hexahedra. The ends of z are "back" and "front"."""
+    return _grid([x, y, z], cells, periodic)
+
+
+def graded(a: float, b: float, cells: int, ratio: float = 1.0, both: bool = False) -> Array:
+    """Grid lines from a to b whose spacing grows smoothly, by the factor `ratio` in all.
+
+    With `both`, it grows from both ends to the middle. Twice the cells keep all the lines.
+    """
+    a, b = _ends((a, b), "the grid lines")
+    ratio, count = real_number(ratio, "`ratio`"), _cell_counts(cells, 1)[0]
+    if ratio <= 0:
+        raise ModelError(f"`ratio` compares the sizes of cells, so it cannot be {ratio:g}.")
+
+    def stretched(s: Array) -> Array:
+        return s if ratio == 1 else np.expm1(s * math.log(ratio)) / (ratio - 1)
+
+    s = np.arange(count + 1) / count
+    half = stretched(2 * np.minimum(s, 1 - s)) / 2
+    shares = np.where(s <= 0.5, half, 1 - half) if both else stretched(s)
+    return np.append(a + (b - a) * shares[:-1], b)
+
+
+def grid(*lines: Any, periodic: bool | str = "", without: str | None = None) -> Domain:
+    """The cells between grid lines in x, y and z. Each is a list of numbers, or of `graded` runs.
+
+    `without` is a condition such as "(x < 0)*(y > 1)". Cells whose centres meet it are left out.
+    """
+    if not 1 <= len(lines) <= len(AXES):
+        raise ModelError(f"Give grid lines for one, two or three axes, not for {len(lines)}.")
+    ticks = [checked_lines(given, axis) for axis, given in enumerate(lines)]
+    domain = tensor_mesh(ticks, periodic_axes(periodic, len(lines)))
+    if without is not None:
+        kept = ~selected(without, domain.points[domain.cells].mean(axis=1), "`without`")
+        if not kept.any():
+            raise ModelError(f"No cell is left without those where {without}.")
+        domain = only(domain, kept).checked()
+    return domain.with_sides()
+
+
+def perforated(x: Any, y: Any, radii: Any, periodic: bool | str = "") -> Domain:
+    """A `grid` with a round hole about the origin, whose edge is the part "circle".
+
+    Rings of curved cells cross the axes at the `radii`. The first is the hole's; the last, r, is
+    that of the square where they join the grid, so ±r must be inner grid lines in x and in y.
+    """
+    lines, radii = [checked_lines(x, 0), checked_lines(y, 1)], checked_lines(radii, 0)
+    for axis, line in zip(AXES, lines, strict=False):
+        joins = np.isclose(np.abs(line[1:-1]), radii[-1], COINCIDENT, 0).sum()
+        if radii[0] <= 0 or joins != 2:
+            raise ModelError(
+                f"The radii must be positive, and ±{radii[-1]:g}, where the rings end, must be "
+                f"inner grid lines in {axis}."
+            )
+    return with_hole(tensor_mesh(lines, periodic_axes(periodic, 2)), radii).checked().with_sides()
+
+
+def named(domain: Domain, parts: Mapping[str, str]) -> Domain:
+    """The domain with more boundary parts, each a condition on facets' centres: "y > 0.99"."""
+    domain = domain if isinstance(domain, Domain) else from_skfem(domain)
+    facets = domain.part(None)
+    centres, found = domain.points[domain.facet_vertices(facets)].mean(axis=1), {}
+    for name, condition in system.named(parts, "parts").items():
+        found[name] = facets[selected(condition, centres, f"the part '{name}'")]
+        if not len(found[name]):
+            raise ModelError(f"The part '{name}' is empty: no facet's centre has {condition}.")
+    return replace(domain, parts={**domain.parts, **found})
+
+
+def disk(radius: float = 1.0, size: float | None = None, symmetry: int = 16) -> Domain:
+    """A disk about the origin in triangles of about that size, by default a tenth of the radius.
+
+    The mesh has the rotations and mirrors of a regular polygon with `symmetry` sides, y → −y among
+    them, so the eigenvalues of angular wave numbers below half of that stay exactly double.
+    Elements of order 2 follow the circle.
+    """
+    radius, size = _radius_and_size(radius, size, "disk")
+    sectors = _whole_number(symmetry, "symmetry", least=1)
+    check_cell_count(max(2 * math.pi * (radius / size), 2 * sectors) * max(1, radius / size))
+    points, cells = ring_mesh(max(1, round(radius / size)), sectors)
+    return Domain(TRIANGLE, radius * points, cells).with_circle(radius)
+
+
+def polygon(sides: int, radius: float = 1.0, size: float | None = None) -> Domain:
+    """A regular polygon about the origin with a vertex at (radius, 0), in triangles.
+
+    Their size is by default a tenth of the radius. The mesh has all the polygon's symmetries.
+    """
+    radius, size = _radius_and_size(radius, size, "polygon")
+    sides = _whole_number(sides, "sides", least=3)
+    span = max(1, radius / size * (math.sqrt(3) if sides == 3 else 1))
+    check_cell_count((1 if sides == 3 else sides) * span * span)
+    points, cells = polygon_mesh(sides, round(span))
+    return Domain(TRIANGLE, radius * points, cells)
+
+
+def _radius_and_size(radius: Any, size: Any, figure: str) -> tuple[float, float]:
+    radius = real_number(radius, f"the {figure}'s radius")
+    size = radius / 10 if size is None else real_number(size, f"the size of the {figure}'s cells")
+    if radius <= 0 or size <= 0:
+        raise ModelError(
+            f"A {figure} needs a positive radius and size, not {radius:g} and {size:g}."
+        )
+    return radius, size
+
+
+def _whole_number(given: Any, name: str, least: int) -> int:
+    number = real_number(given, f"`{name}`", "a whole number")
+    if number < least or not number.is_integer():
+        raise ModelError(f"`{name}` must be a whole number of at least {least}, not {number:g}.")
+    return int(number)
+
+
+def _grid(spans: Sequence[Any], cells: Any, periodic: object) -> Domain:
+    dimension = len(spans)
+    counts = _cell_counts(cells, dimension)
+    ticks = [np.linspace(*_ends(spans[k], AXES[k]), counts[k] + 1) for k in range(dimension)]
+    return tensor_mesh(ticks, periodic_axes(periodic, dimension)).with_sides()
+
+
+def _cell_counts(cells: Any, dimension: int) -> list[int]:
+    given = list(cells) if np.iterable(cells) else [cells] * dimension
+    counts = [real_number(count, "`cells`", "a whole number") for count in given]
+    if len(counts) != dimension or any(count < 1 or not count.is_integer() for count in counts):
+        each = f", or {dimension} of them" if dimension > 1 else ""
+        raise ModelError(f"`cells` must be a positive whole number{each}, not {cells!r:.60}.")
+    check_cell_count(math.prod(counts))
+    return [int(count) for count in counts]
+
+
+def _ends(span: Any, axis: str) -> tuple[float, float]:
+    ends = list(span) if np.iterable(span) else []
+    if len(ends) != 2:
+        raise ModelError(f"Give the range of {axis} as a pair (low, high), not {span!r:.60}.")
+    low, high = (real_number(end, f"an end of the range of {axis}") for end in ends)
+    if not low < high:
+        raise ModelError(f"The range of {axis} must run upward, but it is ({low:g}, {high:g}).")
+    return low, high

@@ -1,0 +1,1 @@
+"""Models: `Model`, `ODE` and `PDE`, their declared symmetries, and their records."""

@@ -1,0 +1,277 @@
+"""The contract between equations and the engine: M(u, p) du/dt = F(u, p, t).
+
+The unknowns u are the free ones: Dirichlet values are eliminated and periodic copies identified.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from inspect import isfunction
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from workbench.arrays import Array, Parameters, Sparse, irregular
+from workbench.equations.scope import Scope
+from workbench.equations.system import by_field
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+from workbench.fem.location import linear_probe, triangulate
+from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.mesh.guesses import accepts, nodal_guess
+from workbench.modelling import differences
+from workbench.modelling.jacobian_check import jacobian_error
+from workbench.modelling.symmetries import Symmetry
+
+
+def _ignoring_time(method: Callable[..., Any]) -> Callable[..., Any]:
+    def timeless(self: "Model", u: Array, p: Parameters, t: float = 0.0) -> Any:
+        return method(self, u, p)
+
+    return timeless
+
+
+class Model(ABC):
+    """A system M(u, p) du/dt = F(u, p, t).
+
+    A subclass needs `size`, `parameters`, `residual` and `jacobian`. All else has a default, with
+    higher derivatives by differences of the Jacobian. Set `field_names` for fields of equal size,
+    or `blocks` for any layout.
+    """
+
+    size: int  # n, the number of unknowns
+    parameters: Parameters  # default values, read-only
+    observable_names: tuple[str, ...] = ()
+    symmetries: tuple[Symmetry, ...] = ()  # only typed models can declare any
+    dimension: int = 0  # of space; 0 for an ODE
+
+    def __init_subclass__(cls) -> None:
+        """Let a model without time leave out the argument t."""
+        for name in ("residual", "jacobian"):
+            method = vars(cls).get(name)
+            if isfunction(method) and not accepts(method, 4):
+                setattr(cls, name, _ignoring_time(method))
+
+    @cached_property
+    def field_names(self) -> tuple[str, ...]:
+        given = "blocks" in vars(self) or type(self).blocks is not Model.blocks
+        return tuple(self.blocks) if given else ("u",)
+
+    @cached_property
+    def blocks(self) -> Mapping[str, slice]:
+        """A partition of u: the fields, then any auxiliary scalars."""
+        count, remainder = divmod(self.size, len(self.field_names))
+        if remainder:
+            raise ModelError(
+                f"{self.size} unknowns do not divide evenly among the fields {self.field_names}. "
+                "Set `blocks` to a slice of the unknowns for each field."
+            )
+        return {name: slice(k * count, (k + 1) * count) for k, name in enumerate(self.field_names)}
+
+    @cached_property
+    def weights(self) -> Array:
+        """(n,), positive and summing to 1 in each block: each unknown's share of space."""
+        weights = np.ones(self.size)
+        for block in self.blocks.values():
+            weights[block] /= len(weights[block])
+        return weights
+
+    @cached_property
+    def autonomous(self) -> bool:
+        """Whether t does not appear. The default compares F at a few times."""
+        u = self._sample_states(1)[0]
+        first, *others = (self.residual(u, self.parameters, t) for t in (0.0, 0.377, 2.91, 71.3))
+        return all(np.array_equal(first, other, equal_nan=True) for other in others)
+
+    @cached_property
+    def constant_mass(self) -> bool:
+        """Whether M is free of u (it may depend on p). The default compares M at two states."""
+        a, b = (
+            sparse.csr_array(self.mass_matrix(u, self.parameters)) for u in self._sample_states(2)
+        )
+        return not (a != b).nnz
+
+    @staticmethod
+    def from_functions(
+        residual: Callable[..., Any],
+        jacobian: Callable[..., Any],
+        size: int | None = None,
+        parameters: Parameters | None = None,
+        *,
+        fields: Sequence[str] | Mapping[str, int] | None = None,
+        mass: Any = None,
+        observables: Mapping[str, Callable[[Array, Parameters], float]] | None = None,
+        nodes: Array | None = None,
+        simplices: Array | None = None,
+    ) -> "Model":
+        """A model from F and ∂F/∂u (dense or sparse) as functions of (u, p) or (u, p, t).
+
+        Args:
+            size: The number of unknowns, unless `fields` gives it.
+            fields: Names of equally long parts of u, or a dict from names to lengths.
+            mass: A matrix or a function of (u, p); the identity by default.
+            observables: Functions of (u, p) that become columns of a branch's table.
+            nodes: The coordinates (nodes, dimension) of every field's values, for plots.
+            simplices: Segments, triangles or tetrahedra over the nodes.
+        """
+        from workbench.modelling.handwritten import FunctionModel
+
+        return FunctionModel(
+            residual, jacobian, size, parameters, fields, mass, observables, nodes, simplices
+        )
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
+        fields = ", ".join(self.field_names)
+        return f"<{type(self).__name__}: {self.size} unknowns in {fields}; {values}>"
+
+    @abstractmethod
+    def residual(self, u: Array, p: Parameters, t: float = 0.0) -> Array:
+        """F(u, p, t)."""
+
+    @abstractmethod
+    def jacobian(self, u: Array, p: Parameters, t: float = 0.0) -> Sparse:
+        """∂F/∂u. A subclass may return a dense array; `jacobians` is always sparse."""
+
+    def mass_matrix(self, u: Array, p: Parameters) -> Sparse:
+        """M(u, p). Algebraic equations have rows that are exactly zero."""
+        return self._identity
+
+    @cached_property
+    def _identity(self) -> Sparse:
+        return sparse.eye_array(self.size, format="csr")
+
+    def evaluate(self, at: Slices, *variations: Variation) -> Array:
+        """G = F − M u̇ at each slice, or its multilinear derivative along the variations."""
+        with np.errstate(all="ignore"):
+            rows = [
+                differences.vector(self, *site) for site in differences.sites(self, at, variations)
+            ]
+        return np.array(rows, extent(at, variations)[1])
+
+    def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
+        """The derivative by u of what `evaluate` returns, for up to three variations."""
+        with np.errstate(all="ignore"):
+            found = [
+                differences.matrix(self, *site) for site in differences.sites(self, at, variations)
+            ]
+        return self._stack(found, extent(at, variations)[1])
+
+    def masses(self, at: Slices) -> MatrixStack:
+        """M at each slice."""
+        with np.errstate(all="ignore"):
+            return self._stack(
+                [differences.owned(self.mass_matrix(u, at.parameters)) for u in at.u], float
+            )
+
+    def _stack(self, matrices: Sequence[Sparse], dtype: type) -> MatrixStack:
+        stack, self._pattern = differences.stack(matrices, self._pattern, dtype)
+        return stack
+
+    @cached_property
+    def _pattern(self) -> Array:
+        """The entries of M and ∂F/∂u. It grows if a later matrix has others."""
+        u, p = self._sample_states(1)[0], self.parameters
+        generic = [self.jacobian(u, p, 0.0), self.mass_matrix(u, p)]
+        return differences.stack(generic, np.zeros(0, np.int64), float)[1]
+
+    def _sample_states(self, count: int) -> Array:
+        """States with no special structure, at which to probe a model: (count, n)."""
+        return irregular(count * self.size).reshape(count, self.size)
+
+    def check(self, guess: Mapping[str, Any] | None = None, p: Parameters | None = None) -> float:
+        """Compare the Jacobian with differences of the residual, and return the relative error.
+
+        The state is the guess, or else an irregular one. A ModelError names the worst entry.
+        """
+        p = {**self.parameters, **(p or {})}
+        u = self._sample_states(1)[0] if guess is None else self.state(guess, p)
+        return jacobian_error(self, u, p)
+
+    def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
+        """The unknowns for a user's guess."""
+        u = np.zeros(self.size)
+        for name, values in self._nodal_guesses(guess, p, t).items():
+            u[self.blocks[name]] = values
+        return u
+
+    def _nodal_guesses(self, guess: object, p: Parameters, t: float) -> dict[str, Array]:
+        p = {name: p.get(name, value) for name, value in self.parameters.items()}
+        return {
+            name: nodal_guess(name, given, self.positions(name, p), self._scope, p, t)
+            for name, given in by_field(guess, "guess", self.field_names).items()
+        }
+
+    def _scope(self) -> Scope:
+        """The names that a guess may use."""
+        return Scope((), list(self.parameters), {}, self.dimension, volume=1.0)
+
+    def fields(self, at: Slices) -> dict[str, Array]:
+        """Each field's nodal values, boundary values included: (m, nodes), or (m,) for an ODE."""
+        return self.mode_fields(at.u)
+
+    def mode_fields(self, vectors: Array) -> dict[str, Array]:
+        """The same for (m, n) perturbations, real or complex, which vanish where u is fixed."""
+        parts = {name: vectors[:, self.blocks[name]].copy() for name in self.field_names}
+        return {name: part[:, 0] if part.shape[1] == 1 else part for name, part in parts.items()}
+
+    def square_norm(self, at: Slices) -> Array:
+        """The fields' summed squares, averaged over space: (m,)."""
+        with np.errstate(all="ignore"):
+            squares = at.u**2 * self.weights
+            parts = [squares[:, self.blocks[name]] for name in self.field_names]
+            total: Array = np.hstack(parts).sum(axis=1)
+        return total
+
+    def observe(self, at: Slices) -> dict[str, Array]:
+        """Each observable: (m,)."""
+        return {}
+
+    def diffuses_backward(self, u: Array, p: Parameters) -> bool:
+        """Whether the initial value problem is ill-posed, as for a canonical system."""
+        return False
+
+    def mathml(self) -> list[str]:
+        """The equations, definitions and boundary conditions as <math> elements, if typed."""
+        return []
+
+    def nodes(self, field: str | None = None) -> Array:
+        """Where the values of a field (by default the first) lie: (nodes, dimension)."""
+        return np.zeros((len(range(self.size)[self.blocks[self._field(field)]]), 0))
+
+    def positions(self, field: str, p: Parameters) -> Array:
+        """Where a model's `shape` puts those nodes at these parameter values."""
+        return self.nodes(field)
+
+    def placed(self, p: Parameters) -> "Model":
+        """The model whose `nodes` and `probe` are in the true domain at these parameter values.
+
+        Without a `shape` that is the model itself. Nodal values mean the same in both.
+        """
+        return self
+
+    def simplices(self, field: str | None = None) -> Array:
+        """Straight segments, triangles or tetrahedra over `nodes`: (count, dimension + 1)."""
+        return triangulate(self.nodes(field))
+
+    def probe(self, field: str, points: Array, extrapolate: bool = False) -> Sparse:
+        """The matrix from a field's nodal values to its values at (count, dimension) points.
+
+        A point clearly outside the mesh is an error, unless `extrapolate` is set.
+        """
+        return linear_probe(self.nodes(field), self.simplices(field), points, extrapolate)
+
+    def error_indicators(self, at: Slices) -> Array:
+        """Each cell's part of the relative error: their 2-norm estimates the whole."""
+        raise ModelError(f"Only a PDE has a mesh to refine, and this is a {type(self).__name__}.")
+
+    def refined(self, cells: Array | None = None) -> "Model":
+        """The same equations on a mesh in which these cells, by default all, are divided."""
+        raise ModelError(f"Only a PDE has a mesh to refine, and this is a {type(self).__name__}.")
+
+    def _field(self, name: str | None) -> str:
+        if name is not None and name not in self.field_names:
+            advice = suggestion(name, self.field_names, "fields")
+            raise ModelError(f"Unknown field '{name}'. {advice}")
+        return self.field_names[0] if name is None else name

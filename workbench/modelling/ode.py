@@ -1,0 +1,136 @@
+"""Ordinary differential and differential-algebraic equations: M(u, p) du/dt = F(u, p, t)."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.equations.forms import Direction, Forms, Test
+from workbench.equations.kernel import Kernel
+from workbench.equations.scope import Scope
+from workbench.equations.symbols import VALUE, Expression, Quantity
+from workbench.equations.system import System
+from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.modelling.symbolic import SymbolicModel
+from workbench.modelling.symmetries import Symmetry
+
+
+class _Table:
+    """Expressions that fill some columns of an array with a row for each slice."""
+
+    def __init__(self, columns: Mapping[int, Expression], width: int, names: Sequence[str]) -> None:
+        self.width = width
+        self.columns = list(columns)
+        self.kernel = Kernel(columns.values())
+        # The kernel's inputs come sorted by kind: fields, parameters, time.
+        inputs = self.kernel.inputs
+        self.sources = list(dict.fromkeys(q.source for q in inputs if q.kind == "field"))
+        self.fields = [
+            (self.sources.index(q.source), q.number) for q in inputs if q.kind == "field"
+        ]
+        self.parameters = [names[q.number] for q in inputs if q.kind == "parameter"]
+        self.timed = Quantity("time") in inputs
+
+    def fill(self, at: Slices, variations: Sequence[Variation], defaults: Parameters) -> Array:
+        count, dtype = extent(at, variations)
+        vectors = []
+        for rate, variation, _ in self.sources:
+            holder = at if variation is None else variations[variation]
+            vector: Any = holder.rate if rate else holder.u
+            # NumPy is ten times faster on scalars than on arrays of one element.
+            vectors.append(vector[0] if vector.ndim == 2 and len(vector) == 1 else vector.T)
+        inputs = [vectors[source][number] for source, number in self.fields]
+        p = at.parameters
+        inputs += [np.float64(p[n] if n in p else defaults[n]) for n in self.parameters]
+        if self.timed:
+            inputs.append(np.float64(0) if at.t is None else at.t[0] if count == 1 else at.t)
+        table: Array = np.zeros((count, self.width), dtype)
+        target = table[0] if count == 1 else table.T
+        for column, value in zip(self.columns, self.kernel.run(*inputs), strict=True):
+            target[column] = value
+        return table
+
+
+class ODE(SymbolicModel):
+    """A system of ordinary differential equations, typed as text.
+
+    Args:
+        equations: For each field, the right-hand side of its time derivative.
+        parameters: Names and default values.
+        where: Named subexpressions, which may refer to one another.
+        mass: For a field, the factor of its time derivative: 0 makes the equation algebraic.
+            A dict by field gives the whole row of the mass matrix.
+        observables: Expressions that become columns of a branch's table.
+        symmetries: Such as `Gauge("u", "v")` or `Conserved("u + v")`; see docs/symmetry.md.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[str, str | float],
+        parameters: Mapping[str, float] | None = None,
+        where: Mapping[str, str | float] | None = None,
+        mass: Mapping[str, str | float | Mapping[str, str | float]] | None = None,
+        observables: Mapping[str, str | float] | None = None,
+        symmetries: Sequence[Symmetry] | None = None,
+    ) -> None:
+        system = System.of(equations, parameters, where, mass, observables, dimension=0)
+        system.check_definitions()
+        scope = system.scope()
+        terms = {
+            Test(0, k, VALUE): scope.scalar(text) - system.inertia(name, scope)
+            for k, (name, text) in enumerate(system.equations.items())
+        }
+        super().__init__(system, Forms(terms), symmetries)
+        self.size = len(terms)
+        self.blocks = {name: slice(k, k + 1) for k, name in enumerate(self.field_names)}
+        self.weights = np.ones(self.size)
+        self._observables = [scope.scalar(text) for text in system.observables.values()]
+        self._entries = {pair: k for k, pair in enumerate(sorted(self._forms.couplings()))}
+        rows, columns = np.array(list(self._entries), np.int32).reshape(-1, 2).T
+        self._indptr = np.searchsorted(rows, np.arange(self.size + 1)).astype(np.int32)
+        self._indices = columns.copy()
+        self._vectors: dict[tuple[tuple[Direction, ...], bool], _Table] = {}
+        self._matrices: dict[tuple[tuple[Direction, ...], bool], _Table] = {}
+
+    def __repr__(self) -> str:
+        return "\n  ".join(["ODE", *self._summary()])
+
+    def evaluate(self, at: Slices, *variations: Variation) -> Array:
+        key = (self._directions(variations), at.rate is None)
+        if key not in self._vectors:
+            terms = {test.number: term for test, term in self._forms.varied(*key).items()}
+            self._vectors[key] = _Table(terms, self.size, list(self.parameters))
+        return self._vectors[key].fill(at, variations, self.parameters)
+
+    def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
+        key = (self._directions(variations), at.rate is None)
+        if key not in self._matrices:
+            self._matrices[key] = self._matrix_table(self._forms.jacobian(*key))
+        data = self._matrices[key].fill(at, variations, self.parameters)
+        return MatrixStack(self._indptr, self._indices, data)
+
+    def masses(self, at: Slices) -> MatrixStack:
+        data = self._mass_table.fill(at, (), self.parameters)
+        return MatrixStack(self._indptr, self._indices, data)
+
+    def observe(self, at: Slices) -> dict[str, Array]:
+        values = self._observable_table.fill(at, (), self.parameters)
+        return dict(zip(self.observable_names, values.T, strict=True))
+
+    def _scope(self) -> Scope:
+        return self.system.scope()
+
+    def _matrix_table(self, terms: Mapping[tuple[Test, Quantity], Expression]) -> _Table:
+        columns = {self._entries[i.number, j.number]: term for (i, j), term in terms.items()}
+        return _Table(columns, len(self._entries), list(self.parameters))
+
+    @cached_property
+    def _mass_table(self) -> _Table:
+        return self._matrix_table(self._forms.masses())
+
+    @cached_property
+    def _observable_table(self) -> _Table:
+        columns = dict(enumerate(self._observables))
+        return _Table(columns, len(columns), list(self.parameters))

@@ -1,0 +1,333 @@
+"""Systems of second-order PDEs, M(u) ∂u/∂t = s(u, ∇u) + div q(u, ∇u), by finite elements."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.forms import Test
+from workbench.equations.kernel import Kernel
+from workbench.equations.mathml import formula, identifier
+from workbench.equations.scope import Reduction, Scope
+from workbench.equations.symbols import STATE, VALUE, Quantity, field
+from workbench.equations.system import System, by_field
+from workbench.errors import ModelError
+from workbench.fem.assembly import MatrixForm, VectorForm
+from workbench.fem.boundary import Conditions, Dirichlet, conditions
+from workbench.fem.discretisation import Discretisation
+from workbench.fem.estimates import recovery_indicators
+from workbench.fem.geometry import Geometry
+from workbench.fem.location import element_probe
+from workbench.fem.reductions import Reductions, observable_expressions
+from workbench.fem.regions import product
+from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.fem.unknowns import Sample
+from workbench.fem.weakform import INTERIOR, revolution
+from workbench.mesh.mesh import Domain
+from workbench.mesh.meshfiles import from_skfem
+from workbench.mesh.refinement import refine
+from workbench.modelling.diffusion import has_negative_diffusion
+from workbench.modelling.symbolic import SymbolicModel
+from workbench.modelling.symmetries import Symmetry
+
+
+class PDE(SymbolicModel):
+    """A system of partial differential equations, typed as text.
+
+    Args:
+        domain: One from `domains`, or a scikit-fem mesh.
+        equations: For each field, the right-hand side of its time derivative.
+        parameters: Names and default values.
+        where: Named subexpressions, which may refer to one another.
+        boundary: For a field, a `Dirichlet` or `Flux` condition, or a dict of them by part.
+            The default is no flux.
+        order: The degree of the elements, 1 or 2, or a dict of degrees by field.
+        mass: For a field, the factor of its time derivative: 0 makes the equation algebraic.
+            A dict by field gives the whole row of the mass matrix.
+        observables: Expressions such as "mean(u**2)" that become columns of a branch's table.
+        symmetries: Such as `Gauge("u", "v")` or `Conserved("u + v")`; see docs/symmetry.md.
+        shape: Where the mesh's points lie, by axis, as in {"x": "L*x"}. Everywhere else the
+            coordinates and derivatives are those of this true domain.
+        axisymmetric: Whether x is the radius, and y the axis, of a body of revolution.
+        discontinuous: Fields of order 1 that may jump between cells, as a pressure may.
+    """
+
+    def __init__(
+        self,
+        domain: Domain | Any,
+        equations: Mapping[str, str | float],
+        parameters: Mapping[str, float] | None = None,
+        where: Mapping[str, str | float] | None = None,
+        boundary: Mapping[str, Conditions] | None = None,
+        order: int | Mapping[str, int] = 1,
+        mass: Mapping[str, str | float | Mapping[str, str | float]] | None = None,
+        observables: Mapping[str, str | float] | None = None,
+        symmetries: Sequence[Symmetry] | None = None,
+        *,
+        shape: Mapping[str, str] | None = None,
+        axisymmetric: bool = False,
+        discontinuous: str | Sequence[str] = (),
+    ) -> None:
+        self.domain = domain if isinstance(domain, Domain) else from_skfem(domain)
+        dimension = self.domain.dimension
+        if axisymmetric not in (False, dimension < 3) or (
+            axisymmetric and "x" in self.domain.periodic
+        ):
+            raise ModelError(
+                "`axisymmetric` is True or False, and needs a 1D or 2D mesh whose x is the radius."
+            )
+        self.axisymmetric = bool(axisymmetric)
+        system = System.of(
+            equations, parameters, where, mass, observables, dimension, self.axisymmetric
+        )
+        system.check_definitions()
+        self.orders = _orders(order, list(system.equations))
+        self.conditions = conditions(boundary, list(system.equations))
+        self.discontinuous = _discontinuous(discontinuous, self.orders)
+        self._geometry = Geometry(system, shape)
+        self.shape = self._geometry.texts
+        self._discrete = Discretisation(
+            self.domain, system, self.conditions, self.orders, self.discontinuous, self._geometry
+        )
+        self.velocity = tuple(self._discrete.velocity)  # of an incompressible flow, by axis
+        self._unknowns = self._discrete.unknowns
+        super().__init__(system, self._discrete.forms, symmetries)
+        self._check_geometry(self.parameters)
+        self.volume = self._discrete.volume  # of the mesh
+        self.autonomous = self.autonomous and not self._unknowns.timed
+        self.size = len(self._unknowns.free)
+        names = [*self.field_names, *(mean.label for mean in self._discrete.means)]
+        self.blocks = dict(zip(names, self._unknowns.blocks, strict=True))
+        for name, block in self.blocks.items():
+            if block.start == block.stop:
+                raise ModelError(f"Every node of '{name}' has a Dirichlet value. Use more cells.")
+        scope = self._scope()
+        self._observables = Kernel(observable_expressions(system.observables, scope))
+        self._observed = self._reductions(scope.reductions)
+        self._means = self._reductions(self._discrete.means)
+        squares = sum(field(k) ** 2 for k in range(len(self.field_names)))
+        self._squares = self._reductions([Reduction("mean", squares, "norm")])
+
+    def __repr__(self) -> str:
+        lines = [f"PDE with {self.size:,} unknowns on {self.domain!r}", *self._summary()]
+        for name, part, kind, text in self.conditions:
+            lines.append(f"{name}: {kind.__name__}({text.content}) on {part or 'the boundary'}")
+        lines += [f"shape: {axis} → {text.content}" for axis, text in self.shape.items()]
+        return "\n  ".join(lines + ["axisymmetric, with radius x"] * self.axisymmetric)
+
+    def arguments(self) -> dict[str, Any]:
+        boundary: dict[str, Any] = {}
+        for name, part, kind, text in self.conditions:
+            condition = kind(text.content)
+            boundary[name] = (
+                condition if part is None else boundary.get(name, {}) | {part: condition}
+            )
+        own = {"domain": self.domain, "boundary": boundary, "order": dict(self.orders)}
+        return super().arguments() | own | self._options()
+
+    def _options(self) -> dict[str, Any]:
+        """Those of `shape`, `axisymmetric` and `discontinuous` that are set, as plain data."""
+        given = {
+            "shape": {axis: text.content for axis, text in self.shape.items()},
+            "axisymmetric": self.axisymmetric,
+            "discontinuous": list(self.discontinuous),
+        }
+        return {name: value for name, value in given.items() if value}
+
+    def placed(self, p: Parameters) -> "PDE":
+        if not self.shape:
+            return self
+        self._check_geometry(p)
+        values = self._parameter_values(p)
+        changes: dict[str, Any] = {
+            "domain": self._geometry.placed(self.domain, values),
+            "shape": {},
+        }
+        changes["parameters"] = dict(zip(self.parameters, values, strict=True))
+        return PDE(**(self.arguments() | changes))
+
+    def _fault(self, p: Parameters) -> str | None:
+        if self._geometry.plain:
+            return None
+        points = self._discrete.interior.coordinates[:, :, 0].T
+        return self._geometry.fault(points, self._parameter_values(p))
+
+    def _check_geometry(self, p: Parameters) -> None:
+        if fault := self._fault(p):
+            values = "".join(f" {name} = {value:g}," for name, value in p.items())
+            raise ModelError(f"With{values} {fault}. Change the mesh, `shape` or the values.")
+        self._geometry.check_periodic(self.domain, self._parameter_values(p))
+
+    def mathml(self) -> list[str]:
+        formulas = super().mathml()
+        for name, part, kind, text in self.conditions:
+            left = "" if kind is Dirichlet else "<mtext>flux of\N{NO-BREAK SPACE}</mtext>"
+            formulas.append(formula(left + identifier(name), text, f"on {part or 'the boundary'}"))
+        for axis, text in self.shape.items():
+            formulas.append(formula(identifier(axis), text, "in the mesh's own coordinates"))
+        return formulas
+
+    @cached_property
+    def weights(self) -> Array:
+        # The mass matrix's diagonal, as its row sums are not all positive for quadratic elements.
+        diagonals = [self._discrete.gram(space).diagonal() for space in self._unknowns.spaces]
+        weights: Array = np.concatenate(diagonals)[self._unknowns.free]
+        for block in self.blocks.values():
+            weights[block] /= weights[block].sum()
+        return weights
+
+    def _gram(self, p: Parameters) -> Sparse:
+        """The matrix G for which uᵀG u integrates a perturbation's squared fields over space."""
+        squares = {
+            (Test(INTERIOR, k, VALUE), Quantity("field", k)): self._geometry.measure
+            for k in range(len(self.field_names))
+        }
+        return self._discrete.assembled(
+            squares, self._sample(self._slice(np.zeros(self.size), p, 0))
+        )
+
+    def evaluate(self, at: Slices, *variations: Variation) -> Array:
+        form = self._discrete.vector(self._directions(variations), self._at_rest(at))
+        return self._assemble(form, self.size, at, variations)
+
+    def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
+        form = self._discrete.matrix(self._directions(variations), self._at_rest(at))
+        return self._matrices(form, at, variations)
+
+    def masses(self, at: Slices) -> MatrixStack:
+        return self._matrices(self._discrete.mass, at, ())
+
+    def _at_rest(self, at: Slices) -> bool:
+        return at.rate is None and not self._unknowns.timed
+
+    def _matrices(self, form: MatrixForm, at: Slices, along: Sequence[Variation]) -> MatrixStack:
+        data = self._assemble(form, len(form.pattern.indices), at, along)
+        return MatrixStack(form.pattern.indptr, form.pattern.indices, data)
+
+    @np.errstate(all="ignore")
+    def _assemble(
+        self, form: VectorForm | MatrixForm, width: int, at: Slices, along: Sequence[Variation]
+    ) -> Array:
+        count, dtype = extent(at, along)
+        data: Array = np.empty((count, width), dtype)
+        if self.shape and self._fault(at.parameters):  # solvers learn of it from the values
+            return np.full_like(data, np.nan)
+        for rows, sample in self._discrete.samples(
+            at, self._parameter_values(at.parameters), along
+        ):
+            form.fill(data[rows], sample)
+        return data
+
+    def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
+        self._check_geometry(p)
+        full = np.zeros(self._unknowns.full_size)
+        for name, values in self._nodal_guesses(guess, p, t).items():
+            span = self._unknowns.spans[self.field_names.index(name)]
+            full[span] = self._discrete.spaces[name].from_nodes @ values
+        u: Array = full[self._unknowns.free]
+        sample = self._sample(self._slice(u, p, t))
+        with np.errstate(all="ignore"):
+            self._means.compute(sample)
+        for number, mean in sample.reductions.items():
+            u[self._unknowns.blocks[number]] = mean[0]
+        return u
+
+    def positions(self, field: str, p: Parameters) -> Array:
+        return self._geometry.positions(self.nodes(field), self._parameter_values(p))
+
+    def _nodal_maps(self, field: str) -> tuple[Sparse, Sparse]:
+        """The matrices from a field's block of a perturbation to its nodal values, and back."""
+        space, k = self._discrete.spaces[self._field(field)], self.field_names.index(field)
+        free = self._unknowns.free[self.blocks[field]] - self._unknowns.spans[k].start
+        return space.to_nodes[:, free], space.from_nodes[free]
+
+    def fields(self, at: Slices) -> dict[str, Array]:
+        return self._nodal(self._sample(at).full(STATE))
+
+    def mode_fields(self, vectors: Array) -> dict[str, Array]:
+        return self._nodal(self._unknowns.expand(vectors))
+
+    def _nodal(self, full: Array) -> dict[str, Array]:
+        return {
+            name: np.ascontiguousarray(product(space.to_nodes, full[self._unknowns.spans[k]]).T)
+            for k, (name, space) in enumerate(self._discrete.spaces.items())
+        }
+
+    @np.errstate(all="ignore")
+    def square_norm(self, at: Slices) -> Array:
+        sample = self._sample(at)
+        if not self._geometry.plain:
+            self._squares.compute(sample)
+            return sample.reductions[len(self.field_names)].ravel()
+        full = sample.full(STATE)
+        total = np.zeros(full.shape[1])
+        for k, space in enumerate(self._discrete.spaces.values()):
+            coefficients = full[self._unknowns.spans[k]]
+            total += (coefficients * (self._discrete.gram(space) @ coefficients)).sum(axis=0)
+        return total
+
+    @np.errstate(all="ignore")
+    def observe(self, at: Slices) -> dict[str, Array]:
+        table = np.empty((len(self.observable_names), extent(at, ())[0]))
+        for rows, sample in self._discrete.samples(at, self._parameter_values(at.parameters)):
+            self._observed.compute(sample)
+            for k, value in enumerate(sample.run(self._observables, self._discrete.interior)):
+                table[k, rows] = np.ravel(value)
+        return dict(zip(self.observable_names, table, strict=True))
+
+    def diffuses_backward(self, u: Array, p: Parameters) -> bool:
+        sample = self._sample(self._slice(u, p, 0.0))
+        return has_negative_diffusion(*self._discrete.principal_part(sample))
+
+    def nodes(self, field: str | None = None) -> Array:
+        return self._discrete.spaces[self._field(field)].nodes.copy()
+
+    def simplices(self, field: str | None = None) -> Array:
+        return self._discrete.spaces[self._field(field)].simplices()
+
+    def probe(self, field: str, points: Array, extrapolate: bool = False) -> Sparse:
+        return element_probe(self._discrete.spaces[self._field(field)], points, extrapolate)
+
+    def error_indicators(self, at: Slices) -> Array:
+        spaces = {n: s for n, s in self._discrete.spaces.items() if n not in self.discontinuous}
+        return recovery_indicators(spaces, self.fields(at))
+
+    def refined(self, cells: Array | None = None) -> "PDE":
+        arguments: dict[str, Any] = self.arguments() | {"domain": refine(self.domain, cells)}
+        if arguments["domain"].shape.is_simplex:  # where only a continuous pressure is stable
+            arguments["discontinuous"] = ()
+        return PDE(**arguments)
+
+    def _scope(self) -> Scope:
+        return self.system.scope(self.volume if self._geometry.plain else None)
+
+    def _sample(self, at: Slices) -> Sample:
+        return Sample(self._unknowns, at, self._parameter_values(at.parameters))
+
+    def _reductions(self, reductions: Sequence[Reduction]) -> Reductions:
+        discrete, first = self._discrete, len(self.field_names)
+        measure = discrete.interior, self._geometry, revolution(self.system)
+        return Reductions(reductions, first, *measure, discrete.mesh, discrete.order)
+
+
+def _discontinuous(given: Any, orders: Mapping[str, int]) -> tuple[str, ...]:
+    names = given if isinstance(given, list | tuple) else [given] if given else []
+    by_field(dict.fromkeys(map(str, names)), "discontinuous", orders)
+    if any(orders[name] != 1 for name in names) or len(set(names)) == len(orders):
+        raise ModelError(
+            "Discontinuous fields must have order 1, and some field must be continuous."
+        )
+    return tuple(name for name in orders if name in names)
+
+
+def _orders(order: object, fields: Sequence[str]) -> dict[str, int]:
+    if isinstance(order, Mapping):
+        given = dict.fromkeys(fields, 1) | by_field(order, "order", fields)
+    else:
+        given = dict.fromkeys(fields, order)
+    for name, degree in given.items():
+        if np.ndim(degree) or degree not in (1, 2):
+            raise ModelError(f"The order of '{name}' must be 1 or 2, not {degree!r:.60}.")
+    return {name: int(degree) for name, degree in given.items()}

@@ -1,0 +1,114 @@
+"""Models as plain data, and back. Nothing in a record is code, and loading one runs none.
+
+A record is a description that JSON can hold and a dict of numeric arrays. Whatever has an order,
+as the fields do, is stored as a list of pairs.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.equations.text import real_number
+from workbench.errors import ModelError, StorageError
+from workbench.fem.boundary import Dirichlet, Flux
+from workbench.mesh.cells import SHAPES
+from workbench.mesh.mesh import Domain, periodic_axes
+from workbench.modelling import symmetries
+from workbench.modelling.model import Model
+from workbench.modelling.ode import ODE
+from workbench.modelling.pde import PDE
+
+_ORDERED = ("equations", "parameters", "where", "mass", "observables")
+_OPTIONAL = ("shape", "axisymmetric", "discontinuous")
+_CONDITIONS = {"Dirichlet": Dirichlet, "Flux": Flux}
+
+
+def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The description and arrays. For a hand-written model they hold only its class's name."""
+    # A subclass may override anything, so it is code like any hand-written model.
+    if not isinstance(model, ODE | PDE) or type(model) not in (ODE, PDE):
+        return {"type": "handwritten", "name": type(model).__name__}, {}
+    arguments = model.system.arguments()
+    description: dict[str, Any] = {"type": "ODE"}
+    description |= {key: [list(pair) for pair in arguments[key].items()] for key in _ORDERED}
+    description["symmetries"] = symmetries.to_data(model.symmetries)
+    if isinstance(model, ODE):
+        return description, {}
+    domain = model.domain
+    description |= {
+        "type": "PDE",
+        "order": dict(model.orders),
+        "boundary": [[c.field, c.part, c.kind.__name__, c.text.content] for c in model.conditions],
+        "domain": {
+            "shape": domain.shape.name,
+            "parts": list(domain.parts),
+            "periodic": domain.periodic,
+            "radius": domain.radius,
+        },
+    }
+    description |= model._options()
+    arrays = {"points": domain.points, "cells": domain.cells}
+    arrays |= {f"part_{k}": facets for k, facets in enumerate(domain.parts.values())}
+    return description, arrays if domain.curved is None else arrays | {"curved": domain.curved}
+
+
+def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> Model:
+    """The model again, checked as if it had been typed. A bad record raises StorageError."""
+    try:
+        if description["type"] == "handwritten":
+            raise StorageError(
+                f"The model is Python code ({description['name']!s:.60}), which is never stored. "
+                "Build the model and pass it in."
+            )
+        arguments: dict[str, Any] = {key: dict(description[key]) for key in _ORDERED}
+        arguments["symmetries"] = symmetries.from_data(description["symmetries"])
+        if description["type"] == "ODE":
+            return ODE(**arguments)
+        if description["type"] != "PDE":
+            raise ValueError(f"unknown type {description['type']!r:.60}")
+        boundary: dict[str, Any] = {}
+        for name, part, kind, value in description["boundary"]:
+            given = _CONDITIONS[kind](value)
+            boundary[name] = given if part is None else boundary.get(name, {}) | {part: given}
+        domain = _domain(description["domain"], arrays)
+        arguments |= {key: description[key] for key in _OPTIONAL if key in description}
+        return PDE(domain, boundary=boundary, order=description["order"], **arguments)
+    except (LookupError, TypeError, ValueError, ModelError) as fault:
+        raise StorageError(
+            f"The stored model is damaged ({type(fault).__name__}: {fault})"
+        ) from fault
+
+
+def _domain(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> Domain:
+    shape = SHAPES[description["shape"]]
+    points = _table(arrays, "points", (shape.dimension,))
+    cells = _table(arrays, "cells", (len(shape.vertices),), below=len(points))
+    if len(np.unique(cells)) != len(points):
+        raise ValueError("some points belong to no cell")
+    parts = {
+        str(name): _table(arrays, f"part_{k}", (2,), below=[len(cells), len(shape.facets)])
+        for k, name in enumerate(description["parts"])
+    }
+    curved = _table(arrays, "curved", shape.nodes(2).shape) if "curved" in arrays else None
+    if curved is not None and len(curved) != len(cells):
+        raise ValueError("the array 'curved' does not match the cells")
+    periodic = periodic_axes(description["periodic"], shape.dimension)
+    radius = description["radius"]
+    radius = None if radius is None else real_number(radius, "the radius")
+    return Domain(shape, points, cells, parts, periodic, curved, radius).checked()
+
+
+def _table(
+    arrays: Mapping[str, Array], name: str, row: tuple[int, ...], below: Any = None
+) -> Array:
+    """An array of such rows: real numbers, or indices if they have a bound."""
+    array = np.asarray(arrays[name])
+    if array.shape[1:] != row or not len(array):
+        raise ValueError(f"the array '{name}' has shape {array.shape}")
+    if below is None:
+        return array.astype(float, casting="same_kind")
+    if array.dtype.kind not in "iu" or (array < 0).any() or (array >= below).any():
+        raise ValueError(f"the array '{name}' holds indices out of range")
+    return array.astype(np.int64)

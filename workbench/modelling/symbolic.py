@@ -1,0 +1,95 @@
+"""What models typed as equations have in common."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.forms import Direction, Forms
+from workbench.equations.mathml import system_formulas
+from workbench.equations.system import System
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+from workbench.fem.slices import Slices, Variation
+from workbench.modelling.model import Model
+from workbench.modelling.symmetries import Symmetry, declared
+
+
+class SymbolicModel(Model):
+    """A model with exact derivatives, whose Jacobians and masses all share one pattern."""
+
+    def __init__(self, system: System, forms: Forms, symmetries: Sequence[Symmetry] | None) -> None:
+        self.symmetries = declared(symmetries, system)
+        self.system = system
+        self.parameters = system.parameters
+        self.field_names = tuple(system.equations)
+        self.observable_names = tuple(system.observables)
+        self.dimension = system.dimension
+        self.autonomous = forms.autonomous
+        self.constant_mass = forms.constant_mass
+        self._forms = forms
+        self._parameter_numbers = {name: k for k, name in enumerate(system.parameters)}
+
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, from which to build the same model or a variant."""
+        return self.system.arguments() | {"symmetries": self.symmetries}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled kernels cannot be sent to a worker process, which compiles its own.
+        return partial(type(self), **self.arguments()), ()
+
+    def mathml(self) -> list[str]:
+        return system_formulas(self.system)
+
+    def residual(self, u: Array, p: Parameters, t: float = 0.0) -> Array:
+        value: Array = self.evaluate(self._slice(u, p, t))[0]
+        return value
+
+    def jacobian(self, u: Array, p: Parameters, t: float = 0.0) -> Sparse:
+        return self.jacobians(self._slice(u, p, t)).detached(0)
+
+    def mass_matrix(self, u: Array, p: Parameters) -> Sparse:
+        matrix = self.masses(self._slice(u, p, 0.0)).detached(0)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _slice(self, u: Array, p: Parameters, t: float) -> Slices:
+        u = np.asarray(u)
+        if u.shape != (self.size,):
+            raise ModelError(f"The state has shape {u.shape}, but the model's is ({self.size},).")
+        return Slices(u[None] if u.dtype.kind in "fc" else u[None] * 1.0, p, t=np.array([t], float))
+
+    def _parameter_values(self, p: Mapping[str, float]) -> Array:
+        """All parameters in order, with the model's own values for those not given."""
+        return np.array([p.get(name, value) for name, value in self.parameters.items()], float)
+
+    def _directions(self, variations: tuple[Variation, ...]) -> tuple[Direction, ...]:
+        directions = []
+        for variation in variations:
+            name = variation.parameter
+            if name is not None and name not in self._parameter_numbers:
+                advice = suggestion(name, self.parameters, "parameters")
+                raise ModelError(f"Unknown parameter '{name}'. {advice}")
+            number = None if name is None else self._parameter_numbers[name]
+            directions.append(
+                Direction(variation.u is not None, variation.rate is not None, number)
+            )
+        return tuple(directions)
+
+    def _summary(self) -> list[str]:
+        """The equations, definitions and parameters, a line each."""
+        lines = []
+        for name, text in self.system.equations.items():
+            row = {j: entry.content for j, entry in self.system.mass.get(name, {}).items()}
+            terms = [f"({m}) ∂{j}/∂t" for j, m in row.items() if m not in ("0", "0.0")]
+            left = (" + ".join(terms) or "0") if name in self.system.mass else f"∂{name}/∂t"
+            lines.append(f"{left} = {' '.join(text.content.split())}")
+        for name, text in self.system.where.items():
+            lines.append(f"where {name} = {' '.join(text.content.split())}")
+        if self.parameters:
+            lines.append("with " + ", ".join(f"{n} = {v:g}" for n, v in self.parameters.items()))
+        if self.symmetries:
+            lines.append("symmetries: " + ", ".join(map(repr, self.symmetries)))
+        return lines

@@ -1,0 +1,1 @@
+"""What changes a study: starting, running, switching, following, refining and simulating."""

@@ -1,0 +1,203 @@
+"""A run: the continuation loop, consumed by the ledger."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from workbench.continuation.marks import Mark
+from workbench.continuation.problem import State
+from workbench.continuation.reasons import StopReason
+from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.trace import USER, Stride, reversed_state, trace
+from workbench.study.actions.diagnosis import warn_of_unfolding
+from workbench.study.journal import joining
+from workbench.study.journal.archive import Entry
+from workbench.study.journal.ledger import Ledger, change
+from workbench.study.journal.payloads import pack, point_key
+from workbench.study.journal.recording import point_entry
+from workbench.study.journal.records import BranchRecord
+from workbench.study.runtime.activity import Activity, Stopped
+from workbench.study.runtime.progress_bar import ProgressBar
+
+RUNAWAY = 1e6  # times the range asked for: a parameter that has gone so far will not come back
+BLOW_UP = 1e15  # the same for a field, against its size when the run began
+
+
+@dataclass(frozen=True)
+class Goal:
+    to: float | None = None
+    bounds: tuple[float, float] | None = None
+    steps: int | None = None
+    at: Sequence[float] = ()
+    single: bool = False  # stop at the first new point
+
+    def arguments(self) -> Mapping[str, Any]:
+        bounds = self.bounds and [float(b) if np.isfinite(b) else None for b in self.bounds]
+        given = {"to": self.to, "bounds": bounds, "steps": self.steps, "at": list(self.at) or None}
+        return {} if self.single else given
+
+
+class Run:
+    def __init__(
+        self, ledger: Ledger, activity: Activity, branch: BranchRecord, goal: Goal, progress: bool
+    ) -> None:
+        self.ledger, self.activity, self.branch, self.goal = ledger, activity, branch, goal
+        self.parameter = branch.free[-1]
+        self.origin = branch.parameters[self.parameter]
+        self.attached = branch.relation == "switch"  # its first point is no open end
+        self.steps, self._warned = 0, False
+        self._progress = progress
+
+    def execute(self) -> None:
+        ledger, branch, goal = self.ledger, self.branch, self.goal
+        fresh = not self.attached and len(branch.ahead) + len(branch.behind) == 1
+        heading = branch.heading
+        if fresh and goal.to is not None and goal.to != self.origin:
+            rising = ledger.state(branch.ahead[0]).tangent[-1] >= 0
+            heading = 1 if (goal.to > self.origin) == rising else -1
+        ends = [
+            end for end in (goal.to, *(goal.bounds or ())) if end is not None and np.isfinite(end)
+        ]
+        reach = max(branch.reach, float(np.ptp([self.origin, *ends])))
+        call = ("branch", branch.id), "step" if goal.single else "run", goal.arguments()
+        with ledger.lock:
+            self._action = ledger.counts["action"]
+            prepared = change("branch", branch.id, heading=heading, reach=reach)
+            ledger.commit([ledger.action(*call, finished=False), prepared])
+        both = goal.bounds is not None and goal.to is None and not self.attached
+        self._bar = ProgressBar(goal.steps, self._progress)
+        reasons: list[StopReason] = []
+        try:
+            for side in (heading, -heading)[: 1 + both]:
+                self._last_end = side != heading or not both
+                reasons.append(self._extend(side))
+                if reasons[-1] in (StopReason.STEPS, StopReason.CLOSED):
+                    break
+        except (Stopped, KeyboardInterrupt) as interruption:
+            ledger.commit([change("branch", branch.id, stop_reason=StopReason.STOPPED.name)])
+            if isinstance(interruption, KeyboardInterrupt):
+                raise
+            return
+        finally:
+            self._bar.close()
+        # Of two ends, the one that did not simply reach its bound has the more to say.
+        reason = next((r for r in reversed(reasons) if r is not StopReason.BOUNDS), reasons[0])
+        ledger.commit(self._ending(reason))
+
+    def _ending(self, reason: StopReason) -> list[Entry]:
+        ended = change("branch", self.branch.id, stop_reason=reason.name)
+        return [ended, change("action", self._action, finished=True)]
+
+    def _end_state(self, side: int) -> State:
+        index = self.branch.end(side)
+        latest, self.ledger.latest, record = self.ledger.latest, None, self.ledger.points[index]
+        state = latest[1] if latest and latest[0] == index else self.ledger.state(index)
+        state = reversed_state(state) if side < 0 and record.side == 0 else state
+        problem = state.problem
+        assert isinstance(problem, SolutionProblem)
+        fresh = record.side == 0 and self.branch.parent is None
+        reach = self.branch.reach or problem.scales.parameter
+        return replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))
+
+    def _marks(self) -> list[Mark]:
+        goal = self.goal
+        marks = [Mark(value) for value in dict.fromkeys(goal.at)]
+        if goal.to is not None:
+            marks.append(Mark(goal.to, StopReason.TARGET))
+        for bound, direction in zip(goal.bounds or (), (-1, 1), strict=False):
+            if np.isfinite(bound):
+                marks.append(Mark(bound, StopReason.BOUNDS, direction))
+        return marks
+
+    def _extend(self, side: int) -> StopReason:
+        goal = self.goal
+        if self.branch.closed:
+            return StopReason.CLOSED
+        self._catch_up()
+        start = self._end_state(side)
+        value, slope = start.x[-1], start.tangent[-1]
+        if value == goal.to:
+            return StopReason.TARGET
+        low, high = goal.bounds or (-np.inf, np.inf)
+        if (value >= high and slope > 0) or (value <= low and slope < 0):
+            return StopReason.BOUNDS
+        marks, watching = self._marks(), self.attached
+        strides: Iterator[Stride] = trace(start, self.branch.settings, marks)
+        while goal.steps is None or self.steps < goal.steps:
+            if self.activity.stopping:
+                raise Stopped
+            # Not before it has left: a new time mesh may shift the first point across itself.
+            if not watching and len(self.branch.ahead) + len(self.branch.behind) > 2:
+                other, watching = self.ledger.state(self.branch.end(-side)), True
+                marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
+            stride = next(strides)
+            if stop := self._record(stride, side) or self._runaway(start, stride.states[-1]):
+                return stop
+        return StopReason.STEPS
+
+    def _catch_up(self) -> None:
+        """Go back for a value that lies between a bifurcation and the first point after it."""
+        branch, goal = self.branch, self.goal
+        if not self.attached or len(branch.ahead) > 1 or branch.parent is None or goal.steps == 0:
+            return
+        parent = self.ledger.points[branch.parent].values.get(self.parameter, self.origin)
+        low, high = sorted((parent, self.origin))
+        wanted = [
+            v for v in (goal.to, *goal.at, *(goal.bounds or ())) if v is not None and low < v < high
+        ]
+        # Values within the accuracy of the parent are the parent's own.
+        wanted = [value for value in wanted if abs(value - parent) > 1e-3 * (high - low)]
+        if not wanted:
+            return
+        value = min(wanted, key=lambda value: abs(value - parent))
+        back = trace(
+            reversed_state(self._end_state(1)), branch.settings, [Mark(value, StopReason.TARGET)]
+        )
+        *_, last = islice(back, 40)
+        if last.stop is StopReason.TARGET:
+            state = reversed_state(last.states[-1])
+            self._record(Stride([replace(state, special=USER) if value in goal.at else state]), 1)
+
+    def _runaway(self, start: State, state: State) -> StopReason | None:
+        first, last = start.problem, state.problem
+        assert isinstance(first, SolutionProblem) and isinstance(last, SolutionProblem)
+        far = abs(state.x[-1] - self.origin) > RUNAWAY * first.scales.parameter
+        large = (np.divide(last.scales.sizes, first.scales.sizes) > BLOW_UP).any()
+        return StopReason.DIVERGED if far or large else None
+
+    def _record(self, stride: Stride, side: int) -> StopReason | None:
+        ledger, branch, states, stop = self.ledger, self.branch, stride.states, stride.stop
+        if self.goal.single and states:  # points that coincide come together, or one would be lost
+            first = [state for state in states if np.array_equal(state.x, states[0].x)]
+            states, stop = first, stop if len(first) == len(states) else None
+        known = branch.end(-side) if stop is StopReason.CLOSED else None
+        for place, state in enumerate(states):
+            if arrived := joining.arrival(ledger, branch, state):
+                states, (known, stop) = states[: place + 1], arrived
+                break
+        if stop and known is None:
+            last = states[-1] if states else ledger.state(branch.end(side))
+            known = joining.terminus(ledger, last, stop)
+        self.steps += bool(states)
+        with ledger.lock:
+            entries: list[Entry] = [change("action", self._action, steps=self.steps)]
+            payloads, previous = {}, branch.end(side)
+            for index, state in enumerate(states, ledger.counts["point"]):
+                entries.append(point_entry(index, branch.id, side, previous, state))
+                payloads[point_key(index)], previous = pack(state), index
+            if known is not None and (previous, known) not in ledger.joins:
+                entries.append({"op": "join", "arrival": previous, "known": known})
+            if stop is StopReason.CLOSED:
+                entries.append(change("branch", branch.id, closed=True))
+            if stop is StopReason.JOINED and self._last_end:
+                entries += self._ending(stop)  # or a kill now would let the run resume through it
+            ledger.commit(entries, payloads)
+        if states:
+            ledger.latest = previous, states[-1]
+            self._warned = self._warned or warn_of_unfolding(states[-1])
+            self.activity.steps = self.steps
+            self._bar.show(self.steps, f"{self.parameter} = {states[-1].x[-1]:.6g}")
+        return stop

@@ -1,0 +1,141 @@
+"""Time stepping from a guess or a point, recorded in the study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.problem import State
+from workbench.continuation.solution import SolutionProblem
+from workbench.equations.text import real_number
+from workbench.errors import ModelError
+from workbench.evolution.freezing import freeze
+from workbench.evolution.history import MOST_VALUES, History
+from workbench.evolution.integrator import integrate
+from workbench.modelling.model import Model
+from workbench.study.actions import arguments
+from workbench.study.journal import guesses
+from workbench.study.journal.archive import Payload
+from workbench.study.journal.ledger import Ledger
+from workbench.study.queries import spectra
+from workbench.study.trajectory import trajectory_key
+
+TOLERANCE = 1e-6  # of each step; the method's order makes the result better than that
+NUDGE = 0.01  # of the solution's size, along the critical mode of a special point
+
+
+def from_guess(ledger: Ledger, duration: Any, guess: Any, parameters: Any, **options: Any) -> int:
+    model = ledger.models[0]
+    changed = arguments.overrides(model, parameters)
+    values = {**model.parameters, **changed}
+    u = model.state(guess, values)
+    kept, payloads = guesses.recorded(model, guess, u, values)
+    given = {"guess": kept, "parameters": changed or None}
+    return _simulate(ledger, ("study", 0), 0, u, values, duration, given, payloads, options)
+
+
+def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **options: Any) -> int:
+    state = ledger.state(point)
+    problem = state.problem
+    assert isinstance(problem, SolutionProblem)
+    model, values = problem.source, problem.parameters(state.x)
+    u = problem.slices(state.x).u[0, : model.size]
+    payloads: dict[str, Payload] = {}
+    if isinstance(perturb, Mapping):
+        change = model.state(perturb, values) - model.state(None, values)
+        perturb, payloads = guesses.recorded(model, perturb, change, values)
+    else:
+        perturb = None if perturb is None else real_number(perturb, "perturb", "a number or fields")
+        change = _along_mode(state, perturb)
+    changed = arguments.overrides(model, options.pop("parameters", None))
+    given = {"perturb": perturb, "parameters": changed or None}
+    index = ledger.branches[ledger.points[point].branch].model
+    return _simulate(
+        ledger,
+        ("point", point),
+        index,
+        u + change,
+        values | changed,
+        duration,
+        given,
+        payloads,
+        options,
+    )
+
+
+def _along_mode(state: State, size: float | None) -> Array:
+    problem = state.problem
+    assert isinstance(problem, SolutionProblem)
+    special = state.located
+    if size == 0 or (size is None and not special):
+        return np.zeros(problem.source.size)
+    stored = state.spectrum
+    spectrum = (
+        spectra.computed(state, 6) if stored is None else spectra.with_critical(state, stored)
+    )
+    index = min(spectrum.unstable, len(spectrum) - 1) if special else 0
+    mode: Array = spectra.mode(state, spectrum, index).real
+    return mode * (size or NUDGE / np.sqrt(mode**2 @ problem.mode_weights()[: len(mode)]))
+
+
+def _simulate(
+    ledger: Ledger,
+    target: tuple[str, int],
+    model_index: int,
+    u: Array,
+    parameters: Parameters,
+    duration: Any,
+    given: Mapping[str, Any],
+    payloads: Mapping[str, Payload],
+    options: Mapping[str, Any],
+) -> int:
+    model, duration = ledger.models[model_index], arguments.positive(duration, "duration")
+    chosen = _checked(model, options)
+    call = target, "simulate", {"duration": duration, **given, **chosen}
+    if (recalled := ledger.recall(*call)) is not None:
+        return recalled
+    tolerance = chosen.get("tolerance", TOLERANCE)
+    if chosen.get("freeze"):
+        speeds, legs = freeze(model, u, parameters, duration, tolerance)
+    else:
+        speeds, legs = (), integrate(model, u, parameters, 0.0, duration, tolerance)
+    times = np.linspace(0, duration, chosen["samples"]) if "samples" in chosen else None
+    history = History.of(legs, times)
+    with ledger.lock:
+        index = ledger.counts["trajectory"]
+        record = {
+            "op": "trajectory",
+            "id": index,
+            "model": model_index,
+            "parameters": dict(parameters),
+            "parent": target[1] if target[0] == "point" else None,
+        }
+        payload = Payload(
+            {"speeds": list(speeds)}, {"times": history.times, "states": history.states}
+        )
+        entries = [record, ledger.action(*call, result=("trajectory", index))]
+        ledger.commit(entries, {**payloads, trajectory_key(index): payload})
+    return index
+
+
+def _checked(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
+    chosen = {name: value for name, value in options.items() if value is not None}
+    if unknown := set(chosen) - {"tolerance", "samples", "freeze"}:
+        raise ModelError(
+            f"Unknown option {unknown.pop()!r}. There are tolerance, samples and freeze."
+        )
+    if chosen.pop("freeze", False):
+        chosen["freeze"] = True
+    if "tolerance" in chosen:
+        chosen["tolerance"] = arguments.positive(chosen["tolerance"], "tolerance")
+        if not 1e-13 <= chosen["tolerance"] <= 0.1:
+            raise ModelError(f"tolerance must lie in [1e-13, 0.1], not {chosen['tolerance']:g}.")
+    if "samples" in chosen:
+        chosen["samples"] = arguments.count(chosen["samples"], "samples", 2)
+        if chosen["samples"] * model.size > 10 * MOST_VALUES:
+            most = 10 * MOST_VALUES // model.size
+            raise ModelError(
+                f"{chosen['samples']} samples would not fit in memory. Take {most} at most."
+            )
+    return chosen

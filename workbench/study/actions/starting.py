@@ -1,0 +1,243 @@
+"""Starting a branch: from a guess, from a trajectory or from a point."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from workbench.arrays import Array, Parameters
+from workbench.continuation.problem import State
+from workbench.continuation.scales import Scales
+from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.trace import first_at
+from workbench.errors import ConvergenceError, ModelError
+from workbench.evolution.history import History
+from workbench.evolution.integrator import integrate
+from workbench.modelling.model import Model
+from workbench.modelling.symmetries import Continuous
+from workbench.orbits.period import Timing, period_value
+from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.start import orbit_start, restarted
+from workbench.orbits.switching import rediscretised
+from workbench.orbits.time_mesh import TimeOptions
+from workbench.steady.start import steady_start
+from workbench.study.actions import arguments
+from workbench.study.actions.diagnosis import diagnosed
+from workbench.study.journal import guesses
+from workbench.study.journal.archive import Payload
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.recording import found
+from workbench.study.trajectory import Trajectory
+from workbench.symmetry import checks
+from workbench.symmetry.generators import speed_name
+from workbench.symmetry.group_orbit import GroupOrbitProblem
+from workbench.symmetry.start import framed_orbit, symmetric_start
+from workbench.symmetry.steady import SymmetricProblem
+
+STUDY = ("study", 0)
+SETTLING = 12  # periods of time stepping for a guess from which Newton fails
+GUESS_SAMPLES = 256  # a guess in time is a function; it is kept, and used, by so many values
+
+
+def steady(ledger: Ledger, parameter: Any, guess: Any, parameters: Any) -> int:
+    model = ledger.models[0]
+    name, changed = (
+        arguments.parameter_name(model, parameter),
+        arguments.overrides(model, parameters),
+    )
+    values = {**model.parameters, **changed}
+    u = model.state(guess, values)
+    kept, payloads = guesses.recorded(model, guess, u, values)
+    call = STUDY, "start", {"parameter": name, "guess": kept, "parameters": changed or None}
+    if (recalled := ledger.recall(*call)) is not None:
+        return recalled
+    start = symmetric_start if model.symmetries else steady_start
+    state = diagnosed(
+        lambda: start(model, u, values, name, ledger.settings), model, u[None], values
+    )
+    return found(ledger, state, ledger.settings, call, payloads=payloads)
+
+
+def orbit(
+    ledger: Ledger,
+    parameter: Any,
+    guess: Any,
+    period: Any,
+    parameters: Any,
+    free: Any,
+    options: TimeOptions,
+) -> int:
+    traced = guess if isinstance(guess, Trajectory) else None
+    model = traced.model if traced else ledger.models[0]
+    name, changed = (
+        arguments.parameter_name(model, parameter),
+        arguments.overrides(model, parameters),
+    )
+    values = {**(traced.parameters if traced else model.parameters), **changed}
+    freed = _freed(model, name, free)
+    if period is not None and not isinstance(period, str):
+        period = arguments.positive(period, "period")
+    length = period_value(model, period, values) if isinstance(period, str) else period
+    if length is None and not (traced and model.autonomous):
+        what = "a guess that is no trajectory" if model.autonomous else "equations that depend on t"
+        raise ModelError(f"Give period= for {what}.")
+    knots = None
+    payloads: dict[str, Payload] = {}
+    if traced:
+        if traced._ledger is not ledger:
+            raise ModelError("The trajectory belongs to another study. Simulate in this one.")
+        kept: Any = {"$trajectory": traced.id}
+        length = length or _last_period(model, traced._history, values, None)[1]
+        function, _, knots = _last_period(model, traced._at_mean_speeds(length), values, length)
+    else:
+        times = length * np.arange(GUESS_SAMPLES) / GUESS_SAMPLES
+        states = _sampled(model, guess, values, times)
+        kept, payloads = guesses.recorded(model, guess, states, values, times)
+        function = _periodic(states)
+    given = {"guess": kept, "period": period, "parameters": changed or None, "free": freed}
+    call = STUDY, "start_orbit", {"parameter": name, **given, **options.given()}
+    if (recalled := ledger.recall(*call)) is not None:
+        return recalled
+    prescribed = None if model.autonomous and freed is None else period or length
+    timing = Timing(prescribed, 1, freed, options.phase or "integral")
+    speeds = {} if traced is None else traced._mean_speeds(length)
+    start = partial(
+        orbit_start,
+        model,
+        parameters=values,
+        parameter=name,
+        timing=timing,
+        options=options,
+        settings=ledger.settings,
+        framed=partial(framed_orbit, speeds=speeds) if model.symmetries else None,
+    )
+    if model.symmetries:
+        checks.verify(model, values)
+        checks.lasting(model, values, name, ())
+
+    def begin() -> State:
+        try:
+            return start(function, length, knots=knots)
+        except ConvergenceError as failure:
+            u = function(np.zeros(1))[0]
+            if traced or model.diffuses_backward(u, values):
+                raise
+            try:  # the dynamics improves the guess, if the orbit is stable
+                history = History.of(integrate(model, u, values, 0.0, SETTLING * length, 1e-5))
+                better = _last_period(model, history, values, None if model.autonomous else length)
+                return start(
+                    better[0], better[1] if prescribed is None else length, knots=better[2]
+                )
+            except ConvergenceError:
+                advice = f"Stepping in time for {SETTLING} periods first did not help."
+                raise ConvergenceError(f"{failure} {advice}") from None
+
+    state = diagnosed(begin, model, function(np.arange(16) / 16), values)
+    return found(ledger, state, ledger.settings, call, payloads=payloads)
+
+
+def _freed(model: Model, parameter: str, free: Any) -> str | None:
+    freed = None if free is None else arguments.parameter_name(model, free)
+    if freed == parameter:
+        others = ", ".join(name for name in model.parameters if name != parameter)
+        raise ModelError(f"{freed!r} is continued already. Free another parameter: {others}.")
+    return freed
+
+
+def _periodic(states: Array) -> Callable[[Array], Array]:
+    phases = np.linspace(0, 1, len(states) + 1)
+    spline: Callable[[Array], Array] = CubicSpline(
+        phases, np.vstack([states, states[:1]]), bc_type="periodic"
+    )
+    return spline
+
+
+def _sampled(model: Model, guess: Any, parameters: Parameters, times: Array) -> Array:
+    if callable(guess):
+        return np.array([model.state(guess(float(t)), parameters, t) for t in times])
+    if not isinstance(guess, Mapping):
+        raise ModelError(
+            "The guess for an orbit is a trajectory, a function from time to fields, or a dict of "
+            f"expressions in t or of arrays over equidistant times; not {guess!r:.60}."
+        )
+    series = {
+        name: _periodic(np.reshape(given, (len(given), -1)))(np.arange(len(times)) / len(times))
+        for name, given in guess.items()
+        if isinstance(given, np.ndarray | list)
+        and name in model.field_names
+        and np.ndim(given) > (len(model.nodes(name)) > 1)
+        and np.asarray(given).dtype.kind in "fiu"
+        and np.isfinite(given).all()
+    }
+    return np.array(
+        [
+            model.state(
+                {**guess, **{name: rows[k] for name, rows in series.items()}}, parameters, t
+            )
+            for k, t in enumerate(times)
+        ]
+    )
+
+
+def _last_period(
+    model: Model, history: History, parameters: Parameters, period: float | None
+) -> tuple[Callable[[Array], Array], float, Array]:
+    if period is None:
+        late = history.states[len(history.states) // 2 :]
+        period = history.period(Scales.of(model, late, parameters, 1.0).weights(model))
+    end = history.times[-1]
+    if period > (end - history.times[0]) * (1 + 1e-9):
+        raise ModelError(
+            f"The trajectory is shorter than the period {period:g}. Simulate for longer."
+        )
+    spline = history.since(end - period)
+    # Forcing fixes the phase: time 0 of the orbit is a multiple of the period.
+    offset = 0.0 if model.autonomous else end / period % 1
+    inner = ((history.times[history.times > end - period] - end) / period + offset) % 1
+    knots = np.unique(np.concatenate([[0.0, 1.0], inner[(inner > 1e-9) & (inner < 1 - 1e-9)]]))
+    return lambda phases: spline(end - period * ((offset - phases) % 1)), period, knots
+
+
+def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: TimeOptions) -> int:
+    state = ledger.state(point)
+    settings = ledger.branches[ledger.points[point].branch].settings
+    problem = state.problem
+    assert isinstance(problem, SolutionProblem)
+    if isinstance(parameter, Continuous):
+        parameter = speed_name(parameter).replace("speed", "shift")
+    if str(parameter).startswith("shift_") and parameter not in problem.model.parameters:
+        return _along_group_orbit(ledger, point, parameter)
+    name = arguments.parameter_name(problem.model, parameter)
+    freed = _freed(problem.model, name, free)
+    call = ("point", point), "start", {"parameter": name, "free": freed, **options.given()}
+    if (recalled := ledger.recall(*call)) is not None:
+        return recalled
+    critical = problem.critical_exponents(state.x).tolist()
+    problem, x = problem.underlying(state.x)
+    if isinstance(problem, OrbitProblem):
+        plain = replace(state, problem=problem, x=x, tangent=np.zeros_like(x))
+        exact = not replace(options, phase=None).given()
+        first = restarted(rediscretised(plain, options), name, freed, settings, exact, critical)
+    elif freed is not None or options.given():
+        raise ModelError(f"Point {point} is a steady state, so only the parameter can be given.")
+    else:
+        first = first_at(*problem.towards(name, x), settings, critical)
+    return found(ledger, first, settings, call, "start")
+
+
+def _along_group_orbit(ledger: Ledger, point: int, shift: str) -> int:
+    state, speed = ledger.state(point), shift.replace("shift", "speed")
+    if not (isinstance(state.problem, SymmetricProblem) and speed in state.problem.frame.speeds):
+        raise ModelError(
+            f"Point {point} has no group orbit for {shift!r}. It must be a steady state that is "
+            "moved by a declared Translation, Rotation or Gauge."
+        )
+    call = ("point", point), "start", {"parameter": shift}
+    if (recalled := ledger.recall(*call)) is not None:
+        return recalled
+    settings = ledger.branches[ledger.points[point].branch].settings
+    first = first_at(*GroupOrbitProblem.of(state.problem, state.x, speed), settings)
+    return found(ledger, first, settings, call, "start")

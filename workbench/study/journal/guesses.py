@@ -1,0 +1,30 @@
+"""A user's guess as part of the record: text and numbers as given, all else by its values."""
+
+from collections.abc import Mapping
+from hashlib import sha256
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array, Parameters
+from workbench.fem.slices import Slices
+from workbench.modelling.model import Model
+from workbench.study.journal.archive import Payload
+
+
+def recorded(
+    model: Model, guess: Any, states: Array, parameters: Parameters, times: Array | None = None
+) -> tuple[Any, dict[str, Payload]]:
+    """The argument for an action, and the payload that it refers to as {"$fields": key}, if any.
+
+    With `times`, the payload's arrays have a row for each of these equidistant times.
+    """
+    if guess is None:
+        return None, {}
+    if isinstance(guess, Mapping) and all(isinstance(v, str | Real) for v in guess.values()):
+        return {name: v if isinstance(v, str) else float(v) for name, v in guess.items()}, {}
+    fields = model.fields(Slices(np.atleast_2d(states), parameters, t=times))
+    arrays = {name: values if times is not None else values[0] for name, values in fields.items()}
+    key = f"guess/{sha256(np.ascontiguousarray(states).tobytes()).hexdigest()[:16]}"
+    return {"$fields": key}, {key: Payload({}, {name: np.asarray(a) for name, a in arrays.items()})}

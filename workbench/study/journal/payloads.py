@@ -1,0 +1,96 @@
+"""A continuation state as plain data and arrays, and back."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.problem import Special, State, Trend
+from workbench.continuation.solution import SolutionProblem
+from workbench.eigen.spectrum import Spectrum
+from workbench.modelling.model import Model
+from workbench.study.journal.archive import Payload
+
+
+def point_key(point: int) -> str:
+    return f"point/{point}"
+
+
+def pack(state: State) -> Payload:
+    problem = state.problem
+    assert isinstance(problem, SolutionProblem)
+    arrays: dict[str, Array] = {"x": state.x, "tangent": state.tangent}
+    if state.bend is not None:
+        arrays["bend"] = state.bend
+    described: dict[str, Any] = {}
+    for name, value in problem.to_data().items():
+        if isinstance(value, np.ndarray):
+            arrays[f"problem.{name}"] = value
+        else:
+            described[name] = value
+    data = {
+        "tag": problem.tag,
+        "problem": described,
+        "step": state.step,
+        "tests": dict(state.tests),
+    }
+    if (spectrum := state.spectrum) is not None:
+        data["converged"] = bool(spectrum.converged)
+        arrays |= {
+            "exponents": spectrum.exponents,
+            "errors": spectrum.errors,
+            "neutral": spectrum.neutral,
+        }
+    if (trend := state.trend) is not None:
+        data["trend"] = {"distance": trend.distance, "tests": dict(trend.tests)}
+        arrays["trend"] = trend.exponents
+    return Payload(data, arrays)
+
+
+def unpack_spectrum(payload: Payload) -> Spectrum | None:
+    if "converged" not in payload.data:
+        return None
+    exponents, errors, neutral = (payload.arrays[n] for n in ("exponents", "errors", "neutral"))
+    return Spectrum(exponents, errors, None, neutral, payload.data["converged"])
+
+
+def unpack(payload: Payload, model: Model, special: Special | None) -> State:
+    data, arrays = payload.data, payload.arrays
+    described = dict(data["problem"])
+    described |= {
+        n.removeprefix("problem."): a for n, a in arrays.items() if n.startswith("problem.")
+    }
+    problem = SolutionProblem.by_tag[data["tag"]].from_data(model, described, arrays["x"])
+    trend = Trend(exponents=arrays["trend"], **data["trend"]) if "trend" in data else None
+    return State(
+        problem,
+        arrays["x"],
+        arrays["tangent"],
+        data["step"],
+        unpack_spectrum(payload),
+        data["tests"],
+        trend,
+        special,
+        arrays.get("bend"),
+    )
+
+
+def summary(state: State) -> Mapping[str, Any]:
+    """What the ledger keeps of a point."""
+    problem, spectrum = state.problem, state.spectrum
+    assert isinstance(problem, SolutionProblem)
+    parameters = problem.parameters(state.x)
+    measures = problem.measures(state.x)
+    if spectrum is not None:
+        spectral = problem.spectral_measures(state.x, spectrum)
+        measures |= {name: value for name, value in spectral.items() if name not in measures}
+    # A user's own "frequency" or "defect" keeps its column.
+    values = {name: parameters[name] for name in problem.free}
+    values |= {name: value for name, value in measures.items() if name not in parameters}
+    return {
+        "values": values,
+        "unstable": None if spectrum is None else spectrum.unstable,
+        "special": None if state.special is None else asdict(state.special),
+    }

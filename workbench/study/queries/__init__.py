@@ -1,0 +1,1 @@
+"""Reading a study: tables, conditions, the graph and summaries."""

@@ -1,0 +1,138 @@
+"""All the solutions that the study's branches have at one set of parameter values.
+
+Where a branch passes the value between two stored points, the solution there is converged by a
+step from one of them. Nothing is interpolated, and nothing is added to the study.
+"""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from math import isclose
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from workbench.continuation.marks import SAME_POINT, Mark
+from workbench.continuation.problem import PLAIN_KINDS, State
+from workbench.continuation.reasons import StopReason
+from workbench.continuation.solution import SolutionProblem
+from workbench.continuation.trace import reversed_state, trace
+from workbench.errors import ModelError
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.payloads import summary
+from workbench.study.journal.records import BranchRecord, PointRecord
+
+MOST_STEPS = 50  # to cover again what was one step
+
+
+class Passage(NamedTuple):
+    nearest: PointRecord
+    state: State | None  # None if it could not be converged
+
+
+def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd.DataFrame:
+    values = _completed(ledger, parameter, given)
+    rows: list[dict[str, Any]] = []
+    seen: list[State] = []
+    for branch in ledger.live_branches():
+        for nearest, state in _passages(ledger, branch, values):
+            row = {"branch": branch.id, "type": branch.kind, "nearest": nearest.id}
+            if state is None:
+                warnings.warn(
+                    f"Branch {branch.id} passes these values next to point {nearest.id}, but the "
+                    "solution there could not be converged. Its row is marked as unresolved.",
+                    stacklevel=3,
+                )
+                rows.append({**row, "kind": "unresolved", **values})
+            elif not any(
+                state.problem.distance(state.x, s.problem, s.x) < SAME_POINT for s in seen
+            ):
+                seen.append(state)
+                found = summary(state)
+                kind = "regular" if state.special is None else state.special.kind
+                row |= {"kind": kind, **values, **found["values"], "unstable": found["unstable"]}
+                rows.append(row)
+    first = ["branch", "type", "nearest", "kind", *values, "norm", "unstable", "stable"]
+    table = pd.DataFrame(rows, columns=list(dict.fromkeys(first + [n for r in rows for n in r])))
+    table["unstable"] = table["unstable"].astype("Int64")
+    table["stable"] = table["unstable"] == 0
+    return table
+
+
+def _agree(a: float, b: float) -> bool:
+    return isclose(a, b, rel_tol=1e-13)
+
+
+def _completed(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> dict[str, float]:
+    """Values that are not given are those of the branches in that parameter, which must agree."""
+    branches = [
+        branch
+        for branch in ledger.live_branches()
+        if branch.free == (parameter,)
+        and all(_agree(branch.parameters[n], v) for n, v in given.items() if n != parameter)
+    ]
+    values = {**ledger.models[0].parameters, **given}
+    for name in values.keys() - given.keys():
+        found = sorted({branch.parameters[name] for branch in branches})
+        if found and not _agree(found[0], found[-1]):
+            raise ModelError(
+                f"The branches in {parameter} have different values of {name}: {found}. "
+                f"Choose one, as with parameters={{{name!r}: {found[0]!r}}}."
+            )
+        values[name] = found[0] if found else values[name]
+    return values
+
+
+def _passages(
+    ledger: Ledger, branch: BranchRecord, values: Mapping[str, float]
+) -> Iterator[Passage]:
+    if not all(_agree(v, values[n]) for n, v in branch.parameters.items() if n not in branch.free):
+        return
+    name = branch.free[-1]
+    ends = {arrival: ledger.points[known] for arrival, known in ledger.joins}
+
+    def offset(point: PointRecord) -> float:
+        value = point.values.get(name, ledger.branches[point.branch].parameters[name])
+        return 0.0 if _agree(value, values[name]) else value - values[name]
+
+    for point in (ledger.points[index] for index in branch.points):
+        if all(_agree(point.values[free], values[free]) for free in branch.free):
+            yield Passage(point, ledger.state(point.id))
+        if len(branch.free) > 1:
+            continue
+        if point.previous is not None:
+            before = ledger.points[point.previous]
+            if offset(before) * offset(point) < 0:
+                backward = before.side == 0 and point.side < 0
+                state = _landed(ledger, before, backward, values[name])
+                nearest = min(before, point, key=lambda p: abs(offset(p)))
+                yield Passage(nearest, state or _landed(ledger, point, True, values[name]))
+        # A branch also covers the gaps to the bifurcation points at which it begins and ends.
+        if point.side == 0 and branch.relation == "switch" and branch.parent is not None:
+            if offset(ledger.points[branch.parent]) * offset(point) < 0:
+                yield Passage(point, _landed(ledger, point, True, values[name]))
+        elif point.kind in PLAIN_KINDS and offset(ends.get(point.id, point)) * offset(point) < 0:
+            yield Passage(point, _landed(ledger, point, False, values[name]))
+
+
+def _landed(ledger: Ledger, point: PointRecord, backward: bool, value: float) -> State | None:
+    branch, state = ledger.branches[point.branch], ledger.state(point.id)
+    state = reversed_state(state) if backward else state
+    problem = state.problem
+    assert isinstance(problem, SolutionProblem)
+    fresh = point.side == 0 and branch.parent is None
+    reach = branch.reach or problem.scales.parameter
+    state = replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))
+    below = state.x[-1] < value
+    for stride in islice(
+        trace(state, branch.settings, [Mark(value, StopReason.TARGET)]), MOST_STEPS
+    ):
+        # No bifurcation lies between neighbours, so one met on the way means a step went astray.
+        if any(s.special and s.special.kind in ("fold", "branch") for s in stride.states[:-1]):
+            return None
+        if stride.stop is StopReason.TARGET and stride.states:
+            return stride.states[-1]
+        if stride.states and (stride.states[-1].x[-1] < value) != below:
+            return None
+    return None

@@ -1,0 +1,81 @@
+"""A point's spectrum as users see it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from workbench.arrays import Array
+from workbench.continuation.problem import State
+from workbench.continuation.solution import SolutionProblem
+from workbench.eigen.spectrum import Spectrum
+from workbench.errors import ModelError
+
+
+def multipliers(exponents: Array) -> Array:
+    """Real ones exactly real, and infinite beyond the range of floating point."""
+    turn = np.where(np.abs(exponents.imag) == np.pi, -1, np.exp(1j * exponents.imag))
+    values = np.zeros(len(exponents), complex)
+    with np.errstate(all="ignore"):
+        size = np.exp(exponents.real)
+        values.real, values.imag = size * turn.real, np.where(turn.imag == 0, 0, size * turn.imag)
+    return values
+
+
+def _underlying(state: State) -> tuple[SolutionProblem, Array]:
+    assert isinstance(state.problem, SolutionProblem)
+    return state.problem.underlying(state.x)
+
+
+def with_critical(state: State, stored: Spectrum) -> Spectrum:
+    """The stored spectrum of a point on a curve, with the exponents that define the curve."""
+    assert isinstance(state.problem, SolutionProblem)
+    critical = state.problem.critical_exponents(state.x)
+    errors = np.append(stored.errors, np.abs(critical.real))
+    whole = Spectrum.of(np.append(stored.exponents, critical), errors, None)
+    return replace(whole, neutral=stored.neutral, converged=stored.converged)
+
+
+def computed(state: State, count: int) -> Spectrum:
+    """With all its modes, also those that a curve keeps critical."""
+    problem, x = _underlying(state)
+    spectrum = problem.spectrum(x, count, None)
+    if spectrum is None:
+        raise ModelError("This kind of point has no spectrum.")
+    return spectrum
+
+
+def spectrum_table(spectrum: Spectrum, floquet: bool) -> pd.DataFrame:
+    exponents = np.append(spectrum.exponents, spectrum.neutral)
+    growth, errors = spectrum.growth, spectrum.errors
+    roles = np.where(
+        np.abs(growth) <= errors, "critical", np.where(growth > 0, "unstable", "stable")
+    )
+    return pd.DataFrame(
+        {
+            "value": multipliers(exponents) if floquet else exponents,
+            "growth": exponents.real,
+            "error": np.append(errors, np.abs(spectrum.neutral)),
+            "role": [*roles.tolist(), *["neutral"] * len(spectrum.neutral)],
+        }
+    )
+
+
+def mode(state: State, stored: Spectrum, index: int) -> Array:
+    """The eigenvector of a stored exponent, with its largest entry 1."""
+    problem, x = _underlying(state)
+    if not -len(stored) <= index < len(stored):
+        raise ModelError(f"There are {len(stored)} modes, and none at {index}.")
+    index %= len(stored)
+    fresh, value = computed(state, max(index + 1, 6)), stored.exponents[index]
+    # Copies of a multiple eigenvalue are told apart by their place in the list.
+    distances = np.abs(fresh.exponents - value)
+    place = (
+        index
+        if index < len(fresh)
+        and distances[index] <= distances.min() + 1e-7 * abs(value) + stored.errors[index]
+        else int(np.argmin(distances))
+    )
+    vector = problem.mode(x, fresh, place)[: problem.source.size]
+    normalised: Array = vector / vector[np.argmax(np.abs(vector))]
+    return normalised

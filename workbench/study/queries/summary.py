@@ -1,0 +1,103 @@
+"""A study in words: its branches, and what a reader must know before relying on it."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
+
+from workbench.continuation.reasons import StopReason
+from workbench.study.branch import Branch
+from workbench.study.queries.graph import outline
+
+if TYPE_CHECKING:
+    from workbench.study.study import Study
+
+# The run did what was asked, or the branch really ends. Any other reason is worth a caution.
+ORDINARY = frozenset(
+    {
+        *(StopReason.NOT_RUN, StopReason.TARGET, StopReason.BOUNDS, StopReason.STEPS),
+        *(StopReason.CLOSED, StopReason.JOINED, StopReason.END_OF_CURVE),
+        *(StopReason.HOPF, StopReason.PERIOD_HALVED, StopReason.HOMOCLINIC),
+    }
+)
+AT_REST = 1e-8  # a smaller speed is rounding
+_NOUNS = {
+    "steady": "steady states",
+    "orbit": "periodic orbits",
+    "curve": "a curve in two parameters",
+}
+_VERBS = {"switch": "switched", "start": "started", "follow": "followed", "refine": "refined"}
+
+
+@dataclass(frozen=True)
+class BranchSummary:
+    branch: Branch
+    depth: int  # in the tree
+    extent: str
+    origin: str
+    peculiar: str  # its parameters, settings and mesh, where they are not the study's
+    complete: bool
+
+
+def summaries(study: "Study") -> list[BranchSummary]:
+    """In the order of the tree."""
+    order = [(study._branch(index), depth) for index, depth in outline(study.tree)]
+    return [
+        BranchSummary(b, depth, _extent(b), _origin(b), _peculiar(b), b.stop_reason in ORDINARY)
+        for b, depth in order
+    ]
+
+
+def cautions(study: "Study") -> list[str]:
+    ledger = study._ledger
+    found = [f"Part of the study was lost. {loss}" for loss in ledger.damage]
+    for branch in study.branches:
+        for point in branch.special("unresolved"):
+            value = point.parameters[branch.parameter]
+            found.append(
+                f"Point {point.id} of branch {branch.id}, at {branch.parameter} = {value:.6g}, is "
+                f"unresolved. {point.doubt or ''}".strip()
+            )
+        if branch.stop_reason not in ORDINARY:
+            found.append(f"Branch {branch.id} is incomplete. {branch.stop_reason}")
+        blind = sum(ledger.points[index].unstable is None for index in branch._record.points)
+        if blind and branch.kind != "curve":
+            found.append(
+                f"Stability was not computed at {blind} points of branch {branch.id}, so special "
+                "points other than folds were not looked for there."
+            )
+    return found
+
+
+def _extent(branch: Branch) -> str:
+    name, points = branch.parameter, branch._ledger.points
+    values = [points[index].values[name] for index in branch._record.points]
+    noun = _NOUNS.get(branch.kind, branch.kind)
+    if any(abs(speed) > AT_REST for speed in branch[-1].speeds.values()):
+        noun += " in a moving frame"
+    if len(values) == 1:
+        return f"{noun}: one point, at {name} = {values[0]:.6g}"
+    return f"{noun}: {len(values):,} points with {name} in [{min(values):.6g}, {max(values):.6g}]"
+
+
+def _origin(branch: Branch) -> str:
+    parent, relation = branch.parent, branch.relation
+    if relation is None:
+        return "started from a guess"
+    source = "a point that was lost" if parent is None else f"point {parent.id} ({parent.kind})"
+    details = {
+        name: value
+        for name, value in branch._record.details.items()
+        if (name, value) not in (("z", [1.0]), ("side", 1)) and not isinstance(value, dict)
+    }
+    given = "".join(f", {name} = {value}" for name, value in details.items())
+    return f"{_VERBS.get(relation, relation)} from {source}{given}"
+
+
+def _peculiar(branch: Branch) -> str:
+    study = branch.study
+    usual = [*study.model.parameters.items(), *asdict(study.settings).items()]
+    fixed = [item for item in branch._record.parameters.items() if item[0] not in branch.free]
+    own = [*fixed, *asdict(branch.settings).items()]
+    facts = [f"{name} = {value}" for name, value in own if (name, value) not in usual]
+    if branch.model is not study.model:
+        facts.append(f"a mesh with {branch.model.size:,} unknowns")
+    return ", ".join(facts)

@@ -1,0 +1,49 @@
+"""Points as rows of a pandas table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.equations.text import suggestion
+from workbench.errors import ModelError
+from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.records import KINDS, BranchRecord
+from workbench.study.queries.conditions import chosen
+
+
+def table(ledger: Ledger, branches: Sequence[BranchRecord], whole_study: bool) -> pd.DataFrame:
+    """A row a point, in order along each branch. For a whole study, with all the parameters."""
+    with ledger.lock:
+        points = [ledger.points[index] for branch in branches for index in branch.points]
+    columns: dict[str, Any] = {"point": np.array([point.id for point in points], int)}
+    if whole_study:
+        columns["branch"] = np.array([point.branch for point in points], int)
+    columns["kind"] = pd.Series([point.kind for point in points], dtype=str)
+    names = ledger.models[0].parameters if whole_study else branches[0].free[::-1]
+    for name in names:
+        columns[name] = np.array(
+            [p.values.get(name, ledger.branches[p.branch].parameters[name]) for p in points], float
+        )
+    columns["norm"] = np.array([point.values["norm"] for point in points], float)
+    counts = [point.unstable for point in points]
+    columns["unstable"] = pd.array(counts, "Int64") if None in counts else np.array(counts, int)
+    columns["stable"] = columns["unstable"] == 0
+    for name in dict.fromkeys(name for point in points for name in point.values):
+        if name not in columns:
+            columns[name] = np.array([point.values.get(name, np.nan) for point in points], float)
+    return pd.DataFrame(columns)
+
+
+def selection(ledger: Ledger, kind: object, stable: object, where: object) -> pd.DataFrame:
+    """The rows of the whole study that meet the conditions. None is no condition."""
+    kinds = list(dict.fromkeys([*KINDS, *ledger.specials]))
+    if kind is not None and kind not in kinds:
+        raise ModelError(f"Unknown kind {kind!r:.60}. {suggestion(kind, kinds, 'kinds')}")
+    if stable not in (None, True, False):
+        raise ModelError(f"stable must be True, False or None, not {stable!r:.60}.")
+    rows = table(ledger, ledger.live_branches(), whole_study=True)
+    rows = rows if kind is None else rows[rows["kind"] == kind]
+    rows = rows if stable is None else rows[(rows["stable"] == stable).fillna(False)]
+    return rows if where is None else chosen(rows, where)

@@ -1,0 +1,1 @@
+"""The running computation: progress, stopping and interrupts."""

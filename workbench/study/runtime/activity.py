@@ -1,0 +1,77 @@
+"""The computation that a study is busy with: one at a time, watched and stopped from any thread."""
+
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from threadpoolctl import ThreadpoolController
+
+from workbench.errors import WorkbenchError
+from workbench.linear.progress import listening
+from workbench.study.runtime.interrupts import heeded, repeat_discarded
+
+
+class Stopped(WorkbenchError):
+    """`Study.stop` broke off a computation that had nothing to keep."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a study is doing."""
+
+    task: str
+    steps: int
+    corrections: tuple[float, ...]  # the latest of Newton's, relative to the solution's size
+
+
+class Activity:
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._stop = threading.Event()
+        self._task: str | None = None
+        self._corrections: deque[float] = deque(maxlen=6)
+        self._threads: ThreadpoolController | None = None
+        self.steps = 0
+
+    @property
+    def progress(self) -> Progress | None:
+        task = self._task
+        return None if task is None else Progress(task, self.steps, tuple(self._corrections.copy()))
+
+    @property
+    def stopping(self) -> bool:
+        return self._stop.is_set()
+
+    def stop(self) -> None:
+        if self._task is not None:
+            self._stop.set()
+
+    @contextmanager
+    def doing(self, task: str) -> Iterator[None]:
+        """May be nested; a stop then holds until the outermost ends."""
+        if not self._lock.acquire(blocking=False):
+            raise WorkbenchError(
+                f"The study is busy ({self._task}). Wait for that to end, or call study.stop()."
+            )
+        outer = self._task
+        try:
+            if outer is None:
+                self._stop.clear()
+                self._corrections.clear()
+            self._task, self.steps = task, 0
+            # The dense work here is small or thin; BLAS threads only spin against each other.
+            self._threads = self._threads or ThreadpoolController()
+            with heeded(), listening(self._listen), self._threads.limit(limits=1, user_api="blas"):
+                yield
+        finally:
+            self._task = outer
+            self._lock.release()
+
+    def _listen(self, correction: float | None) -> None:
+        repeat_discarded()
+        if correction is not None:
+            self._corrections.append(correction)
+        if self._stop.is_set():
+            raise Stopped("Stopped on request.")
