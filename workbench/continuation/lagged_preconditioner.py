@@ -20,7 +20,7 @@ MAGNIFIED = 10.0  # old factors that overshoot by more were nearly singular, and
 
 
 @dataclass
-class Heirloom:
+class LaggedPreconditioner:
     """The last costly factorisation along a branch, with its matrix."""
 
     kept: tuple[Sparse, Factor] | None = None
@@ -34,25 +34,25 @@ class InheritedLinearisation(DirectLinearisation):
     """It factors its own matrix, and hands that on, only when the old factors no longer serve."""
 
     def __init__(
-        self, x: Array, matrix: Sparse, columns: Array, weights: Array, heirloom: Heirloom
+        self, x: Array, matrix: Sparse, columns: Array, weights: Array, lagged: LaggedPreconditioner
     ) -> None:
         super().__init__(x, matrix, columns)
-        self._sizes, self._heirloom = weights**-0.5, heirloom
-        self.direct = heirloom.kept is None or heirloom.kept[0].shape != matrix.shape
+        self._sizes, self._lagged = weights**-0.5, lagged
+        self.direct = lagged.kept is None or lagged.kept[0].shape != matrix.shape
 
     def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
         if not self.direct and (solution := self._iterate(row, rhs, accuracy)) is not None:
             return solution
-        self.direct, self._heirloom.kept = True, None
+        self.direct, self._lagged.kept = True, None
         factor = self._factor
         if factor is not None and _cost(self._matrix, factor) > WORTH_KEEPING:
-            self._heirloom.kept = self._matrix, factor
+            self._lagged.kept = self._matrix, factor
         return super().solve(row, rhs, accuracy)
 
     def _iterate(self, row: Array, rhs: Array, accuracy: float) -> Array | None:
-        if self._heirloom.kept is None:
+        if self._lagged.kept is None:
             return None
-        (matrix, factor), sizes = self._heirloom.kept, self._sizes
+        (matrix, factor), sizes = self._lagged.kept, self._sizes
         old = Bordered(matrix, self._columns, row[None], factor)
 
         def apply(scaled: Array) -> Array:

@@ -10,7 +10,7 @@ from workbench.arrays import Array
 from workbench.continuation.problem import Linearisation, Problem
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.linear.factor import SingularMatrix
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 
 ITERATIONS = 14
 CONTRACTION = 0.7  # a corrector that gains less than this may be heading for another branch
@@ -43,7 +43,7 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
                 return x
         change = _correction(linearisation, row, residual)
         size = problem.norm(change)
-        pulse(size)
+        report_progress(size)
         contraction = size / previous
         if not contraction <= CONTRACTION:
             if previous < NOISE:
@@ -70,7 +70,7 @@ def converge(
             return x
         change = _correction(linearisation, row, residual)
         size = problem.norm(change)
-        pulse(size)
+        report_progress(size)
         if size < tolerance:
             return _moved(x, change, row)
         while True:

@@ -29,7 +29,7 @@ LINEAR = 1.4  # the held component grows with power 1 on the new branch, and 2 o
 
 
 @dataclass(frozen=True)
-class Departure:
+class SwitchPredictor:
     """The branch is origin + a·linear + a²·quadratic + O(a³)."""
 
     problem: SolutionProblem
@@ -63,7 +63,7 @@ class Departure:
         return float(1 / (inverse if inverse > 1e-9 * plain else plain))
 
 
-def depart(departure: Departure, settings: Settings, norm: float | None = None) -> State:
+def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = None) -> State:
     """`norm` prescribes the root mean square of the first change; otherwise it is chosen."""
     fraction = FRACTION * settings.first_step
     if norm is not None:
@@ -99,7 +99,7 @@ def depart(departure: Departure, settings: Settings, norm: float | None = None) 
 
 
 def _decided(
-    departure: Departure, state: State, scale: float, amplitude: float, settings: Settings
+    departure: SwitchPredictor, state: State, scale: float, amplitude: float, settings: Settings
 ) -> State:
     """Go further out if the exponent that leaves the axis is still within its error of it."""
     for factor in (SHRINK, SHRINK**2):
@@ -115,7 +115,7 @@ def _decided(
 
 
 def _point(
-    departure: Departure, scale: float, amplitude: float, settings: Settings
+    departure: SwitchPredictor, scale: float, amplitude: float, settings: Settings
 ) -> State | None:
     problem = departure.problem
     sizes = [
@@ -169,7 +169,7 @@ def _related(problem: SolutionProblem, scales: Scales, guess: Array, wanted: Arr
 
 
 def _is_near(
-    departure: Departure,
+    departure: SwitchPredictor,
     state: State,
     amplitude: float,
     anchor: tuple[Array, float],
@@ -196,7 +196,7 @@ def _read(state: State, settings: Settings) -> State:
     return labelled(replace(state, spectrum=spectrum, tests=tests))
 
 
-def _is_consistent(departure: Departure, state: State) -> bool:
+def _is_consistent(departure: SwitchPredictor, state: State) -> bool:
     spectrum = state.spectrum
     if spectrum is None or departure.unstable is None:
         return True

@@ -69,7 +69,7 @@ class MatrixLevel:
         return np.concatenate([upper, np.abs(self._rows) @ np.abs(x[self.unknowns])])
 
 
-class Cascade:
+class BlockElimination:
     """The derivative at x. `seeds` has a column for each slack, and one more."""
 
     def __init__(

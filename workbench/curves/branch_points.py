@@ -17,12 +17,12 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import Special
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.curves.block_elimination import Cascade, MatrixLevel, Terms
+from workbench.curves.block_elimination import BlockElimination, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import VECTOR_WEIGHT
 from workbench.curves.steady import Site, ZeroCurve
-from workbench.curves.test_functions import Sum, Survey, criticality
+from workbench.curves.test_functions import Sum, TestFunctions, criticality
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered
 from workbench.modelling.model import Model
@@ -100,7 +100,7 @@ class BranchCurve(ZeroCurve):
             ]
         )
 
-    def linearise(self, x: Array) -> Cascade:
+    def linearise(self, x: Array) -> BlockElimination:
         site, normal, place = self.site(x), x[self._normal], self._normal
         terms: Terms = [
             (site.jacobian, self.block(1)),
@@ -155,19 +155,19 @@ class BranchCurve(ZeroCurve):
         direction: Array = self._unit(tangent[-1] * parent - parent[-1] * tangent)[:-1]
         return direction
 
-    def _survey(self, x: Array) -> Survey:
+    def _survey(self, x: Array) -> TestFunctions:
         site, (right, left) = self.site(x), self.null_vectors(x)
         inertia, guide = self._inertia(x, right, left), np.append(left, self._geometry(x, left))
         slope = self._directions(guide)[0][-1] / self.scales.parameter
         tests = {"bogdanov_takens": inertia, "coalescence": Sum(float(slope), 1e-3)}
         if not inertia.significant:
-            return Survey(tests, Special("regular"), guide)
+            return TestFunctions(tests, Special("regular"), guide)
         form = NormalForm(site.at, [Mode.of(site.at, 0.0, right, left)], site.factor)
         order, name, test = (3, "cubic", "quartic") if self.symmetric else (2, "quadratic", "cusp")
         leading = Sum(form.coefficient(0, order).real, form.terms(0, order))
         tests[test] = leading.times(inertia.value)
         kind = criticality(leading) if self.symmetric else "transcritical"
-        return Survey(tests, Special("regular", 1, None, kind, {name: leading.value}), guide)
+        return TestFunctions(tests, Special("regular", 1, None, kind, {name: leading.value}), guide)
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
         if test == "bogdanov_takens":

@@ -11,10 +11,10 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import Special
-from workbench.curves.block_elimination import Cascade, MatrixLevel, Terms
+from workbench.curves.block_elimination import BlockElimination, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import ZeroCurve
-from workbench.curves.test_functions import NEIGHBOUR, TINY, Sum, Survey
+from workbench.curves.test_functions import NEIGHBOUR, TINY, Sum, TestFunctions
 from workbench.fem.slices import Variation
 
 BLURRED = 0.03  # at a quartic point f_aa has a triple zero, which errors may move this far
@@ -28,11 +28,11 @@ class FoldCurve(ZeroCurve):
     def residual(self, x: Array) -> Array:
         return np.append(self.site(x).at.derivative(), self._null_residual(x))
 
-    def linearise(self, x: Array) -> Cascade:
+    def linearise(self, x: Array) -> BlockElimination:
         bordered = self.site(x).bordered(self._border, self._null_row(x))
         return self._cascade(x, [self._null_level(x, bordered)])
 
-    def _survey(self, x: Array) -> Survey:
+    def _survey(self, x: Array) -> TestFunctions:
         site, (right, left) = self.site(x), self.null_vectors(x)
         inertia = self._inertia(x, right, left)
         quadratic = Sum.projected(left, site.at.derivative(*[Variation(right)] * 2) / 2)
@@ -42,7 +42,7 @@ class FoldCurve(ZeroCurve):
             "isola": Sum.projected(left, site.slopes[:, 0]),
         }
         details = {"quadratic": quadratic.value / inertia.value} if inertia.significant else {}
-        return Survey(tests, Special("regular", details=details), left)
+        return TestFunctions(tests, Special("regular", details=details), left)
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special | None:
         if test == "bogdanov_takens":
@@ -104,7 +104,7 @@ class CuspCurve(ZeroCurve):
         held = self._null_row(self.reference) @ (bend - self.reference[self.block(1)])
         return np.concatenate([at.derivative(), self._null_residual(x), second, held])
 
-    def linearise(self, x: Array) -> Cascade:
+    def linearise(self, x: Array) -> BlockElimination:
         site, null, bend = self.site(x), Variation(x[self.block(0)]), Variation(x[self.block(1)])
         bordered = site.bordered(self._border, self._null_row(x))
         terms: Terms = [
@@ -117,7 +117,7 @@ class CuspCurve(ZeroCurve):
         second = MatrixLevel(self.block(1), terms, row, site.bordered(self._border, row))
         return self._cascade(x, [self._null_level(x, bordered), second])
 
-    def _survey(self, x: Array) -> Survey:
+    def _survey(self, x: Array) -> TestFunctions:
         site, (right, left) = self.site(x), self.null_vectors(x)
         inertia = self._inertia(x, right, left)
         tests, details = {"bogdanov_takens": inertia}, {}
@@ -125,7 +125,7 @@ class CuspCurve(ZeroCurve):
             form = NormalForm(site.at, [Mode.of(site.at, 0.0, right, left)], site.factor)
             cubic = Sum(form.coefficient(0, 3).real, form.terms(0, 3))
             tests["swallowtail"], details["cubic"] = cubic.times(inertia.value), cubic.value
-        return Survey(tests, Special("regular", details=details), left)
+        return TestFunctions(tests, Special("regular", details=details), left)
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
         if test == "bogdanov_takens":

@@ -14,10 +14,10 @@ from workbench.arrays import Array, Sparse
 from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves import normal_forms, planes
-from workbench.curves.block_elimination import Cascade, MatrixLevel, Terms
+from workbench.curves.block_elimination import BlockElimination, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import SteadyCurve
-from workbench.curves.test_functions import Sum, Survey, criticality
+from workbench.curves.test_functions import Sum, TestFunctions, criticality
 from workbench.fem.slices import Variation
 from workbench.linear.factor import DENSE_SIZE, Bordered, factorise_nudged
 
@@ -98,7 +98,7 @@ class HopfCurve(SteadyCurve):
         held = rows @ (x - self.reference)[self.head : -2]
         return np.concatenate([at.derivative(), *map(at.derivative, self._variations(x)), held])
 
-    def linearise(self, x: Array) -> Cascade:
+    def linearise(self, x: Array) -> BlockElimination:
         site, (v, y, square), both = self.site(x), self.pair(x), slice(self.head, len(x) - 2)
         jacobian, mass = site.jacobian, site.handy(site.at.mass)
         matrix = _stacked([[jacobian, -mass], [square * mass, jacobian]])
@@ -123,11 +123,11 @@ class HopfCurve(SteadyCurve):
             return super()._regauged()
         return np.concatenate([self.reference[: self.head], *better, self.reference[-2:]])
 
-    def _survey(self, x: Array) -> Survey:
+    def _survey(self, x: Array) -> TestFunctions:
         square, frequency = float(x[-2]), self.frequency(x)
         tests = {"bogdanov_takens": Sum(square)}
         if square <= SLOWEST * self._rate_squared:
-            return Survey(tests, Special("regular", frequency=0.0), self.guide)
+            return TestFunctions(tests, Special("regular", frequency=0.0), self.guide)
         site = self.site(x)
         form = NormalForm(site.at, [self.wave(x)], site.factor)
         value = form.coefficient(0, 2, 1)
@@ -139,7 +139,7 @@ class HopfCurve(SteadyCurve):
             "frequency_cubic": value.imag,
             "lyapunov": value.real / frequency,
         }
-        return Survey(
+        return TestFunctions(
             tests, Special("regular", 1, frequency, criticality(cubic), details), self.guide
         )
 

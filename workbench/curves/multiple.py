@@ -18,7 +18,7 @@ from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.curves.steady import Site, SteadyCurve
-from workbench.curves.test_functions import Survey
+from workbench.curves.test_functions import TestFunctions
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered
 from workbench.steady.expansion import Expansion
@@ -154,13 +154,15 @@ class MultipleCurve(SteadyCurve):
         push = np.append(self.site(x).slopes[:, 0], np.zeros(self.multiplicity))
         return np.append(self._solver(x).solve(-push)[: self.head - 1], 1.0)
 
-    def _survey(self, x: Array) -> Survey:
+    def _survey(self, x: Array) -> TestFunctions:
         site, frequency = self.site(x), self.frequency(x)
         right, left = self._kernel(x)[0], self._kernel(x, adjoint=True)[0]
         gradient = self._gradient(site, x, right, left) / np.sqrt(self.weights)
         rate = np.linalg.norm(gradient[self.state]) + np.abs(gradient[self.scalars]).sum()
         guide = Guide.of(site.at, right, left, float(rate), max(self._guide.peak, frequency))
-        return Survey({}, Special("regular", self.multiplicity, frequency or None), guide.flat())
+        return TestFunctions(
+            {}, Special("regular", self.multiplicity, frequency or None), guide.flat()
+        )
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> None:
         return None

@@ -12,10 +12,10 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import Special
-from workbench.curves.block_elimination import Cascade
+from workbench.curves.block_elimination import BlockElimination
 from workbench.curves.orbits import OrbitCurve, OrbitLevel
 from workbench.curves.planes import unit_weights
-from workbench.curves.test_functions import Sum, Survey
+from workbench.curves.test_functions import Sum, TestFunctions
 
 TEST_ACCURACY = 1e-8  # of the iterative solves for the test functions
 
@@ -61,7 +61,7 @@ class OrbitFoldCurve(OrbitCurve):
         base, y = self.underlying(x)
         return np.append(base.residual(y), self._null_residual(x))
 
-    def linearise(self, x: Array) -> Cascade:
+    def linearise(self, x: Array) -> BlockElimination:
         first, _ = self._state_level(x, self._swapped, self._row(x))
         derivative = self._differenced(self._null_residual, x)
         places = np.arange(self.head, len(x) - 1)
@@ -70,9 +70,9 @@ class OrbitFoldCurve(OrbitCurve):
         seeds[: self.head - 1, 0] = self.vectors(x)
         seeds[other, 1] = self.weights[other] ** -0.5
         # On small orbits the system is too ill-conditioned for a derivative to be used twice.
-        return Cascade(x, [first, second], seeds, direct=False)
+        return BlockElimination(x, [first, second], seeds, direct=False)
 
-    def _survey(self, x: Array) -> Survey:
+    def _survey(self, x: Array) -> TestFunctions:
         level, column = self._state_level(x, self._swapped, self._row(x))
         null = np.pad(self.vectors(x), (0, len(x) - self.head + 1))
         curvature = self._differenced(self._image, x)(null) / self.norm(null) ** 2
@@ -85,7 +85,7 @@ class OrbitFoldCurve(OrbitCurve):
             "cusp": Sum(float(quadratic / length), 1.0),
             "isola": Sum(float(gradient[0] / length), 1.0),
         }
-        return Survey(tests, Special("regular"), gradient / length)
+        return TestFunctions(tests, Special("regular"), gradient / length)
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
         if test == "cusp":

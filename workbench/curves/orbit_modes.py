@@ -15,9 +15,9 @@ from workbench.arrays import Array
 from workbench.continuation.problem import Linearisation, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves import planes
-from workbench.curves.block_elimination import Cascade
+from workbench.curves.block_elimination import BlockElimination
 from workbench.curves.orbits import OrbitCurve, OrbitLevel
-from workbench.curves.test_functions import Sum, Survey
+from workbench.curves.test_functions import Sum, TestFunctions
 from workbench.curves.twisted import TwistedRadau, repeated, start_columns, twisted
 from workbench.fem.slices import Variation
 from workbench.orbits.linearisation import DIRECT_SIZE, KrylovLinearisation, assembled
@@ -132,13 +132,13 @@ class ModeCurve(OrbitCurve):
         row: Array = self.guide * planes.unit_weights(self.guide, self.sized_base.weights)
         return row
 
-    def linearise(self, x: Array) -> Cascade:
+    def linearise(self, x: Array) -> BlockElimination:
         first, second = self._state_level(x, False, self._guide_row)[0], self._mode_level(x)
         places = np.arange(second.unknowns[-1] + 1, len(x))
         seeds = np.zeros((len(x), len(places) + 1))
         seeds[places, range(len(places))] = self.weights[places] ** -0.5
         seeds[: self.head, -1] = self.guide
-        return Cascade(x, [first, second], seeds)
+        return BlockElimination(x, [first, second], seeds)
 
     def parent_tangent(self, x: Array, accuracy: float) -> Array:
         base, y = self.underlying(x)
@@ -197,8 +197,8 @@ class FlipCurve(ModeCurve):
     def _floquet_mode(self, x: Array) -> tuple[Array, complex]:
         return self.modes(x)[0], 1j * np.pi
 
-    def _survey(self, x: Array) -> Survey:
-        return Survey({}, Special("regular"), self.parent_tangent(x, GUIDE_ACCURACY))
+    def _survey(self, x: Array) -> TestFunctions:
+        return TestFunctions({}, Special("regular"), self.parent_tangent(x, GUIDE_ACCURACY))
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> None:
         return None
@@ -243,10 +243,10 @@ class TorusCurve(ModeCurve):
         better = planes.turned(modes, image, 1 - x[-2] ** 2, np.tile(self._period_weights, 2))
         return None if better is None else np.concatenate([x[: self.head], better[0], x[-2:]])
 
-    def _survey(self, x: Array) -> Survey:
+    def _survey(self, x: Array) -> TestFunctions:
         label = Special("regular", details={"rotation_number": self._angle(x).real / (2 * np.pi)})
         tests = {"resonance": Sum(float(1 - x[-2] ** 2))}
-        return Survey(tests, label, self.parent_tangent(x, GUIDE_ACCURACY))
+        return TestFunctions(tests, label, self.parent_tangent(x, GUIDE_ACCURACY))
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
         return Special("resonance", details={"rotation_number": 0.0 if x[-2] > 0 else 0.5})

@@ -19,7 +19,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
 from workbench.continuation.solution import SolutionProblem
 from workbench.curves.deflation import deflated, restored
-from workbench.curves.test_functions import NEIGHBOUR, TINY, Survey
+from workbench.curves.test_functions import NEIGHBOUR, TINY, TestFunctions
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
@@ -59,7 +59,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
     def _vector_weights(self) -> Array: ...
 
     @abstractmethod
-    def _survey(self, x: Array) -> Survey: ...
+    def _survey(self, x: Array) -> TestFunctions: ...
 
     @abstractmethod
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special | None:
@@ -143,7 +143,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
             return None
         return deflated(whole, self.critical_exponents(x), self.floquet, self.mismatch)
 
-    def survey(self, x: Array) -> Survey:
+    def survey(self, x: Array) -> TestFunctions:
         # A step's end is read first, labelled after its events, and then centred on.
         key = x.tobytes()
         if key not in self._surveys:
@@ -154,7 +154,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
         return self._surveys[key]
 
     @cached_property
-    def _surveys(self) -> dict[bytes, Survey]:
+    def _surveys(self) -> dict[bytes, TestFunctions]:
         return {}
 
     def neighbours(self, x: Array, tangent: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.arrays import Array, Sparse, irregular
 from workbench.continuation.problem import Event, Special
 from workbench.curves import normal_forms
-from workbench.curves.block_elimination import Cascade, Level, MatrixLevel, Terms
+from workbench.curves.block_elimination import BlockElimination, Level, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, left_null_vector, root_mean_square
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import CurveProblem
@@ -103,7 +103,7 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         levels: Sequence[Level],
         extra: Sequence[int] = (),
         unfolding: Array | None = None,
-    ) -> Cascade:
+    ) -> BlockElimination:
         """Put the state's level first. `unfolding` is ∂F by the further scalars at `extra`."""
         site = self.site(x)
         # A load with no structure and the response to it border J whether it is singular or not.
@@ -121,7 +121,7 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         seeds = np.zeros((len(x), len(places) + 1))
         seeds[places, range(len(places))] = self.weights[places] ** -0.5
         seeds[self.state, -1] = response
-        return Cascade(x, [first, *levels], seeds)
+        return BlockElimination(x, [first, *levels], seeds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from workbench.continuation.newton import parameter_row
 from workbench.continuation.problem import Special, State
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.settings import Settings
-from workbench.continuation.switch_predictor import Departure, depart
+from workbench.continuation.switch_predictor import SwitchPredictor, depart
 from workbench.curves import start
 from workbench.curves.branch_points import BranchCurve
 from workbench.curves.deflation import restored
@@ -124,7 +124,7 @@ def is_one_sided(state: State) -> bool:
 
 
 def leave(
-    state: State, settings: Settings, amplitude: float | None, orbits: Departure | None
+    state: State, settings: Settings, amplitude: float | None, orbits: SwitchPredictor | None
 ) -> State:
     """The first state of a curve that begins at this point; `orbits` leave a Bautin point."""
     try:
@@ -142,7 +142,7 @@ def _degenerate(state: State) -> ConvergenceError:
     )
 
 
-def _hopf_points(state: State) -> Departure:
+def _hopf_points(state: State) -> SwitchPredictor:
     curve, x = _curve(state), state.x
     assert isinstance(curve, ZeroCurve)
     first, second, _, _ = jordan_chain(curve.site(x).at, x[curve.block(0)])
@@ -154,10 +154,10 @@ def _hopf_points(state: State) -> Departure:
     )
     tangent = hopf.linearise(hopf.reference).null_vector()
     tangent = tangent / np.copysign(hopf.norm(tangent), tangent[-2])
-    return Departure(hopf, hopf.reference, tangent, np.zeros_like(tangent), natural=NEAR)
+    return SwitchPredictor(hopf, hopf.reference, tangent, np.zeros_like(tangent), natural=NEAR)
 
 
-def _orbit_folds(state: State, orbits: Departure) -> Departure:
+def _orbit_folds(state: State, orbits: SwitchPredictor) -> SwitchPredictor:
     """Next to the point, V is the derivative of the small orbits by their amplitude."""
     curve, special = _curve(state), state.special
     assert special is not None and special.frequency
@@ -181,7 +181,7 @@ def _orbit_folds(state: State, orbits: Departure) -> Departure:
     quadratic[[folds.head - 1, -1]] = shift[[curve.head - 1, -1]]
     quintic = abs(special.details["quintic"])
     natural = min(orbits.natural, (special.frequency / quintic) ** 0.25 if quintic else np.inf)
-    return Departure(folds, folds.reference, linear, quadratic, natural=FAR * natural)
+    return SwitchPredictor(folds, folds.reference, linear, quadratic, natural=FAR * natural)
 
 
 def cross(state: State, settings: Settings) -> State:

@@ -35,7 +35,7 @@ class Sum(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class TestFunctions:
     tests: Mapping[str, Sum]
     label: Special
     guide: Array  # for the problem that is centred on this point
@@ -56,7 +56,7 @@ class Survey:
             signed[name] = value if clear else -TINY if last > 0 else TINY
         return signed
 
-    def vanishes(self, name: str, behind: "Survey", ahead: "Survey") -> bool:
+    def vanishes(self, name: str, behind: "TestFunctions", ahead: "TestFunctions") -> bool:
         """Whether the function has a zero here, and not a pole, a jump or noise."""
         here, left, right = (s.values().get(name, np.nan) for s in (self, behind, ahead))
         return bool(left * right < 0 and abs(here) <= SHARP * min(abs(left), abs(right)))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack, schur
 
 from workbench.arrays import Array
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Arnoldi:
         """Grow the subspace by whole blocks, and by at least so many vectors."""
         goal = self.dimension + vectors
         while self.dimension < goal and not self.exhausted:
-            pulse()
+            report_progress()
             first, last = self.dimension, self.dimension + self.block
             if last + self.block > len(self._basis):
                 self._hessenberg = np.pad(self._hessenberg, (0, len(self._basis)))

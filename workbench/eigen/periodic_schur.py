@@ -13,7 +13,7 @@ from scipy import sparse
 
 from workbench.arrays import Array
 from workbench.linear.factor import factorise_nudged
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 
 COUPLING = 1e-11  # between blocks, below which they count as separate
 SPREAD = np.log(1e5)  # of the moduli in one block, whose smallest then keeps eleven digits
@@ -31,7 +31,7 @@ def log_eigenvalues(factors: Array) -> Array:
     for _ in range(SWEEPS):
         basis = start
         for k, factor in enumerate(factors):
-            pulse()
+            report_progress()
             basis, triangles[k] = np.linalg.qr(factor @ basis)
         closing = start.T @ basis
         cuts = [i for i in range(1, size) if np.abs(closing[i:, :i]).max() < COUPLING]

@@ -13,7 +13,7 @@ from scipy.linalg import eigh_tridiagonal
 from workbench.arrays import Array, Sparse
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import factorise, factorise_nudged
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 
 TOLERANCE = 1e-2  # the relative residual, which bounds twice the error of the norm
 STEPS = 200
@@ -29,7 +29,7 @@ def resolvent_norms(jacobian: Sparse, mass: Sparse, gram: Sparse, points: Array)
     distinct, places = np.unique(points.real + 1j * np.abs(points.imag), return_inverse=True)
 
     def norm(z: complex) -> float:
-        pulse()
+        report_progress()
         shifted = z * mass - jacobian
         forward, backward = factorise_nudged(shifted), factorise_nudged(shifted.conj().T)
         basis = [start / np.sqrt(np.vdot(start, inner @ start).real)]

@@ -15,7 +15,7 @@ from workbench.continuation.scales import Scales, block_sizes
 from workbench.errors import ConvergenceError, ModelError
 from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix, factorise_nudged
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 from workbench.modelling.model import Model
 from workbench.orbits.rules import lagrange, radau_derivative, radau_points
 from workbench.orbits.stages import FrozenStages
@@ -64,7 +64,7 @@ def integrate(
     t, end, step = start, start + duration, 1e-4 * duration
     u, previous = stepper.consistent(u, t, duration), None
     while t < end:
-        pulse()
+        report_progress()
         step = min(step, duration / FEWEST_STEPS)
         last = t + 1.01 * step >= end
         leg, error = stepper.attempt(u, t, end - t if last else step, previous)

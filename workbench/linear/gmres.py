@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 
 
 def gmres(
@@ -29,7 +29,7 @@ def gmres(
     basis[:, 0] = rhs / np.maximum(norms, tiny)[:, None]
     used = np.where(norms > 0, -1, 0)
     for k in range(1, limit + 1):
-        pulse()
+        report_progress()
         vector, known = apply(basis[:, k - 1]), basis[:, :k]
         if not np.isfinite(vector).all():
             return None, k

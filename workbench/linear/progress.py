@@ -1,4 +1,4 @@
-"""A heartbeat from inside long iterations, by which a caller watches them or breaks them off."""
+"""A progress callback from inside long iterations, by which a caller watches or stops them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ Listener = Callable[[float | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
-def pulse(correction: float | None = None) -> None:
+def report_progress(correction: float | None = None) -> None:
     """Call the listener, with the size of a Newton correction if one was just made."""
     listener = _listener.get()
     if listener is not None:
@@ -18,7 +18,7 @@ def pulse(correction: float | None = None) -> None:
 
 @contextmanager
 def listening(listener: Listener) -> Iterator[None]:
-    """Send this thread's pulses to `listener`, which may raise to abandon the work."""
+    """Send this thread's progress reports to `listener`, which may raise to abandon the work."""
     token = _listener.set(listener)
     try:
         yield

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.arrays import Array, Sparse
 from workbench.fem.slices import MatrixStack
 from workbench.linear.factor import factorise_nudged
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 from workbench.orbits.schemes import Scheme
 from workbench.orbits.stages import (
     Fill,
@@ -69,7 +69,7 @@ def averaged(system: SpaceTime) -> Preconditioner:
     back = (modes * np.where(inverses.imag > 0, 2, 1))[:, upper]
     factors = []
     for inverse in inverses[upper]:
-        pulse()
+        report_progress()
         rate = (1 - inverse * (1 - DAMPING)) / system.period
         factors.append(factorise_nudged(inverse * jacobian - rate * mass))
 

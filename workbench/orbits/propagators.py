@@ -16,7 +16,7 @@ from scipy.linalg import eig
 
 from workbench.arrays import Array
 from workbench.fem.slices import MatrixStack
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.rules import gauss_points, lagrange, radau_points
 from workbench.orbits.schemes import Fourier, Radau
@@ -161,7 +161,7 @@ def backward_chain(orbit: Orbit, sizes: Array) -> Chain:
     mesh = _subdivided(base, np.ceil(work / 3).astype(int))
     maps = []
     for k in range(len(mesh) - 1):
-        pulse()
+        report_progress()
         stacks = _matrices(orbit, mesh[k : k + 2], rule)
         jacobians, masses = (
             np.array([tests @ (stack[j] @ (sizes[:, None] * basis)) for j in range(DEGREE)])

@@ -15,7 +15,7 @@ from workbench.arrays import Array, Sparse
 from workbench.fem.slices import MatrixStack
 from workbench.linear.factor import DENSE_SIZE, Factor, SingularMatrix, factorise_nudged
 from workbench.linear.gmres import gmres
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 from workbench.orbits.band import stage_band
 from workbench.orbits.rules import quadrature, radau_derivative, radau_points
 
@@ -211,6 +211,6 @@ class Fill:
     def local_solvers(self, steps: list[Interval]) -> list[StageSolver]:
         exact, solvers = self.exact(steps), []
         for step in steps:
-            pulse()
+            report_progress()
             solvers.append(step.exact() if exact else step.frozen())
         return solvers

@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.continuation.problem import State
-from workbench.continuation.switch_predictor import Departure
+from workbench.continuation.switch_predictor import SwitchPredictor
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ConvergenceError
 from workbench.fem.slices import Slices
@@ -33,7 +33,7 @@ def first_mesh(
     return options.first_mesh(spatial, algebraic, model.diffuses_backward(u, parameters))
 
 
-def hopf_departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
+def hopf_departure(state: State, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
     steady, special, spectrum = state.problem, state.special, state.spectrum
     assert isinstance(steady, SteadyProblem) and special and special.frequency and spectrum
     at, frequency = steady.expansion(state.x), special.frequency
@@ -48,7 +48,7 @@ def expanded_orbit(
     spectrum: Spectrum,
     side: int,
     options: TimeOptions,
-) -> Departure:
+) -> SwitchPredictor:
     """The small orbits that the normal form predicts."""
     scheme, policy = first_mesh(at.model, at.u, at.parameters, options)
     wave = np.exp(2j * np.pi * scheme.nodes)[:, None]
@@ -71,7 +71,7 @@ def expanded_orbit(
     least, most = spectrum.unstable, spectrum.unstable + spectrum.marginal - 1
     if spectrum.marginal == 2 and form.criticality != "degenerate":
         least = most = least + (form.criticality == "subcritical")
-    return Departure(
+    return SwitchPredictor(
         problem,
         origin,
         linear,
@@ -172,7 +172,7 @@ def _canonical(basis: Array, problem: OrbitProblem) -> Array:
     return canonical
 
 
-def orbit_departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
+def orbit_departure(state: State, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
     spectrum = state.spectrum
     assert spectrum is not None
     state, kernel = orbit_kernel(state)
@@ -181,7 +181,7 @@ def orbit_departure(state: State, z: Array, side: int, options: TimeOptions) -> 
     linear = side * kernel @ z
     target = rediscretised(state, options)
     assert isinstance(target.problem, OrbitProblem)
-    return Departure(
+    return SwitchPredictor(
         replace(target.problem, fixed=problem.parameters(state.x)),
         target.x,
         target.problem.transfer(problem, linear),

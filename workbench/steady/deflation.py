@@ -10,7 +10,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.newton import parameter_row
 from workbench.linear.factor import SingularMatrix
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 from workbench.steady.problem import SteadyProblem
 
 ITERATIONS = 60  # the iteration wanders before it settles
@@ -35,7 +35,7 @@ def deflated_root(problem: SteadyProblem, guess: Array, known: Array) -> Array |
                 return None
             change[-1] = 0.0
             length = problem.norm(change)
-            pulse(length)
+            report_progress(length)
             if length < SETTLED:
                 return x
             offsets = x[:size] - known

@@ -8,7 +8,11 @@ import numpy as np
 from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.events import unresolved
-from workbench.continuation.lagged_preconditioner import LARGE, Heirloom, InheritedLinearisation
+from workbench.continuation.lagged_preconditioner import (
+    LARGE,
+    InheritedLinearisation,
+    LaggedPreconditioner,
+)
 from workbench.continuation.problem import Event, Problem, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
@@ -31,7 +35,9 @@ class SteadyProblem(SolutionProblem):
     kind = "steady"
     tag = "steady"
 
-    heirloom: Heirloom = field(default_factory=Heirloom, kw_only=True)  # shared with successors
+    lagged: LaggedPreconditioner = field(
+        default_factory=LaggedPreconditioner, kw_only=True
+    )  # shared with successors
 
     @cached_property
     def weights(self) -> Array:  # type: ignore[override]
@@ -60,7 +66,7 @@ class SteadyProblem(SolutionProblem):
     def _linearisation(self, x: Array, matrix: Sparse, column: Array) -> DirectLinearisation:
         if len(x) < LARGE:
             return DirectLinearisation(x, matrix, column)
-        return InheritedLinearisation(x, matrix, column, self.weights, self.heirloom)
+        return InheritedLinearisation(x, matrix, column, self.weights, self.lagged)
 
     def expansion(self, x: Array) -> Expansion:
         return Expansion(self.model, x[:-1], self.parameters(x), self.parameter, self.scales)

@@ -21,7 +21,7 @@ from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix, factorise_nudged
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 from workbench.modelling.model import Model
 from workbench.steady.problem import SteadyProblem
 
@@ -109,7 +109,7 @@ def _relaxed(problem: SteadyProblem, x: Array, faithful: bool) -> tuple[SteadyPr
         if faithful and rate is not None:
             error = problem.norm(moving * (change - duration * rate))
             strain = max(strain, np.sqrt(error / RELAXATION_ERROR))
-        pulse(size * RELAXATION_CHANGE)
+        report_progress(size * RELAXATION_CHANGE)
         if not (
             strain < (2 if faithful else 5) and np.isfinite(problem.residual(x + change)).all()
         ):

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
-from workbench.continuation.switch_predictor import Departure
+from workbench.continuation.switch_predictor import SwitchPredictor
 from workbench.steady.normal_forms import branch_form
 from workbench.steady.problem import SteadyProblem
 
 
-def steady_departure(state: State, z: Array, side: int) -> Departure:
+def steady_departure(state: State, z: Array, side: int) -> SwitchPredictor:
     problem, special, spectrum = state.problem, state.special, state.spectrum
     assert isinstance(problem, SteadyProblem) and special is not None and spectrum is not None
     at = problem.expansion(state.x)
@@ -17,7 +17,7 @@ def steady_departure(state: State, z: Array, side: int) -> Departure:
     least, most = spectrum.unstable, spectrum.unstable + spectrum.marginal
     if spectrum.marginal == 1 and form.symmetry_breaking and form.criticality != "degenerate":
         least = most = least + (form.criticality == "subcritical")
-    return Departure(
+    return SwitchPredictor(
         replace(problem, fixed=at.parameters),
         state.x,
         side * form.linear,

@@ -17,7 +17,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.fem.slices import Variation
 from workbench.linear.factor import factorise_nudged
-from workbench.linear.progress import pulse
+from workbench.linear.progress import report_progress
 from workbench.steady.expansion import Expansion, Kernel
 from workbench.steady.normal_forms import CANCELLATION, SYMMETRIC, regular_solver
 
@@ -122,7 +122,7 @@ def _steady(at: Expansion, kernel: Kernel) -> tuple[Array, Array]:
         bends[i, j] = bends[j, i] = Variation(solve(square))
         terms = max(terms, np.max(np.abs(tests) @ np.abs(square)))
     for i, j, k in combinations_with_replacement(range(count), 3):
-        pulse()
+        report_progress()
         total = at.derivative(modes[i], modes[j], modes[k]) / 6
         for a, b, c in ((i, j, k), (j, k, i), (k, i, j)):
             total = total + at.derivative(modes[a], bends[b, c]) / 3
@@ -160,7 +160,7 @@ def _hopf(at: Expansion, kernel: Kernel, frequency: float) -> tuple[Array, Array
 
     cubic = np.zeros((count,) * 4, complex)
     for (i, j), k in product(combinations_with_replacement(range(count), 2), range(count)):
-        pulse()
+        report_progress()
         total = at.derivative(modes[i], modes[j], conjugates[k]) + at.derivative(
             conjugates[k], second(i, j)
         )

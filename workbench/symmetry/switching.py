@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
-from workbench.continuation.switch_predictor import Departure
+from workbench.continuation.switch_predictor import SwitchPredictor
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import expanded_orbit, orbit_departure
 from workbench.orbits.time_mesh import TimeOptions
@@ -22,7 +22,7 @@ from workbench.symmetry.structure import Frame
 PURE = 0.25  # the sine of the angle within which a mode counts as an eigenvector of a generator
 
 
-def symmetric_departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
+def symmetric_departure(state: State, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
     problem, special, spectrum = state.problem, state.special, state.spectrum
     assert special is not None and spectrum is not None
     if isinstance(problem, FramedOrbitProblem):
@@ -36,7 +36,7 @@ def symmetric_departure(state: State, z: Array, side: int, options: TimeOptions)
         mode = np.pad(side * at.kernel(0.0, special.multiplicity).basis @ z, (0, len(problem.free)))
         rest = replace(problem, fixed=at.parameters)
         return _reframed(
-            Departure(rest, state.x, mode, 0 * mode, state.tangent, unstable=counts), {}
+            SwitchPredictor(rest, state.x, mode, 0 * mode, state.tangent, unstable=counts), {}
         )
     form = hopf_form(at, special.frequency, at.kernel(special.frequency, special.multiplicity), z)
     speeds = (
@@ -51,7 +51,9 @@ def symmetric_departure(state: State, z: Array, side: int, options: TimeOptions)
             )
         )
         rest = replace(problem, fixed=at.parameters)
-        wave = Departure(rest, state.x, linear, quadratic, natural=form.natural, unstable=counts)
+        wave = SwitchPredictor(
+            rest, state.x, linear, quadratic, natural=form.natural, unstable=counts
+        )
         return _reframed(wave, speeds)
     count = len(problem.source.blocks)
     scales = replace(at.scales, sizes=at.scales.sizes[:count], known=at.scales.known[:count])
@@ -102,7 +104,7 @@ def _at_constant_speed(
     )
 
 
-def _reframed(departure: Departure, speeds: Mapping[str, float]) -> Departure:
+def _reframed(departure: SwitchPredictor, speeds: Mapping[str, float]) -> SwitchPredictor:
     old = departure.problem
     assert isinstance(old, SymmetricProblem)
     n, generators = old.source.size, old.structure.generators
@@ -132,7 +134,9 @@ def _reframed(departure: Departure, speeds: Mapping[str, float]) -> Departure:
     )
 
 
-def _in_frame(departure: Departure, speeds: Mapping[str, float], parent: Frame) -> Departure:
+def _in_frame(
+    departure: SwitchPredictor, speeds: Mapping[str, float], parent: Frame
+) -> SwitchPredictor:
     old = departure.problem
     assert isinstance(old, OrbitProblem)
     far = departure.origin + departure.scale() * departure.linear

@@ -22,7 +22,7 @@ from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.study.actions import switching
 from workbench.study.journal.ledger import Ledger
-from workbench.study.journal.recording import found
+from workbench.study.journal.recording import record_branch
 from workbench.symmetry.directions import Direction
 
 CHOICES = (
@@ -55,7 +55,7 @@ def follow(ledger: Ledger, point: int, parameter: object) -> int:
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
     settings = _settings(ledger, point)
-    return found(ledger, followed(state, name, settings), settings, call, "follow")
+    return record_branch(ledger, followed(state, name, settings), settings, call, "follow")
 
 
 def _settings(ledger: Ledger, point: int) -> Settings:
@@ -177,8 +177,8 @@ def switch(
     else:  # the point lies within the other curve, so both ends are open
         first = crossroads.cross(state, settings)
         first = first if side > 0 else reversed_state(first)
-        return found(ledger, first, settings, call, "follow", details)
-    return found(ledger, first, settings, call, "switch", details)
+        return record_branch(ledger, first, settings, call, "follow", details)
+    return record_branch(ledger, first, settings, call, "switch", details)
 
 
 def _check_curve_options(name: str, z: Any, amplitude: float | None, options: TimeOptions) -> None:

@@ -21,7 +21,7 @@ from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
-from workbench.study.journal.recording import found
+from workbench.study.journal.recording import record_branch
 from workbench.study.queries import spectra
 
 BULK = 0.7  # of the squared error: the cells that hold so much are divided (Dörfler, 1996)
@@ -53,7 +53,7 @@ def refine(ledger: Ledger, point: int, tolerance: float | None, options: TimeOpt
         order = _order(problem, coarse.x)
     earlier = branch.details if branch.relation == "refine" and branch.ahead[0] == point else {}
     details = _comparison(_values(coarse), _values(fine), order, earlier)
-    return found(ledger, fine, branch.settings, call, "refine", details)
+    return record_branch(ledger, fine, branch.settings, call, "refine", details)
 
 
 def error_indicators(state: State) -> Array:

@@ -29,7 +29,7 @@ from workbench.study.actions.diagnosis import diagnosed
 from workbench.study.journal import guesses
 from workbench.study.journal.archive import Payload
 from workbench.study.journal.ledger import Ledger
-from workbench.study.journal.recording import found
+from workbench.study.journal.recording import record_branch
 from workbench.study.trajectory import Trajectory
 from workbench.symmetry import checks
 from workbench.symmetry.generators import speed_name
@@ -58,7 +58,7 @@ def steady(ledger: Ledger, parameter: Any, guess: Any, parameters: Any) -> int:
     state = diagnosed(
         lambda: start(model, u, values, name, ledger.settings), model, u[None], values
     )
-    return found(ledger, state, ledger.settings, call, payloads=payloads)
+    return record_branch(ledger, state, ledger.settings, call, payloads=payloads)
 
 
 def orbit(
@@ -136,7 +136,7 @@ def orbit(
                 raise ConvergenceError(f"{failure} {advice}") from None
 
     state = diagnosed(begin, model, function(np.arange(16) / 16), values)
-    return found(ledger, state, ledger.settings, call, payloads=payloads)
+    return record_branch(ledger, state, ledger.settings, call, payloads=payloads)
 
 
 def _freed(model: Model, parameter: str, free: Any) -> str | None:
@@ -225,7 +225,7 @@ def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: T
         raise ModelError(f"Point {point} is a steady state, so only the parameter can be given.")
     else:
         first = first_at(*problem.towards(name, x), settings, critical)
-    return found(ledger, first, settings, call, "start")
+    return record_branch(ledger, first, settings, call, "start")
 
 
 def _along_group_orbit(ledger: Ledger, point: int, shift: str) -> int:
@@ -240,4 +240,4 @@ def _along_group_orbit(ledger: Ledger, point: int, shift: str) -> int:
         return recalled
     settings = ledger.branches[ledger.points[point].branch].settings
     first = first_at(*GroupOrbitProblem.of(state.problem, state.x, speed), settings)
-    return found(ledger, first, settings, call, "start")
+    return record_branch(ledger, first, settings, call, "start")

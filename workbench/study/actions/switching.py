@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
-from workbench.continuation.switch_predictor import Departure, depart
+from workbench.continuation.switch_predictor import SwitchPredictor, depart
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.orbits.problem import OrbitProblem
@@ -18,7 +18,7 @@ from workbench.steady.problem import SteadyProblem
 from workbench.steady.switching import steady_departure
 from workbench.study.actions.diagnosis import diagnosed
 from workbench.study.journal.ledger import Ledger
-from workbench.study.journal.recording import found
+from workbench.study.journal.recording import record_branch
 from workbench.symmetry.directions import Direction, steady_directions
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
@@ -128,7 +128,7 @@ def repeated(point: int, twin: int) -> int:
     return twin
 
 
-def departure(state: State, z: Array, side: int, options: TimeOptions) -> Departure:
+def departure(state: State, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
     assert state.special is not None
     steady = state.special.kind == "branch" and isinstance(state.problem, SteadyProblem)
     if steady and options.given():
@@ -189,7 +189,9 @@ def switch(
         lambda: depart(way, settings, amplitude), way.problem.source, guess, way.problem.fixed
     )
     details = {"z": given["z"] or [1.0], "side": int(side), **time}
-    return found(ledger, first, settings, (("point", point), "switch", given), "switch", details)
+    return record_branch(
+        ledger, first, settings, (("point", point), "switch", given), "switch", details
+    )
 
 
 def taken(ledger: Ledger, point: int, kind: str, z: Array, time: dict[str, Any]) -> int | None:

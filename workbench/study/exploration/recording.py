@@ -10,7 +10,7 @@ from workbench.study.actions import switching
 from workbench.study.actions.running import Goal, Run
 from workbench.study.exploration.courses import Bounds, Exit
 from workbench.study.journal.ledger import Ledger
-from workbench.study.journal.recording import found
+from workbench.study.journal.recording import record_branch
 from workbench.study.journal.records import BranchRecord
 from workbench.study.runtime.activity import Activity
 
@@ -45,7 +45,7 @@ def found_exit(ledger: Ledger, exit: Exit, first: State) -> int:
     details = {"z": z or [1.0], "side": exit.side, **exit.time}
     settings = ledger.branches[ledger.points[exit.point].branch].settings
     call = ("point", exit.point), "switch", given
-    return found(ledger, first, settings, call, "switch", details)
+    return record_branch(ledger, first, settings, call, "switch", details)
 
 
 def is_taken(ledger: Ledger, exit: Exit) -> bool:

@@ -17,7 +17,7 @@ def point_entry(index: int, branch: int, side: int, previous: int | None, state:
     return {**place, **summary(state)}
 
 
-def found(
+def record_branch(
     ledger: Ledger,
     state: State,
     settings: Settings,
