@@ -63,7 +63,7 @@ class Scan:
                 self._past = [replace(first, s=s, spectrum=past, tests=dict(trend.tests))]
         self.bend = self._bend()
         if self._rebounds():
-            raise Rejected(StopReason.CORNER)
+            raise Rejected(StopReason.CORNER, "an exponent rebounds, as on a crossing branch")
         self._refine()
         located = list(self._crossings())
         located += self._arrival(landed)
@@ -157,11 +157,11 @@ class Scan:
                 index += 1
                 continue
             if len(samples) > SAMPLES:
-                raise Rejected(StopReason.CORNER)
+                raise Rejected(StopReason.CORNER, "too many samples are needed to part its events")
             self.span.add(s)
             added = samples[index + 1].spectrum
             if self._spectral and not (added is not None and added.converged):
-                raise Rejected(StopReason.CORNER)
+                raise Rejected(StopReason.CORNER, "a spectrum within the step did not converge")
 
     def _next_sample(self, index: int) -> float | None:
         left, right = self.span.samples[index : index + 2]

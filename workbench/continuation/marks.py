@@ -74,6 +74,6 @@ def _between(span: Span, left: Sample, right: Sample, mark: Mark) -> Sample | No
         return None
     x = correct(problem, guess, parameter_row(len(guess)), span.settings.tolerance)
     if problem.norm(x - guess) > 0.1 * span.length:
-        raise Rejected(StopReason.CORNER)
+        raise Rejected(StopReason.CORNER, "the point at a given value lies off the step")
     tangent = tangent_at(problem, x, heading)
     return span.sample(s, x, tangent if problem.inner(tangent, heading) > 0.9 else heading)

@@ -4,6 +4,8 @@ Convergence is judged by the corrections alone, so the scaling of the equations 
 (Deuflhard, Newton Methods for Nonlinear Problems, 2004).
 """
 
+import logging
+
 import numpy as np
 
 from workbench.arrays import Array
@@ -11,6 +13,8 @@ from workbench.continuation.problem import Linearisation, Problem
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.linear.factor import SingularMatrix
 from workbench.linear.progress import report_progress
+
+logger = logging.getLogger("workbench")
 
 ITERATIONS = 14
 CONTRACTION = 0.7  # a corrector that gains less than this may be heading for another branch
@@ -32,7 +36,7 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
     """Converge from a good guess, or raise `Rejected` as soon as that is in doubt."""
     x, previous, contraction = guess, np.inf, 0.0
     linearisation = None
-    for _ in range(ITERATIONS):
+    for iteration in range(ITERATIONS):
         residual = _residual(problem, x)
         if not residual.any():
             return x
@@ -43,19 +47,19 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
                 return x
         change = _correction(linearisation, row, residual)
         size = problem.norm(change)
-        report_progress(size)
+        _report(iteration, residual, size)
         contraction = size / previous
         if not contraction <= CONTRACTION:
             if previous < NOISE:
                 return x
-            raise Rejected(StopReason.NO_CONVERGENCE)
+            raise Rejected(StopReason.NO_CONVERGENCE, "Newton's corrections do not shrink")
         x = _moved(x, change, row)
         # An iterative solver gets a new Jacobian every time, and so converges quadratically.
         gain = contraction if linearisation.direct else max(contraction**2, 3 * FORCING)
         if size < tolerance or (0 < contraction < 0.1 and size * gain < tolerance):
             return x
         previous = size
-    raise Rejected(StopReason.NO_CONVERGENCE)
+    raise Rejected(StopReason.NO_CONVERGENCE, "Newton's method converges too slowly")
 
 
 def converge(
@@ -64,13 +68,13 @@ def converge(
     """Converge from a rough guess, damping each step until the next would be shorter."""
     x, damping = guess, 1.0
     residual = _residual(problem, x)
-    for _ in range(iterations):
+    for iteration in range(iterations):
         linearisation = problem.linearise(x)
         if not residual.any() or linearisation.is_rounding(residual):
             return x
         change = _correction(linearisation, row, residual)
         size = problem.norm(change)
-        report_progress(size)
+        _report(iteration, residual, size)
         if size < tolerance:
             return _moved(x, change, row)
         while True:
@@ -86,9 +90,9 @@ def converge(
                 return x
             damping /= 2
             if damping < SMALLEST_DAMPING:
-                raise Rejected(StopReason.NO_CONVERGENCE)
+                raise Rejected(StopReason.NO_CONVERGENCE, "no damping shortens the correction")
         x, damping = trial, min(1.0, 4 * damping)
-    raise Rejected(StopReason.NO_CONVERGENCE)
+    raise Rejected(StopReason.NO_CONVERGENCE, "damped Newton converges too slowly")
 
 
 def tangent_at(problem: Problem, x: Array, heading: Array) -> Array:
@@ -100,8 +104,15 @@ def tangent_at(problem: Problem, x: Array, heading: Array) -> Array:
         tangent = heading + _correction(linearisation, row, defect, TANGENT_ACCURACY)
     length = problem.norm(tangent)
     if not 0 < length < np.inf:
-        raise Rejected(StopReason.NO_CONVERGENCE)
+        raise Rejected(StopReason.NO_CONVERGENCE, "there is no tangent")
     return tangent / length
+
+
+def _report(iteration: int, residual: Array, correction: float) -> None:
+    report_progress(correction)
+    if logger.isEnabledFor(logging.DEBUG):
+        largest = np.abs(residual).max()
+        logger.debug("  Newton %d: residual %.2e, correction %.2e", iteration, largest, correction)
 
 
 def _moved(x: Array, change: Array, row: Array) -> Array:
@@ -114,7 +125,7 @@ def _moved(x: Array, change: Array, row: Array) -> Array:
 def _residual(problem: Problem, x: Array) -> Array:
     residual = problem.residual(x)
     if not np.isfinite(residual).all():
-        raise Rejected(StopReason.NOT_FINITE)
+        raise Rejected(StopReason.NOT_FINITE, "the residual is not finite")
     return residual
 
 
@@ -125,7 +136,7 @@ def _correction(
         with np.errstate(all="ignore"):
             change = linearisation.solve(row, np.append(-residual, 0.0), accuracy)
     except SingularMatrix:
-        raise Rejected(StopReason.NO_CONVERGENCE) from None
+        raise Rejected(StopReason.NO_CONVERGENCE, "the Jacobian is singular") from None
     if not np.isfinite(change).all():
-        raise Rejected(StopReason.NOT_FINITE)
+        raise Rejected(StopReason.NOT_FINITE, "the correction is not finite")
     return change

@@ -120,6 +120,10 @@ class Problem(ABC):
         with np.errstate(over="ignore", invalid="ignore"):
             return float(np.sqrt(self.inner(a, a)))
 
+    def describe(self, x: Array) -> str:
+        """Where x lies, in a few words for the solver log."""
+        return f"parameter = {x[-1]:.10g}"
+
     def mode_weights(self) -> Array | float:
         """The weights in which the spectrum's vectors are compared."""
         return 1.0

@@ -59,8 +59,11 @@ class StopReason(Enum):
 
 
 class Rejected(Exception):
-    """A step failed; a shorter one may not. `reason` ends the run if none does."""
+    """A step failed; a shorter one may not. `reason` ends the run if none does.
 
-    def __init__(self, reason: StopReason) -> None:
+    `why` names the check that failed, for the solver log.
+    """
+
+    def __init__(self, reason: StopReason, why: str = "") -> None:
         super().__init__(reason.value)
-        self.reason = reason
+        self.reason, self.why = reason, why or reason.name

@@ -40,7 +40,7 @@ def relocated(
         ) from None
     if is_it is None:
         return start
-    ways = (_strides(state, settings) for state in (start, reversed_state(start)))
+    ways = (_accepted_steps(state, settings) for state in (start, reversed_state(start)))
     for states in chain([[start]], chain.from_iterable(zip_longest(*ways, fillvalue=[]))):
         for state in states:
             if state.located and is_it(state):
@@ -54,5 +54,5 @@ def relocated(
     )
 
 
-def _strides(start: State, settings: Settings) -> Iterator[list[State]]:
-    return (stride.states for stride in islice(trace(start, settings), STEPS))
+def _accepted_steps(start: State, settings: Settings) -> Iterator[list[State]]:
+    return (accepted.states for accepted in islice(trace(start, settings), STEPS))

@@ -52,6 +52,10 @@ class SolutionProblem(Problem):
     def parameters(self, x: Array) -> dict[str, float]:
         return {**self.fixed, **dict(zip(self.free, x[-len(self.free) :].tolist(), strict=True))}
 
+    def describe(self, x: Array) -> str:
+        values = self.parameters(x)
+        return ", ".join(f"{name} = {values[name]:.10g}" for name in self.free)
+
     @abstractmethod
     def unknowns(self, x: Array) -> Array:
         """The model's unknowns within x, or within a change of x: a row for each time."""

@@ -77,7 +77,7 @@ class Span:
             tangent = tangent_at(self.problem, x, heading)
             allowed = 0.05 * (right.s - left.s) * self.length + 10 * self.settings.tolerance
             if self.problem.norm(x - guess) > allowed or self.problem.inner(tangent, heading) < 0.9:
-                raise Rejected(StopReason.CORNER)
+                raise Rejected(StopReason.CORNER, "a sample within the step lies off its arc")
         sample = self.sample(s, x, tangent)
         self.samples.insert(_place(self.samples, s), sample)
         if right.s - left.s > NARROW:

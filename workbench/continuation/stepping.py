@@ -4,6 +4,7 @@ A step is judged by its geometry alone, not by iteration counts, so that neither
 nor a restart changes where the points fall.
 """
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,6 +18,8 @@ from workbench.continuation.problem import Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
 
+logger = logging.getLogger("workbench")
+
 TURN = 0.15  # radians by which the tangent should turn in a step
 MOST_TURN = 0.35  # beyond this the corrector may have reached another branch
 OFFSET = 0.01  # of the chord from the mean of the tangents; a jump sideways shows here
@@ -28,7 +31,7 @@ REMESHINGS = 5
 
 
 @dataclass(frozen=True)
-class Step:
+class TrialStep:
     start: State  # on the mesh of the end
     end: State  # still without its spectrum
     length: float
@@ -48,6 +51,7 @@ def prepared(state: State, settings: Settings) -> State:
 
 def moved(state: State, problem: Problem, settings: Settings) -> State:
     """The same point on another mesh. Its spectrum is kept: it holds to within its errors."""
+    logger.debug("  new mesh: %d unknowns in place of %d", len(problem.weights), len(state.x))
     x, heading = (problem.transfer(state.problem, v) for v in (state.x, state.tangent))
     problem, state = problem.centred(x, state.step), replace(state, bend=None)
     heading = heading / problem.norm(heading)
@@ -57,7 +61,7 @@ def moved(state: State, problem: Problem, settings: Settings) -> State:
     return replace(state, problem=problem, x=x, tangent=tangent_at(problem, x, heading))
 
 
-def attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> Step:
+def attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> TrialStep:
     """A step of that length, or shorter if it lands on a mark. Raises `Rejected`."""
     for _ in range(REMESHINGS):
         step = _attempt(start, length, settings, marks)
@@ -67,14 +71,14 @@ def attempt(start: State, length: float, settings: Settings, marks: Sequence[Mar
         if finer is None:
             break
         start = moved(start, finer, settings)
-    raise Rejected(StopReason.TIME_MESH)
+    raise Rejected(StopReason.TIME_MESH, "no mesh resolves the end of the step")
 
 
-def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> Step:
+def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> TrialStep:
     problem, slope = start.problem, start.tangent[-1]
     steepness = abs(slope) * np.sqrt(problem.weights[-1])
     if settings.natural and steepness < 1e-3:
-        raise Rejected(StopReason.FOLD)
+        raise Rejected(StopReason.FOLD, "the parameter stands still")
     reach = length / steepness if settings.natural else length
     ahead = [
         ((mark.value - start.x[-1]) / slope, mark.value)
@@ -95,14 +99,15 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
         guess = guess + (landing[0] if landing else reach) ** 2 * bend
     x = _corrected(problem, guess, row, length, settings)
     if not problem.admissible(start.x, x):
-        raise Rejected(StopReason.NO_CONVERGENCE)
+        raise Rejected(StopReason.NO_CONVERGENCE, "the corrector reached another kind of solution")
     chord = x - start.x
     distance = problem.norm(chord)
     chord = chord / distance
     # The tangent turns about twice as far as the chord; a bad step need not pay for it.
     swing = 2 * _angle(problem, start.tangent, chord) if distance > CORNER else 0.0
     if swing > MOST_TURN:
-        raise Rejected(StopReason.FOLD if settings.natural else StopReason.CORNER)
+        reason = StopReason.FOLD if settings.natural else StopReason.CORNER
+        raise Rejected(reason, f"the chord leaves the tangent by {swing / 2:.2g} rad")
     expected = 2 * problem.inner(chord, start.tangent) * chord - start.tangent
     tangent = tangent_at(problem, x, expected if distance > CORNER else start.tangent)
     if landing and _angle(problem, tangent, expected) > MOST_TURN and swing < TURN / 2:
@@ -110,18 +115,19 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
     turn = _angle(problem, start.tangent, tangent)
     offset = _angle(problem, expected, tangent) / 2 if distance > CORNER else 0.0
     if turn > MOST_TURN or offset > OFFSET + 0.15 * turn:
-        raise Rejected(StopReason.CORNER)
+        why = f"the tangent turns by {turn:.2g} rad, and the chord is {offset:.2g} rad off its arc"
+        raise Rejected(StopReason.CORNER, why)
     if settings.natural and tangent[-1] * slope <= 0:
-        raise Rejected(StopReason.FOLD)
+        raise Rejected(StopReason.FOLD, "the parameter turns back")
     strain = max(turn / TURN, swing / TURN, np.sqrt(2 * offset / (OFFSET + 0.15 * turn)))
     if landing:
         strain *= min(reach / landing[0], 2.0)
-    return Step(start, State(problem, x, tangent, length), length, strain, bool(landing))
+    return TrialStep(start, State(problem, x, tangent, length), length, strain, bool(landing))
 
 
 def _round_corner(
     start: State, guess: Array, row: Array, length: float, settings: Settings, landed: bool
-) -> Step:
+) -> TrialStep:
     """A step so short that any turn is taken, even one that leads back in the parameter."""
     problem, reason = start.problem, StopReason.CORNER
     for condition in (row, parameter_row(len(guess))):
@@ -133,7 +139,7 @@ def _round_corner(
         distance = problem.norm(x - start.x)
         if 0 < distance <= 20 * length and problem.admissible(start.x, x):
             tangent = tangent_at(problem, x, (x - start.x) / distance)
-            return Step(start, State(problem, x, tangent, length), length, 0.0, landed)
+            return TrialStep(start, State(problem, x, tangent, length), length, 0.0, landed)
     if reason is StopReason.NOT_FINITE:
         raise Rejected(reason)
     # The guess lies beyond the kink, so its Jacobian gives the line along which the branch leaves.
@@ -145,7 +151,7 @@ def _round_corner(
             tangent = tangent_at(problem, x, heading)
             near = problem.norm(x - start.x) <= 20 * length and problem.admissible(start.x, x)
             if near and _angle(problem, tangent, heading) < SAME_LINE / 2:
-                return Step(start, State(problem, x, tangent, length), length, 0.0, False)
+                return TrialStep(start, State(problem, x, tangent, length), length, 0.0, False)
     raise Rejected(reason)
 
 
@@ -160,11 +166,11 @@ def _corrected(
     if not linearisation.is_rounding(residual):
         remainder = linearisation.solve(row, np.append(residual, 0.0), FORCING)
         if not problem.norm(remainder) <= max(allowed, settings.tolerance):
-            raise Rejected(StopReason.CORNER)
+            raise Rejected(StopReason.CORNER, "Newton's method stalls")
     return x
 
 
-def next_length(step: Step, bend: float, settings: Settings) -> float:
+def next_length(step: TrialStep, bend: float, settings: Settings) -> float:
     """Rounded to a quarter of an octave, so that rounding errors do not move the points."""
     factor = 1 / max(step.strain, 0.5)
     if step.length > settings.max_step / 30:

@@ -1,5 +1,6 @@
 """The continuation loop: an iterator that saving, plotting and stopping consume."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,31 +15,57 @@ from workbench.continuation.problem import Event, Problem, Special, State, Trend
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.span import TURN, Sample, Span, read
-from workbench.continuation.stepping import CORNER, Step, attempt, next_length, prepared
+from workbench.continuation.stepping import CORNER, TrialStep, attempt, next_length, prepared
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
+
+logger = logging.getLogger("workbench")
 
 USER = Special("user")
 
 
 @dataclass(frozen=True)
-class Stride:
+class AcceptedStep:
     """The points of one step in order: special and marked ones, then its end."""
 
     states: list[State]
     stop: StopReason | None = None
+    length: float = 0.0
+    rejections: int = 0  # the longer steps that were tried first
 
 
-def trace(start: State, settings: Settings, marks: Sequence[Mark] = ()) -> Iterator[Stride]:
+def trace(start: State, settings: Settings, marks: Sequence[Mark] = ()) -> Iterator[AcceptedStep]:
     """Yield the steps along the curve, until one has a reason to stop."""
     state = start
     while True:
         ending = state.problem.ending(state)
-        stride = Stride([], ending) if ending else _stride(state, settings, marks)
-        yield stride
-        if stride.stop:
+        accepted = AcceptedStep([], ending) if ending else _advance(state, settings, marks)
+        if logger.isEnabledFor(logging.INFO):
+            logger.info(_summary(state, accepted))
+        yield accepted
+        if accepted.stop:
             return
-        state = stride.states[-1]
+        state = accepted.states[-1]
+
+
+def _summary(start: State, accepted: AcceptedStep) -> str:
+    """The step's line in the solver log."""
+    end = (accepted.states or [start])[-1]
+    parts = [f"{'step to' if accepted.states else 'no step from'} {end.problem.describe(end.x)}"]
+    if accepted.states:
+        parts.append(f"length {accepted.length:.3g}")
+    if accepted.rejections:
+        parts.append(f"{accepted.rejections} rejected")
+    if end.spectrum is not None:
+        parts.append(f"{end.spectrum.unstable} unstable")
+    parts += [
+        f"{state.special.kind} point at {state.problem.describe(state.x)}"
+        for state in accepted.states
+        if state.special is not None and state.special.kind != "regular"
+    ]
+    if accepted.stop:
+        parts.append(f"stop: {accepted.stop.name}")
+    return "; ".join(parts)
 
 
 def first_state(
@@ -102,13 +129,14 @@ def reversed_state(state: State) -> State:
     return replace(state, tangent=-state.tangent, tests=tests, trend=None)
 
 
-def _stride(state: State, settings: Settings, marks: Sequence[Mark]) -> Stride:
+def _advance(state: State, settings: Settings, marks: Sequence[Mark]) -> AcceptedStep:
     try:
         start = prepared(state, settings)
     except Rejected:  # the old mesh still serves, and the step will ask again for a better one
         start = state
     longest = start.problem.longest_step(start.x, start.tangent)
     length, dodged = min(start.step, settings.max_step, longest), False
+    rejections = 0
     while True:
         try:
             step = attempt(start, length, settings, marks)
@@ -117,17 +145,19 @@ def _stride(state: State, settings: Settings, marks: Sequence[Mark]) -> Stride:
             if _newly_marginal(start, end) and not (dodged or step.landed):
                 length, dodged = length * (1.3 if 1.3 * length < longest else 0.7), True
                 continue  # a crossing can be located only from clear of the axis
-            return _examined(replace(step, end=end), settings, marks)
+            accepted = _examined(replace(step, end=end), settings, marks)
+            return replace(accepted, length=length, rejections=rejections)
         except Rejected as rejection:
-            reason = rejection.reason
+            reason, why = rejection.reason, rejection.why
         except (SingularMatrix, np.linalg.LinAlgError):
-            reason = StopReason.NO_CONVERGENCE
-        length /= 2
+            reason, why = StopReason.NO_CONVERGENCE, "a matrix is singular"
+        logger.debug("  rejected a step of length %.3g: %s", length, why)
+        length, rejections = length / 2, rejections + 1
         if length < settings.min_step:
-            return Stride([], reason)
+            return AcceptedStep([], reason, rejections=rejections)
 
 
-def _with_reading(step: Step, settings: Settings) -> State:
+def _with_reading(step: TrialStep, settings: Settings) -> State:
     end = step.end
     spectrum, tests = read(end.problem, end.x, end.tangent, settings, step.start.spectrum)
     return replace(end, spectrum=spectrum, tests=tests)
@@ -139,7 +169,7 @@ def _newly_marginal(start: State, end: State) -> bool:
     return end.spectrum.marginal > (0 if start.located else start.spectrum.marginal)
 
 
-def _examined(step: Step, settings: Settings, marks: Sequence[Mark]) -> Stride:
+def _examined(step: TrialStep, settings: Settings, marks: Sequence[Mark]) -> AcceptedStep:
     span = Span(step.start, step.end, settings)
     last = span.samples[-1]
     if step.length <= CORNER:
@@ -168,11 +198,11 @@ def _examined(step: Step, settings: Settings, marks: Sequence[Mark]) -> Stride:
     states = [_state(span, sample, special, length) for sample, special in points]
     for count, state in enumerate(states, 1):
         if state.located and (ending := span.problem.ending(state)):
-            return Stride(states[:count], ending)
+            return AcceptedStep(states[:count], ending)
     if step.length > 100 * CORNER:
         bend = (last.tangent - step.start.tangent) / (2 * span.length)
         states[-1] = replace(states[-1], bend=bend)
-    return Stride(states, stop)
+    return AcceptedStep(states, stop)
 
 
 def _across_corner(span: Span) -> list[Finding]:

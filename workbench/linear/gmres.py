@@ -1,11 +1,14 @@
 """GMRES without restarts (Saad and Schultz, SIAM J. Sci. Stat. Comput. 7, 1986)."""
 
+import logging
 from collections.abc import Callable
 
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.linear.progress import report_progress
+
+logger = logging.getLogger("workbench")
 
 
 def gmres(
@@ -46,7 +49,9 @@ def gmres(
         if (used >= 0).all():
             break
     else:
+        logger.debug("    GMRES: short of %.0e after %d iterations", accuracy, limit)
         return None, limit
+    logger.debug("    GMRES: %d iterations to reach %.0e", k, accuracy)
     solutions = np.zeros_like(rhs)
     for row, steps in enumerate(used):
         if steps:

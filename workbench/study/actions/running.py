@@ -11,7 +11,7 @@ from workbench.continuation.marks import Mark
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
-from workbench.continuation.trace import USER, Stride, reversed_state, trace
+from workbench.continuation.trace import USER, AcceptedStep, reversed_state, trace
 from workbench.study.actions.diagnosis import warn_of_unfolding
 from workbench.study.journal import joining
 from workbench.study.journal.archive import Entry
@@ -125,7 +125,7 @@ class Run:
         if (value >= high and slope > 0) or (value <= low and slope < 0):
             return StopReason.BOUNDS
         marks, watching = self._marks(), self.attached
-        strides: Iterator[Stride] = trace(start, self.branch.settings, marks)
+        accepted_steps: Iterator[AcceptedStep] = trace(start, self.branch.settings, marks)
         while goal.steps is None or self.steps < goal.steps:
             if self.activity.stopping:
                 raise Stopped
@@ -133,8 +133,8 @@ class Run:
             if not watching and len(self.branch.ahead) + len(self.branch.behind) > 2:
                 other, watching = self.ledger.state(self.branch.end(-side)), True
                 marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
-            stride = next(strides)
-            if stop := self._record(stride, side) or self._runaway(start, stride.states[-1]):
+            accepted = next(accepted_steps)
+            if stop := self._record(accepted, side) or self._runaway(start, accepted.states[-1]):
                 return stop
         return StopReason.STEPS
 
@@ -159,7 +159,9 @@ class Run:
         *_, last = islice(back, 40)
         if last.stop is StopReason.TARGET:
             state = reversed_state(last.states[-1])
-            self._record(Stride([replace(state, special=USER) if value in goal.at else state]), 1)
+            self._record(
+                AcceptedStep([replace(state, special=USER) if value in goal.at else state]), 1
+            )
 
     def _runaway(self, start: State, state: State) -> StopReason | None:
         first, last = start.problem, state.problem
@@ -168,8 +170,8 @@ class Run:
         large = (np.divide(last.scales.sizes, first.scales.sizes) > BLOW_UP).any()
         return StopReason.DIVERGED if far or large else None
 
-    def _record(self, stride: Stride, side: int) -> StopReason | None:
-        ledger, branch, states, stop = self.ledger, self.branch, stride.states, stride.stop
+    def _record(self, accepted: AcceptedStep, side: int) -> StopReason | None:
+        ledger, branch, states, stop = self.ledger, self.branch, accepted.states, accepted.stop
         if self.goal.single and states:  # points that coincide come together, or one would be lost
             first = [state for state in states if np.array_equal(state.x, states[0].x)]
             states, stop = first, stop if len(first) == len(states) else None

@@ -13,7 +13,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.switch_predictor import depart
-from workbench.continuation.trace import Stride, reversed_state, trace
+from workbench.continuation.trace import AcceptedStep, reversed_state, trace
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.study.actions import switching
 from workbench.study.actions.diagnosis import diagnosed
@@ -47,15 +47,15 @@ class Course:
     start: State
     settings: Settings
     bounds: Bounds
-    exit: Exit | None = None  # if given, the first stride is the first point of that branch
+    exit: Exit | None = None  # if given, the first step is the first point of that branch
     other_end: State | None = None  # where the branch would close
     points: int = 0  # that the branch has
 
-    def strides(self) -> Iterator[Stride]:
+    def accepted_steps(self) -> Iterator[AcceptedStep]:
         start = self.start
         if self.exit is not None:
             first = self._departed(self.exit)
-            yield Stride([first])
+            yield AcceptedStep([first])
             start = self.after([first]).start
         low, high = self.bounds
         marks = [Mark(low, StopReason.BOUNDS, -1), Mark(high, StopReason.BOUNDS, 1)]
@@ -64,10 +64,10 @@ class Course:
             if other is not None and points > 2:
                 marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
                 other = None
-            stride = next(steps)
-            points += len(stride.states)
-            yield stride
-            if stride.stop:
+            accepted = next(steps)
+            points += len(accepted.states)
+            yield accepted
+            if accepted.stop:
                 return
 
     def after(self, states: list[State]) -> "Course":

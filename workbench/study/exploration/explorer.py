@@ -12,7 +12,7 @@ from itertools import chain, count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from workbench.continuation.reasons import StopReason
-from workbench.continuation.trace import Stride
+from workbench.continuation.trace import AcceptedStep
 from workbench.study.actions import switching
 from workbench.study.exploration import courses
 from workbench.study.exploration.atlas import Atlas, Match
@@ -170,9 +170,9 @@ class Explorer:
             self._add(Exit(exit.point, exit.name, exit.z, -1, exit.time), level)
 
     def _start(self, exit: Exit) -> None:
-        strides = self.tracer.strides(self._plan(exit))
+        accepted_steps = self.tracer.accepted_steps(self._plan(exit))
         try:
-            tried, match = self._tried(exit, strides)
+            tried, match = self._tried(exit, accepted_steps)
         except FAILURES as failure:
             self.omit(exit.point, str(failure), exit)
             return
@@ -180,18 +180,20 @@ class Explorer:
             self.recognise(exit.point, match, exit)
             return
         branch = self.ledger.branches[found_exit(self.ledger, exit, tried[0].states[0])]
-        Extension(self, branch, chain(tried[1:], strides)).complete()
+        Extension(self, branch, chain(tried[1:], accepted_steps)).complete()
 
-    def _tried(self, exit: Exit, strides: Iterator[Stride]) -> tuple[list[Stride], Match | None]:
+    def _tried(
+        self, exit: Exit, accepted_steps: Iterator[AcceptedStep]
+    ) -> tuple[list[AcceptedStep], Match | None]:
         """The first point may lie in the gap between a known branch and its bifurcation point."""
         tried = []
-        for stride in strides:
-            tried.append(stride)
-            if any(state.special and state.special.kind == "branch" for state in stride.states):
+        for accepted in accepted_steps:
+            tried.append(accepted)
+            if any(state.special and state.special.kind == "branch" for state in accepted.states):
                 break  # from there on, a new branch may run along a known one
-            if stride.states and (match := self.atlas.locate(stride.states[-1], exit.point)):
+            if accepted.states and (match := self.atlas.locate(accepted.states[-1], exit.point)):
                 return tried, match
-            if stride.stop or len(tried) > TRIAL_STEPS:
+            if accepted.stop or len(tried) > TRIAL_STEPS:
                 break
         return tried, None
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.continuation.trace import Stride
+from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
 from workbench.study.actions.switching import SWITCHABLE
@@ -26,12 +26,15 @@ ARRIVED = (StopReason.BOUNDS, StopReason.CLOSED)
 
 class Extension:
     def __init__(
-        self, explorer: "Explorer", branch: BranchRecord, begun: Iterator[Stride] | None = None
+        self,
+        explorer: "Explorer",
+        branch: BranchRecord,
+        begun: Iterator[AcceptedStep] | None = None,
     ) -> None:
         """`begun` are the steps from the branch's end, if they are under way."""
         self._explorer, self._ledger, self._branch = explorer, explorer.ledger, branch
         # By the point that they go on from, and the side.
-        self._strides = {} if begun is None else {self._tip(branch.heading): begun}
+        self._accepted_steps = {} if begun is None else {self._tip(branch.heading): begun}
         self._steps = dict.fromkeys(sides(branch), 0)
         # Why each end is done with; None where a plain run would go on.
         self._ended: dict[int, StopReason | None] = {}
@@ -90,22 +93,22 @@ class Extension:
 
     def _look_ahead(self, side: int, joined: bool) -> None:
         explorer, branch = self._explorer, self._branch
-        strides = self._strides.get(self._tip(side)) or explorer.tracer.strides(
-            explorer.end_plan(branch, side)
-        )
-        if (stride := self._next(side, strides)) is None:
+        accepted_steps = self._accepted_steps.get(
+            self._tip(side)
+        ) or explorer.tracer.accepted_steps(explorer.end_plan(branch, side))
+        if (accepted := self._next(side, accepted_steps)) is None:
             return
-        self._strides[self._tip(side)] = chain([stride], strides)
-        if not stride.states:
-            if stride.stop is branch.stop_reason:
+        self._accepted_steps[self._tip(side)] = chain([accepted], accepted_steps)
+        if not accepted.states:
+            if accepted.stop is branch.stop_reason:
                 self._end(side, branch.stop_reason)
-        elif joined and (match := explorer.atlas.locate(stride.states[-1])):
+        elif joined and (match := explorer.atlas.locate(accepted.states[-1])):
             explorer.recognise(branch.end(side), match)
             self._ended[side] = None
 
-    def _next(self, side: int, strides: Iterator[Stride]) -> Stride | None:
+    def _next(self, side: int, accepted_steps: Iterator[AcceptedStep]) -> AcceptedStep | None:
         try:
-            return next(strides)
+            return next(accepted_steps)
         except FAILURES as failure:
             self._explorer.omit(self._branch.end(side), str(failure))
             self._ended[side] = None
@@ -113,7 +116,7 @@ class Extension:
 
     def _run(self, run: GuidedRun, side: int) -> StopReason:
         if self._is_open(side):
-            reason = self._record(run, side, self._strides.pop(self._tip(side)))
+            reason = self._record(run, side, self._accepted_steps.pop(self._tip(side)))
             if reason is StopReason.JOINED:  # the next run passes through, if that is new
                 return reason
             if reason is not None:
@@ -122,19 +125,21 @@ class Extension:
             raise Stopped
         return reason
 
-    def _record(self, run: GuidedRun, side: int, strides: Iterator[Stride]) -> StopReason | None:
+    def _record(
+        self, run: GuidedRun, side: int, accepted_steps: Iterator[AcceptedStep]
+    ) -> StopReason | None:
         explorer, branch, start = self._explorer, self._branch, run._end_state(side)
         while self._steps[side] != explorer.budget.steps:
             explorer.budget.check()
-            if (stride := self._next(side, strides)) is None:
+            if (accepted := self._next(side, accepted_steps)) is None:
                 return None
-            stop = run._record(stride, side) or run._runaway(start, stride.states[-1])
+            stop = run._record(accepted, side) or run._runaway(start, accepted.states[-1])
             self._steps[side] += 1
             if not explorer.budget.spent:
                 explorer.survey(branch)
             if stop:
                 return stop
-            if has_left(stride.states[-1], explorer.bounds):
+            if has_left(accepted.states[-1], explorer.bounds):
                 return None  # it began outside, and has turned away
             if explorer.atlas.retraced(branch.end(side)):
                 return None

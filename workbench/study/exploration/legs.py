@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from workbench.continuation.problem import Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
-from workbench.continuation.trace import Stride
+from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.study.exploration.courses import Bounds, Course, Exit
@@ -52,8 +52,8 @@ class Traced:
     steps: list[tuple[list[Packed], StopReason | None]]
     error: Exception | None = None
 
-    def strides(self, model: Model) -> list[Stride]:
-        return [Stride([p.state(model) for p in points], stop) for points, stop in self.steps]
+    def accepted_steps(self, model: Model) -> list[AcceptedStep]:
+        return [AcceptedStep([p.state(model) for p in points], stop) for points, stop in self.steps]
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,10 @@ def trace_leg(leg: Leg) -> Traced:
     traced = Traced([])
     with threadpool_limits(limits=1, user_api="blas"):
         try:
-            for stride in course.strides():
-                traced.steps.append(([Packed.of(state) for state in stride.states], stride.stop))
+            for accepted in course.accepted_steps():
+                traced.steps.append(
+                    ([Packed.of(state) for state in accepted.states], accepted.stop)
+                )
                 if len(traced.steps) == most or monotonic() > deadline:
                     break
         except Exception as error:  # raised again by the writer, after the steps before it

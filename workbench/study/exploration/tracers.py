@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 
-from workbench.continuation.trace import Stride
+from workbench.continuation.trace import AcceptedStep
 from workbench.study.exploration.courses import Course
 
 Plan = tuple[Hashable, Callable[[], Course]]  # a course, by a name and a way to make it
@@ -12,8 +12,8 @@ class Tracer:
     def expect(self, plans: Sequence[Plan]) -> None:
         """Hear which courses will be asked for next, in order."""
 
-    def strides(self, plan: Plan) -> Iterator[Stride]:
-        return plan[1]().strides()
+    def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep]:
+        return plan[1]().accepted_steps()
 
     def close(self) -> None:
         """Give up whatever is still being traced."""

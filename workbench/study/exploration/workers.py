@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from workbench.continuation.problem import State
 from workbench.continuation.solution import SolutionProblem
-from workbench.continuation.trace import Stride
+from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ConvergenceError
 from workbench.modelling.model import Model
 from workbench.study.exploration.budget import Budget
@@ -31,7 +31,7 @@ class Stream:
     course: Course | None  # what remains to be traced
     model: Model
     origin: int | None  # the bifurcation point that it leaves
-    strides: deque[Stride] = field(default_factory=deque)
+    accepted_steps: deque[AcceptedStep] = field(default_factory=deque)
     future: Future[Traced] | None = None
     error: Exception | None = None
     losses: int = 0  # of the present leg
@@ -52,7 +52,7 @@ class Workers(Tracer):
     def expect(self, plans: Sequence[Plan]) -> None:
         self._plans = plans
 
-    def strides(self, plan: Plan) -> Iterator[Stride]:
+    def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep]:
         stream = self._streams.pop(plan[0], None) or self._opened(plan)
         wanted = {name for name, _ in self._plans}
         for name in self._streams.keys() - wanted:
@@ -74,16 +74,16 @@ class Workers(Tracer):
         origin = course.exit.point if course.exit else None
         return Stream(course, course.start.problem.source, origin, paused=paused)
 
-    def _drained(self, stream: Stream) -> Iterator[Stride]:
-        while stream.strides or stream.course:
+    def _drained(self, stream: Stream) -> Iterator[AcceptedStep]:
+        while stream.accepted_steps or stream.course:
             if self._current is not stream:
                 if self._current:
                     _cancel(self._current)
                 self._current = stream
             self._collect()
             self._dispatch(stream)
-            if stream.strides:
-                yield stream.strides.popleft()
+            if stream.accepted_steps:
+                yield stream.accepted_steps.popleft()
             elif stream.course:
                 self._budget.check()
                 wait([s.future for s in self._all() if s.future], PATIENCE, FIRST_COMPLETED)
@@ -91,7 +91,9 @@ class Workers(Tracer):
             raise stream.error
 
     def _dispatch(self, current: Stream) -> None:
-        needed = not (current.paused and current.strides) and len(current.strides) < AHEAD
+        needed = (
+            not (current.paused and current.accepted_steps) and len(current.accepted_steps) < AHEAD
+        )
         if current.course and not current.future and needed:
             self._submit(current)
         # One leg more than there are workers, so that none waits for the writer.
@@ -104,14 +106,16 @@ class Workers(Tracer):
                 self._streams[plan[0]] = self._opened(plan)
             stream = self._streams[plan[0]]
             idle = stream.course and not (stream.future or stream.paused or stream.losses > 1)
-            if idle and len(stream.strides) < AHEAD:
+            if idle and len(stream.accepted_steps) < AHEAD:
                 self._submit(stream)
                 if not (room := room - 1):
                     return
 
     def _waiting_bytes(self) -> int:
-        strides = (stride for stream in self._streams.values() for stride in stream.strides)
-        return sum(2 * state.x.nbytes for stride in strides for state in stride.states)
+        accepted_steps = (
+            accepted for stream in self._streams.values() for accepted in stream.accepted_steps
+        )
+        return sum(2 * state.x.nbytes for accepted in accepted_steps for state in accepted.states)
 
     def _submit(self, stream: Stream) -> None:
         assert stream.course is not None
@@ -139,18 +143,20 @@ class Workers(Tracer):
 
     def _take(self, stream: Stream, traced: Traced) -> None:
         assert stream.course is not None
-        strides = traced.strides(stream.model)
-        stream.strides.extend(strides)
+        accepted_steps = traced.accepted_steps(stream.model)
+        stream.accepted_steps.extend(accepted_steps)
         stream.losses, stream.error = 0, traced.error
-        if traced.error or strides[-1].stop:
+        if traced.error or accepted_steps[-1].stop:
             stream.course = None
             return
         departed = stream.course.exit is not None
-        stream.course = stream.course.after([s for stride in strides for s in stride.states])
+        stream.course = stream.course.after(
+            [s for accepted in accepted_steps for s in accepted.states]
+        )
         if stream is self._current:
             stream.paused = departed  # the writer is about to look whether it is known
         else:
-            stream.paused = bool(self._known(strides[-1].states[-1], stream.origin))
+            stream.paused = bool(self._known(accepted_steps[-1].states[-1], stream.origin))
 
 
 def _cancel(stream: Stream) -> None:
