@@ -20,7 +20,7 @@ MODULES = ("workbench", "workbench.plots", "workbench.fluids", "workbench.widget
 # Each may import those before it.
 LAYERS = (
     *("arrays", "errors", "equations", "mesh", "space", "fem", "modelling"),
-    *("linear", "eigen", "continuation"),
+    *("linear", "eigen", "continuation", "solution"),
     *("steady", "orbits", "curves", "symmetry", "evolution", "study", "__init__"),
     *("fluids", "plots", "report", "cli", "widgets", "models"),
 )

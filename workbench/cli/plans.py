@@ -12,10 +12,10 @@ from workbench.equations.text import suggestion
 from workbench.errors import ConvergenceError, ModelError, WorkbenchError
 from workbench.modelling.model import Model
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.bifurcations import selected
 from workbench.study.actions import arguments
 from workbench.study.branch import Branch
 from workbench.study.handle import Labelled
-from workbench.study.journal.records import KINDS
 from workbench.study.point import Point
 from workbench.study.study import Study
 
@@ -111,10 +111,11 @@ def _source(described: Mapping[str, Any], names: list[str]) -> tuple[str, str, i
     if name not in names:
         advice = suggestion(name, names, "named branches before it")
         raise ModelError(f"from = {name!r} names no earlier branch. {advice}")
-    kinds = [kind for kind in KINDS if kind != "regular"] + ["last"]
-    if kind not in kinds:
-        advice = suggestion(kind, kinds, "kinds")
-        raise ModelError(f'Say from which kind of point, as in point = "hopf". {advice}')
+    try:
+        if kind != "last" and selected(kind).kind == "regular":
+            raise ModelError('The end of a branch is point = "last".')
+    except ModelError as fault:
+        raise ModelError(f'Say from which kind of point, as in point = "hopf". {fault}') from None
     if type(index) is not int:
         raise ModelError(f"index counts those points from 0, and cannot be {index!r}.")
     return name, str(kind), index

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from workbench.errors import ModelError
+from workbench.solution.bifurcations import point_kind
 
 BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
 VERMILION, ORANGE, PURPLE, YELLOW = "#D55E00", "#E69F00", "#CC79A7", "#F0E442"
@@ -16,48 +17,22 @@ INK, GREY, PALE = "#222222", "#777777", "#BBBBBB"
 CYCLE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 DASHED, DOTTED = (0, (3.5, 2.2)), (0, (1, 1.8))
 
-_MARKS = {
-    "fold": ("o", GREEN),
-    "branch": ("s", SKY),
-    "hopf": ("D", ORANGE),
-    "period_doubling": ("v", PURPLE),
-    "torus": ("^", YELLOW),
-    "user": ("P", "white"),
-    "unresolved": ("X", VERMILION),
-    "cusp": ("^", GREEN),
-    "bogdanov_takens": ("*", ORANGE),
-    "bautin": ("p", PURPLE),
-    "zero_hopf": ("<", SKY),
-    "double_hopf": (">", YELLOW),
-    "transcritical": ("d", SKY),
-    "isola": ("o", "white"),
-    "quartic": ("p", GREEN),
-    "coalescence": ("h", ORANGE),
-    "double_singular": ("s", PURPLE),
-}
-_TITLES = {
-    "branch": "branch point",
-    "hopf": "Hopf",
-    "user": "marked value",
-    "bogdanov_takens": "Bogdanov–Takens",
-    "bautin": "Bautin",
-    "zero_hopf": "zero-Hopf",
-    "double_hopf": "double Hopf",
-}
+_PALETTE = {"blue": BLUE, "sky": SKY, "green": GREEN, "vermilion": VERMILION, "pale": PALE}
+_PALETTE |= {"orange": ORANGE, "purple": PURPLE, "yellow": YELLOW}
 
 
 def kind_title(kind: str) -> str:
     """A kind of point, as it is written in a paper."""
-    return _TITLES.get(kind, kind.replace("_", " "))
+    return point_kind(kind).title
 
 
 def kind_marker(kind: str) -> dict[str, Any]:
     """The properties of a line that marks points of that kind."""
-    shape, colour = _MARKS.get(kind, ("H", PALE))
+    shape, colour = point_kind(kind).marker, point_kind(kind).colour
     return {
         "marker": shape,
         "markersize": {"*": 11, "X": 9, "D": 6, "s": 6}.get(shape, 7),
-        "markerfacecolor": colour,
+        "markerfacecolor": _PALETTE.get(colour, colour),
         "markeredgecolor": INK,
         "markeredgewidth": 0.8,
         "linestyle": "none",

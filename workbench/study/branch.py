@@ -9,14 +9,15 @@ import pandas as pd
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
-from workbench.equations.text import real_number, suggestion
+from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
+from workbench.solution.bifurcations import selected
 from workbench.study.actions import arguments
 from workbench.study.actions.running import Goal, Run
 from workbench.study.handle import Handle
 from workbench.study.journal.ledger import change
-from workbench.study.journal.records import KINDS, BranchRecord
+from workbench.study.journal.records import BranchRecord
 from workbench.study.point import Point
 from workbench.study.queries.tables import table
 
@@ -109,11 +110,11 @@ class Branch(Handle, Sequence[Point]):
 
     def special(self, kind: str | None = None) -> list[Point]:
         """The located special points in order. "user" and "unresolved" ones come only by name."""
-        if kind is not None and kind not in KINDS:
-            raise ModelError(f"Unknown kind {kind!r}. {suggestion(kind, KINDS, 'kinds')}")
-        wanted = {kind} if kind else set(KINDS) - set(PLAIN_KINDS)
-        records = self._ledger.points
-        return [Point(self.study, i) for i in self._record.points if records[i].kind in wanted]
+        records = [self._ledger.points[index] for index in self._record.points]
+        if kind is None:
+            return [Point(self.study, p.id) for p in records if p.kind not in PLAIN_KINDS]
+        wanted = selected(kind, self._ledger.specials)
+        return [Point(self.study, p.id) for p in records if wanted.holds(p.special, self.kind)]
 
     def configure(self, **settings: Any) -> Self:
         """Change the `Settings` for further steps, and for the branches that leave this one."""
