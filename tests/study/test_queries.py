@@ -94,6 +94,22 @@ def test_conditions_combine_with_kind_and_stability(study):
     assert Study(CUBIC).points("fold", True, "r > 0 and kind == 'fold'").empty
 
 
+def test_an_undamped_pendulum_is_marginal_and_neither_stable_nor_unstable():
+    study = Study(ODE({"x": "v", "v": "-g*sin(x) - c*v"}, {"g": 1, "c": 0}))
+    undamped, damped = study.start("g").run(to=2), study.start("g", parameters={"c": 0.1})
+    inverted = study.start("g", {"x": 3})
+    assert set(undamped.table["stability"]) == {"marginal"} and undamped[-1].unstable == 0
+    assert [b[0].stable for b in (undamped, damped, inverted)] == [None, True, False]
+    assert list(study.points(stable=True)["branch"]) == [damped.id]
+    assert list(study.points(stable=False)["branch"]) == [inverted.id]
+    assert len(study.points(where="stability == 'marginal'")) == len(undamped)
+
+
+def test_a_parameter_named_stability_keeps_its_column():
+    branch = Study(ODE({"u": "stability - u"}, {"stability": 2})).start("stability")
+    assert list(branch.table["stability"]) == [2] and branch[0].stability == "stable"
+
+
 def test_unknown_stability_is_neither_stable_nor_unstable():
     study = Study(CUBIC, stability=False)
     study.start("r", {"u": -1.3})

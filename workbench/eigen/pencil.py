@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from workbench.arrays import Array
-from workbench.eigen.spectrum import Spectrum
+from workbench.eigen.spectrum import ROUNDING_LEVEL, Spectrum
 from workbench.linear.factor import SingularMatrix
 
 RANK_TOLERANCE = 1e-11  # of an equilibrated mass matrix, whose other singular values are near 1
@@ -30,7 +30,7 @@ def whole_spectrum(jacobian: Array, mass: Array, scales: Array) -> Spectrum:
         norm = np.linalg.norm(matrix_balance(operator, permute=False)[0], 1)
     vectors = vectors if basis is None else basis @ vectors
     spectrum = Spectrum.of(values, float(ROUNDING * norm), scales[:, None] * vectors)
-    return replace(spectrum, whole=True)
+    return replace(spectrum, whole=True, resolution=ROUNDING_LEVEL * np.median(np.abs(values)))
 
 
 def _reduce(jacobian: Array, mass: Array) -> tuple[Array, Array | None]:

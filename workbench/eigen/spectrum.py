@@ -1,10 +1,22 @@
 """Growth exponents with their accuracy: eigenvalues, or logarithms of Floquet multipliers."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from workbench.arrays import Array
+
+Stability = Literal["stable", "unstable", "marginal", "undetermined"]
+
+# Half the digits of a double. An error below this share of an exponent's modulus is rounding: two
+# eigenvalues that meet on the axis, as they do in a conservative system, are known no better.
+ROUNDING_LEVEL = float(np.sqrt(np.finfo(float).eps))
+
+
+def is_stable(stability: Stability | None) -> bool | None:
+    """True for "stable", False for "unstable", and None for any other verdict."""
+    return {"stable": True, "unstable": False}.get(stability or "")
 
 
 @dataclass(frozen=True)
@@ -17,6 +29,7 @@ class Spectrum:
     neutral: Array = field(default_factory=lambda: np.zeros(0, complex))  # removed by symmetry
     converged: bool = True  # if not, the count of unstable exponents is not to be trusted
     whole: bool = False  # there are no others
+    resolution: float = 0.0  # an exponent on the axis with a larger error than this is undetermined
 
     @classmethod
     def of(cls, exponents: Array, errors: Array | float, vectors: Array | None) -> "Spectrum":
@@ -41,6 +54,24 @@ class Spectrum:
     def marginal(self) -> int:
         """How many exponents lie on the imaginary axis, as far as can be told."""
         return int(np.count_nonzero(np.abs(self.growth) <= self.errors))
+
+    @property
+    def undetermined(self) -> Array:
+        """Which exponents have an error that leaves their sign open and is more than rounding."""
+        allowed = np.maximum(self.resolution, ROUNDING_LEVEL * np.abs(self.exponents))
+        decided = (np.abs(self.growth) > self.errors) | (self.errors <= allowed)
+        return np.asarray(~decided)
+
+    @property
+    def stability(self) -> Stability:
+        """The verdict. Only exponents left of the axis by more than their errors are stable."""
+        if not self.converged:
+            return "undetermined"
+        if self.unstable:
+            return "unstable"
+        if self.undetermined.any():
+            return "undetermined"
+        return "marginal" if self.marginal else "stable"
 
     def are_real(self, which: Array) -> Array:
         """Which of these exponents are real, allowing for a double one that rounding has split."""
@@ -79,4 +110,14 @@ class Spectrum:
         """The spectrum of a bifurcation point: the exponents at these indices count as neutral."""
         errors = self.errors.copy()
         errors[critical] = np.maximum(errors[critical], 2 * np.abs(self.growth[critical]))
-        return replace(self, errors=errors)
+        resolution = float(errors[critical].max(initial=self.resolution))
+        return replace(self, errors=errors, resolution=resolution)
+
+    def including(self, critical: Array) -> "Spectrum":
+        """With these exponents added, as those that a curve of special points keeps critical."""
+        errors = np.append(self.errors, 2 * np.abs(critical.real))
+        joined = Spectrum.of(np.append(self.exponents, critical), errors, None)
+        resolution = float(errors[len(self) :].max(initial=self.resolution))
+        return replace(
+            joined, neutral=self.neutral, converged=self.converged, resolution=resolution
+        )

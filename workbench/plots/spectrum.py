@@ -16,6 +16,7 @@ ROLES: dict[str, dict[str, Any]] = {
     "stable": {"marker": "o", "color": style.BLUE, "markersize": 4.5},
     "unstable": {"marker": "^", "color": style.VERMILION, "markersize": 7},
     "critical": {"marker": "D", "color": style.INK, "mfc": style.ORANGE, "markersize": 6},
+    "undetermined": {"marker": "X", "color": style.GREY, "markersize": 7},
     "neutral": {"marker": "o", "color": style.GREEN, "mfc": "none", "markersize": 9, "mew": 1.4},
 }
 OUTER = 1.0  # decades above the unit circle from which the radius is logarithmic

@@ -9,7 +9,7 @@ import pandas as pd
 from workbench.arrays import Array
 from workbench.continuation.problem import PLAIN_KINDS, Special, State
 from workbench.continuation.solution import SolutionProblem
-from workbench.eigen.spectrum import Spectrum
+from workbench.eigen.spectrum import Spectrum, Stability, is_stable
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
@@ -49,6 +49,10 @@ class Point(Handle, InMotion):
         facts += [f"{speed_name(s)} {v:.8g}" for s, v in self.speeds.items() if abs(v) > 1e-8]
         facts += [self.criticality] if self.criticality else []
         facts += [f"{self.unstable} unstable"] if self.unstable is not None else []
+        if self.stability == "undetermined":
+            facts += ["stability undetermined"]
+        elif self.stability == "marginal" and not self.multiplicity:
+            facts += ["marginal"]
         why = f". {self.doubt}" if self.doubt else ""
         if self._refinement:
             name = self.branch.parameter if self._state.located else "norm"
@@ -190,8 +194,27 @@ class Point(Handle, InMotion):
         return self._record.unstable
 
     @property
+    def stability(self) -> Stability | None:
+        """The verdict on linear stability, or None if stability was not computed.
+
+        It is "stable" if every exponent lies left of the imaginary axis by more than its own
+        error, and "unstable" if one lies that far to the right. It is "marginal" if none is
+        unstable and some lie on the axis, as at a bifurcation or in a conservative system. It is
+        "undetermined" if an error is too large to tell; `spectrum()` shows which.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> pendulum = ODE({"x": "v", "v": "-sin(x) - c*v"}, {"c": 0.1})
+        >>> Study(pendulum).start("c")[0].stability
+        'stable'
+        """
+        return self._record.stability
+
+    @property
     def stable(self) -> bool | None:
-        return None if self.unstable is None else self.unstable == 0
+        """True if `stability` is "stable", False if it is "unstable", and otherwise None."""
+        return is_stable(self.stability)
 
     def _spectrum(self, count: int | None = None) -> Spectrum:
         spectrum = unpack_spectrum(self._ledger.archive.load(point_key(self.id)))

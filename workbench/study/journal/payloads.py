@@ -38,6 +38,7 @@ def pack(state: State) -> Payload:
     }
     if (spectrum := state.spectrum) is not None:
         data["converged"] = bool(spectrum.converged)
+        data["resolution"] = float(spectrum.resolution)
         arrays |= {
             "exponents": spectrum.exponents,
             "errors": spectrum.errors,
@@ -53,7 +54,8 @@ def unpack_spectrum(payload: Payload) -> Spectrum | None:
     if "converged" not in payload.data:
         return None
     exponents, errors, neutral = (payload.arrays[n] for n in ("exponents", "errors", "neutral"))
-    return Spectrum(exponents, errors, None, neutral, payload.data["converged"])
+    converged, resolution = payload.data["converged"], payload.data.get("resolution", np.inf)
+    return Spectrum(exponents, errors, None, neutral, converged, resolution=resolution)
 
 
 def unpack(payload: Payload, model: Model, special: Special | None) -> State:
@@ -83,7 +85,10 @@ def summary(state: State) -> Mapping[str, Any]:
     assert isinstance(problem, SolutionProblem)
     parameters = problem.parameters(state.x)
     measures = problem.measures(state.x)
+    stability = None
     if spectrum is not None:
+        critical = problem.critical_exponents(state.x)
+        stability = (spectrum.including(critical) if len(critical) else spectrum).stability
         spectral = problem.spectral_measures(state.x, spectrum)
         measures |= {name: value for name, value in spectral.items() if name not in measures}
     # A user's own "frequency" or "defect" keeps its column.
@@ -92,5 +97,6 @@ def summary(state: State) -> Mapping[str, Any]:
     return {
         "values": values,
         "unstable": None if spectrum is None else spectrum.unstable,
+        "stability": stability,
         "special": None if state.special is None else asdict(state.special),
     }

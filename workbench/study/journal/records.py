@@ -7,6 +7,7 @@ from typing import Any
 from workbench.continuation.problem import Special
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
+from workbench.eigen.spectrum import Stability
 
 KINDS = (
     *("regular", "user", "unresolved", "fold", "branch", "hopf", "period_doubling", "torus"),
@@ -27,6 +28,11 @@ class PointRecord:
     special: Special | None
     name: str = ""
     note: str = ""
+    stability: Stability | None = None
+
+    def __post_init__(self) -> None:
+        if self.stability is None and self.unstable is not None:  # stored with only the count
+            self.stability = "unstable" if self.unstable else "stable"
 
     @property
     def kind(self) -> str:

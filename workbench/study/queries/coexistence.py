@@ -18,6 +18,7 @@ from workbench.continuation.problem import PLAIN_KINDS, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import reversed_state, trace
+from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
@@ -34,6 +35,7 @@ class Passage(NamedTuple):
 def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd.DataFrame:
     values = _completed(ledger, parameter, given)
     rows: list[dict[str, Any]] = []
+    verdicts: list[Stability | None] = []
     seen: list[State] = []
     for branch in ledger.live_branches():
         for nearest, state in _passages(ledger, branch, values):
@@ -45,6 +47,7 @@ def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd
                     stacklevel=3,
                 )
                 rows.append({**row, "kind": "unresolved", **values})
+                verdicts.append("undetermined")
             elif not any(
                 state.problem.distance(state.x, s.problem, s.x) < SAME_POINT for s in seen
             ):
@@ -53,10 +56,13 @@ def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd
                 kind = "regular" if state.special is None else state.special.kind
                 row |= {"kind": kind, **values, **found["values"], "unstable": found["unstable"]}
                 rows.append(row)
+                verdicts.append(found["stability"])
     first = ["branch", "type", "nearest", "kind", *values, "norm", "unstable", "stable"]
     table = pd.DataFrame(rows, columns=list(dict.fromkeys(first + [n for r in rows for n in r])))
     table["unstable"] = table["unstable"].astype("Int64")
-    table["stable"] = table["unstable"] == 0
+    table["stable"] = pd.array([is_stable(verdict) for verdict in verdicts], "boolean")
+    if "stability" not in table:  # a user's own name wins
+        table.insert(len(dict.fromkeys(first)), "stability", pd.Series(verdicts, dtype=object))
     return table
 
 

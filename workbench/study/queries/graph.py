@@ -5,6 +5,7 @@ from typing import Any
 
 import networkx as nx
 
+from workbench.eigen.spectrum import is_stable
 from workbench.errors import ModelError
 from workbench.study.actions import switching
 from workbench.study.journal.ledger import Ledger
@@ -23,7 +24,8 @@ def point_graph(ledger: Ledger) -> nx.DiGraph:
                     branch=branch.id,
                     parameters={n: point.values.get(n, v) for n, v in branch.parameters.items()},
                     unstable=point.unstable,
-                    stable=None if point.unstable is None else point.unstable == 0,
+                    stable=is_stable(point.stability),
+                    stability=point.stability,
                 )
                 if point.previous is not None:
                     graph.add_edge(point.previous, point.id, relation="step")

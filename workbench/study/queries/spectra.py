@@ -1,7 +1,5 @@
 """A point's spectrum as users see it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -30,10 +28,7 @@ def _underlying(state: State) -> tuple[SolutionProblem, Array]:
 def with_critical(state: State, stored: Spectrum) -> Spectrum:
     """The stored spectrum of a point on a curve, with the exponents that define the curve."""
     assert isinstance(state.problem, SolutionProblem)
-    critical = state.problem.critical_exponents(state.x)
-    errors = np.append(stored.errors, np.abs(critical.real))
-    whole = Spectrum.of(np.append(stored.exponents, critical), errors, None)
-    return replace(whole, neutral=stored.neutral, converged=stored.converged)
+    return stored.including(state.problem.critical_exponents(state.x))
 
 
 def computed(state: State, count: int) -> Spectrum:
@@ -48,8 +43,10 @@ def computed(state: State, count: int) -> Spectrum:
 def spectrum_table(spectrum: Spectrum, floquet: bool) -> pd.DataFrame:
     exponents = np.append(spectrum.exponents, spectrum.neutral)
     growth, errors = spectrum.growth, spectrum.errors
-    roles = np.where(
-        np.abs(growth) <= errors, "critical", np.where(growth > 0, "unstable", "stable")
+    roles = np.select(
+        [spectrum.undetermined, np.abs(growth) <= errors, growth > 0],
+        ["undetermined", "critical", "unstable"],
+        "stable",
     )
     return pd.DataFrame(
         {

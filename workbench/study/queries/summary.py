@@ -58,6 +58,13 @@ def cautions(study: "Study") -> list[str]:
             )
         if branch.stop_reason not in ORDINARY:
             found.append(f"Branch {branch.id} is incomplete. {branch.stop_reason}")
+        verdicts = [ledger.points[index].stability for index in branch._record.points]
+        if undetermined := verdicts.count("undetermined"):
+            found.append(
+                f"Stability is undetermined at {undetermined} of the {len(verdicts)} points of "
+                f"branch {branch.id}: the errors of their exponents leave the sign open, and "
+                "bifurcations there may have been missed."
+            )
         blind = sum(ledger.points[index].unstable is None for index in branch._record.points)
         if blind and branch.kind != "curve":
             found.append(
@@ -73,6 +80,9 @@ def _extent(branch: Branch) -> str:
     noun = _NOUNS.get(branch.kind, branch.kind)
     if any(abs(speed) > AT_REST for speed in branch[-1].speeds.values()):
         noun += " in a moving frame"
+    plain = [points[index] for index in branch._record.points if points[index].special is None]
+    if branch.kind != "curve" and (marginal := sum(p.stability == "marginal" for p in plain)):
+        noun += f" ({marginal:,} marginally stable)"
     if len(values) == 1:
         return f"{noun}: one point, at {name} = {values[0]:.6g}"
     return f"{noun}: {len(values):,} points with {name} in [{min(values):.6g}, {max(values):.6g}]"

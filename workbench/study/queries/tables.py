@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from workbench.eigen.spectrum import Stability, is_stable
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.study.journal.ledger import Ledger
@@ -29,11 +30,20 @@ def table(ledger: Ledger, branches: Sequence[BranchRecord], whole_study: bool) -
     columns["norm"] = np.array([point.values["norm"] for point in points], float)
     counts = [point.unstable for point in points]
     columns["unstable"] = pd.array(counts, "Int64") if None in counts else np.array(counts, int)
-    columns["stable"] = columns["unstable"] == 0
+    verdicts = [point.stability for point in points]
+    columns["stable"] = stable_column(verdicts)
+    if not any("stability" in point.values for point in points):  # a user's own name wins
+        columns.setdefault("stability", pd.Series(verdicts, dtype=object))
     for name in dict.fromkeys(name for point in points for name in point.values):
         if name not in columns:
             columns[name] = np.array([point.values.get(name, np.nan) for point in points], float)
     return pd.DataFrame(columns)
+
+
+def stable_column(verdicts: Sequence[Stability | None]) -> Any:
+    """True or False, and missing where the verdict is neither "stable" nor "unstable"."""
+    flags = [is_stable(verdict) for verdict in verdicts]
+    return pd.array(flags, "boolean") if None in flags else np.array(flags, bool)
 
 
 def selection(ledger: Ledger, kind: object, stable: object, where: object) -> pd.DataFrame:
