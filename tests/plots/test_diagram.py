@@ -38,9 +38,16 @@ def test_a_branch_is_drawn_from_the_point_that_it_left(waves, ax):
     assert line(ax, "branch-1-unstable").get_xydata()[0] == pytest.approx([0, 2 * np.pi], abs=1e-8)
 
 
+def test_marginal_and_undetermined_stretches_are_not_drawn_as_stable(ax):
+    verdicts = np.array(["stable", "undetermined", "unstable"])
+    assert set(_stability(verdicts, np.array(["regular"] * 3))) == {"undetermined"}
+    spring = Study(ODE({"x": "v", "v": "-k*x"}, parameters={"k": 1})).start("k").run(to=2)
+    assert {"marginal", "stable"} & set(legend(plot_diagram(spring, ax=ax))) == {"marginal"}
+
+
 def test_stability_is_not_guessed_between_two_critical_points_or_without_spectra(ax):
     kinds = np.array(["regular", "fold", "fold", "regular", "regular"])
-    found = _stability(np.array([0, 0, 0, 0, np.nan]), kinds)
+    found = _stability(np.array(["stable", "marginal", "marginal", "stable", None]), kinds)
     assert found.tolist() == ["stable", "unknown", "stable", "unknown"]
     study = Study(ODE({"u": "a - u"}, parameters={"a": 0}), stability=False)
     assert "stable" not in legend(plot_diagram(study.start("a").run(to=1), ax=ax))

@@ -19,10 +19,12 @@ from workbench.study.study import Study
 LINES: dict[str, tuple[Any, float, str]] = {  # dashes, width, legend
     "stable": ("-", 2.0, "stable"),
     "unstable": (style.DASHED, 1.2, "unstable"),
+    "marginal": ("-.", 1.4, "marginal"),
+    "undetermined": (style.DOTTED, 2.2, "undetermined"),
     "supercritical": ("-", 2.0, "supercritical"),
     "subcritical": (style.DASHED, 1.4, "subcritical"),
     "curve": ("-", 1.4, ""),
-    "unknown": (style.DOTTED, 1.2, "not determined"),
+    "unknown": (style.DOTTED, 1.2, "not known"),
 }
 COLOURS = {
     "steady states": style.BLUE,
@@ -147,7 +149,7 @@ def _draw_line(ax: Axes, track: Track, x: str, y: str, colour: str) -> set[str]:
     if track.branch[0].period or not moves.any():
         # As is the custom, stable orbits are filled circles and unstable ones are open.
         rows = np.arange(track.first, len(xs), 1 + len(xs) // MOST_BEADS)
-        stable = track.columns["unstable"][rows] == 0
+        stable = track.verdicts[rows] == "stable"
         for chosen, face in ((rows[stable], colour), (rows[~stable], "white")):
             ax.plot(xs[chosen], ys[chosen], "o", color=colour, ms=3.5, mfc=face, mew=0.8)
     return set(track.stretches[moves].tolist())

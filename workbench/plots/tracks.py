@@ -25,6 +25,7 @@ class Track:
     columns: dict[str, Array]  # every parameter, and the table's numbers
     first: int  # the row of the branch's own first point
     stretches: Array  # between two rows: the stability, or on a curve the criticality
+    verdicts: Array  # each row's stability
 
     @classmethod
     def of(cls, branch: Branch) -> "Track":
@@ -37,15 +38,16 @@ class Track:
         }
         for name, value in branch[0].parameters.items():
             columns.setdefault(name, np.full(len(ids), value))
+        verdicts = np.array([branch.study.point(int(i)).stability for i in ids], object)
         if branch.kind == "curve":
             stretches = _criticality([branch.study.point(int(i)).criticality for i in ids])
         else:
-            stretches = _stability(columns["unstable"], kinds)
+            stretches = _stability(verdicts, kinds)
         parent = branch.parent
         if parent is None or branch.relation != "switch":
-            return cls(branch, table, ids, kinds, columns, 0, stretches)
+            return cls(branch, table, ids, kinds, columns, 0, stretches, verdicts)
         origin = _origin(branch)
-        lead = _stability(columns["unstable"][[0, 0]], kinds[[0, 0]])
+        lead = _stability(verdicts[[0, 0]], kinds[[0, 0]])
         if branch.kind == "curve":
             lead = _criticality([branch[0].criticality] * 2)
         return cls(
@@ -56,6 +58,7 @@ class Track:
             {name: np.append(origin.get(name, np.nan), rows) for name, rows in columns.items()},
             1,
             np.append(lead, stretches),
+            np.append(np.array([parent.stability], object), verdicts),
         )
 
     def stretch(self, x: str, y: str, which: str) -> tuple[Array, Array]:
@@ -81,13 +84,23 @@ def _origin(branch: Branch) -> dict[str, float]:
     return values
 
 
-def _stability(counts: Array, kinds: Array) -> Array:
-    # A bifurcation point's count leaves out its critical modes, so it is the lower of those on its
-    # two sides. Between two such points with count 0, nothing shows which side this is.
+def _stability(verdicts: Array, kinds: Array) -> Array:
+    """That of each stretch between two points, or "unknown" where they do not show it."""
+
+    def either(chosen: Array) -> Array:
+        return np.asarray(chosen[:-1] | chosen[1:])
+
+    # A bifurcation point is marginal at best, whatever holds on its two sides. So a stretch takes
+    # the verdict of its other end, and between two such points nothing shows which side this is.
     plain = np.isin(kinds, NO_BIFURCATION)
-    unstable = (counts[:-1] > 0) | (counts[1:] > 0)
-    stable = (counts[:-1] == 0) & (counts[1:] == 0) & (plain[:-1] | plain[1:])
-    return np.where(unstable, "unstable", np.where(stable, "stable", "unknown"))
+    rules = [
+        ("undetermined", either(verdicts == "undetermined")),
+        ("unstable", either(verdicts == "unstable")),
+        ("unknown", either(np.array([verdict is None for verdict in verdicts]))),
+        ("stable", either(plain & (verdicts == "stable"))),
+        ("marginal", either(plain)),
+    ]
+    return np.select([holds for _, holds in rules], [name for name, _ in rules], "unknown")
 
 
 def _criticality(at_points: Sequence[str | None]) -> Array:
