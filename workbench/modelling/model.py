@@ -15,13 +15,14 @@ from scipy import sparse
 from workbench.arrays import Array, Parameters, Sparse, irregular
 from workbench.equations.scope import Scope
 from workbench.equations.system import by_field
-from workbench.equations.text import suggestion
+from workbench.equations.text import Text, canonical, suggestion
 from workbench.errors import ModelError
 from workbench.fem.location import linear_probe, triangulate
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
 from workbench.mesh.guesses import accepts, nodal_guess
 from workbench.modelling import differences
 from workbench.modelling.jacobian_check import jacobian_error
+from workbench.modelling.observers import NodalObserver, Observer
 from workbench.modelling.symmetries import Symmetry
 
 
@@ -207,6 +208,16 @@ class Model(ABC):
         """The names that a guess may use."""
         return Scope((), list(self.parameters), {}, self.dimension, volume=1.0)
 
+    def _observer(self, text: Text, given: Sequence[str]) -> Observer:
+        # A field with many entries has a maximum and a mean, even if it has no place in space.
+        dimension = max(self.dimension, 1)
+        scope = Scope(self.field_names, [*self.parameters, *given], {}, dimension, volume=None)
+        return NodalObserver(text, scope, self)
+
+    def _definitions(self) -> Sequence[str]:
+        """The names in `where`."""
+        return ()
+
     def fields(self, at: Slices) -> dict[str, Array]:
         """Each field's nodal values, boundary values included: (m, nodes), or (m,) for an ODE."""
         return self.mode_fields(at.u)
@@ -275,3 +286,20 @@ class Model(ABC):
             advice = suggestion(name, self.field_names, "fields")
             raise ModelError(f"Unknown field '{name}'. {advice}")
         return self.field_names[0] if name is None else name
+
+
+def observer(model: Model, text: Text, given: Sequence[str] = ()) -> Observer:
+    """An expression in the model's names, and in further ones whose values will be given."""
+    return model._observer(text, given)
+
+
+def definitions(model: Model) -> list[str]:
+    return list(model._definitions())
+
+
+def own_names(model: Model) -> set[str]:
+    """Those that the model's equations may use. A function that it defines is listed as "f()"."""
+    defined = [name.partition("(") for name in definitions(model)]
+    names = [*model.field_names, *model.parameters, "t", *"xyz"[: model.dimension]]
+    names += [name.strip() + "()" * bool(bracket) for name, bracket, _ in defined]
+    return set(map(canonical, names))

@@ -12,7 +12,9 @@ from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Scope
 from workbench.equations.symbols import VALUE, Expression, Quantity
 from workbench.equations.system import System
+from workbench.equations.text import Text
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.modelling.observers import LumpedObserver, Observer
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import Symmetry
 
@@ -121,6 +123,9 @@ class ODE(SymbolicModel):
 
     def _scope(self) -> Scope:
         return self.system.scope()
+
+    def _observer(self, text: Text, given: Sequence[str]) -> Observer:
+        return LumpedObserver(text, self._system_with(given).scope(), self.parameters)
 
     def _matrix_table(self, terms: Mapping[tuple[Test, Quantity], Expression]) -> _Table:
         columns = {self._entries[i.number, j.number]: term for (i, j), term in terms.items()}

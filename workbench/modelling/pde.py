@@ -13,6 +13,7 @@ from workbench.equations.mathml import formula, identifier
 from workbench.equations.scope import Reduction, Scope
 from workbench.equations.symbols import STATE, VALUE, Quantity, field
 from workbench.equations.system import System, by_field
+from workbench.equations.text import Text
 from workbench.errors import ModelError
 from workbench.fem.assembly import MatrixForm, VectorForm
 from workbench.fem.boundary import Conditions, Dirichlet, conditions
@@ -29,6 +30,7 @@ from workbench.mesh.mesh import Domain
 from workbench.mesh.meshfiles import from_skfem
 from workbench.mesh.refinement import refine
 from workbench.modelling.diffusion import has_negative_diffusion
+from workbench.modelling.observers import ElementObserver, Observer
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import Symmetry
 
@@ -302,6 +304,11 @@ class PDE(SymbolicModel):
 
     def _scope(self) -> Scope:
         return self.system.scope(self.volume if self._geometry.plain else None)
+
+    def _observer(self, text: Text, given: Sequence[str]) -> Observer:
+        scope = self._system_with(given).scope(self._scope().volume)
+        parts = self._discrete, self._geometry, self._reductions
+        return ElementObserver(text, scope, self.parameters, *parts)
 
     def _sample(self, at: Slices) -> Sample:
         return Sample(self._unknowns, at, self._parameter_values(at.parameters))

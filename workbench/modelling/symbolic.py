@@ -1,6 +1,7 @@
 """What models typed as equations have in common."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -54,6 +55,13 @@ class SymbolicModel(Model):
         matrix = self.masses(self._slice(u, p, 0.0)).detached(0)
         matrix.eliminate_zeros()
         return matrix
+
+    def _definitions(self) -> Sequence[str]:
+        return list(self.system.where)
+
+    def _system_with(self, names: Sequence[str]) -> System:
+        """The same system with further parameters, after its own."""
+        return replace(self.system, parameters={**self.parameters, **dict.fromkeys(names, 0.0)})
 
     def _slice(self, u: Array, p: Parameters, t: float) -> Slices:
         u = np.asarray(u)

@@ -15,6 +15,7 @@ from workbench.report.fields import write_fields
 from workbench.report.writing import output, write_text
 from workbench.study.branch import Branch
 from workbench.study.point import Point
+from workbench.study.queries.quantities import measured
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
 
@@ -36,12 +37,16 @@ def export(study: Study, path: Path, given: object, options: Mapping[str, Any]) 
         )
     if not isinstance(item, Item) or item._ledger is not study._ledger:
         raise ModelError(f"Export a branch, point or trajectory of this study, not {item!r:.60}.")
+    options = dict(options)
+    quantities = options.pop("quantities", ())
+    if quantities and (suffix != ".csv" or not isinstance(item, Study | Branch)):
+        raise ModelError("quantities= adds columns to the table of a study or of a branch.")
     if options and suffix not in FIGURES:
         raise ModelError(f"{next(iter(options))}= applies to figures, and not to {suffix}.")
     if suffix in (".graphml", ".py") and item is not study:
         raise ModelError(f"A {suffix} file holds the whole study. Leave out the item.")
     if suffix == ".csv":
-        return write_text(path, _csv(_table(item)))
+        return write_text(path, _csv(_table(item, quantities)))
     if suffix == ".py":
         return write_text(path, study.script())
     with output(path) as temporary:
@@ -56,7 +61,7 @@ def export(study: Study, path: Path, given: object, options: Mapping[str, Any]) 
     return path
 
 
-def _table(item: Item) -> pd.DataFrame:
+def _table(item: Item, quantities: object) -> pd.DataFrame:
     if isinstance(item, Trajectory):
         values = {name: a for name, a in item.fields.items() if a.ndim == 1}
         return _beside(item.table, values)
@@ -68,6 +73,8 @@ def _table(item: Item) -> pd.DataFrame:
     labels = {"name": [p.name for p in points], "note": [p.note for p in points]}
     for label in ("name", "note"):
         labels[f"branch_{label}"] = [getattr(ledger.branches[p.branch], label) for p in points]
+    columns = measured(ledger, quantities, rows["point"].tolist())
+    rows = _beside(rows, {name: values for name, values in columns.items() if name not in rows})
     return _beside(rows, labels)
 
 

@@ -19,6 +19,7 @@ from workbench.study.handle import Handle
 from workbench.study.journal.ledger import change
 from workbench.study.journal.records import BranchRecord
 from workbench.study.point import Point
+from workbench.study.queries.quantities import measure
 from workbench.study.queries.tables import table
 
 
@@ -107,6 +108,35 @@ class Branch(Handle, Sequence[Point]):
     def table(self) -> pd.DataFrame:
         """A row a point."""
         return table(self._ledger, [self._record], whole_study=False)
+
+    def measure(self, quantity: str) -> pd.Series:
+        """Compute a quantity at each point, from the stored solutions.
+
+        Parameters
+        ----------
+        quantity : str
+            An expression in the fields, the parameters, the names in ``where``, the observables
+            and the table's columns. ``mean``, ``integral``, ``max``, ``min`` and ``at(u, 0.3)``
+            reduce over space, and ``tmax``, ``tmin`` and ``tmean`` over an orbit's period.
+
+        Returns
+        -------
+        pandas.Series
+            The values in order along the branch, indexed by the points' ids.
+
+        Raises
+        ------
+        ModelError
+            If the quantity cannot be read, or is not one number for each point.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> branch = Study(ODE({"u": "a - u"}, {"a": 0})).start("a").run(to=3)
+        >>> round(float(branch.measure("u^2 + a").iloc[-1]), 9)
+        12.0
+        """
+        return measure(self._ledger, self._record, self.table, quantity)
 
     def special(self, kind: str | None = None) -> list[Point]:
         """The located special points in order. "user" and "unresolved" ones come only by name."""

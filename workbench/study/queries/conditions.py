@@ -1,7 +1,8 @@
 """Choosing rows of a table by a condition such as "r > 0.5 and norm < 1".
 
 The text is parsed, and its tree is walked here; it is never run. A comparison with a missing value
-is unknown, as in SQL, and a row is chosen only if the whole condition is known to hold.
+is unknown, as in SQL, and a row is chosen only if the whole condition is known to hold. So is a
+comparison that holds for only a part of an orbit's period.
 """
 
 import ast
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from workbench.arrays import Array
 from workbench.equations.text import canonical, suggestion
 from workbench.errors import ModelError
 
@@ -45,10 +47,18 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 
-def chosen(rows: pd.DataFrame, where: object) -> pd.DataFrame:
+# From a quantity's text to its least and greatest value over the period, in each row.
+Extremes = Callable[[str], tuple[Array, Array]]
+
+
+class _NotInTable(Exception):
+    """A part of a comparison needs the solutions themselves."""
+
+
+def chosen(rows: pd.DataFrame, where: object, extremes: Extremes) -> pd.DataFrame:
     """The rows that meet a condition: text, or a function from the table to a mask."""
     if isinstance(where, str):
-        mask = _Condition(where, rows).mask()
+        mask = _Condition(where, rows, extremes).mask()
     elif callable(where):
         mask = _called(where, rows)
     else:
@@ -73,8 +83,8 @@ def _called(function: Callable[..., Any], rows: pd.DataFrame) -> pd.Series:
 
 
 class _Condition:
-    def __init__(self, text: str, rows: pd.DataFrame) -> None:
-        self.text, self.rows = text, rows
+    def __init__(self, text: str, rows: pd.DataFrame, extremes: Extremes) -> None:
+        self.text, self.rows, self.extremes = text, rows, extremes
         self.names: list[str] = []
 
     def mask(self) -> pd.Series:
@@ -84,6 +94,14 @@ class _Condition:
         try:
             with np.errstate(all="ignore"):
                 return self._truth(ast.parse(" ".join(source.split()), mode="eval").body)
+        except _NotInTable as fault:
+            if fault.args:
+                advice = suggestion(fault.args[0], list(self.rows.columns), "columns")
+                raise ModelError(
+                    f"Unknown column {fault.args[0]!r} in the condition {self.text!r:.80}. "
+                    f"{advice} A quantity must be compared with something. {EXAMPLE}"
+                ) from None
+            raise ModelError(f"Cannot read the condition {self.text!r:.80}. {EXAMPLE}") from None
         except (SyntaxError, ValueError, TypeError, OverflowError, RecursionError, MemoryError):
             raise ModelError(f"Cannot read the condition {self.text!r:.80}. {EXAMPLE}") from None
 
@@ -126,16 +144,43 @@ class _Condition:
             case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
                 if function := _FUNCTIONS.get(self.names[int(name[1:])]):
                     return function(self._number(argument))
+        if isinstance(node, ast.Call) or isinstance(getattr(node, "op", None), ast.Mod):
+            raise _NotInTable
         raise SyntaxError
 
     def _compared(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> pd.Series:
         if isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple):
             found = reduce(operator.or_, (self._compared(left, ast.Eq(), e) for e in right.elts))
             return found if isinstance(op, ast.In) else ~found
-        a, b = self._value(left), self._value(right)
-        if type(op) not in _OPERATORS or (a.dtype == "string") != (b.dtype == "string"):
+        if type(op) not in _OPERATORS:
+            raise TypeError
+        try:
+            a, b = self._value(left), self._value(right)
+        except _NotInTable as fault:
+            if any(isinstance(getattr(side, "value", None), str) for side in (left, right)):
+                raise fault from None
+            return self._throughout(left, _OPERATORS[type(op)], right)
+        if (a.dtype == "string") != (b.dtype == "string"):
             raise TypeError
         return _OPERATORS[type(op)](a, b).astype("boolean")
+
+    def _throughout(self, left: ast.expr, holds: Callable[..., Any], right: ast.expr) -> pd.Series:
+        """A comparison of quantities, which is known where it is the same over the whole period."""
+        (a_low, a_high), (b_low, b_high) = self._range(left), self._range(right)
+        low, high = a_low - b_high, a_high - b_low
+        if (a_low < a_high).any() and (b_low < b_high).any():
+            low, high = self._range(ast.BinOp(left, ast.Sub(), right))
+        found, other, between = (holds(d, 0) for d in (low, high, np.clip(0, low, high)))
+        unknown = np.isnan(low) | np.isnan(high) | (found != other) | (found != between)
+        return pd.Series(pd.arrays.BooleanArray(found, unknown))
+
+    def _range(self, node: ast.expr) -> tuple[Array, Array]:
+        try:
+            values = self._number(node).to_numpy(float, na_value=np.nan)
+        except _NotInTable:
+            text = re.sub(r"\b_(\d+)\b", lambda name: self.names[int(name[1])], ast.unparse(node))
+            return self.extremes(text)
+        return values, values
 
     def _column(self, name: str) -> pd.Series:
         for column in self.rows.columns:
@@ -143,8 +188,7 @@ class _Condition:
                 return _nullable(self.rows[column]).reset_index(drop=True)
         if name in ("pi", "period"):  # a study with no orbits has no periods
             return pd.Series([np.pi if name == "pi" else None] * len(self.rows), dtype="Float64")
-        advice = suggestion(name, list(self.rows.columns), "columns")
-        raise ModelError(f"Unknown column {name!r} in the condition {self.text!r:.80}. {advice}")
+        raise _NotInTable(name)
 
 
 def _nullable(values: pd.Series) -> pd.Series:

@@ -12,6 +12,7 @@ from workbench.errors import ModelError
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import KINDS, BranchRecord
 from workbench.study.queries.conditions import chosen
+from workbench.study.queries.quantities import extremes, with_attributes
 
 
 def table(ledger: Ledger, branches: Sequence[BranchRecord], whole_study: bool) -> pd.DataFrame:
@@ -56,4 +57,8 @@ def selection(ledger: Ledger, kind: object, stable: object, where: object) -> pd
     rows = table(ledger, ledger.live_branches(), whole_study=True)
     rows = rows if kind is None else rows[rows["kind"] == kind]
     rows = rows if stable is None else rows[(rows["stable"] == stable).fillna(False)]
-    return rows if where is None else chosen(rows, where)
+    if where is None:
+        return rows
+    ids = rows["point"].tolist()
+    found = chosen(with_attributes(ledger, rows), where, lambda text: extremes(ledger, text, ids))
+    return found[rows.columns]
