@@ -17,12 +17,12 @@ from workbench.arrays import Array
 from workbench.continuation.problem import Event, Linearisation, Problem, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
-from workbench.continuation.solution import SolutionProblem
 from workbench.curves.deflation import deflated, restored
 from workbench.curves.test_functions import NEIGHBOUR, TINY, TestFunctions
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
+from workbench.solution.problem import SolutionProblem
 
 # A critical vector must converge, but it counts for little in the norm. Next to a point where a
 # second mode is critical, its rounding errors grow as the inverse square of the distance.

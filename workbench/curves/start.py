@@ -11,7 +11,6 @@ from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.scales import NOISE, block_sizes
 from workbench.continuation.settings import Settings
-from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import first_state
 from workbench.curves.branch_points import BranchCurve
 from workbench.curves.folds import CuspCurve, FoldCurve
@@ -28,6 +27,7 @@ from workbench.linear.factor import SingularMatrix
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.problem import SolutionProblem
 from workbench.steady.normal_forms import branch_form
 from workbench.steady.problem import SteadyProblem
 

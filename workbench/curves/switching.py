@@ -10,7 +10,6 @@ from workbench.continuation.newton import parameter_row
 from workbench.continuation.problem import Special, State
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.settings import Settings
-from workbench.continuation.switch_predictor import SwitchPredictor, depart
 from workbench.curves import start
 from workbench.curves.branch_points import BranchCurve
 from workbench.curves.deflation import restored
@@ -24,6 +23,7 @@ from workbench.curves.problem import CurveProblem
 from workbench.curves.steady import SteadyCurve, ZeroCurve
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
+from workbench.solution.switch_predictor import SwitchPredictor, depart
 from workbench.steady.problem import SteadyProblem
 
 HOPF, FOLD, BRANCH = "hopf curve", "fold curve", "branch point curve"

@@ -19,7 +19,6 @@ from workbench.arrays import Array, Parameters, Sparse
 from workbench.continuation.newton import converge
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.scales import Scales
-from workbench.continuation.solution import SolutionProblem
 from workbench.eigen.rightmost import rightmost
 from workbench.equations.text import real_number
 from workbench.errors import ConvergenceError, ModelError
@@ -29,6 +28,7 @@ from workbench.fluids.components import ANGLE, Components
 from workbench.mesh.mesh import COINCIDENT
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
+from workbench.solution.problem import SolutionProblem
 from workbench.study.actions import arguments
 from workbench.study.branch import Branch
 from workbench.study.point import Point

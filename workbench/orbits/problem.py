@@ -17,7 +17,6 @@ from workbench.continuation.events import unresolved
 from workbench.continuation.problem import Event, Linearisation, Problem, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
-from workbench.continuation.solution import SolutionProblem
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
@@ -34,6 +33,7 @@ from workbench.orbits.period import Timing
 from workbench.orbits.schemes import SCHEMES, Scheme
 from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
 from workbench.orbits.workspace import Workspace
+from workbench.solution.problem import SolutionProblem
 
 VANISHED = 0.02  # of its peak: an oscillation that has shrunk so far has reached its end
 FIXED_MESH_RESOLUTION = 1e-3

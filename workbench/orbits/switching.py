@@ -6,7 +6,6 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.continuation.problem import State
-from workbench.continuation.switch_predictor import SwitchPredictor
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ConvergenceError
 from workbench.fem.slices import Slices
@@ -16,6 +15,7 @@ from workbench.orbits.period import Timing
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.schemes import Scheme
 from workbench.orbits.time_mesh import TimeMesh, TimeOptions
+from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import HopfForm, hopf_form
 from workbench.steady.problem import SteadyProblem

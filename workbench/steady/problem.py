@@ -15,7 +15,6 @@ from workbench.continuation.lagged_preconditioner import (
 )
 from workbench.continuation.problem import Event, Problem, Special, State
 from workbench.continuation.reasons import StopReason
-from workbench.continuation.solution import SolutionProblem
 from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import whole_spectrum
 from workbench.eigen.rightmost import rightmost
@@ -23,6 +22,7 @@ from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import SingularMatrix
+from workbench.solution.problem import SolutionProblem
 from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
 

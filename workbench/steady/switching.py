@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
-from workbench.continuation.switch_predictor import SwitchPredictor
+from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.normal_forms import branch_form
 from workbench.steady.problem import SteadyProblem
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from workbench.arrays import Array
 from workbench.continuation.problem import PLAIN_KINDS, Special, State
-from workbench.continuation.solution import SolutionProblem
 from workbench.eigen.spectrum import Spectrum, Stability, is_stable
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.problem import SolutionProblem
 from workbench.study.actions import arguments, following, refining, simulation, starting, switching
 from workbench.study.handle import Handle
 from workbench.study.journal.payloads import point_key, unpack_spectrum

@@ -7,10 +7,10 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
-from workbench.continuation.switch_predictor import SwitchPredictor
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import expanded_orbit, orbit_departure
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.normal_forms import HopfForm, hopf_form
 from workbench.steady.switching import steady_departure
 from workbench.symmetry.generators import MESH_NOISE

@@ -7,10 +7,10 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.continuation.problem import State
-from workbench.continuation.solution import SolutionProblem
 from workbench.errors import ConvergenceError
 from workbench.modelling.model import Model
 from workbench.orbits.problem import OrbitProblem
+from workbench.solution.problem import SolutionProblem
 from workbench.symmetry.checks import undeclared
 
 NEAR_ONE = 0.2  # the logarithm of a multiplier that may reach 1 within a step or two

@@ -8,8 +8,6 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.continuation.settings import Settings
-from workbench.continuation.solution import SolutionProblem
-from workbench.continuation.switch_predictor import depart
 from workbench.continuation.trace import reversed_state
 from workbench.curves import switching as crossroads
 from workbench.curves.folds import FoldCurve
@@ -20,6 +18,8 @@ from workbench.equations.text import canonical
 from workbench.errors import ModelError
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.problem import SolutionProblem
+from workbench.solution.switch_predictor import depart
 from workbench.study.actions import switching
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch

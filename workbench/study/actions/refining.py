@@ -10,7 +10,6 @@ from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.continuation.relocation import relocated
 from workbench.continuation.settings import Settings
-from workbench.continuation.solution import SolutionProblem
 from workbench.errors import ConvergenceError, ModelError
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
@@ -19,6 +18,7 @@ from workbench.modelling.transfer import transfer
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
 from workbench.study.journal.recording import record_branch

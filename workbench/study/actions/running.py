@@ -10,8 +10,8 @@ import numpy as np
 from workbench.continuation.marks import Mark
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
-from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import USER, AcceptedStep, reversed_state, trace
+from workbench.solution.problem import SolutionProblem
 from workbench.study.actions.diagnosis import warn_of_unfolding
 from workbench.study.journal import joining
 from workbench.study.journal.archive import Entry

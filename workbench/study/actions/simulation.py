@@ -7,13 +7,13 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.continuation.problem import State
-from workbench.continuation.solution import SolutionProblem
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.evolution.freezing import freeze
 from workbench.evolution.history import MOST_VALUES, History
 from workbench.evolution.integrator import integrate
 from workbench.modelling.model import Model
+from workbench.solution.problem import SolutionProblem
 from workbench.study.actions import arguments
 from workbench.study.journal import guesses
 from workbench.study.journal.archive import Payload

@@ -11,7 +11,6 @@ from scipy.interpolate import CubicSpline
 from workbench.arrays import Array, Parameters
 from workbench.continuation.problem import State
 from workbench.continuation.scales import Scales
-from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import first_at
 from workbench.errors import ConvergenceError, ModelError
 from workbench.evolution.history import History
@@ -23,6 +22,7 @@ from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.start import orbit_start, restarted
 from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.problem import SolutionProblem
 from workbench.steady.start import steady_start
 from workbench.study.actions import arguments
 from workbench.study.actions.diagnosis import diagnosed

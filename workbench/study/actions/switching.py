@@ -8,12 +8,12 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
-from workbench.continuation.switch_predictor import SwitchPredictor, depart
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import hopf_departure, orbit_departure, orbit_kernel
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.switch_predictor import SwitchPredictor, depart
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.switching import steady_departure
 from workbench.study.actions.diagnosis import diagnosed

@@ -19,8 +19,8 @@ from workbench.continuation.marks import SAME_POINT
 from workbench.continuation.newton import correct, parameter_row
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
-from workbench.continuation.solution import SolutionProblem
 from workbench.linear.factor import SingularMatrix
+from workbench.solution.problem import SolutionProblem
 from workbench.study.exploration import shifts
 from workbench.study.exploration.courses import Bounds
 from workbench.study.exploration.images import Image, images

@@ -11,10 +11,10 @@ from workbench.continuation.marks import Mark
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
-from workbench.continuation.solution import SolutionProblem
-from workbench.continuation.switch_predictor import depart
 from workbench.continuation.trace import AcceptedStep, reversed_state, trace
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.problem import SolutionProblem
+from workbench.solution.switch_predictor import depart
 from workbench.study.actions import switching
 from workbench.study.actions.diagnosis import diagnosed
 from workbench.study.journal.ledger import Ledger

@@ -14,10 +14,10 @@ from scipy import sparse
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.continuation.problem import State
-from workbench.continuation.solution import SolutionProblem
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
+from workbench.solution.problem import SolutionProblem
 from workbench.symmetry.actions import EQUIVARIANT, Asymmetric, Motion, action
 from workbench.symmetry.structure import Structure
 

@@ -9,11 +9,11 @@ from scipy.optimize import minimize_scalar
 
 from workbench.arrays import Sparse
 from workbench.continuation.problem import State
-from workbench.continuation.solution import SolutionProblem
 from workbench.equations.scope import AXES
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Continuous, Gauge, Translation
+from workbench.solution.problem import SolutionProblem
 from workbench.study.exploration.images import Image
 from workbench.symmetry import frames
 from workbench.symmetry.generators import speed_name

@@ -10,10 +10,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 
 from workbench.continuation.problem import State
-from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ConvergenceError
 from workbench.modelling.model import Model
+from workbench.solution.problem import SolutionProblem
 from workbench.study.exploration.budget import Budget
 from workbench.study.exploration.courses import Course, has_left
 from workbench.study.exploration.legs import Leg, Traced, shipped

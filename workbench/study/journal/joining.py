@@ -9,9 +9,9 @@ import numpy as np
 from workbench.continuation.marks import SAME_POINT
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
-from workbench.continuation.solution import SolutionProblem
 from workbench.orbits import shape
 from workbench.orbits.problem import OrbitProblem
+from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import Special, State, Trend
-from workbench.continuation.solution import SolutionProblem
 from workbench.eigen.spectrum import Spectrum
 from workbench.modelling.model import Model
+from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.archive import Payload
 
 

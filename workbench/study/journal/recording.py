@@ -6,7 +6,7 @@ from typing import Any
 
 from workbench.continuation.problem import State
 from workbench.continuation.settings import Settings
-from workbench.continuation.solution import SolutionProblem
+from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.archive import Entry, Payload
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import pack, point_key, summary

@@ -16,10 +16,10 @@ import pandas as pd
 from workbench.continuation.marks import SAME_POINT, Mark
 from workbench.continuation.problem import PLAIN_KINDS, State
 from workbench.continuation.reasons import StopReason
-from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.trace import reversed_state, trace
 from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
+from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
 from workbench.study.journal.records import BranchRecord, PointRecord

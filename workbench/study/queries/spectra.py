@@ -5,9 +5,9 @@ import pandas as pd
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
-from workbench.continuation.solution import SolutionProblem
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
+from workbench.solution.problem import SolutionProblem
 
 
 def multipliers(exponents: Array) -> Array:

@@ -10,8 +10,8 @@ from dataclasses import asdict
 from typing import Any
 
 from workbench.continuation.events import unresolved
-from workbench.continuation.solution import SolutionProblem
 from workbench.errors import StorageError, WorkbenchError
+from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.archive import Commit, Entry
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import point_key, unpack

@@ -14,12 +14,12 @@ from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.scales import Scales, block_sizes
 from workbench.continuation.settings import Settings
-from workbench.continuation.solution import SolutionProblem
 from workbench.continuation.span import read
 from workbench.continuation.stepping import moved
 from workbench.continuation.trace import labelled
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
+from workbench.solution.problem import SolutionProblem
 
 FRACTION = 3.0  # the first amplitude, in first steps: large enough for its stability to be clear
 SHRINK = 3.0
