@@ -8,7 +8,7 @@ import ipywidgets as widgets
 
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
-from workbench.study.actions.switching import SWITCHABLE
+from workbench.solution.bifurcations import point_kind
 from workbench.study.point import Point
 from workbench.study.study import Study
 
@@ -157,7 +157,7 @@ class Workbench:
         if present in ("start", "branches", "switch"):
             crossing = point.kind in ("bogdanov_takens", "bautin", "zero_hopf", "double_hopf")
             special = (
-                point.kind in SWITCHABLE
+                point_kind(point.kind).switchable
                 or crossing
                 or (present == "switch" and may_switch(point) and len(point.branch) > 1)
             )

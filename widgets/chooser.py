@@ -12,8 +12,8 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.plots.scene import Scene
 from workbench.plots.thumbnails import thumbnail
+from workbench.solution.operations import Direction
 from workbench.study.point import Point
-from workbench.symmetry.directions import Direction
 
 from .controls import Controls, column, row, words
 

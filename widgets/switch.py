@@ -7,7 +7,7 @@ from workbench.continuation.problem import PLAIN_KINDS
 from workbench.errors import ModelError
 from workbench.orbits.time_mesh import TOLERANCES
 from workbench.plots.style import kind_title
-from workbench.study.actions.switching import NO_WAY_OUT, SWITCHABLE
+from workbench.solution.bifurcations import point_kind
 from workbench.study.point import Point
 
 from . import phrases
@@ -102,7 +102,7 @@ class SwitchPanel(Panel):
 
 
 def may_switch(point: Point) -> bool:
-    return point.kind in SWITCHABLE or point.branch.kind == "curve"
+    return point_kind(point.kind).switchable or point.branch.kind == "curve"
 
 
 def _ways(point: Point) -> tuple[Any, Any]:
@@ -139,4 +139,4 @@ def _advice(point: Point | None, ways: object) -> str:
     if may_switch(point):
         return "Finding the ways on…" if ways is None else "No branch leaves this point."
     general = "Click a Hopf point, a branch point or a period doubling in the diagram."
-    return point.doubt or NO_WAY_OUT.get(point.kind, general)
+    return point.doubt or point_kind(point.kind).advice or general

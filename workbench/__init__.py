@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import workbench.curves.registration
+import workbench.orbits.registration
+import workbench.steady.registration
+import workbench.symmetry.registration  # noqa: F401
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError, StorageError, WorkbenchError

@@ -3,13 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.reasons import StopReason
 from workbench.eigen.spectrum import Spectrum
+
+if TYPE_CHECKING:  # a default needs Python 3.13, and only a type checker reads it
+    import typing_extensions
+
+    P_co = typing_extensions.TypeVar("P_co", bound="Problem", default="Problem", covariant=True)
+else:
+    P_co = TypeVar("P_co")
+P = TypeVar("P", bound="Problem")
 
 PLAIN_KINDS = ("regular", "user", "unresolved")
 
@@ -62,10 +70,10 @@ class Trend:
 
 
 @dataclass(frozen=True)
-class State:
+class State(Generic[P_co]):
     """A converged point, with all that is needed to go on from it."""
 
-    problem: "Problem"
+    problem: P_co
     x: Array
     tangent: Array
     step: float  # the length to try next
@@ -76,9 +84,13 @@ class State:
     bend: Array | None = None  # half the curvature vector, for a better guess
 
     @property
+    def kind(self) -> str:
+        return "regular" if self.special is None else self.special.kind
+
+    @property
     def located(self) -> bool:
         """Whether the point is a bifurcation."""
-        return self.special is not None and self.special.kind not in PLAIN_KINDS
+        return self.kind not in PLAIN_KINDS
 
 
 class Problem(ABC):
@@ -106,7 +118,7 @@ class Problem(ABC):
         """Name an event: no point for a false alarm, several if they coincide."""
 
     @abstractmethod
-    def centred(self, x: Array, step: float) -> "Problem":
+    def centred(self, x: Array, step: float) -> Self:
         """The problem for a step from x, with its scales and reference solution taken there."""
 
     @abstractmethod
@@ -151,7 +163,7 @@ class Problem(ABC):
         """The discretisation error as a multiple of its tolerance."""
         return 0.0
 
-    def remeshed(self, x: Array) -> "Problem | None":
+    def remeshed(self, x: Array) -> Self | None:
         """The problem on a mesh better suited to x, if there is one worth changing to."""
         return None
 

@@ -6,7 +6,7 @@ from itertools import chain, islice, zip_longest
 
 from workbench.arrays import Array
 from workbench.continuation.newton import converge, parameter_row, tangent_at
-from workbench.continuation.problem import Problem, State
+from workbench.continuation.problem import P, State
 from workbench.continuation.reasons import Rejected
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_state, reversed_state, trace
@@ -18,12 +18,12 @@ STEPS = 25  # each way
 
 
 def relocated(
-    problem: Problem,
+    problem: P,
     x: Array,
     tangent: Array,
     settings: Settings,
-    is_it: Callable[[State], bool] | None,
-) -> State:
+    is_it: Callable[[State[P]], bool] | None,
+) -> State[P]:
     """The solution at the same parameter or, with `is_it`, the nearest special point it accepts."""
     tangent = tangent / problem.norm(tangent)
     try:
@@ -54,5 +54,5 @@ def relocated(
     )
 
 
-def _accepted_steps(start: State, settings: Settings) -> Iterator[list[State]]:
+def _accepted_steps(start: State[P], settings: Settings) -> Iterator[list[State[P]]]:
     return (accepted.states for accepted in islice(trace(start, settings), STEPS))

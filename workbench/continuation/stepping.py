@@ -14,7 +14,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.marks import Mark
 from workbench.continuation.newton import FORCING, NOISE, correct, parameter_row, tangent_at
-from workbench.continuation.problem import Problem, State
+from workbench.continuation.problem import P, Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
 
@@ -49,7 +49,7 @@ def prepared(state: State, settings: Settings) -> State:
     return state if better is None else moved(state, better, settings)
 
 
-def moved(state: State, problem: Problem, settings: Settings) -> State:
+def moved(state: State[P], problem: P, settings: Settings) -> State[P]:
     """The same point on another mesh. Its spectrum is kept: it holds to within its errors."""
     logger.debug("  new mesh: %d unknowns in place of %d", len(problem.weights), len(state.x))
     x, heading = (problem.transfer(state.problem, v) for v in (state.x, state.tangent))

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Generic
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -11,7 +12,7 @@ from workbench.arrays import Array
 from workbench.continuation.events import COINCIDENT, Finding, Scan, unresolved
 from workbench.continuation.marks import Mark, passages
 from workbench.continuation.newton import correct, parameter_row, tangent_at
-from workbench.continuation.problem import Event, Problem, Special, State, Trend
+from workbench.continuation.problem import Event, P, P_co, Special, State, Trend
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.span import TURN, Sample, Span, read
@@ -25,21 +26,25 @@ USER = Special("user")
 
 
 @dataclass(frozen=True)
-class AcceptedStep:
+class AcceptedStep(Generic[P_co]):
     """The points of one step in order: special and marked ones, then its end."""
 
-    states: list[State]
+    states: list[State[P_co]]
     stop: StopReason | None = None
     length: float = 0.0
     rejections: int = 0  # the longer steps that were tried first
 
 
-def trace(start: State, settings: Settings, marks: Sequence[Mark] = ()) -> Iterator[AcceptedStep]:
+def trace(
+    start: State[P], settings: Settings, marks: Sequence[Mark] = ()
+) -> Iterator[AcceptedStep[P]]:
     """Yield the steps along the curve, until one has a reason to stop."""
     state = start
     while True:
         ending = state.problem.ending(state)
-        accepted = AcceptedStep([], ending) if ending else _advance(state, settings, marks)
+        accepted: AcceptedStep[P] = (
+            AcceptedStep([], ending) if ending else _advance(state, settings, marks)
+        )
         if logger.isEnabledFor(logging.INFO):
             logger.info(_summary(state, accepted))
         yield accepted
@@ -69,8 +74,8 @@ def _summary(start: State, accepted: AcceptedStep) -> str:
 
 
 def first_state(
-    problem: Problem, x: Array, tangent: Array, settings: Settings, critical: Sequence[complex] = ()
-) -> State:
+    problem: P, x: Array, tangent: Array, settings: Settings, critical: Sequence[complex] = ()
+) -> State[P]:
     """The state that a branch begins with. A start may itself lie on a bifurcation.
 
     `critical` holds exponents that are known to lie on the axis, as they do along a curve.
@@ -79,8 +84,8 @@ def first_state(
 
 
 def first_at(
-    problem: Problem, x: Array, settings: Settings, critical: Sequence[complex] = ()
-) -> State:
+    problem: P, x: Array, settings: Settings, critical: Sequence[complex] = ()
+) -> State[P]:
     """The first state at a solution, facing the way in which the parameter grows."""
     row = parameter_row(len(x))
     try:
@@ -94,8 +99,8 @@ def first_at(
 
 
 def _first_state(
-    problem: Problem, x: Array, tangent: Array, settings: Settings, known: Sequence[complex]
-) -> State:
+    problem: P, x: Array, tangent: Array, settings: Settings, known: Sequence[complex]
+) -> State[P]:
     spectrum, tests = read(problem, x, tangent, settings, None)
     if spectrum is not None and len(known):
         offsets = np.abs(spectrum.exponents[:, None] - np.array(known))
@@ -123,13 +128,13 @@ def _first_state(
     )
 
 
-def reversed_state(state: State) -> State:
+def reversed_state(state: State[P]) -> State[P]:
     """The same point, facing the other way."""
     tests = {**state.tests, TURN: -state.tests.get(TURN, 0.0)}
     return replace(state, tangent=-state.tangent, tests=tests, trend=None)
 
 
-def _advance(state: State, settings: Settings, marks: Sequence[Mark]) -> AcceptedStep:
+def _advance(state: State, settings: Settings, marks: Sequence[Mark]) -> AcceptedStep[Any]:
     try:
         start = prepared(state, settings)
     except Rejected:  # the old mesh still serves, and the step will ask again for a better one
@@ -234,7 +239,7 @@ def _state(span: Span, sample: Sample, special: Special | None, length: float) -
     return labelled(state)
 
 
-def labelled(state: State) -> State:
+def labelled(state: State[P]) -> State[P]:
     """The state with its problem's label, unless it is a special point."""
     if state.special not in (None, USER):
         return state

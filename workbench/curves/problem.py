@@ -22,7 +22,7 @@ from workbench.curves.test_functions import NEIGHBOUR, TINY, TestFunctions
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import SolutionProblem, SolutionType
 
 # A critical vector must converge, but it counts for little in the norm. Next to a point where a
 # second mode is critical, its rounding errors grow as the inverse square of the distance.
@@ -68,6 +68,10 @@ class CurveProblem(Generic[Base], SolutionProblem):
     @abstractmethod
     def _interactions(self, event: Event) -> list[Special]:
         """Name the crossing of further exponents."""
+
+    @classmethod
+    def solution_type(cls) -> SolutionType:
+        return SolutionType(cls.tag.replace("hopf", "Hopf"), cls.floquet, cls.floquet, curve=True)
 
     @property
     def added(self) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ from workbench.linear.factor import SingularMatrix
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.steady.normal_forms import branch_form
 from workbench.steady.problem import SteadyProblem
 
@@ -128,15 +128,14 @@ def _cusp_curve(folds: FoldCurve, x: Array, parameter: str) -> CuspCurve:
     return replace(curve, earlier={folds.parameter: folds.scales.parameter})
 
 
-def _mode_curve(state: State, parameter: str) -> ModeCurve:
+def _mode_curve(state: State[OrbitProblem], parameter: str) -> ModeCurve:
     base, special = state.problem, state.special
-    assert isinstance(base, OrbitProblem) and special is not None
+    assert special is not None
     # Other schemes cannot be twisted, or invent multipliers on the unit circle.
     name = "gauss" if base.backward else "radau"
     if base.scheme.name != name:
         state = rediscretised(state, TimeOptions(time=name))
         base = state.problem
-        assert isinstance(base, OrbitProblem)
     base, torus = replace(base, reference=state.x, peaks=(0.0, 0.0)), special.kind == "torus"
     turns, count = 1 + torus, base.scheme.size
     starts = (irregular(turns * len(base.sizes)).reshape(turns, 1, -1) - 0.4) * base.sizes
@@ -149,7 +148,7 @@ def _mode_curve(state: State, parameter: str) -> ModeCurve:
     return curve.with_null_mode().with_null_mode()
 
 
-def _guess(state: State, parameter: str) -> CurveProblem[Any]:
+def _guess(state: State[Any], parameter: str) -> CurveProblem[Any]:
     problem, special, x = state.problem, state.special, state.x
     assert special is not None
     if isinstance(problem, FoldCurve):
@@ -159,7 +158,6 @@ def _guess(state: State, parameter: str) -> CurveProblem[Any]:
             return _mode_curve(state, parameter)
         base, guide = replace(problem, reference=x, peaks=(0.0, 0.0)), np.array([1.0, 0.0])
         return extended(OrbitFoldCurve, base, x, parameter, [state.tangent[:-1]], guide)
-    assert isinstance(problem, SteadyProblem)
     if special.multiplicity > 1:
         return _multiple_curve(problem, x, special, parameter)
     if special.frequency:
@@ -170,7 +168,7 @@ def _guess(state: State, parameter: str) -> CurveProblem[Any]:
     return branch_curve(problem, x, null, np.append(state.tangent, 0.0), parameter)
 
 
-def followed(state: State, parameter: str, settings: Settings) -> State:
+def followed(state: State, parameter: str, settings: Settings) -> Solution:
     """The first state of the curve through a special point, facing where the parameter grows."""
     assert state.special is not None
     try:
@@ -183,7 +181,7 @@ def followed(state: State, parameter: str, settings: Settings) -> State:
         ) from None
 
 
-def opened(problem: CurveProblem[Any], settings: Settings) -> State:
+def opened(problem: CurveProblem[Any], settings: Settings) -> Solution:
     """Converge from the problem's reference, and read the point."""
     x = problem.reference
     for _ in range(REMESHINGS):

@@ -23,25 +23,23 @@ from workbench.curves.problem import CurveProblem
 from workbench.curves.steady import SteadyCurve, ZeroCurve
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
+from workbench.solution.problem import Solution
 from workbench.solution.switch_predictor import SwitchPredictor, depart
 from workbench.steady.problem import SteadyProblem
 
 HOPF, FOLD, BRANCH = "hopf curve", "fold curve", "branch point curve"
 ORBIT_FOLD = "fold of orbits"
 
+OnCurve = State[CurveProblem[Any]]
+
 IN_RANGE = 1e-7  # of w · F_p beside its terms: the parameters do not unfold the zero eigenvalue
 NEAR = 0.1  # of the usual first step, from a Bogdanov–Takens point: other points are often close
 FAR = 5.0  # and from a Bautin point, where the conditions degenerate as the amplitude squared
 
 
-def _curve(state: State) -> CurveProblem[Any]:
-    assert isinstance(state.problem, CurveProblem)
-    return state.problem
-
-
-def plain(state: State, settings: Settings) -> State:
+def plain(state: OnCurve, settings: Settings) -> Solution:
     """The point as the one-parameter branch through it has it."""
-    curve, x = _curve(state), state.x
+    curve, x = state.problem, state.x
     (base, y), special = curve.underlying(x), plain_special(state)
     tangent = parameter_row(len(y)) * base.scales.parameter
     if isinstance(curve, BranchCurve | MultipleCurve) and special.kind != "hopf":
@@ -58,9 +56,9 @@ def plain(state: State, settings: Settings) -> State:
     return State(base, y, tangent / base.norm(tangent), state.step, spectrum, special=special)
 
 
-def plain_special(state: State) -> Special:
+def plain_special(state: OnCurve) -> Special:
     """What that branch would call the point; "unresolved" where more modes are critical."""
-    curve, special = _curve(state), state.special
+    curve, special = state.problem, state.special
     assert special is not None
     if state.located and special.kind not in ("bautin", "quartic", "cusp"):
         simple = special.kind == "double_hopf" and "cubic_11" in special.details
@@ -76,9 +74,9 @@ def plain_special(state: State) -> Special:
     return replace(label, kind=kinds.get(type(curve), "fold"))
 
 
-def other_curve(state: State) -> str | None:
+def other_curve(state: OnCurve) -> str | None:
     """The name of the curve onto which this point leads, if there is one."""
-    curve, special = _curve(state), state.special
+    curve, special = state.problem, state.special
     if special is None or not isinstance(curve, SteadyCurve) or curve.earlier:
         return None
     if isinstance(curve, MultipleCurve):
@@ -101,31 +99,31 @@ def other_curve(state: State) -> str | None:
     return BRANCH if np.abs(left @ site.slopes) @ ranges <= IN_RANGE * terms else FOLD
 
 
-def _rate(state: State) -> float:
-    curve = _curve(state)
+def _rate(state: OnCurve) -> float:
+    curve = state.problem
     assert isinstance(curve, HopfCurve)
     v, y, _ = curve.pair(state.x)
     return float(np.linalg.norm(y) / np.linalg.norm(v))
 
 
-def _null(state: State) -> Array:
+def _null(state: OnCurve) -> Array:
     """The kernel of J at a point on a Hopf curve that has one."""
-    curve = _curve(state)
+    curve = state.problem
     assert isinstance(curve, HopfCurve) and state.special is not None
     if state.special.kind == "bogdanov_takens":
         return curve.pair(state.x)[1]
     return curve.site(state.x).at.kernel(0.0, 1).basis[:, 0]
 
 
-def is_one_sided(state: State) -> bool:
+def is_one_sided(state: OnCurve) -> bool:
     """Whether the other curve ends at this point, and does not pass through it."""
     kind = state.special and state.special.kind
     return kind == "bautin" or (kind == "bogdanov_takens" and isinstance(state.problem, ZeroCurve))
 
 
 def leave(
-    state: State, settings: Settings, amplitude: float | None, orbits: SwitchPredictor | None
-) -> State:
+    state: OnCurve, settings: Settings, amplitude: float | None, orbits: SwitchPredictor | None
+) -> Solution:
     """The first state of a curve that begins at this point; `orbits` leave a Bautin point."""
     try:
         departure = _hopf_points(state) if orbits is None else _orbit_folds(state, orbits)
@@ -134,7 +132,7 @@ def leave(
     return depart(departure, settings, amplitude)
 
 
-def _degenerate(state: State) -> ConvergenceError:
+def _degenerate(state: OnCurve) -> ConvergenceError:
     assert state.special is not None
     return ConvergenceError(
         f"The other curve through this {state.special.kind} point was not found, so the point may "
@@ -142,8 +140,8 @@ def _degenerate(state: State) -> ConvergenceError:
     )
 
 
-def _hopf_points(state: State) -> SwitchPredictor:
-    curve, x = _curve(state), state.x
+def _hopf_points(state: OnCurve) -> SwitchPredictor:
+    curve, x = state.problem, state.x
     assert isinstance(curve, ZeroCurve)
     first, second, _, _ = jordan_chain(curve.site(x).at, x[curve.block(0)])
     base, y = curve.underlying(x)
@@ -157,9 +155,9 @@ def _hopf_points(state: State) -> SwitchPredictor:
     return SwitchPredictor(hopf, hopf.reference, tangent, np.zeros_like(tangent), natural=NEAR)
 
 
-def _orbit_folds(state: State, orbits: SwitchPredictor) -> SwitchPredictor:
+def _orbit_folds(state: OnCurve, orbits: SwitchPredictor) -> SwitchPredictor:
     """Next to the point, V is the derivative of the small orbits by their amplitude."""
-    curve, special = _curve(state), state.special
+    curve, special = state.problem, state.special
     assert special is not None and special.frequency
     waves = isinstance(orbits.problem, SteadyProblem)  # steady in a moving frame
     kind: type[CurveProblem[Any]] = FoldCurve if waves else OrbitFoldCurve
@@ -184,9 +182,9 @@ def _orbit_folds(state: State, orbits: SwitchPredictor) -> SwitchPredictor:
     return SwitchPredictor(folds, folds.reference, linear, quadratic, natural=FAR * natural)
 
 
-def cross(state: State, settings: Settings) -> State:
+def cross(state: OnCurve, settings: Settings) -> Solution:
     """The same point, as the first of the other curve that passes through it."""
-    curve, special, name = _curve(state), state.special, other_curve(state)
+    curve, special, name = state.problem, state.special, other_curve(state)
     assert special is not None and special.frequency is not None
     (base, y), freed = curve.underlying(state.x), (curve.parameter, curve.scales.parameter)
     other: CurveProblem[Any]

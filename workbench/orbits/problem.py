@@ -33,7 +33,7 @@ from workbench.orbits.period import Timing
 from workbench.orbits.schemes import SCHEMES, Scheme
 from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
 from workbench.orbits.workspace import Workspace
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import SolutionProblem, SolutionType
 
 VANISHED = 0.02  # of its peak: an oscillation that has shrunk so far has reached its end
 FIXED_MESH_RESOLUTION = 1e-3
@@ -50,6 +50,10 @@ class OrbitProblem(SolutionProblem):
     reference: Array  # the x that the phase condition refers to
     peaks: tuple[float, float] = (0.0, 0.0)  # of `shape.extents` so far
     workspace: Workspace = field(default_factory=Workspace)  # shared with the successors
+
+    @classmethod
+    def solution_type(cls) -> SolutionType:
+        return SolutionType("periodic orbits", time_dependent=True, floquet=True)
 
     @property
     def free(self) -> tuple[str, ...]:

@@ -37,7 +37,7 @@ def orbit_start(
     settings: Settings,
     knots: Array | None = None,
     framed: Callable[[OrbitProblem, Array], tuple[OrbitProblem, Array]] | None = None,
-) -> State:
+) -> State[OrbitProblem]:
     """`guess` maps fractions of the period to states; `knots` are where it changes, if known.
 
     `framed` adds what the model's symmetries need.
@@ -67,7 +67,6 @@ def orbit_start(
     if timing.extra and not shape.departures(problem.orbit(x), problem.mode_weights())[0] > 1e-9:
         raise ModelError("The guess does not change in time. Give one that oscillates.")
     state = settled(*(framed(problem, x) if framed else (problem, x)), settings)
-    assert isinstance(state.problem, OrbitProblem)
     turns = _turns(state.problem, state.x)
     if turns == 1:
         return state
@@ -88,7 +87,7 @@ def orbit_start(
     )
 
 
-def settled(problem: OrbitProblem, x: Array, settings: Settings) -> State:
+def settled(problem: OrbitProblem, x: Array, settings: Settings) -> State[OrbitProblem]:
     """Converge at a fixed parameter, on a mesh that meets the tolerance."""
     problem = problem.centred(x, 1.0)
     size = shape.departures(problem.orbit(x), problem.mode_weights())[0]
@@ -144,19 +143,18 @@ def _turns(problem: OrbitProblem, x: Array) -> int:
 
 
 def restarted(
-    state: State,
+    state: State[OrbitProblem],
     parameter: str,
     freed: str | None,
     settings: Settings,
     exact: bool,
     critical: Sequence[complex] = (),
-) -> State:
+) -> State[OrbitProblem]:
     """The same orbit, to be continued in another parameter; with `freed`, at its present period.
 
     An `exact` solution is not converged again, which would fail at a fold.
     """
     problem = state.problem
-    assert isinstance(problem, OrbitProblem)
     period, timing = problem.period(state.x), problem.timing
     problem, x = problem.towards(parameter, state.x)
     if problem.model.autonomous:

@@ -33,9 +33,11 @@ def first_mesh(
     return options.first_mesh(spatial, algebraic, model.diffuses_backward(u, parameters))
 
 
-def hopf_departure(state: State, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
+def hopf_departure(
+    state: State[SteadyProblem], z: Array, side: int, options: TimeOptions
+) -> SwitchPredictor[OrbitProblem]:
     steady, special, spectrum = state.problem, state.special, state.spectrum
-    assert isinstance(steady, SteadyProblem) and special and special.frequency and spectrum
+    assert special and special.frequency and spectrum
     at, frequency = steady.expansion(state.x), special.frequency
     form = hopf_form(at, frequency, at.kernel(frequency, special.multiplicity), z)
     return expanded_orbit(at, form, frequency, spectrum, side, options)
@@ -48,7 +50,7 @@ def expanded_orbit(
     spectrum: Spectrum,
     side: int,
     options: TimeOptions,
-) -> SwitchPredictor:
+) -> SwitchPredictor[OrbitProblem]:
     """The small orbits that the normal form predicts."""
     scheme, policy = first_mesh(at.model, at.u, at.parameters, options)
     wave = np.exp(2j * np.pi * scheme.nodes)[:, None]
@@ -82,10 +84,9 @@ def expanded_orbit(
     )
 
 
-def rediscretised(state: State, options: TimeOptions) -> State:
+def rediscretised(state: State[OrbitProblem], options: TimeOptions) -> State[OrbitProblem]:
     """The same orbit, interpolated onto what the options ask for."""
     problem = state.problem
-    assert isinstance(problem, OrbitProblem)
     problem = replace(problem, reference=state.x)
     new = replace(
         problem, timing=replace(problem.timing, phase=options.phase or problem.timing.phase)
@@ -104,9 +105,8 @@ def rediscretised(state: State, options: TimeOptions) -> State:
     return replace(state, problem=new, x=x, tangent=tangent)
 
 
-def _doubled(state: State) -> State:
+def _doubled(state: State[OrbitProblem]) -> State[OrbitProblem]:
     problem = state.problem
-    assert isinstance(problem, OrbitProblem)
     scheme, timing = problem.policy.repeated(problem.scheme), problem.timing
 
     def twice(vector: Array) -> Array:
@@ -123,7 +123,7 @@ def _doubled(state: State) -> State:
     return replace(state, problem=doubled, x=x, tangent=twice(state.tangent))
 
 
-def orbit_kernel(state: State) -> tuple[State, Array]:
+def orbit_kernel(state: State[OrbitProblem]) -> tuple[State[OrbitProblem], Array]:
     """The orbit that is left, twice round at a period doubling, and the directions that leave it.
 
     They come from inverse iteration on the Newton system itself, so they include the change of the
@@ -133,7 +133,6 @@ def orbit_kernel(state: State) -> tuple[State, Array]:
     flip = state.special.kind == "period_doubling"
     state = _doubled(state) if flip else state
     problem, count = state.problem, state.special.multiplicity if state.special else 1
-    assert isinstance(problem, OrbitProblem)
     problem = replace(problem, reference=state.x, peaks=(0.0, 0.0))
     scheme, root = problem.scheme, np.sqrt(problem.weights)
     linearisation = problem.linearise(state.x + OFFSET * state.tangent)
@@ -172,15 +171,15 @@ def _canonical(basis: Array, problem: OrbitProblem) -> Array:
     return canonical
 
 
-def orbit_departure(state: State, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
+def orbit_departure(
+    state: State[OrbitProblem], z: Array, side: int, options: TimeOptions
+) -> SwitchPredictor[OrbitProblem]:
     spectrum = state.spectrum
     assert spectrum is not None
     state, kernel = orbit_kernel(state)
     problem = state.problem
-    assert isinstance(problem, OrbitProblem)
     linear = side * kernel @ z
     target = rediscretised(state, options)
-    assert isinstance(target.problem, OrbitProblem)
     return SwitchPredictor(
         replace(target.problem, fixed=problem.parameters(state.x)),
         target.x,

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from workbench.curves.problem import CurveProblem
 from workbench.errors import ModelError
 from workbench.modelling.symmetries import Translation
 from workbench.plots import style
@@ -125,17 +124,13 @@ def _shortened(name: str) -> str:
 
 def family(branch: Branch) -> str:
     """What a branch consists of."""
-    if branch.kind == "orbit":
-        return "orbits"
-    if branch.kind == "steady":
-        ends = branch[0], branch[-1]
-        moving = [s for end in ends for s, speed in end.speeds.items() if abs(speed) > AT_REST]
-        if any(isinstance(symmetry, Translation) for symmetry in moving):
-            return "travelling waves"
-        return "rotating waves" if moving else "steady states"
-    problem = branch[0]._state.problem
-    assert isinstance(problem, CurveProblem)
-    return str(problem.tag).replace("hopf", "Hopf")
+    held, ends = branch[0].solution_type, (branch[0], branch[-1])
+    moving = [s for end in ends for s, speed in end.speeds.items() if abs(speed) > AT_REST]
+    if held.curve or held.time_dependent or not moving:
+        return held.title.removeprefix("periodic ")
+    return (
+        "travelling waves" if any(isinstance(s, Translation) for s in moving) else "rotating waves"
+    )
 
 
 def _draw_line(ax: Axes, track: Track, x: str, y: str, colour: str) -> set[str]:

@@ -53,7 +53,7 @@ class PointKind:
     synonyms: tuple[str, ...] = ()
     _: KW_ONLY
     switchable: bool = False
-    advice: str = "Choose one of branch.special()."
+    advice: str = ""
     followed_on: tuple[str, ...] = ()
 
 

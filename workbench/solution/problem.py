@@ -4,22 +4,54 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.continuation.newton import FORCING, parameter_row
-from workbench.continuation.problem import Problem
+from workbench.continuation.problem import Problem, State
 from workbench.continuation.scales import Scales, block_sizes
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
+from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
+
+if TYPE_CHECKING:  # as for `State`
+    import typing_extensions
+
+    S = typing_extensions.TypeVar(
+        "S", bound="SolutionProblem", default="SolutionProblem", covariant=True
+    )
+else:
+    S = TypeVar("S")
 
 EAGERNESS = 10.0  # a field that starts small may be sized up to this multiple by its slope
 CRAMPED = (1e-7, 1e-4)  # steps so short that sizes are lowered to those of the fields
+
+
+@dataclass(frozen=True)
+class SolutionType:
+    """What a table, a figure or a panel needs to know about the solutions on a branch.
+
+    Parameters
+    ----------
+    title : str
+        What the branch consists of, such as "periodic orbits".
+    time_dependent : bool
+        Whether the fields vary in time, which is then their first axis.
+    floquet : bool
+        Whether stability is read from Floquet multipliers, and not from eigenvalues.
+    curve : bool
+        Whether each point is a bifurcation, which is followed in a further parameter.
+    """
+
+    title: str
+    time_dependent: bool = False
+    floquet: bool = False
+    curve: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +69,10 @@ class SolutionProblem(Problem):
     def __init_subclass__(cls) -> None:
         if "tag" in vars(cls):
             cls.by_tag[cls.tag] = cls
+
+    @classmethod
+    def solution_type(cls) -> SolutionType:
+        return SolutionType(cls.tag)
 
     @property
     def source(self) -> Model:
@@ -104,6 +140,18 @@ class SolutionProblem(Problem):
         """The eigenvector of one exponent of a spectrum just computed."""
         assert spectrum.vectors is not None
         return spectrum.vectors[:, index]
+
+    def isotropy_names(self) -> list[str]:
+        """The declared reflections and rotations that leave the solutions as they are."""
+        return []
+
+    def block_sizes(self) -> dict[str, int]:
+        """The size of each representation's block in the Jacobian."""
+        return {}
+
+    def moving_symmetries(self) -> list[Continuous]:
+        """The declared continuous symmetries that move the solutions."""
+        return []
 
     def mode_weights(self) -> Array:
         return self.scales.weights(self.model)
@@ -193,3 +241,6 @@ class SolutionProblem(Problem):
     @classmethod
     def from_data(cls, model: Model, data: Mapping[str, Any], x: Array) -> Self:
         return cls(model, data["fixed"], data["parameter"], Scales.from_data(data["scales"]))
+
+
+Solution = State[SolutionProblem]  # a point as a study holds it

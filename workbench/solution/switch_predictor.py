@@ -5,6 +5,7 @@ lowered until that keeps it off the parent, and nothing has been skipped on the 
 """
 
 from dataclasses import dataclass, replace
+from typing import Generic
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from workbench.continuation.stepping import moved
 from workbench.continuation.trace import labelled
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import S, Solution, SolutionProblem
 
 FRACTION = 3.0  # the first amplitude, in first steps: large enough for its stability to be clear
 SHRINK = 3.0
@@ -29,10 +30,10 @@ LINEAR = 1.4  # the held component grows with power 1 on the new branch, and 2 o
 
 
 @dataclass(frozen=True)
-class SwitchPredictor:
+class SwitchPredictor(Generic[S]):
     """The branch is origin + a·linear + a²·quadratic + O(a³)."""
 
-    problem: SolutionProblem
+    problem: S
     origin: Array
     linear: Array
     quadratic: Array
@@ -63,7 +64,7 @@ class SwitchPredictor:
         return float(1 / (inverse if inverse > 1e-9 * plain else plain))
 
 
-def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = None) -> State:
+def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = None) -> Solution:
     """`norm` prescribes the root mean square of the first change; otherwise it is chosen."""
     fraction = FRACTION * settings.first_step
     if norm is not None:
@@ -99,8 +100,8 @@ def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = 
 
 
 def _decided(
-    departure: SwitchPredictor, state: State, scale: float, amplitude: float, settings: Settings
-) -> State:
+    departure: SwitchPredictor, state: Solution, scale: float, amplitude: float, settings: Settings
+) -> Solution:
     """Go further out if the exponent that leaves the axis is still within its error of it."""
     for factor in (SHRINK, SHRINK**2):
         if state.spectrum is None or not state.spectrum.marginal:
@@ -116,7 +117,7 @@ def _decided(
 
 def _point(
     departure: SwitchPredictor, scale: float, amplitude: float, settings: Settings
-) -> State | None:
+) -> Solution | None:
     problem = departure.problem
     sizes = [
         block_sizes(problem.model, problem.unknowns(change))
@@ -170,7 +171,7 @@ def _related(problem: SolutionProblem, scales: Scales, guess: Array, wanted: Arr
 
 def _is_near(
     departure: SwitchPredictor,
-    state: State,
+    state: Solution,
     amplitude: float,
     anchor: tuple[Array, float],
     fraction: float,
@@ -183,7 +184,7 @@ def _is_near(
     return bool(abs(change[-1] - predicted) * np.sqrt(problem.weights[-1]) < fraction / 3)
 
 
-def _read(state: State, settings: Settings) -> State:
+def _read(state: Solution, settings: Settings) -> Solution:
     for _ in range(5):
         finer = state.problem.remeshed(state.x) if state.problem.excess(state.x) > 1 else None
         if finer is None:
@@ -196,7 +197,7 @@ def _read(state: State, settings: Settings) -> State:
     return labelled(replace(state, spectrum=spectrum, tests=tests))
 
 
-def _is_consistent(departure: SwitchPredictor, state: State) -> bool:
+def _is_consistent(departure: SwitchPredictor, state: Solution) -> bool:
     spectrum = state.spectrum
     if spectrum is None or departure.unstable is None:
         return True

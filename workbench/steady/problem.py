@@ -22,7 +22,7 @@ from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import SingularMatrix
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import SolutionProblem, SolutionType
 from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
 
@@ -38,6 +38,10 @@ class SteadyProblem(SolutionProblem):
     lagged: LaggedPreconditioner = field(
         default_factory=LaggedPreconditioner, kw_only=True
     )  # shared with successors
+
+    @classmethod
+    def solution_type(cls) -> SolutionType:
+        return SolutionType("steady states")
 
     @cached_property
     def weights(self) -> Array:  # type: ignore[override]

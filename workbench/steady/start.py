@@ -34,7 +34,7 @@ RELAXATION_CHANGE = 0.2  # relative change of the state that one pseudo-time ste
 
 def steady_start(
     model: Model, guess: Array, parameters: Parameters, parameter: str, settings: Settings
-) -> State:
+) -> State[SteadyProblem]:
     def sized(x: Array) -> SteadyProblem:
         scales = Scales.of(model, x[:-1], parameters, abs(float(x[-1])) or 1.0)
         return SteadyProblem(model, dict(parameters), parameter, scales)

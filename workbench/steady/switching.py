@@ -6,12 +6,12 @@ from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.normal_forms import branch_form
-from workbench.steady.problem import SteadyProblem
+from workbench.steady.start import Steady
 
 
-def steady_departure(state: State, z: Array, side: int) -> SwitchPredictor:
+def steady_departure(state: State[Steady], z: Array, side: int) -> SwitchPredictor[Steady]:
     problem, special, spectrum = state.problem, state.special, state.spectrum
-    assert isinstance(problem, SteadyProblem) and special is not None and spectrum is not None
+    assert special is not None and spectrum is not None
     at = problem.expansion(state.x)
     form = branch_form(at, state.tangent, at.kernel(0.0, special.multiplicity), z)
     least, most = spectrum.unstable, spectrum.unstable + spectrum.marginal

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from workbench.arrays import Array
-from workbench.continuation.problem import PLAIN_KINDS, Special, State
+from workbench.continuation.problem import PLAIN_KINDS, Special
 from workbench.eigen.spectrum import Spectrum, Stability, is_stable
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.solution.problem import SolutionProblem
+from workbench.solution import operations
+from workbench.solution.operations import Direction
+from workbench.solution.problem import Solution, SolutionProblem, SolutionType
 from workbench.study.actions import arguments, following, refining, simulation, starting, switching
 from workbench.study.handle import Handle
 from workbench.study.journal.payloads import point_key, unpack_spectrum
@@ -22,9 +24,7 @@ from workbench.study.queries import spectra
 from workbench.study.queries.motion import InMotion
 from workbench.study.queries.speeds import Speeds
 from workbench.study.trajectory import Trajectory
-from workbench.symmetry.directions import Direction
 from workbench.symmetry.generators import speed_name
-from workbench.symmetry.steady import SymmetricProblem
 
 if TYPE_CHECKING:
     from workbench.study.branch import Branch
@@ -62,18 +62,18 @@ class Point(Handle, InMotion):
         return f"Point {self.id} ({self.kind}): {', '.join(facts)}{why}"
 
     @property
-    def _state(self) -> State:
+    def _state(self) -> Solution:
         return self._ledger.state(self.id)
 
     @property
     def _solution(self) -> tuple[SolutionProblem, Array]:
         state = self._state
-        assert isinstance(state.problem, SolutionProblem)
         return state.problem, state.x
 
     @property
-    def _on_curve(self) -> bool:
-        return self.branch.kind == "curve"
+    def solution_type(self) -> SolutionType:
+        """That of its branch."""
+        return self._ledger.solution_type(self._record.branch)
 
     @property
     def _special(self) -> Special:
@@ -107,13 +107,18 @@ class Point(Handle, InMotion):
         """Each field's nodal values. For an orbit the first axis is time: see `times`."""
         problem, x = self._solution
         fields = problem.model.fields(problem.slices(x))
-        return fields if self.period else {name: values[0] for name, values in fields.items()}
+        return self._in_time(fields)
+
+    def _in_time(self, fields: dict[str, Array]) -> dict[str, Array]:
+        """With time as the first axis only if the solution depends on it."""
+        varies = self.solution_type.time_dependent
+        return fields if varies else {name: values[0] for name, values in fields.items()}
 
     @property
     def times(self) -> Array | None:
         """Those of an orbit's `fields`, from 0 up to but without the period."""
         problem, x = self._solution
-        return problem.slices(x).t if self.period else None
+        return problem.slices(x).t if self.solution_type.time_dependent else None
 
     def _motion(self, times: Array) -> tuple[dict[str, Array], Mapping[Continuous, Array]]:
         problem, x = self._solution
@@ -137,17 +142,12 @@ class Point(Handle, InMotion):
     @property
     def isotropy(self) -> list[str]:
         """The declared reflections and rotations that leave a steady state as it is."""
-        problem = self._solution[0]
-        if not isinstance(problem, SymmetricProblem):
-            return []
-        return [problem.structure.group.motions[k].name(self.model) for k in problem.isotropy[1:]]
+        return self._state.problem.isotropy_names()
 
     @property
     def block_sizes(self) -> dict[str, int]:
         """The size of each representation's block in the Jacobian of a symmetric steady state."""
-        problem = self._solution[0]
-        blocks = problem.blocks(problem.model) if isinstance(problem, SymmetricProblem) else []
-        return {block.name: block.basis.shape[1] for block in blocks}
+        return self._state.problem.block_sizes()
 
     @property
     def representation(self) -> str | None:
@@ -162,7 +162,11 @@ class Point(Handle, InMotion):
     @property
     def multiplicity(self) -> int:
         """The number of critical modes; at a Hopf or torus point, of complex pairs."""
-        return self._special.multiplicity if self.kind not in PLAIN_KINDS or self._on_curve else 0
+        return (
+            self._special.multiplicity
+            if self.kind not in PLAIN_KINDS or self.solution_type.curve
+            else 0
+        )
 
     @property
     def criticality(self) -> str | None:
@@ -218,7 +222,7 @@ class Point(Handle, InMotion):
 
     def _spectrum(self, count: int | None = None) -> Spectrum:
         spectrum = unpack_spectrum(self._ledger.archive.load(point_key(self.id)))
-        if spectrum is not None and self._on_curve:
+        if spectrum is not None and self.solution_type.curve:
             spectrum = spectra.with_critical(self._state, spectrum)
         count = None if count is None else arguments.count(count, "count", 1)
         if spectrum is None or (count or 0) > len(spectrum):
@@ -236,20 +240,20 @@ class Point(Handle, InMotion):
 
     def log_multipliers(self, count: int | None = None) -> Array:
         """Their complex logarithms, which stay finite where the multipliers overflow."""
-        if not self.period:
+        if not self.solution_type.floquet:
             raise ModelError(f"Point {self.id} is a steady state. It has eigenvalues() instead.")
         return self._spectrum(count).exponents.copy()
 
     @property
     def multiplier_error(self) -> float | None:
         """The distance of the neutral multipliers from 1; None for a steady state."""
-        if not self.period:
+        if not self.solution_type.floquet:
             return None
         return float(np.abs(np.expm1(self._spectrum().neutral)).max(initial=0.0))
 
     def spectrum(self) -> pd.DataFrame:
         """The eigenvalues or multipliers, with the growth, the error and the role of each."""
-        return spectra.spectrum_table(self._spectrum(), floquet=bool(self.period))
+        return spectra.spectrum_table(self._spectrum(), self.solution_type.floquet)
 
     def mode(self, index: int = 0) -> dict[str, Array]:
         """The complex eigenfunction of that eigenvalue, or of that multiplier at time 0."""
@@ -260,14 +264,11 @@ class Point(Handle, InMotion):
     def kernel(self) -> list[dict[str, Array]]:
         """The basis that z refers to, as fields: complex at a Hopf point, in time on an orbit."""
         state, model = self._state, self._solution[0].model
-        basis = (following if self._on_curve else switching).kernel(state)
-        modes = [model.mode_fields(vector) for vector in basis]
-        return modes if self.period else [{n: v[0] for n, v in mode.items()} for mode in modes]
+        return [self._in_time(model.mode_fields(vector)) for vector in operations.kernel(state)]
 
     def directions(self) -> list[Direction]:
         """The branches that leave the point."""
-        listed = following.directions if self._on_curve else switching.directions
-        return listed(self._state)
+        return operations.directions(self._state)
 
     def switch(
         self,
@@ -292,7 +293,7 @@ class Point(Handle, InMotion):
         options = TimeOptions.of(time)
         amplitude = None if amplitude is None else arguments.positive(amplitude, "amplitude")
         with self._working("switching at"):
-            leave = (following if self._on_curve else switching).switch
+            leave = (following if self.solution_type.curve else switching).switch
             index = leave(self._ledger, self.id, direction, z, side, amplitude, options)
         return self.study._branch(index)
 

@@ -14,6 +14,7 @@ from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.equations.scope import AXES
 from workbench.modelling.symmetries import Gauge, Rotation, Translation
+from workbench.solution.operations import Direction
 from workbench.steady.expansion import Expansion, Kernel
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.problem import SteadyProblem
@@ -23,15 +24,6 @@ from workbench.symmetry.steady import SymmetricProblem
 SAME = 2e-3  # of the invariants, and of z: what a mesh leaves of an exact symmetry
 RANDOM_STARTS = 25  # for each dimension of the kernel
 MOST_MODES = 8
-
-
-@dataclass(frozen=True)
-class Direction:
-    """A branch that leaves a point. `z` holds its coefficients in the kernel basis."""
-
-    name: str
-    z: tuple[complex, ...]
-    criticality: str | None = None
 
 
 @dataclass(frozen=True)
@@ -81,9 +73,9 @@ class _Actions:
         return any(abs(np.vdot(b, g @ a)) > 1 - SAME**2 * 10 for g in self.finite)
 
 
-def steady_directions(state: State) -> list[Direction]:
+def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     problem, special = state.problem, state.special
-    assert isinstance(problem, SteadyProblem) and special is not None
+    assert special is not None
     frequency, count = special.frequency or 0.0, special.multiplicity
     if count == 1 and not isinstance(problem, SymmetricProblem):
         name = "periodic orbit" if frequency else _simple_name(special.criticality)

@@ -17,10 +17,12 @@ from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
 from workbench.fem.slices import Variation
 from workbench.modelling.model import Model
+from workbench.modelling.symmetries import Continuous
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.problem import OrbitProblem
 from workbench.symmetry import checks
 from workbench.symmetry.framed import normals
+from workbench.symmetry.generators import speed_name
 from workbench.symmetry.structure import Frame, Structure
 
 RESTORED = 0.03  # the sine of the angle at which a generator has become a shift in time
@@ -82,6 +84,10 @@ class FramedOrbitProblem(OrbitProblem):
         return replace(
             orbit, model=self.structure.generators.moving, parameters={**orbit.parameters, **speeds}
         )
+
+    def moving_symmetries(self) -> list[Continuous]:
+        symmetries = self.structure.generators.symmetries
+        return [symmetry for symmetry in symmetries if speed_name(symmetry) in self.frame.speeds]
 
     def measures(self, x: Array) -> dict[str, float]:
         extras = self.extras(x)

@@ -31,7 +31,7 @@ EDGE = 0.05  # of the interval: the part at each end in which a front should hav
 
 def symmetric_start(
     model: Model, guess: Array, parameters: Parameters, parameter: str, settings: Settings
-) -> State:
+) -> State[SymmetricProblem]:
     checks.verify(model, parameters)
     structure = Structure.of(model)
     elements = checks.lasting(model, parameters, parameter, range(len(structure.group.motions)))

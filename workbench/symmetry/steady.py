@@ -20,12 +20,14 @@ from workbench.eigen.rightmost import stiffness
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling.model import Model
+from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry import checks
 from workbench.symmetry.blockwise import FixedLinearisation, blockwise_spectrum, commutes
 from workbench.symmetry.expansion import SymmetricExpansion
 from workbench.symmetry.framed import FramedModel
+from workbench.symmetry.generators import speed_name
 from workbench.symmetry.groups import Block, Group, blocks
 from workbench.symmetry.structure import Frame, Structure
 
@@ -81,6 +83,16 @@ class SymmetricProblem(SteadyProblem):
     def extras(self, x: Array) -> dict[str, float]:
         names = self.frame.extras(self.structure)
         return dict(zip(names, x[self.source.size : -1].tolist(), strict=True))
+
+    def isotropy_names(self) -> list[str]:
+        return [self.structure.group.motions[k].name(self.source) for k in self.isotropy[1:]]
+
+    def block_sizes(self) -> dict[str, int]:
+        return {block.name: block.basis.shape[1] for block in self.blocks(self.model)}
+
+    def moving_symmetries(self) -> list[Continuous]:
+        symmetries = self.structure.generators.symmetries
+        return [symmetry for symmetry in symmetries if speed_name(symmetry) in self.frame.speeds]
 
     def measures(self, x: Array) -> dict[str, float]:
         extras = self.extras(x)

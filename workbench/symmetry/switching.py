@@ -22,12 +22,17 @@ from workbench.symmetry.structure import Frame
 PURE = 0.25  # the sine of the angle within which a mode counts as an eigenvector of a generator
 
 
-def symmetric_departure(state: State, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
+def framed_departure(
+    state: State[FramedOrbitProblem], z: Array, side: int, options: TimeOptions
+) -> SwitchPredictor:
+    return _in_frame(orbit_departure(state, z, side, options), {}, state.problem.frame)
+
+
+def symmetric_departure(
+    state: State[SymmetricProblem], z: Array, side: int, options: TimeOptions
+) -> SwitchPredictor:
     problem, special, spectrum = state.problem, state.special, state.spectrum
     assert special is not None and spectrum is not None
-    if isinstance(problem, FramedOrbitProblem):
-        return _in_frame(orbit_departure(state, z, side, options), {}, problem.frame)
-    assert isinstance(problem, SymmetricProblem)
     at, n = problem.expansion(state.x), problem.source.size
     counts = range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1)
     if not special.frequency:
@@ -104,9 +109,10 @@ def _at_constant_speed(
     )
 
 
-def _reframed(departure: SwitchPredictor, speeds: Mapping[str, float]) -> SwitchPredictor:
+def _reframed(
+    departure: SwitchPredictor[SymmetricProblem], speeds: Mapping[str, float]
+) -> SwitchPredictor:
     old = departure.problem
-    assert isinstance(old, SymmetricProblem)
     n, generators = old.source.size, old.structure.generators
     origin, mode = departure.origin[:n], departure.linear[:n]
     weights = old.space_weights
@@ -135,10 +141,9 @@ def _reframed(departure: SwitchPredictor, speeds: Mapping[str, float]) -> Switch
 
 
 def _in_frame(
-    departure: SwitchPredictor, speeds: Mapping[str, float], parent: Frame
+    departure: SwitchPredictor[OrbitProblem], speeds: Mapping[str, float], parent: Frame
 ) -> SwitchPredictor:
     old = departure.problem
-    assert isinstance(old, OrbitProblem)
     far = departure.origin + departure.scale() * departure.linear
     new, origin = framed_orbit(old, departure.origin, speeds, parent.held, like=far)
     linear, quadratic = (new.adopted(old, v, {}) for v in (departure.linear, departure.quadratic))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.problem import State
 from workbench.continuation.relocation import relocated
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError
@@ -15,10 +14,9 @@ from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.transfer import transfer
-from workbench.orbits.problem import OrbitProblem
-from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.solution.problem import SolutionProblem
+from workbench.solution import operations
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
 from workbench.study.journal.recording import record_branch
@@ -34,31 +32,31 @@ ESTIMATES = ("time_error", "multiplier_error", "defect")  # columns that have no
 def refine(ledger: Ledger, point: int, tolerance: float | None, options: TimeOptions) -> int:
     """The id of a new branch that holds the refined point."""
     coarse, branch = ledger.state(point), ledger.branches[ledger.points[point].branch]
-    problem = _problem(coarse)
-    if branch.kind == "curve":
+    problem = coarse.problem
+    if problem.solution_type().curve:
         raise ModelError("Refine the point that the curve came from, and follow that one.")
     call = ("point", point), "refine", {"tolerance": tolerance, **options.given()}
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
     settings, order = replace(branch.settings, natural=False), None
     spatial = isinstance(problem.source, PDE) and (tolerance is not None or not options.given())
-    if isinstance(problem, OrbitProblem) and tolerance is None and not spatial:
-        fine = _in_time(coarse, options, settings)
+    if operations.refine_in_time.applies(coarse) and tolerance is None and not spatial:
+        fine = operations.refine_in_time(coarse, options, settings)
     elif options.given():
         raise ModelError("Options about time apply to an orbit, and not together with tolerance.")
     elif tolerance is not None:
         fine = _adaptively(coarse, tolerance, settings)
     else:
-        fine = _on(problem.source.refined(), coarse, settings)
+        fine = on_mesh(problem.source.refined(), coarse, settings)
         order = _order(problem, coarse.x)
     earlier = branch.details if branch.relation == "refine" and branch.ahead[0] == point else {}
     details = _comparison(_values(coarse), _values(fine), order, earlier)
     return record_branch(ledger, fine, branch.settings, call, "refine", details)
 
 
-def error_indicators(state: State) -> Array:
+def error_indicators(state: Solution) -> Array:
     """Each cell's share of the relative error, in the solution or in its critical modes."""
-    problem = _problem(state)
+    problem = state.problem
     model, at = problem.source, problem.slices(state.x)
     indicators = model.error_indicators(replace(at, u=at.u[:, : model.size], rate=None))
     for mode in _critical_modes(state).T:
@@ -76,23 +74,19 @@ def _as_state(model: Model, modes: Array, at: Slices) -> Slices:
     return Slices(modes * max(size, 1.0) / np.abs(modes).max(), at.parameters)
 
 
-def _problem(state: State) -> SolutionProblem:
-    assert isinstance(state.problem, SolutionProblem)
-    return state.problem
-
-
-def _critical_modes(state: State) -> Array:
-    size, spectrum = _problem(state).source.size, state.spectrum
+def _critical_modes(state: Solution) -> Array:
+    size, spectrum = state.problem.source.size, state.spectrum
     if not state.located or spectrum is None:
         return np.zeros((size, 0))
     fresh = spectra.computed(state, spectrum.marginal + 4)
     critical = np.argsort(np.abs(fresh.growth))[: spectrum.marginal]
-    modes = [_problem(state).mode(state.x, fresh, index)[:size] for index in critical]
+    modes = [state.problem.mode(state.x, fresh, index)[:size] for index in critical]
     return np.reshape(modes, (-1, size)).T
 
 
-def _on(model: Model, coarse: State, settings: Settings) -> State:
-    old = _problem(coarse)
+def on_mesh(model: Model, coarse: Solution, settings: Settings) -> Solution:
+    """The same point on another mesh in space; a special one is located there anew."""
+    old = coarse.problem
     if model.size * len(old.unknowns(coarse.x)) > MOST_UNKNOWNS:
         raise ModelError(
             f"The finer mesh would take more than {MOST_UNKNOWNS:,} unknowns. Use elements of "
@@ -108,8 +102,8 @@ def _on(model: Model, coarse: State, settings: Settings) -> State:
     root = np.sqrt(problem.mode_weights()[: model.size])
     expected = root * (moved[:-1] - moved[-1])
 
-    def is_it(state: State) -> bool:
-        if not _same_kind(state, coarse):
+    def is_it(state: Solution) -> bool:
+        if state.kind != coarse.kind:
             return False
         basis = np.linalg.qr(root[:, None] * _critical_modes(state))[0]
         return bool(np.linalg.norm(expected @ basis) >= SAME_MODE * np.linalg.norm(expected))
@@ -117,12 +111,7 @@ def _on(model: Model, coarse: State, settings: Settings) -> State:
     return relocated(problem, x, tangent, settings, is_it)
 
 
-def _same_kind(first: State, second: State) -> bool:
-    assert first.special is not None and second.special is not None
-    return first.special.kind == second.special.kind
-
-
-def _adaptively(state: State, tolerance: float, settings: Settings) -> State:
+def _adaptively(state: Solution, tolerance: float, settings: Settings) -> Solution:
     for _ in range(ROUNDS):
         squares = error_indicators(state) ** 2
         if squares.sum() <= tolerance**2:
@@ -130,29 +119,11 @@ def _adaptively(state: State, tolerance: float, settings: Settings) -> State:
         ranked = np.sort(squares)[::-1]
         least = ranked[np.searchsorted(np.cumsum(ranked), BULK * squares.sum())]
         marked = squares >= least * (1 - 1e-3)  # mirror images go together
-        state = _on(_problem(state).source.refined(marked), state, settings)
+        state = on_mesh(state.problem.source.refined(marked), state, settings)
     raise ConvergenceError(
         f"After {ROUNDS} refinements the estimated error is still {np.sqrt(squares.sum()):.1e}. "
         "The solution may be singular somewhere; ask for a looser tolerance."
     )
-
-
-def _in_time(coarse: State, options: TimeOptions, settings: Settings) -> State:
-    problem = coarse.problem
-    assert isinstance(problem, OrbitProblem)
-    if not options.given():
-        tolerance = max(min(problem.time_error(coarse.x), 1e-3) / 100, 1e-12)
-        options = TimeOptions(time_tolerance=tolerance)
-    state = rediscretised(coarse, options)
-    for _ in range(8):
-        is_it = (lambda other: _same_kind(other, coarse)) if coarse.located else None
-        state = relocated(state.problem, state.x, state.tangent, settings, is_it)
-        finer = state.problem.remeshed(state.x) if state.problem.excess(state.x) > 1 else None
-        if finer is None:
-            break
-        x, tangent = (finer.transfer(state.problem, v) for v in (state.x, state.tangent))
-        state = replace(state, problem=finer, x=x, tangent=tangent)
-    return state
 
 
 def _order(problem: SolutionProblem, x: Array) -> float:
@@ -165,7 +136,7 @@ def _order(problem: SolutionProblem, x: Array) -> float:
     return 2.0 * min(moving or model.orders.values())
 
 
-def _values(state: State) -> dict[str, float]:
+def _values(state: Solution) -> dict[str, float]:
     values = {n: v for n, v in summary(state)["values"].items() if n not in ESTIMATES}
     if state.special is not None and state.special.frequency:
         values["frequency"] = state.special.frequency

@@ -1,5 +1,6 @@
 """A run: the continuation loop, consumed by the ledger."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -8,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from workbench.continuation.marks import Mark
-from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.trace import USER, AcceptedStep, reversed_state, trace
-from workbench.solution.problem import SolutionProblem
-from workbench.study.actions.diagnosis import warn_of_unfolding
+from workbench.solution import operations
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.journal import joining
 from workbench.study.journal.archive import Entry
 from workbench.study.journal.ledger import Ledger, change
@@ -91,13 +91,12 @@ class Run:
         ended = change("branch", self.branch.id, stop_reason=reason.name)
         return [ended, change("action", self._action, finished=True)]
 
-    def _end_state(self, side: int) -> State:
+    def _end_state(self, side: int) -> Solution:
         index = self.branch.end(side)
         latest, self.ledger.latest, record = self.ledger.latest, None, self.ledger.points[index]
         state = latest[1] if latest and latest[0] == index else self.ledger.state(index)
         state = reversed_state(state) if side < 0 and record.side == 0 else state
         problem = state.problem
-        assert isinstance(problem, SolutionProblem)
         fresh = record.side == 0 and self.branch.parent is None
         reach = self.branch.reach or problem.scales.parameter
         return replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))
@@ -125,7 +124,9 @@ class Run:
         if (value >= high and slope > 0) or (value <= low and slope < 0):
             return StopReason.BOUNDS
         marks, watching = self._marks(), self.attached
-        accepted_steps: Iterator[AcceptedStep] = trace(start, self.branch.settings, marks)
+        accepted_steps: Iterator[AcceptedStep[SolutionProblem]] = trace(
+            start, self.branch.settings, marks
+        )
         while goal.steps is None or self.steps < goal.steps:
             if self.activity.stopping:
                 raise Stopped
@@ -163,14 +164,13 @@ class Run:
                 AcceptedStep([replace(state, special=USER) if value in goal.at else state]), 1
             )
 
-    def _runaway(self, start: State, state: State) -> StopReason | None:
+    def _runaway(self, start: Solution, state: Solution) -> StopReason | None:
         first, last = start.problem, state.problem
-        assert isinstance(first, SolutionProblem) and isinstance(last, SolutionProblem)
         far = abs(state.x[-1] - self.origin) > RUNAWAY * first.scales.parameter
         large = (np.divide(last.scales.sizes, first.scales.sizes) > BLOW_UP).any()
         return StopReason.DIVERGED if far or large else None
 
-    def _record(self, accepted: AcceptedStep, side: int) -> StopReason | None:
+    def _record(self, accepted: AcceptedStep[SolutionProblem], side: int) -> StopReason | None:
         ledger, branch, states, stop = self.ledger, self.branch, accepted.states, accepted.stop
         if self.goal.single and states:  # points that coincide come together, or one would be lost
             first = [state for state in states if np.array_equal(state.x, states[0].x)]
@@ -199,7 +199,9 @@ class Run:
             ledger.commit(entries, payloads)
         if states:
             ledger.latest = previous, states[-1]
-            self._warned = self._warned or warn_of_unfolding(states[-1])
+            if not self._warned and (caution := operations.caution(states[-1])):
+                warnings.warn(caution, stacklevel=5)
+                self._warned = True
             self.activity.steps = self.steps
             self._bar.show(self.steps, f"{self.parameter} = {states[-1].x[-1]:.6g}")
         return stop

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters
-from workbench.continuation.problem import State
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.evolution.freezing import freeze
 from workbench.evolution.history import MOST_VALUES, History
 from workbench.evolution.integrator import integrate
 from workbench.modelling.model import Model
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution
 from workbench.study.actions import arguments
 from workbench.study.journal import guesses
 from workbench.study.journal.archive import Payload
@@ -38,7 +37,6 @@ def from_guess(ledger: Ledger, duration: Any, guess: Any, parameters: Any, **opt
 def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **options: Any) -> int:
     state = ledger.state(point)
     problem = state.problem
-    assert isinstance(problem, SolutionProblem)
     model, values = problem.source, problem.parameters(state.x)
     u = problem.slices(state.x).u[0, : model.size]
     payloads: dict[str, Payload] = {}
@@ -64,9 +62,8 @@ def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **option
     )
 
 
-def _along_mode(state: State, size: float | None) -> Array:
+def _along_mode(state: Solution, size: float | None) -> Array:
     problem = state.problem
-    assert isinstance(problem, SolutionProblem)
     special = state.located
     if size == 0 or (size is None and not special):
         return np.zeros(problem.source.size)

@@ -9,20 +9,17 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from workbench.arrays import Array, Parameters
-from workbench.continuation.problem import State
 from workbench.continuation.scales import Scales
-from workbench.continuation.trace import first_at
 from workbench.errors import ConvergenceError, ModelError
 from workbench.evolution.history import History
 from workbench.evolution.integrator import integrate
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.period import Timing, period_value
-from workbench.orbits.problem import OrbitProblem
-from workbench.orbits.start import orbit_start, restarted
-from workbench.orbits.switching import rediscretised
+from workbench.orbits.start import orbit_start
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.solution.problem import SolutionProblem
+from workbench.solution import operations
+from workbench.solution.problem import Solution
 from workbench.steady.start import steady_start
 from workbench.study.actions import arguments
 from workbench.study.actions.diagnosis import diagnosed
@@ -33,9 +30,7 @@ from workbench.study.journal.recording import record_branch
 from workbench.study.trajectory import Trajectory
 from workbench.symmetry import checks
 from workbench.symmetry.generators import speed_name
-from workbench.symmetry.group_orbit import GroupOrbitProblem
 from workbench.symmetry.start import framed_orbit, symmetric_start
-from workbench.symmetry.steady import SymmetricProblem
 
 STUDY = ("study", 0)
 SETTLING = 12  # periods of time stepping for a guess from which Newton fails
@@ -118,7 +113,7 @@ def orbit(
         checks.verify(model, values)
         checks.lasting(model, values, name, ())
 
-    def begin() -> State:
+    def begin() -> Solution:
         try:
             return start(function, length, knots=knots)
         except ConvergenceError as failure:
@@ -205,7 +200,6 @@ def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: T
     state = ledger.state(point)
     settings = ledger.branches[ledger.points[point].branch].settings
     problem = state.problem
-    assert isinstance(problem, SolutionProblem)
     if isinstance(parameter, Continuous):
         parameter = speed_name(parameter).replace("speed", "shift")
     if str(parameter).startswith("shift_") and parameter not in problem.model.parameters:
@@ -217,27 +211,22 @@ def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: T
         return recalled
     critical = problem.critical_exponents(state.x).tolist()
     problem, x = problem.underlying(state.x)
-    if isinstance(problem, OrbitProblem):
-        plain = replace(state, problem=problem, x=x, tangent=np.zeros_like(x))
-        exact = not replace(options, phase=None).given()
-        first = restarted(rediscretised(plain, options), name, freed, settings, exact, critical)
-    elif freed is not None or options.given():
-        raise ModelError(f"Point {point} is a steady state, so only the parameter can be given.")
-    else:
-        first = first_at(*problem.towards(name, x), settings, critical)
+    plain = replace(state, problem=problem, x=x, tangent=np.zeros_like(x))
+    first = operations.restart(plain, name, freed, options, settings, critical)
     return record_branch(ledger, first, settings, call, "start")
 
 
 def _along_group_orbit(ledger: Ledger, point: int, shift: str) -> int:
-    state, speed = ledger.state(point), shift.replace("shift", "speed")
-    if not (isinstance(state.problem, SymmetricProblem) and speed in state.problem.frame.speeds):
-        raise ModelError(
-            f"Point {point} has no group orbit for {shift!r}. It must be a steady state that is "
-            "moved by a declared Translation, Rotation or Gauge."
-        )
     call = ("point", point), "start", {"parameter": shift}
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
     settings = ledger.branches[ledger.points[point].branch].settings
-    first = first_at(*GroupOrbitProblem.of(state.problem, state.x, speed), settings)
+    first = operations.along_symmetry(
+        ledger.state(point), shift.replace("shift", "speed"), settings
+    )
+    if first is None:
+        raise ModelError(
+            f"Point {point} has no group orbit for {shift!r}. It must be a steady state that is "
+            "moved by a declared Translation, Rotation or Gauge."
+        )
     return record_branch(ledger, first, settings, call, "start")

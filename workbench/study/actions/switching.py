@@ -1,4 +1,4 @@
-"""The ways out of a special point."""
+"""Branch switching: choosing a direction at a special point, and recording the new branch."""
 
 import warnings
 from collections.abc import Sequence
@@ -7,65 +7,24 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.problem import State
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
-from workbench.orbits.problem import OrbitProblem
-from workbench.orbits.switching import hopf_departure, orbit_departure, orbit_kernel
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution import operations
+from workbench.solution.bifurcations import point_kind
+from workbench.solution.operations import Direction
+from workbench.solution.problem import Solution
 from workbench.solution.switch_predictor import SwitchPredictor, depart
-from workbench.steady.problem import SteadyProblem
-from workbench.steady.switching import steady_departure
 from workbench.study.actions.diagnosis import diagnosed
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
-from workbench.symmetry.directions import Direction, steady_directions
-from workbench.symmetry.orbits import FramedOrbitProblem
-from workbench.symmetry.steady import SymmetricProblem
-from workbench.symmetry.switching import symmetric_departure
-
-SWITCHABLE = ("branch", "hopf", "period_doubling")
-NO_WAY_OUT = {
-    "fold": "The branch only turns there: run it further, or follow() it in a second parameter.",
-    "torus": "A torus is born there, which is no orbit. point.simulate() steps along its mode.",
-}
 
 
-def directions(state: State) -> list[Direction]:
-    special = state.special
-    if special is None or special.kind not in SWITCHABLE:
-        return []
-    if isinstance(state.problem, SteadyProblem):
-        return steady_directions(state)
-    if special.multiplicity > 1:
-        rows = np.eye(special.multiplicity).tolist()
-        return [Direction(f"mode {k}", tuple(row)) for k, row in enumerate(rows, 1)]
-    return [Direction("doubled orbit" if special.kind == "period_doubling" else "orbit", (1.0,))]
-
-
-def kernel(state: State) -> list[Array]:
-    """The basis that z refers to, as changes of the model's unknowns with a row for each time."""
-    problem, special = state.problem, state.special
-    if special is None or special.kind not in (*SWITCHABLE, "fold"):
-        raise ModelError("Only a fold, or a point that branches leave, has a kernel. Use mode().")
-    if special.kind == "fold" and isinstance(problem, OrbitProblem):
-        return [problem.scheme.basis(problem.scheme.times) @ problem.unknowns(state.tangent)]
-    if isinstance(problem, OrbitProblem):
-        base, basis = orbit_kernel(state)
-        assert isinstance(base.problem, OrbitProblem)
-        shown = base.problem.scheme.basis(base.problem.scheme.times)
-        return [shown @ base.problem.unknowns(vector) for vector in basis.T]
-    assert isinstance(problem, SteadyProblem)
-    found = problem.expansion(state.x).kernel(special.frequency or 0.0, special.multiplicity)
-    return [vector[None] for vector in found.basis.T]
-
-
-def coefficients(state: State, direction: Any, z: Any) -> Array:
+def coefficients(state: Solution, direction: Any, z: Any) -> Array:
     """The unit z that the arguments ask for."""
-    special = state.special
-    kind = "regular" if special is None else special.kind
-    if special is None or kind not in SWITCHABLE:
-        advice = NO_WAY_OUT.get(kind, "Choose one of branch.special().")
+    special, kind = state.special, state.kind
+    if special is None or not point_kind(kind).switchable:
+        advice = point_kind(kind).advice or "Choose one of branch.special()."
         raise ModelError(f"No branch leaves a point of kind {kind!r}. {advice}")
     if direction is not None and z is not None:
         raise ModelError("Give a direction or z, not both.")
@@ -90,10 +49,10 @@ def coefficients(state: State, direction: Any, z: Any) -> Array:
     return unit
 
 
-def _chosen(state: State, direction: Any) -> Direction:
+def _chosen(state: Solution, direction: Any) -> Direction:
     if isinstance(direction, Direction):
         return direction
-    known = directions(state)
+    known = operations.directions(state)
     names = [item.name for item in known]
     if direction is None and len(known) == 1:
         return known[0]
@@ -128,16 +87,11 @@ def repeated(point: int, twin: int) -> int:
     return twin
 
 
-def departure(state: State, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
-    assert state.special is not None
-    steady = state.special.kind == "branch" and isinstance(state.problem, SteadyProblem)
+def departure(state: Solution, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
+    steady = state.kind == "branch" and not state.problem.solution_type().time_dependent
     if steady and options.given():
         raise ModelError("Steady states leave this point, so the options about time do not apply.")
-    if isinstance(state.problem, SymmetricProblem | FramedOrbitProblem):
-        return symmetric_departure(state, z, side, options)
-    if isinstance(state.problem, OrbitProblem):
-        return orbit_departure(state, z, side, options)
-    return steady_departure(state, z, side) if steady else hopf_departure(state, z, side, options)
+    return operations.predictor(state, z, side, options)
 
 
 def plain(z: Array) -> list[Any]:
@@ -159,7 +113,7 @@ def switch(
     side: int,
     amplitude: float | None,
     options: TimeOptions,
-    state: State | None = None,
+    state: Solution | None = None,
 ) -> int:
     """The id of the branch in that direction, which is made unless the study has it.
 

@@ -20,7 +20,7 @@ from workbench.continuation.newton import correct, parameter_row
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
 from workbench.linear.factor import SingularMatrix
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution
 from workbench.study.exploration import shifts
 from workbench.study.exploration.courses import Bounds
 from workbench.study.exploration.images import Image, images
@@ -46,24 +46,22 @@ class Atlas:
         self._images: dict[object, list[Image]] = {}
         self._tables: dict[int, tuple[list[int], Array]] = {}
 
-    def images(self, state: State) -> list[Image]:
+    def images(self, state: Solution) -> list[Image]:
         problem = state.problem
-        assert isinstance(problem, SolutionProblem)
         values = problem.parameters(state.x)
         key = id(problem.source), *((n, v) for n, v in values.items() if n not in problem.free)
         if key not in self._images:
             self._images[key] = images(problem.source, values, problem.free, self._bounds)
         return self._images[key]
 
-    def locate(self, state: State, beside: int | None = None) -> Match | None:
+    def locate(self, state: Solution, beside: int | None = None) -> Match | None:
         """Where a new solution lies, leaving out the steps to and from the point `beside`."""
-        assert isinstance(state.problem, SolutionProblem)
         norm = state.problem.measures(state.x)["norm"]
         steps = (step for step in self._steps(state, norm) if beside not in step)
         matches = (self._within(state, step) for step in steps)
         return next(filter(None, chain(matches, self._stubs(state))), None)
 
-    def _stubs(self, state: State) -> Iterator[Match]:
+    def _stubs(self, state: Solution) -> Iterator[Match]:
         """Matches with the branches that got no further than their first point."""
         ledger, slack = self._ledger, ROUNDING * (self._bounds[1] - self._bounds[0])
         for branch in ledger.live_branches():
@@ -85,7 +83,7 @@ class Atlas:
         matches = (self._within(state, step, bool(near & set(step))) for step in steps)
         return next(filter(None, matches), None)
 
-    def _behind(self, point: int, state: State) -> set[int]:
+    def _behind(self, point: int, state: Solution) -> set[int]:
         """The point, and those before it until the branch is clear of it."""
         near, clear = {point}, 0
         while clear < NEIGHBOURS and (previous := self._ledger.points[point].previous) is not None:
@@ -95,7 +93,9 @@ class Atlas:
             near.add(point)
         return near
 
-    def same(self, state: State, known: State, allowed: float) -> Iterator[tuple[str, State]]:
+    def same(
+        self, state: Solution, known: Solution, allowed: float
+    ) -> Iterator[tuple[str, Solution]]:
         """The images of the state that lie on the known one, each with its symmetry's name."""
         found = [(image.name, image.of(state)) for image in self.images(state)]
         for name, moved in found:
@@ -105,10 +105,9 @@ class Atlas:
             if shifted := shifts.aligned(moved, known, allowed):
                 yield f"{name} and a shift" if name else "a shift", shifted
 
-    def _steps(self, state: State, norm: float) -> Iterator[tuple[int, int]]:
+    def _steps(self, state: Solution, norm: float) -> Iterator[tuple[int, int]]:
         """The pairs of neighbours between which the table leaves room for the solution."""
         problem, value = state.problem, state.x[-1]
-        assert isinstance(problem, SolutionProblem)
         values, slack = problem.parameters(state.x), ROUNDING * (self._bounds[1] - self._bounds[0])
         for branch in self._ledger.live_branches():
             alike = branch.kind == problem.kind and branch.free == problem.free
@@ -133,7 +132,9 @@ class Atlas:
             self._tables[branch.id] = order, table
         return self._tables[branch.id]
 
-    def _within(self, state: State, step: tuple[int, int], mirrored: bool = False) -> Match | None:
+    def _within(
+        self, state: Solution, step: tuple[int, int], mirrored: bool = False
+    ) -> Match | None:
         """If `mirrored`, the step is so near that only a true image of the solution counts."""
         first, last = sorted(step)
         ends = self._ledger.state(first), self._ledger.state(last)
@@ -141,7 +142,10 @@ class Atlas:
         problem = guess.problem
         # Where steps are short, as next to a bifurcation, other solutions are that close too.
         allowed = min(SAME_POINT + state.problem.resolution + problem.resolution, length / 3)
-        if not (shifts.moving(state) or any(self.same(state, guess, 2 * STRAY * length + allowed))):
+        if not (
+            state.problem.moving_symmetries()
+            or any(self.same(state, guess, 2 * STRAY * length + allowed))
+        ):
             return None
         settings = self._ledger.branches[self._ledger.points[last].branch].settings
         try:
@@ -168,7 +172,7 @@ def shares(branch: BranchRecord, values: Parameters) -> bool:
     )
 
 
-def _parallel(state: State, known: State) -> bool:
+def _parallel(state: Solution, known: Solution) -> bool:
     """Whether the tangents agree, on whatever time meshes and at whatever phases."""
     problem = state.problem
     beyond = known.x + LEVER * known.tangent / known.problem.norm(known.tangent)
@@ -180,7 +184,7 @@ def _parallel(state: State, known: State) -> bool:
     return min(problem.distance(end, known.problem, beyond) for end in ends) < PARALLEL * length
 
 
-def _interpolated(first: State, last: State, value: float) -> tuple[State, float, float]:
+def _interpolated(first: Solution, last: Solution, value: float) -> tuple[Solution, float, float]:
     """The cubic through a step at that parameter; how far along the step; and its length."""
     problem = last.problem
     ends = np.array([problem.transfer(first.problem, first.x), last.x])

@@ -8,12 +8,11 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.marks import Mark
-from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import AcceptedStep, reversed_state, trace
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.switch_predictor import depart
 from workbench.study.actions import switching
 from workbench.study.actions.diagnosis import diagnosed
@@ -44,14 +43,14 @@ class Exit:
 class Course:
     """The steps that `Branch.run(bounds=)` would take from a state."""
 
-    start: State
+    start: Solution
     settings: Settings
     bounds: Bounds
     exit: Exit | None = None  # if given, the first step is the first point of that branch
-    other_end: State | None = None  # where the branch would close
+    other_end: Solution | None = None  # where the branch would close
     points: int = 0  # that the branch has
 
-    def accepted_steps(self) -> Iterator[AcceptedStep]:
+    def accepted_steps(self) -> Iterator[AcceptedStep[SolutionProblem]]:
         start = self.start
         if self.exit is not None:
             first = self._departed(self.exit)
@@ -70,14 +69,14 @@ class Course:
             if accepted.stop:
                 return
 
-    def after(self, states: list[State]) -> "Course":
+    def after(self, states: list[Solution]) -> "Course":
         """What remains once these states have been reached."""
         start = states[-1]
         if self.exit is not None:
             start = _spanning(start, float(np.ptp([states[0].x[-1], *self.bounds])), fresh=False)
         return replace(self, start=start, exit=None, points=self.points + len(states))
 
-    def _departed(self, exit: Exit) -> State:
+    def _departed(self, exit: Exit) -> Solution:
         z = switching.coefficients(self.start, None, exit.z)
         way = switching.departure(self.start, z, exit.side, TimeOptions.of(dict(exit.time)))
         guess = way.problem.unknowns(way.predict(way.scale()))
@@ -99,7 +98,7 @@ def extending(ledger: Ledger, branch: BranchRecord, side: int, bounds: Bounds) -
     return Course(start, branch.settings, bounds, None, other, len(branch.points))
 
 
-def end_state(ledger: Ledger, branch: BranchRecord, side: int) -> State:
+def end_state(ledger: Ledger, branch: BranchRecord, side: int) -> Solution:
     """The state at that end, facing outward."""
     index = branch.end(side)
     state = ledger.state(index)
@@ -111,11 +110,10 @@ def sides(branch: BranchRecord) -> tuple[int, ...]:
     return (branch.heading,) if branch.relation == "switch" else (branch.heading, -branch.heading)
 
 
-def has_left(state: State, bounds: Bounds) -> bool:
+def has_left(state: Solution, bounds: Bounds) -> bool:
     value, slope = state.x[-1], state.tangent[-1]
     return bool((value >= bounds[1] and slope > 0) or (value <= bounds[0] and slope < 0))
 
 
-def _spanning(state: State, reach: float, fresh: bool) -> State:
-    assert isinstance(state.problem, SolutionProblem)
+def _spanning(state: Solution, reach: float, fresh: bool) -> Solution:
     return replace(state, problem=state.problem.spanning(reach, state.x, state.tangent, fresh))

@@ -14,6 +14,7 @@ from workbench.continuation.scales import Scales
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError
 from workbench.fem.slices import Slices
+from workbench.solution.problem import Solution
 from workbench.steady.deflation import deflated_root, nonlinear_reach
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.start import steady_start
@@ -42,7 +43,7 @@ class Deflation:
         reach = NEARBY * (abs(values[parameter]) or 1.0)
         nearby = values[parameter] - reach, values[parameter] + reach
         self._atlas = Atlas(study._ledger, parameter, nearby)
-        self._known: list[State] = []
+        self._known: list[Solution] = []
         self._poles = np.zeros((0, self._model.size))
 
     def run(self, guess: Any, count: int) -> "list[Branch]":
@@ -65,7 +66,7 @@ class Deflation:
             warnings.warn(message, stacklevel=3)
         return found
 
-    def _passing(self) -> Iterator[State]:
+    def _passing(self) -> Iterator[Solution]:
         ledger = self._study._ledger
         for branch in ledger.live_branches():
             if branch.kind != "steady" or branch.model != 0:
@@ -80,7 +81,7 @@ class Deflation:
                 else:
                     yield state
 
-    def _learn(self, state: State) -> None:
+    def _learn(self, state: Solution) -> None:
         self._known.append(state)
         for image in self._atlas.images(state):
             u = image.of(state).x[: self._model.size]
@@ -88,10 +89,9 @@ class Deflation:
             if not (squares < joining.TOUCH**2).any():
                 self._poles = np.vstack([self._poles, u])
 
-    def _beside(self, state: State) -> Iterator[tuple[Array, Array]]:
+    def _beside(self, state: State[Any]) -> Iterator[tuple[Array, Array]]:
         """Guesses near a solution, each with that solution."""
         problem, size = state.problem, self._model.size
-        assert isinstance(problem, SteadyProblem)
         spectrum, u = problem.spectrum(state.x, MODES, None), state.x[:size]
         changes = []
         for k in range(min(MODES, len(spectrum))):
@@ -107,7 +107,7 @@ class Deflation:
         reach = abs(self._values[self._parameter]) or 1.0
         return Scales.of(self._model, np.vstack([u, self._poles]), self._values, reach)
 
-    def _search(self, u: Array, origin: Array) -> tuple[dict[str, Array], State] | None:
+    def _search(self, u: Array, origin: Array) -> tuple[dict[str, Array], Solution] | None:
         """A new solution from the guess u. It keeps the conserved quantities of `origin`."""
         model, values, name = self._model, self._values, self._parameter
         scales = self._scales(u)
@@ -131,7 +131,7 @@ class Deflation:
         self._learn(state)
         return fields, state
 
-    def _started(self, u: Array, settings: Settings) -> State | None:
+    def _started(self, u: Array, settings: Settings) -> Solution | None:
         start = symmetric_start if self._model.symmetries else steady_start
         try:
             return start(self._model, u, self._values, self._parameter, settings)

@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.trace import AcceptedStep
-from workbench.study.actions import switching
+from workbench.solution import operations
+from workbench.solution.bifurcations import point_kind
+from workbench.solution.problem import SolutionProblem
 from workbench.study.exploration import courses
 from workbench.study.exploration.atlas import Atlas, Match
 from workbench.study.exploration.budget import Budget
@@ -106,7 +108,7 @@ class Explorer:
         if isinstance(subject, Exit):
             point = self.ledger.points[subject.point]
             return point.kind == "branch" and self._is_steady(point.branch)
-        return self.ledger.branches[subject].kind == "steady"
+        return not self.ledger.solution_type(subject).time_dependent
 
     def _plan(self, subject: int | Exit) -> Plan:
         if isinstance(subject, Exit):
@@ -137,9 +139,9 @@ class Explorer:
                 self.omit(point.id, "A torus is born here, which cannot be continued.")
             elif point.special.multiplicity == 1 and self.joiner.joined(point.id):
                 continue  # the only other branch here is the one that it has arrived at
-            elif point.kind in switching.SWITCHABLE and self._level(branch) >= self._depth:
+            elif point_kind(point.kind).switchable and self._level(branch) >= self._depth:
                 self._deeper.append(point.id)
-            elif point.kind in switching.SWITCHABLE:
+            elif point_kind(point.kind).switchable:
                 self.budget.check()
                 for exit in self._exits(point.id, branch):
                     self._add(exit, self._level(branch) + 1)
@@ -148,16 +150,16 @@ class Explorer:
     def _exits(self, point: int, branch: BranchRecord) -> list[Exit]:
         record = self.ledger.points[point]
         try:
-            directions = switching.directions(self.ledger.state(point))
+            directions = operations.directions(self.ledger.state(point))
         except FAILURES as failure:
             self.omit(point, f"The directions could not be computed. {failure}")
             return []
         assert record.special is not None
-        if record.special.multiplicity > (1 if branch.kind == "orbit" else MOST_MODES):
+        if record.special.multiplicity > (MOST_MODES if self._is_steady(branch.id) else 1):
             self.omit(point, "Only the kernel's basis is tried here. Give switch() other z.")
         elif not directions:
             self.omit(point, "The bifurcation equations show no branch. Give switch() your own z.")
-        time = {} if record.kind == "branch" and branch.kind == "steady" else self._time
+        time = {} if record.kind == "branch" and self._is_steady(branch.id) else self._time
         return [Exit(point, direction.name, direction.z, 1, time) for direction in directions]
 
     def _leave(self, exit: Exit) -> None:
@@ -183,8 +185,8 @@ class Explorer:
         Extension(self, branch, chain(tried[1:], accepted_steps)).complete()
 
     def _tried(
-        self, exit: Exit, accepted_steps: Iterator[AcceptedStep]
-    ) -> tuple[list[AcceptedStep], Match | None]:
+        self, exit: Exit, accepted_steps: Iterator[AcceptedStep[SolutionProblem]]
+    ) -> tuple[list[AcceptedStep[SolutionProblem]], Match | None]:
         """The first point may lie in the gap between a known branch and its bifurcation point."""
         tried = []
         for accepted in accepted_steps:

@@ -10,7 +10,8 @@ from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
-from workbench.study.actions.switching import SWITCHABLE
+from workbench.solution.bifurcations import point_kind
+from workbench.solution.problem import SolutionProblem
 from workbench.study.exploration.courses import end_state, has_left, sides
 from workbench.study.exploration.recording import GuidedRun
 from workbench.study.journal.records import BranchRecord
@@ -29,7 +30,7 @@ class Extension:
         self,
         explorer: "Explorer",
         branch: BranchRecord,
-        begun: Iterator[AcceptedStep] | None = None,
+        begun: Iterator[AcceptedStep[SolutionProblem]] | None = None,
     ) -> None:
         """`begun` are the steps from the branch's end, if they are under way."""
         self._explorer, self._ledger, self._branch = explorer, explorer.ledger, branch
@@ -84,7 +85,7 @@ class Extension:
         joined = explorer.joiner.joined(end)
         if branch.closed or self._has_left(side):
             self._ended[side] = StopReason.CLOSED if branch.closed else StopReason.BOUNDS
-        elif joined and self._ledger.points[end].kind not in SWITCHABLE:
+        elif joined and not point_kind(self._ledger.points[end].kind).switchable:
             self._ended[side] = None
         else:
             explorer.budget.check()
@@ -106,7 +107,9 @@ class Extension:
             explorer.recognise(branch.end(side), match)
             self._ended[side] = None
 
-    def _next(self, side: int, accepted_steps: Iterator[AcceptedStep]) -> AcceptedStep | None:
+    def _next(
+        self, side: int, accepted_steps: Iterator[AcceptedStep[SolutionProblem]]
+    ) -> AcceptedStep[SolutionProblem] | None:
         try:
             return next(accepted_steps)
         except FAILURES as failure:
@@ -126,7 +129,7 @@ class Extension:
         return reason
 
     def _record(
-        self, run: GuidedRun, side: int, accepted_steps: Iterator[AcceptedStep]
+        self, run: GuidedRun, side: int, accepted_steps: Iterator[AcceptedStep[SolutionProblem]]
     ) -> StopReason | None:
         explorer, branch, start = self._explorer, self._branch, run._end_state(side)
         while self._steps[side] != explorer.budget.steps:

@@ -13,11 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Parameters, Sparse
-from workbench.continuation.problem import State
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution
 from workbench.symmetry.actions import EQUIVARIANT, Asymmetric, Motion, action
 from workbench.symmetry.structure import Structure
 
@@ -34,10 +33,9 @@ class Image:
     name: str = ""
     matrix: Sparse | None = None
 
-    def of(self, state: State) -> State:
+    def of(self, state: Solution) -> Solution:
         if self.matrix is None:
             return state
-        assert isinstance(state.problem, SolutionProblem)
         x, tangent = state.x.copy(), state.tangent.copy()
         for vector in (x, tangent):
             rows = state.problem.unknowns(vector)[:, : self.matrix.shape[0]]

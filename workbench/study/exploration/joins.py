@@ -6,7 +6,7 @@ again, and that is the call by which a study's script replays them.
 
 from workbench.continuation.marks import SAME_POINT
 from workbench.continuation.reasons import StopReason
-from workbench.study.actions.switching import SWITCHABLE
+from workbench.solution.bifurcations import point_kind
 from workbench.study.exploration.atlas import Atlas, Match
 from workbench.study.exploration.courses import Bounds, end_state, has_left, sides
 from workbench.study.journal import joining
@@ -40,7 +40,7 @@ class Joiner:
                 continue
             self._seen[branch.id] = now
             ends = {branch.end(side): side for side in sides(branch)}
-            special = [i for i in branch.points if ledger.points[i].kind in SWITCHABLE]
+            special = [i for i in branch.points if point_kind(ledger.points[i].kind).switchable]
             arrived = set()
             for point in sorted({*special, *ends} - self._examined):
                 if not self.joined(point):

@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from workbench.continuation.problem import Special, State
+from workbench.continuation.problem import Special
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.exploration.courses import Bounds, Course, Exit
 from workbench.study.journal.archive import Payload
 from workbench.study.journal.payloads import pack, unpack
@@ -38,10 +39,10 @@ class Packed(NamedTuple):
     special: Special | None
 
     @classmethod
-    def of(cls, state: State) -> "Packed":
+    def of(cls, state: Solution) -> "Packed":
         return cls(pack(state), state.special)
 
-    def state(self, model: Model) -> State:
+    def state(self, model: Model) -> Solution:
         return unpack(self.payload, model, self.special)
 
 
@@ -52,7 +53,7 @@ class Traced:
     steps: list[tuple[list[Packed], StopReason | None]]
     error: Exception | None = None
 
-    def accepted_steps(self, model: Model) -> list[AcceptedStep]:
+    def accepted_steps(self, model: Model) -> list[AcceptedStep[SolutionProblem]]:
         return [AcceptedStep([p.state(model) for p in points], stop) for points, stop in self.steps]
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
+from workbench.solution.problem import Solution
 from workbench.study.actions import switching
 from workbench.study.actions.running import Goal, Run
 from workbench.study.exploration.courses import Bounds, Exit
@@ -38,7 +38,7 @@ class GuidedRun(Run):
         return self._guide(self, side)
 
 
-def found_exit(ledger: Ledger, exit: Exit, first: State) -> int:
+def found_exit(ledger: Ledger, exit: Exit, first: Solution) -> int:
     """Record the branch as `Point.switch` would. Returns its id."""
     z = switching.plain(np.asarray(exit.z, complex)) if len(exit.z) > 1 else None
     given = {"z": z, "side": -1 if exit.side < 0 else None, **exit.time}

@@ -8,17 +8,13 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 from workbench.arrays import Sparse
-from workbench.continuation.problem import State
 from workbench.equations.scope import AXES
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Continuous, Gauge, Translation
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution
 from workbench.study.exploration.images import Image
 from workbench.symmetry import frames
-from workbench.symmetry.generators import speed_name
-from workbench.symmetry.orbits import FramedOrbitProblem
-from workbench.symmetry.steady import SymmetricProblem
 
 SAMPLES = 32  # around the group orbit, before the best is refined
 SAME_NORM = 1e-3  # relative: a mesh gives shifted solutions slightly different norms
@@ -26,19 +22,9 @@ COARSEST = 0.02  # the most distance that is put down to interpolation
 GAIN = 0.3  # a shift explains a distance only if it leaves less than this share of it
 
 
-def moving(state: State) -> list[Continuous]:
-    """The continuous symmetries that move the solution."""
-    problem = state.problem
-    if not isinstance(problem, SymmetricProblem | FramedOrbitProblem):
-        return []
-    symmetries = problem.structure.generators.symmetries
-    return [symmetry for symmetry in symmetries if speed_name(symmetry) in problem.frame.speeds]
-
-
-def aligned(state: State, known: State, allowed: float) -> State | None:
+def aligned(state: Solution, known: Solution, allowed: float) -> Solution | None:
     """The state shifted onto the known one, if that is possible to the accuracy of the mesh."""
-    problem, other, symmetries = state.problem, known.problem, moving(state)
-    assert isinstance(problem, SolutionProblem) and isinstance(other, SolutionProblem)
+    problem, other, symmetries = state.problem, known.problem, state.problem.moving_symmetries()
     if not symmetries or other.source is not problem.source or other.kind != problem.kind:
         return None
     mine, theirs = problem.measures(state.x), other.measures(known.x)

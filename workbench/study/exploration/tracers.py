@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 
 from workbench.continuation.trace import AcceptedStep
+from workbench.solution.problem import SolutionProblem
 from workbench.study.exploration.courses import Course
 
 Plan = tuple[Hashable, Callable[[], Course]]  # a course, by a name and a way to make it
@@ -12,7 +13,7 @@ class Tracer:
     def expect(self, plans: Sequence[Plan]) -> None:
         """Hear which courses will be asked for next, in order."""
 
-    def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep]:
+    def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep[SolutionProblem]]:
         return plan[1]().accepted_steps()
 
     def close(self) -> None:

@@ -9,11 +9,10 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 
-from workbench.continuation.problem import State
 from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ConvergenceError
 from workbench.modelling.model import Model
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.exploration.budget import Budget
 from workbench.study.exploration.courses import Course, has_left
 from workbench.study.exploration.legs import Leg, Traced, shipped
@@ -31,7 +30,7 @@ class Stream:
     course: Course | None  # what remains to be traced
     model: Model
     origin: int | None  # the bifurcation point that it leaves
-    accepted_steps: deque[AcceptedStep] = field(default_factory=deque)
+    accepted_steps: deque[AcceptedStep[SolutionProblem]] = field(default_factory=deque)
     future: Future[Traced] | None = None
     error: Exception | None = None
     losses: int = 0  # of the present leg
@@ -40,7 +39,7 @@ class Stream:
 
 class Workers(Tracer):
     def __init__(
-        self, pool: Pool, budget: Budget, known: Callable[[State, int | None], object]
+        self, pool: Pool, budget: Budget, known: Callable[[Solution, int | None], object]
     ) -> None:
         self._pool, self._budget, self._known = pool, budget, known
         self._plans: Sequence[Plan] = ()
@@ -52,7 +51,7 @@ class Workers(Tracer):
     def expect(self, plans: Sequence[Plan]) -> None:
         self._plans = plans
 
-    def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep]:
+    def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep[SolutionProblem]]:
         stream = self._streams.pop(plan[0], None) or self._opened(plan)
         wanted = {name for name, _ in self._plans}
         for name in self._streams.keys() - wanted:
@@ -69,12 +68,11 @@ class Workers(Tracer):
 
     def _opened(self, plan: Plan) -> Stream:
         course = plan[1]()
-        assert isinstance(course.start.problem, SolutionProblem)
         paused = course.exit is None and has_left(course.start, course.bounds)
         origin = course.exit.point if course.exit else None
         return Stream(course, course.start.problem.source, origin, paused=paused)
 
-    def _drained(self, stream: Stream) -> Iterator[AcceptedStep]:
+    def _drained(self, stream: Stream) -> Iterator[AcceptedStep[SolutionProblem]]:
         while stream.accepted_steps or stream.course:
             if self._current is not stream:
                 if self._current:

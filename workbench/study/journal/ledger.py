@@ -8,12 +8,13 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from workbench.continuation.problem import Special, State
+from workbench.continuation.problem import Special
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.modelling.model import Model
+from workbench.solution.problem import Solution, SolutionProblem, SolutionType
 from workbench.study.journal.archive import Archive, Entry, MemoryArchive, Payload
-from workbench.study.journal.payloads import point_key, unpack
+from workbench.study.journal.payloads import point_key, problem_class, unpack
 from workbench.study.journal.records import Action, BranchRecord, PointRecord, TrajectoryRecord
 from workbench.study.runtime.interrupts import uninterrupted
 
@@ -55,7 +56,8 @@ class Ledger:
         self.memory: Memory | None = None
         self.damage: list[str] = []  # what could not be read of a stored study
         # The point where the last run ended, with the factors that spare the next one some work.
-        self.latest: tuple[int, State] | None = None
+        self.latest: tuple[int, Solution] | None = None
+        self._types: dict[int, SolutionType] = {}  # by branch
         self.version = 0  # grows with every change
         self.listeners: list[Callable[[], None]] = []
         self.lock = threading.RLock()  # held while entries are applied
@@ -134,10 +136,20 @@ class Ledger:
         }
         return tables[kind][index]
 
-    def state(self, point: int) -> State:
+    def state(self, point: int) -> Solution:
         record = self.points[point]
         model = self.models[self.branches[record.branch].model]
         return unpack(self.archive.load(point_key(point)), model, record.special)
+
+    def solution_type(self, branch: int) -> SolutionType:
+        """Only where the kind of a branch is not itself a tag must its first point be read."""
+        if branch not in self._types:
+            record = self.branches[branch]
+            problem = SolutionProblem.by_tag.get(record.kind) or problem_class(
+                self.archive.load(point_key(record.points[0]))
+            )
+            self._types[branch] = problem.solution_type()
+        return self._types[branch]
 
     def live_branches(self) -> list[BranchRecord]:
         with self.lock:

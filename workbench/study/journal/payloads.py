@@ -9,8 +9,9 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import Special, State, Trend
 from workbench.eigen.spectrum import Spectrum
+from workbench.errors import StorageError
 from workbench.modelling.model import Model
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.journal.archive import Payload
 
 
@@ -18,9 +19,8 @@ def point_key(point: int) -> str:
     return f"point/{point}"
 
 
-def pack(state: State) -> Payload:
+def pack(state: Solution) -> Payload:
     problem = state.problem
-    assert isinstance(problem, SolutionProblem)
     arrays: dict[str, Array] = {"x": state.x, "tangent": state.tangent}
     if state.bend is not None:
         arrays["bend"] = state.bend
@@ -58,13 +58,22 @@ def unpack_spectrum(payload: Payload) -> Spectrum | None:
     return Spectrum(exponents, errors, None, neutral, converged, resolution=resolution)
 
 
-def unpack(payload: Payload, model: Model, special: Special | None) -> State:
+def problem_class(payload: Payload) -> type[SolutionProblem]:
+    if (tag := payload.data["tag"]) not in SolutionProblem.by_tag:
+        raise StorageError(
+            f"This point is a solution of the type {tag!r:.60}, which an extension adds. Import "
+            "the module that defines it, and try again."
+        )
+    return SolutionProblem.by_tag[tag]
+
+
+def unpack(payload: Payload, model: Model, special: Special | None) -> Solution:
     data, arrays = payload.data, payload.arrays
     described = dict(data["problem"])
     described |= {
         n.removeprefix("problem."): a for n, a in arrays.items() if n.startswith("problem.")
     }
-    problem = SolutionProblem.by_tag[data["tag"]].from_data(model, described, arrays["x"])
+    problem = problem_class(payload).from_data(model, described, arrays["x"])
     trend = Trend(exponents=arrays["trend"], **data["trend"]) if "trend" in data else None
     return State(
         problem,
@@ -79,10 +88,9 @@ def unpack(payload: Payload, model: Model, special: Special | None) -> State:
     )
 
 
-def summary(state: State) -> Mapping[str, Any]:
+def summary(state: Solution) -> Mapping[str, Any]:
     """What the ledger keeps of a point."""
     problem, spectrum = state.problem, state.spectrum
-    assert isinstance(problem, SolutionProblem)
     parameters = problem.parameters(state.x)
     measures = problem.measures(state.x)
     stability = None

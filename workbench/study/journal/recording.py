@@ -4,22 +4,21 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from workbench.continuation.problem import State
 from workbench.continuation.settings import Settings
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution
 from workbench.study.journal.archive import Entry, Payload
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import pack, point_key, summary
 
 
-def point_entry(index: int, branch: int, side: int, previous: int | None, state: State) -> Entry:
+def point_entry(index: int, branch: int, side: int, previous: int | None, state: Solution) -> Entry:
     place = {"op": "point", "id": index, "branch": branch, "side": side, "previous": previous}
     return {**place, **summary(state)}
 
 
 def record_branch(
     ledger: Ledger,
-    state: State,
+    state: Solution,
     settings: Settings,
     call: tuple[tuple[str, int], str, Mapping[str, Any]],
     relation: str | None = None,
@@ -31,7 +30,6 @@ def record_branch(
     If the call's target is a point, that is the parent. Returns the branch's id.
     """
     problem = state.problem
-    assert isinstance(problem, SolutionProblem)
     with ledger.lock:
         branch, point = ledger.counts["branch"], ledger.counts["point"]
         known = [index for index, model in ledger.models.items() if model is problem.source]

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from workbench.continuation.marks import SAME_POINT, Mark
-from workbench.continuation.problem import PLAIN_KINDS, State
+from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.trace import reversed_state, trace
 from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
 from workbench.study.journal.records import BranchRecord, PointRecord
@@ -29,14 +29,14 @@ MOST_STEPS = 50  # to cover again what was one step
 
 class Passage(NamedTuple):
     nearest: PointRecord
-    state: State | None  # None if it could not be converged
+    state: Solution | None  # None if it could not be converged
 
 
 def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd.DataFrame:
     values = _completed(ledger, parameter, given)
     rows: list[dict[str, Any]] = []
     verdicts: list[Stability | None] = []
-    seen: list[State] = []
+    seen: list[Solution] = []
     for branch in ledger.live_branches():
         for nearest, state in _passages(ledger, branch, values):
             row = {"branch": branch.id, "type": branch.kind, "nearest": nearest.id}
@@ -53,7 +53,7 @@ def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd
             ):
                 seen.append(state)
                 found = summary(state)
-                kind = "regular" if state.special is None else state.special.kind
+                kind = state.kind
                 row |= {"kind": kind, **values, **found["values"], "unstable": found["unstable"]}
                 rows.append(row)
                 verdicts.append(found["stability"])
@@ -122,11 +122,10 @@ def _passages(
             yield Passage(point, _landed(ledger, point, False, values[name]))
 
 
-def _landed(ledger: Ledger, point: PointRecord, backward: bool, value: float) -> State | None:
+def _landed(ledger: Ledger, point: PointRecord, backward: bool, value: float) -> Solution | None:
     branch, state = ledger.branches[point.branch], ledger.state(point.id)
     state = reversed_state(state) if backward else state
     problem = state.problem
-    assert isinstance(problem, SolutionProblem)
     fresh = point.side == 0 and branch.parent is None
     reach = branch.reach or problem.scales.parameter
     state = replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))

@@ -7,6 +7,7 @@ import networkx as nx
 
 from workbench.eigen.spectrum import is_stable
 from workbench.errors import ModelError
+from workbench.solution.bifurcations import point_kind
 from workbench.study.actions import switching
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
@@ -92,7 +93,8 @@ def unexplored(ledger: Ledger) -> list[int]:
                 explored.add(arrival)  # a closed branch has met its own point a second time
         return sorted(
             index
-            for kind in switching.SWITCHABLE
-            for index in ledger.specials.get(kind, [])
+            for kind, indices in ledger.specials.items()
+            if point_kind(kind).switchable
+            for index in indices
             if index not in explored and ledger.points[index].branch in branches
         )

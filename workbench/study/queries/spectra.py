@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from workbench.arrays import Array
-from workbench.continuation.problem import State
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
-from workbench.solution.problem import SolutionProblem
+from workbench.solution.problem import Solution, SolutionProblem
 
 
 def multipliers(exponents: Array) -> Array:
@@ -20,18 +19,16 @@ def multipliers(exponents: Array) -> Array:
     return values
 
 
-def _underlying(state: State) -> tuple[SolutionProblem, Array]:
-    assert isinstance(state.problem, SolutionProblem)
+def _underlying(state: Solution) -> tuple[SolutionProblem, Array]:
     return state.problem.underlying(state.x)
 
 
-def with_critical(state: State, stored: Spectrum) -> Spectrum:
+def with_critical(state: Solution, stored: Spectrum) -> Spectrum:
     """The stored spectrum of a point on a curve, with the exponents that define the curve."""
-    assert isinstance(state.problem, SolutionProblem)
     return stored.including(state.problem.critical_exponents(state.x))
 
 
-def computed(state: State, count: int) -> Spectrum:
+def computed(state: Solution, count: int) -> Spectrum:
     """With all its modes, also those that a curve keeps critical."""
     problem, x = _underlying(state)
     spectrum = problem.spectrum(x, count, None)
@@ -58,7 +55,7 @@ def spectrum_table(spectrum: Spectrum, floquet: bool) -> pd.DataFrame:
     )
 
 
-def mode(state: State, stored: Spectrum, index: int) -> Array:
+def mode(state: Solution, stored: Spectrum, index: int) -> Array:
     """The eigenvector of a stored exponent, with its largest entry 1."""
     problem, x = _underlying(state)
     if not -len(stored) <= index < len(stored):

@@ -19,11 +19,6 @@ ORDINARY = frozenset(
     }
 )
 AT_REST = 1e-8  # a smaller speed is rounding
-_NOUNS = {
-    "steady": "steady states",
-    "orbit": "periodic orbits",
-    "curve": "a curve in two parameters",
-}
 _VERBS = {"switch": "switched", "start": "started", "follow": "followed", "refine": "refined"}
 
 
@@ -66,7 +61,7 @@ def cautions(study: "Study") -> list[str]:
                 "bifurcations there may have been missed."
             )
         blind = sum(ledger.points[index].unstable is None for index in branch._record.points)
-        if blind and branch.kind != "curve":
+        if blind and not branch[0].solution_type.curve:
             found.append(
                 f"Stability was not computed at {blind} points of branch {branch.id}, so special "
                 "points other than folds were not looked for there."
@@ -77,11 +72,14 @@ def cautions(study: "Study") -> list[str]:
 def _extent(branch: Branch) -> str:
     name, points = branch.parameter, branch._ledger.points
     values = [points[index].values[name] for index in branch._record.points]
-    noun = _NOUNS.get(branch.kind, branch.kind)
+    held = branch[0].solution_type
+    noun = "a curve in two parameters" if held.curve else held.title
     if any(abs(speed) > AT_REST for speed in branch[-1].speeds.values()):
         noun += " in a moving frame"
     plain = [points[index] for index in branch._record.points if points[index].special is None]
-    if branch.kind != "curve" and (marginal := sum(p.stability == "marginal" for p in plain)):
+    if not branch[0].solution_type.curve and (
+        marginal := sum(p.stability == "marginal" for p in plain)
+    ):
         noun += f" ({marginal:,} marginally stable)"
     if len(values) == 1:
         return f"{noun}: one point, at {name} = {values[0]:.6g}"

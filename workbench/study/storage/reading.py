@@ -11,7 +11,6 @@ from typing import Any
 
 from workbench.continuation.events import unresolved
 from workbench.errors import StorageError, WorkbenchError
-from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.archive import Commit, Entry
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import point_key, unpack
@@ -94,7 +93,6 @@ class Reader:
             raise StorageError(f"branch {point['branch']} is unknown")
         state = unpack(self.archive.load(point_key(point["id"])), ledger.models[0], None)
         problem = state.problem
-        assert isinstance(problem, SolutionProblem)
         if problem.unknowns(state.x).shape[-1] != problem.model.size:
             raise StorageError(f"the mesh of branch {point['branch']} is unknown")
         return {

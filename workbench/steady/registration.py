@@ -1,0 +1,23 @@
+"""What a study can do with steady states."""
+
+from workbench.arrays import Array
+from workbench.continuation.problem import State
+from workbench.solution import operations
+from workbench.solution.switch_predictor import SwitchPredictor
+from workbench.steady.problem import SteadyProblem
+from workbench.steady.switching import steady_departure
+
+
+def _kernel(state: State[SteadyProblem]) -> list[Array]:
+    special = state.special
+    assert special is not None
+    found = state.problem.expansion(state.x).kernel(special.frequency or 0.0, special.multiplicity)
+    return [vector[None] for vector in found.basis.T]
+
+
+def _predictor(state: State[SteadyProblem], z: Array, side: int, _: object) -> SwitchPredictor:
+    return steady_departure(state, z, side)
+
+
+operations.kernel.register(SteadyProblem, _kernel, "fold", "branch", "hopf")
+operations.predictor.register(SteadyProblem, _predictor, "branch")

@@ -1,0 +1,26 @@
+"""What a study can do with solutions that have symmetry."""
+
+from workbench.continuation.problem import State
+from workbench.continuation.settings import Settings
+from workbench.continuation.trace import first_at
+from workbench.solution import operations
+from workbench.solution.problem import Solution
+from workbench.steady.problem import SteadyProblem
+from workbench.symmetry.directions import steady_directions
+from workbench.symmetry.group_orbit import GroupOrbitProblem
+from workbench.symmetry.orbits import FramedOrbitProblem
+from workbench.symmetry.steady import SymmetricProblem
+from workbench.symmetry.switching import framed_departure, symmetric_departure
+
+
+def _along(state: State[SymmetricProblem], speed: str, settings: Settings) -> Solution | None:
+    if speed not in state.problem.frame.speeds:
+        return None
+    return first_at(*GroupOrbitProblem.of(state.problem, state.x, speed), settings)
+
+
+# A multiple point nearly always comes from a symmetry, whether or not it is declared.
+operations.directions.register(SteadyProblem, steady_directions, "branch", "hopf")
+operations.predictor.register(SymmetricProblem, symmetric_departure, "branch", "hopf")
+operations.predictor.register(FramedOrbitProblem, framed_departure, "branch", "period_doubling")
+operations.along_symmetry.register(SymmetricProblem, _along)
