@@ -50,6 +50,8 @@ def test_a_narrower_name_gives_only_its_own_points():
     (fold,) = [point for half in halves for point in half.special("saddle-node")]
     assert fold.parameters["r"] == pytest.approx(-0.25)
     assert fold.branch.special("LPC") == []
+    assert list(fold.study.points("limit point")["point"]) == [fold.id]
+    assert fold.study.points("LPC").empty
 
 
 def test_a_misspelt_synonym_is_met_with_the_right_one():

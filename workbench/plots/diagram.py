@@ -124,7 +124,7 @@ def _shortened(name: str) -> str:
 
 def family(branch: Branch) -> str:
     """What a branch consists of."""
-    held, ends = branch[0].solution_type, (branch[0], branch[-1])
+    held, ends = branch.solution_type, (branch[0], branch[-1])
     moving = [s for end in ends for s, speed in end.speeds.items() if abs(speed) > AT_REST]
     if held.curve or held.time_dependent or not moving:
         return held.title.removeprefix("periodic ")

@@ -13,6 +13,7 @@ from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.solution.bifurcations import selected
+from workbench.solution.problem import SolutionType
 from workbench.study.actions import arguments
 from workbench.study.actions.running import Goal, Run
 from workbench.study.handle import Handle
@@ -60,6 +61,11 @@ class Branch(Handle, Sequence[Point]):
     def kind(self) -> str:
         """ "steady", "orbit" or "curve"."""
         return self._record.kind
+
+    @property
+    def solution_type(self) -> SolutionType:
+        """What its points are: `title`, and whether `time_dependent`, `floquet` or a `curve`."""
+        return self._ledger.solution_type(self.id)
 
     @property
     def parameter(self) -> str:

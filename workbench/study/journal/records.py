@@ -9,13 +9,6 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.eigen.spectrum import Stability
 
-KINDS = (
-    *("regular", "user", "unresolved", "fold", "branch", "hopf", "period_doubling", "torus"),
-    *("cusp", "bogdanov_takens", "bautin", "zero_hopf", "double_hopf"),
-    *("transcritical", "isola", "quartic", "coalescence", "double_singular", "swallowtail"),
-    *("resonance", "fold_flip", "fold_torus", "flip_torus", "double_torus"),
-)
-
 
 @dataclass(slots=True)
 class PointRecord:

@@ -13,12 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.arrays import Array, Parameters
-from workbench.continuation.problem import State
-from workbench.continuation.solution import SolutionProblem
 from workbench.equations.parser import Node, parse
 from workbench.equations.text import Text, Token, canonical
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model, observer, own_names
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.queries.periods import OverPeriod
 
 OVER_TIME = ("tmin", "tmax", "tmean")
@@ -34,7 +33,7 @@ class Reading:
         model: Model,
         parameters: Parameters,
         columns: Mapping[str, Any],
-        load: Callable[[], State],
+        load: Callable[[], Solution],
     ) -> None:
         self.model, self.parameters, self.columns, self._load = model, parameters, columns, load
         self._periods: dict[Formula, OverPeriod] = {}
@@ -42,7 +41,6 @@ class Reading:
     @cached_property
     def _solution(self) -> tuple[SolutionProblem, Array]:
         state = self._load()
-        assert isinstance(state.problem, SolutionProblem)
         return state.problem.underlying(state.x)
 
     @property

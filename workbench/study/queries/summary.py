@@ -61,7 +61,7 @@ def cautions(study: "Study") -> list[str]:
                 "bifurcations there may have been missed."
             )
         blind = sum(ledger.points[index].unstable is None for index in branch._record.points)
-        if blind and not branch[0].solution_type.curve:
+        if blind and not branch.solution_type.curve:
             found.append(
                 f"Stability was not computed at {blind} points of branch {branch.id}, so special "
                 "points other than folds were not looked for there."
@@ -72,12 +72,12 @@ def cautions(study: "Study") -> list[str]:
 def _extent(branch: Branch) -> str:
     name, points = branch.parameter, branch._ledger.points
     values = [points[index].values[name] for index in branch._record.points]
-    held = branch[0].solution_type
+    held = branch.solution_type
     noun = "a curve in two parameters" if held.curve else held.title
     if any(abs(speed) > AT_REST for speed in branch[-1].speeds.values()):
         noun += " in a moving frame"
     plain = [points[index] for index in branch._record.points if points[index].special is None]
-    if not branch[0].solution_type.curve and (
+    if not branch.solution_type.curve and (
         marginal := sum(p.stability == "marginal" for p in plain)
     ):
         noun += f" ({marginal:,} marginally stable)"

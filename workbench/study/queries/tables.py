@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from workbench.eigen.spectrum import Stability, is_stable
-from workbench.equations.text import suggestion
 from workbench.errors import ModelError
+from workbench.solution.bifurcations import selected
 from workbench.study.journal.ledger import Ledger
-from workbench.study.journal.records import KINDS, BranchRecord
+from workbench.study.journal.records import BranchRecord
 from workbench.study.queries.conditions import chosen
 from workbench.study.queries.quantities import extremes, with_attributes
 
@@ -49,13 +49,13 @@ def stable_column(verdicts: Sequence[Stability | None]) -> Any:
 
 def selection(ledger: Ledger, kind: object, stable: object, where: object) -> pd.DataFrame:
     """The rows of the whole study that meet the conditions. None is no condition."""
-    kinds = list(dict.fromkeys([*KINDS, *ledger.specials]))
-    if kind is not None and kind not in kinds:
-        raise ModelError(f"Unknown kind {kind!r:.60}. {suggestion(kind, kinds, 'kinds')}")
+    wanted = None if kind is None else selected(kind, ledger.specials)
     if stable not in (None, True, False):
         raise ModelError(f"stable must be True, False or None, not {stable!r:.60}.")
     rows = table(ledger, ledger.live_branches(), whole_study=True)
-    rows = rows if kind is None else rows[rows["kind"] == kind]
+    if wanted is not None:
+        points = (ledger.points[index] for index in rows["point"])
+        rows = rows.loc[[wanted.holds(p.special, ledger.branches[p.branch].kind) for p in points]]
     rows = rows if stable is None else rows[(rows["stable"] == stable).fillna(False)]
     if where is None:
         return rows
