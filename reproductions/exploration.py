@@ -4,9 +4,11 @@ The references are closed forms, the flat Brusselator's dispersion relation, and
 and Figure 7 of Uecker's user guide on Hopf bifurcation with pde2path (2021) say of its orbits.
 """
 
+from dataclasses import replace
 from math import pi
 
-from _rows import located
+from _rows import Mesh, Row
+from references import flat_states
 from workbench.models.brusselator import FLAT, extended_brusselator
 
 from workbench import PDE, Dirichlet, Study, domains
@@ -14,7 +16,7 @@ from workbench import PDE, Dirichlet, Study, domains
 
 def explored_chafee_infante():
     """Exploring the Chafee–Infante equation."""
-    mesh = "60 quadratic"
+    mesh = Mesh("60 quadratic", pi / 60, 5)
     model = PDE(
         domains.interval(0, pi, cells=60),
         {"u": "laplace(u) + lambda*u - u**3"},
@@ -25,10 +27,10 @@ def explored_chafee_infante():
     study = Study(model)
     study.start("lambda")
     found = study.explore(bounds=(0, 30))
-    yield "new branches", 5, len(found.branches), mesh
-    yield "halves left out as mirror images", 5, len(found.equivalent), mesh
+    yield mesh.count("new branches", 5, len(found.branches))
+    yield mesh.count("halves left out as mirror images", 5, len(found.equivalent))
     origins = [branch.parent for branch in found.branches]
-    yield from located("origin of branch", origins, [k**2 for k in range(1, 6)], mesh)
+    yield from mesh.located("origin of branch", origins, [k**2 for k in range(1, 6)])
 
 
 def brusselator_diagram():
@@ -48,25 +50,31 @@ def brusselator_diagram():
 
 
 def explored_brusselator():
-    """Exploring the extended Brusselator."""
-    mesh = "20 quadratic"
+    """Exploring the extended Brusselator.
+
+    The counts are those of Uecker's guide (2021), section 3.1.2.
+    """
+    mesh = Mesh("20 quadratic", pi / 14, 1.4)
     flat, *others = brusselator_diagram().branches
     cycles = [b for b in others if b.kind == "orbit" and b.parent.branch == flat]
-    hopf = [(2.7901338, 1.009298), (2.8500098, 0.9260077), (2.9311817, 1.0942107)]
-    yield from located("origin of orbit branch", [b.parent for b in cycles], hopf, mesh)
+    hopf = [flat_states.brusselator(mode, oscillatory=True) for mode in (1, 0, 2)]
+    yield from mesh.located("origin of orbit branch", [b.parent for b in cycles], hopf)
     patterns = [b for b in others if b.kind == "steady" and b.parent.branch == flat]
-    turing = [2.9117602, 2.9249337, 2.9396283]
-    yield from located("origin of Turing branch", [b.parent for b in patterns], turing, mesh)
+    turing = [flat_states.brusselator(mode, oscillatory=False)[0] for mode in (9, 10, 8)]
+    origins = [b.parent for b in patterns]
+    # Near the neutral curve's minimum, b changes by less than k² does.
+    yield from replace(mesh, k=7).located("origin of Turing branch", origins, turing, scale=0.5)
     offshoots = [b for b in others if b.parent.branch == cycles[0]]
-    yield "pitchforks on the first orbit branch", 2, len(cycles[0].special("branch")), mesh
-    yield "branches that leave them", 2, len(offshoots), mesh
+    yield mesh.count("pitchforks on the first orbit branch", 2, len(cycles[0].special("branch")))
+    yield mesh.count("branches that leave them", 2, len(offshoots))
 
 
 def second_offshoot():
     """The Brusselator's second offshoot, against the guide's account.
 
     It is a loop that touches another branch in a pitchfork. The guide's account fits that other
-    branch, onto which a fixed time mesh that unfolds the pitchfork would lead.
+    branch, onto which a fixed time mesh that unfolds the pitchfork would lead. The guide gives b to
+    one decimal, so its last multiplier is compared to one decimal too.
     """
     mesh, study = "50 quadratic", Study(extended_brusselator(cells=50), max_step=0.12)
     waves = study.start("b", FLAT).run(to=2.82).special()[0].switch().run(to=3.2)
@@ -78,11 +86,13 @@ def second_offshoot():
     other = min(halves, key=lambda half: half[0].parameters["b"]).run(to=3.3)
     where = f"{mesh}; on the branch that it meets at b = {tip.parameters['b']:.4f}"
     torus = other.special("torus")[-1]
-    yield "unstable multipliers before a torus point", 3, torus.lineage()[-2].unstable, where
+    yield Row(
+        "unstable multipliers before a torus point", 3, torus.lineage()[-2].unstable, 0, where
+    )
     where = f"{mesh}; at b = {torus.parameters['b']:.4f}"
-    yield "and after it", 1, torus.unstable, where
+    yield Row("and after it", 1, torus.unstable, 0, where)
     last = abs(other[-1].multipliers()[0])
-    yield "the last one at b = 3.3, near which the guide has it enter", 1, last, mesh
+    yield Row("the last one at b = 3.3, near which the guide has it enter", 1, last, 0.1, mesh)
 
 
 CASES = [explored_chafee_infante, explored_brusselator, second_offshoot]

@@ -1,11 +1,10 @@
-"""Published values for flows, on meshes fine enough to meet them.
-
-Each case yields rows (quantity, reference, computed, mesh).
-"""
+"""Flows, against spectral calculations and published values."""
 
 from collections.abc import Iterator
 from math import log2, pi, sqrt
 
+from _rows import Mesh, Row
+from references import flat_states, flows
 from workbench.models.convection import double_diffusive, marangoni, rayleigh_benard
 from workbench.models.cylinder import cylinder_in_channel
 from workbench.models.expansion import smooth_expansion, sudden_expansion
@@ -14,7 +13,7 @@ from workbench.models.taylor_couette import taylor_couette
 from workbench import PDE, Point, Study, domains
 from workbench.fluids import Velocity, navier_stokes
 
-Rows = Iterator[tuple[str, float, float, str]]
+Rows = Iterator[Row]
 
 
 def _mesh(model: PDE) -> str:
@@ -30,7 +29,10 @@ def _onset(model: PDE, parameter: str, low: float, high: float) -> Point:
 
 
 def kovasznay_flow() -> Rows:
-    """Orders of convergence on Kovasznay's exact solution"""
+    """Orders of convergence on Kovasznay's exact solution
+
+    The next term of the error may change an observed order by about h.
+    """
     decay = 20 - sqrt(400 + 4 * pi**2)
     u, v = f"1 - exp({decay}*x)*cos(2*pi*y)", f"{decay}/(2*pi)*exp({decay}*x)*sin(2*pi*y)"
     p = f"-exp(2*{decay}*x)/2"
@@ -49,40 +51,51 @@ def kovasznay_flow() -> Rows:
         )
         for name, order in (("velocity", 3), ("pressure", 2)):
             found = log2(coarse[name][0] / fine[name][0])
-            yield f"order of the {name}, {elements}", order, found, "16² and 32² cells"
+            yield Row(f"order of the {name}, {elements}", order, found, 1 / 16, "16² and 32² cells")
 
 
 def convection_onsets() -> Rows:
-    """Onsets of Rayleigh–Bénard, Marangoni and double-diffusive convection"""
+    """Onsets of Rayleigh–Bénard, Marangoni and double-diffusive convection
+
+    Between rigid walls the velocity has a full wave across the layer, and else half of one.
+    """
     sides, plates = ["left", "right"], ["bottom", "top"]
-    for title, model, name, reference in (
-        ("rigid layer", rayleigh_benard(sides, 16, pi / 3.11632), "Ra", 1707.76178),
-        ("stress-free layer", rayleigh_benard(sides + plates, 16, sqrt(2)), "Ra", 657.511),
-        ("square, one roll", rayleigh_benard(cells=20), "Ra", 2585.01869),
-        ("square, two rolls", rayleigh_benard(cells=20), "Ra", 6742.302),
-        ("Marangoni layer", marangoni(16, pi / 1.9929), "Ma", 79.6067),
+    rigid, (one, two) = flows.rigid_layer(3.11632), flows.square_cavity()
+    for title, model, name, reference, k in (
+        ("rigid layer", rayleigh_benard(sides, 16, pi / 3.11632), "Ra", rigid, 2 * pi),
+        ("stress-free layer", rayleigh_benard(sides + plates, 16, sqrt(2)), "Ra", 6.75 * pi**4, pi),
+        ("square, one roll", rayleigh_benard(cells=20), "Ra", one, 2 * pi),
+        ("square, two rolls", rayleigh_benard(cells=20), "Ra", two, 3 * pi),
+        ("Marangoni layer", marangoni(16, pi / 1.9929), "Ma", flat_states.marangoni(1.9929), pi),
     ):
+        mesh = Mesh(_mesh(model), len(model.domain.cells) ** -0.5, k)
         point = _onset(model, name, 0.93 * reference, 1.05 * reference)
-        yield f"{name}, {title}", reference, point.parameters[name], _mesh(model)
+        yield mesh.row(f"{name}, {title}", reference, point.parameters[name])
     model = double_diffusive(12)
     Pr, tau, Rs = (model.parameters[name] for name in ("Pr", "tau", "Rs"))
     Ra = (Pr + tau) / (Pr + 1) * Rs + (1 + tau) * (1 + tau / Pr) * 27 * pi**4 / 4
     frequency = sqrt(Pr * (1 - tau) / (Pr + 1) * Rs / 3 - (1.5 * pi**2 * tau) ** 2)
     point = _onset(model, "Ra", 1800, 2000)
-    yield "Ra, double-diffusive Hopf point", Ra, point.parameters["Ra"], _mesh(model)
-    yield "its frequency", frequency, point.frequency, _mesh(model)
+    mesh = Mesh(_mesh(model), 1 / 12, pi)
+    yield mesh.row("Ra, double-diffusive Hopf point", Ra, point.parameters["Ra"])
+    yield mesh.row("its frequency", frequency, point.frequency)
 
 
 def taylor_vortices() -> Rows:
     """Onset of Taylor vortices between periodic cylinders"""
-    for eta, k, reference in ((0.5, 3.1625, 68.186), (0.6, 3.1483, 71.716), (0.8, 3.1326, 94.734)):
+    for eta, k in (0.5, 3.1625), (0.6, 3.1483), (0.8, 3.1326):
+        reference = flows.taylor_vortices(eta, k)
         model = taylor_couette("periodic", (8, 16), eta, 2 * pi / k)
         point = _onset(model, "Re", 0.95 * reference, 1.03 * reference)
-        yield f"Re at radius ratio {eta}", reference, point.parameters["Re"], _mesh(model)
+        mesh = Mesh(_mesh(model), 1 / 8, 2 * pi)
+        yield mesh.row(f"Re at radius ratio {eta}", reference, point.parameters["Re"])
 
 
 def four_and_six_cells() -> Rows:
-    """Exchange of four and six cells between fixed ends (Cliffe, Spence and Tavener 2000)"""
+    """Exchange of four and six cells between fixed ends (Cliffe, Spence and Tavener 2000)
+
+    Their value is given to the nearest 0.05.
+    """
     model = taylor_couette(cells=(6, 24), Gamma=4)
     branch = Study(model, max_step=0.3, eigenvalues=2).start("Re")
     branch = branch.run(to=300, stability=False, progress=False)[-1].start("Gamma")
@@ -101,26 +114,36 @@ def four_and_six_cells() -> Rows:
         for name, point in (("hysteresis", cusp), ("transcritical", transcritical))
     )
     quantity = "Γ below which six cells break symmetry (read off as about 5.35)"
-    yield quantity, 5.35, handover.parameters["Gamma"], f"{_mesh(model)}; {found}"
+    yield Row(quantity, 5.35, handover.parameters["Gamma"], 0.05, f"{_mesh(model)}; {found}")
 
 
 def channel_expansions() -> Rows:
-    """Pitchforks in a sudden and in a smooth 1:3 expansion"""
+    """Pitchforks in a sudden and in a smooth 1:3 expansion
+
+    The sudden one's value is the literature's 40.45, by half-width and peak speed. Its corners
+    lower the order, so it is held to 0.2%. The observed order must round to the theoretical one.
+    """
     model = sudden_expansion(4)
-    yield "Re, sudden", 53.9, _onset(model, "Re", 52, 56).parameters["Re"], _mesh(model)
+    found = _onset(model, "Re", 52, 56).parameters["Re"]
+    yield Row("Re, sudden", 40.45 * 4 / 3, found, 0.002 * found, _mesh(model))
     models = [smooth_expansion(resolution) for resolution in (2, 4, 8)]
     a, b, c = (_onset(each, "Re", 68, 71).parameters["Re"] for each in models)
-    yield "order of Re, smooth", 4, log2(abs((b - a) / (c - b))), f"up to {_mesh(models[-1])}"
+    order = log2(abs((b - a) / (c - b)))
+    yield Row("order of Re, smooth", 4, order, 0.5, f"up to {_mesh(models[-1])}")
 
 
 def cylinder_wake() -> Rows:
-    """Hopf points of the cylinder in a channel (Sahin and Owens 2004)"""
+    """Hopf points of the cylinder in a channel (Sahin and Owens 2004)
+
+    The cells of the near wake are about 0.3 wide, and its shear layers have k ≈ 4.
+    """
     for blockage, Re, strouhal in ((0.2, 69.4, None), (0.3, 94.40, 0.2093), (0.5, 124.09, 0.3393)):
         model = cylinder_in_channel(3, blockage)
         point = _onset(model, "Re", 0.97 * Re, 1.02 * Re)
-        yield f"Re at blockage {blockage}", Re, point.parameters["Re"], _mesh(model)
+        mesh = Mesh(_mesh(model), 0.3, 4)
+        yield mesh.row(f"Re at blockage {blockage}", Re, point.parameters["Re"])
         if strouhal:
-            yield "its Strouhal number", strouhal, point.frequency / (2 * pi), _mesh(model)
+            yield mesh.row("its Strouhal number", strouhal, point.frequency / (2 * pi))
 
 
 CASES = [

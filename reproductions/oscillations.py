@@ -2,7 +2,9 @@
 
 from math import exp, pi, sqrt
 
-from _rows import located
+from _rows import Mesh
+from references import flat_states
+from references.ginzburg_landau import second_branch
 from workbench.models import brusselator, pollution
 from workbench.models.ginzburg_landau import ginzburg_landau
 
@@ -10,23 +12,25 @@ from workbench import ODE, Study
 
 
 def ginzburg_landau_line():
-    """Ginzburg–Landau equation in 1D."""
-    mesh = "60 quadratic"
+    """Ginzburg–Landau equation in 1D.
+
+    The second orbits' third harmonic has k = 3/2.
+    """
+    mesh = Mesh("60 quadratic", pi / 30, 1.5)
     hopf = Study(ginzburg_landau(cells=60, order=2)).start("r").run(to=1.2).special()
-    yield from located("Hopf", hopf, [(0, 1), (0.25, 1), (1, 1)], mesh)
+    yield from mesh.located("Hopf", hopf, [(0, 1), (0.25, 1), (1, 1)])
     first, second = (point.switch().run(to=1) for point in hopf[:2])
     square = 0.5 + sqrt(1.25)
     period = 2 * pi / (1 - 0.1 * square)
-    yield from located("first orbits, fold", first.special(), [-0.25], mesh)
-    yield "first orbits, period at r = 1", period, first[-1].period, mesh
-    yield "first orbits, multiplier", exp(-period / 4), first[-1].multipliers()[0].real, mesh
-    yield from located("second orbits, fold", second.special("fold"), [0.02685546], mesh)
-    yield from located("second orbits, branch point", second.special("branch"), [0.36298475], mesh)
-    yield "second orbits, period at r = 1", 7.31892176, second[-1].period, mesh
-    for reference, value in zip(
-        (189.7196, 0.982656, 0.0126573), second[-1].multipliers(), strict=False
-    ):
-        yield "second orbits, multiplier", reference, value.real, mesh
+    yield from mesh.located("first orbits, fold", first.special(), [-0.25])
+    yield mesh.row("first orbits, period at r = 1", period, first[-1].period)
+    yield mesh.row("first orbits, multiplier", exp(-period / 4), first[-1].multipliers()[0].real)
+    fold, pitchfork, period, multipliers = second_branch()
+    yield from mesh.located("second orbits, fold", second.special("fold"), [fold])
+    yield from mesh.located("second orbits, branch point", second.special("branch"), [pitchfork])
+    yield mesh.row("second orbits, period at r = 1", period, second[-1].period)
+    for reference, value in zip(multipliers, second[-1].multipliers(), strict=False):
+        yield mesh.row("second orbits, multiplier", reference, value.real, scale=period * reference)
 
 
 def ginzburg_landau_boxes():
@@ -34,47 +38,51 @@ def ginzburg_landau_boxes():
     for dimension, cells, onsets in (2, 32, [1.25, 2]), (3, 14, [5.25, 6]):
         study = Study(ginzburg_landau(dimension, cells, order=2), max_step=0.3, first_step=0.2)
         rest = study.start("r", parameters={"r": onsets[0] - 0.1}).run(to=onsets[1] + 0.1)
-        yield from located(
-            f"{dimension}D, Hopf", rest.special(), onsets, f"{cells} quadratic along x"
-        )
+        mesh = Mesh(f"{cells} quadratic along x", 2 * pi / cells, dimension - 1)
+        yield from mesh.located(f"{dimension}D, Hopf", rest.special(), onsets)
 
 
 def extended_brusselator():
     """Extended Brusselator."""
-    mesh = "200 quadratic"
+    mesh = Mesh("200 quadratic", pi / 140, 7)
     flat = (
         Study(brusselator.extended_brusselator(cells=200)).start("b", brusselator.FLAT).run(to=2.95)
     )
-    hopf = [(2.7901338, 1.009298), (2.8500098, 0.9260077), (2.9311817, 1.0942107)]
-    yield from located("Hopf", flat.special("hopf"), hopf, mesh)
-    yield from located("Turing", flat.special("branch"), [2.9117602, 2.9249337, 2.9396283], mesh)
+    hopf = [flat_states.brusselator(mode, oscillatory=True) for mode in (1, 0, 2)]
+    turing = [flat_states.brusselator(mode, oscillatory=False)[0] for mode in (9, 10, 8)]
+    yield from mesh.located("Hopf", flat.special("hopf"), hopf)
+    yield from mesh.located("Turing", flat.special("branch"), turing)
 
 
 def pollution_control():
     """Pollution control."""
     flat = Study(pollution.pollution(order=2)).start("rho", pollution.FLAT).run(to=0.6)
-    hopf = [(0.5290189, 0.1803336), (0.5812051, 0.1695812)]
-    yield from located("Hopf", flat.special(), hopf, "40 quadratic")
+    hopf = [flat_states.pollution(k) for k in (1, 0)]
+    yield from Mesh("40 quadratic", pi / 40, 1).located("Hopf", flat.special(), hopf)
 
 
 def small_systems():
     """Small systems."""
 
+    mesh = Mesh("")
+
     def special(equations, start, to, guess=None):
         return Study(ODE(equations, {"p": start})).start("p", guess).run(to=to).special()
 
-    yield from located("pitchfork", special({"x": "p*x + x**3"}, -1, 1), [0], "")
+    yield from mesh.located("pitchfork", special({"x": "p*x + x**3"}, -1, 1), [0])
     found = special({"x": "1 - (p + 1)*x + x**2*y", "y": "p*x - x**2*y"}, 1, 3, {"x": 1, "y": 1})
-    yield from located("Brusselator in B, Hopf", found, [(2, 1)], "")
+    yield from mesh.located("Brusselator in B, Hopf", found, [(2, 1)])
     found = special({"x": "p - 5*x + x**2*y", "y": "4*x - x**2*y"}, 2, 1, {"x": 2, "y": 2})
-    yield from located("Brusselator in A, Hopf", found, [sqrt(3)], "")
+    yield from mesh.located("Brusselator in A, Hopf", found, [sqrt(3)])
     found = special({"x": "x - x**3/3 - y + p", "y": "0.08*(x - 0.8*y)"}, -1, 1)
-    yield from located("FitzHugh–Nagumo, Hopf", found, [(-0.5437187, 0.2755068), 0.5437187], "")
+    current, frequency = flat_states.fitzhugh_nagumo()
+    yield from mesh.located("FitzHugh–Nagumo, Hopf", found, [(-current, frequency), current])
     found = special({"x": "-x + p*(1 - x)*exp(y)", "y": "-1.74*y + 7.06*p*(1 - x)*exp(y)"}, 0, 0.2)
-    yield from located("stirred reactor, fold", found[:2], [0.1318027, 0.1312014], "")
-    yield from located("stirred reactor, Hopf", found[2:], [0.1315513, 0.1325024], "")
-    yield from located(
-        "circle, fold", special({"x": "1 - x**2 - p**2"}, 0, 2, {"x": 1}), [1, -1], ""
+    folds, hopf = flat_states.stirred_reactor()
+    yield from mesh.located("stirred reactor, fold", found[:2], folds)
+    yield from mesh.located("stirred reactor, Hopf", found[2:], hopf)
+    yield from mesh.located(
+        "circle, fold", special({"x": "1 - x**2 - p**2"}, 0, 2, {"x": 1}), [1, -1]
     )
 
 

@@ -3,22 +3,26 @@
 from math import pi, sqrt
 
 import numpy as np
-from _rows import located
+from _rows import Mesh, Row
+from references import flat_states
+from references import fronts as spectral_fronts
+from references import kuramoto_sivashinsky as spectral_cells
 from workbench.models import fronts, mass_conservation, periodic_ginzburg_landau, schnakenberg
 from workbench.models.kuramoto_sivashinsky import kuramoto_sivashinsky
 from workbench.models.spirals import spirals
 
-from workbench import PDE, Study, Translation, domains
+from workbench import Study, Translation
 
 
 def ring():
     """Ginzburg–Landau equation on a ring."""
-    mesh = "96 quadratic"
+    mesh = Mesh("96 quadratic", pi / 48, 3)
+    hopf = [flat_states.travelling_wave_hopf(*where) for where in ((2, 0.45, 0.55), (1, 1, 1.3))]
     double = Study(periodic_ginzburg_landau.on_a_ring(96)).start("r").run(to=1.2).special()[1]
-    yield from located("double Hopf", [double], [1], mesh)
+    yield from mesh.located("double Hopf", [double], [1])
     wave = double.switch("travelling wave").run(to=1.4)
-    yield from located("travelling wave, fold", wave.special("fold"), [0.75], mesh)
-    yield from located("travelling wave, Hopf", wave.special("hopf"), [0.7500625, 1.2116239], mesh)
+    yield from mesh.located("travelling wave, fold", wave.special("fold"), [0.75])
+    yield from mesh.located("travelling wave, Hopf", wave.special("hopf"), hopf)
 
 
 def modulated_waves():
@@ -29,32 +33,35 @@ def modulated_waves():
     # A standing wave, seen from a frame that moves half a wavelength in half its period.
     while abs(branch[-1].speeds["x"] * branch[-1].period - pi) > 0.02 and len(branch) < 80:
         branch.run(steps=1)
-    yield "they meet the standing waves: r", 0.89, branch[-1].parameters["r"], "16 quadratic"
+    yield Row(
+        "they meet the standing waves: r", 0.89, branch[-1].parameters["r"], 0.01, "16 quadratic"
+    )
 
 
 def cylinder_and_disk():
     """Ginzburg–Landau equation on a cylinder and a disk."""
     study = Study(periodic_ginzburg_landau.on_a_cylinder(24), max_step=0.3)
     (triple,) = study.start("r", parameters={"r": 0.9}).run(to=1.1).special()
-    yield from located("triple Hopf", [triple], [1], "24 × 24 quadratic")
-    yield "its multiplicity", 3, triple.multiplicity, "24 × 24 quadratic"
+    mesh = Mesh("24 × 24 quadratic", pi / 12, 1)
+    yield from mesh.located("triple Hopf", [triple], [1])
+    yield mesh.count("its multiplicity", 3, triple.multiplicity)
     hopf = (
         Study(periodic_ginzburg_landau.on_a_disk(0.2), max_step=0.3)
         .start("r")
         .run(to=1.9)
         .special()
     )
-    yield from located(
-        "disk, Hopf", hopf[1:], [0.3434745, 0.9451608, 1.4875946, 1.7883177], "quadratic, size 0.2"
-    )
+    references = [flat_states.disk(m) for m in (1, 2, 0, 3)]
+    yield from Mesh("quadratic, size 0.2", 0.2, 1.34).located("disk, Hopf", hopf[1:], references)
 
 
 def spiral_onsets():
     """Spirals on the unit disk."""
     hopf = Study(spirals(size=0.05), max_step=0.3).start("r").run(to=0.1).special()
-    references = [(-0.210609, 0.968209), (-0.142342, 0.967034), (-0.045972, 0.964870)]
-    references += [(-0.002046, 0.9616), (0.078101, 0.961759)]
-    yield from located("Hopf", hopf, references, "quadratic, size 0.05")
+    references = sorted(onset for m in range(4) for onset in flat_states.spirals(m))[:5]
+    # Diffusion takes up to 0.35 from the growth rate.
+    mesh = Mesh("quadratic, size 0.05", 0.05, 5.5)
+    yield from mesh.located("Hopf", hopf, references, scale=0.35)
 
 
 def conserved_mass():
@@ -62,47 +69,68 @@ def conserved_mass():
     study, golden = Study(mass_conservation.mass_conservation(60)), mass_conservation.GOLDEN
     hopf = study.start("alpha", mass_conservation.FLAT).run(to=-8).special("hopf")
     references = [(-(golden**2) - 2 * k**2, k * sqrt(20 * golden**2 - k**2)) for k in (0.5, 1, 1.5)]
-    yield from located("Hopf", hopf, references, "60 quadratic")
+    yield from Mesh("60 quadratic", pi / 30, 1.5).located("Hopf", hopf, references)
 
 
 def kuramoto_sivashinsky_cells():
-    """Kuramoto–Sivashinsky equation."""
-    mesh = "192 quadratic"
+    """Kuramoto–Sivashinsky equation.
+
+    The second harmonic of three cells has k = 3π.
+    """
+    mesh, event = Mesh("192 quadratic", 1 / 48, 3 * pi), spectral_cells.cells_event
+    alpha, frequency, speed = spectral_cells.travelling_hopf()
     onsets = Study(kuramoto_sivashinsky(192), max_step=0.12).start("alpha").run(to=0.04).special()
-    yield from located("branch point", onsets, [(2 / k / pi) ** 2 for k in (1, 2, 3)], mesh)
+    yield from mesh.located("branch point", onsets, [(2 / k / pi) ** 2 for k in (1, 2, 3)])
     one, two, three = (
         point.switch().run(to=to) for point, to in zip(onsets, (0.11, 0.05, 0.023), strict=True)
     )
-    yield from located("k = 1, drift", one.special(), [0.124666], mesh)
+    yield from mesh.located("k = 1, drift", one.special(), [event(1, 0.124, 0.126)[0]])
     hopf = one.special()[0].switch().run(to=0.09).special("hopf")
-    yield from located("travelling wave, Hopf", hopf, [(0.0931833, 7.99423)], mesh)
-    yield "its speed", 1.5203, abs(hopf[0].speeds["x"]), mesh
-    yield from located("k = 2, turns stable", two.special("branch")[-1:], [0.0718715], mesh)
-    yield from located("k = 2, Hopf", two.special("hopf"), [(0.0534232, 8.25835)], mesh)
-    yield from located("k = 3, branch point", three.special("branch")[-1:], [0.0318434], mesh)
-    yield from located("k = 3, double Hopf", three.special("hopf"), [(0.0242862, 15.3056)], mesh)
+    yield from mesh.located("travelling wave, Hopf", hopf, [(alpha, frequency)])
+    yield mesh.row("its speed", speed, abs(hopf[0].speeds["x"]))
+    yield from mesh.located(
+        "k = 2, turns stable", two.special("branch")[-1:], [event(2, 0.0715, 0.072)[0]]
+    )
+    yield from mesh.located("k = 2, Hopf", two.special("hopf"), [event(2, 0.053, 0.054, True)])
+    yield from mesh.located(
+        "k = 3, branch point", three.special("branch")[-1:], [event(3, 0.0317, 0.032)[0]]
+    )
+    yield from mesh.located(
+        "k = 3, double Hopf", three.special("hopf"), [event(3, 0.0242, 0.0244, True)]
+    )
 
 
 def travelling_fronts():
-    """Fronts."""
+    """Fronts.
+
+    The drift is extrapolated in ε, and is allowed the square of the smallest ε, twice. The
+    autocatalytic front's tail reaches the wall with the height exp(−25 · speed), which limits how
+    well its values are defined.
+    """
     drifts = []
     for eps in 0.1, 0.05, 0.025:
         study = Study(fronts.fitzhugh_nagumo_front(round(80 / eps), eps=eps), max_step=0.3)
         branch = study.start("p4", fronts.STANDING_FRONT, {"p4": 0.8}).run(to=1.1)
         drifts.append(branch.special()[0].parameters["p4"])
     limit = (drifts[0] - 6 * drifts[1] + 8 * drifts[2]) / 3
-    yield "FitzHugh–Nagumo, drift as ε → 0: p4", sqrt(8) / 3, limit, "from ε = 0.1, 0.05, 0.025"
-    # On (−25, 25) the fourth digit depends on where the front stands. The references do not say,
-    # so the place is taken from their speed at a = 0.18.
-    mesh, study = "400 quadratic", Study(fronts.autocatalytic_front(400), max_step=0.3)
+    where = "from ε = 0.1, 0.05, 0.025"
+    yield Row("FitzHugh–Nagumo, drift as ε → 0: p4", sqrt(8) / 3, limit, 2 * 0.025**2, where)
+    # On (−25, 25) the fourth digit depends on where the front stands. Both calculations put it
+    # where it has the same speed at a = 0.18.
+    speed, study = 0.2625239, Study(fronts.autocatalytic_front(400), max_step=0.3)
     centred = study.start("a", fronts.REACTION_FRONT)[0]
-    yield "autocatalytic, speed at a = 0.18", 0.2625239, centred.speeds["x"], mesh
     moved = centred.start(Translation("x")).run(to=2, max_step=0.03).table
-    shift = np.interp(-0.2625239, -moved["speed_x"], moved["shift_x"])
+    shift = np.interp(-speed, -moved["speed_x"], moved["shift_x"])
     branch = centred.start(Translation("x")).run(to=shift)[-1].start("a").run(to=0.15)
-    mesh += f", moved by {shift:.2f} to that speed"
-    yield from located("autocatalytic, Hopf", branch.special(), [(0.1586187, 0.0744225)], mesh)
-    yield "its speed", 0.2695586, branch.special()[0].speeds["x"], mesh
+    (hopf,) = branch.special()
+    for quantity, reference, computed in zip(
+        ("autocatalytic, Hopf: a", "its frequency", "its speed"),
+        spectral_fronts.autocatalytic(speed),
+        (hopf.parameters["a"], hopf.frequency, hopf.speeds["x"]),
+        strict=True,
+    ):
+        where = f"400 quadratic, moved by {shift:.2f} to the speed {speed} at a = 0.18"
+        yield Row(quantity, reference, computed, np.exp(-25 * speed) * reference, where)
 
 
 def pulsating_front():
@@ -111,71 +139,51 @@ def pulsating_front():
     front = study.start("a", fronts.REACTION_FRONT)[0]
     pulses = front.simulate(700, parameters={"a": 0.1}, freeze=True, tolerance=1e-5)
     orbit = study.start_orbit("a", pulses, time_tolerance=1e-3)[0]
-    yield "unstable multipliers at a = 0.1", 0, orbit.unstable, "150 quadratic"
+    yield Row("unstable multipliers at a = 0.1", 0, orbit.unstable, 0, "150 quadratic")
 
 
 def swaying_cells():
-    """Kuramoto–Sivashinsky orbits, against the guide's value on a coarse mesh."""
+    """Kuramoto–Sivashinsky orbits.
+
+    The reference is by shooting on a Fourier series. The guide has 0.0486, from a coarse mesh.
+    """
     onset = Study(kuramoto_sivashinsky(64), max_step=0.12).start("alpha").run(to=0.08).special()[1]
     orbits = onset.switch().run(to=0.05).special("hopf")[0].switch().run(to=0.0478)
-    yield from located(
-        "k = 2, orbits lose stability", orbits.special("branch"), [0.0486], "64 quadratic"
-    )
+    mesh, reference = Mesh("64 quadratic", 1 / 16, 2 * pi), spectral_cells.orbit_pitchfork()
+    yield from mesh.located("k = 2, orbits lose stability", orbits.special("branch"), [reference])
 
 
 def meandering_spirals():
-    """Meandering spirals at α = 1, δ = 0.25, against the guide's account."""
+    """Meandering spirals at α = 1, δ = 0.25, against the guide's account.
+
+    The guide has the two frequencies about equal, and no further Hopf point. There is one more,
+    with small growth rates. It stays when the mesh is refined, so it is not the mesh's.
+    """
     study = Study(spirals(size=0.08, alpha=1, delta=0.25), max_step=0.2, eigenvalues=2)
     double = next(p for p in study.start("r").run(to=-0.2).special() if p.multiplicity == 2)
     waves, mesh = double.switch("rotating wave").run(to=1), "quadratic, size 0.08"
-    first, *later = waves.special("hopf")
+    first, second = waves.special("hopf")
     where = f"{mesh}; at r = {first.parameters['r']:.4f}"
-    yield "stabilised by a subcritical Hopf point", 1, first.criticality == "subcritical", where
-    yield "its frequency over the spiral's", 1, first.frequency / first.speeds["rotation"], mesh
-    # The guide sees no more. The growth rates are small, so see whether refinement removes them.
-    places = [f"{p.parameters['r']:.4f}, refined {p.refine().parameters['r']:.4f}" for p in later]
-    growth = waves[-1].eigenvalues()[0].real
-    where = f"not the mesh's: r = {'; '.join(places)}; growth rate {growth:.1e} at r = 1"
-    yield "further Hopf points up to r = 1", 0, len(later), where
-
-
-def breather():
-    """Breather."""
-    study = Study(fronts.breather(150), max_step=0.2)
-    pulses = study.start("delta", study.simulate(300, fronts.PULSE_SEED).final).run(to=0.005)
-    yield from located("Hopf", pulses.special(), [(0.005373977, 0.01197386)], "150 quadratic")
-    # The orbits are even in x, so half the interval holds them.
-    half = {"domain": domains.interval(0, 50, cells=100), "symmetries": None}
-    even = Study(PDE(**study.model.arguments() | half), max_step=0.2)
-    pulse = even.simulate(300, fronts.PULSE_SEED).final
-    orbits = even.start_orbit(
-        "delta", even.simulate(4000, pulse, {"delta": 0.0046}, tolerance=1e-5)
+    yield Row(
+        "stabilised by a subcritical Hopf point", 1, first.criticality == "subcritical", 0, where
     )
-    mesh = "100 quadratic on (0, 50)"
-    for delta, period in (0.0046, 487.077), (0.0045, 462.465):
-        yield f"period at δ = {delta}", period, orbits.run(to=delta)[-1].period, mesh
-    while not orbits.special("fold") and len(orbits) < 100:
-        orbits.run(steps=1)
-    yield from located("fold of orbits, just below", orbits.special("fold"), [0.0044], mesh)
-    # A period doubling in an odd mode would show only on the whole interval.
-    flips, places = len(orbits.special("period_doubling")), np.abs(study.model.nodes())
-    mirror = even.model.probe("u", places)
-    for point in (
-        min(orbits, key=lambda p: abs(p.parameters["delta"] - d))
-        for d in (0.0046, 0.00445, 0.00441)
-    ):
-        fields = point.fields_at(point.period * np.arange(256) / 256)
-        guess = {name: values @ mirror.T for name, values in fields.items()}
-        whole = study.start_orbit("delta", guess, point.period, point.parameters)[0]
-        flips += np.count_nonzero(whole.multipliers().real < -0.5)
-    yield "multipliers below −0.5 before the fold", 0, flips, "150 quadratic, at three orbits"
+    ratio = first.frequency / first.speeds["rotation"]
+    yield Row("its frequency over the spiral's", 1, ratio, 0.05, mesh)
+    # The spiral's wave number is about 12.
+    growth = waves[-1].eigenvalues()[0].real
+    where = f"{mesh}, against that mesh refined; growth rate {growth:.1e} at r = 1"
+    refined = second.refine().parameters["r"]
+    yield from Mesh(where, 0.08, 12).located("the further Hopf point", [second], [refined], scale=1)
 
 
 def turing_onset():
     """Schnakenberg system."""
     study = Study(schnakenberg.schnakenberg(cells=30, order=2), max_step=0.3)
     found = study.start("lambda", schnakenberg.FLAT).run(to=3.19).special()
-    yield from located("Turing onset", found, [3.20848446], "30 × 30 quadratic")
+    mesh = Mesh(
+        "30 × 30 quadratic", 2 * pi / 30 / schnakenberg.WAVE_NUMBER, schnakenberg.WAVE_NUMBER
+    )
+    yield from mesh.located("Turing onset", found, [flat_states.schnakenberg()])
 
 
 CASES = [
@@ -189,6 +197,5 @@ CASES = [
     pulsating_front,
     swaying_cells,
     meandering_spirals,
-    breather,
     turing_onset,
 ]

@@ -15,6 +15,7 @@ import nbformat
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.sparse.linalg import eigs
 
 from workbench import Study
 
@@ -185,6 +186,119 @@ def schnakenberg_blocks(n):
     assert len(n.patterns["mode 1"][-1].isotropy) == 3
 
 
+def ginzburg_landau_1d(n):
+    # Linear cells of width h turn k² into 6 (1 − cos kh) / (h² (2 + cos kh)).
+    cosines, h = np.cos(np.array([0, 0.5, 1]) * pi / 15), pi / 15
+    assert values(n.rest.special("hopf"), "r") == approx(
+        6 * (1 - cosines) / (h**2 * (2 + cosines)), abs=1e-9
+    )
+
+
+def ginzburg_landau_fold_of_orbits(n):
+    assert values(n.onset.special("bautin"), "c3") == approx([0], abs=1e-6)
+    assert list(n.table.r) == approx(list(-(n.table.c3**2) / 4), abs=1e-6)
+    assert n.table.c3.iloc[-1] == -1
+
+
+def brusselator_hopf_and_turing_curves(n):
+    def growth(point, mode):
+        a, b = point.parameters["a"], point.parameters["b"]
+        reaction = np.array([[b - 2, a**2, 1], [-b, -(a**2), 0], [1, 0, -1]])
+        exponents = np.linalg.eigvals(reaction - (0.7 * mode) ** 2 * np.diag([0.01, 0.1, 1]))
+        return np.abs(exponents.real).min()
+
+    assert max(growth(point, 1) for point in n.waves) < 1e-6
+    assert max(growth(point, 9) for point in n.patterns) < 2e-4
+    assert sum(map(n.on_both, n.waves.special("zero_hopf"))) == 1
+
+
+def stirred_reactor_map(n):
+    def invariants(point):
+        x, heat = point.fields["x"], point.parameters["B"]
+        return 1.74 - heat * x * (1 - x), (heat * x - 1.74) * (1 - x) - 1  # determinant and trace
+
+    assert max(abs(invariants(point)[0]) for point in n.folds) < 1e-7
+    assert max(abs(invariants(point)[1]) for point in n.hopfs) < 1e-7
+    assert values(n.folds.special("cusp"), "B") == approx([4 * 1.74])
+    assert values(n.folds.special("bogdanov_takens"), "B") == approx([1.74**3 / 0.74])
+    assert counts(n.orbits) == [0, 1]
+
+
+def rayleigh_benard(n):
+    assert values([n.one_roll, n.two_rolls], "Ra") == approx([2585.01869, 6742.302], rel=5e-3)
+    assert counts(n.rolls) == [0]
+
+
+def marangoni_convection(n):
+    k = pi / n.neutral.table.Gamma.to_numpy()
+    s, c = np.sinh(k), np.cosh(k)
+    pearson = 8 * k**2 * c * (s * c - k) / (s**3 - k**3 * c)
+    assert n.neutral.table.Ma.to_numpy() == approx(pearson, rel=1e-3)
+
+
+def double_diffusive_convection(n):
+    assert (n.hopf.parameters["Ra"], n.hopf.frequency) == approx((1895.58875, 17.257123), rel=1e-3)
+
+
+def channel_expansion(n):
+    assert n.pitchfork.parameters["Re"] == approx(53.9, rel=0.01)
+    up, down = (jet.table.deflection.iloc[-1] for jet in n.jets)
+    assert up == approx(-down, rel=1e-5)
+    assert sorted(kinds(branch) for branch in n.unfolded) == [[], ["fold"]]
+
+
+def channel_expansion_convergence(n):
+    # No value is published for this length. ARPACK must find a zero eigenvalue on each mesh.
+    for point in n.points:
+        model, p = point.model, point.parameters
+        u = model.state(point.fields, p)
+        nearest = eigs(model.jacobian(u, p), 2, model.mass_matrix(u, p), sigma=0.01)[0]
+        assert abs(nearest).min() < 1e-5 * abs(nearest).max()
+    assert np.ptp(n.table.Re) < 0.02 * n.table.Re.mean()
+
+
+def cylinder_wake(n):
+    assert (n.hopf.parameters["Re"], n.hopf.frequency / (2 * pi)) == approx(
+        (94.4, 0.2093), rel=0.05
+    )
+
+
+def vortex_shedding(n):
+    assert n.street[-1].period == approx(1 / 0.2093, rel=0.05)
+    assert n.hopf.criticality == "supercritical" and counts(n.street) == [0]
+
+
+def taylor_couette_onset(n):
+    assert n.onset.parameters["Re"] == approx(68.186, rel=1e-3)
+    assert n.onset.multiplicity == 2 and counts(n.vortices) == [0]
+
+
+def taylor_couette_exchange(n):
+    # Cliffe, Spence and Tavener have both points between Γ = 5.35 and 6, on a much finer mesh.
+    (cusp,), (transcritical,) = n.folds.special("cusp"), n.folds.special("transcritical")
+    assert 5.35 * 0.97 < transcritical.parameters["Gamma"] < cusp.parameters["Gamma"] < 6
+
+
+def taylor_couette_symmetry_breaking(n):
+    assert 5 < n.breaking.parameters["Gamma"] < 5.35  # the stretch that their section 8 describes
+    assert len(n.breaking.switch()[0].isotropy) < len(n.breaking.isotropy)
+
+
+def taylor_couette_oscillations(n):
+    assert len(n.hopf.isotropy) < len(n.four.isotropy)
+    first, last = (
+        n.azimuthal_eigenvalues(end, m=1, count=1)[0].real for end in (n.hopf, n.curve[-1])
+    )
+    assert first * last < 0
+
+
+def taylor_couette_anomalous_mode(n):
+    # Halfway up, the anomalous mode flows inward and the normal one outward.
+    anomalous, normal = (flow.branch.table.midplane.iloc[-1] for flow in n.gripping)
+    assert anomalous < 0 < normal
+    assert [branch[0].stable for branch in n.fixed.branches] == [True, True]
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws_and_gives_the_known_values(path, tmp_path, monkeypatch):
     matplotlib.use("Agg")
@@ -208,5 +322,4 @@ def test_a_notebook_runs_and_draws_and_gives_the_known_values(path, tmp_path, mo
     assert pictures
     for study in (value for value in names.values() if isinstance(value, Study)):
         assert study.points(kind="unresolved").empty
-    if check := globals().get(path.stem):
-        check(SimpleNamespace(**names))
+    globals()[path.stem](SimpleNamespace(**names))  # each notebook has its check above
