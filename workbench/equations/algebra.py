@@ -74,6 +74,8 @@ def power(base: Expression, exponent: Expression) -> Expression:
         if base.is_zero and exponent < 0:
             raise Undefined("Division by zero", "")
         exponent = number(float(exponent))
+    if not (exponent.is_Integer and exponent > 0):
+        base = _without_cancellation(base)
     return base**exponent if exponent.is_Integer else call("pow", base, exponent)
 
 
@@ -91,7 +93,35 @@ def apply(name: str, arguments: Sequence[Expression]) -> Expression:
     if name in ("min", "max") and len(arguments) > 2:
         return reduce(lambda a, b: call(name, a, b), arguments)
     require_count(name, arguments, FUNCTIONS[name].arity)
+    if name in ("log", "log2", "log10", "sqrt", "cbrt"):
+        arguments = [_without_cancellation(arguments[0])]
+    if name == "log" and arguments[0].is_Add and arguments[0].as_coeff_Add()[0] == 1:
+        return call("log1p", arguments[0] - 1)
     return power(*arguments) if name == "pow" else call(name, *arguments)
+
+
+def _without_cancellation(value: Expression) -> Expression:
+    """1 ± tanh z, 1 − tanh² z, 1 ± erf z and 1 − 1/(1 + a) in forms that are accurate when small.
+
+    A root, a logarithm or a division would magnify the rounding error of the difference.
+    """
+    if value.is_Mul:
+        return sympy.Mul(*map(_without_cancellation, value.args))
+    constant, rest = value.as_coeff_Add()
+    factor, step = rest.as_coeff_Mul()
+    if constant == 0 or abs(float(factor)) != abs(float(constant)):
+        return value
+    sign, (base, exponent) = int(sympy.sign(factor * constant)), step.as_base_exp()
+    name = base.name if base.is_Function else None
+    if (name, exponent) == ("tanh", 1):
+        return 2 * constant / (1 + call("exp", -2 * sign * base.args[0]))
+    if (name, exponent, sign) == ("tanh", 2, -1):
+        return constant * call("sech", *base.args) ** 2
+    if (name, exponent) == ("erf", 1):
+        return constant * call("erfc", -sign * base.args[0])
+    if (exponent, sign) == (-1, -1) and base.as_coeff_Add()[0] == 1:
+        return constant * (base - 1) / base
+    return value
 
 
 def checked(value: Value) -> Value:

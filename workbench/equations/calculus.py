@@ -23,6 +23,10 @@ from workbench.equations.symbols import (
 ZERO, ONE = sympy.Integer(0), sympy.Integer(1)
 Divergence = sympy.Function("_divergence")  # of the vector of its arguments; not yet carried out
 
+# A longer product is differentiated by halves. Its k-th derivative then grows as n logᵏ n with
+# the number of factors, where one term a factor would give nᵏ⁺¹.
+_MAX_PRODUCT_TERMS = 4
+
 
 class NoWeakForm(Exception):
     """Continuous elements cannot represent the expression. The message says what to do."""
@@ -46,6 +50,10 @@ def derivation(rule: Callable[[Quantity], Expression]) -> Callable[[Expression],
             return ZERO
         if expression.is_Add:
             return sympy.Add(*(change for _, change in changes))
+        if expression.is_Mul and len(changes) > _MAX_PRODUCT_TERMS:
+            middle = changes[len(changes) // 2][0]
+            first, second = sympy.Mul(*parts[:middle]), sympy.Mul(*parts[middle:])
+            return derive(first) * second + first * derive(second)
         if expression.is_Mul:
             return sympy.Add(*(sympy.Mul(*parts[:k], d, *parts[k + 1 :]) for k, d in changes))
         if expression.is_Pow:  # whole exponents only; the others are calls of pow

@@ -19,6 +19,7 @@ class Function(NamedTuple):
     arity: int
     values: Callable[..., Any]
     partials: Callable[..., tuple[Expression, ...]]
+    extended: Callable[..., Any] | None = None  # the values in extended range; see that module
 
 
 def number(value: float) -> Expression:
@@ -37,6 +38,7 @@ def call(name: str, *arguments: Expression) -> Expression:
     return sympy.Function(name)(*arguments)
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def _power_log(base: Any, exponent: Any, logarithms: float) -> Any:
     """aᵇ logᵏ a, which derivatives of aᵇ are made of, with 0 for its singularity at a = 0.
 

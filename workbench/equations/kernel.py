@@ -3,19 +3,27 @@
 The code is a list of single operations. Equal operations are done once, which shares common
 subexpressions; a variable is reused as soon as its value is spent, which keeps few arrays alive.
 It holds only numbered variables, float literals and the names in `FUNCTIONS`.
+If an intermediate value leaves the range of doubles, the same code is run in extended range.
 """
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 
+from workbench.equations.extended_range import EXTENDED_FUNCTIONS, extended, rounded
 from workbench.equations.functions import FUNCTIONS
 from workbench.equations.symbols import Expression, meaning, quantities, symbol
 
-_NAMESPACE = {f"call_{name}": function.values for name, function in FUNCTIONS.items()}
-_NAMESPACE |= {"inf": np.float64("inf"), "nan": np.float64("nan"), "__builtins__": {}}  # type: ignore[dict-item]
+_NAMESPACE = {"inf": np.float64("inf"), "nan": np.float64("nan"), "__builtins__": {}}
+
+# Underflow is harmless unless one of the second functions, or a division, magnifies the result of
+# one of the first, or a power as high as this.
+_DECAYING = ("exp", "sech", "erfc", "pow", "_power_log")
+_MAGNIFYING = ("log", "log2", "log10", "sqrt", "cbrt", "pow", "_power_log")
+_HIGH_POWER = 4
 
 # Operands are combined in this order, so that scalars meet each other before they meet an array.
 _COST = {"parameter": 1, "time": 2, "coordinate": 3, "facet": 3, "field": 4}
@@ -31,10 +39,35 @@ class Kernel:
         self.inputs = tuple(sorted(quantities(*outputs), key=lambda q: symbol(q).name))
         program = _Program([symbol(quantity) for quantity in self.inputs])
         self.code = program.code([program.value(expression) for expression in outputs])
-        namespace: dict[str, Any] = dict(_NAMESPACE)
+        self._functions = program.functions
+        self.in_doubles = self._compiled({name: FUNCTIONS[name].values for name in self._functions})
+        underflow: Any = "raise" if program.magnifies_underflow else "ignore"
+        self._watched = np.errstate(all="raise", under=underflow)(self.in_doubles)
+
+    def run(self, *inputs: Any) -> tuple[Any, ...]:
+        """The values. Solvers try wild states, and learn of a failure from NaN or infinity."""
+        try:
+            return self._watched(*inputs)
+        except FloatingPointError:
+            with np.errstate(all="ignore"):
+                return tuple(map(rounded, self.in_extended(*map(extended, inputs))))
+
+    @cached_property
+    def in_extended(self) -> Callable[..., tuple[Any, ...]]:
+        return self._compiled({name: _in_extended_range(name) for name in self._functions})
+
+    def _compiled(self, functions: dict[str, Any]) -> Callable[..., tuple[Any, ...]]:
+        namespace = _NAMESPACE | {f"call_{name}": values for name, values in functions.items()}
         exec(compile(self.code, "<kernel>", "exec"), namespace)
-        # Solvers try wild states, and learn of overflow from the values.
-        self.run: Callable[..., tuple[Any, ...]] = np.errstate(all="ignore")(namespace["kernel"])
+        kernel: Callable[..., tuple[Any, ...]] = namespace["kernel"]
+        return kernel
+
+
+def _in_extended_range(name: str) -> Callable[..., Any]:
+    function = FUNCTIONS[name]
+    if own := function.extended or EXTENDED_FUNCTIONS.get(name):
+        return lambda *arguments: own(*map(extended, arguments))
+    return lambda *arguments: extended(function.values(*map(rounded, arguments)))
 
 
 class _Program:
@@ -43,6 +76,9 @@ class _Program:
         self.values: dict[Expression, _Operand] = {s: k for k, s in enumerate(inputs)}
         self.costs = [_COST[meaning(s).kind] for s in inputs]
         self.operations: dict[tuple[str, tuple[_Operand, ...]], int] = {}
+        self.functions: set[str] = set()
+        self.magnifies_underflow = False
+        self._decaying: set[Expression] = set()
 
     def cost(self, operand: _Operand) -> int:
         return 0 if isinstance(operand, str) else self.costs[operand]
@@ -56,7 +92,26 @@ class _Program:
     def value(self, expression: Expression) -> _Operand:
         if expression not in self.values:
             self.values[expression] = self.compute(expression)
+            if expression.args:
+                self.note_range(expression)
         return self.values[expression]
+
+    def note_range(self, expression: Expression) -> None:
+        """Whether the expression may underflow, and whether it magnifies a part that has."""
+        if expression.is_Function:
+            decays = expression.name in _DECAYING or FUNCTIONS[expression.name].extended
+            decays = decays or expression.args[0] in self._decaying  # as in log1p(exp(z))
+            magnified = expression.args[:1] if expression.name in _MAGNIFYING else ()
+        elif expression.is_Add:
+            terms = (-t if t.is_Mul and t.args[0] == -1 else t for t in expression.args)
+            decays, magnified = self._decaying.issuperset(terms), ()
+        else:
+            powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(expression)]
+            decays = any(k >= _HIGH_POWER or (k > 0 and b in self._decaying) for b, k in powers)
+            magnified = [base for base, k in powers if k < 0]
+        self.magnifies_underflow |= not self._decaying.isdisjoint(magnified)
+        if decays:
+            self._decaying.add(expression)
 
     def compute(self, expression: Expression) -> _Operand:
         if not expression.args:
@@ -65,6 +120,7 @@ class _Program:
             return self.sum(expression.args)
         if expression.is_Mul or expression.is_Pow:
             return self.product(sympy.Mul.make_args(expression))
+        self.functions.add(expression.name)
         slots = ", ".join("{}" for _ in expression.args)
         return self.emit(f"call_{expression.name}({slots})", *map(self.value, expression.args))
 

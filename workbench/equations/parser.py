@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from workbench.equations.functions import FUNCTIONS
+from workbench.equations.functions import FUNCTIONS, SYNONYMS
 from workbench.equations.text import Text, Token
 from workbench.errors import ModelError
 
@@ -134,7 +134,19 @@ class _Parser:
             exponent = self.signed()
         else:
             return base
+        if self.ahead.value == "(" and base.kind == "name":
+            self.check_not_function(base, exponent)
         return Node("power", start, exponent.end, children=(base, exponent))
+
+    def check_not_function(self, base: Node, exponent: Node) -> None:
+        """sin²(u) and sin^2(u) are how print has it."""
+        name, power = base.value, self.text.content[exponent.start : exponent.end]
+        if name in FUNCTIONS or name in SYNONYMS:
+            power = exponent.value if exponent.kind == "number" else power
+            advice = f"Put the power after the argument: {name}(...)^{power}."
+            if power == "-1" and f"a{name}" in FUNCTIONS:
+                advice = f"Write a{name}(...) for the inverse function, or else 1/{name}(...)."
+            raise self.text.error("A power of a function's name", base.start, exponent.end, advice)
 
     def number(self, token: Token) -> Node:
         if not math.isfinite(float(token.value)):

@@ -11,7 +11,9 @@ from workbench.equations import algebra
 from workbench.equations.algebra import Undefined, Value
 from workbench.equations.calculus import Divergence, NoWeakForm, SpaceCalculus
 from workbench.equations.functions import FUNCTIONS, SYNONYMS, number
+from workbench.equations.monomials import Expander
 from workbench.equations.parser import Node, parse
+from workbench.equations.removable import regularised
 from workbench.equations.symbols import CELL_SIZE, TIME, Expression, Quantity, field, symbol
 from workbench.equations.text import Text, canonical, suggestion
 
@@ -37,6 +39,10 @@ class _Result(NamedTuple):
     depth: int = 1
 
 
+def _names_in(node: Node) -> set[str]:
+    return {node.value} if node.kind == "name" else set().union(*map(_names_in, node.children))
+
+
 class Scope:
     """The names of one model. Reductions are numbered on from the fields as they are met.
 
@@ -57,8 +63,10 @@ class Scope:
         self.volume = volume
         self.reductions: list[Reduction] = []
         self._where = {canonical(name): text for name, text in where.items()}
+        self._fields = set(map(canonical, fields))
         self._open: list[str] = []
         self._level = 0
+        self._expander = Expander()
         names = {canonical(name): field(k) for k, name in enumerate(fields)}
         names |= {canonical(n): symbol(Quantity("parameter", k)) for k, n in enumerate(parameters)}
         names |= {AXES[k]: symbol(Quantity("coordinate", k)) for k in range(dimension)}
@@ -111,7 +119,10 @@ class Scope:
                     f"{MAX_DEPTH} levels.",
                 )
             value = self._combine(node, [part.value for part in parts], text)
-            return _Result(algebra.checked(value), size, depth)
+            value = algebra.checked(value)
+            if node.kind in ("sum", "product"):
+                value = self._regularised(value)
+            return _Result(value, size, depth)
         except Undefined as fault:
             raise text.error(fault.args[0], node.start, node.end, fault.args[1]) from None
         except NoWeakForm as fault:
@@ -119,6 +130,11 @@ class Scope:
             raise text.error(problem, node.start, node.end, str(fault)) from None
         finally:
             self._level -= 1
+
+    def _regularised(self, value: Value) -> Value:
+        if isinstance(value, tuple):
+            return tuple(map(self._regularised, value))
+        return regularised(value, self._expander)
 
     def _name(self, name: str) -> _Result:
         if name in self._known:
@@ -161,16 +177,45 @@ class Scope:
         if name in _CALLABLE or name in SYNONYMS:
             return
         if name in self._known or name in self._where:
-            fault, advice = f"'{name}' is not a function", f"Write {name}*(...) for a product."
+            fault, advice = self._misused(name, node.children)
         else:
             fault = f"Unknown function '{name}'"
             advice = suggestion("laplace" if name in ("Δ", "lap") else name, _CALLABLE, "functions")
         raise text.error(fault, node.start, node.start + len(name), advice)
 
+    def _misused(self, name: str, arguments: Sequence[Node]) -> tuple[str, str]:
+        """The fault and the advice, where a name that is no function is followed by a bracket."""
+        variables, used = {"t", *AXES[: self.dimension]}, set().union(*map(_names_in, arguments))
+        product = f"Write {name}*(...) for a product."
+        if all(argument.kind == "name" for argument in arguments) and used <= variables:
+            return f"'{name}' takes no arguments", f"Write just {name}."
+        if name in self._fields and "t" in used and used.isdisjoint(self._fields):
+            return (
+                f"A delay, '{name}' at another time,",
+                "Delay equations are not supported: every field is taken at the time t. A chain "
+                f"of first-order lags, as further fields, can approximate a delay. {product}",
+            )
+        if name in self._fields and self.dimension and used <= variables:
+            return (
+                f"'{name}' at another place",
+                f"Every field is taken at the point itself; a weighted integral(...) can stand for "
+                f"a value elsewhere. {product}",
+            )
+        return f"'{name}' is not a function", product
+
+    def _number(self, node: Node, text: Text) -> Expression:
+        typed = text.content[node.start : node.end]
+        match = re.search("[dD][0-9]*", typed)
+        if match and (match[0] in self._known or match[0] in self._where):
+            product = f"{typed[: match.start()]}*{typed[match.start() :]}"
+            advice = f"'{match[0]}' is also a name. Write {node.value} or {product}."
+            raise Undefined("An ambiguous number", advice)
+        return number(float(node.value))
+
     def _combine(self, node: Node, values: list[Value], text: Text) -> Value:
         match node.kind:
             case "number":
-                return number(float(node.value))
+                return self._number(node, text)
             case "sum":
                 return algebra.add(values, node.operators)
             case "product":

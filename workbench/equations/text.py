@@ -37,7 +37,8 @@ _ADVICE = {
 }
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _BLANK = re.compile(r"(?:[\s\ufeff\u200b]|\\(?=\r?\n)|#[^\r\n]*)+")
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+−]?[0-9]+)?")  # d as in Fortran
+_ELEMENTWISE = re.compile(r"\.([*/^])")  # as in MATLAB, where every operator here would take a dot
 _EXPONENT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _OPERATOR = re.compile(r"\*\*|<=|>=|[-+*/%()\[\],<>]")
 
@@ -94,7 +95,10 @@ class Text:
     def _token(self, start: int) -> Token:
         letter = self.content[start]
         if match := _NUMBER.match(self.content, start):
-            return Token("number", match[0].replace("−", "-"), start, match.end())
+            digits = re.sub("[dD]", "e", match[0].replace("−", "-"))
+            return Token("number", digits, start, match.end())
+        if match := _ELEMENTWISE.match(self.content, start):
+            return Token("operator", _SPELLINGS.get(match[1], match[1]), start, match.end())
         if match := _EXPONENT.match(self.content, start):
             return Token("exponent", canonical(match[0]).replace("−", "-"), start, match.end())
         if match := _OPERATOR.match(self.content, start):
