@@ -10,10 +10,11 @@ lab: $(VENV)/.lab  ## JupyterLab on the Ginzburg-Landau example
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
 
-check: $(VENV)/.test  ## style and types
+check: $(VENV)/.test  ## style, types and layers
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.lab  ## ratios of times; ONLY=orbit_step picks one
 	@for name in $(or $(ONLY),$(basename $(notdir $(wildcard benchmarks/*.py)))); do \

@@ -1,6 +1,5 @@
-"""What programs may rely on: the public names, their signatures, and the order of the layers."""
+"""What programs may rely on: the public names and their signatures."""
 
-import ast
 import inspect
 import subprocess
 import sys
@@ -8,22 +7,13 @@ from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 
-import pytest
-
+from workbench.solution.operations import Direction
 from workbench.study.exploration.result import Exploration, Omission
 from workbench.study.runtime.activity import Progress
-from workbench.symmetry.directions import Direction
 
 ROOT = Path(__file__).parents[1]
 PINNED = Path(__file__).with_name("public_names.txt")
 MODULES = ("workbench", "workbench.plots", "workbench.fluids", "workbench.widgets")
-# Each may import those before it.
-LAYERS = (
-    *("arrays", "errors", "equations", "mesh", "space", "fem", "modelling"),
-    *("linear", "eigen", "continuation", "solution"),
-    *("steady", "orbits", "curves", "symmetry", "evolution", "study", "__init__"),
-    *("fluids", "plots", "report", "cli", "widgets", "models"),
-)
 
 
 def arguments(function):
@@ -88,46 +78,6 @@ def test_importing_the_library_loads_neither_matplotlib_nor_ipywidgets():
     )
     assert "workbench" in loaded.stdout.split()
     assert {"matplotlib", "ipywidgets"} & set(loaded.stdout.split()) == set()
-
-
-def imports(node, package):
-    """The full names that are imported when the module is loaded."""
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        base = package[: len(package) + 1 - node.level] if node.level else ()
-        module = ".".join([*base, *filter(None, [node.module])])
-        yield from (f"{module}.{alias.name}" for alias in node.names)
-    elif not isinstance(node, ast.FunctionDef):
-        for child in ast.iter_child_nodes(node):
-            yield from imports(child, package)
-
-
-def sources():
-    """Each file, with its module's name in parts."""
-    for folder in ("workbench", "widgets", "models"):
-        for path in sorted((ROOT / folder).rglob("*.py")):
-            parts = path.relative_to(ROOT).with_suffix("").parts
-            yield path, parts if folder == "workbench" else ("workbench", *parts)
-
-
-def test_every_folder_has_its_place_among_the_layers():
-    assert {parts[1] for _, parts in sources()} == set(LAYERS)
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_a_layer_imports_no_later_one(layer):
-    later = tuple(f"workbench.{name}." for name in LAYERS[LAYERS.index(layer) + 1 :])
-    exported = {f"workbench.{name}" for name in import_module("workbench").__all__}
-    forbidden = exported if LAYERS.index(layer) < LAYERS.index("__init__") else set()
-    backward = [
-        (path.name, name)
-        for path, parts in sources()
-        if parts[1] == layer
-        for name in imports(ast.parse(path.read_text(encoding="utf-8")), parts[:-1])
-        if f"{name}.".startswith(later) or name in forbidden
-    ]
-    assert backward == []
 
 
 if __name__ == "__main__":

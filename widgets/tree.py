@@ -6,6 +6,7 @@ import ipywidgets as widgets
 
 from workbench.plots.style import kind_title
 from workbench.study.branch import Branch
+from workbench.study.handle import ledger_of
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 
@@ -59,7 +60,8 @@ class TreePanel(Panel):
         enable(self.hide, other)
         enable(self.remove, session.busy or other)
         enable(
-            self.undo, session.busy or (not self.study._ledger.removals and "Nothing is removed.")
+            self.undo,
+            session.busy or (not ledger_of(self.study).removals and "Nothing is removed."),
         )
         self.hide.description = "Show" if isinstance(item, Branch) and item.hidden else "Hide"
 

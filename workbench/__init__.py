@@ -25,8 +25,17 @@ from workbench.modelling.symmetries import (
 )
 from workbench.study.branch import Branch
 from workbench.study.point import Point
+from workbench.study.runtime import presenters as _presenters
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
+
+_presenters.PRESENTERS.update(
+    diagram="workbench.plots.diagram:plot_diagram",
+    solution="workbench.plots.solution:plot_solution",
+    report="workbench.report.writing:write_report",
+    export="workbench.report.exports:export",
+    widget="workbench.widgets:show",
+)
 
 __all__ = [
     "ODE",

@@ -151,7 +151,7 @@ def test_a_flow_is_stored_and_refined_like_any_pde():
         domain, "1/Re", {"Re": 9, "H": 2}, lid, axisymmetric=True, shape={"y": "H*y"}
     )
     again = from_record(*to_record(model))
-    u = model._sample_states(1)[0]
+    u = model.sample_states(1)[0]
     assert np.array_equal(again.residual(u, model.parameters), model.residual(u, model.parameters))
     assert mismatch(fingerprint(model), again) is None
     assert mismatch(fingerprint(model), PDE(**model.arguments() | {"shape": {"y": "2*H*y"}}))

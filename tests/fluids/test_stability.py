@@ -123,7 +123,7 @@ def test_resolvent_of_a_channel_flow_is_that_on_its_solenoidal_fields():
 def test_saddle_points_are_factored_accurately_with_little_fill(elements, shift):
     domain, lid = domains.rectangle((0, 1), (0, 1), 16), {"top": Velocity(1)}
     model = navier_stokes(domain, 1e-3, boundary=lid, elements=elements)
-    u = model._sample_states(1)[0]
+    u = model.sample_states(1)[0]
     matrix = model.jacobian(u, {}) - shift * model.mass_matrix(u, {})
     factor = factorise(matrix)
     assert factor.solve(matrix @ u) == pytest.approx(u, abs=1e-6)

@@ -129,7 +129,7 @@ def test_wild_states_give_values_that_are_not_finite(model):
 
 
 def test_changing_a_returned_matrix_leaves_the_model_intact(model):
-    u = model._sample_states(1)[0]
+    u = model.sample_states(1)[0]
     before = model.jacobian(u, P).toarray()
     for matrix in (model.jacobian(u, P), model.mass_matrix(u, P)):
         matrix.data[::2] = 0

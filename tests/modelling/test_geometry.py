@@ -34,7 +34,7 @@ def test_a_shape_gives_the_equations_of_the_moved_mesh(axisymmetric):
 
 def test_derivatives_by_a_shape_parameter_are_exact():
     model = PDE(SQUARE, **ARGUMENTS, shape=SHAPE)
-    u, step = model._sample_states(1), 1e-5
+    u, step = model.sample_states(1), 1e-5
     ahead, behind = (Slices(u, {"a": 0.3 + sign * step}) for sign in (1, -1))
     at, by = Slices(u, {"a": 0.3}), Variation(parameter="a")
     slope = (model.evaluate(ahead) - model.evaluate(behind)) / (2 * step)

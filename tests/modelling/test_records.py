@@ -38,7 +38,7 @@ def through_json(data):
 @pytest.mark.parametrize("model", MODELS)
 def test_records_and_pickles_rebuild_the_same_model(model):
     description, arrays = to_record(model)
-    at = Slices(model._sample_states(2), model.parameters, model._sample_states(2))
+    at = Slices(model.sample_states(2), model.parameters, model.sample_states(2))
     expected = model.evaluate(at)
     for copy in (from_record(through_json(description), arrays), pickle.loads(pickle.dumps(model))):
         assert np.array_equal(copy.evaluate(at), expected)

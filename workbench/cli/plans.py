@@ -7,7 +7,7 @@ from typing import Any
 
 from workbench.cli import models
 from workbench.cli.documents import read_toml, table, tables
-from workbench.continuation.settings import Settings
+from workbench.continuation.settings import Settings, changed
 from workbench.equations.text import suggestion
 from workbench.errors import ConvergenceError, ModelError, WorkbenchError
 from workbench.modelling.model import Model
@@ -75,7 +75,7 @@ def _labels(described: Mapping[str, Any]) -> dict[str, str]:
 
 def _settings(described: Mapping[str, Any]) -> dict[str, Any]:
     settings = table(described.get("settings", {}), "settings")
-    Settings()._changed(**settings)
+    changed(Settings(), **settings)
     return settings
 
 

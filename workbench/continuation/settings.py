@@ -40,10 +40,14 @@ class Settings:
             )
 
     def _changed(self, **changes: Any) -> "Settings":
-        names = [item.name for item in fields(self)]
-        for name in changes:
-            if name not in names:
-                close = get_close_matches(name, names, 1)
-                hint = f"Did you mean {close[0]!r}?" if close else f"There are {', '.join(names)}."
-                raise ModelError(f"Unknown setting {name!r}. {hint}")
-        return replace(self, **changes)
+        return changed(self, **changes)
+
+
+def changed(settings: Settings, /, **changes: Any) -> Settings:
+    names = [item.name for item in fields(settings)]
+    for name in changes:
+        if name not in names:
+            close = get_close_matches(name, names, 1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"There are {', '.join(names)}."
+            raise ModelError(f"Unknown setting {name!r}. {hint}")
+    return replace(settings, **changes)

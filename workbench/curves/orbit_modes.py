@@ -174,7 +174,7 @@ class ModeCurve(OrbitCurve):
         new = old.basis(twisted(self.base.scheme, old.closure).nodes) @ np.vstack(list(modes))
         return np.append(new, source.vectors(vector)[modes.size :])
 
-    def _moved_guide(self, source: Self) -> Array:
+    def moved_guide(self, source: Self) -> Array:
         return self.base.transfer(source.base, source.guide)
 
 

@@ -67,7 +67,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
     def _moved(self, source: Self, vector: Array) -> Array:
         """The critical vectors within a solution or tangent of `source`, on this time mesh."""
 
-    def _moved_guide(self, source: Self) -> Array:
+    def moved_guide(self, source: Self) -> Array:
         return source.guide
 
     def underlying(self, x: Array) -> tuple[OrbitProblem, Array]:
@@ -167,7 +167,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
     def on(self, base: OrbitProblem) -> Self:
         """The same curve, around an orbit problem on another time mesh."""
         problem = replace(self, base=base)
-        guide = problem._moved_guide(self)
+        guide = problem.moved_guide(self)
         return replace(problem, reference=problem.transfer(self, self.reference), guide=guide)
 
     def transfer(self, source: Problem, vector: Array) -> Array:

@@ -31,6 +31,7 @@ from workbench.modelling.pde import PDE
 from workbench.solution.problem import SolutionProblem
 from workbench.study.actions import arguments
 from workbench.study.branch import Branch
+from workbench.study.handle import ledger_of
 from workbench.study.point import Point
 
 _FLOW = Components(2, axisymmetric=True)
@@ -87,8 +88,8 @@ def _crossing(
     modes: "_Modes", a: Point, b: Point, rank: int, ends: Sequence[complex]
 ) -> tuple[Parameters, complex]:
     """Where the eigenvalue of that rank is imaginary, between two neighbours on a branch."""
-    (problem, start), (other, end) = a._solution, b._solution
-    end = problem.transfer(other, end)
+    first, last = (ledger_of(point).state(point.id) for point in (a, b))
+    problem, start, end = first.problem, first.x, first.problem.transfer(last.problem, last.x)
     found: dict[float, tuple[Parameters, complex]] = {}
 
     def growth(share: float) -> float:
@@ -133,7 +134,7 @@ class _Modes:
 
     @classmethod
     def of(cls, point: Point, m: Any) -> "_Modes":
-        if not isinstance(point, Point) or point.period is not None:
+        if not isinstance(point, Point) or point.solution_type.time_dependent:
             raise ModelError(f"Azimuthal modes belong to a steady state, not to {point!r:.60}.")
         if any(abs(speed) > COINCIDENT for speed in point.speeds.values()):
             raise ModelError("This flow travels along the axis. Azimuthal modes need one at rest.")
@@ -154,7 +155,7 @@ class _Modes:
         for name in self._model.field_names:
             radii = self._model.positions(name, p)[:, 0]
             on_axis = (np.abs(radii) <= COINCIDENT * radii.max()) & (name != "p")
-            to_nodes = sparse.csr_array(model._nodal_maps(name)[0][np.flatnonzero(on_axis)])
+            to_nodes = sparse.csr_array(model.nodal_maps(name)[0][np.flatnonzero(on_axis)])
             unknowns[name] = model.blocks[name].start + np.unique(to_nodes.indices)
         basis = sparse.eye_array(self._size, dtype=complex, format="csr")
         if abs(self._m) == 1:

@@ -15,6 +15,7 @@ import numpy as np
 from workbench.arrays import Array, Parameters, irregular
 from workbench.equations.text import Text
 from workbench.fem.slices import Slices
+from workbench.modelling import pde
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
@@ -65,7 +66,7 @@ def _digest(model: Model) -> str | None:
         conditions = sorted(model.conditions, key=lambda condition: condition.field)
         content += [[c.field, c.part, c.kind.__name__, _tokens(c.text)] for c in conditions]
         content += [model.orders, model.domain.periodic]
-        if options := model._options():
+        if options := pde.options(model):
             content.append(options | {"shape": spelt(model.shape)})
         indices = [model.domain.cells, *(model.domain.part(c.part) for c in conditions)]
     digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
@@ -91,7 +92,7 @@ def _sums(model: Model, p: Parameters) -> list[list[float]]:
     # Moving the parameters shows the terms that a value of 0 hides.
     shifts = zip(sorted(p), irregular(len(p)).tolist(), strict=True)
     moved = {name: p[name] * (1 + shift / 8) or shift / 8 for name, shift in shifts}
-    u, rate, other = model._sample_states(3)
+    u, rate, other = model.sample_states(3)
     probes = [Slices(u[None], p), Slices(other[None], moved, t=np.array([0.377]))]
     values = [model.evaluate(at)[0] for at in probes] + [model.masses(probes[1])[0] @ rate]
     return [_weighted(value[block]) for value in values for block in model.blocks.values()]

@@ -1,4 +1,4 @@
-"""A model from plain Python functions."""
+"""The checks and conversions that turn plain Python functions into a model."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, pairwise
@@ -12,11 +12,12 @@ from workbench.equations.system import check_columns, named, parameter_values
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices
 from workbench.mesh.guesses import accepts
-from workbench.modelling.model import Model
 
 
-class FunctionModel(Model):
-    """What `Model.from_functions` returns."""
+class Handwritten:
+    """The part of a `FunctionModel` that calls the user's functions."""
+
+    blocks: Mapping[str, slice]
 
     def __init__(
         self,
@@ -80,23 +81,11 @@ class FunctionModel(Model):
             except ArithmeticError:
                 return np.nan * sparse.eye_array(self.size, format="csr")
 
-    def mass_matrix(self, u: Array, p: Parameters) -> Sparse:
-        if self._mass is None:
-            return super().mass_matrix(u, p)
-        return self._square(self._mass(u, p) if callable(self._mass) else self._mass, "mass")
-
     def observe(self, at: Slices) -> dict[str, Array]:
         return {
             name: np.array([function(u, at.parameters) for u in at.u], float)
             for name, function in self._observables.items()
         }
-
-    def nodes(self, field: str | None = None) -> Array:
-        placeless = super().nodes(field)
-        return placeless if self._nodes is None else self._nodes.copy()
-
-    def simplices(self, field: str | None = None) -> Array:
-        return super().simplices(field) if self._simplices is None else self._simplices.copy()
 
     def _square(self, matrix: Any, name: str) -> Sparse:
         matrix = matrix if sparse.issparse(matrix) else np.array(matrix, float, ndmin=2)

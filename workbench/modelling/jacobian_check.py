@@ -1,22 +1,29 @@
 """A model's Jacobian against central differences of its residual."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array, Parameters
+from workbench.arrays import Array, Parameters, Sparse
 from workbench.errors import ModelError
-
-if TYPE_CHECKING:
-    from workbench.modelling.model import Model
 
 TOLERANCE = 1e-6  # relative to a row's size; the differences are good to about 1e-9
 _STEPS = (6e-6, 1e-3, 1e-8)  # ε^(1/3) first; the others serve offset or steep residuals
 _ALL_COLUMNS = 300  # up to this size each column is compared; above it, random directions
 
 
-def jacobian_error(model: "Model", u: Array, p: Parameters) -> float:
+class Differentiable(Protocol):
+    size: int
+
+    @property
+    def blocks(self) -> Mapping[str, slice]: ...
+    def residual(self, u: Array, p: Parameters, t: float) -> Array: ...
+    def jacobian(self, u: Array, p: Parameters, t: float) -> Sparse: ...
+
+
+def jacobian_error(model: Differentiable, u: Array, p: Parameters) -> float:
     """The largest error relative to its row, or a ModelError that names the entry."""
     residual = np.asarray(model.residual(u, p, 0.0))
     given = model.jacobian(u, p, 0.0)
@@ -66,7 +73,7 @@ def jacobian_error(model: "Model", u: Array, p: Parameters) -> float:
     )
 
 
-def _label(model: "Model", index: int) -> str:
+def _label(model: Differentiable, index: int) -> str:
     for name, block in model.blocks.items():
         if index in (members := range(model.size)[block]):
             return f"'{name}'" if len(members) == 1 else f"'{name}'[{members.index(index)}]"

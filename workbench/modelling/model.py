@@ -21,6 +21,7 @@ from workbench.fem.location import linear_probe, triangulate
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
 from workbench.mesh.guesses import accepts, nodal_guess
 from workbench.modelling import differences
+from workbench.modelling.handwritten import Handwritten
 from workbench.modelling.jacobian_check import jacobian_error
 from workbench.modelling.observers import NodalObserver, Observer
 from workbench.modelling.symmetries import Symmetry
@@ -81,7 +82,7 @@ class Model(ABC):
     @cached_property
     def autonomous(self) -> bool:
         """Whether t does not appear. The default compares F at a few times."""
-        u = self._sample_states(1)[0]
+        u = self.sample_states(1)[0]
         first, *others = (self.residual(u, self.parameters, t) for t in (0.0, 0.377, 2.91, 71.3))
         return all(np.array_equal(first, other, equal_nan=True) for other in others)
 
@@ -89,7 +90,7 @@ class Model(ABC):
     def constant_mass(self) -> bool:
         """Whether M is free of u (it may depend on p). The default compares M at two states."""
         a, b = (
-            sparse.csr_array(self.mass_matrix(u, self.parameters)) for u in self._sample_states(2)
+            sparse.csr_array(self.mass_matrix(u, self.parameters)) for u in self.sample_states(2)
         )
         return not (a != b).nnz
 
@@ -116,8 +117,6 @@ class Model(ABC):
             nodes: The coordinates (nodes, dimension) of every field's values, for plots.
             simplices: Segments, triangles or tetrahedra over the nodes.
         """
-        from workbench.modelling.handwritten import FunctionModel
-
         return FunctionModel(
             residual, jacobian, size, parameters, fields, mass, observables, nodes, simplices
         )
@@ -173,12 +172,22 @@ class Model(ABC):
     @cached_property
     def _pattern(self) -> Array:
         """The entries of M and ∂F/∂u. It grows if a later matrix has others."""
-        u, p = self._sample_states(1)[0], self.parameters
+        u, p = self.sample_states(1)[0], self.parameters
         generic = [self.jacobian(u, p, 0.0), self.mass_matrix(u, p)]
         return differences.stack(generic, np.zeros(0, np.int64), float)[1]
 
-    def _sample_states(self, count: int) -> Array:
-        """States with no special structure, at which to probe a model: (count, n)."""
+    def sample_states(self, count: int) -> Array:
+        """States with no special structure, at which the model is probed.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+
+        Returns
+        -------
+        ndarray of shape (count, size)
+        """
         return irregular(count * self.size).reshape(count, self.size)
 
     def check(self, guess: Mapping[str, Any] | None = None, p: Parameters | None = None) -> float:
@@ -187,7 +196,7 @@ class Model(ABC):
         The state is the guess, or else an irregular one. A ModelError names the worst entry.
         """
         p = {**self.parameters, **(p or {})}
-        u = self._sample_states(1)[0] if guess is None else self.state(guess, p)
+        u = self.sample_states(1)[0] if guess is None else self.state(guess, p)
         return jacobian_error(self, u, p)
 
     def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
@@ -288,9 +297,29 @@ class Model(ABC):
         return self.field_names[0] if name is None else name
 
 
+class FunctionModel(Handwritten, Model):
+    """What `Model.from_functions` returns."""
+
+    def mass_matrix(self, u: Array, p: Parameters) -> Sparse:
+        if self._mass is None:
+            return super().mass_matrix(u, p)
+        return self._square(self._mass(u, p) if callable(self._mass) else self._mass, "mass")
+
+    def nodes(self, field: str | None = None) -> Array:
+        placeless = super().nodes(field)
+        return placeless if self._nodes is None else self._nodes.copy()
+
+    def simplices(self, field: str | None = None) -> Array:
+        return super().simplices(field) if self._simplices is None else self._simplices.copy()
+
+
 def observer(model: Model, text: Text, given: Sequence[str] = ()) -> Observer:
     """An expression in the model's names, and in further ones whose values will be given."""
     return model._observer(text, given)
+
+
+def guess_scope(model: Model) -> Scope:
+    return model._scope()
 
 
 def definitions(model: Model) -> list[str]:

@@ -127,16 +127,7 @@ class PDE(SymbolicModel):
                 condition if part is None else boundary.get(name, {}) | {part: condition}
             )
         own = {"domain": self.domain, "boundary": boundary, "order": dict(self.orders)}
-        return super().arguments() | own | self._options()
-
-    def _options(self) -> dict[str, Any]:
-        """Those of `shape`, `axisymmetric` and `discontinuous` that are set, as plain data."""
-        given = {
-            "shape": {axis: text.content for axis, text in self.shape.items()},
-            "axisymmetric": self.axisymmetric,
-            "discontinuous": list(self.discontinuous),
-        }
-        return {name: value for name, value in given.items() if value}
+        return super().arguments() | own | options(self)
 
     def placed(self, p: Parameters) -> "PDE":
         if not self.shape:
@@ -180,8 +171,18 @@ class PDE(SymbolicModel):
             weights[block] /= weights[block].sum()
         return weights
 
-    def _gram(self, p: Parameters) -> Sparse:
-        """The matrix G for which uᵀG u integrates a perturbation's squared fields over space."""
+    def gram_matrix(self, p: Parameters) -> Sparse:
+        """The matrix G for which uᵀG u integrates a perturbation's squared fields over space.
+
+        Parameters
+        ----------
+        p : dict
+            The parameters, on which the domain's `shape` may depend.
+
+        Returns
+        -------
+        sparse array of shape (size, size)
+        """
         squares = {
             (Test(INTERIOR, k, VALUE), Quantity("field", k)): self._geometry.measure
             for k in range(len(self.field_names))
@@ -239,8 +240,18 @@ class PDE(SymbolicModel):
     def positions(self, field: str, p: Parameters) -> Array:
         return self._geometry.positions(self.nodes(field), self._parameter_values(p))
 
-    def _nodal_maps(self, field: str) -> tuple[Sparse, Sparse]:
-        """The matrices from a field's block of a perturbation to its nodal values, and back."""
+    def nodal_maps(self, field: str) -> tuple[Sparse, Sparse]:
+        """The matrices from a field's block of a perturbation to its nodal values, and back.
+
+        Parameters
+        ----------
+        field : str
+            The field's name.
+
+        Returns
+        -------
+        to_nodes, from_nodes : sparse array
+        """
         space, k = self._discrete.spaces[self._field(field)], self.field_names.index(field)
         free = self._unknowns.free[self.blocks[field]] - self._unknowns.spans[k].start
         return space.to_nodes[:, free], space.from_nodes[free]
@@ -338,3 +349,13 @@ def _orders(order: object, fields: Sequence[str]) -> dict[str, int]:
         if np.ndim(degree) or degree not in (1, 2):
             raise ModelError(f"The order of '{name}' must be 1 or 2, not {degree!r:.60}.")
     return {name: int(degree) for name, degree in given.items()}
+
+
+def options(model: PDE) -> dict[str, Any]:
+    """Those of `shape`, `axisymmetric` and `discontinuous` that are set, as plain data."""
+    given = {
+        "shape": {axis: text.content for axis, text in model.shape.items()},
+        "axisymmetric": model.axisymmetric,
+        "discontinuous": list(model.discontinuous),
+    }
+    return {name: value for name, value in given.items() if value}

@@ -15,7 +15,7 @@ from workbench.errors import ModelError, StorageError
 from workbench.fem.boundary import Dirichlet, Flux
 from workbench.mesh.cells import SHAPES
 from workbench.mesh.mesh import Domain, periodic_axes
-from workbench.modelling import symmetries
+from workbench.modelling import pde, symmetries
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
@@ -48,7 +48,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
             "radius": domain.radius,
         },
     }
-    description |= model._options()
+    description |= pde.options(model)
     arrays = {"points": domain.points, "cells": domain.cells}
     arrays |= {f"part_{k}": facets for k, facets in enumerate(domain.parts.values())}
     return description, arrays if domain.curved is None else arrays | {"curved": domain.curved}

@@ -1,13 +1,14 @@
 """How an orbit's period is determined."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from workbench.arrays import Parameters
 from workbench.errors import ModelError
 from workbench.mesh.guesses import nodal_guess
-from workbench.modelling.model import Model
+from workbench.modelling.model import Model, guess_scope
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Timing:
 def period_value(model: Model, expression: str, parameters: Parameters) -> float:
     ordered = {name: parameters[name] for name in model.parameters}
     origin = np.zeros((1, model.dimension))
-    period = float(nodal_guess("period", expression, origin, model._scope, ordered, 0.0)[0])
+    period = float(
+        nodal_guess("period", expression, origin, partial(guess_scope, model), ordered, 0.0)[0]
+    )
     if period <= 0:
         raise ModelError(f"The period {expression!r} is {period:g}, but must be positive.")
     return period

@@ -85,15 +85,15 @@ class Interval:
     def __init__(self, jacobians: MatrixStack, masses: MatrixStack, duration: float) -> None:
         self.jacobians, self.masses, self.duration = jacobians, masses, duration
         self.stages = len(jacobians)
-        self._derivative = radau_derivative(self.stages) / duration
-        self._mass = MassProduct(masses)
+        self.derivative = radau_derivative(self.stages) / duration
+        self.apply_mass = MassProduct(masses)
 
     def inflow(self, start: Array) -> Array:
         """The right-hand side by which the value at the interval's start drives the stages."""
-        if self._mass.constant:
-            driven: Array = self._derivative[:, :1, None] * (self._mass.matrix @ start)
+        if self.apply_mass.constant:
+            driven: Array = self.derivative[:, :1, None] * (self.apply_mass.matrix @ start)
             return driven
-        return self._mass(self._derivative[:, :1, None] * start)
+        return self.apply_mass(self.derivative[:, :1, None] * start)
 
     def frozen(self) -> FrozenStages:
         weights = quadrature(radau_points(self.stages))
@@ -104,12 +104,12 @@ class Interval:
         masses, size = self.masses, self.masses.size
         if (band := stage_band(self.jacobians, masses, self.stages)) is not None:
             with suppress(SingularMatrix):
-                return _ExactStages(band.factor(self.jacobians, masses, self._derivative[:, 1:]))
+                return _ExactStages(band.factor(self.jacobians, masses, self.derivative[:, 1:]))
         stage = size * np.arange(self.stages)
         rows, columns, data = np.broadcast_arrays(
             stage[:, None, None] + masses.rows,
             stage[:, None] + masses.indices,
-            self._derivative[:, 1:, None] * masses.data[:, None],
+            self.derivative[:, 1:, None] * masses.data[:, None],
         )
         coupling = sparse.csr_array(
             (data.ravel(), (rows.ravel(), columns.ravel())), (size * self.stages,) * 2
@@ -141,9 +141,9 @@ class _IterativeStages:
 
         def apply(rows: Array) -> Array:
             stages = rows.T.reshape(rhs.shape) * self._sizes
-            rates = np.tensordot(interval._derivative[:, 1:], stages, 1)
+            rates = np.tensordot(interval.derivative[:, 1:], stages, 1)
             image = (self._jacobian @ stages.reshape(-1, count)).reshape(rhs.shape)
-            return precondition(image - interval._mass(rates))
+            return precondition(image - interval.apply_mass(rates))
 
         rows, _ = gmres(apply, precondition(rhs), STAGE_ACCURACY, 100)
         if rows is None:

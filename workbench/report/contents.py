@@ -13,6 +13,7 @@ from workbench.plots.spectrum import plot_spectrum
 from workbench.plots.style import kind_title
 from workbench.report.figures import WIDE, Picture, picture
 from workbench.study.branch import Branch
+from workbench.study.handle import ledger_of
 from workbench.study.point import Point
 from workbench.study.queries.summary import BranchSummary, cautions, summaries
 from workbench.study.replay.script import expression
@@ -109,14 +110,14 @@ def _diagrams(study: Study) -> list[Picture]:
         title = f"Branches in {x}"
         if first.kind == "curve":
             title = f"Curves of special points in the plane of {x} and {y}"
-        names = ", ".join(expression(study._ledger, "branch", branch.id) for branch in branches)
+        names = ", ".join(expression(ledger_of(study), "branch", branch.id) for branch in branches)
         code = f"plot_diagram([{names}], x={x!r}, y={y!r})"
         pictures.append(picture(title, code, partial(plot_diagram, branches, x, y), WIDE))
     return pictures
 
 
 def _exhibit(point: Point, pictured: bool) -> Exhibit:
-    branch, name = point.branch, expression(point._ledger, "point", point.id)
+    branch, name = point.branch, expression(ledger_of(point), "point", point.id)
     kind = kind_title(point.kind)
     if point.kind == "regular" and point == branch[-1] and len(branch) > 1:
         kind = "last of its branch"
@@ -133,8 +134,11 @@ def _exhibit(point: Point, pictured: bool) -> Exhibit:
 
 
 def _trajectory(trajectory: Trajectory) -> Exhibit:
-    title, parent = f"Trajectory {trajectory.id}", trajectory._record.parent
+    title, parent = (
+        f"Trajectory {trajectory.id}",
+        ledger_of(trajectory).trajectories[trajectory.id].parent,
+    )
     start = "a guess" if parent is None else f"point {parent}"
-    code = f"plot_solution({expression(trajectory._ledger, 'trajectory', trajectory.id)})"
+    code = f"plot_solution({expression(ledger_of(trajectory), 'trajectory', trajectory.id)})"
     drawn = picture(title, code, partial(plot_solution, trajectory), WIDE)
     return Exhibit(trajectory, title, f"From {start}, at {_listed(trajectory.parameters)}", [drawn])

@@ -14,6 +14,7 @@ from workbench.errors import ModelError
 from workbench.report.fields import write_fields
 from workbench.report.writing import output, write_text
 from workbench.study.branch import Branch
+from workbench.study.handle import ledger_of
 from workbench.study.point import Point
 from workbench.study.queries.quantities import measured
 from workbench.study.study import Study
@@ -35,7 +36,7 @@ def export(study: Study, path: Path, given: object, options: Mapping[str, Any]) 
         raise ModelError(
             f"Cannot tell a format from the name {path.name!r}. End it in {', '.join(FORMATS)}."
         )
-    if not isinstance(item, Item) or item._ledger is not study._ledger:
+    if not isinstance(item, Item) or ledger_of(item) is not ledger_of(study):
         raise ModelError(f"Export a branch, point or trajectory of this study, not {item!r:.60}.")
     options = dict(options)
     quantities = options.pop("quantities", ())
@@ -68,7 +69,7 @@ def _table(item: Item, quantities: object) -> pd.DataFrame:
     if isinstance(item, Point):
         return _nodal_table(item)
     rows = item.points() if isinstance(item, Study) else item.table
-    ledger = item._ledger
+    ledger = ledger_of(item)
     points = [ledger.points[index] for index in rows["point"]]
     labels = {"name": [p.name for p in points], "note": [p.note for p in points]}
     for label in ("name", "note"):
@@ -112,7 +113,7 @@ def _flat_graph(study: Study) -> nx.DiGraph:
     """GraphML holds only single numbers and text."""
     graph = nx.DiGraph(study.graph)
     for index, data in graph.nodes(data=True):
-        record = study._ledger.points[index]
+        record = ledger_of(study).points[index]
         values = {**data.pop("parameters"), **record.values}
         data |= {"name": record.name, "note": record.note}
         data |= {n + "_" * (n in data): float(value) for n, value in values.items()}

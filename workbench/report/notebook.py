@@ -8,6 +8,7 @@ import nbformat
 
 from workbench.report.contents import Contents, Exhibit
 from workbench.report.figures import Picture
+from workbench.study.handle import ledger_of
 from workbench.study.replay.script import sections
 
 SPECIAL = "kind not in ('regular', 'user')"
@@ -21,7 +22,7 @@ v4: Any = nbformat.v4
 
 def notebook(contents: Contents) -> str:
     study = contents.study
-    parts = sections(study._ledger)
+    parts = sections(ledger_of(study))
     imports, model = parts.pop("imports") + PLOTS, parts.pop("model")
     cells = [_markdown("# Bifurcation study", contents.title, study.note)]
     if contents.cautions:

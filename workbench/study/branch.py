@@ -8,7 +8,7 @@ import pandas as pd
 
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
-from workbench.continuation.settings import Settings
+from workbench.continuation.settings import Settings, changed
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
@@ -22,6 +22,7 @@ from workbench.study.journal.records import BranchRecord
 from workbench.study.point import Point
 from workbench.study.queries.quantities import measure
 from workbench.study.queries.tables import table
+from workbench.study.runtime.presenters import present
 
 
 class Branch(Handle, Sequence[Point]):
@@ -154,7 +155,7 @@ class Branch(Handle, Sequence[Point]):
 
     def configure(self, **settings: Any) -> Self:
         """Change the `Settings` for further steps, and for the branches that leave this one."""
-        new = asdict(self.settings._changed(**settings))
+        new = asdict(changed(self.settings, **settings))
         call = self._ledger.action(self._address, "configure", {n: new[n] for n in settings})
         self._ledger.commit([call, change(*self._address, settings=new)])
         return self
@@ -201,7 +202,7 @@ class Branch(Handle, Sequence[Point]):
             None if steps is None else arguments.count(steps, "steps"),
             () if at is None else arguments.numbers(at, "at"),
         )
-        if self.settings._changed(**settings) != self.settings:
+        if changed(self.settings, **settings) != self.settings:
             self.configure(**settings)
         return self._run(goal, progress)
 
@@ -210,13 +211,13 @@ class Branch(Handle, Sequence[Point]):
             raise ModelError(f"Branch {self.id} was removed. study.undo() brings it back.")
         method = "step" if goal.single else "run"
         if self._ledger.recall(self._address, method, goal.arguments()) is None:
-            with self.study._activity.doing(f"continuing branch {self.id}"):
-                Run(self._ledger, self.study._activity, self._record, goal, progress).execute()
+            with self._ledger.activity.doing(f"continuing branch {self.id}"):
+                Run(self._ledger, self._ledger.activity, self._record, goal, progress).execute()
         return self
 
     def remove(self) -> None:
         """Take out the branch and all that came from it. `study.undo()` brings them back."""
-        with self.study._activity.doing(f"removing branch {self.id}"):
+        with self._ledger.activity.doing(f"removing branch {self.id}"):
             doomed = [] if self._record.removed else [self.id]
             for branch in self._ledger.live_branches():
                 if (
@@ -230,6 +231,4 @@ class Branch(Handle, Sequence[Point]):
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """The bifurcation diagram of this branch alone; see `Study.plot`."""
-        from workbench.plots.diagram import plot_diagram
-
-        return plot_diagram([self], *args, **options)
+        return present("diagram", [self], *args, **options)

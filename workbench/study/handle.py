@@ -39,15 +39,20 @@ class Labelled:
         self._set(note=arguments.text(note, "note"))
 
 
+def ledger_of(item: Labelled) -> Ledger:
+    """The record behind a handle. It is no attribute, so that it stays out of the public API."""
+    return item._ledger  # noqa: SLF001
+
+
 class Handle(Labelled):
     _noun: ClassVar[str]
 
     def __init__(self, study: "Study", index: int) -> None:
         self.study, self.id = study, index
-        self._ledger, self._address = study._ledger, (self._noun, index)
+        self._ledger, self._address = ledger_of(study), (self._noun, index)
 
     def __eq__(self, other: object) -> bool:
-        same = isinstance(other, Handle) and other._ledger is self._ledger
+        same = isinstance(other, Handle) and ledger_of(other) is self._ledger
         return same and getattr(other, "_address", None) == self._address
 
     def __hash__(self) -> int:

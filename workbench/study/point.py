@@ -20,9 +20,10 @@ from workbench.study.actions import arguments, following, refining, simulation, 
 from workbench.study.handle import Handle
 from workbench.study.journal.payloads import point_key, unpack_spectrum
 from workbench.study.journal.records import PointRecord
+from workbench.study.motion import InMotion
 from workbench.study.queries import spectra
-from workbench.study.queries.motion import InMotion
 from workbench.study.queries.speeds import Speeds
+from workbench.study.runtime.presenters import present
 from workbench.study.trajectory import Trajectory
 from workbench.symmetry.generators import speed_name
 
@@ -85,7 +86,7 @@ class Point(Handle, InMotion):
 
     @property
     def branch(self) -> "Branch":
-        return self.study._branch(self._record.branch)
+        return self.study.branch(self._record.branch)
 
     @property
     def model(self) -> Model:
@@ -295,7 +296,7 @@ class Point(Handle, InMotion):
         with self._working("switching at"):
             leave = (following if self.solution_type.curve else switching).switch
             index = leave(self._ledger, self.id, direction, z, side, amplitude, options)
-        return self.study._branch(index)
+        return self.study.branch(index)
 
     def start(
         self, parameter: str | Continuous, *, free: str | None = None, **time: Any
@@ -309,7 +310,7 @@ class Point(Handle, InMotion):
             index = starting.from_point(
                 self._ledger, self.id, parameter, free, TimeOptions.of(time)
             )
-        return self.study._branch(index)
+        return self.study.branch(index)
 
     def refine(self, tolerance: float | None = None, **time: Any) -> "Point":
         """Find the point again on a finer mesh, as the first of a new branch; see `extrapolated`.
@@ -345,7 +346,7 @@ class Point(Handle, InMotion):
     def follow(self, parameter: str) -> "Branch":
         """Continue a special point as a curve, on which `to` refers to this parameter."""
         with self._working("following"):
-            return self.study._branch(following.follow(self._ledger, self.id, parameter))
+            return self.study.branch(following.follow(self._ledger, self.id, parameter))
 
     def simulate(
         self, duration: float, perturb: float | Mapping[str, Any] | None = None, **options: Any
@@ -373,13 +374,11 @@ class Point(Handle, InMotion):
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the solution; `ax=` takes a Matplotlib axes."""
-        from workbench.plots.solution import plot_solution
-
-        return plot_solution(self, *args, **options)
+        return present("solution", self, *args, **options)
 
     def _working(self, task: str) -> Any:
         if self._ledger.branches[self._record.branch].removed:
             raise ModelError(
                 f"The branch of point {self.id} was removed. study.undo() brings it back."
             )
-        return self.study._activity.doing(f"{task} point {self.id}")
+        return self._ledger.activity.doing(f"{task} point {self.id}")

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 import networkx as nx
 import pandas as pd
 
-from workbench.continuation.settings import Settings
+from workbench.continuation.settings import Settings, changed
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
@@ -19,13 +19,15 @@ from workbench.study.branch import Branch
 from workbench.study.exploration import calls, sweeping
 from workbench.study.exploration.deflating import Deflation
 from workbench.study.exploration.result import Exploration
-from workbench.study.handle import Labelled
+from workbench.study.handle import Labelled, ledger_of
 from workbench.study.journal.ledger import Ledger, change
 from workbench.study.point import Point
 from workbench.study.queries import coexistence, graph
+from workbench.study.queries.recordings import Recording
 from workbench.study.queries.tables import selection
 from workbench.study.replay.script import script
-from workbench.study.runtime.activity import Activity, Progress
+from workbench.study.runtime.activity import Progress
+from workbench.study.runtime.presenters import present
 from workbench.study.storage import opening, stores
 from workbench.study.storage.files import PathLike, as_path
 from workbench.study.storage.folder import FolderArchive
@@ -99,12 +101,9 @@ class Study(Labelled):
         return archive.folder if isinstance(archive, FolderArchive) else None
 
     def _attach(self, ledger: Ledger) -> None:
-        self._ledger, self._activity = ledger, Activity()
+        self._ledger = ledger
         # Weak, so that dropping the last reference to a study frees its lock at once.
         self._branches: WeakValueDictionary[int, Branch] = WeakValueDictionary()
-
-    def _branch(self, index: int) -> Branch:
-        return self._branches.setdefault(index, Branch(self, index))
 
     def __repr__(self) -> str:
         branches = self.branches
@@ -122,7 +121,7 @@ class Study(Labelled):
 
     def configure(self, **settings: Any) -> Self:
         """Change the `Settings` for new starts."""
-        new = asdict(self.settings._changed(**settings))
+        new = asdict(changed(self.settings, **settings))
         call = self._ledger.action(self._address, "configure", {n: new[n] for n in settings})
         self._ledger.commit([call, change(*self._address, settings=new)])
         return self
@@ -140,8 +139,8 @@ class Study(Labelled):
                 are 0.
             parameters: Values that override the model's.
         """
-        with self._activity.doing("starting a branch"):
-            return self._branch(starting.steady(self._ledger, parameter, guess, parameters))
+        with self._ledger.activity.doing("starting a branch"):
+            return self.branch(starting.steady(self._ledger, parameter, guess, parameters))
 
     def start_orbit(
         self,
@@ -164,11 +163,12 @@ class Study(Labelled):
             time: The options of `Point.switch`.
         """
         options = TimeOptions.of(time)
-        with self._activity.doing("starting a branch of orbits"):
+        given = Recording(ledger_of(guess), guess.id) if isinstance(guess, Trajectory) else guess
+        with self._ledger.activity.doing("starting a branch of orbits"):
             index = starting.orbit(
-                self._ledger, parameter, guess, period, parameters, free, options
+                self._ledger, parameter, given, period, parameters, free, options
             )
-        return self._branch(index)
+        return self.branch(index)
 
     def simulate(
         self,
@@ -184,17 +184,25 @@ class Study(Labelled):
                 states to keep in place of the integrator's own steps; `freeze`, to step in the
                 frame that moves with the solution.
         """
-        with self._activity.doing("simulating"):
+        with self._ledger.activity.doing("simulating"):
             index = simulation.from_guess(self._ledger, duration, guess, parameters, **options)
         return Trajectory(self, index)
 
     @property
     def branches(self) -> list[Branch]:
-        return [self._branch(record.id) for record in self._ledger.live_branches()]
+        return [self.branch(record.id) for record in self._ledger.live_branches()]
 
     @property
     def trajectories(self) -> list[Trajectory]:
         return [Trajectory(self, index) for index in list(self._ledger.trajectories)]
+
+    def branch(self, id: int) -> Branch:
+        """The branch with that id, also if it has been removed."""
+        if id not in self._ledger.branches:
+            raise ModelError(f"The study has no branch {id!r}. study.branches lists those it has.")
+        return self._branches.setdefault(id, Branch(self, self._ledger.branches[id].id))
+
+    _branch = branch
 
     def point(self, id: int) -> Point:
         record = self._ledger.points.get(id)
@@ -262,7 +270,7 @@ class Study(Labelled):
             time: The options of `Point.switch` for new orbits.
         """
         options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
-        with self._activity.doing("exploring"):
+        with self._ledger.activity.doing("exploring"):
             return calls.explore(self, parameter, options)
 
     def sweep(
@@ -282,7 +290,7 @@ class Study(Labelled):
     ) -> Exploration:
         """`start` and `explore` in that parameter, for each combination of the values in `over`."""
         options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
-        with self._activity.doing("sweeping"):
+        with self._ledger.activity.doing("sweeping"):
             return sweeping.sweep(self, parameter, over, guess, parameters, options)
 
     def deflate(
@@ -306,7 +314,7 @@ class Study(Labelled):
         given = arguments.overrides(self.model, parameters)
         given |= {} if value is None else {name: real_number(value, "value")}
         given.setdefault(name, self.model.parameters[name])
-        with self._activity.doing("deflating"):
+        with self._ledger.activity.doing("deflating"):
             return Deflation(self, name, given).run(guess, arguments.count(count, "count", 1))
 
     def coexisting(
@@ -319,7 +327,7 @@ class Study(Labelled):
         """
         name = arguments.parameter_name(self.model, parameter)
         given = arguments.overrides(self.model, parameters) | {name: real_number(value, "value")}
-        with self._activity.doing("converging coexisting solutions"):
+        with self._ledger.activity.doing("converging coexisting solutions"):
             return coexistence.coexisting(self._ledger, name, given)
 
     def script(self) -> str:
@@ -328,9 +336,7 @@ class Study(Labelled):
 
     def report(self, path: PathLike) -> Path:
         """Write one file, .html or .ipynb, that shows the whole study offline. Returns its path."""
-        from workbench.report.writing import write_report
-
-        return write_report(self, as_path(path))
+        return Path(present("report", self, as_path(path)))
 
     def export(
         self, path: PathLike, item: Branch | Point | Trajectory | None = None, **options: Any
@@ -340,9 +346,7 @@ class Study(Labelled):
         Tables go to .csv, the graph to .graphml, fields to .vtu, .vtk or .xdmf, and figures to
         .pdf, .svg or .png. The options of a figure are those of `plot`.
         """
-        from workbench.report.exports import export
-
-        return export(self, as_path(path), item, options)
+        return Path(present("export", self, as_path(path), item, options))
 
     def undo(self) -> None:
         """Bring back the branches that were removed last."""
@@ -353,11 +357,11 @@ class Study(Labelled):
     @property
     def progress(self) -> Progress | None:
         """What the study is computing, in whichever thread; None if it is idle."""
-        return self._activity.progress
+        return self._ledger.activity.progress
 
     def stop(self) -> None:
         """From another thread, stop what is being computed. A run keeps its points."""
-        self._activity.stop()
+        self._ledger.activity.stop()
 
     def subscribe(self, listener: Callable[[], None]) -> Callable[[], None]:
         """Call `listener` after each change, in the thread that made it. Returns its undoing."""
@@ -366,14 +370,10 @@ class Study(Labelled):
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the bifurcation diagram: `x` and `y` name table columns, `ax=` takes an axes."""
-        from workbench.plots.diagram import plot_diagram
-
-        return plot_diagram(self.branches, *args, **options)
+        return present("diagram", self.branches, *args, **options)
 
     def _ipython_display_(self) -> None:
-        from workbench.widgets import show
-
-        show(self)
+        present("widget", self)
 
 
 def _check_model(model: object) -> None:

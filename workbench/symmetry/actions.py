@@ -106,7 +106,7 @@ def action(model: Model, motion: Motion, shift: Array | None = None) -> Sparse:
 def _nodal_maps(model: Model, field: str) -> tuple[Sparse, Sparse]:
     """From a field's unknowns to its nodal values, and back."""
     if isinstance(model, PDE):
-        return model._nodal_maps(field)
+        return model.nodal_maps(field)
     return (sparse.eye_array(1, format="csr"),) * 2
 
 
@@ -130,7 +130,7 @@ def _with_means(model: Model, matrix: Sparse) -> Sparse:
     count = matrix.shape[0]
     if count == model.size:
         return matrix
-    u = model._sample_states(1)[0]
+    u = model.sample_states(1)[0]
     states = np.array([u, np.append(matrix @ u[:count], u[count:])])
     fields = model.fields(Slices(states, model.parameters))
     before, after = (
@@ -144,7 +144,7 @@ def _with_means(model: Model, matrix: Sparse) -> Sparse:
 
 def defect(model: Model, matrix: Sparse, parameters: Parameters) -> tuple[float, str]:
     """How far F − M u̇ is from commuting with the matrix, and in which equation."""
-    u, rate = model._sample_states(2)
+    u, rate = model.sample_states(2)
     at = Slices(np.array([u, matrix @ u]), parameters, np.array([rate, matrix @ rate]))
     before, after = np.nan_to_num(model.evaluate(at), nan=0, posinf=0, neginf=0)
     errors, terms = np.abs(after - matrix @ before), np.abs(after) + abs(matrix) @ np.abs(before)

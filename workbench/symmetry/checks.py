@@ -82,7 +82,7 @@ def _fault(model: Model, symmetry: Symmetry, p: Parameters) -> str | None:
         if isinstance(symmetry, Translation):
             return _translation_fault(model, symmetry)
         if isinstance(symmetry, Conserved):
-            at = Slices(model._sample_states(1), p)
+            at = Slices(model.sample_states(1), p)
             gradient = Density(model, symmetry.density).gradients(at)
             rates, terms = _rates(model, gradient, at)
             return (
@@ -230,7 +230,7 @@ def _small_motion(model: SymbolicModel, symmetry: Symmetry) -> Sparse:
 
 def _conserved(model: SymbolicModel, state: Array, p: Parameters) -> list[str]:
     """The sums of fields with constant factors whose mean no state changes."""
-    u = model._sample_states(len(model.field_names) + 2)
+    u = model.sample_states(len(model.field_names) + 2)
     mass = model.masses(Slices(u[:1], p))[0]
     names = model.field_names
     if not model.constant_mass or not names or len(names) > 20:

@@ -20,7 +20,7 @@ class Density:
         self._row, self._factor = 0, 1.0
         if self._model.size > self._count:
             self._row = self._count
-            u = self._model._sample_states(1)[0]
+            u = self._model.sample_states(1)[0]
             self._factor = -1 / self._model.jacobian(u, model.parameters)[self._row, self._row]
 
     def _padded(self, vectors: Array) -> Array:

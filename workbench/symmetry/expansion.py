@@ -25,7 +25,8 @@ class SymmetricExpansion(Expansion):
         numbers, vectors = eigh(0.5j * (skew - np.conj(skew).T), tested @ basis)
         numbers = np.round(numbers / (np.abs(numbers).max() or 1), 2)
         order = sorted(set(numbers), key=lambda number: (-abs(number), -number))
-        parts = [Expansion._separated(self, basis @ vectors[:, numbers == n]) for n in order]
+        by_moments = super()._separated
+        parts = [by_moments(basis @ vectors[:, numbers == n]) for n in order]
         return np.hstack(parts)
 
 

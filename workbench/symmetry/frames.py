@@ -27,13 +27,13 @@ def carried(
             continue
         assert isinstance(model, PDE)
         for name, rows in moved.items():
-            places = (_origins(model, name, symmetry, amount) for amount in amounts)
+            places = (origins_of(model, name, symmetry, amount) for amount in amounts)
             probes = (model.probe(name, points, extrapolate=True) for points in places)
             moved[name] = np.array([probe @ row for probe, row in zip(probes, rows, strict=True)])
     return moved
 
 
-def _origins(model: PDE, field: str, symmetry: Continuous, amount: float) -> Array:
+def origins_of(model: PDE, field: str, symmetry: Continuous, amount: float) -> Array:
     """Where each node's value comes from. Beyond the end of a long interval, the end's value."""
     nodes = model.nodes(field)
     if not isinstance(symmetry, Translation):

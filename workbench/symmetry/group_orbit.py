@@ -35,7 +35,7 @@ class GroupOrbitProblem(SymmetricProblem):
         }
         x = np.append(x[:-1], 0.0)
         new = cls(**parts).centred(x, 1.0)
-        return replace(new, scales=replace(new.scales, parameter=3 / new._series[0])), x
+        return replace(new, scales=replace(new.scales, parameter=3 / new.offset_series[0])), x
 
     def centred(self, x: Array, step: float) -> Self:
         return replace(super().centred(x, step), fixed=self.parameters(x))
@@ -45,7 +45,7 @@ class GroupOrbitProblem(SymmetricProblem):
         return self.source.size + self.frame.speeds.index(self.parameter.replace("shift", "speed"))
 
     @cached_property
-    def _series(self) -> tuple[float, float]:
+    def offset_series(self) -> tuple[float, float]:
         """|ξū| and |ξ²ū|² / |ξū|, by which the offset is −φ a + φ³ b / 6 + O(φ⁵)."""
         assert isinstance(self.model, FramedModel)
         index = self._row - self.source.size
@@ -56,12 +56,12 @@ class GroupOrbitProblem(SymmetricProblem):
 
     def residual(self, x: Array) -> Array:
         residual, shift = super().residual(x), x[-1] - self.fixed[self.parameter]
-        residual[self._row] += shift * self._series[0] - shift**3 * self._series[1] / 6
+        residual[self._row] += shift * self.offset_series[0] - shift**3 * self.offset_series[1] / 6
         return residual
 
     def linearise(self, x: Array) -> DirectLinearisation:
         column, shift = np.zeros((self.model.size, 1)), x[-1] - self.fixed[self.parameter]
-        column[self._row] = self._series[0] - shift**2 * self._series[1] / 2
+        column[self._row] = self.offset_series[0] - shift**2 * self.offset_series[1] / 2
         return DirectLinearisation(x, self.model.jacobians(self.slices(x))[0], column)
 
     def towards(self, parameter: str, x: Array) -> tuple[Any, Array]:

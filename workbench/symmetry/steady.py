@@ -41,7 +41,7 @@ class SymmetricProblem(SteadyProblem):
 
     frame: Frame
     isotropy: tuple[int, ...] = (0,)  # the elements of the finite group that fix the solutions
-    peak: float = 0.0  # of `_breaking` so far
+    peak: float = 0.0  # of `symmetry_breaking` so far
 
     @classmethod
     def around(
@@ -100,7 +100,7 @@ class SymmetricProblem(SteadyProblem):
             n: extras.get(n, 0.0) for n in self.structure.generators.names
         }
 
-    def _framed(self, x: Array, constrained: bool = True) -> Model:
+    def framed_model(self, x: Array, constrained: bool = True) -> Model:
         if self.model is self.source:
             return self.model
         u = x[: self.source.size].copy()
@@ -111,8 +111,8 @@ class SymmetricProblem(SteadyProblem):
 
     def centred(self, x: Array, step: float) -> Self:
         problem = super().centred(x, step)
-        problem = replace(problem, model=problem._framed(x))
-        return replace(problem, peak=max(self.peak, problem._breaking(x, x)))
+        problem = replace(problem, model=problem.framed_model(x))
+        return replace(problem, peak=max(self.peak, problem.symmetry_breaking(x, x)))
 
     def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
         isotropy = checks.lasting(self.source, self.parameters(x), parameter, self.isotropy)
@@ -128,7 +128,7 @@ class SymmetricProblem(SteadyProblem):
     def expansion(self, x: Array) -> SymmetricExpansion:
         """Of the equations without the user's constraints, which only choose the path."""
         count, p = len(self.structure.freed), self.parameters(x)
-        model, scales = self._framed(x, constrained=False), self.scales
+        model, scales = self.framed_model(x, constrained=False), self.scales
         if count:
             scales = replace(scales, sizes=scales.sizes[:-count], known=scales.known[:-count])
         return SymmetricExpansion(
@@ -266,7 +266,7 @@ class SymmetricProblem(SteadyProblem):
             specials.append(Special("fold" if fold and count == 1 else "branch", count))
         return specials
 
-    def _breaking(self, x: Array, y: Array) -> float:
+    def symmetry_breaking(self, x: Array, y: Array) -> float:
         """How far y is from having the frame's symmetries, signed by its likeness to x.
 
         It is the volume that the generators span, which vanishes when they become dependent.
@@ -280,15 +280,15 @@ class SymmetricProblem(SteadyProblem):
         return float(np.linalg.det(first.T @ second) / volume) if volume else 0.0
 
     def _shrinking(self, x: Array, tangent: Array) -> tuple[float, float]:
-        size = self._breaking(x, x)
-        return size, (size - self._breaking(x, x + 1e-6 * tangent)) / 1e-6
+        size = self.symmetry_breaking(x, x)
+        return size, (size - self.symmetry_breaking(x, x + 1e-6 * tangent)) / 1e-6
 
     def longest_step(self, x: Array, tangent: Array) -> float:
         size, rate = self._shrinking(x, tangent)
         return 0.6 * size / rate if rate > 0 else np.inf
 
     def admissible(self, start: Array, end: Array) -> bool:
-        return self._breaking(start, end) >= 0.1 * self._breaking(start, start)
+        return self.symmetry_breaking(start, end) >= 0.1 * self.symmetry_breaking(start, start)
 
     def ending(self, state: State) -> StopReason | None:
         size, rate = self._shrinking(state.x, state.tangent)

@@ -91,7 +91,7 @@ class Run:
         ended = change("branch", self.branch.id, stop_reason=reason.name)
         return [ended, change("action", self._action, finished=True)]
 
-    def _end_state(self, side: int) -> Solution:
+    def end_state(self, side: int) -> Solution:
         index = self.branch.end(side)
         latest, self.ledger.latest, record = self.ledger.latest, None, self.ledger.points[index]
         state = latest[1] if latest and latest[0] == index else self.ledger.state(index)
@@ -116,7 +116,7 @@ class Run:
         if self.branch.closed:
             return StopReason.CLOSED
         self._catch_up()
-        start = self._end_state(side)
+        start = self.end_state(side)
         value, slope = start.x[-1], start.tangent[-1]
         if value == goal.to:
             return StopReason.TARGET
@@ -135,7 +135,7 @@ class Run:
                 other, watching = self.ledger.state(self.branch.end(-side)), True
                 marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
             accepted = next(accepted_steps)
-            if stop := self._record(accepted, side) or self._runaway(start, accepted.states[-1]):
+            if stop := self.record(accepted, side) or self.runaway(start, accepted.states[-1]):
                 return stop
         return StopReason.STEPS
 
@@ -155,22 +155,22 @@ class Run:
             return
         value = min(wanted, key=lambda value: abs(value - parent))
         back = trace(
-            reversed_state(self._end_state(1)), branch.settings, [Mark(value, StopReason.TARGET)]
+            reversed_state(self.end_state(1)), branch.settings, [Mark(value, StopReason.TARGET)]
         )
         *_, last = islice(back, 40)
         if last.stop is StopReason.TARGET:
             state = reversed_state(last.states[-1])
-            self._record(
+            self.record(
                 AcceptedStep([replace(state, special=USER) if value in goal.at else state]), 1
             )
 
-    def _runaway(self, start: Solution, state: Solution) -> StopReason | None:
+    def runaway(self, start: Solution, state: Solution) -> StopReason | None:
         first, last = start.problem, state.problem
         far = abs(state.x[-1] - self.origin) > RUNAWAY * first.scales.parameter
         large = (np.divide(last.scales.sizes, first.scales.sizes) > BLOW_UP).any()
         return StopReason.DIVERGED if far or large else None
 
-    def _record(self, accepted: AcceptedStep[SolutionProblem], side: int) -> StopReason | None:
+    def record(self, accepted: AcceptedStep[SolutionProblem], side: int) -> StopReason | None:
         ledger, branch, states, stop = self.ledger, self.branch, accepted.states, accepted.stop
         if self.goal.single and states:  # points that coincide come together, or one would be lost
             first = [state for state in states if np.array_equal(state.x, states[0].x)]

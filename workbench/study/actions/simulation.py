@@ -17,8 +17,8 @@ from workbench.study.actions import arguments
 from workbench.study.journal import guesses
 from workbench.study.journal.archive import Payload
 from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.payloads import trajectory_key
 from workbench.study.queries import spectra
-from workbench.study.trajectory import trajectory_key
 
 TOLERANCE = 1e-6  # of each step; the method's order makes the result better than that
 NUDGE = 0.01  # of the solution's size, along the critical mode of a special point

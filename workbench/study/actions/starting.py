@@ -27,7 +27,7 @@ from workbench.study.journal import guesses
 from workbench.study.journal.archive import Payload
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
-from workbench.study.trajectory import Trajectory
+from workbench.study.queries.recordings import Recording
 from workbench.symmetry import checks
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.start import framed_orbit, symmetric_start
@@ -65,7 +65,7 @@ def orbit(
     free: Any,
     options: TimeOptions,
 ) -> int:
-    traced = guess if isinstance(guess, Trajectory) else None
+    traced = guess if isinstance(guess, Recording) else None
     model = traced.model if traced else ledger.models[0]
     name, changed = (
         arguments.parameter_name(model, parameter),
@@ -82,11 +82,11 @@ def orbit(
     knots = None
     payloads: dict[str, Payload] = {}
     if traced:
-        if traced._ledger is not ledger:
+        if traced.ledger is not ledger:
             raise ModelError("The trajectory belongs to another study. Simulate in this one.")
         kept: Any = {"$trajectory": traced.id}
-        length = length or _last_period(model, traced._history, values, None)[1]
-        function, _, knots = _last_period(model, traced._at_mean_speeds(length), values, length)
+        length = length or _last_period(model, traced.history, values, None)[1]
+        function, _, knots = _last_period(model, traced.at_mean_speeds(length), values, length)
     else:
         times = length * np.arange(GUESS_SAMPLES) / GUESS_SAMPLES
         states = _sampled(model, guess, values, times)
@@ -98,7 +98,7 @@ def orbit(
         return recalled
     prescribed = None if model.autonomous and freed is None else period or length
     timing = Timing(prescribed, 1, freed, options.phase or "integral")
-    speeds = {} if traced is None else traced._mean_speeds(length)
+    speeds = {} if traced is None else traced.mean_speeds(length)
     start = partial(
         orbit_start,
         model,

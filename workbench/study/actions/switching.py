@@ -1,7 +1,6 @@
 """Branch switching: choosing a direction at a special point, and recording the new branch."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from workbench.solution.switch_predictor import SwitchPredictor, depart
 from workbench.study.actions.diagnosis import diagnosed
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
+from workbench.study.journal.records import decode_z, encode_z
 
 
 def coefficients(state: Solution, direction: Any, z: Any) -> Array:
@@ -94,17 +94,6 @@ def departure(state: Solution, z: Array, side: int, options: TimeOptions) -> Swi
     return operations.predictor(state, z, side, options)
 
 
-def plain(z: Array) -> list[Any]:
-    """z as plain data: numbers, or [real, imaginary] pairs if any is complex."""
-    pairs: list[Any] = (np.column_stack([z.real, z.imag]) if z.imag.any() else z.real).tolist()
-    return pairs
-
-
-def numbers(z: Sequence[Any]) -> tuple[complex, ...]:
-    """The inverse of `plain`."""
-    return tuple(complex(*item) if isinstance(item, list) else item for item in z)
-
-
 def switch(
     ledger: Ledger,
     point: int,
@@ -125,7 +114,7 @@ def switch(
     check_side(side)
     time = options.given()
     given = {
-        "z": plain(unit if z is None else np.asarray(z, complex).ravel())
+        "z": encode_z(unit if z is None else np.asarray(z, complex).ravel())
         if len(unit) > 1 or z is not None
         else None,
         "side": -1 if side < 0 else None,
@@ -154,7 +143,7 @@ def taken(ledger: Ledger, point: int, kind: str, z: Array, time: dict[str, Any])
     for branch in ledger.live_branches():
         details = dict(branch.details)
         if branch.parent == point and branch.relation == "switch" and "z" in details:
-            known = details.pop("side") * np.array(numbers(details.pop("z")))
+            known = details.pop("side") * np.array(decode_z(details.pop("z")))
             overlap = np.vdot(known, z) / np.linalg.norm(known)
             if details == time and (abs(overlap) if any_phase else overlap.real) > 1 - 1e-9:
                 return branch.id

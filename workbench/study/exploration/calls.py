@@ -13,6 +13,7 @@ from workbench.study.exploration.explorer import Explorer
 from workbench.study.exploration.pools import Pool
 from workbench.study.exploration.result import Exploration
 from workbench.study.exploration.workers import Workers
+from workbench.study.handle import ledger_of
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 
@@ -34,7 +35,7 @@ class Options(NamedTuple):
 
 def explore(study: "Study", parameter: object, options: Options) -> Exploration:
     name = _parameter(study, parameter)
-    return explorer(study, name, options).run(lambda: explorable(study._ledger, name))
+    return explorer(study, name, options).run(lambda: explorable(ledger_of(study), name))
 
 
 def explorer(study: "Study", parameter: str, options: Options) -> Explorer:
@@ -42,8 +43,8 @@ def explorer(study: "Study", parameter: str, options: Options) -> Explorer:
     if not np.isfinite([low, high]).all():
         raise ModelError(f"An exploration needs two finite bounds, not ({low:g}, {high:g}).")
     budget = Budget(
-        study._ledger,
-        study._activity,
+        ledger_of(study),
+        ledger_of(study).activity,
         None if options.seconds is None else arguments.positive(options.seconds, "seconds"),
         None if options.points is None else arguments.count(options.points, "points"),
         None if options.steps is None else arguments.count(options.steps, "steps", 1),
@@ -60,7 +61,7 @@ def explorable(ledger: Ledger, parameter: str | None = None) -> list[BranchRecor
     return [
         branch
         for branch in ledger.live_branches()
-        if branch.kind != "curve"
+        if not ledger.solution_type(branch.id).curve
         and branch.free[-1] in ([parameter] if parameter else ledger.models[0].parameters)
         and (branch.relation != "refine" or len(branch.points) > 1)
     ]
@@ -68,7 +69,7 @@ def explorable(ledger: Ledger, parameter: str | None = None) -> list[BranchRecor
 
 def _parameter(study: "Study", given: object) -> str:
     name = None if given is None else arguments.parameter_name(study.model, given)
-    names = sorted({branch.free[-1] for branch in explorable(study._ledger, name)})
+    names = sorted({branch.free[-1] for branch in explorable(ledger_of(study), name)})
     if not names:
         which = f" in {name}" if name else ""
         raise ModelError(

@@ -19,6 +19,7 @@ from workbench.steady.deflation import deflated_root, nonlinear_reach
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.start import steady_start
 from workbench.study.exploration.atlas import Atlas
+from workbench.study.handle import ledger_of
 from workbench.study.journal import joining
 from workbench.study.queries import coexistence
 from workbench.symmetry.start import broken_by, symmetric_start
@@ -39,10 +40,10 @@ class Deflation:
         self._study, self._model, self._parameter = study, study.model, parameter
         if not self._model.autonomous:
             raise ModelError("The equations depend on t, so they have no steady states to deflate.")
-        self._values = values = coexistence._completed(study._ledger, parameter, given)
+        self._values = values = coexistence.completed_values(ledger_of(study), parameter, given)
         reach = NEARBY * (abs(values[parameter]) or 1.0)
         nearby = values[parameter] - reach, values[parameter] + reach
-        self._atlas = Atlas(study._ledger, parameter, nearby)
+        self._atlas = Atlas(ledger_of(study), parameter, nearby)
         self._known: list[Solution] = []
         self._poles = np.zeros((0, self._model.size))
 
@@ -67,11 +68,11 @@ class Deflation:
         return found
 
     def _passing(self) -> Iterator[Solution]:
-        ledger = self._study._ledger
+        ledger = ledger_of(self._study)
         for branch in ledger.live_branches():
             if branch.kind != "steady" or branch.model != 0:
                 continue
-            for nearest, state in coexistence._passages(ledger, branch, self._values):
+            for nearest, state in coexistence.passages(ledger, branch, self._values):
                 if state is None:
                     warnings.warn(
                         f"Branch {branch.id} could not be converged next to point {nearest.id}, "

@@ -25,6 +25,7 @@ from workbench.study.exploration.joins import Joiner
 from workbench.study.exploration.recording import found_exit, is_taken
 from workbench.study.exploration.result import Exploration, Omission
 from workbench.study.exploration.tracers import Plan, Tracer
+from workbench.study.handle import ledger_of
 from workbench.study.journal.records import BranchRecord
 from workbench.study.runtime.activity import Stopped
 from workbench.symmetry.directions import MOST_MODES
@@ -50,7 +51,7 @@ class Explorer:
         budget: Budget,
         time: Mapping[str, Any],
     ) -> None:
-        self.study, self.ledger, self.bounds, self.budget = study, study._ledger, bounds, budget
+        self.study, self.ledger, self.bounds, self.budget = study, ledger_of(study), bounds, budget
         self.parameter, self._depth, self._time = parameter, depth, time
         self.atlas = Atlas(self.ledger, parameter, bounds)
         self.joiner = Joiner(self.ledger, self.atlas, parameter, bounds)

@@ -63,7 +63,7 @@ class Extension:
         explorer.survey(branch)
 
     def _execute(self) -> None:
-        activity, branch = self._explorer.study._activity, self._branch
+        activity, branch = self._ledger.activity, self._branch
         with activity.doing(f"exploring branch {branch.id}"):
             GuidedRun(self._ledger, activity, branch, self._explorer.bounds, self._run).execute()
 
@@ -72,7 +72,7 @@ class Extension:
 
     def _face(self, side: int) -> None:
         while self._branch.heading != side:  # a reopened study first recalls its earlier turns
-            self._explorer.study._branch(self._branch.id).reverse()
+            self._explorer.study.branch(self._branch.id).reverse()
 
     def _has_left(self, side: int) -> bool:
         return has_left(end_state(self._ledger, self._branch, side), self._explorer.bounds)
@@ -131,12 +131,12 @@ class Extension:
     def _record(
         self, run: GuidedRun, side: int, accepted_steps: Iterator[AcceptedStep[SolutionProblem]]
     ) -> StopReason | None:
-        explorer, branch, start = self._explorer, self._branch, run._end_state(side)
+        explorer, branch, start = self._explorer, self._branch, run.end_state(side)
         while self._steps[side] != explorer.budget.steps:
             explorer.budget.check()
             if (accepted := self._next(side, accepted_steps)) is None:
                 return None
-            stop = run._record(accepted, side) or run._runaway(start, accepted.states[-1])
+            stop = run.record(accepted, side) or run.runaway(start, accepted.states[-1])
             self._steps[side] += 1
             if not explorer.budget.spent:
                 explorer.survey(branch)

@@ -92,7 +92,7 @@ def _axis_maps(dimension: int) -> Iterator[Array]:
 
 def _commutes(model: Model, matrix: Sparse, parameters: Parameters) -> bool:
     compared = False
-    u, rate = model._sample_states(2)
+    u, rate = model.sample_states(2)
     for size, time in zip(SIZES, TIMES, strict=True):
         states, rates = (size * np.array([v, matrix @ v]) for v in (u, rate))
         with np.errstate(all="ignore"):

@@ -74,7 +74,7 @@ class Joiner:
         ledger, state = self._ledger, self._ledger.state(point)
         kind = ledger.points[point].kind
         allowed = (joining.TOUCH if kind == "branch" else SAME_POINT) + state.problem.resolution
-        for index in joining._candidates(ledger, state, kind, allowed):
+        for index in joining.candidates(ledger, state, kind, allowed):
             if index < point and index != ledger.points[point].previous:
                 known = ledger.state(index)
                 if any(self._atlas.same(state, known, allowed)):

@@ -11,7 +11,7 @@ from workbench.study.actions.running import Goal, Run
 from workbench.study.exploration.courses import Bounds, Exit
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
-from workbench.study.journal.records import BranchRecord
+from workbench.study.journal.records import BranchRecord, encode_z
 from workbench.study.runtime.activity import Activity
 
 
@@ -40,7 +40,7 @@ class GuidedRun(Run):
 
 def found_exit(ledger: Ledger, exit: Exit, first: Solution) -> int:
     """Record the branch as `Point.switch` would. Returns its id."""
-    z = switching.plain(np.asarray(exit.z, complex)) if len(exit.z) > 1 else None
+    z = encode_z(np.asarray(exit.z, complex)) if len(exit.z) > 1 else None
     given = {"z": z, "side": -1 if exit.side < 0 else None, **exit.time}
     details = {"z": z or [1.0], "side": exit.side, **exit.time}
     settings = ledger.branches[ledger.points[exit.point].branch].settings

@@ -77,8 +77,8 @@ def _matrix(model: Model, symmetry: Continuous, amount: float) -> Sparse:
         parts[k, k] = sparse.eye_array(block.stop - block.start)
         if name in model.field_names and not isinstance(symmetry, Gauge):
             assert isinstance(model, PDE)
-            to_nodes, from_nodes = model._nodal_maps(name)
-            origins = frames._origins(model, name, symmetry, amount)
+            to_nodes, from_nodes = model.nodal_maps(name)
+            origins = frames.origins_of(model, name, symmetry, amount)
             parts[k, k] = from_nodes @ model.probe(name, origins, extrapolate=True) @ to_nodes
     if isinstance(symmetry, Gauge):
         i, j = names.index(symmetry.real), names.index(symmetry.imag)

@@ -9,6 +9,7 @@ from workbench.study.actions import arguments
 from workbench.study.exploration.atlas import shares
 from workbench.study.exploration.calls import Options, explorable, explorer
 from workbench.study.exploration.result import Exploration, Omission
+from workbench.study.handle import ledger_of
 from workbench.study.journal import guesses
 from workbench.study.journal.records import BranchRecord
 from workbench.study.runtime.activity import Stopped
@@ -42,7 +43,7 @@ def sweep(
     def swept() -> list[BranchRecord]:
         return [
             branch
-            for branch in explorable(study._ledger, name)
+            for branch in explorable(ledger_of(study), name)
             if any(shares(branch, {**model.parameters, **case}) for case in cases)
         ]
 
@@ -68,7 +69,7 @@ def _cases(study: "Study", parameter: str, over: object) -> list[dict[str, float
 
 def _is_started(study: "Study", parameter: str, guess: Any, case: dict[str, float]) -> bool:
     """Whether an earlier sweep has made this very start."""
-    ledger, values = study._ledger, {**study.model.parameters, **case}
+    ledger, values = ledger_of(study), {**study.model.parameters, **case}
     kept = guesses.recorded(study.model, guess, study.model.state(guess, values), values)[0]
     given = {"parameter": parameter, "parameters": case} | ({} if kept is None else {"guess": kept})
     return any(

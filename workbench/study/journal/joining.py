@@ -16,7 +16,7 @@ TOUCH = 1e-4  # the distance to which a branch point is located from the branch 
 LAST_ORBIT = 0.05  # the distance of an orbit branch's last point from the point where it ends
 
 
-def _candidates(ledger: Ledger, state: Solution, kind: str, reach: float) -> Iterator[int]:
+def candidates(ledger: Ledger, state: Solution, kind: str, reach: float) -> Iterator[int]:
     """The special points of that kind at nearly the same parameter, nearest first."""
     problem = state.problem
     offsets = []
@@ -38,7 +38,7 @@ def arrival(ledger: Ledger, branch: BranchRecord, state: Solution) -> tuple[int,
     problem, special = state.problem, state.special
     if special is None or not state.located:
         return None
-    for index in _candidates(ledger, state, special.kind, TOUCH + problem.resolution):
+    for index in candidates(ledger, state, special.kind, TOUCH + problem.resolution):
         known = ledger.state(index)
         own = ledger.points[index].branch == branch.id
         if not (own or special.kind == "branch"):
@@ -84,13 +84,13 @@ def terminus(ledger: Ledger, state: Solution, reason: StopReason) -> int | None:
                 return index
     if reason is StopReason.SYMMETRIC:
         for index in chain(
-            *(_candidates(ledger, state, k, LAST_ORBIT / 5) for k in ("hopf", "branch"))
+            *(candidates(ledger, state, k, LAST_ORBIT / 5) for k in ("hopf", "branch"))
         ):
             known = ledger.state(index)
             if 0 < problem.distance(state.x, known.problem, known.x) < LAST_ORBIT:
                 return index
     kinds = {StopReason.HOPF: "hopf", StopReason.PERIOD_HALVED: "period_doubling"}
-    for index in _candidates(ledger, state, kinds.get(reason, ""), LAST_ORBIT / 5):
+    for index in candidates(ledger, state, kinds.get(reason, ""), LAST_ORBIT / 5):
         known = ledger.state(index)
         if known.problem.source is problem.source and operations.ends_in(state, known, LAST_ORBIT):
             return index

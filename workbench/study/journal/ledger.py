@@ -16,6 +16,7 @@ from workbench.solution.problem import Solution, SolutionProblem, SolutionType
 from workbench.study.journal.archive import Archive, Entry, MemoryArchive, Payload
 from workbench.study.journal.payloads import point_key, problem_class, unpack
 from workbench.study.journal.records import Action, BranchRecord, PointRecord, TrajectoryRecord
+from workbench.study.runtime.activity import Activity
 from workbench.study.runtime.interrupts import uninterrupted
 
 
@@ -60,6 +61,7 @@ class Ledger:
         self._types: dict[int, SolutionType] = {}  # by branch
         self.version = 0  # grows with every change
         self.listeners: list[Callable[[], None]] = []
+        self.activity = Activity()  # what is being computed
         self.lock = threading.RLock()  # held while entries are applied
 
     def commit(

@@ -19,6 +19,10 @@ def point_key(point: int) -> str:
     return f"point/{point}"
 
 
+def trajectory_key(index: int) -> str:
+    return f"trajectory/{index}"
+
+
 def pack(state: Solution) -> Payload:
     problem = state.problem
     arrays: dict[str, Array] = {"x": state.x, "tangent": state.tangent}

@@ -1,9 +1,12 @@
 """The light part of a study, which stays in memory: all but the fields and the spectra."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from workbench.arrays import Array
 from workbench.continuation.problem import Special
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
@@ -84,3 +87,14 @@ class Action:
     result: tuple[str, int] | None = None
     steps: int = 0  # taken so far by a run
     finished: bool = True  # False for a run that was stopped or killed
+
+
+def encode_z(z: Array) -> list[Any]:
+    """z as plain data: numbers, or [real, imaginary] pairs if any is complex."""
+    pairs: list[Any] = (np.column_stack([z.real, z.imag]) if z.imag.any() else z.real).tolist()
+    return pairs
+
+
+def decode_z(z: Sequence[Any]) -> tuple[complex, ...]:
+    """The inverse of `encode_z`."""
+    return tuple(complex(*item) if isinstance(item, list) else item for item in z)

@@ -33,12 +33,12 @@ class Passage(NamedTuple):
 
 
 def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd.DataFrame:
-    values = _completed(ledger, parameter, given)
+    values = completed_values(ledger, parameter, given)
     rows: list[dict[str, Any]] = []
     verdicts: list[Stability | None] = []
     seen: list[Solution] = []
     for branch in ledger.live_branches():
-        for nearest, state in _passages(ledger, branch, values):
+        for nearest, state in passages(ledger, branch, values):
             row = {"branch": branch.id, "type": branch.kind, "nearest": nearest.id}
             if state is None:
                 warnings.warn(
@@ -70,7 +70,9 @@ def _agree(a: float, b: float) -> bool:
     return isclose(a, b, rel_tol=1e-13)
 
 
-def _completed(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> dict[str, float]:
+def completed_values(
+    ledger: Ledger, parameter: str, given: Mapping[str, float]
+) -> dict[str, float]:
     """Values that are not given are those of the branches in that parameter, which must agree."""
     branches = [
         branch
@@ -90,7 +92,7 @@ def _completed(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> di
     return values
 
 
-def _passages(
+def passages(
     ledger: Ledger, branch: BranchRecord, values: Mapping[str, float]
 ) -> Iterator[Passage]:
     if not all(_agree(v, values[n]) for n, v in branch.parameters.items() if n not in branch.free):

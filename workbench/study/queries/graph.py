@@ -8,9 +8,8 @@ import networkx as nx
 from workbench.eigen.spectrum import is_stable
 from workbench.errors import ModelError
 from workbench.solution.bifurcations import point_kind
-from workbench.study.actions import switching
 from workbench.study.journal.ledger import Ledger
-from workbench.study.journal.records import BranchRecord
+from workbench.study.journal.records import BranchRecord, decode_z
 
 
 def point_graph(ledger: Ledger) -> nx.DiGraph:
@@ -51,7 +50,7 @@ def branch_tree(ledger: Ledger) -> nx.DiGraph:
 def _origin(branch: BranchRecord) -> dict[str, Any]:
     origin: dict[str, Any] = {"relation": branch.relation}
     if "z" in branch.details:
-        origin |= {"z": switching.numbers(branch.details["z"])}
+        origin |= {"z": decode_z(branch.details["z"])}
     if "direction" in branch.details:
         origin |= {"direction": branch.details["direction"]}
     if branch.relation == "switch":

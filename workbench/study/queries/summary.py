@@ -1,14 +1,13 @@
 """A study in words: its branches, and what a reader must know before relying on it."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING
 
 from workbench.continuation.reasons import StopReason
 from workbench.study.branch import Branch
+from workbench.study.handle import ledger_of
+from workbench.study.journal.records import BranchRecord
 from workbench.study.queries.graph import outline
-
-if TYPE_CHECKING:
-    from workbench.study.study import Study
+from workbench.study.study import Study
 
 # The run did what was asked, or the branch really ends. Any other reason is worth a caution.
 ORDINARY = frozenset(
@@ -32,17 +31,17 @@ class BranchSummary:
     complete: bool
 
 
-def summaries(study: "Study") -> list[BranchSummary]:
+def summaries(study: Study) -> list[BranchSummary]:
     """In the order of the tree."""
-    order = [(study._branch(index), depth) for index, depth in outline(study.tree)]
+    order = [(study.branch(index), depth) for index, depth in outline(study.tree)]
     return [
         BranchSummary(b, depth, _extent(b), _origin(b), _peculiar(b), b.stop_reason in ORDINARY)
         for b, depth in order
     ]
 
 
-def cautions(study: "Study") -> list[str]:
-    ledger = study._ledger
+def cautions(study: Study) -> list[str]:
+    ledger = ledger_of(study)
     found = [f"Part of the study was lost. {loss}" for loss in ledger.damage]
     for branch in study.branches:
         for point in branch.special("unresolved"):
@@ -53,14 +52,14 @@ def cautions(study: "Study") -> list[str]:
             )
         if branch.stop_reason not in ORDINARY:
             found.append(f"Branch {branch.id} is incomplete. {branch.stop_reason}")
-        verdicts = [ledger.points[index].stability for index in branch._record.points]
+        verdicts = [ledger.points[index].stability for index in _record(branch).points]
         if undetermined := verdicts.count("undetermined"):
             found.append(
                 f"Stability is undetermined at {undetermined} of the {len(verdicts)} points of "
                 f"branch {branch.id}: the errors of their exponents leave the sign open, and "
                 "bifurcations there may have been missed."
             )
-        blind = sum(ledger.points[index].unstable is None for index in branch._record.points)
+        blind = sum(ledger.points[index].unstable is None for index in _record(branch).points)
         if blind and not branch.solution_type.curve:
             found.append(
                 f"Stability was not computed at {blind} points of branch {branch.id}, so special "
@@ -69,14 +68,18 @@ def cautions(study: "Study") -> list[str]:
     return found
 
 
+def _record(branch: Branch) -> BranchRecord:
+    return ledger_of(branch).branches[branch.id]
+
+
 def _extent(branch: Branch) -> str:
-    name, points = branch.parameter, branch._ledger.points
-    values = [points[index].values[name] for index in branch._record.points]
+    name, points = branch.parameter, ledger_of(branch).points
+    values = [points[index].values[name] for index in _record(branch).points]
     held = branch.solution_type
     noun = "a curve in two parameters" if held.curve else held.title
     if any(abs(speed) > AT_REST for speed in branch[-1].speeds.values()):
         noun += " in a moving frame"
-    plain = [points[index] for index in branch._record.points if points[index].special is None]
+    plain = [points[index] for index in _record(branch).points if points[index].special is None]
     if not branch.solution_type.curve and (
         marginal := sum(p.stability == "marginal" for p in plain)
     ):
@@ -93,7 +96,7 @@ def _origin(branch: Branch) -> str:
     source = "a point that was lost" if parent is None else f"point {parent.id} ({parent.kind})"
     details = {
         name: value
-        for name, value in branch._record.details.items()
+        for name, value in _record(branch).details.items()
         if (name, value) not in (("z", [1.0]), ("side", 1)) and not isinstance(value, dict)
     }
     given = "".join(f", {name} = {value}" for name, value in details.items())
@@ -103,7 +106,7 @@ def _origin(branch: Branch) -> str:
 def _peculiar(branch: Branch) -> str:
     study = branch.study
     usual = [*study.model.parameters.items(), *asdict(study.settings).items()]
-    fixed = [item for item in branch._record.parameters.items() if item[0] not in branch.free]
+    fixed = [item for item in _record(branch).parameters.items() if item[0] not in branch.free]
     own = [*fixed, *asdict(branch.settings).items()]
     facts = [f"{name} = {value}" for name, value in own if (name, value) not in usual]
     if branch.model is not study.model:

@@ -13,13 +13,11 @@ import numpy as np
 
 from workbench.errors import StorageError
 from workbench.fem.slices import Slices
-from workbench.study.actions import switching
 from workbench.study.journal.ledger import Ledger
-from workbench.study.journal.records import Action
-from workbench.study.point import Point
+from workbench.study.journal.payloads import trajectory_key
+from workbench.study.journal.records import Action, decode_z
 from workbench.study.replay.literals import Literals, Source, identifier
 from workbench.study.replay.models import model_lines
-from workbench.study.trajectory import trajectory_key
 
 LEADING = ("parameter", "duration")  # arguments that need no keyword when they come first
 
@@ -93,7 +91,7 @@ class _Writer:
         if action.result is None or action.result == action.target:
             return code
         kind, index = action.result
-        if kind == "branch" and action.target[0] == "point" and _gives_point(method):
+        if method == "refine":  # it makes a branch, and returns its first point
             code += ".branch"
         self.variables[kind, index] = f"{identifier(kind)}{int(index)}"
         return f"{self.variables[kind, index]} = {code}"
@@ -129,7 +127,7 @@ class _Writer:
 
     def _argument(self, name: str, value: Any) -> Any:
         if name == "z" and isinstance(value, list):
-            return list(switching.numbers(value))
+            return list(decode_z(value))
         if name == "bounds" and isinstance(value, list):
             return tuple(value)
         if isinstance(value, Mapping) and len(value) == 1:
@@ -161,8 +159,3 @@ class _Writer:
             if all(n in fields and np.array_equal(fields[n][0], a) for n, a in arrays.items()):
                 return f"{name}.final"
         return None
-
-
-def _gives_point(method: str) -> bool:
-    """Whether the call founds a branch but returns its first point, as `refine` does."""
-    return getattr(getattr(Point, method, None), "__annotations__", {}).get("return") == "Point"
