@@ -9,7 +9,8 @@ from matplotlib import pyplot
 
 from workbench import ODE, ModelError, Study
 from workbench.plots import plot_diagram
-from workbench.plots.diagram import draw_tracks
+from workbench.plots.diagram import draw_diagram
+from workbench.plots.description import describe
 from workbench.plots.tracks import Track, _stability
 
 
@@ -106,5 +107,6 @@ def test_curves_alone_are_drawn_in_their_plane_and_dashed_where_subcritical(ax):
 def test_an_unresolved_point_is_marked(waves, ax):
     track = Track.of(waves[0])
     doubtful = replace(track, kinds=np.where(track.kinds == "hopf", "unresolved", track.kinds))
-    assert "unresolved" in [entry.get_label() for entry in draw_tracks(ax, [doubtful], "r", "norm")]
+    entries = draw_diagram(ax, describe([doubtful], "r", "norm"))
+    assert "unresolved" in [entry.get_label() for entry in entries]
     assert len(line(ax, "unresolved").get_xdata()) == len(waves[0].special("hopf"))

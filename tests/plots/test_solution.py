@@ -121,3 +121,15 @@ def test_a_flow_is_shown_by_its_speed_unless_a_field_is_named(tmp_path):
         assert [bar.get_ylabel() for bar in ax.child_axes] == [label]
     with Image.open(save_movie(trajectory, tmp_path / "flow.gif", frames=2)) as movie:
         assert movie.n_frames == 2
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_cut_along_a_nodal_set_shows_no_pattern(dimension, ax):
+    sides, cells = [(0, 1)] * dimension, (3,) * dimension
+    domain = (domains.rectangle if dimension == 2 else domains.box)(*sides, cells=cells)
+    odd = "x*(y - 0.5)" if dimension == 2 else "x*y*(z - 0.5)"
+    study = Study(PDE(domain, {"u": f"a*{odd} - u"}, {"a": 1}))
+    source = study.start("a")[0] if dimension == 3 else study.simulate(1)
+    plot_solution(source, ax=ax, view="slice" if dimension == 3 else "space-time")
+    (picture,) = [*ax.collections, *ax.images]
+    assert np.abs(picture.get_array()).max() < 1e-9 < 0.1 < picture.norm.vmax

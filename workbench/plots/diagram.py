@@ -1,45 +1,26 @@
-"""The bifurcation diagram, in one parameter or in the plane of two."""
+"""The bifurcation diagram in Matplotlib, in one parameter or in the plane of two."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 
+from workbench.arrays import Array
 from workbench.errors import ModelError
-from workbench.modelling.symmetries import Translation
 from workbench.plots import style
-from workbench.plots.scene import AT_REST
-from workbench.plots.tracks import Track, chosen_axes, drawn, is_plane
+from workbench.plots.dashes import FixedDashes
+from workbench.plots.description import DASH_PERIOD, STROKES, Diagram, Entry, Line, describe
+from workbench.plots.tracks import Track, chosen_axes
 from workbench.study.branch import Branch
 from workbench.study.study import Study
 
-LINES: dict[str, tuple[Any, float, str]] = {  # dashes, width, legend
-    "stable": ("-", 2.0, "stable"),
-    "unstable": (style.DASHED, 1.2, "unstable"),
-    "marginal": ("-.", 1.4, "marginal"),
-    "undetermined": (style.DOTTED, 2.2, "undetermined"),
-    "supercritical": ("-", 2.0, "supercritical"),
-    "subcritical": (style.DASHED, 1.4, "subcritical"),
-    "curve": ("-", 1.4, ""),
-    "unknown": (style.DOTTED, 1.2, "not known"),
-}
-COLOURS = {
-    "steady states": style.BLUE,
-    "orbits": style.VERMILION,
-    "travelling waves": style.GREEN,
-    "rotating waves": style.SKY,
-    "fold curve": style.GREEN,
-    "branch point curve": style.BLUE,
-    "Hopf curve": style.VERMILION,
-    "orbit fold curve": style.SKY,
-    "period doubling curve": style.PURPLE,
-    "torus curve": style.ORANGE,
-}
 BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
 MOST_BEADS = 60  # on a branch of orbits; more would fill the gaps of a dashed line
-NAMED = (style.PURPLE, style.ORANGE, style.INK, style.SKY, style.GREEN, "#882255")
+LEGEND_ROWS = 20  # to a column
 
 
 def plot_diagram(
@@ -47,25 +28,62 @@ def plot_diagram(
     x: str | None = None,
     y: str | None = None,
     ax: Axes | None = None,
+    *,
+    legend: bool = True,
+    labels: bool = False,
+    color_by: str | None = None,
 ) -> Axes:
-    """Draw branches with their stability and their special points, and return the axes.
+    """Draw branches with their stability and their special points.
 
-    Args:
-        branches: Hidden ones are left out, unless there are no others.
-        x: A parameter or a column of the tables; by default the first branch's parameter.
-        y: The same; by default the norm, or the second parameter if all the branches are curves.
+    Parameters
+    ----------
+    branches : Study, Branch or iterable of Branch
+        Hidden ones are left out, unless there are no others.
+    x : str, optional
+        A quantity, as for `Branch.measure`. By default it is the first branch's parameter.
+    y : str, optional
+        The same. By default it is the norm, or the second parameter if all the branches are curves.
+        A quantity that varies in time is drawn as its least and its greatest value.
+    ax : matplotlib.axes.Axes, optional
+        By default a new figure is made.
+    legend : bool
+        Whether to explain the colours, the lines and the markers.
+    labels : bool
+        Whether to write labels such as H1 and LP2, or their names, beside the special points.
+    color_by : str, optional
+        "branch", "kind", "stability" or a quantity. By default the colour tells the kind of
+        solution, and a branch that has a name has a colour of its own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ModelError
+        If a quantity cannot be read, or no branch has both.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from workbench import ODE, Study
+    >>> branch = Study(ODE({"u": "a - u**2"}, {"a": 1})).start("a", {"u": 1}).run(bounds=(-1, 1))
+    >>> plot_diagram(branch, y="u", ax=Figure().add_subplot(), labels=True).get_ylabel()
+    'u'
     """
     given = _listed(branches)
     tracks = [Track.of(branch) for branch in [b for b in given if not b.hidden] or given]
     if not tracks:
         raise ModelError("There is no branch to draw yet. Begin one with study.start().")
-    x, y = chosen_axes(tracks, x, y)
-    if not drawn(tracks, x, y):
-        raise ModelError(f"No branch has both {x!r} and {y!r}. Choose columns of one table.")
+    diagram = describe(tracks, *chosen_axes(tracks, x, y), color_by)
+    if not diagram.lines:
+        raise ModelError(f"No branch has both {diagram.x!r} and {diagram.y!r}. Choose others.")
     place = BESIDE if ax is None else {}  # the user's own layout may have no room beside the axes
     ax = style.axes_or_new(ax, width=6.8)
-    entries = draw_tracks(ax, tracks, x, y)
-    ax.legend(handles=entries, fontsize="small", framealpha=0.7, edgecolor="none", **place)
+    entries = draw_diagram(ax, diagram, labels)
+    if legend and entries:
+        look: dict[str, Any] = {"fontsize": "small", "framealpha": 0.7, "edgecolor": "none"}
+        ax.legend(handles=entries, ncols=-(-len(entries) // LEGEND_ROWS), **look, **place)
     return ax
 
 
@@ -79,90 +97,79 @@ def _listed(branches: object) -> list[Branch]:
     return given
 
 
-def draw_tracks(ax: Axes, tracks: Sequence[Track], x: str, y: str) -> list[Line2D]:
+def draw_diagram(ax: Axes, diagram: Diagram, labels: bool = False) -> list[Line2D]:
     """Draw a few artists for each branch, however long it is. Returns the legend's entries."""
-    shown = drawn(tracks, x, y)
-    # Among curves, the other branches only show where the plane was cut.
-    faint = is_plane(shown, x, y) and any(track.branch.kind == "curve" for track in shown)
-    families: dict[str, dict[str, Any]] = {}
-    names: list[Line2D] = []
-    sorts: set[str] = set()
-    for track in shown:
-        branch = track.branch
-        if faint and branch.kind != "curve":
-            look: dict[str, Any] = {"color": style.PALE, "linewidth": 0.8}
-            ax.plot(track.columns[x], track.columns[y], zorder=1, **look)
-            families.setdefault("branches", look)
-            continue
-        # A named branch has a colour and an entry of its own, as long as the colours last.
-        own = branch.name and len(names) < len(NAMED)
-        colour = NAMED[len(names)] if own else COLOURS.get(family(branch), style.INK)
-        look = {"color": colour, "linewidth": 1.6}
-        look |= {"marker": "o", "markersize": 3.5} if branch[0].period else {}
-        sorts |= _draw_line(ax, track, x, y, colour)
-        if own:
-            names.append(Line2D([], [], label=_shortened(branch.name), **look))
-        else:
-            families.setdefault(family(branch), look)
-    entries = [*names, *(Line2D([], [], label=name, **look) for name, look in families.items())]
-    entries += [
-        Line2D([], [], color=style.GREY, linestyle=dashes, linewidth=width, label=label)
-        for sort, (dashes, width, label) in LINES.items()
-        if sort in sorts and label
-    ]
-    if y == "norm" and shown and not any(track.columns[y].any() for track in shown):
-        ax.update_datalim([(shown[0].columns[x][0], 1.0)])  # a norm is never negative
-    ax.set(xlabel=style.literal(x), ylabel=style.literal(y))
-    return entries + _draw_marks(ax, shown, x, y)
+    for line in diagram.lines:
+        _draw_line(ax, line, diagram.palette)
+    if diagram.all_zero:
+        ax.update_datalim([(diagram.lines[0].x[0, -1], 1.0)])
+    _draw_marks(ax, diagram, labels)
+    ax.set(xlabel=style.literal(diagram.x), ylabel=style.literal(diagram.y))
+    if scale := diagram.scale:
+        colours = ScalarMappable(
+            Normalize(scale.low, scale.high), ListedColormap(list(diagram.palette[:-1]))
+        )
+        ax.figure.colorbar(colours, ax=ax, location="top", label=style.literal(scale.quantity))
+    return [_sample(entry) for entry in diagram.legend]
 
 
-def _shortened(name: str) -> str:
+def _look(name: str) -> dict[str, Any]:
+    """The properties of a line with that stroke."""
+    width, dashes = STROKES[name].width, sorted(STROKES[name].dashes)
+    edges = np.append(np.ravel(dashes), dashes[0][0] + DASH_PERIOD) if dashes else []
+    pattern = (0, tuple(np.diff(edges) / width)) if dashes else "-"
+    return {"linewidth": width, "linestyle": pattern}
+
+
+def _draw_line(ax: Axes, line: Line, palette: tuple[str, ...]) -> None:
+    track = line.track
+    shades = np.zeros(len(line.strokes), int) if line.shades is None else line.shades
+    colours = (line.colour,) if line.shades is None else palette
+    for order, (name, stroke) in enumerate(STROKES.items()):
+        for shade in np.unique(shades[line.strokes == name]):
+            ax.plot(
+                *_stretches(line, (line.strokes == name) & (shades == shade)),
+                color=colours[shade],
+                gid=f"branch-{track.branch.id}-{name}",
+                zorder=2 + order / len(STROKES),
+                path_effects=[FixedDashes(stroke.dashes, DASH_PERIOD)] if stroke.dashes else [],
+                **_look(name),
+            )
+    if line.beads:
+        rows = np.arange(track.first, len(track.ids), 1 + len(track.ids) // MOST_BEADS)
+        tints, verdicts = np.append(shades, shades[-1:] if len(shades) else 0)[rows], track.verdicts
+        for tint, verdict in dict.fromkeys(zip(tints, verdicts[rows], strict=True)):
+            chosen = rows[(tints == tint) & (verdicts[rows] == verdict)]
+            colour = colours[tint] if len(shades) else line.colour
+            face = {"stable": colour, "unstable": "white"}.get(verdict, style.PALE)
+            x, y = line.x[:, chosen].ravel(), line.y[:, chosen].ravel()
+            ax.plot(x, y, "o", color=colour, ms=3.5, mfc=face, mew=0.8, zorder=3)
+
+
+def _stretches(line: Line, chosen: Array) -> tuple[Array, Array]:
+    """The chosen segments as a single line, broken by NaN."""
+    before, after = np.append(False, chosen), np.append(chosen, False)
+    rows = np.flatnonzero(before | after)
+    breaks = np.flatnonzero(~after[rows]) + 1
+    x, y = (np.insert(v[:, rows], breaks, np.nan, axis=1).ravel() for v in (line.x, line.y))
+    return x, y
+
+
+def _draw_marks(ax: Axes, diagram: Diagram, labels: bool) -> None:
+    for kind in dict.fromkeys(mark.kind for mark in diagram.marks):
+        places = [place for mark in diagram.marks if mark.kind == kind for place in mark.places]
+        order = 5 if kind == "unresolved" else 4
+        ax.plot(*np.transpose(places), gid=kind, zorder=order, **style.kind_marker(kind))
+    for mark in diagram.marks if labels else ():
+        text = style.literal(mark.label)
+        ax.annotate(text, mark.places[-1], (4, 5), textcoords="offset points", fontsize="small")
+
+
+def _sample(entry: Entry) -> Line2D:
     # A legend skips a label that begins with an underscore.
-    text = style.literal(name if len(name) <= 20 else name[:19] + "…")
-    return " " + text if text.startswith("_") else text
-
-
-def family(branch: Branch) -> str:
-    """What a branch consists of."""
-    held, ends = branch.solution_type, (branch[0], branch[-1])
-    moving = [s for end in ends for s, speed in end.speeds.items() if abs(speed) > AT_REST]
-    if held.curve or held.time_dependent or not moving:
-        return held.title.removeprefix("periodic ")
-    return (
-        "travelling waves" if any(isinstance(s, Translation) for s in moving) else "rotating waves"
-    )
-
-
-def _draw_line(ax: Axes, track: Track, x: str, y: str, colour: str) -> set[str]:
-    sorts = set(track.stretches.tolist())
-    xs, ys = track.columns[x], track.columns[y]
-    moves = (np.diff(xs) != 0) | (np.diff(ys) != 0)
-    for sort in sorted(sorts):
-        dashes, width, _ = LINES[sort]
-        gid = f"branch-{track.branch.id}-{sort}"
-        ax.plot(*track.stretch(x, y, sort), color=colour, ls=dashes, lw=width, gid=gid)
-    if track.branch[0].period or not moves.any():
-        # As is the custom, stable orbits are filled circles and unstable ones are open.
-        rows = np.arange(track.first, len(xs), 1 + len(xs) // MOST_BEADS)
-        stable = track.verdicts[rows] == "stable"
-        for chosen, face in ((rows[stable], colour), (rows[~stable], "white")):
-            ax.plot(xs[chosen], ys[chosen], "o", color=colour, ms=3.5, mfc=face, mew=0.8)
-    return set(track.stretches[moves].tolist())
-
-
-def _draw_marks(ax: Axes, tracks: Sequence[Track], x: str, y: str) -> list[Line2D]:
-    places: dict[str, list[tuple[float, float]]] = {}
-    for track in tracks:
-        for row in track.first + np.flatnonzero(track.kinds[track.first :] != "regular"):
-            place = track.columns[x][row], track.columns[y][row]
-            places.setdefault(str(track.kinds[row]), []).append(place)
-    return [
-        ax.plot(
-            *np.transpose(found),
-            label=style.kind_title(kind),
-            gid=kind,
-            zorder=5 if kind == "unresolved" else 4,
-            **style.kind_marker(kind),
-        )[0]
-        for kind, found in places.items()
-    ]
+    text = style.literal(entry.text if len(entry.text) <= 22 else entry.text[:21] + "…")
+    label = " " + text if text.startswith("_") else text
+    if entry.kind:
+        return Line2D([], [], label=label, **style.kind_marker(entry.kind))
+    beads: dict[str, Any] = {"marker": "o", "markersize": 3.5} if entry.beads else {}
+    return Line2D([], [], label=label, color=entry.colour, **_look(entry.stroke), **beads)

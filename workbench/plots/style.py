@@ -15,6 +15,12 @@ BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
 VERMILION, ORANGE, PURPLE, YELLOW = "#D55E00", "#E69F00", "#CC79A7", "#F0E442"
 INK, GREY, PALE = "#222222", "#777777", "#BBBBBB"
 CYCLE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+# For branches. The first four differ in lightness, so that they survive greyscale. Each further one
+# lies far from all before it, also to those who lack the red or the green receptor.
+BRANCHES = (
+    *("#123A8C", VERMILION, "#00705F", "#5DB4EA", "#663311", "#BBAA77"),
+    *("#CC55AA", "#DD99AA", "#9977EE", "#004466", "#CCAA11", "#BB2255"),
+)
 DASHED, DOTTED = (0, (3.5, 2.2)), (0, (1, 1.8))
 
 _PALETTE = {"blue": BLUE, "sky": SKY, "green": GREEN, "vermilion": VERMILION, "pale": PALE}

@@ -1,15 +1,18 @@
 """A branch as the columns and the stretches of one stability that a diagram draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from workbench.arrays import Array
-from workbench.equations.text import suggestion
-from workbench.errors import ModelError
+from workbench.equations.text import Text, canonical
+from workbench.modelling.symmetries import Translation
+from workbench.plots.scene import AT_REST
 from workbench.study.branch import Branch
+from workbench.study.handle import ledger_of
+from workbench.study.queries.quantities import extremes
 
 NO_BIFURCATION = ("regular", "user")
 
@@ -26,6 +29,8 @@ class Track:
     first: int  # the row of the branch's own first point
     stretches: Array  # between two rows: the stability, or on a curve the criticality
     verdicts: Array  # each row's stability
+    family: str  # what the branch consists of, such as "orbits"
+    _measured: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(cls, branch: Branch) -> "Track":
@@ -39,16 +44,16 @@ class Track:
         for name, value in branch[0].parameters.items():
             columns.setdefault(name, np.full(len(ids), value))
         verdicts = np.array([branch.study.point(int(i)).stability for i in ids], object)
-        if branch.kind == "curve":
+        if branch.solution_type.curve:
             stretches = _criticality([branch.study.point(int(i)).criticality for i in ids])
         else:
             stretches = _stability(verdicts, kinds)
         parent = branch.parent
         if parent is None or branch.relation != "switch":
-            return cls(branch, table, ids, kinds, columns, 0, stretches, verdicts)
+            return cls(branch, table, ids, kinds, columns, 0, stretches, verdicts, family(branch))
         origin = _origin(branch)
         lead = _stability(verdicts[[0, 0]], kinds[[0, 0]])
-        if branch.kind == "curve":
+        if branch.solution_type.curve:
             lead = _criticality([branch[0].criticality] * 2)
         return cls(
             branch,
@@ -59,16 +64,43 @@ class Track:
             1,
             np.append(lead, stretches),
             np.append(np.array([parent.stability], object), verdicts),
+            family(branch),
         )
 
-    def stretch(self, x: str, y: str, which: str) -> tuple[Array, Array]:
-        """All stretches of one sort as a single line, broken by NaN."""
-        chosen = self.stretches == which
-        before, after = np.append(False, chosen), np.append(chosen, False)
-        rows = np.flatnonzero(before | after)
-        breaks = np.flatnonzero(~after[rows]) + 1
-        xs, ys = (np.insert(self.columns[name][rows], breaks, np.nan) for name in (x, y))
-        return xs, ys
+    @property
+    def is_curve(self) -> bool:
+        return self.branch.solution_type.curve
+
+    @property
+    def time_dependent(self) -> bool:
+        return self.branch.solution_type.time_dependent
+
+    def values(self, quantity: str) -> Array:
+        """(1, rows); or (2, rows), the least and the greatest, if it varies over the period."""
+        if isinstance(quantity, str) and quantity in self.columns:
+            return self.columns[quantity][None]
+        if not isinstance(quantity, str) or quantity not in self._measured:
+            found = extremes(ledger_of(self.branch), quantity, self.ids.tolist())
+            rows = np.array(found if self.time_dependent and found.varies else found[:1])
+            if self.first and self._jumps(quantity):
+                rows[:, 0] = np.nan
+            self._measured[quantity] = rows
+        return self._measured[quantity]
+
+    def _jumps(self, quantity: str) -> bool:
+        """Whether it uses a column that has no limit at the point which the branch left."""
+        jumping = {canonical(name) for name, rows in self.columns.items() if np.isnan(rows[0])}
+        return any(token.value in jumping for token in Text(quantity, "the quantity").tokens())
+
+
+def family(branch: Branch) -> str:
+    """What a branch consists of."""
+    held, ends = branch.solution_type, (branch[0], branch[-1])
+    moving = [s for end in ends for s, speed in end.speeds.items() if abs(speed) > AT_REST]
+    if held.curve or held.time_dependent or not moving:
+        return held.title.removeprefix("periodic ")
+    travels = any(isinstance(symmetry, Translation) for symmetry in moving)
+    return "travelling waves" if travels else "rotating waves"
 
 
 def _origin(branch: Branch) -> dict[str, float]:
@@ -116,13 +148,9 @@ def column_names(tracks: Sequence[Track]) -> list[str]:
 
 def chosen_axes(tracks: Sequence[Track], x: str | None, y: str | None) -> tuple[str, str]:
     """By default the norm against the first branch's parameter; for curves alone, their plane."""
-    names = column_names(tracks)
-    for name in (x, y):
-        if name is not None and name not in names:
-            raise ModelError(f"Unknown column {name!r}. {suggestion(name, names, 'columns')}")
-    plain = [track.branch for track in tracks if track.branch.kind != "curve"]
+    plain = [track.branch for track in tracks if not track.is_curve]
     if plain:
-        return x or plain[0].parameter, y or "norm"
+        return plain[0].parameter if x is None else x, "norm" if y is None else y
     free = tracks[0].branch.free
     x = x or next(name for name in free if name != y)
     return x, y or next(name for name in free[::-1] if name != x)
@@ -134,7 +162,7 @@ def is_plane(tracks: Sequence[Track], x: str, y: str) -> bool:
 
 
 def drawn(tracks: Sequence[Track], x: str, y: str) -> list[Track]:
-    """Those with both columns. A curve among branches would pass for one, except in a plane."""
-    able = [track for track in tracks if x in track.columns and y in track.columns]
-    plain = [track for track in able if track.branch.kind != "curve"]
+    """Those with both quantities. A curve among branches would pass for one, except in a plane."""
+    able = [track for track in tracks if all(np.isfinite(track.values(q)).any() for q in (x, y))]
+    plain = [track for track in able if not track.is_curve]
     return plain if plain and not is_plane(tracks, x, y) else able

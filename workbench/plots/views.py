@@ -112,6 +112,10 @@ def space_time(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     if model.dimension:
         nodes = model.nodes(name)
         x, values = along_x(nodes, model.simplices(name), values)
+        if model.dimension > 1 and len(x):  # the elements' own values, as for a slice
+            line = np.column_stack([x, np.tile(centre(nodes)[1:], (len(x), 1))])
+            exact = (model.probe(name, line, extrapolate=True) @ scene.fields[name].T).T
+            values = np.where(np.isnan(values), np.nan, exact)
         middle = list(zip(coordinates(scene), centre(nodes).round(12) + 0.0, strict=False))[1:]
         label = ", ".join(
             [coordinates(scene)[0], *(f"at {axis} = {value:.3g}" for axis, value in middle)]

@@ -29,14 +29,18 @@ def plane_slice(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     heights = nodes[:, normal]
     matrix, triangles = level_set(scene.model.simplices(name), heights - place)
     others = [axis for axis in range(3) if axis != normal]
-    corners = (matrix @ nodes)[:, others]
+    vertices = matrix @ nodes
+    corners = vertices[:, others]
     if not len(triangles) or not np.ptp(corners, axis=0).all():
         raise ModelError(
             f"The plane {plane[0]} = {place:g} misses the domain. Choose a place between "
             f"{heights.min():g} and {heights.max():g}."
         )
     labels = AXES.replace(plane[0], "")
-    seek = paint(ax, scene, choice, corners, triangles, labels, lambda values: matrix @ values)
+    # The elements' own values. Those on the tetrahedra that divide a cell lack its symmetry, and
+    # would show a pattern on a plane where the field is 0.
+    probe = scene.model.probe(name, vertices, extrapolate=True)
+    seek = paint(ax, scene, choice, corners, triangles, labels, lambda values: probe @ values)
     ax.set_xlabel(f"{labels[0]}, at {plane[0]} = {round(place, 12) + 0.0:.3g}")
     return seek
 
