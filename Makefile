@@ -10,11 +10,12 @@ lab: $(VENV)/.lab  ## JupyterLab on the Ginzburg-Landau example
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
 
-check: $(VENV)/.test  ## style, types and layers
+check: $(VENV)/.test node_modules/.installed  ## style, types and layers; only this needs Node
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 	$(BIN)/lint-imports
+	npm run --silent check
 
 bench: $(VENV)/.lab  ## ratios of times; ONLY=orbit_step picks one
 	@for name in $(or $(ONLY),$(basename $(notdir $(wildcard benchmarks/*.py)))); do \
@@ -27,6 +28,13 @@ reproduce: $(VENV)/.test  ## published values on fine meshes, into docs/validati
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# uv is many times faster, but does not read pip's settings, so pip takes over if it fails.
 $(VENV)/.lab $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@echo "Installing the workbench into $(VENV). This happens once; with pip it takes a few minutes."
+	@(command -v uv >/dev/null && uv pip install --python $(BIN)/python --editable ".[$*]") \
+		|| $(BIN)/python -m pip install --editable ".[$*]"
+	@touch $@
+
+node_modules/.installed: package.json
+	npm install --no-package-lock --no-audit --no-fund
 	@touch $@

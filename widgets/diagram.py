@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from workbench.plots import style
-from workbench.plots.diagram import BESIDE, draw_tracks
+from workbench.plots.description import describe
+from workbench.plots.diagram import BESIDE, draw_diagram
 from workbench.plots.tracks import Track, chosen_axes, column_names, drawn, is_plane
 from workbench.study.point import Point
 
@@ -125,7 +126,7 @@ class DiagramPanel(Panel):
             self.plot.say(hidden if self.session.tracks else "The diagram will grow here.")
             return
         ax = self.plot.axes(MARGINS)
-        entries = draw_tracks(ax, tracks, *axes)
+        entries = draw_diagram(ax, describe(tracks, *axes))
         ax.legend(handles=entries, frameon=False, labelspacing=0.4, handletextpad=0.5, **BESIDE)
         ring = {"ms": 14, "mfc": "none", "mec": style.INK, "mew": 1.5}
         self.plot.overlay = ax.plot([], [], "o", animated=True, **ring)

@@ -1,8 +1,8 @@
 """Branches and points in a few words, as plain text."""
 
-from workbench.plots.diagram import family
 from workbench.plots.scene import AT_REST
 from workbench.plots.style import kind_title
+from workbench.plots.tracks import family
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 from workbench.symmetry.generators import speed_name

@@ -25,7 +25,7 @@ def tracks(branches):
 
 
 def test_a_quantity_that_varies_in_time_is_drawn_as_its_envelope(waves):
-    rest, orbits = describe(tracks(waves), "r", "mean(u1)").lines
+    rest, orbits = describe(tracks(waves), "r", "mean(u)").lines
     assert rest.y.shape == (1, len(waves[0])) and not rest.y.any()
     # The orbits are circles of radius ρ, with r = ρ⁴ − ρ², and begin at the Hopf point.
     assert orbits.y[1] ** 4 - orbits.y[1] ** 2 == pytest.approx(orbits.x[1], abs=1e-3)
@@ -35,7 +35,7 @@ def test_a_quantity_that_varies_in_time_is_drawn_as_its_envelope(waves):
 def test_branches_without_the_quantity_are_left_out_and_a_bad_one_is_explained(waves, ax):
     assert [a.track.branch for a in describe(tracks(waves), "r", "1/period").lines] == [waves[1]]
     with pytest.raises(ModelError, match=r"varies in space.*max\(u\)"):
-        plot_diagram(waves, y="u1", ax=ax)
+        plot_diagram(waves, y="u", ax=ax)
 
 
 def test_labels_count_each_kind_over_the_whole_study_and_yield_to_names(ax):

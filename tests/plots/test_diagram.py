@@ -9,8 +9,8 @@ from matplotlib import pyplot
 
 from workbench import ODE, ModelError, Study
 from workbench.plots import plot_diagram
-from workbench.plots.diagram import draw_diagram
 from workbench.plots.description import describe
+from workbench.plots.diagram import draw_diagram
 from workbench.plots.tracks import Track, _stability
 
 

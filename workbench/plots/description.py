@@ -133,7 +133,10 @@ def describe(tracks: Sequence[Track], x: str, y: str, color_by: str | None = Non
             # unnamed ones begin after the colours of the commonest kinds.
             place = branch.id if color_by else 2 + named % (len(style.BRANCHES) - 2)
             line = replace(line, colour=style.BRANCHES[place % len(style.BRANCHES)])
-            entry, named = Entry(line.title, line.colour, beads=line.beads, branch=branch.id), named + 1
+            entry, named = (
+                Entry(line.title, line.colour, beads=line.beads, branch=branch.id),
+                named + 1,
+            )
         lines.append(line)
         entries[entry] = None
     diagram = Diagram(x, y, lines, _marks(lines), [])
@@ -185,7 +188,7 @@ def _by_stability(diagram: Diagram) -> Diagram:
 
 
 def _by(diagram: Diagram, quantity: str) -> Diagram:
-    """Colours by a quantity; by its greatest value, if it varies in time. Grey where it has none."""
+    """Colours by a quantity, or by its greatest value in time. They are pale where it has none."""
     values = [line.track.values(quantity)[-1] for line in diagram.lines]
     own = [rows[line.track.first :] for rows, line in zip(values, diagram.lines, strict=True)]
     finite = np.concatenate([[], *(rows[np.isfinite(rows)] for rows in own)])

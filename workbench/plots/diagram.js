@@ -426,7 +426,9 @@ export class Diagram {
     /** @type {(Hit & {gap: number})[]} */
     const found = [];
     for (const mark of this.#marks.values()) {
-      const gaps = mark.places.map(([a, b]) => Math.hypot(this.#x.pixel(a) - x, this.#y.pixel(b) - y));
+      const gaps = mark.places.map(([a, b]) =>
+        Math.hypot(this.#x.pixel(a) - x, this.#y.pixel(b) - y),
+      );
       const gap = Math.min(...gaps);
       const hit = gap < (2 * REACH) / 3 && this.#find(mark.point);
       if (hit) found.push({ ...hit, gap });
@@ -439,7 +441,11 @@ export class Diagram {
     const near = found.filter((hit) => hit.gap < least + 1);
     const own = this.#find(this.#selected)?.line;
     let start = near.findIndex((hit) => hit.line.ids[hit.row] === this.#selected);
-    if (start < 0) start = Math.max(0, near.findIndex((hit) => hit.line === own));
+    if (start < 0)
+      start = Math.max(
+        0,
+        near.findIndex((hit) => hit.line === own),
+      );
     return [...near.slice(start), ...near.slice(0, start)];
   }
 
@@ -475,7 +481,10 @@ export class Diagram {
       const [low, high] = new Set(shown.map((v) => written(v, 6)));
       return high ? `${name} from ${low} to ${high}` : `${name} = ${low}`;
     };
-    const title = [mark?.label ?? `Point ${line.ids[row]}`, kind || data.verdicts[line.verdicts[row]]];
+    const title = [
+      mark?.label ?? `Point ${line.ids[row]}`,
+      kind || data.verdicts[line.verdicts[row]],
+    ];
     return [
       title.filter(Boolean).join(" · "),
       `${line.about.title}: ${line.about.family}`,
@@ -501,7 +510,7 @@ export class Diagram {
     this.#theme = themeOf(this.#root);
     this.#tip.style.background = this.#theme.paper;
     this.#tools.style.visibility = data ? "" : "hidden";
-    this.#buttons.forEach((update) => update());
+    for (const update of this.#buttons) update();
     this.#fillLegend();
     if (!data || !this.#area.clientWidth) return;
     if (!this.#zoomed) {
@@ -535,10 +544,15 @@ export class Diagram {
       pen.fillRect(0, 0, this.#area.clientWidth, this.#area.clientHeight);
       pen.globalAlpha = 1;
       this.#paintLines(pen, data, [line], 0.7);
-      const own = data.marks.filter((m) => m.branch === line.about.branch || m.point === line.ids[0]);
+      const own = data.marks.filter(
+        (m) => m.branch === line.about.branch || m.point === line.ids[0],
+      );
       this.#paintMarks(pen, data, own, true);
     }
-    for (const [hit, radius] of /** @type {const} */ ([[hovered, 5], [selected, 9]])) {
+    for (const [hit, radius] of /** @type {const} */ ([
+      [hovered, 5],
+      [selected, 9],
+    ])) {
       for (const k of hit && hit.row >= 0 ? hit.line.places(hit.row) : []) {
         if (hit) circle(pen, hit.line.px[k], hit.line.py[k], radius, "", ink, radius / 4.5);
       }
@@ -627,12 +641,14 @@ export class Diagram {
       let [x, y] = [Infinity, Infinity];
       for (let k = 0; k < line.px.length; k++) {
         const row = k % line.ids.length;
-        if (row < line.about.first || !(Math.hypot(line.px[k] - x, line.py[k] - y) > BEAD_GAP)) continue;
+        if (row < line.about.first || !(Math.hypot(line.px[k] - x, line.py[k] - y) > BEAD_GAP))
+          continue;
         [x, y] = [line.px[k], line.py[k]];
         const shade = data.palette[line.shades[Math.min(row, line.shades.length - 1)]];
         const colour = legible(shade ?? line.about.colour, this.#theme.dark);
         const verdict = data.verdicts[line.verdicts[row]];
-        const face = verdict === "stable" ? colour : verdict === "unstable" ? this.#theme.paper : "#999";
+        const face =
+          verdict === "stable" ? colour : verdict === "unstable" ? this.#theme.paper : "#999";
         circle(pen, x, y, 2.6 + bolder / 2, face, colour, 1.1);
       }
     }
@@ -665,10 +681,16 @@ export class Diagram {
       const text = mark.label.length > 24 ? `${mark.label.slice(0, 23)}…` : mark.label;
       const width = pen.measureText(text).width;
       /** @type {Pair[]} */
-      const spots = [-11, 11, 0].flatMap((dy) => [[x + 6, y + dy], [x - 6 - width, y + dy]]);
+      const spots = [-11, 11, 0].flatMap((dy) => [
+        [x + 6, y + dy],
+        [x - 6 - width, y + dy],
+      ]);
       /** @type {(spot: Pair) => boolean} */
       const free = ([a, b]) =>
-        a > left && a + width < right && b - 6 > top && b + 6 < bottom &&
+        a > left &&
+        a + width < right &&
+        b - 6 > top &&
+        b + 6 < bottom &&
         !taken.some((box) => a < box[2] && a + width > box[0] && b - 6 < box[3] && b + 6 > box[1]);
       // A label without room is left out; a zoom or the tooltip shows it.
       const spot = again ? this.#labelled.get(mark.point) : spots.find(free);
@@ -695,7 +717,8 @@ export class Diagram {
       element("div", "wbd-entry", branches).textContent = quantity;
       element("div", "", branches).style.cssText =
         `height: 8px; background: linear-gradient(to right, ${colours.join()})`;
-      element("div", "wbd-entry", branches).textContent = `${written(low, 3)} to ${written(high, 3)}`;
+      element("div", "wbd-entry", branches).textContent =
+        `${written(low, 3)} to ${written(high, 3)}`;
     }
     for (const entry of data.legend) {
       const own = entry.branch !== null;
@@ -764,7 +787,8 @@ function paths(line, data, box) {
     let part = parts.get(look(row));
     if (!part) {
       const colour = shades.length ? data.palette[shades[row]] : line.about.colour;
-      parts.set(look(row), (part = { stroke: strokes[row], colour, path: new Path2D(), end: -1 }));
+      part = { stroke: strokes[row], colour, path: new Path2D(), end: -1 };
+      parts.set(look(row), part);
     }
     const ends = [px[from], py[from], px[k + 1], py[k + 1]];
     const dashes = data.strokes[part.stroke].dashes;
@@ -785,10 +809,16 @@ function segment(path, [x0, y0, x1, y1], dashes, data, box, joined = false) {
   if (Math.max(y0, y1) < box[1] || Math.min(y0, y1) > box[3]) return false;
   const axis = Math.abs(y1 - y0) > data.steep * Math.abs(x1 - x0) ? 1 : 0;
   const [a, b] = axis ? [y0, y1] : [x0, x1];
-  const [low, high] = [Math.max(Math.min(a, b), box[axis]), Math.min(Math.max(a, b), box[axis + 2])];
+  const [low, high] = [
+    Math.max(Math.min(a, b), box[axis]),
+    Math.min(Math.max(a, b), box[axis + 2]),
+  ];
   if (a === b) return joined;
   /** @type {(at: number) => Pair} */
-  const point = (at) => [x0 + ((at - a) / (b - a)) * (x1 - x0), y0 + ((at - a) / (b - a)) * (y1 - y0)];
+  const point = (at) => [
+    x0 + ((at - a) / (b - a)) * (x1 - x0),
+    y0 + ((at - a) / (b - a)) * (y1 - y0),
+  ];
   if (!dashes.length) {
     const [from, to] = a < b ? [low, high] : [high, low];
     if (!joined || from !== a) path.moveTo(...point(from));
@@ -881,10 +911,14 @@ export function watchTheme(changed, signal) {
   signal.addEventListener("abort", () => observer.disconnect());
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", changed, { signal });
   // JupyterLab loads a theme's style sheet some time after it has named the theme.
-  document.addEventListener("load", (event) => event.target instanceof HTMLLinkElement && changed(), {
-    signal,
-    capture: true,
-  });
+  document.addEventListener(
+    "load",
+    (event) => event.target instanceof HTMLLinkElement && changed(),
+    {
+      signal,
+      capture: true,
+    },
+  );
 }
 
 /** @param {number[]} rgb */

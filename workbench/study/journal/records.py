@@ -87,6 +87,7 @@ class Action:
     result: tuple[str, int] | None = None
     steps: int = 0  # taken so far by a run
     finished: bool = True  # False for a run that was stopped or killed
+    note: str = ""  # why it is not finished, if that was the program's own decision
 
 
 def encode_z(z: Array) -> list[Any]:

@@ -48,9 +48,7 @@ def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd
                 )
                 rows.append({**row, "kind": "unresolved", **values})
                 verdicts.append("undetermined")
-            elif not any(
-                state.problem.distance(state.x, s.problem, s.x) < SAME_POINT for s in seen
-            ):
+            elif not _is_among(state, seen):
                 seen.append(state)
                 found = summary(state)
                 kind = state.kind
@@ -64,6 +62,25 @@ def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd
     if "stability" not in table:  # a user's own name wins
         table.insert(len(dict.fromkeys(first)), "stability", pd.Series(verdicts, dtype=object))
     return table
+
+
+def coexisting_states(
+    ledger: Ledger, values: Mapping[str, float], first: int
+) -> list[Solution | None]:
+    """The solutions themselves, that of a point first. None is one that did not converge."""
+    states = [ledger.state(first)]
+    lost: list[None] = []
+    for branch in ledger.live_branches():
+        for _, state in () if branch.hidden else passages(ledger, branch, values):
+            if state is None:
+                lost.append(None)
+            elif not _is_among(state, states):
+                states.append(state)
+    return [*states, *lost]
+
+
+def _is_among(state: Solution, others: list[Solution]) -> bool:
+    return any(state.problem.distance(state.x, s.problem, s.x) < SAME_POINT for s in others)
 
 
 def _agree(a: float, b: float) -> bool:

@@ -15,6 +15,7 @@ ORDINARY = frozenset(
         *(StopReason.NOT_RUN, StopReason.TARGET, StopReason.BOUNDS, StopReason.STEPS),
         *(StopReason.CLOSED, StopReason.JOINED, StopReason.END_OF_CURVE),
         *(StopReason.HOPF, StopReason.PERIOD_HALVED, StopReason.HOMOCLINIC),
+        *(StopReason.SYMMETRIC, StopReason.UNFOLDED),
     }
 )
 AT_REST = 1e-8  # a smaller speed is rounding

@@ -77,7 +77,8 @@ class _Writer:
     def line(self, action: Action) -> str:
         method, arguments, remark = identifier(action.method), dict(action.arguments), ""
         if not action.finished and method == "run":
-            arguments["steps"], remark = action.steps, "  # was stopped here"
+            why = "the exploration went no further" if action.note else "was stopped here"
+            arguments["steps"], remark = action.steps, f"  # {why}"
         _, heading, count = self.ledger.circumstances[action.id]
         try:
             target = self.name(action.target, heading, count)
