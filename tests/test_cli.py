@@ -175,8 +175,8 @@ def test_a_stopped_job_resumes_with_the_same_command(workbench, monkeypatch, sto
     workbench("run m.toml -o unbroken", PITCHFORK)
     write = Segment.write
 
-    def signalled(segment, streams):
-        write(segment, streams)
+    def signalled(segment, *rest):
+        write(segment, *rest)
         if segment.first == segment.last and segment.first in (3, 12, 35):
             signal.raise_signal(stop)
 

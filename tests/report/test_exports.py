@@ -1,3 +1,7 @@
+import builtins
+import codecs
+from xml.etree import ElementTree
+
 import meshio
 import networkx as nx
 import numpy as np
@@ -60,6 +64,50 @@ def test_fields_of_mixed_degree_lie_on_one_mesh(tmp_path, suffix):
     assert mesh.point_data["λ"] == pytest.approx(3 * x + y)
     assert mesh.point_data["v"] == pytest.approx(x * x)
     assert len(list(tmp_path.iterdir())) == 1
+
+
+@pytest.fixture(scope="module")
+def stretched():
+    """Both fields equal the true x, on a rectangle of length L."""
+    square, equations = domains.rectangle((0, 1), (0, 1), 2), {"θ": "x - θ", "v": "x - v"}
+    model = PDE(square, equations, {"L": 3}, shape={"x": "L*x"}, order={"v": 2})
+    return Study(model).start("L", parameters={"L": 2}).run(steps=2)
+
+
+@pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".xdmf"])
+def test_fields_lie_on_the_true_domain_in_any_locale(stretched, tmp_path, monkeypatch, suffix):
+    def legacy_open(file, mode="r", *rest, real=open, **options):
+        if "b" not in mode and not rest:
+            options.setdefault("encoding", "ascii")
+        return real(file, mode, *rest, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(builtins, "open", legacy_open)
+        path = stretched.study.export(tmp_path / f"p{suffix}", stretched[0])
+    mesh = meshio.read(path)
+    assert mesh.points[:, 0].max() == pytest.approx(2)
+    assert mesh.point_data["θ"] == pytest.approx(mesh.points[:, 0])
+
+
+def test_a_table_holds_the_true_coordinates_and_tells_excel_its_encoding(stretched, tmp_path):
+    path = stretched.study.export(tmp_path / "p.csv", stretched[0])
+    rows = pd.read_csv(path)
+    assert path.read_bytes().startswith(codecs.BOM_UTF8 + "x,y,θ".encode())
+    assert (len(rows), rows["θ"].count()) == tuple(len(stretched.model.nodes(n)) for n in "vθ")
+    assert rows["x"].max() == pytest.approx(2) and list(rows["v"]) == pytest.approx(rows["x"])
+    assert stretched.study.export(tmp_path / "ascii.csv").read_bytes().isascii()
+
+
+def test_each_frame_of_a_branch_has_the_domain_of_its_parameters(stretched, tmp_path):
+    root = ElementTree.parse(stretched.study.export(tmp_path / "b.xdmf", stretched))
+    frames = root.findall(".//Grid[@GridType='Collection']/Grid")
+    for frame, point in zip(frames, stretched, strict=True):
+        owner = frame if frame.find("{*}include") is None else root.find(".//Grid[@Name='mesh']")
+        x, v = (
+            np.array(item.find("DataItem").text.split(), float)
+            for item in (owner.find("Geometry"), frame.find("Attribute[@Name='v']"))
+        )
+        assert x[::3].max() == pytest.approx(point.parameters["L"]) and v == pytest.approx(x[::3])
 
 
 def test_orbits_trajectories_and_branches_are_series(study, tmp_path):

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from workbench import ODE, PDE, Dirichlet, Model, ModelError, StorageError, Study, domains
 from workbench.study.journal.archive import Payload
-from workbench.study.storage import header, segments
+from workbench.study.storage import header, lock, segments
 
 CUBIC = ODE({"u": "r + u - u**3"}, {"r": -1.0, "a": 0.0})
 HOPF = ODE({"u": "r*u - v - u*(u^2 + v^2)", "v": "r*v + u - v*(u^2 + v^2)"}, {"r": -0.5})
@@ -260,10 +260,10 @@ def test_a_failed_save_leaves_the_study_in_memory_and_the_path_free(folder, monk
     branch = study.start("r", {"u": -1.3}).run(steps=3)
     write = segments.Segment.write
 
-    def failing(segment, streams):
+    def failing(segment, *rest):
         if segment.first:
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(segment, streams)
+        write(segment, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(StorageError, match="Free some space"):
         patch.setattr(segments.Segment, "write", failing)
@@ -281,7 +281,7 @@ def test_a_read_only_folder_opens_only_for_reading(folder, monkeypatch):
     def denied(*_, **__):
         raise PermissionError(errno.EACCES, "Permission denied")
 
-    monkeypatch.setattr(header, "FileLock", denied)
+    monkeypatch.setattr(lock, "FileLock", denied)
     with pytest.raises(StorageError, match=r"Permission denied.*readonly=True"):
         Study.open(folder)
     with pytest.raises(StorageError, match="may write to"):
@@ -294,8 +294,8 @@ def test_ctrl_c_within_a_write_leaves_disk_and_memory_alike(folder, monkeypatch)
     branch = study.start("r", {"u": -1.3})
     write = segments.Segment.write
 
-    def interrupted(segment, streams):
-        write(segment, streams)
+    def interrupted(segment, *rest):
+        write(segment, *rest)
         if segment.first == 6:
             signal.raise_signal(signal.SIGINT)
 

@@ -61,7 +61,7 @@ def _parser() -> argparse.ArgumentParser:
         own = commands.add_parser(function.__name__[1:], help=summary, description=summary)
         own.set_defaults(command=function)
         if function not in (_lab, _run):
-            own.add_argument("study", metavar="STUDY", help="the study's folder")
+            own.add_argument("study", metavar="STUDY", help="the study's folder or .zip")
         if function in (_report, _export):
             own.add_argument("-o", "--output", metavar="FILE", required=True)
         return own
@@ -76,7 +76,9 @@ def _parser() -> argparse.ArgumentParser:
     info = command(_info, "list a study's model, branches and special points")
     info.add_argument("--check", action="store_true", help="also verify every checksum")
     command(_report, "write a report: .html or .ipynb")
-    export = command(_export, "write .csv, .graphml, .vtu, .vtk, .xdmf, .pdf, .svg, .png or .py")
+    export = command(
+        _export, "write .csv, .graphml, .vtu, .vtk, .xdmf, .pdf, .svg, .png, .py or .zip"
+    )
     item = export.add_mutually_exclusive_group()
     for noun in ("branch", "point", "trajectory"):
         item.add_argument(f"--{noun}", metavar="ID", type=int, help=f"only this {noun}")
@@ -151,9 +153,9 @@ def _info(given: argparse.Namespace) -> int:
     archive = study._ledger.archive
     assert isinstance(archive, FolderArchive)
     faults = stores.verify(archive) if given.check else []
-    for caution in [*cautions(study), *faults]:
+    for caution in [*cautions(study), *archive.cautions, *faults]:
         _say(f"Caution: {caution}")
-    if faults or archive.damage:
+    if faults or archive.damage or archive.history.foreign:
         return FAILED
     if given.check:
         _say("All checksums match.")

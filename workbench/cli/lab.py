@@ -9,7 +9,7 @@ from pathlib import Path
 from workbench.errors import WorkbenchError
 from workbench.report.notebook import v4, written
 from workbench.report.writing import write_text
-from workbench.study.storage.header import identity
+from workbench.study.storage.folder import FolderArchive
 
 FIRST_CELL = """\
 from workbench import Study
@@ -23,7 +23,7 @@ study"""
 def launch(study: Path | None, options: Sequence[str]) -> int:
     """JupyterLab keeps its token, and listens on this machine only."""
     if find_spec("jupyterlab") is None:
-        raise WorkbenchError('JupyterLab is missing: pip install "bifurcation-workbench[lab]".')
+        raise WorkbenchError('JupyterLab is missing. Get it with: pip install "jupyterlab>=4.2"')
     notebook = prepared(study)
     command = [sys.executable, "-m", "jupyterlab", str(notebook)]
     if not any(option.startswith(("--ip", "--ServerApp.ip")) for option in options):
@@ -40,7 +40,7 @@ def prepared(study: Path | None) -> Path:
     """The notebook to open. One that exists is the user's, and is left as it is."""
     path, cell = Path.cwd() / "workbench.ipynb", FIRST_CELL
     if study is not None:
-        identity(study)
+        FolderArchive.open(study, readonly=True)
         study = study.resolve()
         path = study.with_name(f"{study.name}-lab.ipynb")
         cell = f"from workbench import Study\n\nstudy = Study.open({study.name!r})\nstudy"

@@ -17,6 +17,7 @@ from workbench.study.branch import Branch
 from workbench.study.handle import ledger_of
 from workbench.study.point import Point
 from workbench.study.queries.quantities import measured
+from workbench.study.storage.stores import save_zipped
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
 
@@ -24,7 +25,7 @@ Item = Study | Branch | Point | Trajectory
 
 FIGURES = (".pdf", ".svg", ".png")
 FIELDS = (".vtu", ".vtk", ".xdmf")
-FORMATS = (".csv", ".graphml", *FIELDS, *FIGURES, ".py")
+FORMATS = (".csv", ".graphml", *FIELDS, *FIGURES, ".py", ".zip")
 FIGURE_SIZE, FIGURE_DPI = (5.6, 3.8), 300
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # how a cell begins that a spreadsheet would compute
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -44,7 +45,7 @@ def export(study: Study, path: Path, given: object, options: Mapping[str, Any]) 
         raise ModelError("quantities= adds columns to the table of a study or of a branch.")
     if options and suffix not in FIGURES:
         raise ModelError(f"{next(iter(options))}= applies to figures, and not to {suffix}.")
-    if suffix in (".graphml", ".py") and item is not study:
+    if suffix in (".graphml", ".py", ".zip") and item is not study:
         raise ModelError(f"A {suffix} file holds the whole study. Leave out the item.")
     if suffix == ".csv":
         return write_text(path, _csv(_table(item, quantities)))
@@ -53,6 +54,8 @@ def export(study: Study, path: Path, given: object, options: Mapping[str, Any]) 
     with output(path) as temporary:
         if suffix == ".graphml":
             nx.write_graphml(_flat_graph(study), temporary, named_key_ids=False)
+        elif suffix == ".zip":
+            save_zipped(ledger_of(study), temporary, path.stem)
         elif suffix in FIGURES:
             temporary.write_bytes(_figure(item, suffix, options))
         elif isinstance(item, Study):
@@ -86,7 +89,7 @@ def _beside(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
 
 def _nodal_table(point: Point) -> pd.DataFrame:
     """A row for each node, and for an orbit each time. A field is empty where it has no node."""
-    model, times = point.model, point.times
+    model, times = point.model.placed(point.parameters), point.times
     parts = []
     for name, values in point.fields.items():
         nodes = model.nodes(name)
@@ -106,7 +109,9 @@ def _csv(rows: pd.DataFrame) -> str:
     safe = (
         rows.apply(lambda c: c if c.dtype.kind in "fiub" else c.map(defused)) if len(rows) else rows
     )
-    return str(safe.rename(columns=defused).to_csv(index=False, lineterminator="\r\n"))
+    text = str(safe.rename(columns=defused).to_csv(index=False, lineterminator="\r\n"))
+    # Without a byte-order mark, Excel reads the file in the local code page.
+    return text if text.isascii() else "\N{BYTE ORDER MARK}" + text
 
 
 def _flat_graph(study: Study) -> nx.DiGraph:

@@ -2,59 +2,94 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from xml.sax.saxutils import escape
 
 import meshio
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, Parameters
 from workbench.errors import ModelError
+from workbench.modelling.model import Model
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 
 CELLS = {1: "line", 2: "triangle", 3: "tetra"}
 
-Frame = tuple[float, Mapping[str, Array]]
+
+class _Grid:
+    """The nodes of a model's highest degree, on which fields of lower degree are exact."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._finest = max(model.field_names, key=lambda name: len(model.nodes(name)))
+        nodes = model.nodes(self._finest)
+        self._probes = {
+            name: model.probe(name, nodes, extrapolate=True)
+            for name in model.field_names
+            if not np.array_equal(model.nodes(name), nodes)
+        }
+        self.cells = [(CELLS[model.dimension], np.asarray(model.simplices(self._finest), np.int64))]
+
+    def points(self, parameters: Parameters) -> Array:
+        """In the true domain, which a `shape` makes depend on the parameters."""
+        nodes = self.model.placed(parameters).nodes(self._finest)
+        return np.pad(nodes, ((0, 0), (0, 3 - nodes.shape[1])))
+
+    def nodal(self, fields: Mapping[str, Array]) -> dict[str, Array]:
+        probes = self._probes
+        return {n: probes[n] @ values if n in probes else values for n, values in fields.items()}
 
 
 def write_fields(item: Branch | Point | Trajectory, path: Path) -> None:
-    model = item.model
-    if not model.dimension:
+    if not item.model.dimension:
         raise ModelError("This model has no mesh to show fields on. Export to .csv instead.")
-    # Fields of lower degree are exact on the nodes of the highest.
-    finest = max(model.field_names, key=lambda name: len(model.nodes(name)))
-    nodes = model.nodes(finest)
-    probes = {
-        name: model.probe(name, nodes, extrapolate=True)
-        for name in model.field_names
-        if not np.array_equal(model.nodes(name), nodes)
-    }
-
-    def nodal(fields: Mapping[str, Array]) -> dict[str, Array]:
-        return {n: probes[n] @ values if n in probes else values for n, values in fields.items()}
-
-    points = np.pad(nodes, ((0, 0), (0, 3 - model.dimension)))
-    cells = [(CELLS[model.dimension], np.asarray(model.simplices(finest), np.int64))]
     suffix = path.suffix.lower()
-    if isinstance(item, Point) and not item.period:
-        inline = {"data_format": "XML"} if suffix == ".xdmf" else {}
-        meshio.write(path, meshio.Mesh(points, cells, nodal(item.fields)), suffix[1:], **inline)
+    if isinstance(item, Point) and not item.solution_type.time_dependent:
+        grid = _Grid(item.model)
+        data = grid.nodal(item.fields)
+        if suffix == ".vtu":  # meshio writes these names as they are, in the locale's encoding
+            data = {_xml_attribute(name): values for name, values in data.items()}
+        mesh = meshio.Mesh(grid.points(item.parameters), grid.cells, data)
+        meshio.write(path, mesh, suffix[1:], **{"data_format": "XML"} if suffix == ".xdmf" else {})
     elif suffix == ".xdmf":
-        with meshio.xdmf.TimeSeriesWriter(path, data_format="XML") as series:
-            series.write_points_cells(points, cells)
-            for time, fields in _frames(item):
-                series.write_data(time, point_data=nodal(fields))
+        _write_series(item, path)
     else:
         raise ModelError(f"A {suffix} file holds one state, and this is a series. Use .xdmf.")
 
 
-def _frames(item: Branch | Point | Trajectory) -> Iterator[Frame]:
+def _xml_attribute(text: str) -> str:
+    return escape(text, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode("ascii")
+
+
+def _write_series(item: Branch | Point | Trajectory, path: Path) -> None:
+    """Frames refer to the first one's mesh, unless their own is another."""
+    with meshio.xdmf.TimeSeriesWriter(path, data_format="XML") as series:
+        first: tuple[_Grid, Array] | None = None
+        for time, grid, points, fields in _frames(item):
+            if first is None:
+                first = grid, points
+                series.write_points_cells(points, grid.cells)
+            series.write_data(time, point_data=grid.nodal(fields))
+            if grid is not first[0] or not np.array_equal(points, first[1]):
+                frame = series.collection[-1]
+                frame.remove(frame.find("{*}include"))
+                series.points(frame, points)
+                series.cells(grid.cells, frame)
+
+
+def _frames(
+    item: Branch | Point | Trajectory,
+) -> Iterator[tuple[float, _Grid, Array, Mapping[str, Array]]]:
     """A branch's time is the place along it, and its orbits are shown at their time 0."""
+    grid = _Grid(item.model)
     if isinstance(item, Branch):
         for place, point in enumerate(item):
-            yield place, {name: values[0] for name, values in point.fields_at(0.0).items()}
+            grid = grid if point.model is grid.model else _Grid(point.model)
+            state = {name: values[0] for name, values in point.fields_at(0.0).items()}
+            yield place, grid, grid.points(point.parameters), state
         return
-    fields, times = item.fields, item.times
+    fields, times, points = item.fields, item.times, grid.points(item.parameters)
     assert times is not None
     for row, time in enumerate(times):
-        yield float(time), {name: values[row] for name, values in fields.items()}
+        yield float(time), grid, points, {name: values[row] for name, values in fields.items()}

@@ -8,6 +8,7 @@ import math
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from workbench.study.journal.archive import Entry, Payload
 NUMBER = np.dtype("<f8")
 TYPES = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "boolean"}
 LARGEST_INTEGER = 2**53  # that a double holds exactly
+DIGEST_DIGITS = 16  # hexadecimal: enough against accidents, which is all that they are for
+ORIGIN = "0" * DIGEST_DIGITS  # what the first commit comes after
 
 
 class Extent(NamedTuple):
@@ -37,6 +40,9 @@ class Line(NamedTuple):
     number: int
     entries: list[Entry]
     extents: dict[str, Extent]
+    study: str | None  # its identity; None in format 1
+    after: str | None  # the digest of the commit before; None in format 1
+    row: bytes  # as it is stored
 
 
 @dataclass
@@ -48,7 +54,18 @@ class Streams:
     def __len__(self) -> int:
         return len(self.journal) + len(self.text) + len(self.values)
 
-    def add(self, number: int, entries: Sequence[Entry], payloads: Mapping[str, Payload]) -> None:
+    def lines(self) -> list[Line]:
+        return list(lines(bytes(self.journal), len(self.text), len(self.values)))
+
+    def add(
+        self,
+        number: int,
+        study: str,
+        after: str,
+        entries: Sequence[Entry],
+        payloads: Mapping[str, Payload],
+    ) -> str:
+        """Append a commit, and return its digest."""
         listed = []
         for key, payload in payloads.items():
             arrays = {name: np.asarray(array) for name, array in payload.arrays.items()}
@@ -59,8 +76,16 @@ class Streams:
             listed.append([key, len(text), len(values) // NUMBER.itemsize, checksum])
             self.text += text
             self.values += values
-        line = to_json({"commit": number, "entries": entries, "payloads": listed})
-        self.journal += b"%08x %s\n" % (zlib.crc32(line), line)
+        link = {"commit": number, "study": study, "after": after}
+        line = to_json({**link, "entries": entries, "payloads": listed})
+        row = b"%08x %s" % (zlib.crc32(line), line)
+        self.journal += row + b"\n"
+        return digest(after, row)
+
+
+def digest(after: str, row: bytes) -> str:
+    """What stands for a commit and, through the digest of the one before, for all earlier ones."""
+    return sha256(after.encode("utf-8", "replace") + row).hexdigest()[:DIGEST_DIGITS]
 
 
 def to_json(value: Any) -> bytes:
@@ -112,7 +137,9 @@ def lines(journal: bytes, text_size: int, values_size: int) -> Iterator[Line]:
 
 
 def _parsed(row: bytes) -> Any:
-    return json.loads(row[9:]) if row[:9] == b"%08x " % zlib.crc32(row[9:]) else None
+    if row[:9] != b"%08x " % zlib.crc32(row[9:]):
+        return None
+    return json.loads(row[9:]) | {"row": row}
 
 
 def _placed(commit: Mapping[str, Any], text: int, values: int) -> tuple[Line, int, int]:
@@ -120,7 +147,11 @@ def _placed(commit: Mapping[str, Any], text: int, values: int) -> tuple[Line, in
     for key, size, count, checksum in commit["payloads"]:
         extent = extents[key] = Extent(text, int(size), values, int(count) * 8, checksum)
         text, values = text + extent.text_size, values + extent.values_size
-    return Line(int(commit["commit"]), list(commit["entries"]), extents), text, values
+    study, after = (str(commit[key]) if key in commit else None for key in ("study", "after"))
+    line = Line(
+        int(commit["commit"]), list(commit["entries"]), extents, study, after, commit["row"]
+    )
+    return line, text, values
 
 
 def payload(text: bytes, values: bytes, checksum: int) -> Payload:

@@ -1,22 +1,54 @@
-"""The file that makes a folder a study, and the lock that gives it one writer."""
+"""The two small files of a study: the header says which it is, and the head how far it has got."""
 
 import json
 import secrets
+from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-
-from filelock import BaseFileLock, FileLock, Timeout
+from typing import Any, NamedTuple
 
 from workbench.errors import StorageError
-from workbench.study.storage.files import TEMPORARY, open_plain, replacing, sync_folder
-from workbench.study.storage.segments import NAME
+from workbench.study.storage import files
 
 FORMAT = "bifurcation-workbench study"
-VERSION = 1
+VERSION = 2
 HEADER = "study.json"
 DRAFT = "study.json.draft"  # the header's name until the study is whole
-LOCK = "lock"
-LARGEST = 65_536  # bytes that are read of a header
+HEAD = "head.json"
+RESTORED = "restored"  # the identity in a header that was written again by hand
+LARGEST = 65_536  # bytes that are read of either file
+
+
+class Checkpoint(NamedTuple):
+    """A study's history up to some moment."""
+
+    commits: int
+    digest: str  # of the last of them, which depends on all
+
+
+class Header(NamedTuple):
+    identity: str  # tells this study from another at the same path
+    version: int = VERSION
+    inherited: Checkpoint | None = None  # what was written in format 1
+
+    @classmethod
+    def new(cls) -> "Header":
+        return cls(secrets.token_hex(16))
+
+    @classmethod
+    def of(cls, content: Mapping[str, Any]) -> "Header":
+        inherited = content.get("inherited") and _checkpoint(content["inherited"])
+        return cls(str(content["id"]), int(content["version"]), inherited or None)
+
+    @property
+    def content(self) -> dict[str, Any]:
+        inherited = {"inherited": self.inherited._asdict()} if self.inherited else {}
+        return {"format": FORMAT, "version": self.version, "id": self.identity, **inherited}
+
+
+class Head(NamedTuple):
+    header: Header
+    reached: Checkpoint
 
 
 def release(distribution: str = "bifurcation-workbench") -> str:
@@ -26,68 +58,95 @@ def release(distribution: str = "bifurcation-workbench") -> str:
         return "unknown"
 
 
-def identity(folder: Path) -> str:
-    """What tells this study from another at the same path. Checks that it can be read."""
+def read(folder: Path, name: str = HEADER) -> Header:
+    """Checks that this release can read the study."""
     try:
-        with open_plain(folder / HEADER) as file:
-            header = json.loads(file.read(LARGEST))
-        if header["format"] != FORMAT:
-            raise ValueError("it describes something else")
-        if header["version"] > VERSION:
+        content = _content(folder / name)
+        if content["version"] > VERSION:
             raise StorageError(
-                f"The study {folder} has the newer format {header['version']}, and this release "
-                f"reads formats up to {VERSION}. Upgrade: pip install -U bifurcation-workbench."
+                f"The study {folder} has the newer format {content['version']}, and this release "
+                f"reads formats up to {VERSION}. Upgrade: update your clone of Bifurcation "
+                'Workbench, and run "pip install ." in it.'
             )
-        return str(header["id"])
+        return Header.of(content)
     except (FileNotFoundError, NotADirectoryError):
         found = f"it has no {HEADER}" if folder.is_dir() else "no such folder exists"
+        advice = "Check the path; Study.create makes a new one."
+        if read_head(folder) and not (folder / DRAFT).exists():
+            advice = f"It was one, and a copy of its {HEAD} under that name restores it."
+        raise StorageError(f"There is no study at {folder}: {found}. {advice}") from None
+    except _FAULTS as fault:
+        if isinstance(fault, OSError) and fault.errno:
+            raise StorageError(
+                f"Cannot read {folder / name}: {fault.strerror}. Check the disk and your "
+                "permissions, and try again."
+            ) from fault
+        head = read_head(folder)
+        sound = json.dumps((head.header if head else Header(RESTORED, version=1)).content)
         raise StorageError(
-            f"There is no study at {folder}: {found}. Check the path; Study.create makes a new one."
-        ) from None
-    except (OSError, ValueError, LookupError, TypeError, RecursionError) as fault:
-        sound = json.dumps({"format": FORMAT, "version": VERSION, "id": "restored"})
-        raise StorageError(
-            f"Cannot read {folder / HEADER} ({fault}). If this folder is a study of format "
-            f"{VERSION}, a file of that name with the content {sound} restores it."
+            f"Cannot read {folder / name} ({fault}). If this folder is a study, a file of that "
+            f"name with the content {sound} restores it."
         ) from fault
 
 
-def vacant(folder: Path) -> bool:
-    """Whether nothing is there, or only the remains of a creation that was cut short."""
-    if not folder.is_dir():
-        return not folder.exists()
-    names = {path.name for path in folder.iterdir() if not path.name.startswith(TEMPORARY)}
-    if DRAFT in names:
-        names = {name for name in names if name != DRAFT and not NAME.fullmatch(name)}
-    return names <= {LOCK}
-
-
-def draft(folder: Path) -> str:
-    """Begin a study, which nobody can open until `publish`. Returns its identity."""
-    header = {"format": FORMAT, "version": VERSION, "id": secrets.token_hex(16)}
-    with replacing(folder / DRAFT) as temporary:
-        temporary.write_text(json.dumps(header | {"release": release()}, indent=2) + "\n")
-    return str(header["id"])
+def write(folder: Path, header: Header, name: str = HEADER) -> None:
+    with files.replacing(folder / name) as temporary:
+        temporary.write_bytes(_text(header.content | {"release": release()}))
 
 
 def publish(folder: Path) -> None:
-    (folder / DRAFT).replace(folder / HEADER)
-    sync_folder(folder)
-    sync_folder(folder.parent)
+    """Turn the draft into the header, so that the study can be opened."""
+    files.rename(folder / DRAFT, folder / HEADER)
+    files.sync_folder(folder)
+    files.sync_folder(folder.parent)
 
 
-def locked(folder: Path) -> BaseFileLock:
-    """Take the writer's lock, which the operating system frees when its process ends."""
-    path = folder / LOCK
-    if path.is_symlink() or (path.exists() and not path.is_file()):
-        raise StorageError(f"{path} is a link or a special file. Delete it, and try again.")
-    lock = FileLock(path, thread_local=False)
+def read_head(folder: Path) -> Head | None:
+    """None if it is missing or cannot be read."""
     try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise StorageError(
-            f"Another process is writing to the study {folder}. To look at it meanwhile, use "
-            "Study.open(path, readonly=True). To write, first end that process or its kernel, or "
-            "call study.close() there."
-        ) from None
-    return lock
+        content = _content(folder / HEAD)
+        return Head(Header.of(content), _checkpoint(content))
+    except _FAULTS:
+        return None
+
+
+def write_head(folder: Path, head: Head, durable: bool) -> None:
+    """Unless it must be durable, this neither waits for the disk nor tries twice.
+
+    The head only bounds the study from below, so an older one does no harm.
+    """
+    path, text = folder / HEAD, _text(head.header.content | head.reached._asdict())
+    with (files.replacing if durable else files.temporary_beside)(path) as temporary:
+        temporary.write_bytes(text)
+        if not durable:
+            temporary.replace(path)
+
+
+def is_header(path: Path) -> bool:
+    """Whether a file of any name is the header or the head of some study."""
+    try:
+        return bool(_content(path))
+    except _FAULTS:
+        return False
+
+
+_FAULTS = (OSError, ValueError, LookupError, TypeError, RecursionError, OverflowError)
+
+
+def _content(path: Path) -> Any:
+    def data() -> bytes:
+        with files.open_plain(path) as file:
+            return file.read(LARGEST)
+
+    content = json.loads(files.retried(data))
+    if content["format"] != FORMAT:
+        raise ValueError("it describes something else")
+    return content
+
+
+def _checkpoint(content: Mapping[str, Any]) -> Checkpoint:
+    return Checkpoint(int(content["commits"]), str(content["digest"]))
+
+
+def _text(content: Mapping[str, Any]) -> bytes:
+    return json.dumps(content).encode("ascii") + b"\n"

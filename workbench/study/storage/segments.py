@@ -5,15 +5,16 @@ reading, HDF5 only says where three plain, contiguous datasets lie. Whatever cou
 another file or load a plugin (links, virtual or external datasets, filters) is refused.
 """
 
+import errno
 import io
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import h5py
 import numpy as np
@@ -23,8 +24,9 @@ from workbench.study.journal.archive import Payload
 from workbench.study.runtime.interrupts import heeded
 from workbench.study.storage import encoding
 from workbench.study.storage.encoding import NUMBER, Extent, Line, Streams
-from workbench.study.storage.files import open_plain, replacing
+from workbench.study.storage.files import is_at, open_plain, replacing, retried
 
+T = TypeVar("T")
 NAME = re.compile(r"([0-9]{9})-([0-9]{9})\.h5")
 DATASETS: dict[str, np.dtype[Any]] = {
     "journal": np.dtype("u1"),
@@ -47,12 +49,18 @@ class Segment:
     def name(self) -> str:
         return f"{self.first:09d}-{self.last:09d}.h5"
 
+    @property
+    def size(self) -> int:
+        """The number of its commits."""
+        return self.last - self.first + 1
+
     @cached_property
     def path(self) -> Path:
         return self.folder / self.name
 
     @heeded()
-    def write(self, streams: Streams) -> None:
+    def write(self, streams: Streams, check: Callable[[], None] = lambda: None) -> None:
+        """`check` may raise at the last moment. After any failure there is no segment."""
         image, places = io.BytesIO(), {}
         # From this version of the format on, HDF5 keeps checksums of its own structures.
         with h5py.File(image, "w", libver=("v108", "v108")) as file:
@@ -62,34 +70,55 @@ class Segment:
                     file.create_dataset(name, data=data).id.get_offset() or 0,
                     data.nbytes,
                 )
-        with replacing(self.path) as temporary:
-            temporary.write_bytes(image.getbuffer())
+        written = None
+        try:
+            with replacing(self.path, check) as temporary:
+                retried(lambda: temporary.write_bytes(image.getbuffer()))
+                written = retried(temporary.lstat)
+        except OSError:
+            with suppress(OSError):  # it has its name already if only the folder's sync failed
+                if written and is_at(written, self.path):
+                    self.path.unlink()
+            raise
         self._places = places
 
     def lines(self) -> list[Line]:
-        with self._reading() as file:
+        def read(file: BinaryIO) -> list[Line]:
             sizes = (self._places[name][1] for name in ("text", "values"))
-            return list(encoding.lines(self._bytes(file, "journal"), *sizes))
+            lines = encoding.lines(self._bytes(file, "journal"), *sizes)
+            return [line for line in lines if self.first <= line.number <= self.last]
+
+        return self._read(read)
 
     def streams(self) -> Streams:
-        with self._reading() as file:
-            return Streams(*(bytearray(self._bytes(file, name)) for name in DATASETS))
+        return self._read(
+            lambda file: Streams(*(bytearray(self._bytes(file, n)) for n in DATASETS))
+        )
 
     def payload(self, extent: Extent) -> Payload:
-        with self._reading() as file:
+        def read(file: BinaryIO) -> Payload:
             text = self._bytes(file, "text", extent.text_start, extent.text_size)
             values = self._bytes(file, "values", extent.values_start, extent.values_size)
             return encoding.payload(text, values, extent.checksum)
 
-    @contextmanager
-    def _reading(self) -> Iterator[BinaryIO]:
+        return self._read(read)
+
+    def _read(self, reader: Callable[[BinaryIO], T]) -> T:
         """FileNotFoundError passes: a writer may have merged the segment into a larger one."""
-        try:
+
+        def attempt() -> T:
             with open_plain(self.path) as file:
-                yield file
+                return reader(file)
+
+        try:
+            return retried(attempt)
         except FileNotFoundError:
             raise
         except (OSError, ValueError, LookupError, TypeError, RuntimeError, OverflowError) as fault:
+            if isinstance(fault, OSError) and fault.errno not in (None, errno.EINVAL):
+                raise Damaged(
+                    f"The segment {self.name} cannot be read ({fault.strerror})."
+                ) from fault
             raise Damaged(f"The segment {self.name} is damaged ({fault}).") from fault
 
     @cached_property
@@ -126,11 +155,15 @@ def _place(content: h5py.File, name: str, file_size: int) -> tuple[int, int]:
     return int(offset), int(size)
 
 
+def names(folder: Path) -> set[str]:
+    return set(retried(lambda: os.listdir(folder)))  # noqa: PTH208
+
+
 def listing(folder: Path) -> list[Segment]:
     """Every segment in order, each before those that it covers."""
-    names = set(os.listdir(folder))  # noqa: PTH208
+    before = names(folder)
     # A listing made while a writer merges may miss both the old files and the new one.
-    while not names <= (again := set(os.listdir(folder))):  # noqa: PTH208
-        names = again
+    while not before <= (again := names(folder)):
+        before = again
     found = (Segment(folder, int(m[1]), int(m[2])) for m in map(NAME.fullmatch, again) if m)
-    return sorted(found, key=lambda segment: (segment.first, -segment.last))
+    return sorted((s for s in found if s.size > 0), key=lambda s: (s.first, -s.last))

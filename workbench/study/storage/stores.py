@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from workbench.continuation.reasons import StopReason
 from workbench.errors import StorageError
@@ -13,6 +14,8 @@ from workbench.modelling.model import Model
 from workbench.study.journal.archive import Commit, MemoryArchive
 from workbench.study.journal.ledger import Ledger
 from workbench.study.runtime.interrupts import uninterrupted
+from workbench.study.storage import zipped
+from workbench.study.storage.files import TEMPORARY
 from workbench.study.storage.folder import Content, FolderArchive
 from workbench.study.storage.models import difference, model_key, model_payload, stored_model
 from workbench.study.storage.reading import Reader
@@ -24,7 +27,7 @@ def load(folder: Path, model: Model | None, readonly: bool) -> Ledger:
     try:
         ledger = Ledger(archive)
         ledger.damage = archive.damage
-        ledger.models[0] = _first_model(folder, model)
+        ledger.models[0] = _first_model(archive.from_start(), model)
         catch_up(ledger)
         if archive.writable:
             archive.tidy()
@@ -34,8 +37,8 @@ def load(folder: Path, model: Model | None, readonly: bool) -> Ledger:
     return ledger
 
 
-def _first_model(folder: Path, given: Model | None) -> Model:
-    archive = FolderArchive.open(folder, readonly=True)
+def _first_model(archive: FolderArchive, given: Model | None) -> Model:
+    folder = archive.folder
     next(archive.unread(), None)
     try:
         payload = archive.load(model_key(0))
@@ -69,12 +72,17 @@ def catch_up(ledger: Ledger) -> None:
     archive = ledger.archive
     if not isinstance(archive, FolderArchive) or (archive.count and archive.writable):
         return
-    known = len(archive.damage)
+    known = {*archive.damage, *archive.cautions}
     # Ctrl-C may abandon a study that is only being opened, but not one that is in use.
     with ledger.lock, uninterrupted() if archive.count else _uncollected():
         deque(Reader(ledger, archive).commits(), maxlen=0)
         _mark_unfinished(ledger)
-    if losses := " ".join(archive.damage[known:]):
+    if archive.history.foreign and not archive.damage:
+        archive.close("shares its folder with another. study.save(path) makes a clean copy")
+    for caution in archive.cautions:
+        if caution not in known:
+            warnings.warn(f"In the study {archive.folder}: {caution}", stacklevel=4)
+    if losses := " ".join(loss for loss in archive.damage if loss not in known):
         archive.close("is damaged. study.save(path) makes a sound copy of the rest, to go on with")
         warnings.warn(
             f"Part of the study {archive.folder} cannot be read. {losses} "
@@ -107,15 +115,37 @@ def _mark_unfinished(ledger: Ledger) -> None:
 def save(ledger: Ledger, folder: Path) -> None:
     """Write the whole study to a new folder. One that was in memory lives there from now on."""
     with ledger.lock:
-        source = ledger.archive
-        if isinstance(source, MemoryArchive):
-            ledger.archive = FolderArchive.create(folder, _contents(ledger, source.commits))
-            return
-        assert isinstance(source, FolderArchive)
-        scratch = Ledger()
-        scratch.models = dict(ledger.models)
-        reader = Reader(scratch, FolderArchive.open(source.folder, readonly=True))
-        FolderArchive.create(folder, _contents(ledger, reader.commits(source.count))).close()
+        copy = _copy(ledger, folder)
+        if isinstance(ledger.archive, MemoryArchive):
+            ledger.archive = copy
+        else:
+            copy.close()
+
+
+def save_zipped(ledger: Ledger, path: Path, name: str) -> None:
+    """Write the whole study to a single file, which unpacks to a folder of that name."""
+    with ledger.lock, TemporaryDirectory(prefix=TEMPORARY, dir=path.parent) as scratch:
+        _copy(ledger, Path(scratch)).close()
+        zipped.pack(Path(scratch), path, name)
+
+
+def _copy(ledger: Ledger, folder: Path) -> FolderArchive:
+    source = ledger.archive
+    if isinstance(source, MemoryArchive):
+        return FolderArchive.create(folder, _contents(ledger, source.commits))
+    assert isinstance(source, FolderArchive)
+    return FolderArchive.create(folder, _contents(ledger, _read_again(ledger, source)))
+
+
+def _read_again(ledger: Ledger, source: FolderArchive) -> Iterator[Commit]:
+    scratch, again = Ledger(), source.from_start()
+    scratch.models = dict(ledger.models)
+    yield from Reader(scratch, again).commits(source.count)
+    if not source.damage and (again.damage or not again.history.includes(source.history.reached)):
+        raise StorageError(
+            f"Files of the study {source.folder} were lost or replaced while it was open, so a "
+            "copy would not hold what you see. Put them back, or close the study and open it again."
+        )
 
 
 def _contents(ledger: Ledger, commits: Iterable[Commit]) -> Iterator[Content]:
