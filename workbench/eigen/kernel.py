@@ -5,7 +5,7 @@ only close together, subspace iteration with Rayleigh–Ritz extraction takes ov
 """
 
 import numpy as np
-from scipy.linalg import eigvals, schur
+from scipy.linalg import eigvals
 
 from workbench.arrays import Array, Sparse
 from workbench.linear.factor import Factor, factorise_nudged
@@ -78,13 +78,11 @@ def _subspace_iteration(
 
 
 def _nearest(inverse: Array, offset: float, count: int) -> Array:
-    """The Schur vectors of a shifted inverse for the eigenvalues offset + 1/θ nearest 0."""
-
-    def nearness(real: complex, imaginary: float = 0.0) -> float:
-        theta = real + 1j * imaginary
-        return abs(theta) / max(abs(1 + offset * theta), FAINTEST)
-
-    ranked = [*sorted(map(nearness, eigvals(inverse)), reverse=True), 0.0]
-    least = (ranked[count - 1] + ranked[count]) / 2
-    vectors: Array = schur(inverse, sort=lambda *theta: nearness(*theta) > least)[1]
-    return vectors[:, :count]
+    """A basis for the eigenvalues θ of a shifted inverse with the least |offset + 1/θ|."""
+    values, vectors = np.linalg.eig(inverse)
+    nearness = np.abs(values) / np.maximum(np.abs(1 + offset * values), FAINTEST)
+    chosen = vectors[:, np.argsort(-nearness)[:count]]
+    if inverse.dtype.kind != "c":
+        chosen = np.hstack([chosen.real, chosen.imag])
+    basis: Array = np.linalg.svd(chosen, full_matrices=False)[0][:, :count]
+    return basis
