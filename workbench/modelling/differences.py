@@ -38,6 +38,7 @@ class Site(NamedTuple):
     p: Parameters
     t: float
     defaults: Parameters
+    step_factor: float = 1.0  # other steps show the error of the differences
 
 
 def sites(
@@ -101,7 +102,7 @@ def difference(
         return function(site)
     order = order or len(variations)
     first, *rest = variations
-    step = _EPSILON ** (1 / (order + 2))
+    step = site.step_factor * _EPSILON ** (1 / (order + 2))
 
     def central(shifted: Callable[[float], Site], h: float) -> Any:
         ahead, behind = (difference(function, shifted(s), rest, order) for s in (h, -h))

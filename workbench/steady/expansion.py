@@ -1,16 +1,24 @@
 """The Taylor expansion of a model about a steady state, and the kernel at a bifurcation point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, schur
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.continuation.problem import Special
 from workbench.continuation.scales import NOISE, Scales, block_sizes
 from workbench.eigen.kernel import eigenspaces
 from workbench.fem.slices import Slices, Variation
+from workbench.modelling import differences
 from workbench.modelling.model import Model
+
+EQUAL_EIGENVALUES = 1e-6  # of a cluster's radius: eigenvalues so close share one eigenspace
+AXIS_WEIGHT = 0.37  # of each axis against the one before; any number that makes no two sums equal
+ANCHOR_SHARE = 0.618  # of the largest entry: no simple fraction, so that rounding decides no tie
+PRESENT = 1e-6  # of a mode's largest entry: a field with less takes no part in the mode
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,7 @@ class Kernel:
 
     basis: Array
     adjoint: Array
+    mesh_error: float = 0.0  # of the modes, relative, where the mesh has split the point
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,7 @@ class Expansion:
     parameters: Parameters
     parameter: str
     scales: Scales
+    step_factor: float = field(default=1.0, kw_only=True)  # for derivatives by differences
 
     @cached_property
     def at(self) -> Slices:
@@ -53,15 +63,70 @@ class Expansion:
 
     def derivative(self, *variations: Variation) -> Array:
         """The multilinear derivative of F(u, p) − M(u, p) u̇."""
-        value: Array = self.model.evaluate(self.at, *variations)[0]
+        value: Array
+        if self.step_factor != 1 and type(self.model).evaluate is Model.evaluate:
+            [(site, along)] = differences.sites(self.model, self.at, variations)
+            with np.errstate(all="ignore"):
+                site = site._replace(step_factor=self.step_factor)
+                value = differences.vector(self.model, site, along)
+        else:
+            value = self.model.evaluate(self.at, *variations)[0]
         return value
 
     def kernel(self, frequency: float, multiplicity: int) -> Kernel:
         """The eigenspace of iω, in a basis that does not depend on the eigensolver."""
         value = complex(0, frequency)
         right, left = eigenspaces(self.jacobian, self.mass, value, multiplicity, self.sizes)
-        basis = np.column_stack([self._normalised(v) for v in self._separated(right).T])
+        return self._paired(self._separated(right), left)
+
+    def kernel_of(self, special: Special) -> Kernel:
+        """The basis that z refers to at a special point.
+
+        Where further modes are taken as critical, they follow the point's own, nearest first.
+        """
+        frequency, details = special.frequency or 0.0, special.details
+        kernel = self.kernel(frequency, special.multiplicity)
+        if (own := details.get("critical_modes", special.multiplicity)) < special.multiplicity:
+            further = self._by_eigenvalue(kernel, frequency)[:, own:]
+            right = np.hstack([self.kernel(frequency, own).basis, further])
+            kernel = self._paired(right, kernel.adjoint)
+        return Kernel(kernel.basis, kernel.adjoint, details.get("split_mode_error", 0.0))
+
+    def offsets(self, kernel: Kernel, frequency: float) -> Array:
+        """The matrix of J − iωM on the kernel: zero where all its modes are exactly critical."""
+        reduced: Array = kernel.adjoint.conj().T @ (self.jacobian @ kernel.basis)
+        return reduced - (1j * frequency * np.eye(len(reduced)) if frequency else 0)
+
+    def speeds(
+        self,
+        modes: Array,
+        adjoint: Array,
+        frequency: float,
+        drift: Array,
+        with_parameter: bool = True,
+    ) -> Array:
+        """The derivative of Wᴴ (J − iωM) V along a change of the state and of the parameter."""
+        onward = Variation(drift, parameter=self.parameter if with_parameter else None)
+        varied = [Variation(v, 1j * frequency * v if frequency else None) for v in modes.T]
+        return np.array([adjoint.conj().T @ self.derivative(mode, onward) for mode in varied]).T
+
+    def _paired(self, right: Array, left: Array) -> Kernel:
+        basis = np.column_stack([self._normalised(v) for v in right.T])
         return Kernel(basis, left @ np.linalg.inv(left.conj().T @ (self.mass @ basis)).conj().T)
+
+    def _by_eigenvalue(self, kernel: Kernel, frequency: float) -> Array:
+        """A basis of eigenvectors, in the order of their eigenvalues' distance from iω."""
+        offsets = self.offsets(kernel, frequency)
+        distances = np.sort(np.abs(np.linalg.eigvals(offsets)))
+        steps = np.flatnonzero(np.diff(distances) > EQUAL_EIGENVALUES * distances[-1])
+        edges = [-1.0, *(distances[steps] + distances[steps + 1]) / 2, np.inf]
+        parts = []
+        for low, high in pairwise(edges):
+            _, vectors, count = schur(
+                offsets, sort=lambda re, im=0.0, a=low, b=high: a < abs(re + 1j * im) < b
+            )
+            parts.append(self._separated(kernel.basis @ vectors[:, :count]))
+        return np.hstack(parts)
 
     def _separated(self, basis: Array) -> Array:
         """Diagonalise moments that weigh each axis and field differently.
@@ -77,7 +142,7 @@ class Expansion:
             if model.dimension:
                 distances = np.abs(nodes - nodes.mean(axis=0))
                 distances /= distances.max()
-                weight = (distances**2 + distances / 2) @ 0.37 ** np.arange(model.dimension)
+                weight = (distances**2 + distances / 2) @ AXIS_WEIGHT ** np.arange(model.dimension)
             block = model.blocks[name]
             moment[block] = model.state({name: 1 + index + weight}, self.parameters)[block]
         tested = (basis * (moment > 0)[:, None] / self.sizes[:, None] ** 2).conj().T
@@ -95,8 +160,8 @@ class Expansion:
         for name in self.model.field_names:
             block = self.model.blocks[name]
             absent[block] = size[block] * (np.abs(self.u[block]) <= NOISE * spread[block]).all()
-        size = absent if absent.max() > 1e-6 * size.max() else size
-        anchor = vector[np.argmax(size > 0.618 * size.max())]
+        size = absent if absent.max() > PRESENT * size.max() else size
+        anchor = vector[np.argmax(size > ANCHOR_SHARE * size.max())]
         norm = np.linalg.norm(block_sizes(self.model, vector)[: len(self.model.field_names)])
         normalised: Array = vector * (abs(anchor) / anchor) / norm
         return normalised

@@ -8,21 +8,33 @@ mean square, the amplitude obeys
 
 (Kuznetsov, Elements of Applied Bifurcation Theory, sections 4.3, 5.4 and 10.2). Differentiating G
 along u̇ as well takes care of a mass matrix that depends on the state.
+
+A coefficient counts only where it exceeds its own error. That is measured: the coefficient is
+computed again after a Newton step towards the exact point, with other rounding errors and, for a
+model without exact derivatives, with other steps in the differences.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, irregular
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered, factorise_nudged
 from workbench.steady.expansion import Expansion, Kernel
 
-CANCELLATION = 1e-8  # a sum this small beside its terms is zero: events are located no better
-MISPLACEMENT = 1e-10  # of the parameter's range: the error of an event's location
-SYMMETRIC = 1e-10  # a transcritical branch that folds within this of the range is a pitchfork
+ROUNDING = 16 * float(np.finfo(float).eps)  # of a state, or of the terms of an eigenvalue
+CANCELLATION = 1e-11  # a sum this small beside its terms is zero: eigenvectors are known no better
+SAFETY = 10.0  # an error is this multiple of the one difference that samples it
+MOST_MISPLACEMENT = 1e-4  # of the range: bounds Newton's step where the crossing has no speed
+OTHER_STEPS = 0.3  # the factor of the differences' steps in the second computation
+ASYMMETRY = 1e-9  # relative: so far along the mode, a state still passes for a branch point
+SYMMETRIC = 1e-10  # of the range: a transcritical branch that folds so soon looks like a pitchfork
+MESH_ASYMMETRY = 1e-3  # of its terms: what a mesh leaves of an integral that vanishes by symmetry
+TURNING = 1e-3  # the slope of the parameter below which a branch turns at the point
+LEAST_CUBIC = 0.01  # of its terms: where these cancel further, they still limit the amplitude
 
 
 @dataclass(frozen=True)
@@ -55,25 +67,27 @@ def _project(adjoint: Array, *terms: Array) -> tuple[complex, float]:
     return complex(np.vdot(adjoint, sum(terms))), float(np.abs(adjoint) @ sum(map(np.abs, terms)))
 
 
-def _uncertainty(at: Expansion, adjoint: Array, *modes: Variation) -> float:
-    """How much a derivative's projection changes within the error of the point's location.
-
-    That is all there is of a term that vanishes with the growth rate, as μx²ẋ does at μ = 0.
-    """
-    value = at.parameters[at.parameter] + MISPLACEMENT * at.scales.parameter
-    beside = replace(at, parameters={**at.parameters, at.parameter: value})
-    return float(abs(np.vdot(adjoint, beside.derivative(*modes) - at.derivative(*modes))))
-
-
-def _criticality(cubic: float, terms: float, uncertainty: float) -> str:
-    if abs(cubic) <= CANCELLATION * terms + uncertainty:
+def _criticality(cubic: float, error: float) -> str:
+    if not abs(cubic) > error:
         return "degenerate"
     return "supercritical" if cubic < 0 else "subcritical"
+
+
+def _error(value: float, again: float, terms: float) -> float:
+    return SAFETY * abs(value - again) + CANCELLATION * terms
 
 
 def _along(kernel: Kernel, z: Array | None) -> tuple[Array, Array]:
     z = np.ones(1) if z is None else z / np.linalg.norm(z)
     return kernel.basis @ z, kernel.adjoint @ z
+
+
+def cancels_in_space(at: Expansion, adjoint: Array, term: Array, share: float) -> bool:
+    """Whether each field's part of a projection cancels over the domain, down to this share."""
+    products = adjoint * term
+    parts = [products[at.model.blocks[name]] for name in at.model.field_names]
+    rounding = CANCELLATION * np.abs(products).sum()
+    return all(abs(part.sum()) <= share * np.abs(part).sum() + rounding for part in parts)
 
 
 def regular_solver(at: Expansion, kernel: Kernel) -> Callable[[Array], Array]:
@@ -84,43 +98,120 @@ def regular_solver(at: Expansion, kernel: Kernel) -> Callable[[Array], Array]:
     return lambda rhs: bordered.solve(np.append(-rhs, np.zeros(count)))[:-count]
 
 
+class _Projection:
+    """The equations projected onto the mode v, with the adjoint w. ω is 0 at a branch point."""
+
+    def __init__(self, at: Expansion, frequency: float, kernel: Kernel, v: Array, w: Array) -> None:
+        self.at, self.frequency, self.kernel, self.v, self.w = at, frequency, kernel, v, w
+        self.mode = Variation(v, 1j * frequency * v if frequency else None)
+        self.square = at.derivative(self.mode, self.mode)
+        if frequency:
+            steady = factorise_nudged(at.jacobian)
+            self.solve = lambda rhs: -steady.solve(rhs)
+            self._oscillating()
+        else:
+            self.solve = regular_solver(at, kernel)
+            self._steady()
+
+    def _steady(self) -> None:
+        at, mode = self.at, self.mode
+        self.second = self.solve(self.square) / 2
+        self.quadratic, self.quadratic_terms = _project(self.w, self.square / 2)
+        self.cubic, self.cubic_terms = _project(
+            self.w, at.derivative(mode, mode, mode) / 6, at.derivative(mode, Variation(self.second))
+        )
+
+    def _oscillating(self) -> None:
+        at, mode, spin = self.at, self.mode, 1j * self.frequency
+        conjugate = Variation(self.v.conj(), -spin * self.v.conj())
+        self.mean = self.solve(at.derivative(mode, conjugate).real)
+        self.second = -factorise_nudged(at.jacobian - 2 * spin * at.mass).solve(self.square) / 2
+        self.cubic, self.cubic_terms = _project(
+            self.w,
+            at.derivative(mode, mode, conjugate) / 2,
+            at.derivative(mode, Variation(self.mean)),
+            at.derivative(conjugate, Variation(self.second, 2 * spin * self.second)),
+        )
+
+    @cached_property
+    def drift(self) -> Array:
+        """The derivative of the state by the parameter."""
+        return self.solve(self.at.derivative(Variation(parameter=self.at.parameter)))
+
+    @cached_property
+    def speed(self) -> complex:
+        """That of the eigenvalue."""
+        onward = Variation(self.drift, parameter=self.at.parameter)
+        return complex(np.vdot(self.w, self.at.derivative(self.mode, onward)))
+
+    def _smallness(self) -> float:
+        """How much shorter the steps of differences are if they go by the size of small fields."""
+        at, scales = self.at, self.at.scales
+        sizes = tuple(np.where(scales.known, np.minimum(scales.sizes, 1.0), 1.0).tolist())
+        reach = [
+            np.max(np.abs(self.v) / np.maximum(np.abs(at.u), least))
+            for least in (1.0, replace(scales, sizes=sizes).spread(at.model))
+        ]
+        return float(reach[0] / reach[1])
+
+    def again(self) -> "_Projection":
+        """The same after a Newton step towards the exact point, and then a rounding error on."""
+        at, v, w = self.at, self.v, self.w
+        correction = self.solve(at.derivative())
+        offset = complex(np.vdot(w, at.jacobian @ v)) - 1j * self.frequency
+        offset += complex(np.vdot(w, at.derivative(self.mode, Variation(correction))))
+        noise = ROUNDING * float(np.abs(w) @ (abs(at.jacobian) @ np.abs(v)))
+        growth, value = offset.real + np.copysign(noise, offset.real), at.parameters[at.parameter]
+        most = MOST_MISPLACEMENT * at.scales.parameter
+        shift = float(np.clip(-growth / self.speed.real, -most, most)) if self.speed.real else most
+        shift += np.copysign(ROUNDING * abs(value), shift)
+        u = (at.u + correction + shift * self.drift) * (1 + ROUNDING * irregular(len(v)))
+        if not self.frequency:
+            u = u + ASYMMETRY * v / np.linalg.norm(v / at.sizes)
+        parameters = {**at.parameters, at.parameter: value + shift}
+        at = replace(at, u=u, parameters=parameters, step_factor=OTHER_STEPS * self._smallness())
+        frequency = self.frequency and self.frequency + (offset + shift * self.speed).imag
+        kernel = at.kernel(frequency, self.kernel.basis.shape[1])
+        v = kernel.basis @ (kernel.adjoint.conj().T @ (at.mass @ v))
+        w = kernel.adjoint @ (kernel.basis.conj().T @ (at.mass.T @ w))
+        return _Projection(at, frequency, kernel, v, w)
+
+
 def branch_form(
     at: Expansion, tangent: Array, kernel: Kernel | None = None, z: Array | None = None
 ) -> BranchForm:
     """`tangent` is the parent's. At a multiple point, the equations are projected onto z."""
     kernel = kernel or at.kernel(0.0, 1)
     v, w = _along(kernel, z)
-    solve = regular_solver(at, kernel)
-    drift = solve(at.derivative(Variation(parameter=at.parameter)))
-    mode, onward = Variation(v), Variation(drift, parameter=at.parameter)
-    square = at.derivative(mode, mode)
-    bend = solve(square) / 2
-    quadratic, quadratic_terms = _project(w, square / 2)
-    cubic, cubic_terms = _project(
-        w, at.derivative(mode, mode, mode) / 6, at.derivative(mode, Variation(bend))
-    )
+    here = _Projection(at, 0.0, kernel, v, w)
+    again, drift, bend = here.again(), here.drift, here.second
     # Tangents α (v, 0) + β (drift, 1) solve b α² + mixed α β + pure β² = 0.
-    b, c = quadratic.real, cubic.real
-    mixed = float(w @ at.derivative(mode, onward))
+    b, c, mixed = here.quadratic.real, here.cubic.real, here.speed.real
+    onward = Variation(drift, parameter=at.parameter)
     pure = float(w @ at.derivative(onward, onward)) / 2
-    symmetric = abs(b) <= CANCELLATION * quadratic_terms + _uncertainty(at, w, mode, mode) or (
-        b**2 <= SYMMETRIC * abs(4 * c * mixed) * at.scales.parameter
-    )
-    b = 0.0 if symmetric else b
+    units = np.append(at.sizes, at.scales.parameter)
+    cubic_error = _error(c, again.cubic.real, here.cubic_terms)
+    quadratic_error = _error(b, again.quadratic.real, here.quadratic_terms)
+    folds_at_once = b**2 <= SYMMETRIC * abs(4 * c * mixed) * at.scales.parameter
+    # From the branch that turns, a pitchfork is located only to the square root of the tolerance.
+    turning = abs(tangent[-1] / units[-1]) < TURNING * np.linalg.norm(tangent / units)
+    share = max(3 * kernel.mesh_error, MESH_ASYMMETRY * folds_at_once)
+    if (folds_at_once and turning) or cancels_in_space(at, w, here.square, share):
+        quadratic_error = max(quadratic_error, abs(b))
+    symmetric = not abs(b) > quadratic_error
+    criticality = _criticality(c, cubic_error) if symmetric else "transcritical"
+    quadratic, b = 0.0 if symmetric else b, 0.0 if symmetric or folds_at_once else b
     speed = float(np.copysign(np.sqrt(max(mixed**2 - 4 * b * pure, 0.0)), mixed))
     half = -(mixed + speed) / 2
     flat, level = np.append(v, 0.0), np.append(drift, 1.0)
     roots = [-flat * half - level * b, -flat * pure - level * half]
-    units = np.append(at.sizes, at.scales.parameter)
     alike = [abs((r / units) @ (tangent / units)) / (np.linalg.norm(r / units) or 1) for r in roots]
     breaking = alike[0] <= alike[1] or not speed
-    coefficients = {"speed": speed, "quadratic": b, "cubic": c}
-    criticality = "transcritical"
-    if symmetric:
-        criticality = _criticality(c, cubic_terms, _uncertainty(at, w, mode, mode, mode))
+    coefficients = {"speed": speed, "quadratic": quadratic, "cubic": c}
+    coefficients |= {"quadratic_error": quadratic_error, "cubic_error": cubic_error}
     if not speed:
         return BranchForm("degenerate", coefficients, flat, np.append(bend, 0.0), False)
-    if not symmetric:
+    if b:
         new, old = roots if breaking else roots[::-1]
         # Side +1 is where the new branch lies on the kernel vector's side of the parent.
         offset = (new - old * (new[-1] / old[-1] if old[-1] else 0))[:-1] @ (at.mass.T @ w)
@@ -130,30 +221,18 @@ def branch_form(
         return BranchForm(criticality, coefficients, roots[1] / -half, np.zeros_like(flat), False)
     shift = -c / speed if criticality != "degenerate" else 0.0
     curved = np.append(bend, 0.0) + shift * level
-    return BranchForm(criticality, coefficients, roots[0] / -half, curved, True)
+    return BranchForm(criticality, coefficients, roots[0] / -half, curved, symmetric)
 
 
 def hopf_form(
     at: Expansion, frequency: float, kernel: Kernel | None = None, z: Array | None = None
 ) -> HopfForm:
     """At a multiple point, the equations are projected onto z."""
-    q, w = _along(kernel or at.kernel(frequency, 1), z)
-    spin = 1j * frequency
-    mode, conjugate = Variation(q, spin * q), Variation(q.conj(), -spin * q.conj())
-    steady = factorise_nudged(at.jacobian)
-    mean = -steady.solve(at.derivative(mode, conjugate).real)
-    doubled = factorise_nudged(at.jacobian - 2 * spin * at.mass)
-    second = -doubled.solve(at.derivative(mode, mode)) / 2
-    cubic, terms = _project(
-        w,
-        at.derivative(mode, mode, conjugate) / 2,
-        at.derivative(mode, Variation(mean)),
-        at.derivative(conjugate, Variation(second, 2 * spin * second)),
-    )
-    drift = -steady.solve(at.derivative(Variation(parameter=at.parameter)))
-    speed = complex(np.vdot(w, at.derivative(mode, Variation(drift, parameter=at.parameter))))
-    uncertainty = _uncertainty(at, w, mode, mode, conjugate)
-    criticality = _criticality(cubic.real, terms, uncertainty)
+    kernel = kernel or at.kernel(frequency, 1)
+    here = _Projection(at, frequency, kernel, *_along(kernel, z))
+    again, cubic, speed, terms = here.again(), here.cubic, here.speed, here.cubic_terms
+    error = _error(cubic.real, again.cubic.real, terms)
+    criticality = _criticality(cubic.real, error)
     shift = -cubic.real / speed.real if speed.real and criticality != "degenerate" else 0.0
     coefficients = {
         "speed": speed.real,
@@ -161,17 +240,16 @@ def hopf_form(
         "cubic": cubic.real,
         "frequency_cubic": cubic.imag,
         "lyapunov": cubic.real / frequency,
+        "cubic_error": error,
     }
-    natural = (
-        float(np.sqrt(frequency / max(abs(cubic), 0.01 * terms))) if terms > uncertainty else np.inf
-    )
+    nonlinear = max(abs(cubic), LEAST_CUBIC * terms)
     return HopfForm(
         criticality,
         coefficients,
-        q,
-        mean + shift * drift,
-        second,
+        here.v,
+        here.mean + shift * here.drift,
+        here.second,
         shift,
         cubic.imag + speed.imag * shift,
-        natural,
+        float(np.sqrt(frequency / nonlinear)) if terms > error else np.inf,
     )
