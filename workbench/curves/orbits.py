@@ -135,7 +135,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
             details = {f"second_{name}": value for name, value in plain.details.items()}
             if kind == "resonance" and not self._merging(event.x, event.tangent):
                 kind = "double_singular"
-            details |= self.label(event.x, None).details
+            details = {**plain.details, **details, **self.label(event.x, None).details}
             found.append(Special(kind, plain.multiplicity, details=details))
         return found
 
