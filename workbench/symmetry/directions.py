@@ -1,7 +1,8 @@
 """The branches that leave a steady bifurcation point, one of each class of equivalent ones.
 
 They are the regular solutions of the bifurcation equations. Where those are degenerate, as under
-five or more rotations, the equivariant branching lemma supplies the directions that a mirror fixes.
+five or more rotations, the equivariant branching lemma supplies the directions that a declared
+mirror fixes, and terms of higher order select the others.
 """
 
 from collections.abc import Iterator
@@ -18,12 +19,18 @@ from workbench.solution.operations import Direction
 from workbench.steady.expansion import Expansion, Kernel
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.problem import SteadyProblem
-from workbench.symmetry.reduced import Reduced, Root
+from workbench.symmetry.families import selected_members
+from workbench.symmetry.reduced import BLURRED, Reduced, Root
 from workbench.symmetry.steady import SymmetricProblem
 
 SAME = 2e-3  # of the invariants, and of z: what a mesh leaves of an exact symmetry
 RANDOM_STARTS = 25  # for each dimension of the kernel
 MOST_MODES = 8
+MOST_PLAIN_STARTS = 200  # vectors of zeros and units
+MOST_FAMILIES = 4  # circles of solutions, each of which is searched at some cost
+MESH_AMPLIFICATION = 3.0  # the invariants are cubic in the modes
+MOST_BLUR = 0.1  # a larger coefficient in z counts, however coarse the mesh
+SELECTED = 1e-5  # the angle to which terms of higher order locate a member of a circle
 
 
 @dataclass(frozen=True)
@@ -83,10 +90,10 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     if count > MOST_MODES:
         return [Direction(f"mode {k}", tuple(z)) for k, z in enumerate(np.eye(count).tolist(), 1)]
     at = problem.expansion(state.x)
-    kernel = at.kernel(frequency, count)
+    kernel = at.kernel_of(special)
     actions = _Actions.on(problem, at, kernel)
     found = []
-    for z in [np.ones(1)] if count == 1 else _classes(Reduced.of(at, kernel, frequency), actions):
+    for z in [np.ones(1)] if count == 1 else _classes(at, kernel, frequency, actions):
         if count == 1:
             criticality = special.criticality
         elif frequency:
@@ -104,30 +111,68 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     return _told_apart(found, at, kernel)
 
 
-def _classes(reduced: Reduced, actions: _Actions) -> list[Array]:
+def _classes(at: Expansion, kernel: Kernel, frequency: float, actions: _Actions) -> list[Array]:
+    reduced = Reduced.of(at, kernel, frequency)
+    same = max(SAME, MESH_AMPLIFICATION * kernel.mesh_error)
+    roots, families = _roots(reduced, actions, same)
+    for family in families:
+        members = selected_members(at, kernel, frequency, reduced, family.z)
+        known = [root for root in roots if _alike(root, family, same)]
+        # What a declared group has given is exact, but the true group may be larger.
+        if len(members) > (len(known) if len(actions.finite) > 1 else 0):
+            roots = [root for root in roots if not _alike(root, family, same)]
+            roots += [replace(family, z=_plainest(z, reduced.hopf)) for z in members]
+    used = [_used(root.z, kernel).tolist() for root in roots]
+    return [roots[k].z for k in sorted(range(len(roots)), key=lambda k: (len(used[k]), used[k]))]
+
+
+def _roots(reduced: Reduced, actions: _Actions, same: float) -> tuple[list[Root], list[Root]]:
+    """One solution of each class, and one of each circle of them that no symmetry explains."""
     count, hopf = len(reduced.linear), reduced.hopf
     roots: list[Root] = []
+    families: list[Root] = []
     for z in sorted(actions.axial(hopf), key=lambda z: tuple(-np.real(_tidy(z)).round(3))):
-        root = reduced.solve(z) if reduced.residual(z) < 1e-5 else None
+        root = reduced.solve(z) if reduced.residual(z) < reduced.blur else None
         if root is not None and not any(actions.conjugate(root.z, other.z) for other in roots):
             roots.append(root)
     random = np.random.default_rng(0).standard_normal((RANDOM_STARTS * count, count, 2))
-    plain = [z for z in _plain_starts(count, hopf) if reduced.residual(z) < 1e-5]
-    others = [*_plain_starts(count, hopf)][:200] + list(
+    plain = [z for z in _plain_starts(count, hopf) if reduced.residual(z) < reduced.blur]
+    others = [*_plain_starts(count, hopf)][:MOST_PLAIN_STARTS] + list(
         random @ [1, 1j] if hopf else random[:, :, 0]
     )
     for number, start in enumerate(plain + others):
-        root = reduced.solve(start)
-        # A family that no declared symmetry explains is represented by its plainest member.
-        if root is None or (number >= len(plain) and root.neutral > actions.family(root.z, hopf)):
+        if (root := reduced.solve(start)) is None:
             continue
-        alike = (np.allclose(root.invariants, r.invariants, SAME, SAME) for r in roots)
+        excess = root.neutral - actions.family(root.z, hopf)
+        circle = excess == 1 and root.neutral == 1 + hopf and reduced.nonlinear.ndim == 4
+        new = circle and not any(_alike(root, other, same) for other in families)
+        new &= len(families) < MOST_FAMILIES
+        families += [root] * new
+        # A family that no declared symmetry explains is represented by its plainest member.
+        if number >= len(plain) and excess > hopf and not new:
+            continue
         # A declared finite group decides; without one, equal invariants point to a symmetry.
         exact = len(actions.finite) > 1 and not actions.continuous and root.neutral == hopf
-        if (exact or not any(alike)) and not any(actions.conjugate(root.z, r.z) for r in roots):
+        exact &= reduced.blur == BLURRED
+        alike = any(_alike(root, other, same) for other in roots)
+        if (exact or not alike) and not any(actions.conjugate(root.z, r.z) for r in roots):
             roots.append(root)
-    used = [np.flatnonzero(np.abs(root.z) > SAME).tolist() for root in roots]
-    return [roots[k].z for k in sorted(range(len(roots)), key=lambda k: (len(used[k]), used[k]))]
+    return roots, families
+
+
+def _alike(a: Root, b: Root, same: float) -> bool:
+    return bool(np.allclose(a.invariants, b.invariants, same, same))
+
+
+def _used(z: Array, kernel: Kernel) -> Array:
+    """The modes that take part in a direction."""
+    return np.flatnonzero(np.abs(z) > max(SAME, min(kernel.mesh_error, MOST_BLUR)))
+
+
+def _plainest(z: Array, hopf: bool) -> Array:
+    """z, or the vector of zeros and units that it is within its accuracy."""
+    units = (start / np.linalg.norm(start) for start in _plain_starts(len(z), hopf))
+    return next((unit for unit in units if abs(np.vdot(unit, z)) > np.cos(SELECTED)), z)
 
 
 def _plain_starts(count: int, hopf: bool) -> list[Array]:
@@ -152,7 +197,7 @@ def _pattern_name(
     problem: SteadyProblem, x: Array, kernel: Kernel, z: Array, criticality: str | None
 ) -> str:
     if len(z) > 1:
-        used = np.flatnonzero(np.abs(z) > SAME) + 1
+        used = _used(z, kernel) + 1
         signs = "".join(f" {'+' if z[k - 1] * z[used[0] - 1] > 0 else '-'} {k}" for k in used[1:])
         return f"mode{'s' * bool(signs)} {used[0]}{signs}"
     if isinstance(problem, SymmetricProblem) and problem.frame.speeds:

@@ -19,16 +19,22 @@ from workbench.fem.slices import Variation
 from workbench.linear.factor import factorise_nudged
 from workbench.linear.progress import report_progress
 from workbench.steady.expansion import Expansion, Kernel
-from workbench.steady.normal_forms import CANCELLATION, SYMMETRIC, regular_solver
+from workbench.steady.normal_forms import CANCELLATION, SYMMETRIC, cancels_in_space, regular_solver
 
-ROOT = 1e-10  # of the equations, whose coefficients are scaled to 1
+# All of these refer to equations whose coefficients are scaled to 1, and to |z| = 1.
+ROOT = 1e-10  # the residual at which the iteration has converged
+BLURRED = 1e-5  # a residual or a singular value that a mesh leaves of an exact zero
+RANK = 1e-7  # singular values below this belong to a family, along which no step is taken
+STALLED = 1e-9  # the step at which the iteration has come to rest on a blurred family
+LONGEST_STEP = 0.5
+ITERATIONS = 40
 
 
 @dataclass(frozen=True)
 class Root:
     z: Array
     invariants: Array  # equal for solutions that a symmetry maps to each other
-    neutral: int  # the dimension of the family of solutions through it
+    neutral: int  # the dimension of the family of solutions through it, a shift in time included
 
 
 @dataclass(frozen=True)
@@ -36,17 +42,17 @@ class Reduced:
     linear: Array
     nonlinear: Array  # (equation, z, z) or (equation, z, z, z), symmetric in the z
     hopf: bool
+    size: float = 1.0  # by which the nonlinear terms were divided
+    blur: float = BLURRED  # more where the mesh has split the point
 
     @classmethod
     def of(cls, at: Expansion, kernel: Kernel, frequency: float) -> "Reduced":
         linear, nonlinear = _hopf(at, kernel, frequency) if frequency else _steady(at, kernel)
-        return cls(
-            linear / (np.abs(linear).max() or 1),
-            nonlinear / (np.abs(nonlinear).max() or 1),
-            bool(frequency),
-        )
+        size = float(np.abs(nonlinear).max()) or 1.0
+        linear, blur = linear / (np.abs(linear).max() or 1), max(BLURRED, kernel.mesh_error)
+        return cls(linear, nonlinear / size, bool(frequency), size, blur)
 
-    def _force(self, z: Array) -> Array:
+    def force(self, z: Array) -> Array:
         force = self.nonlinear @ z.conj()
         while force.ndim > 1:
             force = force @ z
@@ -61,8 +67,8 @@ class Reduced:
     def _balance(self, z: Array) -> tuple[Array, Array]:
         """The shifts that fit z best, and the residual with them."""
         terms = np.array([self.linear @ z, -1j * z][: 1 + self.hopf]).T
-        shifts = np.linalg.lstsq(self._real(terms), -self._real(self._force(z)), rcond=None)[0]
-        return shifts, self._real(terms @ shifts + self._force(z))
+        shifts = np.linalg.lstsq(self._real(terms), -self._real(self.force(z)), rcond=None)[0]
+        return shifts, self._real(terms @ shifts + self.force(z))
 
     def residual(self, z: Array) -> float:
         return float(np.linalg.norm(self._balance(z / np.linalg.norm(z))[1]))
@@ -73,54 +79,71 @@ class Reduced:
         columns = [
             linear @ e
             + sum(
-                w * (self._force(z + h * e) - self._force(z - h * e))
+                w * (self.force(z + h * e) - self.force(z - h * e))
                 for w, h in ((2 / 3, 1), (-1 / 12, 2))
             )
             for e in self._unit_changes(len(z))
         ]
         return self._real(np.array(columns).T)
 
-    def solve(self, z: Array) -> Root | None:
-        """Gauss–Newton on the unit sphere."""
-        for _ in range(40):
+    def _system(self, z: Array, shifts: Array) -> Array:
+        """The Jacobian by z and the shifts, with the row of |z| = 1."""
+        terms = self._real(np.array([self.linear @ z, -1j * z][: 1 + self.hopf]).T)
+        return np.block(
+            [[self._jacobian(z, shifts), terms], [self._real(z), np.zeros(len(shifts))]]
+        )
+
+    def solve(self, z: Array, rank: float = RANK) -> Root | None:
+        """Gauss–Newton on the unit sphere. It does not move along singular values below `rank`."""
+        for _ in range(ITERATIONS):
             z = z / np.linalg.norm(z)
             shifts, residual = self._balance(z)
-            terms = self._real(np.array([self.linear @ z, -1j * z][: 1 + self.hopf]).T)
-            jacobian = self._jacobian(z, shifts)
-            system = np.block([[jacobian, terms], [self._real(z), np.zeros(len(shifts))]])
+            system, count = self._system(z, shifts), len(residual)
             if np.linalg.norm(residual) < ROOT:
                 break
-            change = np.linalg.lstsq(system, np.append(-residual, 0), rcond=1e-7)[0][
-                : len(residual)
-            ]
-            z = z + min(
-                1, 0.5 / max(float(np.linalg.norm(change)), 1e-300)
-            ) * change @ self._unit_changes(len(z))
-            if np.linalg.norm(change) < 1e-9:  # a family of solutions that the mesh has blurred
+            change = np.linalg.lstsq(system, np.append(-residual, 0), rcond=rank)[0][:count]
+            length = float(np.linalg.norm(change))
+            z = z + LONGEST_STEP / max(length, LONGEST_STEP) * change @ self._unit_changes(len(z))
+            if length < STALLED:
                 break
-        if np.linalg.norm(residual) > 1e-5:
+        if np.linalg.norm(residual) > self.blur:
             return None
         # For quadratic terms, −z lies on the other half of the same branch.
         sign = np.sign(shifts[0]) or 1.0 if self.nonlinear.ndim == 3 else 1.0
-        powers = [np.trace(np.linalg.matrix_power(sign * jacobian, k)) for k in (1, 2, 3)]
-        neutral = int(np.count_nonzero(np.linalg.svd(system, compute_uv=False) < 1e-5))
-        return Root(z / np.linalg.norm(z), np.append(sign * shifts, powers), neutral)
+        jacobian = sign * system[:count, :count]
+        powers = [np.trace(np.linalg.matrix_power(jacobian, k)) for k in (1, 2, 3)]
+        regular = np.count_nonzero(np.linalg.svd(system, compute_uv=False) >= self.blur)
+        invariants = np.append(sign * shifts, powers)
+        return Root(z / np.linalg.norm(z), invariants, system.shape[1] - int(regular))
+
+    def along_family(self, z: Array) -> tuple[Array, Array]:
+        """At a member of a one-parameter family: its tangent t and the adjoint ψ, Re ψᴴt = 1.
+
+        Re ψᴴg is the part of a further term g that no change of z or the shifts can balance.
+        """
+        system, units = self._system(z, self._balance(z)[0]), self._unit_changes(len(z))
+        if self.hopf:  # a shift in time is no move along the family
+            system = np.vstack([system, np.append(self._real(1j * z), [0.0, 0.0])])
+        left, _, right = np.linalg.svd(system)
+        tangent, adjoint = right[-1, : len(units)] @ units, left[: len(units), -1] @ units
+        tangent = tangent / np.linalg.norm(tangent)
+        return tangent, adjoint / (np.vdot(adjoint, tangent).real or 1)
 
 
 def _steady(at: Expansion, kernel: Kernel) -> tuple[Array, Array]:
     solve, tests = regular_solver(at, kernel), kernel.adjoint.T
     modes = [Variation(v) for v in kernel.basis.T]
     count = len(modes)
-    onward = Variation(
-        solve(at.derivative(Variation(parameter=at.parameter))), parameter=at.parameter
-    )
-    linear = np.array([tests @ at.derivative(mode, onward) for mode in modes]).T
+    drift = solve(at.derivative(Variation(parameter=at.parameter)))
+    linear = at.speeds(kernel.basis, kernel.adjoint, 0.0, drift)
     quadratic, cubic, bends, terms = np.zeros((count,) * 3), np.zeros((count,) * 4), {}, 0.0
+    from_mesh = bool(kernel.mesh_error)  # whether the quadratic terms are only the mesh's error
     for i, j in combinations_with_replacement(range(count), 2):
         square = at.derivative(modes[i], modes[j]) / 2
         quadratic[:, i, j] = quadratic[:, j, i] = tests @ square
         bends[i, j] = bends[j, i] = Variation(solve(square))
         terms = max(terms, np.max(np.abs(tests) @ np.abs(square)))
+        from_mesh &= all(cancels_in_space(at, w, square, 3 * kernel.mesh_error) for w in tests)
     for i, j, k in combinations_with_replacement(range(count), 3):
         report_progress()
         total = at.derivative(modes[i], modes[j], modes[k]) / 6
@@ -130,10 +153,8 @@ def _steady(at: Expansion, kernel: Kernel) -> tuple[Array, Array]:
             cubic[:, a, b, c] = tests @ total
     size = np.abs(quadratic).max()
     reach = 4 * np.abs(cubic).max() * np.abs(linear).max() * at.scales.parameter
-    return (
-        linear,
-        cubic if size <= CANCELLATION * terms or size**2 <= SYMMETRIC * reach else quadratic,
-    )
+    negligible = from_mesh or size <= CANCELLATION * terms or size**2 <= SYMMETRIC * reach
+    return linear, cubic if negligible else quadratic
 
 
 def _hopf(at: Expansion, kernel: Kernel, frequency: float) -> tuple[Array, Array]:
@@ -145,9 +166,7 @@ def _hopf(at: Expansion, kernel: Kernel, frequency: float) -> tuple[Array, Array
         factorise_nudged(at.jacobian - 2 * spin * at.mass),
     )
     drift = -steady.solve(at.derivative(Variation(parameter=at.parameter)))
-    linear = np.array(
-        [tests @ at.derivative(m, Variation(drift, parameter=at.parameter)) for m in modes]
-    ).T
+    linear = at.speeds(kernel.basis, kernel.adjoint, frequency, drift)
 
     @cache
     def mean(i: int, k: int) -> Variation:
