@@ -20,6 +20,7 @@ from workbench.solution.problem import Solution
 from workbench.steady.problem import SteadyProblem
 
 NEAR_ONE = 0.2  # the logarithm of a multiplier that may reach 1 within a step or two
+SAME_DIRECTION = 0.05  # the angle by which terms of higher order may turn a branch's first point
 
 
 def _directions(state: State[OrbitProblem]) -> list[Direction]:
@@ -34,6 +35,22 @@ def _kernel(state: State[OrbitProblem]) -> list[Array]:
     base, basis = (state, state.tangent[:, None]) if state.kind == "fold" else orbit_kernel(state)
     shown = base.problem.scheme.basis(base.problem.scheme.times)
     return [shown @ base.problem.unknowns(vector) for vector in basis.T]
+
+
+def _landing(state: State[OrbitProblem], first: Solution, z: Array) -> Array | None:
+    (base, basis), new = orbit_kernel(state), first.problem
+    assert isinstance(new, OrbitProblem)
+    old, size = base.problem, base.problem.source.size
+    shown, root = old.scheme.basis(old.scheme.times), np.sqrt(old.mode_weights()[:size])
+
+    def values(vector: Array) -> Array:
+        return np.ravel((shown @ old.unknowns(vector))[:, :size] * root)
+
+    change = (new.scheme.basis(old.scheme.times) @ new.unknowns(first.x))[:, :size] * root
+    columns = np.transpose([values(vector) for vector in (*basis.T, base.tangent)])
+    found = np.linalg.lstsq(columns, change.ravel() - values(base.x), rcond=None)[0][:-1]
+    unit: Array = found / np.linalg.norm(found)
+    return None if abs(unit @ z) > np.cos(SAME_DIRECTION) else unit
 
 
 def _restart(
@@ -103,6 +120,7 @@ operations.predictor.register(SteadyProblem, hopf_departure, "hopf")
 operations.predictor.register(OrbitProblem, orbit_departure, "branch", "period_doubling")
 operations.directions.register(OrbitProblem, _directions, "branch", "period_doubling")
 operations.kernel.register(OrbitProblem, _kernel, "fold", "branch", "period_doubling")
+operations.landing.register(OrbitProblem, _landing, "branch", "period_doubling")
 operations.restart.register(OrbitProblem, _restart)
 operations.refine_in_time.register(OrbitProblem, _refine)
 operations.ends_in.register(OrbitProblem, _ends_in)

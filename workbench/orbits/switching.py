@@ -39,7 +39,7 @@ def hopf_departure(
     steady, special, spectrum = state.problem, state.special, state.spectrum
     assert special and special.frequency and spectrum
     at, frequency = steady.expansion(state.x), special.frequency
-    form = hopf_form(at, frequency, at.kernel(frequency, special.multiplicity), z)
+    form = hopf_form(at, frequency, at.kernel_of(special), z)
     return expanded_orbit(at, form, frequency, spectrum, side, options)
 
 

@@ -104,6 +104,29 @@ def predictor(state: Solution, z: Array, side: int, options: Options) -> SwitchP
 
 
 @Operation
+def with_modes(state: Solution, count: int) -> Solution:
+    """The point as if so many modes were critical: its own, and the nearest further ones."""
+    raise ModelError(
+        f"This point has multiplicity {(state.special or Special('regular')).multiplicity}. "
+        "Further modes can be taken as critical only at a branch point or a Hopf point on a branch "
+        "of steady states."
+    )
+
+
+@Operation
+def unfolding(state: Solution, z: Array) -> tuple[float, float]:
+    """Where the modes are only nearly critical: the parameter's shift to the start of the branch
+    along z, and the width within which their differences blur that."""
+    return 0.0, 0.0
+
+
+@Operation
+def landing(state: Solution, first: Solution, z: Array) -> Array | None:
+    """The unit z, up to a factor, of the branch that begins with `first`, if it is another."""
+    return None
+
+
+@Operation
 def follow(state: Solution, parameter: str, settings: Settings) -> Solution:
     """The first state of the curve through the point, along which `parameter` varies as well."""
     raise _unsupported(state, "follow")

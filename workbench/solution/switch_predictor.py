@@ -24,6 +24,7 @@ from workbench.solution.problem import S, Solution, SolutionProblem
 
 FRACTION = 3.0  # the first amplitude, in first steps: large enough for its stability to be clear
 SHRINK = 3.0
+CLEAR = 10.0  # times the blur of a point that is only nearly multiple: where its branches begin
 TRIES = 12
 GRAZING = 0.5  # the sine of an angle between two branches that the parent's curvature may bridge
 LINEAR = 1.4  # the held component grows with power 1 on the new branch, and 2 on a curved parent
@@ -41,6 +42,7 @@ class SwitchPredictor(Generic[S]):
     natural: float = np.inf  # the amplitude a at which the nonlinear terms take over
     unstable: range | None = None  # the counts that are possible next to the origin
     drift: float = np.inf  # how far the critical exponent may have moved from zero there
+    blur: float = 0.0  # the distance in the parameter within which the branch is not yet itself
 
     def predict(self, amplitude: float) -> Array:
         return self.origin + amplitude * self.linear + amplitude**2 * self.quadratic
@@ -49,6 +51,12 @@ class SwitchPredictor(Generic[S]):
         """The a at which the first-order change has this root mean square."""
         sizes = block_sizes(self.problem.model, self.problem.unknowns(self.linear))
         return norm / (float(np.linalg.norm(sizes)) or abs(self.linear[-1]))
+
+    def clear_amplitude(self) -> float:
+        """The a at which the parameter has left the blur behind, if that is within the scale."""
+        b, c, distance = abs(self.linear[-1]), abs(self.quadratic[-1]), CLEAR * self.blur
+        divisor = b + np.sqrt(b**2 + 4 * c * distance)
+        return min(float(2 * distance / divisor), self.scale()) if divisor else 0.0
 
     def scale(self) -> float:
         """The a at which the branch has left the origin behind."""
@@ -77,6 +85,9 @@ def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = 
             )
         return _read(state, settings)
     scale, fallback, larger = departure.scale(), None, None
+    for clear in departure.clear_amplitude() / SHRINK ** np.arange(2):
+        if clear > fraction * scale and (state := _point(departure, scale, clear, settings)):
+            return _read(state, settings)
     for _ in range(TRIES):
         state = _point(departure, scale, fraction * scale, settings)
         # A coarse discretisation moves the origin. Then a larger orbit shows where it is.

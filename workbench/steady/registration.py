@@ -4,6 +4,7 @@ from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.solution import operations
 from workbench.solution.switch_predictor import SwitchPredictor
+from workbench.steady.nearby_modes import unfolding, with_modes
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.switching import steady_departure
 
@@ -11,7 +12,7 @@ from workbench.steady.switching import steady_departure
 def _kernel(state: State[SteadyProblem]) -> list[Array]:
     special = state.special
     assert special is not None
-    found = state.problem.expansion(state.x).kernel(special.frequency or 0.0, special.multiplicity)
+    found = state.problem.expansion(state.x).kernel_of(special)
     return [vector[None] for vector in found.basis.T]
 
 
@@ -21,3 +22,5 @@ def _predictor(state: State[SteadyProblem], z: Array, side: int, _: object) -> S
 
 operations.kernel.register(SteadyProblem, _kernel, "fold", "branch", "hopf")
 operations.predictor.register(SteadyProblem, _predictor, "branch")
+operations.with_modes.register(SteadyProblem, with_modes, "branch", "hopf")
+operations.unfolding.register(SteadyProblem, unfolding, "branch", "hopf")

@@ -13,7 +13,7 @@ def steady_departure(state: State[Steady], z: Array, side: int) -> SwitchPredict
     problem, special, spectrum = state.problem, state.special, state.spectrum
     assert special is not None and spectrum is not None
     at = problem.expansion(state.x)
-    form = branch_form(at, state.tangent, at.kernel(0.0, special.multiplicity), z)
+    form = branch_form(at, state.tangent, at.kernel_of(special), z)
     least, most = spectrum.unstable, spectrum.unstable + spectrum.marginal
     if spectrum.marginal == 1 and form.symmetry_breaking and form.criticality != "degenerate":
         least = most = least + (form.criticality == "subcritical")

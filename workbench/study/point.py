@@ -180,8 +180,26 @@ class Point(Handle, InMotion):
         return {
             name: value
             for name, value in self._special.details.items()
-            if not isinstance(value, str)
+            if not (isinstance(value, str) or name.startswith("split_") or name.endswith("_error"))
         }
+
+    @property
+    def coefficient_errors(self) -> dict[str, float]:
+        """The errors, on this mesh, of the coefficients on which `criticality` rests."""
+        details = self._special.details
+        return {n: details[f"{n}_error"] for n in self.coefficients if f"{n}_error" in details}
+
+    @property
+    def splitting(self) -> dict[str, float] | None:
+        """The evidence that only the mesh's error kept the parts of this multiple point apart.
+
+        `gap` is their distance in the parameter, and `refined_gap` that after `halvings` halvings
+        of the cells, which moved the parts by up to `mesh_error`. `mode_error` is the relative
+        error of the modes. A Hopf point has `frequency_gap` and `refined_frequency_gap` too.
+        It is None for a point that the mesh has not split.
+        """
+        details, prefix = self._special.details, "split_"
+        return {n.removeprefix(prefix): details[n] for n in details if n.startswith(prefix)} or None
 
     @property
     def rotation_number(self) -> float | None:
@@ -262,14 +280,55 @@ class Point(Handle, InMotion):
         fields = self._solution[0].model.mode_fields(vector[None])
         return {name: values[0] for name, values in fields.items()}
 
-    def kernel(self) -> list[dict[str, Array]]:
-        """The basis that z refers to, as fields: complex at a Hopf point, in time on an orbit."""
-        state, model = self._state, self._solution[0].model
+    def _with_modes(self, modes: int | None) -> Solution:
+        count = None if modes is None else arguments.count(modes, "modes", 1)
+        return switching.with_modes(self._state, count)
+
+    def kernel(self, modes: int | None = None) -> list[dict[str, Array]]:
+        """The basis that z refers to.
+
+        Parameters
+        ----------
+        modes : int, optional
+            As in `directions`. The point's own modes come first, then the others, nearest first.
+
+        Returns
+        -------
+        list of dict
+            Each mode's fields: complex at a Hopf point, and with an axis of time on an orbit.
+        """
+        state, model = self._with_modes(modes), self._solution[0].model
         return [self._in_time(model.mode_fields(vector)) for vector in operations.kernel(state)]
 
-    def directions(self) -> list[Direction]:
-        """The branches that leave the point."""
-        return operations.directions(self._state)
+    def directions(self, modes: int | None = None) -> list[Direction]:
+        """List the branches that leave the point, one of each class of equivalent ones.
+
+        Parameters
+        ----------
+        modes : int, optional
+            Take so many modes, the nearest to critical, as the kernel. This shows the mixed
+            patterns that points close together give rise to. By default it is `multiplicity`.
+
+        Returns
+        -------
+        list of Direction
+            For `switch`. Each has a `name`, a `criticality` and its `z` in ``kernel(modes)``.
+
+        Raises
+        ------
+        ModelError
+            If `modes` is below the multiplicity or parts a multiple eigenvalue, or if the point
+            is no branch point or Hopf point of steady states.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> rates = {"x": "x*(p - x**2 - 2*y**2)", "y": "y*(p - 0.001 - y**2 - 2*x**2)"}
+        >>> first = Study(ODE(rates, {"p": -1})).start("p").run(to=1).special()[0]
+        >>> [direction.name for direction in first.directions(modes=2)]
+        ['mode 1', 'mode 2', 'modes 1 + 2']
+        """
+        return operations.directions(self._with_modes(modes))
 
     def switch(
         self,
@@ -284,7 +343,8 @@ class Point(Handle, InMotion):
 
         Args:
             direction: One of `directions()`, or its name or index.
-            z: Coefficients in the basis `kernel()`, instead.
+            z: Coefficients in the basis `kernel(len(z))`, instead. If Newton's method lands on
+                another direction, a warning says so, and the branch records that one.
             side: −1 for the other half of the branch.
             amplitude: The root mean square of the first change; by default it is chosen.
             time: For orbits: `time` ("radau", "gauss", "fourier", "bspline" or "trapezoid"),

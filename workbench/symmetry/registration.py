@@ -8,6 +8,7 @@ from workbench.solution.problem import Solution
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry.directions import steady_directions
 from workbench.symmetry.group_orbit import GroupOrbitProblem
+from workbench.symmetry.landing import landing
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
 from workbench.symmetry.switching import framed_departure, symmetric_departure
@@ -21,6 +22,7 @@ def _along(state: State[SymmetricProblem], speed: str, settings: Settings) -> So
 
 # A multiple point nearly always comes from a symmetry, whether or not it is declared.
 operations.directions.register(SteadyProblem, steady_directions, "branch", "hopf")
+operations.landing.register(SteadyProblem, landing, "branch", "hopf")
 operations.predictor.register(SymmetricProblem, symmetric_departure, "branch", "hopf")
 operations.predictor.register(FramedOrbitProblem, framed_departure, "branch", "period_doubling")
 operations.along_symmetry.register(SymmetricProblem, _along)

@@ -38,12 +38,12 @@ def symmetric_departure(
     if not special.frequency:
         if not problem.structure.freed:
             return _reframed(steady_departure(state, z, side), {})
-        mode = np.pad(side * at.kernel(0.0, special.multiplicity).basis @ z, (0, len(problem.free)))
+        mode = np.pad(side * at.kernel_of(special).basis @ z, (0, len(problem.free)))
         rest = replace(problem, fixed=at.parameters)
         return _reframed(
             SwitchPredictor(rest, state.x, mode, 0 * mode, state.tangent, unstable=counts), {}
         )
-    form = hopf_form(at, special.frequency, at.kernel(special.frequency, special.multiplicity), z)
+    form = hopf_form(at, special.frequency, at.kernel_of(special), z)
     speeds = (
         None if options.given() else wave_speeds(problem, state.x, form.first, special.frequency)
     )

@@ -1,6 +1,7 @@
 """Branch switching: choosing a direction at a special point, and recording the new branch."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,31 @@ from workbench.solution.switch_predictor import SwitchPredictor, depart
 from workbench.study.actions.diagnosis import diagnosed
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
-from workbench.study.journal.records import decode_z, encode_z
+from workbench.study.journal.records import BranchRecord, decode_z, encode_z
+
+SAME_Z = 1e-9  # two unit vectors whose cosine is so near to 1 are one direction
+Z_DIGITS = 6  # to which a measured direction is recorded
+
+
+def with_modes(state: Solution, modes: int | None) -> Solution:
+    """The point with so many modes taken as critical; by default, with its own."""
+    own = state.special.multiplicity if state.special else 0
+    if modes is None or (modes == own and state.located):
+        return state
+    if modes < own:
+        raise ModelError(
+            f"This point has multiplicity {own}, so modes must be at least that, not {modes}."
+        )
+    return operations.with_modes(state, modes)
+
+
+def _with_modes_of(state: Solution, direction: Any, z: Any) -> Solution:
+    """The point with a mode for each coefficient, if more are given than it has."""
+    given = direction.z if isinstance(direction, Direction) else z
+    count = len(given) if isinstance(given, list | tuple) or np.ndim(given) == 1 else 0
+    switchable = state.special is not None and point_kind(state.kind).switchable
+    more = switchable and state.special is not None and count > state.special.multiplicity
+    return with_modes(state, count if more else None)
 
 
 def coefficients(state: Solution, direction: Any, z: Any) -> Array:
@@ -91,7 +116,9 @@ def departure(state: Solution, z: Array, side: int, options: TimeOptions) -> Swi
     steady = state.kind == "branch" and not state.problem.solution_type().time_dependent
     if steady and options.given():
         raise ModelError("Steady states leave this point, so the options about time do not apply.")
-    return operations.predictor(state, z, side, options)
+    way = operations.predictor(state, z, side, options)
+    shift, blur = operations.unfolding(state, z)
+    return replace(way, origin=np.append(way.origin[:-1], way.origin[-1] + shift), blur=blur)
 
 
 def switch(
@@ -108,12 +135,12 @@ def switch(
 
     For a point on a curve, `state` is the point as a one-parameter branch has it.
     """
-    state = state or ledger.state(point)
+    state = _with_modes_of(state or ledger.state(point), direction, z)
     unit = coefficients(state, direction, z)
     assert state.special is not None
     check_side(side)
     time = options.given()
-    given = {
+    given: dict[str, Any] = {
         "z": encode_z(unit if z is None else np.asarray(z, complex).ravel())
         if len(unit) > 1 or z is not None
         else None,
@@ -131,20 +158,63 @@ def switch(
     first = diagnosed(
         lambda: depart(way, settings, amplitude), way.problem.source, guess, way.problem.fixed
     )
-    details = {"z": given["z"] or [1.0], "side": int(side), **time}
+    details = direction_details(state, first, given["z"], side) | time
+    if "asked_z" in details:
+        found = side * np.array(decode_z(details["z"]))
+        twin = taken(ledger, point, state.kind, found / np.linalg.norm(found), time)
+        _warn_of_landing(point, details, twin)
+        if twin is not None:
+            return twin
     return record_branch(
         ledger, first, settings, (("point", point), "switch", given), "switch", details
     )
 
 
+def direction_details(
+    state: Solution, first: Solution, z: list[Any] | None, side: int
+) -> dict[str, Any]:
+    """What a new branch records of its direction: the true z, and the one asked for if other."""
+    details = {"z": z or [1.0], "side": int(side)}
+    asked = np.array(decode_z(z or [1.0]))
+    if len(asked) == 1:
+        return details
+    found = operations.landing(state, first, asked / np.linalg.norm(asked))
+    if found is None:
+        return details
+    largest = found[np.argmax(np.abs(found).round(Z_DIGITS))]
+    # Only the two halves of a branch differ in the sign of z; elsewhere it is a shift in time.
+    found = found / (side * abs(largest) if state.kind == "branch" else largest)
+    return details | {"z": encode_z(found.round(Z_DIGITS) + 0.0), "asked_z": z}
+
+
+def _warn_of_landing(point: int, details: dict[str, Any], twin: int | None) -> None:
+    asked, found = (
+        ", ".join(f"{value:.4g}" for value in decode_z(details[name])) for name in ("asked_z", "z")
+    )
+    outcome = "The new branch has that z." if twin is None else f"That is branch {twin}."
+    warnings.warn(
+        f"No branch leaves point {point} along z = ({asked}): Newton's method landed on "
+        f"z = ({found}). {outcome} directions() lists the branches.",
+        stacklevel=4,
+    )
+
+
+def time_options(branch: BranchRecord) -> dict[str, Any]:
+    """Those with which the branch was started."""
+    return {n: v for n, v in branch.details.items() if n not in ("z", "asked_z", "side")}
+
+
 def taken(ledger: Ledger, point: int, kind: str, z: Array, time: dict[str, Any]) -> int | None:
+    """The branch, if any, that leaves the point along the unit vector z with these options."""
     # At a Hopf point or a period doubling, a change of phase or sign only shifts time.
     any_phase = kind != "branch"
     for branch in ledger.live_branches():
-        details = dict(branch.details)
+        details = branch.details
         if branch.parent == point and branch.relation == "switch" and "z" in details:
-            known = details.pop("side") * np.array(decode_z(details.pop("z")))
-            overlap = np.vdot(known, z) / np.linalg.norm(known)
-            if details == time and (abs(overlap) if any_phase else overlap.real) > 1 - 1e-9:
+            known = details["side"] * np.array(decode_z(details["z"]))
+            # Further modes come after the point's own, so a shorter z goes on with zeros.
+            overlap = np.vdot(known[: len(z)], z[: len(known)]) / np.linalg.norm(known)
+            parallel = (abs(overlap) if any_phase else overlap.real) > 1 - SAME_Z
+            if parallel and time_options(branch) == time:
                 return branch.id
     return None

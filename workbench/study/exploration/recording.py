@@ -42,7 +42,8 @@ def found_exit(ledger: Ledger, exit: Exit, first: Solution) -> int:
     """Record the branch as `Point.switch` would. Returns its id."""
     z = encode_z(np.asarray(exit.z, complex)) if len(exit.z) > 1 else None
     given = {"z": z, "side": -1 if exit.side < 0 else None, **exit.time}
-    details = {"z": z or [1.0], "side": exit.side, **exit.time}
+    parent = ledger.state(exit.point)
+    details = {**switching.direction_details(parent, first, z, exit.side), **exit.time}
     settings = ledger.branches[ledger.points[exit.point].branch].settings
     call = ("point", exit.point), "switch", given
     return record_branch(ledger, first, settings, call, "switch", details)
@@ -50,13 +51,15 @@ def found_exit(ledger: Ledger, exit: Exit, first: Solution) -> int:
 
 def is_taken(ledger: Ledger, exit: Exit) -> bool:
     """Whether a branch was started there, with whatever discretisation in time."""
-    options = [
-        {name: value for name, value in branch.details.items() if name not in ("z", "side")}
+    begun = [
+        branch
         for branch in ledger.live_branches()
         if branch.parent == exit.point and branch.relation == "switch"
     ]
-    z = exit.side * exit.unit
+    z, kind = exit.side * exit.unit, ledger.points[exit.point].kind
+    asked = encode_z(np.asarray(exit.z, complex)), exit.side
     return any(
-        switching.taken(ledger, exit.point, ledger.points[exit.point].kind, z, time) is not None
-        for time in options
+        (branch.details.get("asked_z"), branch.details.get("side")) == asked
+        or switching.taken(ledger, exit.point, kind, z, switching.time_options(branch)) is not None
+        for branch in begun
     )

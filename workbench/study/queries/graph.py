@@ -49,8 +49,7 @@ def branch_tree(ledger: Ledger) -> nx.DiGraph:
 
 def _origin(branch: BranchRecord) -> dict[str, Any]:
     origin: dict[str, Any] = {"relation": branch.relation}
-    if "z" in branch.details:
-        origin |= {"z": decode_z(branch.details["z"])}
+    origin |= {n: decode_z(branch.details[n]) for n in ("z", "asked_z") if n in branch.details}
     if "direction" in branch.details:
         origin |= {"direction": branch.details["direction"]}
     if branch.relation == "switch":

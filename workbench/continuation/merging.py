@@ -1,0 +1,102 @@
+"""Joining the parts into which a discretisation has split a multiple point.
+
+At the first part that a branch meets, the problem says which others belong to it. The steps are
+then held back until these have been met as well, and the last part stands for them all. A branch
+that ends among the parts keeps those that it has met as they are.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.continuation.problem import Special, State
+
+if TYPE_CHECKING:
+    from workbench.continuation.trace import AcceptedStep
+
+MARGIN = 0.5  # of the gap: the parts are predicted to first order, and sought so much further
+SAME_FREQUENCY = 1e-6  # relative
+
+
+@dataclass(frozen=True)
+class SplitPoint:
+    """The predicted parameter and frequency of each critical mode, and why they are one point."""
+
+    parameters: Array
+    frequencies: Array
+    evidence: Mapping[str, float]
+
+    def is_beyond(self, state: State[Any]) -> bool:
+        """Whether the state has all parts behind it."""
+        ahead = np.sign(state.tangent[-1]) * (self.parameters - state.x[-1])
+        return bool(ahead.max() < -MARGIN * np.ptp(self.parameters))
+
+    def has_frequency(self, special: Special) -> bool:
+        frequency = special.frequency or 0.0
+        slack = MARGIN * np.ptp(self.frequencies) + SAME_FREQUENCY * frequency
+        return bool(np.abs(self.frequencies - frequency).min() <= slack)
+
+
+def merged(steps: Iterator["AcceptedStep"]) -> Iterator["AcceptedStep"]:
+    """The same steps, with the parts of each split point joined."""
+    for step in steps:
+        index = 0
+        while index < len(step.states):
+            state = step.states[index]
+            if state.located and (split := state.problem.split_point(state)):
+                step, index = _joined(step, index, split, steps)
+            index += 1
+        yield step
+
+
+def _joined(
+    step: "AcceptedStep", first: int, split: SplitPoint, further: Iterator["AcceptedStep"]
+) -> tuple["AcceptedStep", int]:
+    """The step, made as long as the parts need, and the index of the point in it."""
+    kind, heading = step.states[first].kind, np.sign(step.states[first].tangent[-1])
+    parts: list[int] = []
+    missing, index = len(split.parameters), first
+    while missing > 0:
+        if index == len(step.states):
+            if step.stop:
+                return step, first
+            following = next(further)
+            step = replace(following, states=step.states + following.states)
+            continue
+        state = step.states[index]
+        if parts and (split.is_beyond(state) or heading * state.tangent[-1] <= 0):
+            return step, first
+        if state.special is not None and state.kind == kind and split.has_frequency(state.special):
+            parts.append(index)
+            missing -= state.special.multiplicity
+        index += 1
+    between = [
+        state
+        for k, state in enumerate(step.states[first:index], first)
+        if k not in parts and state.kind != "regular"
+    ]
+    before, point = step.states[:first] + between, _one([step.states[k] for k in parts], split)
+    return replace(step, states=[*before, point, *step.states[index:]]), len(before)
+
+
+def _one(parts: list[State[Any]], split: SplitPoint) -> State[Any]:
+    last, specials = parts[-1], [part.special for part in parts if part.special]
+    frequency, count = specials[-1].frequency, sum(s.multiplicity for s in specials)
+    evidence = {"gap": np.ptp([part.x[-1] for part in parts]), **split.evidence}
+    if frequency:
+        evidence["frequency_gap"] = np.ptp([s.frequency or 0.0 for s in specials])
+    details: dict[str, Any] = {f"split_{name}": float(value) for name, value in evidence.items()}
+    if names := sorted(
+        {s.details["representation"] for s in specials if "representation" in s.details}
+    ):
+        details["representation"] = " + ".join(names)
+    assert last.spectrum is not None
+    exponents = last.spectrum.growth + 1j * np.abs(last.spectrum.exponents.imag)
+    nearest = np.argsort(np.abs(exponents - 1j * (frequency or 0.0)))
+    spectrum = last.spectrum.with_critical(nearest[: count * (2 if frequency else 1)])
+    return replace(
+        last, special=Special(last.kind, count, frequency, None, details), spectrum=spectrum
+    )
