@@ -10,6 +10,7 @@ import itertools
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from workbench.arrays import Array
 from workbench.linear.factor import factorise_nudged
@@ -22,29 +23,51 @@ SWEEPS = 60  # enough to separate moduli that differ by a factor of 2
 
 def log_eigenvalues(factors: Array) -> Array:
     """The complex logarithms of the eigenvalues of factors[-1] @ … @ factors[0]."""
+    return periodic_schur(factors)[0]
+
+
+def periodic_schur(factors: Array, start: Array | None = None) -> tuple[Array, Array]:
+    """The logarithms, and an orthogonal matrix with a Schur vector for each, in the same order.
+
+    `start` holds the Schur vectors of a nearby product, which saves sweeps.
+    """
     size = factors.shape[-1]
+    start = np.eye(size) if start is None else start
     if size == 1:
         signs = np.prod(np.sign(factors), axis=0)[0]
-        return np.asarray(logarithms(factors).real.sum() + 1j * np.pi * (signs < 0))
-    start = np.eye(size)
+        return np.asarray(logarithms(factors).real.sum() + 1j * np.pi * (signs < 0)), start
     triangles = np.empty_like(factors)
     for _ in range(SWEEPS):
         basis = start
         for k, factor in enumerate(factors):
             report_progress()
-            basis, triangles[k] = np.linalg.qr(factor @ basis)
+            # LAPACK directly: for a small factor, NumPy's wrapper takes several times as long.
+            triangles[k], reflectors, _, _ = lapack.dgeqrf(factor @ basis)
+            basis = lapack.dorgqr(triangles[k], reflectors)[0]
         closing = start.T @ basis
         cuts = [i for i in range(1, size) if np.abs(closing[i:, :i]).max() < COUPLING]
         blocks = [slice(*ends) for ends in itertools.pairwise([0, *cuts, size])]
-        diagonals = np.abs(np.diagonal(triangles, axis1=1, axis2=2))
-        growth = np.log(np.maximum(diagonals, 1e-300)).sum(axis=0)
+        growth = logarithms(np.diagonal(triangles, axis1=1, axis2=2)).real.sum(axis=0)
         if all(np.ptp(growth[block]) < SPREAD for block in blocks):
             break
         start = basis
-    return np.concatenate([_block_logarithms(triangles[:, b, b], closing[b, b]) for b in blocks])
+    triangles = np.triu(triangles)
+    found = [_block_logarithms(triangles[:, b, b], closing[b, b]) for b in blocks]
+    return np.concatenate([part[np.argsort(-part.real, kind="stable")] for part in found]), basis
+
+
+def partial_products(factors: Array) -> Array:
+    """factors[k] @ … @ factors[0] for every k, in a logarithmic number of batched products."""
+    products, reach = factors.copy(), 1
+    while reach < len(products):
+        products[reach:] = products[reach:] @ products[:-reach]
+        reach *= 2
+    return products
 
 
 def _block_logarithms(triangles: Array, closing: Array) -> Array:
+    if len(closing) == 1:
+        return log_eigenvalues(np.concatenate([triangles, closing[None]]))
     product, scale = np.eye(len(closing)), 0.0
     for triangle in triangles:
         product = triangle @ product

@@ -1,218 +1,287 @@
-"""Floquet multipliers: the eigenvalues of the monodromy matrix, as logarithms.
+"""Floquet multipliers: the eigenvalues of the monodromy matrix, as logarithms with their errors.
 
-The neutral directions, such as u̇, are known solutions of the variational equation. Each step map
-is taken modulo them, so exactly their multipliers are removed, however near to 1 the others are.
-How well the maps carry these directions along measures the error of all.
+An error has three sources: the eigensolver, the time steps of the variational equation, and the
+error of the orbit itself. A small system measures them together, by a second computation with
+another rule on an orbit that is displaced by its error. A large one estimates each: a Radau step
+errs by twice the square of the mode's highest Legendre coefficient on that step.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from math import ceil
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
-from workbench.eigen.arnoldi import Arnoldi, most_copies
-from workbench.eigen.periodic_schur import log_eigenvalues, logarithms, product_eigenvector
+from workbench.eigen import products
+from workbench.eigen.periodic_schur import logarithms, product_eigenvector
+from workbench.eigen.products import Eigenvalues
 from workbench.eigen.spectrum import Spectrum
+from workbench.orbits.fast_modes import StepPlan, on_circle, stiff_exponents
+from workbench.orbits.neutral import MatrixSteps, NeutralModes, OperatorSteps, Removed, checked
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.propagators import (
-    Chain,
+    DEGREE,
+    SparseChain,
     backward_chain,
+    displaced,
     small_chain,
+    small_plan,
     sparse_chain,
 )
+from workbench.orbits.stages import STAGE_ACCURACY
 from workbench.orbits.workspace import NEGLIGIBLE, Workspace
+
+LOG = logging.getLogger("workbench")
 
 SMALL_SIZE = 16  # unknowns up to which every multiplier is resolved and reported
 DENSE_SIZE = 128  # up to which the step maps are formed
-MODERATE = 1e6  # the range of moduli within which the product may be formed
-TOLERANCE = 1e-8  # of Arnoldi's residuals; a hundred times that well inside the circle
-GOOD_ENOUGH = 1e-6  # a miss after the whole period for which no second way is tried
-LIMIT = 400  # block steps
+DENSE_FALLBACK_SIZE = 600  # and up to which they are if Arnoldi's method does not converge
+SAFETY = 3.0  # on every estimate of an error
+LEAST_ERROR = 1e-11  # of an orbit, which Newton's method converges no further
+MOST_AMPLIFICATION = 100.0  # of an orbit's error by a multiplier near 1; then it moves the branch
+RESOLUTION = 1e-5  # a multiplier on the unit circle with no larger error is marginal
+PROMINENT = np.log(0.1)  # multipliers of a larger modulus are worth shorter steps
+STEP_ERROR = 1e-2  # the error of such a logarithm that the steps may cause; less for a large one
+STEP_ERROR_AIM = 1e-4  # and that shorter steps aim at
+MOST_DIVISION = 8  # of a step, in one round
+GAUSS_ERROR = 1e-10  # Gauss collocation of degree 5 errs by this times |hλ|¹¹ in a step
 
-# From phases to neutral directions and gradients of conserved quantities: (phase, unknown, each).
-Neutral = Callable[[Array], tuple[Array, Array]]
-Map = Callable[[Array], Array]
-
-
-@dataclass(frozen=True)
-class _Carried:
-    """The directions to leave out at each mesh point, their multipliers, and the others' error."""
-
-    directions: Array
-    multipliers: Array
-    error: float
-
-
-def _carry(maps: Sequence[Map], known: Array, gradients: Array) -> _Carried:
-    """Carry the directions all the way round or, on a very unstable orbit, step by step.
-
-    Perturbations are taken within the level sets, so the gradients are left out as well.
-    """
-    count, ones = known.shape[2], np.ones(gradients.shape[2], complex)
-    if not count:
-        return _Carried(gradients, ones, 1e-7)
-    lengths, inverses = np.linalg.norm(known, axis=1), np.linalg.pinv(known)
-
-    def miss(k: int, arrived: Array) -> Array:
-        # A symmetry that holds only roughly, as for a front, may stretch its own direction.
-        expected = known[k] @ (inverses[k] @ arrived)
-        expected[:, 0] = known[k, :, 0]
-        relative: Array = (arrived - expected) / lengths[k]
-        return relative
-
-    def damped(k: int, missed: Array) -> float:
-        # One more step removes the stiff part of a miss, which moves no multiplier.
-        finite = np.abs(missed).max() < 1e9
-        return float(np.linalg.norm(maps[k % len(maps)](missed))) if finite else np.inf
-
-    carried = known.copy()
-    with np.errstate(all="ignore"):
-        for k, apply in enumerate(maps, 1):
-            carried[k] = apply(carried[k - 1])
-        turn, whole = inverses[-1] @ carried[-1], damped(0, miss(-1, carried[-1]))
-        carried[-1] = known[0]
-        if whole > GOOD_ENOUGH:
-            steps = [apply(known[k]) for k, apply in enumerate(maps)]
-            stepwise = np.linalg.norm([damped(k, miss(k, v)) for k, v in enumerate(steps, 1)])
-            if not whole <= stepwise:
-                carried, whole, turn = known, float(stepwise), np.eye(count)
-                for factor in inverses[1:] @ np.array(steps):
-                    turn = factor @ turn
-    error = 3 * max(float(whole), abs(turn[0, 0] - 1)) + 1e-10
-    return _Carried(
-        np.dstack([carried, gradients]), np.append(np.linalg.eigvals(turn), ones), error
-    )
+# The neutral modes of an orbit at some phases.
+Neutral = Callable[[Orbit, Array], NeutralModes]
 
 
 def floquet_spectrum(
     orbit: Orbit,
+    orbit_error: float,
     neutral: Neutral,
     sizes: Array,
     count: int,
     near: Spectrum | None,
     workspace: Workspace,
     backward: bool,
+    effort: int = 1,
 ) -> Spectrum:
     """The unstable multipliers and up to `count` more; for a small system, all.
 
-    `sizes` holds each unknown's typical size. The vectors are the modes at time 0.
+    `orbit_error` is relative, and `sizes` holds each unknown's typical size. A greater `effort`
+    follows stiffer modes of a small system. The vectors are the modes at time 0.
     """
-    column = sizes[:, None]
+    column, orbit_error = sizes[:, None], max(orbit_error, LEAST_ERROR)
 
-    def scaled(mesh: Array) -> tuple[Array, Array]:
-        directions, gradients = neutral(mesh)
-        return directions / column, gradients * column
+    def scaled(orbit: Orbit, mesh: Array) -> NeutralModes:
+        return neutral(orbit, mesh).transformed(lambda v: v / column, lambda g: g * column)
 
-    if backward or len(sizes) <= SMALL_SIZE:
-        chain = (backward_chain if backward else small_chain)(orbit, sizes)
-        spectrum = _of_chain(chain, *scaled(chain.mesh), whole=True)
+    if backward:
+        spectrum = _backward(orbit, orbit_error, scaled, sizes)
+    elif len(sizes) <= SMALL_SIZE:
+        spectrum = _small(orbit, orbit_error, scaled, sizes, small_plan(orbit, sizes, effort))
     else:
-        mesh, maps = sparse_chain(orbit, sizes, workspace)
-        if len(sizes) <= max(DENSE_SIZE, 6 * count):
-            chain = Chain(mesh, np.array([apply(np.eye(len(sizes))) for apply in maps]), len(sizes))
-            spectrum = _of_chain(chain, *scaled(mesh), whole=False)
-        else:
-            start = None if near is None or near.vectors is None else near.vectors / column
-            spectrum = _by_arnoldi(maps, _carry(maps, *scaled(mesh)), count, start)
-        shown = max(int(np.count_nonzero(spectrum.growth > NEGLIGIBLE)), 2)
-        if len(sizes) > DENSE_SIZE:
-            shown = min(shown, spectrum.unstable + spectrum.marginal + count)
-        spectrum = spectrum.leading(int(shown))
+        start = None if near is None or near.vectors is None else near.vectors / column
+        spectrum = _large(orbit, orbit_error, scaled, sizes, count, start, workspace)
     vectors = None if spectrum.vectors is None else column * spectrum.vectors
-    return replace(spectrum, vectors=vectors)
+    return replace(spectrum, vectors=vectors, resolution=RESOLUTION)
+
+
+def open_error(spectrum: Spectrum) -> float:
+    """The largest error among the exponents whose sign it leaves open."""
+    errors = spectrum.errors[np.abs(spectrum.growth) <= spectrum.errors]
+    return float(errors.max(initial=0.0)) if spectrum.converged else np.inf
 
 
 def floquet_mode(orbit: Orbit, sizes: Array, logarithm: complex, backward: bool) -> Array:
     """The mode at time 0 where the spectrum has no vectors, its range being too wide."""
-    chain = (backward_chain if backward else small_chain)(orbit, sizes)
-    vector = product_eigenvector(chain.maps, logarithm)
-    mode: Array = sizes * (vector if chain.basis is None else chain.basis @ vector)
-    return mode
+    if backward:
+        chain = backward_chain(orbit, sizes)
+        return np.asarray(sizes * (chain.basis @ product_eigenvector(chain.maps, logarithm)))
+    maps = small_chain(orbit, sizes, small_plan(orbit, sizes)).maps
+    return np.asarray(sizes * product_eigenvector(maps, logarithm))
 
 
-def _of_chain(chain: Chain, known: Array, gradients: Array, whole: bool) -> Spectrum:
-    """`whole` asks for the small multipliers too, to their own relative accuracy."""
-    if chain.restriction is not None and chain.basis is not None:
-        known, gradients = chain.restriction @ known, chain.basis.T @ gradients
-    carried = _carry([partial(np.matmul, matrix) for matrix in chain.maps], known, gradients)
-    removed = carried.directions.shape[2]
-    bases = np.linalg.qr(carried.directions, "complete")[0][:, :, removed:]
-    factors = bases[1:].transpose(0, 2, 1) @ chain.maps @ bases[:-1]
-    rank, vectors = chain.rank - removed, None
-    product, largest = np.eye(factors.shape[1]), 1.0
-    with np.errstate(all="ignore"):
-        for factor in factors:
-            product = factor @ product
-            largest = max(largest, np.abs(product).max(initial=0.0))
-    if moderate := largest < MODERATE:
-        values, vectors = np.linalg.eig(product)
-        exponents, vectors = logarithms(values + 0j), bases[0] @ vectors
-        vectors = vectors if chain.basis is None else chain.basis @ vectors
-        moderate = not whole or np.count_nonzero(np.abs(values) * MODERATE > largest) >= rank
-    if not moderate:
-        exponents, vectors = log_eigenvalues(factors), None
-    if chain.averaged is not None and len(chain.averaged):
-        exponents, rank, vectors = np.append(exponents, chain.averaged), len(exponents), None
-        rank += len(chain.averaged)
-    growth = np.abs(exponents.real)
-    errors = carried.error + np.where(
-        growth > chain.trusted, 0.9 * growth, 1e-4 * np.maximum(growth - 1e3, 0)
+def _quotient(maps: Array, removed: Removed) -> tuple[Array, Array]:
+    """The maps modulo the removed directions, and the basis of their coordinates at time 0."""
+    bases = np.linalg.qr(removed.directions, "complete")[0][:, :, removed.directions.shape[2] :]
+    return bases[1:].transpose(0, 2, 1) @ maps @ bases[:-1], bases[0]
+
+
+def _joined(spectrum: Spectrum, more: Spectrum) -> Spectrum:
+    known = spectrum.vectors is not None and more.vectors is not None
+    return Spectrum.of(
+        np.append(spectrum.exponents, more.exponents),
+        np.append(spectrum.errors, more.errors),
+        np.column_stack([spectrum.vectors, more.vectors]) if known else None,  # type: ignore[list-item]
     )
-    spectrum = Spectrum.of(exponents, errors, vectors).select(slice(0, max(rank, 0)))
-    return replace(spectrum, neutral=logarithms(carried.multipliers), converged=chain.trusted > 0)
 
 
-def _by_arnoldi(maps: Sequence[Map], carried: _Carried, count: int, near: Array | None) -> Spectrum:
-    bases = np.linalg.qr(carried.directions)[0]
+def _small(
+    orbit: Orbit, orbit_error: float, neutral: Neutral, sizes: Array, plan: StepPlan
+) -> Spectrum:
+    chain = small_chain(orbit, sizes, plan)
+    modes = neutral(orbit, chain.mesh)
+    removed = checked(MatrixSteps(chain.maps), modes, orbit_error)
+    factors, basis = _quotient(chain.maps, removed)
+    rank = max(plan.rank - removed.directions.shape[2] - len(plan.stiff), 0)
+    found = products.of_matrices(factors, rank)
+    exponents, error = found.logarithms[:rank], max(removed.miss, removed.asymmetry, orbit_error)
+    errors = error + found.noise[:rank] + error * np.abs(exponents.real)
+    if rank:
+        distance = np.clip(np.abs(exponents).min(), 1 / MOST_AMPLIFICATION, 1)
+        other = displaced(orbit, min(error / distance, STEP_ERROR))
+        maps = small_chain(other, sizes, plan, DEGREE + 1).maps
+        modes = replace(modes, directions=modes.directions[:, :, removed.passed])
+        modes = replace(modes, wall_effects=np.zeros(len(removed.passed)))
+        again = checked(MatrixSteps(maps), modes, np.inf)
+        second = products.of_matrices(_quotient(maps, again)[0], rank, found.schur)
+        apart = np.abs(on_circle(exponents[:, None] - second.logarithms[:rank]))
+        errors += apart[linear_sum_assignment(apart)]
+    vectors = None if found.vectors is None else basis @ found.vectors[:, :rank]
+    spectrum = Spectrum.of(exponents, SAFETY * errors, vectors)
+    if len(plan.stiff):
+        spectrum = _joined(spectrum, stiff_exponents(plan, spectrum))
+    LOG.debug(
+        "Multipliers: %d dense steps, %d modes averaged, the neutral ones miss by %.1e",
+        *(plan.counts.sum(), len(plan.stiff), removed.miss),
+    )
+    return replace(spectrum, neutral=logarithms(removed.multipliers), converged=plan.adequate)
 
-    def monodromy(block: Array) -> Array:
-        for apply, basis in zip(maps, bases[1:], strict=True):
-            block = apply(block)
-            block = block - basis @ (basis.T @ block)
-        return block
 
-    random, block = np.random.default_rng(0), 2
-    while True:
-        start = random.standard_normal((bases.shape[1], block))
-        if near is not None and len(near) == len(start):
-            modes = (near.real + near.imag) / np.linalg.norm(near, axis=0)
-            start = start / np.linalg.norm(start, axis=0)
-            start += modes @ random.standard_normal((modes.shape[1], block))
-        values, residuals, vectors, converged = _dominant(Arnoldi(monodromy, start), count)
-        saturated = most_copies(values[np.abs(values) > np.exp(NEGLIGIBLE)], 1e-6) >= block
-        if not saturated or block >= 16:
+def _backward(orbit: Orbit, orbit_error: float, neutral: Neutral, sizes: Array) -> Spectrum:
+    chain = backward_chain(orbit, sizes)
+    modes = neutral(orbit, chain.mesh).transformed(
+        lambda v: chain.restriction @ v, lambda g: chain.basis.T @ g
+    )
+    removed = checked(MatrixSteps(chain.maps), modes, orbit_error)
+    factors, basis = _quotient(chain.maps, removed)
+    found = products.of_matrices(factors, factors.shape[1])
+    growth, error = np.abs(found.logarithms.real), max(removed.miss, removed.asymmetry, orbit_error)
+    steps = GAUSS_ERROR * chain.steps * (growth / chain.steps) ** (2 * DEGREE + 1)
+    errors = SAFETY * (error * (1 + growth) + found.noise + steps)
+    vectors = None if found.vectors is None else chain.basis @ basis @ found.vectors
+    spectrum = Spectrum.of(found.logarithms, errors, vectors)
+    spectrum = _joined(spectrum, chain.averaged) if len(chain.averaged) else spectrum
+    return replace(spectrum, neutral=logarithms(removed.multipliers))
+
+
+def _large(
+    orbit: Orbit,
+    orbit_error: float,
+    neutral: Neutral,
+    sizes: Array,
+    count: int,
+    near: Array | None,
+    workspace: Workspace,
+) -> Spectrum:
+    finer, dense = 1, len(sizes) <= max(DENSE_SIZE, 6 * count)
+    for _ in range(3):
+        chain = sparse_chain(orbit, sizes, workspace, finer)
+        found, removed = _leading(
+            chain, neutral(orbit, chain.mesh), orbit_error, count, near, dense
+        )
+        growth = found.logarithms.real
+        step_errors, shears = (
+            _shared_by_pairs(growth, each) for each in _along_modes(chain, removed, found.schur)
+        )
+        # Among waves there is always one that the steps only just follow.
+        matter = growth > 0 if chain.fast.dispersive else growth + step_errors > PROMINENT
+        matter &= growth > NEGLIGIBLE / 2
+        worst = (step_errors * (1 + np.maximum(growth, 0)))[matter].max(initial=0.0)
+        LOG.debug(
+            "Multipliers: %d sparse steps err by %.1e, the neutral ones miss by %.1e",
+            *(len(chain.maps), worst, removed.miss),
+        )
+        if worst <= STEP_ERROR:
             break
-        block, near = block + 1 + block // 3, vectors
-    noise = 10 * residuals + 1e-14 * np.abs(values).max()
-    errors = carried.error + noise / np.maximum(np.abs(values), 1)
-    spectrum = Spectrum.of(logarithms(values), errors, vectors)
-    decisive = most_copies(values[np.abs(values) > 0.99], 1e-6)
-    converged = converged and decisive < block
-    return replace(spectrum, neutral=logarithms(carried.multipliers), converged=converged)
+        division = (worst / STEP_ERROR_AIM) ** (1 / (2 * chain.degree - 1))
+        finer, near = finer * min(ceil(division), MOST_DIVISION), found.vectors
+    error = max(removed.miss, orbit_error) + STAGE_ACCURACY * chain.iterative
+    errors = _amplified(found, error * (1 + np.abs(growth)) + step_errors)
+    # A generator that is no exact mode disturbs those multipliers whose modes drive it.
+    apart = np.maximum(np.abs(found.logarithms), LEAST_ERROR)
+    errors += removed.asymmetry * np.minimum(shears / np.minimum(apart, 1), 1)
+    errors = SAFETY * errors + np.log1p(found.noise)
+    # The steps damp a stiff mode less than they should, so a tiny multiplier is an upper bound.
+    tiny = growth + np.log1p(found.noise) < NEGLIGIBLE / 2
+    errors = np.where(tiny & (error < STEP_ERROR), np.minimum(errors, -0.9 * growth), errors)
+    spectrum = Spectrum.of(found.logarithms, errors, found.vectors)
+    if chain.fast.dispersive:
+        # The waves at the edge of the band are left to averaging, as are those beyond it.
+        allowed = np.where(growth + errors < 0, STEP_ERROR_AIM, RESOLUTION / SAFETY**2)
+        followed = (step_errors <= np.maximum(allowed, step_errors.min())) | (growth > 0)
+        vectors = None if found.vectors is None else found.vectors[:, followed]
+        spectrum = Spectrum.of(found.logarithms[followed], errors[followed], vectors)
+    if (averaged := chain.fast.averaged) is not None:
+        last = (spectrum.growth + spectrum.errors).min() if chain.fast.dispersive else NEGLIGIBLE
+        news = averaged.select(averaged.growth - chain.fast.dispersive * averaged.errors > last)
+        vectors = None if news.vectors is None else news.vectors / sizes[:, None]
+        spectrum = _joined(spectrum, replace(news, vectors=vectors)) if len(news) else spectrum
+    if len(sizes) > DENSE_SIZE:
+        spectrum = spectrum.leading(spectrum.unstable + spectrum.marginal + count)
+    return replace(spectrum, neutral=logarithms(removed.multipliers), converged=found.converged)
 
 
-def _dominant(arnoldi: Arnoldi, count: int) -> tuple[Array, Array, Array, bool]:
-    arnoldi.extend(3 * arnoldi.block)
-    while True:
-        ritz = arnoldi.ritz()
-        order = np.argsort(-np.abs(ritz.values), kind="stable")
-        moduli, residuals = np.abs(ritz.values[order]), ritz.residuals[order]
-        outside = int(np.count_nonzero(moduli >= 1 - 1e-4))
-        above = int(np.count_nonzero(moduli + residuals > np.exp(NEGLIGIBLE)))
-        wanted = max(min(outside + count + 1, above), outside + 1, 2)
-        allowed = TOLERANCE * np.where(moduli > 0.5, np.maximum(moduli, 1), 100) + 1e-14 * moduli[0]
-        done = (residuals <= allowed)[:wanted]
-        steps = arnoldi.applications // arnoldi.block
-        # Stable multipliers may sit in a cluster; they need only be clearly inside the circle.
-        decided = len(moduli) > wanted and (done | (moduli + residuals < 1)[:wanted]).all()
-        if (decided and (done.all() or steps > LIMIT // 5)) or steps > LIMIT or arnoldi.exhausted:
-            break
-        if arnoldi.dimension > 2 * wanted + 100:
-            arnoldi.restart(np.abs, wanted + 30)
-        arnoldi.extend(max(arnoldi.block, arnoldi.dimension // 8))
-    last = wanted if done.all() else max(int(np.argmin(done)), outside + 1)
-    kept = order[moduli >= moduli[min(last, len(moduli)) - 1]]
-    vectors = arnoldi.vectors(ritz.coordinates[:, kept])
-    return ritz.values[kept], ritz.residuals[kept], vectors, bool(decided)
+def _leading(
+    chain: SparseChain,
+    modes: NeutralModes,
+    orbit_error: float,
+    count: int,
+    near: Array | None,
+    dense: bool,
+) -> tuple[Eigenvalues, Removed]:
+    """The multipliers that are not negligible, and at least two."""
+    size = modes.directions.shape[1]
+    if not dense:
+        removed = checked(OperatorSteps(chain.maps), modes, orbit_error)
+        bases = np.linalg.qr(removed.directions)[0]
+        found = products.of_operators(chain.maps, bases, count, np.exp(NEGLIGIBLE), near)
+        dense = not found.converged and size <= DENSE_FALLBACK_SIZE
+    if dense:
+        maps = np.array([apply(np.eye(size)) for apply in chain.maps])
+        removed = checked(MatrixSteps(maps), modes, orbit_error)
+        factors, basis = _quotient(maps, removed)
+        found = products.of_matrices(factors, 0)
+        vectors = None if found.vectors is None else basis @ found.vectors
+        found = replace(found, schur=basis @ found.schur, vectors=vectors)
+    growth = found.logarithms.real
+    shown = growth >= min(NEGLIGIBLE, growth[:2].min())
+    return replace(
+        found,
+        logarithms=found.logarithms[shown],
+        noise=found.noise[shown],
+        conditions=found.conditions[shown],
+        schur=found.schur[:, shown],
+        vectors=None if found.vectors is None else found.vectors[:, shown],
+    ), removed
+
+
+def _along_modes(chain: SparseChain, removed: Removed, schur: Array) -> tuple[Array, Array]:
+    """For each Schur vector: the steps' error in its log μ, and how it drives the generators."""
+    (errors, shears), known = np.zeros((2, schur.shape[1])), removed.directions.shape[2]
+    for step, directions in zip(chain.maps, removed.directions[1:], strict=True):
+        images, highest = step.with_highest(schur)
+        basis, triangle = np.linalg.qr(np.column_stack([directions, images]))
+        # What lies along the earlier vectors moves only their multipliers.
+        highest -= basis @ np.triu(basis.T @ highest, 1 - known)
+        schur, gains = basis[:, known:], np.abs(np.diag(triangle)[known:])
+        gains = np.maximum(gains, products.ROUNDING)
+        errors += 2 * np.sum(highest**2, axis=0) / gains
+        shears += np.abs(triangle[removed.generators, known:]).sum(axis=0) / gains
+    return errors, shears
+
+
+def _shared_by_pairs(growth: Array, errors: Array) -> Array:
+    """The two Schur vectors of a conjugate pair speak for both multipliers."""
+    shared: Array = np.where(growth[:, None] == growth, errors, 0).max(axis=1)
+    return shared
+
+
+def _amplified(found: Eigenvalues, errors: Array) -> Array:
+    """Errors of the discretisation, magnified where two multipliers are about to merge.
+
+    They do not depend on the choice of variables, so a bad condition number alone does no harm.
+    """
+    gaps = np.abs(on_circle(found.logarithms[:, None] - found.logarithms))
+    gaps[np.diag_indices_from(gaps)] = np.inf
+    gains = np.minimum(found.conditions, 1 / np.maximum(gaps.min(axis=1), np.sqrt(errors)))
+    return np.asarray(errors * np.maximum(gains, 1))

@@ -24,14 +24,20 @@ class Orbit:
         """The states and their rates at fractions of the period."""
         return self._slices(self.scheme.basis(phases), self.scheme.basis(phases, 1), phases)
 
+    def rates_at(self, phases: Array) -> Array:
+        return self._rates(self.scheme.basis(phases, 1))
+
     @cached_property
     def collocated(self) -> Slices:
         return self._slices(self.scheme.values, self.scheme.rates, self.scheme.points)
 
-    def _slices(self, values: Sparse, rates: Sparse, phases: Array) -> Slices:
+    def _rates(self, rates: Sparse) -> Array:
         # Differences of a large constant would lose the digits of a small oscillation or a trough.
         least = np.take_along_axis(self.coefficients, np.abs(self.coefficients).argmin(0)[None], 0)
-        rate = rates @ (self.coefficients - least) / self.period
+        return np.asarray(rates @ (self.coefficients - least) / self.period)
+
+    def _slices(self, values: Sparse, rates: Sparse, phases: Array) -> Slices:
+        rate = self._rates(rates)
         return Slices(values @ self.coefficients, self.parameters, rate, self.period * phases)
 
     @cached_property

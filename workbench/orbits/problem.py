@@ -5,6 +5,7 @@ parameter. The integral phase condition ∫ ⟨u − ū, ū′⟩ dτ = 0 keeps 
 previous one, ū (Doedel, Congressus Numerantium 30, 1981).
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -14,29 +15,40 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.events import unresolved
+from workbench.continuation.newton import converge, parameter_row, tangent_at
 from workbench.continuation.problem import Event, Linearisation, Problem, Special, State
-from workbench.continuation.reasons import StopReason
+from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.scales import Scales
+from workbench.continuation.settings import Settings
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
+from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
 from workbench.orbits import shape
-from workbench.orbits.floquet import floquet_mode, floquet_spectrum
+from workbench.orbits.floquet import floquet_mode, floquet_spectrum, open_error
 from workbench.orbits.linearisation import (
     DIRECT_SIZE,
     KrylovLinearisation,
     assembled,
 )
+from workbench.orbits.neutral import NeutralModes
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.period import Timing
+from workbench.orbits.propagators import finer_scheme
 from workbench.orbits.schemes import SCHEMES, Scheme
 from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
 from workbench.orbits.workspace import Workspace
 from workbench.solution.problem import SolutionProblem, SolutionType
 
+LOG = logging.getLogger("workbench")
+
 VANISHED = 0.02  # of its peak: an oscillation that has shrunk so far has reached its end
 FIXED_MESH_RESOLUTION = 1e-3
+OPEN_ERROR = 1e-6  # of a log μ whose sign is open, above which the orbit is refined
+EFFORTS = (2, 4)  # the multiples of the time points on which it is then tried
+LARGEST_REFINED = 1_000_000  # space-time unknowns, beyond which memory forbids that
+REFINING_ITERATIONS = 8  # of Newton's method, from an orbit that is right but for its time error
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,23 +207,48 @@ class OrbitProblem(SolutionProblem):
             column = column + np.log(longer / shorter) / (2 * change) * self._stretch_column(orbit)
         return column
 
-    def neutral(self, orbit: Orbit, phases: Array) -> tuple[Array, Array]:
+    def neutral(self, orbit: Orbit, phases: Array) -> NeutralModes:
         """The variational equation's solutions that symmetry provides, and conserved gradients."""
-        rates = orbit.at(phases).rate
-        assert rates is not None
-        return rates[:, :, None][:, :, : int(self.model.autonomous)], np.zeros((*rates.shape, 0))
+        autonomous, none = self.model.autonomous, np.zeros((len(phases), self.model.size, 0))
+        rates = orbit.rates_at(phases)[:, :, None] if autonomous else none
+        return NeutralModes(rates, none, autonomous, np.zeros(int(autonomous)))
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
-        orbit = self.orbit(x)
+        """Where an error leaves a sign open, the orbit is computed again on finer time meshes."""
+        problem, spectrum = self, self._multipliers(x, count, near, 1)
+        for effort in EFFORTS:
+            doubt = open_error(spectrum)
+            # Beside a spectrum that is decided with room to spare, the exponent is just crossing.
+            crossing = near is not None and np.abs(near.growth).min(initial=np.inf) > doubt
+            if doubt <= OPEN_ERROR or (crossing and doubt < self.resolution):
+                break
+            LOG.debug("Multipliers: an error of %.1e leaves a sign open; refining in time", doubt)
+            try:
+                problem, x = problem._finer(x)
+                better = problem._multipliers(x, count, spectrum, effort)
+            except (Rejected, SingularMatrix):
+                break
+            if not open_error(better) < doubt:
+                break
+            spectrum = better
+        return spectrum
+
+    def _multipliers(self, x: Array, count: int, near: Spectrum | None, effort: int) -> Spectrum:
+        error = self.scheme.global_error(self.time_error(x))
+        orbit, sizes, backward = self.orbit(x), self.sizes, self.backward
         return floquet_spectrum(
-            orbit,
-            lambda phases: self.neutral(orbit, phases),
-            self.sizes,
-            count,
-            near,
-            self.workspace,
-            self.backward,
+            orbit, error, self.neutral, sizes, count, near, self.workspace, backward, effort
         )
+
+    def _finer(self, x: Array) -> tuple[Self, Array]:
+        """The orbit on twice the time points. It is sought across the branch, as a fold needs."""
+        if self.scheme.size * self.model.size > LARGEST_REFINED:
+            raise Rejected(StopReason.NO_CONVERGENCE, "the orbit is too large to be refined")
+        here = replace(self, reference=x, workspace=Workspace())
+        finer = here.on(finer_scheme(self.scheme, self.backward))
+        guess = finer.reference
+        row = finer.weights * tangent_at(finer, guess, parameter_row(len(guess)))
+        return finer, converge(finer, guess, row, Settings.tolerance, REFINING_ITERATIONS)
 
     def identify(self, event: Event) -> list[Special]:
         spectrum, critical = event.spectrum, event.critical

@@ -6,8 +6,7 @@ perturbation moves faster than the orbit does, for the damping would hide such a
 All maps act on unknowns divided by their sizes.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 
@@ -15,44 +14,51 @@ import numpy as np
 from scipy.linalg import eig
 
 from workbench.arrays import Array
+from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import MatrixStack
 from workbench.linear.progress import report_progress
+from workbench.orbits.fast_modes import FastModes, StepPlan, fast_modes, on_circle, plan_steps
 from workbench.orbits.orbit import Orbit
-from workbench.orbits.rules import gauss_points, lagrange, radau_points
-from workbench.orbits.schemes import Fourier, Radau
-from workbench.orbits.stages import (
-    Interval,
-    StageSolver,
-    intervals,
-    shared_solvers,
-    sweep,
+from workbench.orbits.rules import (
+    gauss_points,
+    lagrange,
+    quadrature,
+    radau_highest_coefficient,
+    radau_points,
 )
-from workbench.orbits.workspace import Workspace
+from workbench.orbits.schemes import Fourier, Gauss, Radau, Scheme
+from workbench.orbits.stages import Interval, StageSolver, intervals, shared_solvers, sweep
+from workbench.orbits.workspace import MOST_SUBDIVISIONS, Workspace
 
-DEGREE = 5
-RESOLVED = {3: 1.2, 4: 1.8}  # |hλ| at which a step errs by 1e-4 or less; 2.5 from degree 5 on
-FINELY_RESOLVED = 1.0  # the same for small systems, where it means 1e-9
-DECAY_STEPS = 1500  # beyond so many, modes that merely decay are followed to four digits only
-MOST_STEPS = 20_000
+DEGREE = 5  # a step of a small system has |hλ| ≤ 1, and then errs by 1e-9
+RESOLVED = {3: 1.2, 4: 1.8, 5: 2.5}  # by degree, the |hλ| at which a step errs by 1e-4 or less
+GAUSS_RESOLVED = 3.0  # the same for Gauss collocation
 GROUP = 4  # resolved steps that can be multiplied out without losing digits
 STIFF = 250.0  # under backward diffusion, modes beyond this |log μ| are averaged
+STIFF_ERROR = 0.9  # relative: of such a logarithm only the sign is vouched for
+INFINITE = 1e6  # with a singular mass, an eigenvalue this many times 1/T is an algebraic equation's
+POLE = 7.137  # times 1/T; an odd number keeps it off the spectrum
 
 
 @dataclass(frozen=True)
 class Chain:
-    """Dense maps from mesh[k] to mesh[k + 1], in the coordinates `restriction` @ v."""
+    """Dense maps from mesh[k] to mesh[k + 1]."""
 
     mesh: Array
     maps: Array
-    rank: int  # the others are algebraic unknowns, which have no multipliers
-    trusted: float = np.inf  # multipliers with a larger |log μ| are rough
-    basis: Array | None = None
-    restriction: Array | None = None
-    averaged: Array | None = None  # the logarithms of the multipliers outside the basis
 
 
-def _base_mesh(orbit: Orbit) -> Array:
-    scheme = orbit.scheme
+@dataclass(frozen=True)
+class ProjectedChain(Chain):
+    """The maps act on the coordinates `restriction` @ v in a basis of the slower modes."""
+
+    basis: Array
+    restriction: Array
+    averaged: Spectrum  # the logarithms of the multipliers outside the basis
+    steps: int
+
+
+def _base_mesh(scheme: Scheme) -> Array:
     if isinstance(scheme, Radau):
         return scheme.mesh
     count = max(6, scheme.size // (3 if isinstance(scheme, Fourier) else 4))
@@ -66,8 +72,19 @@ def _subdivided(mesh: Array, counts: Array) -> Array:
     return np.interp(np.arange(ends[-1] + 1), ends, mesh)
 
 
-def _matrices(orbit: Orbit, mesh: Array, rule: Array) -> tuple[MatrixStack, MatrixStack]:
-    phases = (mesh[:-1, None] + np.diff(mesh)[:, None] * rule).ravel()
+def finer_scheme(scheme: Scheme, backward: bool) -> Scheme:
+    """One on which an orbit's multipliers are far more accurate."""
+    halved = isinstance(scheme, Radau | Fourier)  # the others gain enough by the degree
+    mesh = _subdivided(_base_mesh(scheme), np.array(1 + halved))
+    degree = max(scheme.degree, DEGREE)
+    return Gauss(mesh, degree) if backward else Radau(mesh, degree)
+
+
+def _stage_phases(mesh: Array, rule: Array) -> Array:
+    return np.ravel(mesh[:-1, None] + np.diff(mesh)[:, None] * rule)
+
+
+def _matrices(orbit: Orbit, phases: Array) -> tuple[MatrixStack, MatrixStack]:
     if np.array_equal(phases, orbit.scheme.points):
         return orbit.system.jacobians, orbit.system.masses
     at = orbit.at(phases)
@@ -108,29 +125,42 @@ def _grouped(mesh: Array, maps: Array, group: int) -> tuple[Array, Array]:
     return np.append(mesh[:-1:group], 1.0), product
 
 
-def small_chain(orbit: Orbit, sizes: Array) -> Chain:
-    """For a few unknowns: every local eigenvalue is resolved, so that all multipliers are right."""
-    base, rule = _base_mesh(orbit), radau_points(DEGREE)
-    jacobians, masses = (_dense(stack, sizes) for stack in _matrices(orbit, base, rule))
-    pole = 7.137 / orbit.period
-    inverses = np.linalg.eigvals(np.linalg.solve(jacobians - pole * masses, masses))
-    singular = np.linalg.matrix_rank(_equilibrated(masses[0])) < len(sizes)
-    finite = np.abs(inverses) * pole > (1e-6 if singular else 0)
-    values = np.where(finite, pole + 1 / np.where(finite, inverses, 1), 0)
-    work = np.abs(values).reshape(len(base) - 1, -1) * (orbit.period * np.diff(base))[:, None]
-    work /= FINELY_RESOLVED
-    lasting = (values.real > -np.abs(values.imag)).reshape(work.shape)
-    total = work.max(axis=1).sum()
-    excess = max(np.clip(total / DECAY_STEPS, 1, 3), 2 * total / MOST_STEPS)
-    counts = np.where(lasting, work, work / excess).max(axis=1)
-    shortfall = max(counts.sum() / MOST_STEPS, 1.0)
-    mesh = _subdivided(base, np.ceil(counts / shortfall + 1e-9).astype(int))
-    if len(mesh) > len(base):
-        jacobians, masses = (_dense(stack, sizes) for stack in _matrices(orbit, mesh, rule))
+def small_plan(orbit: Orbit, sizes: Array, effort: int = 1) -> StepPlan:
+    """For a few unknowns the steps follow the local eigenvalues, so all multipliers are right."""
+    base, rule = _base_mesh(orbit.scheme), radau_points(DEGREE)
+    stacks = _matrices(orbit, _stage_phases(base, rule))
+    jacobians, masses = (_dense(stack, sizes) for stack in stacks)
+    if np.linalg.matrix_rank(_equilibrated(masses[0])) == len(sizes):
+        values: Array = np.linalg.eigvals(np.linalg.solve(masses, jacobians))
+    else:
+        pole = POLE / orbit.period
+        inverses = np.linalg.eigvals(np.linalg.solve(jacobians - pole * masses, masses))
+        finite = np.abs(inverses) * pole * INFINITE > 1
+        order = np.argsort(-np.abs(inverses), axis=1)[:, : int(np.median(finite.sum(axis=1)))]
+        values = np.where(finite, pole + 1 / np.where(finite, inverses, 1), 0)
+        values = np.take_along_axis(values, order, axis=1)
+    values = values.reshape(len(base) - 1, DEGREE, -1)
+    return plan_steps(values, orbit.period * np.diff(base), quadrature(rule), effort)
+
+
+def small_chain(orbit: Orbit, sizes: Array, plan: StepPlan, degree: int = DEGREE) -> Chain:
+    mesh, rule = _subdivided(_base_mesh(orbit.scheme), plan.counts), radau_points(degree)
+    stacks = _matrices(orbit, _stage_phases(mesh, rule))
+    jacobians, masses = (_dense(stack, sizes) for stack in stacks)
     maps = _step_maps(jacobians, masses, orbit.period * np.diff(mesh), rule)
-    trusted = 0.0 if shortfall > 3 else np.inf if excess <= 3 else DECAY_STEPS / 10
-    group = GROUP if len(maps) > 50 else 1
-    return Chain(*_grouped(mesh, maps, group), int(np.median(finite.sum(axis=1))), trusted)
+    # A mode that is not followed loses many digits in each step, but none of them matter.
+    return Chain(*_grouped(mesh, maps, GROUP if len(maps) > 50 else 1))
+
+
+def displaced(orbit: Orbit, error: float) -> Orbit:
+    """The orbit with each unknown, and the period, changed by that share of its oscillation."""
+    u = orbit.coefficients
+    swings = np.ptp(u, axis=0)
+    # Unequal shares, so that the changes do not cancel in a difference of two unknowns.
+    shares = error * (0.5 + (0.618034 * np.arange(u.shape[1])) % 1)
+    change = shares * u * swings / np.maximum(np.abs(u) + swings, np.finfo(float).tiny)
+    period = orbit.period * (1 + error * orbit.model.autonomous)
+    return replace(orbit, coefficients=u + change, period=period)
 
 
 def _equilibrated(matrix: Array) -> Array:
@@ -140,7 +170,7 @@ def _equilibrated(matrix: Array) -> Array:
     return matrix
 
 
-def backward_chain(orbit: Orbit, sizes: Array) -> Chain:
+def backward_chain(orbit: Orbit, sizes: Array) -> ProjectedChain:
     """For backward diffusion: Gauss collocation, which favours neither direction of time.
 
     No symmetric rule tells a very stiff mode from a slow one, so those modes are split off by the
@@ -156,36 +186,67 @@ def backward_chain(orbit: Orbit, sizes: Array) -> Chain:
         for v in (right, left)
     )
     tests = np.linalg.solve(tests.T @ mass @ basis, tests.T)
-    base, rule = _base_mesh(orbit), gauss_points(DEGREE)
+    base, rule = _base_mesh(orbit.scheme), gauss_points(DEGREE)
     work = np.abs(values[kept]).max() * orbit.period * np.diff(base)
-    mesh = _subdivided(base, np.ceil(work / 3).astype(int))
+    mesh = _subdivided(base, np.ceil(work / GAUSS_RESOLVED).astype(int))
     maps = []
     for k in range(len(mesh) - 1):
         report_progress()
-        stacks = _matrices(orbit, mesh[k : k + 2], rule)
+        stacks = _matrices(orbit, _stage_phases(mesh[k : k + 2], rule))
         jacobians, masses = (
             np.array([tests @ (stack[j] @ (sizes[:, None] * basis)) for j in range(DEGREE)])
             for stack in stacks
         )
         maps.append(_step_maps(jacobians, masses, orbit.period * np.diff(mesh[k : k + 2]), rule)[0])
-    stiff = values[np.isfinite(values) & (np.abs(logarithms) > STIFF)] * orbit.period
-    averaged = stiff.real + 1j * np.angle(np.exp(1j * stiff.imag))
+    stiff = on_circle(values[np.isfinite(values) & (np.abs(logarithms) > STIFF)] * orbit.period)
+    averaged = Spectrum.of(stiff, STIFF_ERROR * np.abs(stiff.real), None)
     grouped = _grouped(mesh, np.array(maps), 2)
-    return Chain(*grouped, len(kept), STIFF, basis, tests @ mass, averaged)
+    return ProjectedChain(*grouped, basis, tests @ mass, averaged, len(maps))
 
 
-def sparse_chain(
-    orbit: Orbit, sizes: Array, workspace: Workspace
-) -> tuple[Array, list[Callable[[Array], Array]]]:
-    """The mesh and its maps, which solve sparse stage equations when applied to columns."""
-    scheme, base = orbit.scheme, _base_mesh(orbit)
+@dataclass(frozen=True)
+class SparseStep:
+    """A map that solves sparse stage equations when it is applied to columns."""
+
+    interval: Interval
+    solver: StageSolver
+    sizes: Array  # a column
+
+    def __call__(self, block: Array) -> Array:
+        advanced: Array = self._stages(block)[-1] / self.sizes
+        return advanced
+
+    def with_highest(self, block: Array) -> tuple[Array, Array]:
+        """The images, and the highest Legendre coefficient of the polynomials that lead there."""
+        stages = self._stages(block) / self.sizes
+        weights = radau_highest_coefficient(len(stages))
+        return stages[-1], weights[0] * block + np.tensordot(weights[1:], stages, 1)
+
+    def _stages(self, block: Array) -> Array:
+        return self.solver.solve(self.interval.inflow(self.sizes * block))
+
+
+@dataclass(frozen=True)
+class SparseChain:
+    mesh: Array
+    maps: list[SparseStep]
+    degree: int
+    iterative: bool  # whether the stage equations are solved only to a tolerance
+    fast: FastModes
+
+
+def sparse_chain(orbit: Orbit, sizes: Array, workspace: Workspace, finer: int = 1) -> SparseChain:
+    """For many unknowns. Each step that the fast modes ask for is divided into `finer`."""
+    scheme, base = orbit.scheme, _base_mesh(orbit.scheme)
     degree = scheme.degree if isinstance(scheme, Radau) and scheme.degree >= 3 else DEGREE
-    durations, resolved = orbit.period * np.diff(base), RESOLVED.get(degree, 2.5)
-    rate = workspace.fastest(orbit, sizes, resolved / durations.max())
+    durations, resolved = orbit.period * np.diff(base), RESOLVED[min(degree, DEGREE)]
+    fast = fast_modes(orbit, sizes, workspace, durations, resolved)
     # A stiff mode keeps up to 6% a step; after so many steps that is below what is reported.
     least = ceil((4 if degree >= 5 else 5) / len(durations))
-    mesh = _subdivided(base, np.clip(np.ceil(rate * durations / resolved), least, 200).astype(int))
-    steps = intervals(*_matrices(orbit, mesh, radau_points(degree)), orbit.period * np.diff(mesh))
+    counts = np.clip(np.ceil(fast.rate * durations / resolved - 1e-9), least, MOST_SUBDIVISIONS)
+    mesh = _subdivided(base, finer * counts.astype(int))
+    stacks = _matrices(orbit, _stage_phases(mesh, radau_points(degree)))
+    steps = intervals(*stacks, orbit.period * np.diff(mesh))
     fill, own = workspace.fill(orbit.system), scheme.name == "radau" and len(mesh) == len(base)
     if fill.local(steps):
         own = own and degree == scheme.degree
@@ -196,13 +257,7 @@ def sparse_chain(
             workspace.adopt(scheme, partial(sweep, steps, solvers))
     else:
         solvers = shared_solvers(steps, *orbit.system.averages())
-    if not fill.exact(steps):
+    if iterative := not fill.exact(steps):
         solvers = [step.iterative(s, sizes) for step, s in zip(steps, solvers, strict=True)]
-    return mesh, [
-        partial(_advance, *pair, sizes[:, None]) for pair in zip(steps, solvers, strict=True)
-    ]
-
-
-def _advance(step: Interval, solver: StageSolver, sizes: Array, block: Array) -> Array:
-    advanced: Array = solver.solve(step.inflow(sizes * block))[-1] / sizes
-    return advanced
+    maps = [SparseStep(*pair, sizes[:, None]) for pair in zip(steps, solvers, strict=True)]
+    return SparseChain(mesh, maps, degree, iterative, fast)

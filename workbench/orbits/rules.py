@@ -47,3 +47,10 @@ def radau_derivative(stages: int) -> Array:
     """(s, s + 1): from the values at 0 and at the Radau points to the derivatives at the latter."""
     points = radau_points(stages)
     return lagrange(np.append(0.0, points), points, 1)
+
+
+@cache
+def radau_highest_coefficient(stages: int) -> Array:
+    """From the values at 0 and at the Radau points to the coefficient of Legendre's P_s."""
+    weights: Array = _series((0.0, *radau_points(stages)), 0)[-1]
+    return weights

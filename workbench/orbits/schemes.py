@@ -101,6 +101,10 @@ class Scheme(ABC):
         """
         return self.total(self.local_errors(coefficients, gains))
 
+    def global_error(self, error: float) -> float:
+        """The part of that `error` which does not average out, and so reaches the multipliers."""
+        return error
+
     def total(self, local: Array) -> float:
         return float(local.max())
 
@@ -172,6 +176,10 @@ class Radau(Scheme):
         matrix = sparse.csr_array((data, (rows, columns.ravel())), (len(times), self.size))
         matrix.eliminate_zeros()
         return matrix
+
+    def global_error(self, error: float) -> float:
+        # Superconvergence: the order at the mesh points is 2d − 1 at least, and d + 1 between them.
+        return float(error ** max((2 * self.degree - 1) / self.order, 1))
 
     @cached_property
     def _constant(self) -> float:

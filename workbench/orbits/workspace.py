@@ -7,6 +7,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.rightmost import rightmost
+from workbench.eigen.spectrum import Spectrum
 from workbench.linear.factor import SingularMatrix
 from workbench.linear.recycling import Recycler
 from workbench.orbits.orbit import Orbit
@@ -18,6 +19,8 @@ FALLBACK_SIZE = 60_000  # space-time unknowns up to which a direct solve is stil
 PATIENCE = 45  # iterations after which a better preconditioner is tried, if there is one
 LAST_PATIENCE = 200
 NEGLIGIBLE = -9.0  # the logarithm of a multiplier that no longer matters
+AVERAGED_MODES = 10  # stable eigenvalues of the mean Jacobian among which fast modes are sought
+MOST_SUBDIVISIONS = 200  # of one of the orbit's intervals, to follow a fast mode of a large system
 
 
 class Workspace:
@@ -28,7 +31,7 @@ class Workspace:
         self._current: tuple[Scheme, Preconditioner] | None = None
         self._built_for: SpaceTime | None = None
         self._best = np.inf  # iterations a digit, since the preconditioner was built
-        self._fastest: tuple[Array, float] | None = None
+        self._averaged: tuple[Array, Spectrum, float] | None = None
         self._recycled: tuple[Array, Recycler] | None = None
 
     def recycler(self, sizes: Array) -> Recycler:
@@ -77,19 +80,21 @@ class Workspace:
                 raise SingularMatrix
             self._level += 1
 
-    def fastest(self, orbit: Orbit, sizes: Array, harmless: float) -> float:
-        """The fastest rate of the modes that last a period, if it may be above `harmless`."""
+    def averaged_spectrum(self, orbit: Orbit, sizes: Array, harmless: float) -> Spectrum | None:
+        """The leading eigenvalues of the mean Jacobian, unless no rate is above `harmless`."""
         jacobian, mass = orbit.system.averages()
         enclosure = Enclosure(jacobian, mass, sizes * np.sqrt(orbit.model.weights))
-        if (bound := max(enclosure.bounds)) <= harmless:
-            return bound
-        if self._fastest is not None and len(self._fastest[0]) == len(jacobian.data):
-            change = abs(orbit.system.jacobians.matrix(jacobian.data - self._fastest[0])) @ sizes
+        if max(enclosure.bounds) <= harmless:
+            return None
+        if self._averaged is not None and len(self._averaged[0]) == len(jacobian.data):
+            known, spectrum, reusable = self._averaged
+            change = abs(orbit.system.jacobians.matrix(jacobian.data - known)) @ sizes
             inertia = abs(mass) @ sizes
-            if (change <= 0.5 * harmless * inertia)[inertia > 0].all():
-                return self._fastest[1]
-        values = rightmost(jacobian, mass, sizes, 10, None, enclosure).exponents
-        lasting = values[values.real * orbit.period > NEGLIGIBLE]
-        rate = float(np.maximum(np.abs(lasting.imag), lasting.real).max(initial=0.0))
-        self._fastest = jacobian.data, rate
-        return rate
+            if (change <= reusable * inertia)[inertia > 0].all():
+                return spectrum
+        spectrum = rightmost(jacobian, mass, sizes, AVERAGED_MODES, None, enclosure)
+        # Slow modes only choose the mesh. Fast ones may be reported, and so are kept up to date.
+        fast = np.abs(spectrum.exponents[spectrum.growth * orbit.period > NEGLIGIBLE])
+        reusable = 0.0 if fast.max(initial=0.0) > MOST_SUBDIVISIONS * harmless else harmless / 2
+        self._averaged = jacobian.data, spectrum, reusable
+        return spectrum

@@ -18,12 +18,14 @@ from workbench.continuation.reasons import StopReason
 from workbench.fem.slices import Variation
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
+from workbench.orbits.neutral import NeutralModes
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.problem import OrbitProblem
 from workbench.symmetry import checks
 from workbench.symmetry.framed import normals
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.structure import Frame, Structure
+from workbench.symmetry.walls import has_walls, wall_rates
 
 RESTORED = 0.03  # the sine of the angle at which a generator has become a shift in time
 
@@ -167,17 +169,39 @@ class FramedOrbitProblem(OrbitProblem):
             [rows, self._frame_rows, *held]
         )
 
-    def neutral(self, orbit: Orbit, phases: Array) -> tuple[Array, Array]:
-        at = orbit.at(phases)
-        directions = np.dstack([super().neutral(orbit, phases)[0], self._directions(orbit, at.u)])
+    def neutral(self, orbit: Orbit, phases: Array) -> NeutralModes:
+        at, shift = orbit.at(phases), super().neutral(orbit, phases)
         gradients = [c.density.gradients(at) for c in self.structure.conditions if c.conserved]
-        return directions, np.dstack([directions[:, :, :0], *gradients])
+        return replace(
+            shift,
+            directions=np.dstack([shift.directions, self._directions(orbit, at.u)]),
+            gradients=np.dstack([shift.gradients, *gradients]),
+            wall_effects=np.append(shift.wall_effects, self._wall_effects(orbit)),
+        )
+
+    def _wall_effects(self, orbit: Orbit) -> Array:
+        """For each generator, roughly by how much the ends of the domain move its log μ."""
+        generators, scheme = self.structure.generators, orbit.scheme
+        effects, sizes = np.zeros(len(self.frame.speeds)), self.scales.spread(self.model)
+        for k, name in enumerate(self.frame.speeds):
+            symmetry = generators.symmetries[generators.names.index(name)]
+            if has_walls(self.model, symmetry):
+                series = generators.apply([name], orbit.coefficients, orbit.parameters)[:, :, 0]
+                mode, rate = scheme.values @ series, scheme.rates @ series / orbit.period
+                mass = orbit.system.masses.block_diagonal()
+                defect = (
+                    orbit.system.jacobians.block_diagonal() @ mode.ravel() - mass @ rate.ravel()
+                )
+                rows = (v.reshape(mode.shape) / sizes for v in (mode, defect, mass @ mode.ravel()))
+                effects[k] = orbit.period * scheme.weights @ wall_rates(self.model, symmetry, *rows)
+        return effects
 
     def _independence(self, x: Array) -> float:
         """The least singular value of u̇ and the ξu, each of length 1."""
         orbit = self._orbit(x)
         root = np.sqrt(np.outer(self.scheme.weights, self._space_weights))[:, :, None]
-        columns = root * self.neutral(orbit, self.scheme.points)[0]
+        shift = super().neutral(orbit, self.scheme.points).directions
+        columns = root * np.dstack([shift, self._directions(orbit, orbit.collocated.u)])
         columns = columns.reshape(-1, columns.shape[2])
         return float(
             np.linalg.svd(columns / np.linalg.norm(columns, axis=0), compute_uv=False).min()
