@@ -23,6 +23,8 @@ NOISE = 1e-7  # corrections that stall below this are rounding errors of an ill-
 FORCING = 1e-4  # the accuracy of an iterative solve within Newton's method
 TANGENT_ACCURACY = 3e-5  # that of the change in the tangent
 SMALLEST_DAMPING = 1e-4
+MAX_NEUTRAL_CORRECTION = 1e-3  # along nearly neutral modes; far below a step, and need not shrink
+REGULARISED_SOLVES = 4  # for a tangent: the later ones reach the nearly neutral modes
 
 
 def parameter_row(size: int) -> Array:
@@ -34,6 +36,8 @@ def parameter_row(size: int) -> Array:
 
 def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Array:
     """Converge from a good guess, or raise `Rejected` as soon as that is in doubt."""
+    if problem.singular:
+        return _correct_to_rounding(problem, guess, row)
     x, previous, contraction = guess, np.inf, 0.0
     linearisation = None
     for iteration in range(ITERATIONS):
@@ -60,6 +64,22 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
             return x
         previous = size
     raise Rejected(StopReason.NO_CONVERGENCE, "Newton's method converges too slowly")
+
+
+def _correct_to_rounding(problem: Problem, guess: Array, row: Array) -> Array:
+    """With nearly neutral modes the corrections tell nothing, and only the residual does."""
+    x, previous = guess, np.inf
+    for iteration in range(ITERATIONS):
+        residual, linearisation = _residual(problem, x), problem.linearise(x)
+        if linearisation.is_rounding(residual):
+            return x
+        change = _correction(linearisation, row, residual)
+        size = problem.norm(change)
+        _report(iteration, residual, size)
+        if not size <= max(CONTRACTION * previous, MAX_NEUTRAL_CORRECTION):
+            break
+        x, previous = _moved(x, change, row), size
+    raise Rejected(StopReason.NO_CONVERGENCE, "the residual does not fall to its rounding errors")
 
 
 def converge(
@@ -99,9 +119,10 @@ def tangent_at(problem: Problem, x: Array, heading: Array) -> Array:
     """The unit tangent on the side of `heading`."""
     linearisation = problem.linearise(x)
     tangent, row = heading, problem.weights * heading
-    defect = linearisation.apply(heading)
-    if defect.any():
-        tangent = heading + _correction(linearisation, row, defect, TANGENT_ACCURACY)
+    for _ in range(REGULARISED_SOLVES if problem.singular else 1):
+        defect = linearisation.apply(tangent)
+        if defect.any():
+            tangent = tangent + _correction(linearisation, row, defect, TANGENT_ACCURACY)
     length = problem.norm(tangent)
     if not 0 < length < np.inf:
         raise Rejected(StopReason.NO_CONVERGENCE, "there is no tangent")

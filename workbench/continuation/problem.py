@@ -102,6 +102,7 @@ class Problem(ABC):
 
     weights: Array  # of the inner product: they make lengths independent of mesh and units
     resolution: float = 0.0  # slopes of the parameter below this are discretisation error
+    singular: bool = False  # the Jacobian is so to within rounding, and `linearise` regularises it
 
     @abstractmethod
     def residual(self, x: Array) -> Array: ...
@@ -146,6 +147,18 @@ class Problem(ABC):
 
     def label(self, x: Array, spectrum: Spectrum | None) -> Special | None:
         """What there is to say of a regular point, such as the frequency on a curve."""
+        return None
+
+    def narrowed(self, x: Array, tangent: Array, length: float) -> Self:
+        """The problem with finer scales, if a step of that length would leap over a feature."""
+        return self
+
+    def regularised(self, x: Array) -> Self | None:
+        """The problem with a regularised Newton system, if rounding errors spoil the plain one."""
+        return None
+
+    def slope_check(self, x: Array) -> Self | None:
+        """The problem on a finer mesh, on which a slight turn of the parameter is confirmed."""
         return None
 
     def longest_step(self, x: Array, tangent: Array) -> float:

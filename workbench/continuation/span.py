@@ -31,13 +31,20 @@ class Sample:
     tests: dict[str, float]
 
 
+def parameter_slope(problem: Problem, tangent: Array) -> float:
+    """The parameter's share of a unit tangent, with its sign."""
+    return float(tangent[-1] * np.sqrt(problem.weights[-1]))
+
+
 def read(
     problem: Problem, x: Array, tangent: Array, settings: Settings, near: Spectrum | None
 ) -> tuple[Spectrum | None, dict[str, float]]:
     """The spectrum and the test functions at a point."""
     spectrum = problem.spectrum(x, settings.eigenvalues, near) if settings.stability else None
-    turn = float(tangent[-1] * np.sqrt(problem.weights[-1]))
-    return spectrum, {TURN: turn, **problem.tests(x, tangent, spectrum)}
+    return spectrum, {
+        TURN: parameter_slope(problem, tangent),
+        **problem.tests(x, tangent, spectrum),
+    }
 
 
 class Span:

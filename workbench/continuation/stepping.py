@@ -17,6 +17,8 @@ from workbench.continuation.newton import FORCING, NOISE, correct, parameter_row
 from workbench.continuation.problem import P, Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
+from workbench.continuation.span import TURN as PARAMETER_SLOPE
+from workbench.continuation.span import parameter_slope
 
 logger = logging.getLogger("workbench")
 
@@ -42,9 +44,20 @@ class TrialStep:
 def prepared(state: State, settings: Settings) -> State:
     """The state with its problem centred on it, on a new mesh if that is due."""
     problem = state.problem.centred(state.x, state.step)
-    length = problem.norm(state.tangent)
-    bend = None if state.bend is None else state.bend / length**2
-    state = replace(state, problem=problem, tangent=state.tangent / length, bend=bend)
+    heading = state.tangent / problem.norm(state.tangent)
+    problem = problem.narrowed(state.x, heading, min(state.step, settings.max_step))
+    stretch = problem.norm(state.tangent)  # lengths change with the scales
+    tangent, tests, trend = state.tangent / stretch, dict(state.tests), state.trend
+    if tests.get(PARAMETER_SLOPE):
+        tests[PARAMETER_SLOPE] = parameter_slope(problem, tangent)
+    state = replace(
+        state,
+        problem=problem,
+        tangent=tangent,
+        tests=tests,
+        trend=trend and replace(trend, distance=trend.distance * stretch),
+        bend=None if state.bend is None else state.bend / stretch**2,
+    )
     better = problem.remeshed(state.x)
     return state if better is None else moved(state, better, settings)
 

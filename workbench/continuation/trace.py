@@ -157,7 +157,12 @@ def _advance(state: State, settings: Settings, marks: Sequence[Mark]) -> Accepte
         except (SingularMatrix, np.linalg.LinAlgError):
             reason, why = StopReason.NO_CONVERGENCE, "a matrix is singular"
         logger.debug("  rejected a step of length %.3g: %s", length, why)
-        length, rejections = length / 2, rejections + 1
+        rejections += 1
+        if rejections == 1 and (other := start.problem.regularised(start.x)) is not None:
+            logger.debug("  the Jacobian is singular to rounding: regularising it")
+            start = replace(start, problem=other)
+            continue
+        length /= 2
         if length < settings.min_step:
             return AcceptedStep([], reason, rejections=rejections)
 

@@ -1,7 +1,9 @@
 """Steady states: F(u, p) = 0, with x = (u, p)."""
 
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,8 +15,10 @@ from workbench.continuation.lagged_preconditioner import (
     InheritedLinearisation,
     LaggedPreconditioner,
 )
+from workbench.continuation.newton import FORCING, NOISE
 from workbench.continuation.problem import Event, Problem, Special, State
 from workbench.continuation.reasons import StopReason
+from workbench.continuation.regularised import RegularisedLinearisation
 from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import whole_spectrum
 from workbench.eigen.rightmost import rightmost
@@ -27,6 +31,7 @@ from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
 
 DENSE_LIMIT = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
+MAX_ROUNDING_EFFECT = NOISE / 30  # on a correction, beyond which Newton's method may fail by it
 SPENT = 1e-40  # of its range: beyond, a step spans so many decades that its digits are lost
 
 
@@ -38,6 +43,9 @@ class SteadyProblem(SolutionProblem):
     lagged: LaggedPreconditioner = field(
         default_factory=LaggedPreconditioner, kw_only=True
     )  # shared with successors
+    singular: bool = field(
+        default=False, kw_only=True
+    )  # to within rounding, as was found on the way
 
     @classmethod
     def solution_type(cls) -> SolutionType:
@@ -68,9 +76,31 @@ class SteadyProblem(SolutionProblem):
         return self._linearisation(x, self.model.jacobians(at)[0], column)
 
     def _linearisation(self, x: Array, matrix: Sparse, column: Array) -> DirectLinearisation:
+        if self.singular:
+            return RegularisedLinearisation(x, matrix, column, self._sizes)
         if len(x) < LARGE:
             return DirectLinearisation(x, matrix, column)
         return InheritedLinearisation(x, matrix, column, self.weights, self.lagged)
+
+    @property
+    def _sizes(self) -> Array:
+        return np.append(self.scales.spread(self.model), self.scales.parameter)
+
+    def regularised(self, x: Array) -> Self | None:
+        if self.singular:
+            return None
+        problem = replace(self, singular=True)
+        linearisation = problem.linearise(x)
+        if not isinstance(linearisation, RegularisedLinearisation):
+            return None
+        # A generic border, so that a fold does not count.
+        row = np.cos(np.arange(len(x)) ** 2.0) * np.sqrt(self.weights)
+        row[-1] = np.sqrt(self.weights[-1])
+        with suppress(SingularMatrix), np.errstate(all="ignore"):
+            errors = np.append(linearisation.rounding_errors(), 0.0)
+            if self.norm(self.linearise(x).solve(row, errors, FORCING)) < MAX_ROUNDING_EFFECT:
+                return None
+        return problem
 
     def expansion(self, x: Array) -> Expansion:
         return Expansion(self.model, x[:-1], self.parameters(x), self.parameter, self.scales)
