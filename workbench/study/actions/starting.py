@@ -19,7 +19,8 @@ from workbench.orbits.period import Timing, period_value
 from workbench.orbits.start import orbit_start
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
-from workbench.solution.problem import Solution
+from workbench.solution.problem import Solution, SolutionProblem
+from workbench.solution.start import plain_start
 from workbench.steady.start import steady_start
 from workbench.study.actions import arguments
 from workbench.study.actions.diagnosis import diagnosed
@@ -37,8 +38,11 @@ SETTLING = 12  # periods of time stepping for a guess from which Newton fails
 GUESS_SAMPLES = 256  # a guess in time is a function; it is kept, and used, by so many values
 
 
-def steady(ledger: Ledger, parameter: Any, guess: Any, parameters: Any) -> int:
-    model = ledger.models[0]
+def steady(
+    ledger: Ledger, parameter: Any, guess: Any, parameters: Any, tag: str | None = None
+) -> int:
+    """With a `tag`, the solution is of that type from an extension, and no steady state."""
+    model, settings = ledger.models[0], ledger.settings
     name, changed = (
         arguments.parameter_name(model, parameter),
         arguments.overrides(model, parameters),
@@ -46,14 +50,16 @@ def steady(ledger: Ledger, parameter: Any, guess: Any, parameters: Any) -> int:
     values = {**model.parameters, **changed}
     u = model.state(guess, values)
     kept, payloads = guesses.recorded(model, guess, u, values)
-    call = STUDY, "start", {"parameter": name, "guess": kept, "parameters": changed or None}
+    given = {"tag": tag, "parameter": name, "guess": kept, "parameters": changed or None}
+    call = STUDY, "start" if tag is None else "start_branch", given
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
-    start = symmetric_start if model.symmetries else steady_start
-    state = diagnosed(
-        lambda: start(model, u, values, name, ledger.settings), model, u[None], values
-    )
-    return record_branch(ledger, state, ledger.settings, call, payloads=payloads)
+    if tag is None:
+        start = symmetric_start if model.symmetries else steady_start
+        state = diagnosed(lambda: start(model, u, values, name, settings), model, u[None], values)
+    else:
+        state = plain_start(SolutionProblem.by_tag[tag], model, u, values, name, settings)
+    return record_branch(ledger, state, settings, call, payloads=payloads)
 
 
 def orbit(
