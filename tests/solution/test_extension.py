@@ -61,7 +61,7 @@ def test_its_branches_solutions_and_multipliers_are_drawn(study):
     legend = " ".join(text.get_text() for text in ax.get_legend().get_texts())
     assert all(name in legend for name in ("fixed points", "two-cycles", "second flip"))
     ax = study.branches[1][-1].plot(ax=Figure().add_subplot())
-    drawn = np.concatenate([line.get_ydata() for line in ax.lines])
+    drawn = ax.lines[0].get_ydata()
     assert (drawn.min(), drawn.max()) == pytest.approx((3 / 7, 6 / 7))
     # A fixed point has no period, and yet it has multipliers and not eigenvalues.
     assert "μ" in plot_spectrum(study.branches[0][-1], ax=Figure().add_subplot()).get_xlabel()

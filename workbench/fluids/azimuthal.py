@@ -40,25 +40,78 @@ _LOCATED = 1e-6  # of the step in which a crossing lies
 
 
 def azimuthal_eigenvalues(point: Point, m: int, count: int = 6) -> Array:
-    """The growth rates λ of the disturbances exp(λt + imθ), largest real part first.
+    """Compute the growth rates λ of the disturbances exp(λt + imθ) of an axisymmetric flow.
 
-    All the unstable ones are given, and at least `count`. The pattern turns at the rate −Im λ / m.
+    Parameters
+    ----------
+    point : Point
+        A steady axisymmetric flow.
+    m : int
+        The azimuthal wave number. The pattern turns at the rate −Im λ / m.
+    count : int, default 6
+        The least number to return. All the unstable ones are among them.
+
+    Returns
+    -------
+    ndarray of complex
+        The largest real part comes first.
+
+    Raises
+    ------
+    ModelError
+        If the point is not a steady axisymmetric flow.
     """
     return _Modes.of(point, m).spectrum(*_state(point), arguments.count(count, "count", 1))[0]
 
 
 def azimuthal_mode(point: Point, m: int, index: int = 0) -> dict[str, Array]:
-    """The complex eigenfunction of one of those eigenvalues, at the model's nodes."""
+    """Compute the eigenfunction of one of the `azimuthal_eigenvalues`.
+
+    Parameters
+    ----------
+    point : Point
+        A steady axisymmetric flow.
+    m : int
+        The azimuthal wave number.
+    index : int, default 0
+        The place of the eigenvalue.
+
+    Returns
+    -------
+    dict of ndarray
+        The complex values of each field at the model's nodes.
+
+    Raises
+    ------
+    ModelError
+        If the point is not a steady axisymmetric flow.
+    """
     modes, index = _Modes.of(point, m), arguments.count(index, "index", 0)
     return modes.fields(modes.spectrum(*_state(point), index + 1)[1][:, index])
 
 
 def azimuthal_crossings(branch: Branch, m: int) -> pd.DataFrame:
-    """Where a disturbance exp(λt + imθ) starts or ceases to grow, along steady states.
+    """Locate where a disturbance exp(λt + imθ) starts or ceases to grow along a branch.
 
-    These may form a curve of folds, branch points or Hopf points. A row has the free parameters,
-    the `frequency` Im λ, the number of `unstable` modes beyond the crossing, and the point `after`
-    which it lies. A mode that crosses and returns between two points of the branch is not seen.
+    A mode that crosses and returns between two points of the branch is not seen.
+
+    Parameters
+    ----------
+    branch : Branch
+        Steady axisymmetric flows, or a curve of their folds, branch points or Hopf points.
+    m : int
+        The azimuthal wave number.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row has the free parameters, the ``frequency`` Im λ, the number of ``unstable`` modes
+        beyond the crossing, and the point ``after`` which it lies.
+
+    Raises
+    ------
+    ModelError
+        If the branch does not hold steady axisymmetric flows.
     """
     if not isinstance(branch, Branch):
         raise ModelError(f"Azimuthal crossings are sought along a branch, not {branch!r:.60}.")

@@ -30,20 +30,44 @@ class _Vector:
 
 
 class Velocity(_Vector):
-    """The velocity is given, as Velocity(u, v) or Velocity(u, v, w): an inflow or a moving wall."""
+    """The velocity is prescribed, as at an inflow or on a moving wall.
+
+    Parameters
+    ----------
+    *components : str or float
+        u, v and perhaps w, as numbers or expressions. Those that are left out are 0.
+    """
 
 
 class Slip(_Vector):
-    """No fluid crosses. The shear stress is the tangential part of the given vector, or none."""
+    """No fluid crosses the boundary, and the shear stress is prescribed (free slip by default).
+
+    Parameters
+    ----------
+    *components : str or float
+        A vector whose tangential part is the shear stress. Those that are left out are 0.
+    """
 
 
 class Stress(_Vector):
-    """The force per area on the fluid, (τ − p I)·n, is the given vector, or none."""
+    """The traction (τ − p I)·n, which is the force per area on the fluid, is prescribed.
+
+    Parameters
+    ----------
+    *components : str or float
+        Its components, as numbers or expressions. Those that are left out are 0.
+    """
 
 
 @dataclass(frozen=True)
 class Outflow:
-    """ν ∂u/∂n − p n = −pressure · n, which a developed channel flow meets undisturbed."""
+    """The do-nothing condition ν ∂u/∂n − p n = −pressure · n, which a developed flow meets.
+
+    Parameters
+    ----------
+    pressure : str or float, default 0
+        The pressure outside.
+    """
 
     pressure: str | float = 0.0
 

@@ -25,7 +25,14 @@ ELEMENTS = ("taylor-hood", "q2-p1")
 class Scalar:
     """A field c that the flow carries: ∂c/∂t + u·∇c = div(diffusivity ∇c) + source.
 
-    `boundary` is as for a field of a `PDE`; by default nothing diffuses through.
+    Parameters
+    ----------
+    diffusivity : str or float, default 1
+        A number or an expression.
+    boundary : condition or dict, optional
+        The conditions, as for a field of a `PDE`. By default nothing diffuses through.
+    source : str or float, default 0
+        A number or an expression.
     """
 
     diffusivity: str | float = 1.0
@@ -48,18 +55,49 @@ def navier_stokes(
     observables: Mapping[str, str | float] | None = None,
     symmetries: Sequence[Symmetry] | None = None,
 ) -> PDE:
-    """Incompressible flow of density 1, with velocity u, v (and w) and pressure p.
+    """Write the incompressible Navier–Stokes equations, with density 1, as a `PDE`.
 
-    Args:
-        viscosity: An expression such as "1/Re".
-        boundary: `Velocity`, `Outflow`, `Slip` or `Stress`, by part. The rest is a wall at rest.
-        force: The components of the force per mass.
-        scalars: Further fields, by name, that the flow carries along.
-        elements: The velocity is quadratic and the pressure linear: continuous for "taylor-hood",
-            discontinuous for "q2-p1". The latter is the default on quadrilaterals and hexahedra.
-        axisymmetric: Whether x is the radius and y the axis. Then w is the swirl.
+    The velocity is u, v (and w), and the pressure is p.
 
-    The other arguments are those of `PDE`.
+    Parameters
+    ----------
+    domain : Domain
+        A mesh in two or three dimensions.
+    viscosity : str or float
+        A number, or an expression such as "1/Re".
+    parameters : dict, optional
+        The parameters' names and default values.
+    boundary : condition or dict, optional
+        `Velocity`, `Outflow`, `Slip` or `Stress`, by part. The rest is a wall at rest (no slip).
+    force : sequence of str or float, optional
+        The components of the force per mass.
+    scalars : dict of Scalar, optional
+        Further fields, by name, that the flow carries along.
+    elements : {"taylor-hood", "q2-p1"}, optional
+        The velocity is quadratic and the pressure linear: continuous for "taylor-hood", and
+        discontinuous for "q2-p1", which is the default on quadrilaterals and hexahedra.
+    axisymmetric : bool, default False
+        Whether x is the radius and y the axis. Then w is the swirl.
+    shape, where, observables, symmetries : optional
+        As for `PDE`.
+
+    Returns
+    -------
+    PDE
+
+    Raises
+    ------
+    ModelError
+        If the domain is an interval, a condition is none of the four, or a name is one that the
+        flow uses itself.
+
+    Examples
+    --------
+    >>> from workbench import domains
+    >>> from workbench.fluids import Velocity, navier_stokes
+    >>> cavity = domains.rectangle((0, 1), (0, 1), cells=2)
+    >>> navier_stokes(cavity, "1/Re", {"Re": 10}, {"top": Velocity(1, 0)}).field_names
+    ('u', 'v', 'p')
     """
     domain = domain if isinstance(domain, Domain) else from_skfem(domain)
     if domain.dimension == 1 or (axisymmetric and domain.dimension == 3):
@@ -105,9 +143,33 @@ def boussinesq(
     boundary: FlowCondition | Mapping[str, FlowCondition] | None = None,
     **options: Any,
 ) -> PDE:
-    """Convection: a flow that carries scalars, on which an upward force `buoyancy` depends.
+    """Write convection as a `PDE`: a flow that carries scalars, which give it buoyancy.
 
-    Up is the last axis: y in 2D, z in 3D. The other arguments are those of `navier_stokes`.
+    Parameters
+    ----------
+    domain : Domain
+        A mesh in two or three dimensions. Up is the last axis: y in 2D, and z in 3D.
+    viscosity : str or float
+        A number or an expression.
+    buoyancy : str or float
+        The upward force per mass, such as "Ra*Pr*T".
+    scalars : dict of Scalar
+        The fields that the flow carries, such as the temperature, by name.
+    parameters : dict, optional
+        The parameters' names and default values.
+    boundary : condition or dict, optional
+        The conditions on the flow, as for `navier_stokes`.
+    **options
+        The further arguments of `navier_stokes`.
+
+    Returns
+    -------
+    PDE
+
+    Raises
+    ------
+    ModelError
+        As for `navier_stokes`.
     """
     domain = domain if isinstance(domain, Domain) else from_skfem(domain)
     count = max(domain.dimension, 2) + bool(options.get("axisymmetric"))

@@ -16,10 +16,35 @@ from workbench.study.point import Point
 
 
 def resolvent_norm(point: Point, z: Any) -> Array:
-    """The largest ratio of response to forcing exp(zt), for complex numbers z of any shape.
+    """Compute the largest ratio of the response to a forcing exp(zt).
 
-    Both are measured by the root mean square of the fields that have a time derivative: for a
-    flow, by the kinetic energy. The ε-pseudospectrum is where the result exceeds 1/ε.
+    Both are measured by the root mean square of the fields that have a time derivative: for a flow,
+    by the kinetic energy. The ε-pseudospectrum is where the result exceeds 1/ε.
+
+    Parameters
+    ----------
+    point : Point
+        A steady state at rest.
+    z : complex or array of complex
+        The exponents of the forcing.
+
+    Returns
+    -------
+    ndarray
+        The norm of the resolvent, in the shape of z.
+
+    Raises
+    ------
+    ModelError
+        If the point is an orbit or a wave, or z is not finite.
+
+    Examples
+    --------
+    >>> from workbench import ODE, Study
+    >>> from workbench.fluids import resolvent_norm
+    >>> point = Study(ODE({"u": "-a*u"}, {"a": 3})).start("a")[0]
+    >>> resolvent_norm(point, [4j]).round(6).tolist()  # 1/|z + a|
+    [0.2]
     """
     if not isinstance(point, Point) or point.solution_type.time_dependent:
         raise ModelError(f"A resolvent belongs to a steady state, not to {point!r:.60}.")

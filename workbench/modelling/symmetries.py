@@ -14,7 +14,10 @@ from workbench.errors import ModelError
 class Translation:
     """Shifts along an axis: of a periodic domain, or of a front or pulse on a long interval.
 
-    The speed c is that of u(x − ct).
+    Parameters
+    ----------
+    axis : {"x", "y", "z"}, default "x"
+        The axis. The speed c is that of u(x − ct).
     """
 
     axis: str = "x"
@@ -27,7 +30,13 @@ class Rotation:
 
 @dataclass(frozen=True)
 class Gauge:
-    """Rotations of two fields into each other. The speed ω is that of exp(iωt) (real + i imag)."""
+    """Rotations of two fields into each other, as of the phase of a complex amplitude.
+
+    Parameters
+    ----------
+    real, imag : str
+        The two fields. The speed ω is that of exp(iωt) (real + i imag).
+    """
 
     real: str
     imag: str
@@ -35,9 +44,14 @@ class Gauge:
 
 @dataclass(frozen=True)
 class Conserved:
-    """The dynamics keeps the mean of `density`, which is then held along branches.
+    """A conservation law: the dynamics keeps the mean of a density, and so do the branches.
 
-    `value` is a number or a parameter's name; by default the guess decides.
+    Parameters
+    ----------
+    density : str
+        An expression in the fields.
+    value : float or str, optional
+        The mean, as a number or a parameter's name. By default the guess decides.
     """
 
     density: str
@@ -46,7 +60,17 @@ class Conserved:
 
 @dataclass(frozen=True)
 class Constraint:
-    """Hold the mean of `density` over space and time at `value`, by varying `free`."""
+    """Hold the mean of a density over space and time at a value, by varying a parameter.
+
+    Parameters
+    ----------
+    density : str
+        An expression in the fields.
+    free : str
+        The parameter that varies.
+    value : float or str or None, default 0
+        A number or a parameter's name. With None the guess decides.
+    """
 
     density: str
     free: str
@@ -57,7 +81,15 @@ class Constraint:
 class Reflection:
     """Mirroring in an axis about the domain's centre, with fields that change sign or swap.
 
-    Without an axis, only the fields change: Reflection(odd="u") is u → −u.
+    Parameters
+    ----------
+    axis : {"x", "y", "z"}, optional
+        The coordinate that changes sign. Without one, only the fields change:
+        ``Reflection(odd="u")`` is u → −u.
+    odd : str or list of str, optional
+        The fields that change sign.
+    swap : pair of str, or list of pairs, optional
+        The fields that are exchanged.
     """
 
     axis: str | None = None
@@ -81,7 +113,12 @@ class Reflection:
 class Dihedral:
     """The rotations and mirrors of a regular polygon about the domain's centre.
 
-    One mirror is y → −y. `vectors` lists pairs of fields that turn with the plane.
+    Parameters
+    ----------
+    order : int
+        The number of the polygon's sides, from 1 to 64. One mirror is y → −y.
+    vectors : list of pairs of str, optional
+        The pairs of fields that turn with the plane.
     """
 
     order: int

@@ -26,7 +26,20 @@ from workbench.study.runtime.presenters import present
 
 
 class Branch(Handle, Sequence[Point]):
-    """Steady states, periodic orbits or bifurcation points, in order along their curve."""
+    """A sequence of points in order along a curve of solutions.
+
+    The solutions are steady states, periodic orbits or bifurcation points. A branch comes from
+    `Study.start`, `Study.start_orbit`, `Point.switch`, `Point.start` or `Point.follow`. It has a
+    length, and can be indexed, sliced and iterated.
+
+    Examples
+    --------
+    >>> from workbench import ODE, Study
+    >>> study = Study(ODE({"u": "r*u - u**3"}, {"r": -1}))
+    >>> branch = study.start("r").run(to=1)
+    >>> branch[0].stability, branch[-1].stability
+    ('stable', 'unstable')
+    """
 
     _noun = "branch"
     _record: BranchRecord
@@ -60,17 +73,17 @@ class Branch(Handle, Sequence[Point]):
 
     @property
     def kind(self) -> str:
-        """ "steady", "orbit" or "curve"."""
+        """What the branch holds: "steady", "orbit" or "curve"."""
         return self._record.kind
 
     @property
     def solution_type(self) -> SolutionType:
-        """What its points are: `title`, and whether `time_dependent`, `floquet` or a `curve`."""
+        """What its points are: a `title`, and whether `time_dependent`, `floquet` or a `curve`."""
         return self._ledger.solution_type(self.id)
 
     @property
     def parameter(self) -> str:
-        """The one that `to`, `bounds` and `at` refer to."""
+        """The continuation parameter, which `to`, `bounds` and `at` refer to."""
         return self._record.free[-1]
 
     @property
@@ -96,10 +109,12 @@ class Branch(Handle, Sequence[Point]):
 
     @property
     def stop_reason(self) -> StopReason:
+        """Why the last run ended. Its text says what to try."""
         return self._record.stop_reason
 
     @property
     def settings(self) -> Settings:
+        """The `Settings` for its further steps."""
         return self._record.settings
 
     @property
@@ -113,7 +128,7 @@ class Branch(Handle, Sequence[Point]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row a point."""
+        """A table with a row for each point, in order along the branch."""
         return table(self._ledger, [self._record], whole_study=False)
 
     def measure(self, quantity: str) -> pd.Series:
@@ -146,7 +161,32 @@ class Branch(Handle, Sequence[Point]):
         return measure(self._ledger, self._record, self.table, quantity)
 
     def special(self, kind: str | None = None) -> list[Point]:
-        """The located special points in order. "user" and "unresolved" ones come only by name."""
+        """List the bifurcation points that were located, in order along the branch.
+
+        Parameters
+        ----------
+        kind : str, optional
+            Only those of this kind, such as "fold", "branch" or "hopf". The usual synonyms
+            ("saddle-node", "Neimark-Sacker") and the labels of AUTO and MatCont ("LP", "HB") work
+            too. Points of the kinds "user" and "unresolved" are listed only when they are named.
+
+        Returns
+        -------
+        list of Point
+
+        Raises
+        ------
+        ModelError
+            If the kind is unknown.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+        >>> branch = study.start("r", guess={"u": 1}).run(bounds=(-1, 2))
+        >>> [point.kind for point in branch.special("saddle-node")]
+        ['fold']
+        """
         records = [self._ledger.points[index] for index in self._record.points]
         if kind is None:
             return [Point(self.study, p.id) for p in records if p.kind not in PLAIN_KINDS]
@@ -154,14 +194,41 @@ class Branch(Handle, Sequence[Point]):
         return [Point(self.study, p.id) for p in records if wanted.holds(p.special, self.kind)]
 
     def configure(self, **settings: Any) -> Self:
-        """Change the `Settings` for further steps, and for the branches that leave this one."""
+        """Change the settings for further steps, and for the branches that leave this one.
+
+        Parameters
+        ----------
+        **settings
+            Fields of `Settings`, such as ``max_step=0.1``.
+
+        Returns
+        -------
+        Branch
+            The branch itself.
+
+        Raises
+        ------
+        ModelError
+            If a setting is unknown or out of range.
+        """
         new = asdict(changed(self.settings, **settings))
         call = self._ledger.action(self._address, "configure", {n: new[n] for n in settings})
         self._ledger.commit([call, change(*self._address, settings=new)])
         return self
 
     def reverse(self) -> Self:
-        """Turn the order of the points round, so that the branch goes on from its other end."""
+        """Turn the order of the points round, so that the branch goes on from its other end.
+
+        Returns
+        -------
+        Branch
+            The branch itself.
+
+        Raises
+        ------
+        ModelError
+            If the branch came from `Point.switch`, and so has only one open end.
+        """
         if self.relation == "switch":
             raise ModelError(
                 f"Branch {self.id} begins at a bifurcation point, so it has no other end to go on "
@@ -172,7 +239,13 @@ class Branch(Handle, Sequence[Point]):
         return self
 
     def step(self) -> Self:
-        """Add one point: the next special point, if it comes before the end of a step."""
+        """Add one point: the next special point, if it comes before the end of a step.
+
+        Returns
+        -------
+        Branch
+            The branch itself.
+        """
         return self._run(Goal(steps=1, single=True), progress=False)
 
     def run(
@@ -185,16 +258,44 @@ class Branch(Handle, Sequence[Point]):
         progress: bool = True,
         **settings: Any,
     ) -> Self:
-        """Go on along the branch. A run that cannot keeps its points and sets `stop_reason`.
+        """Continue the branch, and locate the bifurcations on the way.
 
-        Args:
-            to: Land exactly on this value of the parameter. A fresh start heads towards it; any
-                other branch keeps its heading, through folds.
-            bounds: Extend every open end until it leaves (low, high), or the branch closes.
-            steps: Take no more than so many.
-            at: Add an exact point, of kind "user", at each passage of these values.
-            progress: Show a bar if the run takes more than a few seconds.
-            settings: Passed to `configure` first.
+        The first limit that is met ends the run. A run that cannot go on does not raise: it keeps
+        its points and sets `stop_reason`.
+
+        Parameters
+        ----------
+        to : float, optional
+            Land exactly on this value of the parameter. A fresh start heads towards it; any other
+            branch keeps its heading, through folds.
+        bounds : (float, float), optional
+            Extend every open end until it leaves this range, or until the branch closes.
+        steps : int, optional
+            Take no more than this many steps.
+        at : float or list of float, optional
+            Add an exact point, of kind "user", at each passage of these values.
+        progress : bool, default True
+            Show a bar if the run takes more than a few seconds.
+        **settings
+            Fields of `Settings`. They are passed to `configure` first, and so they stay.
+
+        Returns
+        -------
+        Branch
+            The branch itself.
+
+        Raises
+        ------
+        ModelError
+            If an argument is out of range, or the branch was removed.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+        >>> branch = study.start("r", guess={"u": 1}).run(to=9, at=[4])
+        >>> round(float(branch.special("user")[0].fields["u"]), 9), branch.stop_reason.name
+        (2.0, 'TARGET')
         """
         goal = Goal(
             None if to is None else real_number(to, "to"),
@@ -230,5 +331,15 @@ class Branch(Handle, Sequence[Point]):
                 self._ledger.commit([call, {"op": "remove", "branches": doomed}])
 
     def plot(self, *args: Any, **options: Any) -> Any:
-        """The bifurcation diagram of this branch alone; see `Study.plot`."""
+        """Draw the bifurcation diagram of this branch alone.
+
+        Parameters
+        ----------
+        *args, **options
+            Those of `workbench.plots.plot_diagram`, such as ``x``, ``y`` and ``ax``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return present("diagram", [self], *args, **options)

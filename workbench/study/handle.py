@@ -22,7 +22,7 @@ class Labelled:
 
     @property
     def name(self) -> str:
-        """Yours to set; empty at first."""
+        """A name for diagrams and reports, which you can set. It is empty at first."""
         return str(self._record.name)
 
     @name.setter
@@ -31,7 +31,7 @@ class Labelled:
 
     @property
     def note(self) -> str:
-        """Yours to set; it goes into the report."""
+        """A note for the report, which you can set."""
         return str(self._record.note)
 
     @note.setter

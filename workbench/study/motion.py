@@ -33,16 +33,50 @@ class InMotion(ABC):
         return fields, shifts if frame == "lab" else {}
 
     def fields_at(self, times: float | Iterable[float], frame: str = "moving") -> dict[str, Array]:
-        """The fields at any times, which are the first axis.
+        """Interpolate the fields at any times.
 
-        With frame="lab", a wave is moved on at its speeds; `fields` shows it in its own frame.
+        Parameters
+        ----------
+        times : float or sequence of float
+            The times.
+        frame : {"moving", "lab"}, default "moving"
+            In the "lab" frame a wave is moved on at its speeds. `fields` shows the "moving" one.
+
+        Returns
+        -------
+        dict of ndarray
+            Each field's nodal values, with time as the first axis.
+
+        Raises
+        ------
+        ModelError
+            If a time lies outside a trajectory.
         """
         return frames.carried(self.model, *self._seen(times, frame))
 
     def tip_path(
         self, times: Iterable[float], levels: Mapping[str, float] | None = None, frame: str = "lab"
     ) -> Array:
-        """(times, 2): where two fields take these levels, by default the first two and 0."""
+        """Trace the tip of a spiral: the place where two fields take given levels.
+
+        Parameters
+        ----------
+        times : sequence of float
+            The times.
+        levels : dict, optional
+            The two fields and their levels; by default the first two fields, and 0.
+        frame : {"lab", "moving"}, default "lab"
+            The frame in which the path is seen.
+
+        Returns
+        -------
+        ndarray of shape (len(times), 2)
+
+        Raises
+        ------
+        ModelError
+            If the domain is not plane, or the fields have different elements.
+        """
         model = self.model
         given = by_field(levels, "levels", model.field_names) or dict.fromkeys(
             model.field_names[:2], 0

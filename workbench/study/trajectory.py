@@ -19,7 +19,16 @@ from workbench.study.runtime.presenters import present
 
 
 class Trajectory(Handle, InMotion):
-    """The fields in time, from `Study.simulate` or `Point.simulate`."""
+    """The fields in time, from `Study.simulate` or `Point.simulate`.
+
+    Examples
+    --------
+    >>> from workbench import ODE, Study
+    >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+    >>> trajectory = study.simulate(2, samples=5)
+    >>> trajectory.times.tolist(), trajectory.fields["u"].shape
+    ([0.0, 0.5, 1.0, 1.5, 2.0], (5,))
+    """
 
     _noun = "trajectory"
     _record: TrajectoryRecord
@@ -50,14 +59,17 @@ class Trajectory(Handle, InMotion):
 
     @property
     def model(self) -> Model:
+        """The study's model, on this trajectory's mesh."""
         return self._ledger.models[self._record.model]
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The values of all parameters, by name."""
         return dict(self._record.parameters)
 
     @property
     def times(self) -> Array:
+        """The times at which states were kept."""
         return self._recording.history.times.copy()
 
     @property
@@ -81,7 +93,25 @@ class Trajectory(Handle, InMotion):
         )
 
     def probe(self, field: str, position: Any) -> Array:
-        """A field's value at one position, such as 0.5 or (0.5, 1), at each time."""
+        """Read a field at one position.
+
+        Parameters
+        ----------
+        field : str
+            The field's name.
+        position : float or tuple of float
+            The coordinates, such as 0.5 or (0.5, 1).
+
+        Returns
+        -------
+        ndarray
+            The value at each of the `times`.
+
+        Raises
+        ------
+        ModelError
+            If the field is unknown, or the position lies outside the domain.
+        """
         model = self.model
         try:
             point = np.asarray(position, float).reshape(1, model.dimension)
@@ -93,5 +123,15 @@ class Trajectory(Handle, InMotion):
         return values
 
     def plot(self, *args: Any, **options: Any) -> Any:
-        """Draw the fields in time; `ax=` takes a Matplotlib axes."""
+        """Draw the fields in time.
+
+        Parameters
+        ----------
+        *args, **options
+            Those of `workbench.plots.plot_solution`, such as ``field``, ``view`` and ``ax``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return present("solution", self, *args, **options)

@@ -10,13 +10,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Omission:
-    """A way on that was not taken."""
+    """A branch or a direction that an exploration did not follow.
 
-    point: "Point | None"  # where it begins; None for a start of a sweep
+    Parameters
+    ----------
+    point : Point or None
+        Where it begins; None for a start of a sweep.
+    reason : str
+        Why it was left out.
+    direction : str, optional
+        Its name in `Point.directions`; None at the end of a branch.
+    side : {1, -1}
+        Which half of that direction.
+    known : Branch, optional
+        The branch that it is equivalent to.
+    """
+
+    point: "Point | None"
     reason: str
-    direction: str | None = None  # the name in `point.directions()`; None at the end of a branch
+    direction: str | None = None
     side: int = 1
-    known: "Branch | None" = None  # the branch that it is equivalent to
+    known: "Branch | None" = None
 
     def __repr__(self) -> str:
         if self.point is None:
@@ -29,14 +43,30 @@ class Omission:
 
 @dataclass(frozen=True)
 class Exploration:
-    """The outcome of one call of `Study.explore` or `Study.sweep`."""
+    """The outcome of one call of `Study.explore` or `Study.sweep`.
 
-    branches: "list[Branch]"  # the new ones
-    points: int  # the number of new ones
-    finished: bool  # False if it was stopped, or a budget ran out: the same call goes on
-    equivalent: list[Omission]  # left out because the study has them, or their mirror images
-    unfollowed: list[Omission]  # what could not be followed, and why
-    deeper: "list[Point]"  # within the bounds, but beyond the depth
+    Parameters
+    ----------
+    branches : list of Branch
+        The new branches.
+    points : int
+        The number of new points.
+    finished : bool
+        False if it was stopped or a budget ran out. The same call then goes on.
+    equivalent : list of Omission
+        What was left out because the study has it, or its mirror image.
+    unfollowed : list of Omission
+        What could not be followed, and why.
+    deeper : list of Point
+        The bifurcations within the bounds that lie beyond the depth.
+    """
+
+    branches: "list[Branch]"
+    points: int
+    finished: bool
+    equivalent: list[Omission]
+    unfollowed: list[Omission]
+    deeper: "list[Point]"
 
     def __repr__(self) -> str:
         state = "Explored" if self.finished else "Not finished; the same call goes on. So far"

@@ -13,6 +13,7 @@ import numpy as np
 
 from workbench.errors import StorageError
 from workbench.fem.slices import Slices
+from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import trajectory_key
 from workbench.study.journal.records import Action, decode_z
@@ -69,6 +70,14 @@ def expression(ledger: Ledger, kind: str, index: int) -> str:
         return writer.name((kind, index), heading, ledger.counts["point"])
 
 
+def _extension(tag: str) -> str:
+    """The line that loads the type of solution with this tag."""
+    module = getattr(SolutionProblem.by_tag.get(tag), "__module__", "__main__")
+    if module == "__main__":
+        return f"# Define or import the type of solution with the tag {tag!r} here."
+    return f"import {module}"
+
+
 class _Writer:
     def __init__(self, ledger: Ledger, written: _Written) -> None:
         self.ledger, self.write, self.guesses = ledger, written.write, written.guesses
@@ -85,8 +94,12 @@ class _Writer:
             arguments = {name: self._argument(name, value) for name, value in arguments.items()}
         except (LookupError, StorageError):
             return f"# A call of {method}() is left out, because what it refers to was lost."
+        function = f"{target}.{method}"
         first = [arguments.pop(name) for name in list(arguments)[:1] if name in LEADING]
-        code = self.write.call(f"{target}.{method}", *first, **arguments) + remark
+        if method == "start_branch":
+            function, first = "extend.start_branch", [Source(target)]
+            self.write.imports |= {"from workbench import extend", _extension(arguments["tag"])}
+        code = self.write.call(function, *first, **arguments) + remark
         if not action.finished and method == "step" and not action.steps:
             return f"# {code} was stopped"
         if action.result is None or action.result == action.target:

@@ -19,11 +19,21 @@ class Stopped(WorkbenchError):
 
 @dataclass(frozen=True)
 class Progress:
-    """What a study is doing."""
+    """What a study is computing at the moment.
+
+    Parameters
+    ----------
+    task : str
+        The computation, in words.
+    steps : int
+        The steps that it has taken.
+    corrections : tuple of float
+        The latest corrections of Newton's method, relative to the solution's size.
+    """
 
     task: str
     steps: int
-    corrections: tuple[float, ...]  # the latest of Newton's, relative to the solution's size
+    corrections: tuple[float, ...]
 
 
 class Activity:
