@@ -155,12 +155,9 @@ class Workbench:
         """Switch comes up at a point with ways out, and makes way for Branches at others."""
         present = list(TABS)[self._tabs.selected_index or 0]
         if present in ("start", "branches", "switch"):
-            crossing = point.kind in ("bogdanov_takens", "bautin", "zero_hopf", "double_hopf")
-            special = (
-                point_kind(point.kind).switchable
-                or crossing
-                or (present == "switch" and may_switch(point) and len(point.branch) > 1)
-            )
+            row = point_kind(point.kind)
+            special = row.switchable or row.meets_curve
+            special |= present == "switch" and may_switch(point) and len(point.branch) > 1
             self._tabs.selected_index = list(TABS).index("switch" if special else "branches")
 
     def _renew_still(self) -> None:

@@ -76,7 +76,7 @@ class DiagramPanel(Panel):
             none = self._neighbour(name) is None and f"There is no {name} point on this branch."
             enable(button, none)
         enable(self.fit, not self._zoomed and "Everything is shown. Drag a box to zoom in.")
-        curves = any(track.branch.kind == "curve" for track in tracks)
+        curves = any(track.branch.solution_type.curve for track in tracks)
         enable(self.plane, not curves and "There is no curve yet. See Follow in the Point tab.")
         self.plane.description = "One parameter" if self._in_plane else "Two parameters"
 
@@ -103,7 +103,7 @@ class DiagramPanel(Panel):
             self._wanted = chosen_axes(own, None, None)
             return
         seen = any(track.branch == branch for track in drawn(tracks, *self._axes))
-        faint = self._in_plane and branch.kind != "curve" and len(branch) == 1
+        faint = self._in_plane and not branch.solution_type.curve and len(branch) == 1
         if not seen or faint or branch.parameter not in self._axes:
             self._wanted = chosen_axes(own, None, None)
 
@@ -187,8 +187,8 @@ class DiagramPanel(Panel):
         self._wanted = self.x.value, self.y.value
 
     def _flip(self) -> None:
-        curves = [track for track in self._tracks if track.branch.kind == "curve"]
-        others = [track for track in self._tracks if track.branch.kind != "curve"]
+        curves = [track for track in self._tracks if track.branch.solution_type.curve]
+        others = [track for track in self._tracks if not track.branch.solution_type.curve]
         tracks = sorted(
             others if self._in_plane else curves, key=lambda t: t.branch != self.session.branch
         )

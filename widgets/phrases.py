@@ -38,11 +38,11 @@ def point_facts(point: Point) -> str:
     facts += [f"period {point.period:.6g}"] if point.period else []
     speeds = [(s, speed) for s, speed in point.speeds.items() if abs(speed) > AT_REST]
     facts += [f"{speed_name(symmetry)} {speed:.5g}" for symmetry, speed in speeds]
-    facts += [point.criticality] if point.criticality and point.branch.kind == "curve" else []
+    facts += [point.criticality] if point.criticality and point.solution_type.curve else []
     if point.unstable is None:
         facts += ["stability not computed"]
     elif point.unstable:
         facts += [f"{point.unstable} unstable"]
-    elif point.kind in ("regular", "user") and point.branch.kind != "curve":
+    elif point.kind in ("regular", "user") and not point.solution_type.curve:
         facts += ["stable"]  # a critical point is not, though it has no unstable mode
     return " · ".join(facts)

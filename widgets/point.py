@@ -62,7 +62,7 @@ class PointPanel(Panel):
         enable(self.follow, why or alone or (plain and "Select a bifurcation point to follow."))
         for control in (self.simulate, self.duration, self.perturb):
             enable(control, why)
-        meshed = self.study.model.dimension or (point and point.period)
+        meshed = self.study.model.dimension or (point and point.solution_type.time_dependent)
         enable(self.refine, why or (not meshed and "A steady state of an ODE has no mesh."))
         none = session.trajectory is None and "Simulate first, or select a trajectory in Branches."
         for control in (self.free, self.steady, self.orbit):

@@ -46,7 +46,7 @@ class SpectrumPanel(Panel):
 
     def update(self) -> None:
         point = self.session.point
-        orbit = point is not None and point.period
+        orbit = point is not None and point.solution_type.floquet
         self.title.value = "Floquet multipliers" if orbit else "Eigenvalues"
         enable(self.view, point is None and "No point is selected.")
         if point is None:
@@ -126,7 +126,8 @@ class SpectrumPanel(Panel):
         imaginary = (
             f" {'−' if value.imag < 0 else '+'} {abs(value.imag):.5g}i" if value.imag else ""
         )
-        return f"{'μ' if point and point.period else 'λ'} = {value.real:.5g}{imaginary}"
+        symbol = "μ" if point and point.solution_type.floquet else "λ"
+        return f"{symbol} = {value.real:.5g}{imaginary}"
 
     def _mode_title(self, found: Any) -> str:
         return f"Mode {found.name}: {self._value(found)}"

@@ -102,19 +102,19 @@ class SwitchPanel(Panel):
 
 
 def may_switch(point: Point) -> bool:
-    return point_kind(point.kind).switchable or point.branch.kind == "curve"
+    return point_kind(point.kind).switchable or point.solution_type.curve
 
 
 def _ways(point: Point) -> tuple[Any, Any]:
     directions = point.directions()
     try:
-        return directions, point.kernel() if directions or point.branch.kind != "curve" else []
+        return directions, point.kernel() if directions or not point.solution_type.curve else []
     except ModelError:  # where curves cross, no single mode is the critical one
         return directions, []
 
 
 def _facts(point: Point) -> str:
-    if point.kind in PLAIN_KINDS and point.branch.kind != "curve":
+    if point.kind in PLAIN_KINDS and not point.solution_type.curve:
         return ""
     facts = [f"multiplicity {point.multiplicity}"] if point.multiplicity else []
     facts += [point.criticality] if point.criticality else []

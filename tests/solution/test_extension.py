@@ -68,7 +68,7 @@ def test_its_branches_solutions_and_multipliers_are_drawn(study):
 
 
 def test_its_report_names_it(study, tmp_path):
-    assert "two-cycles" in study.report(tmp_path / "maps.html").read_text(encoding="utf-8")
+    assert "Two-cycles: " in study.report(tmp_path / "maps.html").read_text(encoding="utf-8")
 
 
 def test_its_script_rebuilds_it_and_without_the_extension_the_study_says_what_is_missing(study):

@@ -10,10 +10,11 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from workbench.cli.plans import carry_out, read_plan
 from workbench.errors import ModelError, WorkbenchError
+from workbench.study.handle import ledger_of
 from workbench.study.queries.summary import ORDINARY, cautions, summaries
 from workbench.study.storage import stores
 from workbench.study.storage.files import as_path
@@ -150,8 +151,7 @@ def _info(given: argparse.Namespace) -> int:
         _say(f"Trajectory {trajectory.id} {trajectory.name}".rstrip())
     if unexplored := study.unexplored():
         _say(f"Points not explored: {', '.join(str(point.id) for point in unexplored)}")
-    archive = study._ledger.archive
-    assert isinstance(archive, FolderArchive)
+    archive = cast(FolderArchive, ledger_of(study).archive)
     faults = stores.verify(archive) if given.check else []
     for caution in [*cautions(study), *archive.cautions, *faults]:
         _say(f"Caution: {caution}")

@@ -49,5 +49,5 @@ def draw_exponents(ax: Axes, points: Sequence[Point], rates: Sequence[Array]) ->
     for kind in sorted(set(kinds.tolist()) - {"regular", "user"}):
         at = places[kinds == kind]
         ax.plot(at, 0 * at, label=style.kind_title(kind), **style.kind_marker(kind))
-    ylabel = "Re Floquet exponent" if points[0].period else "Re λ"
+    ylabel = "Re Floquet exponent" if points[0].solution_type.floquet else "Re λ"
     ax.set(xlabel=style.literal(name), ylabel=ylabel)

@@ -84,7 +84,7 @@ def plot_flow(
 def _snapshot(source: Point | Trajectory, time: float | None) -> dict[str, Array]:
     time = None if time is None else real_number(time, "time")
     if isinstance(source, Point):
-        if source.period is None:
+        if not source.solution_type.time_dependent:
             return source.fields
         return {name: values[0] for name, values in source.fields_at([time or 0.0]).items()}
     times = source.times

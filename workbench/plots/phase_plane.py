@@ -182,7 +182,7 @@ def _coexisting(point: Point) -> tuple[list[Equilibrium], list[tuple[str | None,
         problem, x = state.problem, state.x
         verdict = None if state.spectrum is None else state.spectrum.stability
         measures, at = problem.measures(x), problem.slices(x)
-        if at.t is not None and "period" in measures:
+        if at.t is not None and problem.solution_type().time_dependent:
             times = _finer(np.append(at.t, at.t[0] + measures["period"]))
             orbits.append((verdict, problem.slices_at(x, times).u[:, : model.size]))
         elif all(abs(measures.get(speed_name(s), 0)) <= AT_REST for s in point.speeds):

@@ -29,7 +29,7 @@ def plot_pseudospectra(
         imag: The range of frequencies. The lower half-plane mirrors the upper, which is shown.
         resolution: Grid points along each side. Each point of the grid costs two factorisations.
     """
-    if not isinstance(point, Point) or point.period is not None:
+    if not isinstance(point, Point) or point.solution_type.floquet:
         raise ModelError(f"Pseudospectra belong to a steady state, not to {point!r:.60}.")
     count, values = arguments.count(resolution, "resolution", 3), point.eigenvalues()
     size = float(np.abs(values).max()) or 1.0

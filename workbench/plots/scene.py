@@ -73,7 +73,7 @@ class Scene:
             name: np.tensordot(np.asarray(z), [vector[name] for vector in kernel], axes=1)
             for name in kernel[0]
         }
-        if point.period is None:
+        if not point.solution_type.time_dependent:
             return cls.of_mode(point, mode)
         count = len(next(iter(mode.values())))
         real = {name: values.real for name, values in mode.items()}

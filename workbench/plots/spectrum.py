@@ -49,7 +49,7 @@ def leading(point: Point) -> pd.DataFrame:
 
 def accuracy(point: Point, table: pd.DataFrame) -> str:
     """That of the computation on this mesh: the mesh's own error is not in it."""
-    if point.period and (table["role"] == "neutral").any():
+    if point.solution_type.floquet and (table["role"] == "neutral").any():
         return f"neutral multiplier off by {point.multiplier_error:.0e}"
     error = table["error"].to_numpy().max(initial=0.0)
     return f"eigensolver error up to {error:.0e}" if error else ""
@@ -58,7 +58,7 @@ def accuracy(point: Point, table: pd.DataFrame) -> str:
 def draw_spectrum(ax: Axes, point: Point, table: pd.DataFrame) -> tuple[Array, list[Line2D]]:
     """Returns where each row of the table was drawn, as complex numbers, and the legend."""
     places = table["value"].to_numpy(complex)
-    if point.period:
+    if point.solution_type.floquet:
         places = _draw_circles(ax, places, _decades(point, table))
     else:
         ax.axvline(0, color=style.GREY, linewidth=1)

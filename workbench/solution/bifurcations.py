@@ -38,8 +38,10 @@ class PointKind:
         Other names and labels that ``special`` and ``points`` accept.
     switchable : bool
         Whether another branch leaves the point.
+    meets_curve : bool
+        Whether another curve of bifurcations passes through the point, or ends in it.
     advice : str
-        What to do instead, if none does.
+        What to do instead of switching, where no branch leaves.
     followed_on : tuple of str
         The tags of the types of solution on which the point can be followed as a curve.
     """
@@ -53,6 +55,7 @@ class PointKind:
     synonyms: tuple[str, ...] = ()
     _: KW_ONLY
     switchable: bool = False
+    meets_curve: bool = False
     advice: str = ""
     followed_on: tuple[str, ...] = ()
 
@@ -77,11 +80,14 @@ _ROWS = (
               advice="A torus is born there, which is no orbit. point.simulate() steps along its "
               "mode.", followed_on=("orbit",)),
     PointKind("cusp", "cusp", "CP", 2, "^", "green", ("hysteresis",), followed_on=("fold curve",)),
-    PointKind("bogdanov_takens", "Bogdanov–Takens", "BT", 2, "*", "orange", ("Takens–Bogdanov",)),
-    PointKind("bautin", "Bautin", "GH", 2, "p", "purple", ("generalised Hopf", "generalized Hopf")),
+    PointKind("bogdanov_takens", "Bogdanov–Takens", "BT", 2, "*", "orange", ("Takens–Bogdanov",),
+              meets_curve=True),
+    PointKind("bautin", "Bautin", "GH", 2, "p", "purple", ("generalised Hopf", "generalized Hopf"),
+              meets_curve=True),
     PointKind("zero_hopf", "zero-Hopf", "ZH", 2, "<", "sky",
-              ("fold-Hopf", "Gavrilov–Guckenheimer")),
-    PointKind("double_hopf", "double Hopf", "HH", 2, ">", "yellow", ("Hopf–Hopf",)),
+              ("fold-Hopf", "Gavrilov–Guckenheimer"), meets_curve=True),
+    PointKind("double_hopf", "double Hopf", "HH", 2, ">", "yellow", ("Hopf–Hopf",),
+              meets_curve=True),
     PointKind("transcritical", "transcritical", "TC", 2, "d", "sky"),
     PointKind("isola", "isola", "IS", 2, "o", "white", ("isola centre", "isola center")),
     PointKind("quartic", "quartic", "Q", 2, "p", "green", ("degenerate pitchfork",)),
