@@ -6,6 +6,8 @@ import ipywidgets as widgets
 import numpy as np
 import pandas as pd
 
+from workbench.modelling import columns
+
 from .controls import column, words
 from .panel import Panel
 from .session import Session
@@ -29,17 +31,19 @@ class TablePanel(Panel):
             self.header.value, self.list.options, self._window = "", (), range(0)
             return
         table = track.table
-        place = int(np.argmax(table["point"].to_numpy() == point.id))
+        ids = table[columns.column(point.model, "point")]
+        place = int(np.argmax(ids.to_numpy() == point.id))
         near = max(place - 5, 0), min(place + 5, len(table) - 1)
         changed = self.outdated("rows", track.branch, len(table), track.ids[-1])
         if changed or any(index not in self._window for index in near):
             self._window = range(max(place - WINDOW, 0), min(place + WINDOW + 1, len(table)))
-            rows = table.iloc[self._window.start : self._window.stop].drop(columns="stable")
+            shown = slice(self._window.start, self._window.stop)
+            rows = table.iloc[shown].drop(columns=columns.column(point.model, "stable"))
             header, *lines = _aligned(rows)
             self.header.value = escape(header)
-            self.list.options = list(zip(lines, rows["point"].tolist(), strict=True))
+            self.list.options = list(zip(lines, ids.iloc[shown].tolist(), strict=True))
             self.list.layout.min_width = f"{len(header) + 4}ch"
-        self.list.value = int(table["point"].iloc[place])
+        self.list.value = int(ids.iloc[place])
 
     def _select(self) -> None:
         if self.list.value is not None:

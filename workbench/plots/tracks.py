@@ -8,6 +8,7 @@ import pandas as pd
 
 from workbench.arrays import Array
 from workbench.equations.text import Text, canonical
+from workbench.modelling.columns import column
 from workbench.modelling.symmetries import Translation
 from workbench.plots.scene import AT_REST
 from workbench.study.branch import Branch
@@ -35,11 +36,12 @@ class Track:
     @classmethod
     def of(cls, branch: Branch) -> "Track":
         table = branch.table
-        ids, kinds = table["point"].to_numpy(int), table["kind"].to_numpy(object)
+        point, kind, stable = (column(branch.model, n) for n in ("point", "kind", "stable"))
+        ids, kinds = table[point].to_numpy(int), table[kind].to_numpy(object)
         columns = {
             name: table[name].to_numpy(float, na_value=np.nan)
             for name in table.columns
-            if name not in ("point", "kind", "stable") and table[name].dtype.kind in "fiub"
+            if name not in (point, kind, stable) and table[name].dtype.kind in "fiub"
         }
         for name, value in branch[0].parameters.items():
             columns.setdefault(name, np.full(len(ids), value))
@@ -107,12 +109,13 @@ def _origin(branch: Branch) -> dict[str, float]:
     """The parent's values that are also the limits of the new branch's."""
     parent = branch.parent
     assert parent is not None
-    values = {**parent.parameters, "norm": parent.norm}
+    values = {**parent.parameters, column(branch.model, "norm"): parent.norm}
     if observables := list(branch.model.observable_names):
-        values |= parent.branch.table.set_index("point").loc[parent.id, observables].to_dict()
+        rows = parent.branch.table.set_index(column(branch.model, "point"))
+        values |= rows.loc[parent.id, observables].to_dict()
     # An orbit's period may double there, and a wave's speed may jump: those are left out.
     if branch.kind == "orbit" and parent.period is None and parent.frequency:
-        values["period"] = 2 * np.pi / parent.frequency
+        values[column(branch.model, "period")] = 2 * np.pi / parent.frequency
     return values
 
 
@@ -150,7 +153,8 @@ def chosen_axes(tracks: Sequence[Track], x: str | None, y: str | None) -> tuple[
     """By default the norm against the first branch's parameter; for curves alone, their plane."""
     plain = [track.branch for track in tracks if not track.is_curve]
     if plain:
-        return plain[0].parameter if x is None else x, "norm" if y is None else y
+        norm = column(plain[0].model, "norm")
+        return plain[0].parameter if x is None else x, norm if y is None else y
     free = tracks[0].branch.free
     x = x or next(name for name in free if name != y)
     return x, y or next(name for name in free[::-1] if name != x)

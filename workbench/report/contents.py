@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from workbench.continuation.reasons import StopReason
+from workbench.modelling.columns import column
 from workbench.modelling.pde import PDE
 from workbench.plots.diagram import plot_diagram
 from workbench.plots.solution import plot_solution
@@ -103,10 +104,10 @@ def _diagrams(study: Study) -> list[Picture]:
         if not branch.hidden:
             axes = branch.free[-2:] if branch.kind == "curve" else branch.free[-1:]
             groups.setdefault(frozenset(axes), []).append(branch)
-    pictures = []
+    pictures, norm = [], column(study.model, "norm")
     for branches in groups.values():
         first = branches[0]
-        x, y = first.free[-2:] if first.kind == "curve" else (first.parameter, "norm")
+        x, y = first.free[-2:] if first.kind == "curve" else (first.parameter, norm)
         title = f"Branches in {x}"
         if first.kind == "curve":
             title = f"Curves of special points in the plane of {x} and {y}"

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import ModelError
+from workbench.modelling.columns import column
 from workbench.report.fields import write_fields
 from workbench.report.writing import output, write_text
 from workbench.study.branch import Branch
@@ -73,17 +74,18 @@ def _table(item: Item, quantities: object) -> pd.DataFrame:
         return _nodal_table(item)
     rows = item.points() if isinstance(item, Study) else item.table
     ledger = ledger_of(item)
-    points = [ledger.points[index] for index in rows["point"]]
+    ids = rows[column(item.model, "point")].tolist()
+    points = [ledger.points[index] for index in ids]
     labels = {"name": [p.name for p in points], "note": [p.note for p in points]}
     for label in ("name", "note"):
         labels[f"branch_{label}"] = [getattr(ledger.branches[p.branch], label) for p in points]
-    columns = measured(ledger, quantities, rows["point"].tolist())
+    columns = measured(ledger, quantities, ids)
     rows = _beside(rows, {name: values for name, values in columns.items() if name not in rows})
-    return _beside(rows, labels)
+    return _beside(rows, {column(item.model, name): texts for name, texts in labels.items()})
 
 
 def _beside(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
-    """Joined so that no column is overwritten: a parameter may be called `name`."""
+    """Joined so that no column is overwritten: a field may be called `norm`."""
     return pd.concat([rows, pd.DataFrame(columns, index=rows.index)], axis=1)
 
 
@@ -121,7 +123,9 @@ def _flat_graph(study: Study) -> nx.DiGraph:
         record = ledger_of(study).points[index]
         values = {**data.pop("parameters"), **record.values}
         data |= {"name": record.name, "note": record.note}
-        data |= {n + "_" * (n in data): float(value) for n, value in values.items()}
+        ours = {column(study.model, name): value for name, value in data.items()}
+        data.clear()
+        data |= ours | {name: float(value) for name, value in values.items()}
     for data in [*(d for _, d in graph.nodes(data=True)), *(d for *_, d in graph.edges(data=True))]:
         for name, value in list(data.items()):
             if value is None or value == "":

@@ -6,12 +6,13 @@ from typing import Any
 
 import nbformat
 
+from workbench.modelling.columns import column
 from workbench.report.contents import Contents, Exhibit
 from workbench.report.figures import Picture
 from workbench.study.handle import ledger_of
 from workbench.study.replay.script import sections
 
-SPECIAL = "kind not in ('regular', 'user')"
+SPECIAL = "{} not in ('regular', 'user')"
 PLOTS = """
 from workbench.plots.diagram import plot_diagram
 from workbench.plots.solution import plot_solution
@@ -27,7 +28,8 @@ def notebook(contents: Contents) -> str:
     cells = [_markdown("# Bifurcation study", contents.title, study.note)]
     if contents.cautions:
         cells.append(_markdown("## Before you rely on this", *contents.cautions))
-    table = study.points(where=SPECIAL)
+    special = SPECIAL.format(column(study.model, "kind"))
+    table = study.points(where=special)
     cells += [
         _markdown("## Model", *(f"{label}: {text}" for label, text in contents.setup.items())),
         v4.new_code_cell(imports),
@@ -38,7 +40,7 @@ def notebook(contents: Contents) -> str:
         _markdown("## Branches", *_tree(contents)),
         v4.new_markdown_cell("## Special points"),
         _shown(
-            f'study.points(where="{SPECIAL}")',
+            f'study.points(where="{special}")',
             {"text/plain": table.to_string(), "text/html": table.to_html(float_format="%.9g")},
         ),
     ]

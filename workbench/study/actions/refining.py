@@ -11,6 +11,7 @@ from workbench.continuation.relocation import relocated
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError
 from workbench.fem.slices import Slices
+from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.transfer import transfer
@@ -137,9 +138,11 @@ def _order(problem: SolutionProblem, x: Array) -> float:
 
 
 def _values(state: Solution) -> dict[str, float]:
-    values = {n: v for n, v in summary(state)["values"].items() if n not in ESTIMATES}
+    model = state.problem.source
+    estimates = {column(model, name) for name in ESTIMATES}
+    values = {n: v for n, v in summary(state)["values"].items() if n not in estimates}
     if state.special is not None and state.special.frequency:
-        values["frequency"] = state.special.frequency
+        values[column(model, "frequency")] = state.special.frequency
     return values
 
 

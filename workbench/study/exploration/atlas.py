@@ -20,6 +20,7 @@ from workbench.continuation.newton import correct, parameter_row
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
 from workbench.linear.factor import SingularMatrix
+from workbench.modelling.columns import column
 from workbench.solution.problem import Solution
 from workbench.study.exploration import shifts
 from workbench.study.exploration.courses import Bounds
@@ -76,7 +77,8 @@ class Atlas:
         ledger = self._ledger
         record, state = ledger.points[point], ledger.state(point)
         branch = ledger.branches[record.branch]
-        steps = [step for step in self._steps(state, record.values["norm"]) if max(step) < point]
+        norm = record.values[column(self._ledger.models[0], "norm")]
+        steps = [step for step in self._steps(state, norm) if max(step) < point]
         near = self._behind(point, state) if steps else set()
         if branch.relation == "switch" and branch.parent is not None:
             near.add(branch.parent)
@@ -128,7 +130,8 @@ class Atlas:
         order = branch.behind[::-1] + branch.ahead
         if branch.id not in self._tables or len(self._tables[branch.id][0]) != len(order):
             rows = [self._ledger.points[index].values for index in order]
-            table = np.array([(row[self._parameter], row["norm"]) for row in rows])
+            norm = column(self._ledger.models[0], "norm")
+            table = np.array([(row[self._parameter], row[norm]) for row in rows])
             self._tables[branch.id] = order, table
         return self._tables[branch.id]
 

@@ -7,6 +7,7 @@ step from one of them. Nothing is interpolated, and nothing is added to the stud
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from math import isclose
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.trace import reversed_state, trace
 from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
+from workbench.modelling.columns import column
 from workbench.solution.problem import Solution
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
@@ -37,30 +39,34 @@ def coexisting(ledger: Ledger, parameter: str, given: Mapping[str, float]) -> pd
     rows: list[dict[str, Any]] = []
     verdicts: list[Stability | None] = []
     seen: list[Solution] = []
+    ours = partial(column, ledger.models[0])
     for branch in ledger.live_branches():
         for nearest, state in passages(ledger, branch, values):
-            row = {"branch": branch.id, "type": branch.kind, "nearest": nearest.id}
+            row = {
+                ours("branch"): branch.id,
+                ours("type"): branch.kind,
+                ours("nearest"): nearest.id,
+            }
             if state is None:
                 warnings.warn(
                     f"Branch {branch.id} passes these values next to point {nearest.id}, but the "
                     "solution there could not be converged. Its row is marked as unresolved.",
                     stacklevel=3,
                 )
-                rows.append({**row, "kind": "unresolved", **values})
+                rows.append({**row, ours("kind"): "unresolved", **values})
                 verdicts.append("undetermined")
             elif not _is_among(state, seen):
                 seen.append(state)
                 found = summary(state)
-                kind = state.kind
-                row |= {"kind": kind, **values, **found["values"], "unstable": found["unstable"]}
-                rows.append(row)
+                row |= {ours("kind"): state.kind, ours("unstable"): found["unstable"]}
+                rows.append({**row, **values, **found["values"]})
                 verdicts.append(found["stability"])
-    first = ["branch", "type", "nearest", "kind", *values, "norm", "unstable", "stable"]
+    first = [*map(ours, ("branch", "type", "nearest", "kind")), *values]
+    first += map(ours, ("norm", "unstable", "stable", "stability"))
     table = pd.DataFrame(rows, columns=list(dict.fromkeys(first + [n for r in rows for n in r])))
-    table["unstable"] = table["unstable"].astype("Int64")
-    table["stable"] = pd.array([is_stable(verdict) for verdict in verdicts], "boolean")
-    if "stability" not in table:  # a user's own name wins
-        table.insert(len(dict.fromkeys(first)), "stability", pd.Series(verdicts, dtype=object))
+    table[ours("unstable")] = table[ours("unstable")].astype("Int64")
+    table[ours("stable")] = pd.array([is_stable(verdict) for verdict in verdicts], "boolean")
+    table[ours("stability")] = pd.Series(verdicts, dtype=object)
     return table
 
 

@@ -186,7 +186,8 @@ class _Condition:
         for column in self.rows.columns:
             if canonical(column) == canonical(name):
                 return _nullable(self.rows[column]).reset_index(drop=True)
-        if name in ("pi", "period"):  # a study with no orbits has no periods
+        # A study with no orbits has no periods.
+        if name in ("pi", "period") or (name == "period_" and "period" in self.rows):
             return pd.Series([np.pi if name == "pi" else None] * len(self.rows), dtype="Float64")
         raise _NotInTable(name)
 

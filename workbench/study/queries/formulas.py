@@ -16,6 +16,7 @@ from workbench.arrays import Array, Parameters
 from workbench.equations.parser import Node, parse
 from workbench.equations.text import Text, Token, canonical
 from workbench.fem.slices import Slices
+from workbench.modelling.columns import column
 from workbench.modelling.model import Model, observer, own_names
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.queries.periods import OverPeriod
@@ -45,7 +46,7 @@ class Reading:
 
     @property
     def moves(self) -> bool:
-        return "period" in self.columns
+        return column(self.model, "period") in self.columns
 
     def reduced(self, formula: "Formula", kind: str) -> float:
         """A formula's "tmin", "tmax" or "tmean"."""
@@ -63,7 +64,9 @@ class Reading:
                 return np.concatenate([formula(self, at) for at in states])
 
             nodes = np.unique(np.asarray(problem.slices(x).t))
-            self._periods[formula] = OverPeriod(values, nodes, self.columns["period"])
+            self._periods[formula] = OverPeriod(
+                values, nodes, self.columns[column(self.model, "period")]
+            )
         found = self._periods[formula]
         return found.mean if kind == "tmean" else found.extremes[kind == "tmax"]
 
@@ -138,9 +141,9 @@ class Formula:
         name, model = node.value, self._model
         ours = node.kind == "call" and f"{name}()" not in self._own
         if node.kind == "name":
-            column = next((c for c in self._columns if canonical(c) == name), None)
-            if column and column not in model.parameters and not (in_space and name in self._own):
-                yield self._column(node, column)
+            found = next((c for c in self._columns if canonical(c) == name), None)
+            if found and found not in model.parameters and not (in_space and name in self._own):
+                yield self._column(node, found)
         elif ours and name in OVER_TIME:
             (inner,) = self._arguments(node, 1, f"Write {name}(u).", instantaneous=True)
             yield _Part(node, lambda point, at: np.float64(point.reduced(inner, name)), False)

@@ -13,6 +13,7 @@ import pandas as pd
 from workbench.arrays import Array
 from workbench.equations.text import Text
 from workbench.errors import ModelError
+from workbench.modelling.columns import column
 from workbench.modelling.model import definitions, own_names
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord, PointRecord
@@ -81,12 +82,12 @@ def varies_in_time(ledger: Ledger, quantity: object) -> bool:
 
 def measure(ledger: Ledger, branch: BranchRecord, table: pd.DataFrame, quantity: Any) -> pd.Series:
     """By point, for a branch with that table."""
-    ids = table["point"].tolist()
+    ids = table[column(ledger.models[0], "point")].tolist()
     table = with_attributes(ledger, table)
     index = pd.Index(ids, name="point")
     if isinstance(quantity, str) and quantity in table:
         return table[quantity].set_axis(index)
-    if varies_in_time(ledger, quantity) and "period" in table:
+    if varies_in_time(ledger, quantity) and ledger.solution_type(branch.id).time_dependent:
         raise ModelError(
             f"{quantity!r:.80} varies in the course of an orbit, so it is not one number on branch "
             f"{branch.id}. Write tmax(...), tmin(...) or tmean(...) around it."
@@ -107,13 +108,14 @@ def measured(ledger: Ledger, quantities: Any, points: Sequence[int]) -> dict[str
 
 
 def with_attributes(ledger: Ledger, rows: pd.DataFrame) -> pd.DataFrame:
-    """A table with what can be queried beside its columns, unless the model uses those names."""
-    points = [ledger.points[index] for index in rows["point"].tolist()]
+    """A table with what can be queried beside its columns, unless a field has that name."""
+    points = [ledger.points[index] for index in rows[column(ledger.models[0], "point")].tolist()]
     more = {
         "multiplicity": np.array([_multiplicity(ledger, point) for point in points], int),
         "criticality": pd.array([p.special and p.special.criticality for p in points], "string"),
         "name": pd.array([ledger.branches[point.branch].name for point in points], "string"),
     }
+    more = {column(ledger.models[0], name): values for name, values in more.items()}
     taken = {*rows.columns, *own_names(ledger.models[0])}
     return rows.assign(**{name: values for name, values in more.items() if name not in taken})
 
@@ -129,8 +131,8 @@ def _known(ledger: Ledger, quantity: object) -> _Computed:
     with ledger.lock:
         kept = _computed.setdefault(ledger, OrderedDict())
         if quantity not in kept:
-            column = quantity in _column_names(ledger)  # whose name may be any text, as "|u|" is
-            kept[quantity] = _Computed({} if column else {0: _compiled(ledger, 0, quantity)})
+            stored = quantity in _column_names(ledger)  # whose name may be any text, as "|u|" is
+            kept[quantity] = _Computed({} if stored else {0: _compiled(ledger, 0, quantity)})
             if len(kept) > KEPT:
                 kept.popitem(last=False)
         kept.move_to_end(quantity)
@@ -141,8 +143,10 @@ def _column_names(ledger: Ledger) -> list[str]:
     model = ledger.models[0]
     with ledger.lock:
         stored = dict.fromkeys(name for point in ledger.points.values() for name in point.values)
-    new = [] if "multiplicity" in own_names(model) else ["multiplicity"]
-    names = dict.fromkeys([*ALWAYS, *new, *model.observable_names, *stored])
+    always = [column(model, name) for name in ALWAYS]
+    multiplicity = column(model, "multiplicity")
+    new = [] if multiplicity in own_names(model) else [multiplicity]
+    names = dict.fromkeys([*always, *new, *model.observable_names, *stored])
     return [name for name in names if name not in model.parameters]
 
 
@@ -172,13 +176,13 @@ def _listed(names: Sequence[str]) -> str:
 def _reading(ledger: Ledger, point: PointRecord) -> Reading:
     branch = ledger.branches[point.branch]
     parameters = {name: point.values.get(name, v) for name, v in branch.parameters.items()}
-    columns = {
+    ours = {
         "point": point.id,
         "branch": branch.id,
         "unstable": point.unstable,
         "multiplicity": _multiplicity(ledger, point),
-        **point.values,
     }
+    columns = {**{column(ledger.models[0], n): value for n, value in ours.items()}, **point.values}
     return Reading(
         ledger.models[branch.model], parameters, columns, partial(ledger.state, point.id)
     )

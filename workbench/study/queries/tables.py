@@ -1,6 +1,7 @@
 """Points as rows of a pandas table."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
+from workbench.modelling.columns import column
 from workbench.solution.bifurcations import selected
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
@@ -19,22 +21,25 @@ def table(ledger: Ledger, branches: Sequence[BranchRecord], whole_study: bool) -
     """A row a point, in order along each branch. For a whole study, with all the parameters."""
     with ledger.lock:
         points = [ledger.points[index] for branch in branches for index in branch.points]
-    columns: dict[str, Any] = {"point": np.array([point.id for point in points], int)}
+    ours = partial(column, ledger.models[0])
+    columns: dict[str, Any] = {ours("point"): np.array([point.id for point in points], int)}
     if whole_study:
-        columns["branch"] = np.array([point.branch for point in points], int)
-    columns["kind"] = pd.Series([point.kind for point in points], dtype=str)
+        columns[ours("branch")] = np.array([point.branch for point in points], int)
+    columns[ours("kind")] = pd.Series([point.kind for point in points], dtype=str)
     names = ledger.models[0].parameters if whole_study else branches[0].free[::-1]
     for name in names:
         columns[name] = np.array(
             [p.values.get(name, ledger.branches[p.branch].parameters[name]) for p in points], float
         )
-    columns["norm"] = np.array([point.values["norm"] for point in points], float)
+    norm = ours("norm")
+    columns[norm] = np.array([point.values[norm] for point in points], float)
     counts = [point.unstable for point in points]
-    columns["unstable"] = pd.array(counts, "Int64") if None in counts else np.array(counts, int)
+    columns[ours("unstable")] = (
+        pd.array(counts, "Int64") if None in counts else np.array(counts, int)
+    )
     verdicts = [point.stability for point in points]
-    columns["stable"] = stable_column(verdicts)
-    if not any("stability" in point.values for point in points):  # a user's own name wins
-        columns.setdefault("stability", pd.Series(verdicts, dtype=object))
+    columns[ours("stable")] = stable_column(verdicts)
+    columns[ours("stability")] = pd.Series(verdicts, dtype=object)
     for name in dict.fromkeys(name for point in points for name in point.values):
         if name not in columns:
             columns[name] = np.array([point.values.get(name, np.nan) for point in points], float)
@@ -53,12 +58,13 @@ def selection(ledger: Ledger, kind: object, stable: object, where: object) -> pd
     if stable not in (None, True, False):
         raise ModelError(f"stable must be True, False or None, not {stable!r:.60}.")
     rows = table(ledger, ledger.live_branches(), whole_study=True)
+    ours = partial(column, ledger.models[0])
     if wanted is not None:
-        points = (ledger.points[index] for index in rows["point"])
+        points = (ledger.points[index] for index in rows[ours("point")])
         rows = rows.loc[[wanted.holds(p.special, ledger.branches[p.branch].kind) for p in points]]
-    rows = rows if stable is None else rows[(rows["stable"] == stable).fillna(False)]
+    rows = rows if stable is None else rows[(rows[ours("stable")] == stable).fillna(False)]
     if where is None:
         return rows
-    ids = rows["point"].tolist()
+    ids = rows[ours("point")].tolist()
     found = chosen(with_attributes(ledger, rows), where, lambda text: extremes(ledger, text, ids))
     return found[rows.columns]
