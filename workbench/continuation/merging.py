@@ -5,42 +5,23 @@ then held back until these have been met as well, and the last part stands for t
 that ends among the parts keeps those that it has met as they are.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.continuation.problem import Special, State
+from workbench.continuation.problem import P, Special, SplitPoint, State
 
 if TYPE_CHECKING:
     from workbench.continuation.trace import AcceptedStep
 
 MARGIN = 0.5  # of the gap: the parts are predicted to first order, and sought so much further
-SAME_FREQUENCY = 1e-6  # relative
+SAME_FREQUENCY = 1e-6  # relative: the accuracy of a located point's frequency
+SAME_PARAMETER = 1e-9  # of the range: that of its parameter
 
 
-@dataclass(frozen=True)
-class SplitPoint:
-    """The predicted parameter and frequency of each critical mode, and why they are one point."""
-
-    parameters: Array
-    frequencies: Array
-    evidence: Mapping[str, float]
-
-    def is_beyond(self, state: State[Any]) -> bool:
-        """Whether the state has all parts behind it."""
-        ahead = np.sign(state.tangent[-1]) * (self.parameters - state.x[-1])
-        return bool(ahead.max() < -MARGIN * np.ptp(self.parameters))
-
-    def has_frequency(self, special: Special) -> bool:
-        frequency = special.frequency or 0.0
-        slack = MARGIN * np.ptp(self.frequencies) + SAME_FREQUENCY * frequency
-        return bool(np.abs(self.frequencies - frequency).min() <= slack)
-
-
-def merged(steps: Iterator["AcceptedStep"]) -> Iterator["AcceptedStep"]:
+def merged(steps: Iterator["AcceptedStep[P]"]) -> Iterator["AcceptedStep[P]"]:
     """The same steps, with the parts of each split point joined."""
     for step in steps:
         index = 0
@@ -53,8 +34,8 @@ def merged(steps: Iterator["AcceptedStep"]) -> Iterator["AcceptedStep"]:
 
 
 def _joined(
-    step: "AcceptedStep", first: int, split: SplitPoint, further: Iterator["AcceptedStep"]
-) -> tuple["AcceptedStep", int]:
+    step: "AcceptedStep[P]", first: int, split: SplitPoint, further: Iterator["AcceptedStep[P]"]
+) -> tuple["AcceptedStep[P]", int]:
     """The step, made as long as the parts need, and the index of the point in it."""
     kind, heading = step.states[first].kind, np.sign(step.states[first].tangent[-1])
     parts: list[int] = []
@@ -67,9 +48,13 @@ def _joined(
             step = replace(following, states=step.states + following.states)
             continue
         state = step.states[index]
-        if parts and (split.is_beyond(state) or heading * state.tangent[-1] <= 0):
+        if parts and (_is_beyond(split, state) or heading * state.tangent[-1] <= 0):
             return step, first
-        if state.special is not None and state.kind == kind and split.has_frequency(state.special):
+        if (
+            state.special is not None
+            and state.kind == kind
+            and _has_frequency(split, state.special)
+        ):
             parts.append(index)
             missing -= state.special.multiplicity
         index += 1
@@ -100,3 +85,16 @@ def _one(parts: list[State[Any]], split: SplitPoint) -> State[Any]:
     return replace(
         last, special=Special(last.kind, count, frequency, None, details), spectrum=spectrum
     )
+
+
+def _is_beyond(split: SplitPoint, state: State[Any]) -> bool:
+    """Whether the state has all parts behind it."""
+    ahead = np.sign(state.tangent[-1]) * (split.parameters - state.x[-1])
+    rounding = SAME_PARAMETER / np.sqrt(state.problem.weights[-1])
+    return bool(ahead.max() < -MARGIN * np.ptp(split.parameters) - rounding)
+
+
+def _has_frequency(split: SplitPoint, special: Special) -> bool:
+    frequency = special.frequency or 0.0
+    slack = MARGIN * np.ptp(split.frequencies) + SAME_FREQUENCY * frequency
+    return bool(np.abs(split.frequencies - frequency).min() <= slack)

@@ -61,6 +61,15 @@ class Event:
 
 
 @dataclass(frozen=True)
+class SplitPoint:
+    """Where each critical mode of a multiple point crosses on this mesh, and why they are one."""
+
+    parameters: Array
+    frequencies: Array
+    evidence: Mapping[str, float]
+
+
+@dataclass(frozen=True)
 class Trend:
     """A look back along the branch, from which curvature ahead is judged."""
 
@@ -159,6 +168,10 @@ class Problem(ABC):
 
     def slope_check(self, x: Array) -> Self | None:
         """The problem on a finer mesh, on which a slight turn of the parameter is confirmed."""
+        return None
+
+    def split_point(self, state: State[Any]) -> SplitPoint | None:
+        """The multiple point, if any, of which the discretisation has made this one a part."""
         return None
 
     def longest_step(self, x: Array, tangent: Array) -> float:

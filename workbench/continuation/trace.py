@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from workbench.arrays import Array
 from workbench.continuation.events import COINCIDENT, Finding, Scan, unresolved
 from workbench.continuation.marks import Mark, passages
+from workbench.continuation.merging import merged
 from workbench.continuation.newton import correct, parameter_row, tangent_at
 from workbench.continuation.problem import Event, P, P_co, Special, State, Trend
 from workbench.continuation.reasons import Rejected, StopReason
@@ -39,6 +40,10 @@ def trace(
     start: State[P], settings: Settings, marks: Sequence[Mark] = ()
 ) -> Iterator[AcceptedStep[P]]:
     """Yield the steps along the curve, until one has a reason to stop."""
+    return merged(_steps(start, settings, marks))
+
+
+def _steps(start: State[P], settings: Settings, marks: Sequence[Mark]) -> Iterator[AcceptedStep[P]]:
     state = start
     while True:
         ending = state.problem.ending(state)

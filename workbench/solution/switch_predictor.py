@@ -53,10 +53,10 @@ class SwitchPredictor(Generic[S]):
         return norm / (float(np.linalg.norm(sizes)) or abs(self.linear[-1]))
 
     def clear_amplitude(self) -> float:
-        """The a at which the parameter has left the blur behind, if that is within the scale."""
+        """The a at which the parameter has left the blur behind, unless that is far out."""
         b, c, distance = abs(self.linear[-1]), abs(self.quadratic[-1]), CLEAR * self.blur
         divisor = b + np.sqrt(b**2 + 4 * c * distance)
-        return min(float(2 * distance / divisor), self.scale()) if divisor else 0.0
+        return min(float(2 * distance / divisor), SHRINK * self.scale()) if divisor else 0.0
 
     def scale(self) -> float:
         """The a at which the branch has left the origin behind."""
@@ -86,7 +86,9 @@ def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = 
         return _read(state, settings)
     scale, fallback, larger = departure.scale(), None, None
     for clear in departure.clear_amplitude() / SHRINK ** np.arange(2):
-        if clear > fraction * scale and (state := _point(departure, scale, clear, settings)):
+        if clear > fraction * scale and (
+            state := _point(departure, max(scale, clear), clear, settings)
+        ):
             return _read(state, settings)
     for _ in range(TRIES):
         state = _point(departure, scale, fraction * scale, settings)

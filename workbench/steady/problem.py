@@ -16,7 +16,7 @@ from workbench.continuation.lagged_preconditioner import (
     LaggedPreconditioner,
 )
 from workbench.continuation.newton import FORCING, NOISE
-from workbench.continuation.problem import Event, Problem, Special, State
+from workbench.continuation.problem import Event, Problem, Special, SplitPoint, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.regularised import RegularisedLinearisation
 from workbench.eigen.enclosure import Enclosure
@@ -29,6 +29,7 @@ from workbench.linear.factor import SingularMatrix
 from workbench.solution.problem import SolutionProblem, SolutionType
 from workbench.steady.expansion import Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
+from workbench.steady.splitting import split_point
 
 DENSE_LIMIT = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
 MAX_ROUNDING_EFFECT = NOISE / 30  # on a correction, beyond which Newton's method may fail by it
@@ -142,6 +143,9 @@ class SteadyProblem(SolutionProblem):
         except SingularMatrix:
             return plain
         return Special(kind, 1, frequency or None, form.criticality, form.coefficients)
+
+    def split_point(self, state: State["SteadyProblem"]) -> SplitPoint | None:
+        return split_point(state)
 
     def ending(self, state: State) -> StopReason | None:
         """After ignition, the parameter decays exponentially while the fields grow for ever."""

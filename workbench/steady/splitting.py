@@ -16,8 +16,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
-from workbench.continuation.merging import SplitPoint
-from workbench.continuation.problem import State
+from workbench.continuation.problem import SplitPoint, State
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
@@ -72,7 +71,9 @@ def split_point(state: State["SteadyProblem"]) -> SplitPoint | None:
     assert special is not None
     model, frequency, own = problem.source, special.frequency or 0.0, special.multiplicity
     slope = abs(state.tangent[-1]) * np.sqrt(problem.weights[-1])
-    if not isinstance(model, PDE) or len(problem.free) > 1 or slope < TURNING:
+    if not isinstance(model, PDE) or state.kind not in ("branch", "hopf"):
+        return None
+    if len(problem.free) > 1 or slope < TURNING:
         return None
     try:
         return _tested(state, model, frequency, own)

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.problem import State
+from workbench.continuation.problem import Special, State
 from workbench.equations.scope import AXES
 from workbench.modelling.symmetries import Gauge, Rotation, Translation
 from workbench.solution.operations import Direction
@@ -93,7 +93,7 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     kernel = at.kernel_of(special)
     actions = _Actions.on(problem, at, kernel)
     found = []
-    for z in [np.ones(1)] if count == 1 else _classes(at, kernel, frequency, actions):
+    for z in [np.ones(1)] if count == 1 else _classes(at, kernel, special, actions):
         if count == 1:
             criticality = special.criticality
         elif frequency:
@@ -111,8 +111,12 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     return _told_apart(found, at, kernel)
 
 
-def _classes(at: Expansion, kernel: Kernel, frequency: float, actions: _Actions) -> list[Array]:
+def _classes(at: Expansion, kernel: Kernel, special: Special, actions: _Actions) -> list[Array]:
+    frequency = special.frequency or 0.0
     reduced = Reduced.of(at, kernel, frequency)
+    if "critical_modes" in special.details:
+        offsets = at.offsets(kernel, frequency)
+        reduced = replace(reduced, offsets=offsets / (np.abs(offsets).max() or 1))
     same = max(SAME, MESH_AMPLIFICATION * kernel.mesh_error)
     roots, families = _roots(reduced, actions, same)
     for family in families:

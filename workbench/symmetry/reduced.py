@@ -44,6 +44,7 @@ class Reduced:
     hopf: bool
     size: float = 1.0  # by which the nonlinear terms were divided
     blur: float = BLURRED  # more where the mesh has split the point
+    offsets: Array | None = None  # the linear terms, where the modes are not all critical
 
     @classmethod
     def of(cls, at: Expansion, kernel: Kernel, frequency: float) -> "Reduced":
@@ -114,6 +115,9 @@ class Reduced:
         powers = [np.trace(np.linalg.matrix_power(jacobian, k)) for k in (1, 2, 3)]
         regular = np.count_nonzero(np.linalg.svd(system, compute_uv=False) >= self.blur)
         invariants = np.append(sign * shifts, powers)
+        if self.offsets is not None:  # modes of different eigenvalues are not equivalent
+            offset = np.vdot(z, self.offsets @ z)
+            invariants = np.append(invariants, [offset.real, offset.imag])
         return Root(z / np.linalg.norm(z), invariants, system.shape[1] - int(regular))
 
     def along_family(self, z: Array) -> tuple[Array, Array]:
