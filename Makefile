@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: lab test check bench reproduce
+.PHONY: lab test check docs bench reproduce
 
 lab: $(VENV)/.lab  ## JupyterLab on the Ginzburg-Landau example
 	$(BIN)/python -m jupyterlab examples/ginzburg_landau_1d.ipynb --ServerApp.root_dir=. $(ARGS)
@@ -17,6 +17,9 @@ check: $(VENV)/.test node_modules/.installed  ## style, types and layers; only t
 	$(BIN)/lint-imports
 	npm run --silent check
 
+docs: $(VENV)/.docs  ## the manual and the API reference, into site/
+	$(BIN)/python -m mkdocs build --strict
+
 bench: $(VENV)/.lab  ## ratios of times; ONLY=orbit_step picks one
 	@for name in $(or $(ONLY),$(basename $(notdir $(wildcard benchmarks/*.py)))); do \
 		echo "== $$name"; $(BIN)/python benchmarks/$$name.py $(ARGS) || exit 1; done
@@ -29,7 +32,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # uv is many times faster, but does not read pip's settings, so pip takes over if it fails.
-$(VENV)/.lab $(VENV)/.test: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.lab $(VENV)/.test $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	@echo "Installing the workbench into $(VENV). This happens once; with pip it takes a few minutes."
 	@(command -v uv >/dev/null && uv pip install --python $(BIN)/python --editable ".[$*]") \
 		|| $(BIN)/python -m pip install --editable ".[$*]"

@@ -31,7 +31,7 @@ def marangoni(cells: int | Sequence[int] = 8, Gamma: float = 1.5) -> PDE:
 
 
 def double_diffusive(cells: int | Sequence[int] = 8, Gamma: float = 2**0.5) -> PDE:
-    """Salt, which diffuses slowly, holds the layer down (Veronis 1965). All walls slip."""
+    """Salt, which diffuses slowly, holds the layer down. All walls slip."""
     scalars = {"T": Scalar(1, PLATES, source="v"), "S": Scalar("tau", PLATES, source="v")}
     parameters = {"Ra": 1000, "Rs": 2000, "Pr": 1, "tau": 0.1, "Gamma": Gamma}
     boundary = dict.fromkeys(("left", "right", "bottom", "top"), Slip())

@@ -1,7 +1,7 @@
 """The Ginzburg–Landau equation with a quintic coefficient that is switched periodically in time.
 
 c5 becomes c5 + α tanh(10 ((t − βT) mod T)) sin x, with T = 2π (Uecker, user guide on Hopf
-bifurcation with pde2path, 2021, section 6.5).
+bifurcation with pde2path, 2021, section 6.4).
 """
 
 from math import pi

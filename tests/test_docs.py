@@ -10,7 +10,9 @@ import pytest
 
 import workbench
 from workbench import ODE, Branch, Point, Settings, StopReason, Study, Trajectory
+from workbench.solution.bifurcations import KINDS
 
+BUILT_IN = [kind for kind in KINDS.values() if kind.codimension]  # before a test adds its own
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -111,3 +113,29 @@ def test_the_api_page_has_every_public_name():
         names |= {member for member in dir(kind) if not member.startswith("_")}
     quoted = " ".join(re.findall(r"`([^`\n]+)`", read(DOCS / "api.md")))
     assert names - set(dir(Sequence)) - set(re.findall(r"\w+", quoted)) == set()
+
+
+def test_the_glossary_has_each_kind_of_bifurcation_with_all_its_names():
+    rows = dict(re.findall(r'^\| `"(\w+)"` (.*)', read(DOCS / "glossary.md"), re.MULTILINE))
+    for kind in BUILT_IN:
+        assert rows[kind.name].startswith(f"| {kind.label} | {kind.codimension} |")
+        assert all(synonym in rows[kind.name] for synonym in kind.synonyms)
+
+
+@pytest.mark.parametrize(
+    ("term", "page"),
+    [
+        ("saddle-node", "continuation.md"),
+        ("limit cycle", "orbits.md"),
+        ("Neimark–Sacker", "orbits.md"),
+        ("Neumann", "models.md"),
+        ("codimension", "curves.md"),
+    ],
+)
+def test_a_usual_term_is_on_its_page_and_in_the_glossary(term, page):
+    assert term in read(DOCS / page) and term in read(DOCS / "glossary.md")
+
+
+def test_the_page_for_contributors_imports_only_public_names():
+    code = "\n".join(examples(DOCS / "contributing.md"))
+    assert set(re.findall(r"workbench[\w.]*", code)) == {"workbench", "workbench.extend"}

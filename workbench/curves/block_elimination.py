@@ -4,7 +4,7 @@ Its matrix is block triangular: first the state, then the critical vectors. Each
 singular on the curve, so it is solved with a border, which leaves a few slacks. The directions
 that no level determines, such as the parameters, are then combined so that all slacks vanish
 (Moore and Spence, SIAM J. Numer. Anal. 17, 1980; Govaerts, Numerical Methods for Bifurcations of
-Dynamical Equilibria, 2000, chapter 3). Nothing larger than one level is ever factored.
+Dynamical Equilibria, 2000). Nothing larger than one level is ever factored.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """Branch points and Hopf points whose multiplicity m persists, as a symmetry makes it.
 
 The bordered system (J − iωM) V + B G = 0, Cᴴ V = I gives an m × m matrix G that vanishes at such a
-point (Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, 2000, chapter 3). Only
+point (Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, 2000). Only
 its trace is solved for, and the rest tells whether the point has split. At a branch point J itself
 is singular: m imperfections μ enter as F + B μ = 0, and the state keeps out of the kernel.
 """

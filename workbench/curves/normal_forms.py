@@ -1,10 +1,9 @@
 """Normal forms on the centre manifold of a steady state, to any order.
 
 With u = u₀ + Σ h_m z^m and ż_i = λ_i z_i + Σ g_im z^m over the resonant powers m, the equation
-G(u, u̇) = 0 is solved power by power (Coullet and Spiegel, SIAM J. Appl. Math. 43, 1983;
-Kuznetsov, SIAM J. Numer. Anal. 36, 1999). The modes have unit root mean square, and no h_m has a
-part along a mode with which it resonates. Differentiating G along u̇ as well takes care of a mass
-matrix that depends on the state.
+G(u, u̇) = 0 is solved power by power (Kuznetsov, SIAM J. Numer. Anal. 36, 1999).
+The modes have unit root mean square, and no h_m has a part along a mode with which it resonates.
+Differentiating G along u̇ as well takes care of a mass matrix that depends on the state.
 """
 
 from collections import Counter

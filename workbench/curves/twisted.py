@@ -1,8 +1,8 @@
 """Time schemes for Floquet modes, which do not repeat but obey v(0) = Σ closure_k · v(k periods).
 
 A multiplier −1 has v(0) = −v(1). A pair exp(±iθ) has v(0) = 2 cos θ · v(1) − v(2), which is real
-and stays regular as θ passes 0 or π (Kuznetsov, Govaerts, Doedel and Dhooge, SIAM J. Numer. Anal.
-43, 2005). Only the first interval differs from a periodic scheme, so the sweeps still precondition.
+and stays regular as θ passes 0 or π (Doedel, Govaerts and Kuznetsov, SIAM J. Numer. Anal.
+41, 2003). Only the first interval differs from a periodic scheme, so the sweeps still precondition.
 """
 
 from dataclasses import dataclass

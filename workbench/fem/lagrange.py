@@ -40,10 +40,7 @@ class Space:
 
     @classmethod
     def discontinuous(cls, domain: Domain) -> "Space":
-        """Linear in x, not in the reference cell, which would cost an order on distorted cells.
-
-        See Boffi and Gastaldi, Int. J. Numer. Meth. Fluids 39, 2002.
-        """
+        """Linear in x, not in the reference cell, which would cost an order on distorted cells."""
         corners = domain.shape.vertices
         nodes, _ = domain.mapping((_INSET + (1 - 2 * _INSET) * corners)[None])
         centre, frame = domain.mapping(corners.mean(axis=0)[None, None])

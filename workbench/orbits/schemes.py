@@ -109,7 +109,7 @@ class Scheme(ABC):
         return float(local.max())
 
     def local_errors(self, coefficients: Array, gains: Array | float = 1.0) -> Array:
-        """C h^(d+1) |u^(d+1)| on each interval, from the jumps of the d-th derivative (de Boor)."""
+        """C h^(d+1) |u^(d+1)| on each interval, from the jumps of the d-th derivative."""
         widths, count = self.widths, len(self.widths)
         before, after = np.arange(-1, count - 1), np.arange(1 - count, 1)
         top = self._top_derivative @ coefficients

@@ -114,7 +114,8 @@ def _origin(branch: Branch) -> dict[str, float]:
         rows = parent.branch.table.set_index(column(branch.model, "point"))
         values |= rows.loc[parent.id, observables].to_dict()
     # An orbit's period may double there, and a wave's speed may jump: those are left out.
-    if branch.kind == "orbit" and parent.period is None and parent.frequency:
+    onset = branch.solution_type.time_dependent and not parent.solution_type.time_dependent
+    if onset and parent.frequency and not branch.solution_type.curve:
         values[column(branch.model, "period")] = 2 * np.pi / parent.frequency
     return values
 

@@ -102,14 +102,14 @@ def _diagrams(study: Study) -> list[Picture]:
     groups: dict[frozenset[str], list[Branch]] = {}
     for branch in study.branches:
         if not branch.hidden:
-            axes = branch.free[-2:] if branch.kind == "curve" else branch.free[-1:]
+            axes = branch.free[-2:] if branch.solution_type.curve else branch.free[-1:]
             groups.setdefault(frozenset(axes), []).append(branch)
     pictures, norm = [], column(study.model, "norm")
     for branches in groups.values():
         first = branches[0]
-        x, y = first.free[-2:] if first.kind == "curve" else (first.parameter, norm)
+        x, y = first.free[-2:] if first.solution_type.curve else (first.parameter, norm)
         title = f"Branches in {x}"
-        if first.kind == "curve":
+        if first.solution_type.curve:
             title = f"Curves of special points in the plane of {x} and {y}"
         names = ", ".join(expression(ledger_of(study), "branch", branch.id) for branch in branches)
         code = f"plot_diagram([{names}], x={x!r}, y={y!r})"

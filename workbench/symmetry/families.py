@@ -3,7 +3,7 @@
 Under the dihedral group D_n, the cubic equations have a whole circle of solutions: of standing
 waves at a Hopf point for n = 3 and n ≥ 5, and of steady patterns for n ≥ 5. Terms of higher order
 select two classes from it (Golubitsky, Stewart and Schaeffer, Singularities and Groups in
-Bifurcation Theory II, chapters XIII and XVIII). Those terms are evaluated here, at a finite
+Bifurcation Theory II). Those terms are evaluated here, at a finite
 amplitude, by a numerical Lyapunov–Schmidt reduction, so the group need not be known.
 """
 

@@ -2,7 +2,7 @@
 
 An operator that commutes with the group is block diagonal in the basis given by the projections
 P = (d/|G|) Σ ρ₁₁(g) g, with one block for each representation ρ of dimension d (Serre, Linear
-Representations of Finite Groups, section 2.7; used for continuation by Aghor, Dwivedi and Mohan).
+Representations of Finite Groups; used for continuation by Aghor, Dwivedi and Mohan).
 """
 
 from collections.abc import Sequence

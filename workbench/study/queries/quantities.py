@@ -121,7 +121,7 @@ def with_attributes(ledger: Ledger, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _multiplicity(ledger: Ledger, point: PointRecord) -> int:
-    plain = point.kind in ("user", "unresolved") and ledger.branches[point.branch].kind != "curve"
+    plain = point.kind in ("user", "unresolved") and not ledger.solution_type(point.branch).curve
     return 0 if point.special is None or plain else point.special.multiplicity
 
 
