@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from workbench import PDE, Study, domains
+from workbench.eigen.dense import whole_spectrum
 from workbench.eigen.enclosure import Enclosure
-from workbench.eigen.pencil import whole_spectrum
+from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import rightmost
 
 
@@ -62,7 +63,7 @@ def test_constraints_of_index_two_bring_no_spurious_eigenvalues(size):
 def test_a_singular_mass_without_zero_rows_is_recognised():
     mixing = np.array([[1.0, 2.0], [3.0, 1.0]])
     jacobian, mass = mixing @ [[-1.0, 1.0], [3.0, -1.0]], mixing @ np.diag([1.0, 0.0])
-    assert whole_spectrum(jacobian, mass, np.ones(2)).exponents == pytest.approx([2.0])
+    assert whole_spectrum(Pencil(jacobian, mass, np.ones(2))).exponents == pytest.approx([2.0])
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -72,7 +73,7 @@ def test_the_enclosure_is_tight_for_diffusion_and_hides_no_fast_growth(order, gr
     model = PDE(domains.interval(0, 3, cells=150), equations, {"g": growth}, order=order)
     u, p = np.zeros(model.size), model.parameters
     jacobian, mass = model.jacobian(u, p), model.mass_matrix(u, p)
-    values = whole_spectrum(jacobian.toarray(), mass.toarray(), np.ones(model.size)).exponents
+    values = whole_spectrum(Pencil(jacobian, mass, np.ones(model.size))).exponents
     radius = np.abs(values[values.real > -1]).max()
     enclosure = Enclosure(jacobian, mass, np.ones(model.size))
     assert enclosure.within(3 * growth) and not enclosure.within(radius / 2)

@@ -13,6 +13,7 @@ from workbench.eigen.spectrum import Spectrum
 
 WINDOW = 6  # exponents on either side of the axis that are matched up
 SAME_SPACE = 0.6  # the cosine of the largest angle by which the unstable space may turn
+INDEPENDENT = 1e-6  # eigenvectors at a smaller angle, as under advection, span rounding errors
 
 
 def moving(exponents: Array, resting: Array) -> Array:
@@ -54,8 +55,11 @@ def exchanged(first: Spectrum, second: Spectrum, weights: Array | float) -> bool
     if first.vectors is None or second.vectors is None:
         return False
     root = np.sqrt(np.reshape(weights, (-1, 1)))
-    bases = [
-        np.linalg.qr(root * vectors[:, :count])[0]
-        for vectors, count in zip((first.vectors, second.vectors), counts, strict=True)
-    ]
+    bases = []
+    for vectors, count in zip((first.vectors, second.vectors), counts, strict=True):
+        columns = root * vectors[:, :count]
+        basis, triangle = np.linalg.qr(columns / np.linalg.norm(columns, axis=0))
+        if np.abs(triangle.diagonal()).min() < INDEPENDENT:
+            return False
+        bases.append(basis)
     return bool(np.linalg.svd(bases[0].conj().T @ bases[1], compute_uv=False).min() < SAME_SPACE)

@@ -11,6 +11,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation import roots
+from workbench.continuation.conservative import Paired, Pairing
 from workbench.continuation.crossings import exchanged, moving, resting_exponents
 from workbench.continuation.problem import Event, Special
 from workbench.continuation.reasons import Rejected, StopReason
@@ -52,11 +53,14 @@ class Scan:
         first, last = span.samples
         self._spectral = all(s.spectrum is not None and s.spectrum.converged for s in (first, last))
         self._resting = np.zeros(0, complex)
+        self._pairing: Pairing | None = None
+        self._paired: dict[int, tuple[Spectrum, Paired]] = {}
         self._past: list[Sample] = []
         self._settled: set[tuple[float, float]] = set()
         if self._spectral:
             assert first.spectrum is not None and last.spectrum is not None
             self._resting = resting_exponents(first.spectrum, last.spectrum)
+            self._pairing = Pairing.between(first.spectrum, last.spectrum)
             if (trend := span.start.trend) is not None:
                 past = Spectrum(trend.exponents, np.zeros(len(trend.exponents)))
                 s = -trend.distance / span.length
@@ -73,9 +77,21 @@ class Scan:
 
     def _moving(self, sample: Sample) -> Spectrum:
         assert sample.spectrum is not None
+        if self._pairing is not None:
+            return self._pairs(self._pairing, sample.spectrum).spectrum
         if not len(self._resting):
             return sample.spectrum
         return sample.spectrum.select(moving(sample.spectrum.exponents, self._resting))
+
+    def _pairs(self, pairing: Pairing, spectrum: Spectrum) -> Paired:
+        if id(spectrum) not in self._paired:  # the entry keeps the spectrum, and so its id, alive
+            self._paired[id(spectrum)] = spectrum, pairing.paired(spectrum)
+        return self._paired[id(spectrum)][1]
+
+    def _collided(self, sample: Sample, critical: Array) -> Sample:
+        if self._pairing is None or sample.spectrum is None:
+            return sample
+        return replace(sample, spectrum=self._pairing.collided(sample.spectrum, critical))
 
     def _counts(self, sample: Sample) -> tuple[int, int]:
         """The least and the most that the number of unstable exponents can be."""
@@ -241,11 +257,14 @@ class Scan:
                     if rank < len(spectrum)
                     and abs(spectrum.growth[rank]) <= near + spectrum.errors[rank]
                 ]
-                yield _Located(sample, self._indices(sample, together))
+                critical = self._indices(sample, together)
+                yield _Located(self._collided(sample, critical), critical)
                 ranks = [rank for rank in ranks[1:] if rank not in together]
 
     def _indices(self, sample: Sample, ranks: list[int] | range) -> Array:
         assert sample.spectrum is not None
+        if self._pairing is not None:
+            return self._pairs(self._pairing, sample.spectrum).indices[list(ranks)]
         indices: Array = moving(sample.spectrum.exponents, self._resting)[list(ranks)]
         return indices
 
@@ -318,7 +337,7 @@ class Scan:
                         yield _Located(sample, NONE, test=name)
 
     def _name(self, place: _Located) -> list[Finding]:
-        sample = place.sample
+        sample = self._collided(place.sample, place.critical)
         # Exact zeros keep a step that starts here from finding the same event again.
         zeros = {name: 0.0 for name in (place.test, TURN if place.turned else None) if name}
         sample = replace(sample, tests=sample.tests | zeros)

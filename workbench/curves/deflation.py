@@ -47,12 +47,16 @@ def deflated(spectrum: Spectrum, critical: Array, floquet: bool, allowed: float)
             exponents[kept[partner]] = target + (total.real if conjugate else total)
     rest = replace(spectrum, exponents=exponents).select(kept)
     ordered = Spectrum.of(rest.exponents, rest.errors, rest.vectors)
-    return replace(ordered, neutral=spectrum.neutral, converged=converged)
+    return replace(
+        rest,
+        exponents=ordered.exponents,
+        errors=ordered.errors,
+        vectors=ordered.vectors,
+        converged=converged,
+        whole=False,
+    )
 
 
 def restored(spectrum: Spectrum, critical: Array) -> Spectrum:
     """The spectrum as a one-parameter branch would have it at this point."""
-    exponents = np.append(spectrum.exponents, critical)
-    errors = np.append(spectrum.errors, 2 * np.abs(critical.real))
-    whole = Spectrum.of(exponents, errors, None)
-    return replace(whole, neutral=spectrum.neutral, converged=spectrum.converged)
+    return spectrum.including(critical)

@@ -20,17 +20,28 @@ class Ritz:
     residuals: Array
     coordinates: Array  # of the Ritz vectors in the Arnoldi basis
 
+    def conditions(self) -> Array:
+        """The condition number of each value, as an eigenvalue of the projected matrix."""
+        try:
+            return np.asarray(np.linalg.norm(np.linalg.inv(self.coordinates), axis=1))
+        except np.linalg.LinAlgError:
+            return np.full(len(self.values), np.inf)
+
 
 class Arnoldi:
-    """The decomposition A V = V H + (next block) R of a real operator A."""
+    """The decomposition A V = V H + (next block) R of an operator A.
+
+    It is complex if the start is, and then cannot be restarted.
+    """
 
     def __init__(self, apply: Callable[[Array], Array], start: Array) -> None:
         """`apply` maps columns to columns; `start` holds the first block."""
         self._apply = apply
         self._length, self.block = start.shape
         self._random = np.random.default_rng(0)
-        self._basis = np.empty((8 * self.block + 64, self._length))
-        self._hessenberg = np.zeros((len(self._basis), len(self._basis)))
+        kind = np.result_type(start, float)
+        self._basis = np.empty((8 * self.block + 64, self._length), kind)
+        self._hessenberg = np.zeros((len(self._basis), len(self._basis)), kind)
         self.dimension = 0
         self.applications = 0
         self._append(start, 0)
@@ -66,6 +77,12 @@ class Arnoldi:
         combined: Array = basis @ coordinates.real + 1j * (basis @ coordinates.imag)
         return combined
 
+    def remainders(self, coordinates: Array) -> Array:
+        """A v − θ v for these Ritz vectors."""
+        following = slice(self.dimension, self.dimension + self.block)
+        coupling = self._hessenberg[following, : self.dimension]
+        return np.asarray(self._basis[following].T @ (coupling @ coordinates))
+
     def restart(self, rank: Callable[[Array], Array], keep: int) -> None:
         """Shrink the subspace to the Ritz values that `rank` puts highest."""
         size = self.dimension
@@ -91,16 +108,16 @@ class Arnoldi:
 
     def _append(self, columns: Array, at: int) -> Array:
         """Orthonormalise the columns into the basis, and return their coordinates there."""
-        coordinates = np.zeros((at + self.block, self.block))
+        coordinates = np.zeros((at + self.block, self.block), self._basis.dtype)
         vectors = np.array(columns.T, order="C")
         lengths = np.linalg.norm(vectors, axis=1)
-        coordinates[:at] = self._basis[:at] @ vectors.T
+        coordinates[:at] = (self._basis[:at] @ vectors.T.conj()).conj()
         vectors -= coordinates[:at].T @ self._basis[:at]
         for j, vector in enumerate(vectors):
             known = self._basis[: at + j]
             for _ in range(3):
                 before = np.linalg.norm(vector)
-                overlaps = known @ vector
+                overlaps = (known @ vector.conj()).conj()
                 vector -= overlaps @ known
                 coordinates[: at + j, j] += overlaps
                 length = np.linalg.norm(vector)
@@ -111,7 +128,7 @@ class Arnoldi:
             else:  # an invariant subspace: go on in a new direction
                 vector[:] = self._random.standard_normal(self._length)
                 for _ in range(2):
-                    vector -= (known @ vector) @ known
+                    vector -= (known @ vector.conj()).conj() @ known
             self._basis[at + j] = vector / np.linalg.norm(vector)
         return coordinates
 

@@ -1,62 +1,79 @@
-"""All finite eigenvalues of a small pencil J v = λ M v, where M may be singular.
+"""The eigenvalue problem J v = λ M v of a steady state."""
 
-Infinite eigenvalues are removed exactly, by restricting to the constraints that the algebraic
-equations impose, and to the hidden ones behind them (a staircase reduction; Van Dooren, Linear
-Algebra Appl. 27, 1979).
-"""
-
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import matrix_balance
+from scipy import sparse
 
-from workbench.arrays import Array
-from workbench.eigen.spectrum import ROUNDING_LEVEL, Spectrum
-from workbench.linear.factor import SingularMatrix
+from workbench.arrays import Array, Sparse
+from workbench.eigen.spectrum import Spectrum
 
-RANK_TOLERANCE = 1e-11  # of an equilibrated mass matrix, whose other singular values are near 1
-ROUNDING = 200 * np.finfo(float).eps  # an eigenvalue's error, relative to the matrix norm
+LARGEST_LOGARITHM = 300.0  # of a factor by which an entry is scaled: its square must not overflow
 
 
-def whole_spectrum(jacobian: Array, mass: Array, scales: Array) -> Spectrum:
-    """`scales` holds each unknown's typical size; it serves only to judge ranks."""
-    operator, basis = _reduce(jacobian * scales, mass * scales)
-    if not len(operator):
-        return Spectrum.of(np.zeros(0), 0.0, np.zeros((len(mass), 0)))
-    if not np.isfinite(operator).all():
-        raise SingularMatrix
-    values, vectors = np.linalg.eig(operator)
-    with np.errstate(invalid="ignore"):  # SciPy casts scales that it does not use, and may overflow
-        norm = np.linalg.norm(matrix_balance(operator, permute=False)[0], 1)
-    vectors = vectors if basis is None else basis @ vectors
-    spectrum = Spectrum.of(values, float(ROUNDING * norm), scales[:, None] * vectors)
-    return replace(spectrum, whole=True, resolution=ROUNDING_LEVEL * np.median(np.abs(values)))
+@dataclass(frozen=True, eq=False)
+class Pencil:
+    """Two dense or two sparse matrices, and each unknown's typical size.
+
+    `uncertainty` gives the change of J within the error of the state at which it was taken. It is
+    called only where an eigenvalue is so near the imaginary axis that this could matter.
+    """
+
+    jacobian: Sparse
+    mass: Sparse
+    scales: Array
+    uncertainty: Callable[[], Sparse] | None = None
+
+    def __len__(self) -> int:
+        return len(self.scales)
+
+    @cached_property
+    def magnitudes(self) -> tuple[Sparse, Sparse]:
+        """|J| and |M|, entry by entry."""
+        return abs(self.jacobian), abs(self.mass)
+
+    @cached_property
+    def jacobian_error(self) -> Sparse | None:
+        return None if self.uncertainty is None else abs(self.uncertainty())
+
+    @cached_property
+    def fastest_rate(self) -> float:
+        """That of the differential equations."""
+        jacobian, mass = self.magnitudes
+        inertia = mass @ self.scales
+        moving = inertia > 0
+        rates = (jacobian @ self.scales)[moving] / inertia[moving]
+        return float(rates.max(initial=0.0)) or 1.0
+
+    def dense(self) -> "Pencil":
+        if not sparse.issparse(self.jacobian):
+            return self
+        return Pencil(self.jacobian.toarray(), self.mass.toarray(), self.scales, self.uncertainty)
+
+    def similar(self, logarithms: Array) -> "Pencil":
+        """D⁻¹JD and D⁻¹MD with D = diag(exp(logarithms)), which have the same eigenvalues."""
+
+        def transformed(matrix: Sparse) -> Sparse:
+            entries = sparse.coo_array(matrix)
+            powers = logarithms[entries.col] - logarithms[entries.row]
+            data = entries.data * np.exp(np.clip(powers, -LARGEST_LOGARITHM, LARGEST_LOGARITHM))
+            scaled = sparse.csr_array((data, (entries.row, entries.col)), entries.shape)
+            return scaled if sparse.issparse(matrix) else scaled.toarray()
+
+        return self._mapped(transformed, np.ones(len(self)))
+
+    def diagonal_block(self, which: Array) -> "Pencil":
+        return self._mapped(lambda matrix: matrix[which][:, which], self.scales[which])
+
+    def _mapped(self, change: Callable[[Sparse], Sparse], scales: Array) -> "Pencil":
+        uncertainty = None if self.uncertainty is None else lambda: change(self.jacobian_error)
+        return Pencil(change(self.jacobian), change(self.mass), scales, uncertainty)
 
 
-def _reduce(jacobian: Array, mass: Array) -> tuple[Array, Array | None]:
-    """M⁻¹J on the space where the dynamics lives, and a basis of that space (None: all of it)."""
-    basis = None
-    while len(mass):
-        sizes = np.abs(mass).max(axis=1)
-        if basis is not None:  # a row that the restriction annihilated is left with rounding errors
-            sizes[sizes < RANK_TOLERANCE] = 0
-        divisors = np.where(sizes > 0, sizes, np.inf)[:, None]
-        mass = mass / divisors
-        jacobian = jacobian / np.where(sizes > 0, sizes, 1)[:, None]
-        if (np.abs(mass).sum(axis=1) < 1.999 * np.abs(np.diag(mass))).all():
-            return np.linalg.solve(mass, jacobian), basis  # diagonally dominant, hence regular
-        columns = np.abs(mass).max(axis=0) if basis is None else np.ones(len(mass))
-        left, singular, _ = np.linalg.svd(mass / np.where(columns > 0, columns, 1))
-        rank = int(np.count_nonzero(singular > RANK_TOLERANCE))
-        if rank == len(mass):
-            return np.linalg.solve(mass, jacobian), basis
-        if rank == np.count_nonzero(sizes):  # whole rows vanish: do not mix their units
-            left = np.eye(len(mass))[:, np.argsort(sizes == 0, kind="stable")]
-        constraints = left[:, rank:].T @ jacobian
-        lengths = np.linalg.norm(constraints, axis=1)
-        if not (np.isfinite(lengths).all() and lengths.all()):
-            raise SingularMatrix
-        free = np.linalg.svd(constraints / lengths[:, None])[2][len(constraints) :].T
-        jacobian, mass = (left[:, :rank].T @ matrix @ free for matrix in (jacobian, mass))
-        basis = free if basis is None else basis @ free
-    return mass, basis
+def whole_spectrum(jacobian: Array, mass: Array, scales: Array) -> "Spectrum":
+    """`dense.whole_spectrum` for plain arrays."""
+    from workbench.eigen import dense
+
+    return dense.whole_spectrum(Pencil(jacobian, mass, scales))

@@ -30,6 +30,8 @@ class Spectrum:
     converged: bool = True  # if not, the count of unstable exponents is not to be trusted
     whole: bool = False  # there are no others
     resolution: float = 0.0  # an exponent on the axis with a larger error than this is undetermined
+    band: float = np.inf  # exponents of higher frequency were only sampled, and may be missing
+    similarity: Array | None = None  # logarithms of the weights that balanced it; never stored
 
     @classmethod
     def of(cls, exponents: Array, errors: Array | float, vectors: Array | None) -> "Spectrum":
@@ -119,5 +121,9 @@ class Spectrum:
         joined = Spectrum.of(np.append(self.exponents, critical), errors, None)
         resolution = float(errors[len(self) :].max(initial=self.resolution))
         return replace(
-            joined, neutral=self.neutral, converged=self.converged, resolution=resolution
+            self,
+            exponents=joined.exponents,
+            errors=joined.errors,
+            vectors=None,
+            resolution=resolution,
         )

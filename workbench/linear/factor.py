@@ -4,7 +4,9 @@ A bordered system [[A, B], [C, D]] is solved by block elimination and iterative 
 stays accurate where A is singular (Govaerts and Pryce, BIT 30, 1990).
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +19,7 @@ from workbench.linear.ordering import abandon_order, saddle_order
 
 DENSE_SIZE = 64  # below this, LAPACK beats SuperLU's overhead
 BACKWARD_ERROR = 1e-12  # what a bordered solve must reach: some thousand rounding errors
-RELUCTANCE = 1e-5  # scales a dense row, which as an early pivot would fill the whole factor
+DENSE_ROW_SCALE = 1e-5  # scales a dense row, which as an early pivot would fill the whole factor
 MOST_EXCHANGES = 0.05  # share of pivots off the diagonal beyond which an order has failed
 NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
 
@@ -31,6 +33,22 @@ class Factor(Protocol):
 
     def solve(self, rhs: Array) -> Array:
         """Solve for one right-hand side, or for each column."""
+
+    def transposed(self) -> "Factor":
+        """The same factors, for solving with the transposed matrix (not the conjugate)."""
+
+
+@dataclass
+class _Transposed:
+    entries: int
+    original: Factor
+    solver: Callable[[Array], Array]
+
+    def solve(self, rhs: Array) -> Array:
+        return self.solver(rhs)
+
+    def transposed(self) -> Factor:
+        return self.original
 
 
 def factorise(matrix: Sparse) -> Factor:
@@ -108,6 +126,14 @@ class _DenseLU:
         solution: Array = self._getrs(self._lu, self._pivots, _scale_rows(self._scales, rhs))[0]
         return solution
 
+    def transposed(self) -> Factor:
+        return _Transposed(self.entries, self, self._solve_transposed)
+
+    def _solve_transposed(self, rhs: Array) -> Array:
+        if rhs.dtype.kind == "c" and self._lu.dtype.kind != "c":
+            return self._solve_transposed(rhs.real) + 1j * self._solve_transposed(rhs.imag)
+        return _scale_rows(self._scales, self._getrs(self._lu, self._pivots, rhs, trans=1)[0])
+
 
 class _SparseLU:
     """With an `order`: diagonal pivots in that order, as long as they are not tiny."""
@@ -115,7 +141,7 @@ class _SparseLU:
     def __init__(
         self, matrix: Sparse, order: Array | None = None, border: Array | bool = False
     ) -> None:
-        self._scales = _row_scales(abs(matrix).sum(axis=1)) * np.where(border, RELUCTANCE, 1)
+        self._scales = _row_scales(abs(matrix).sum(axis=1)) * np.where(border, DENSE_ROW_SCALE, 1)
         self._order, self._complex = order, matrix.dtype.kind == "c"
         data = matrix.data * np.repeat(self._scales, np.diff(matrix.indptr))
         scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
@@ -146,6 +172,17 @@ class _SparseLU:
         if self._order is not None:
             solution[self._order] = solution.copy()
         return solution
+
+    def transposed(self) -> Factor:
+        return _Transposed(self.entries, self, self._solve_transposed)
+
+    def _solve_transposed(self, rhs: Array) -> Array:
+        if rhs.dtype.kind == "c" and not self._complex:
+            return self._solve_transposed(rhs.real) + 1j * self._solve_transposed(rhs.imag)
+        solution: Array = self._lu.solve(rhs if self._order is None else rhs[self._order], "T")
+        if self._order is not None:
+            solution[self._order] = solution.copy()
+        return _scale_rows(self._scales, solution)
 
 
 class Bordered:
@@ -189,6 +226,13 @@ class Bordered:
             solution = solution + self.eliminate(defect)
         return self._factor_whole().solve(rhs)
 
+    def transposed(self) -> Factor:
+        if self._whole is not None:
+            return self._whole.transposed()
+        rows = np.hstack([self._columns.T, self._rows[:, self._size :].T])
+        columns = self._rows[:, : self._size].T
+        return Bordered(self._matrix.T, columns, rows, self._factor.transposed())
+
     def eliminate(self, rhs: Array) -> Array:
         """Without refinement, and only for a matrix that is too large to be dense."""
         inner = self._factor.solve(rhs[: self._size])
@@ -222,7 +266,15 @@ class _Split:
         self.entries = self._bordered.entries
 
     def solve(self, rhs: Array) -> Array:
-        permuted = self._bordered.solve(rhs[self._order])
+        return self._solve_with(self._bordered, rhs)
+
+    def transposed(self) -> Factor:
+        return _Transposed(
+            self.entries, self, partial(self._solve_with, self._bordered.transposed())
+        )
+
+    def _solve_with(self, bordered: Factor, rhs: Array) -> Array:
+        permuted = bordered.solve(rhs[self._order])
         solution = np.empty_like(permuted)
         solution[self._order] = permuted
         return solution

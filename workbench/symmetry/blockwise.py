@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
 from workbench.eigen.enclosure import Enclosure
-from workbench.eigen.rightmost import rightmost
+from workbench.eigen.pencil import Pencil
+from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
 from workbench.steady.expansion import Expansion
+from workbench.steady.linear_stability import pencil_of
 from workbench.symmetry.groups import Block
 
 
@@ -51,16 +54,18 @@ def commutes(matrix: Sparse, blocks: Sequence[Block], sizes: Array) -> bool:
 def blockwise_spectrum(
     at: Expansion, count: int, near: Spectrum | None, blocks: Sequence[Block]
 ) -> Spectrum:
-    """As `rightmost`. A block with partners is solved once, and counted for each."""
+    """As `leading_spectrum`. A block with partners is solved once, and counted for each."""
     parts, cut, sizes = [], -np.inf, at.sizes
     whole = Enclosure(at.jacobian, at.mass, at.units)
+    pencil = pencil_of(at)
     for block in blocks:
         share = block.basis.shape[1] / len(sizes)
         wanted = max(min(count, 2), min(count, ceil(2 * count * share)))
         matrices = block.of(at.jacobian), block.of(at.mass)
         enclosure = Enclosure(*matrices, block.sizes(at.units), whole)
-        part = rightmost(*matrices, block.sizes(sizes), wanted, _within(block, near), enclosure)
-        if len(part) and not part.whole:
+        own = Pencil(*matrices, block.sizes(sizes), partial(_uncertainty, pencil, block))
+        part = leading_spectrum(own, wanted, _within(block, near), enclosure)
+        if len(part) and not part.whole and part.band == np.inf:
             cut = max(cut, part.growth[-1] - part.errors[-1])
         parts += [(part, basis @ part.vectors) for basis in block.partners]
     merged = Spectrum.of(
@@ -68,8 +73,18 @@ def blockwise_spectrum(
         np.concatenate([part.errors for part, _ in parts]),
         np.hstack([vectors for _, vectors in parts]),
     )
-    converged = all(part.converged for part, _ in parts)
-    return replace(merged.select(merged.growth >= cut), converged=converged)
+    open_errors = np.concatenate([part.errors[part.undetermined] for part, _ in parts])
+    resolution = max(part.resolution for part, _ in parts)
+    return replace(
+        merged.select(merged.growth + merged.errors >= cut),
+        converged=all(part.converged for part, _ in parts),
+        resolution=min(resolution, open_errors.min(initial=np.inf) / 2),
+        band=min(part.band for part, _ in parts),
+    )
+
+
+def _uncertainty(pencil: Pencil, block: Block) -> Sparse:
+    return abs(block.basis).T @ pencil.jacobian_error @ abs(block.basis)
 
 
 def _within(block: Block, near: Spectrum | None) -> Spectrum | None:
@@ -84,4 +99,4 @@ def _within(block: Block, near: Spectrum | None) -> Spectrum | None:
         ]
     size, part = block.basis.shape
     values = np.unique(near.exponents) * np.sqrt(size / part)  # a block's are further apart
-    return Spectrum(values, np.zeros(len(values)), vectors)
+    return Spectrum(values, np.zeros(len(values)), vectors, band=near.band)

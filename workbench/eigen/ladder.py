@@ -1,0 +1,223 @@
+"""The rightmost eigenvalues of a large pencil J v = λ M v, with no shift to choose.
+
+(J − σM)⁻¹M with a real pole σ > 0 maps the right half-plane to the outside of the disk that holds
+the stable spectrum, as the Cayley transform does (Meerbergen, Spence and Roose, BIT 34, 1994), so
+Arnoldi's method finds what lies near the axis, whatever its frequency, provided that |λ| is not far
+above σ. A ladder of poles therefore covers all moduli, from the leading eigenvalues up to a bound
+on the unstable ones. Infinite eigenvalues, from a singular M, lie beyond the last rung.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.eigen.arnoldi import Arnoldi, most_copies
+from workbench.eigen.dense import OFF_SPECTRUM
+from workbench.eigen.eigenpairs import Eigenpairs
+from workbench.eigen.enclosure import Enclosure
+from workbench.eigen.pencil import Pencil
+from workbench.eigen.shift_invert import TOLERANCE, ShiftInvert
+from workbench.eigen.spectrum import Spectrum
+from workbench.eigen.vertical import count_weakly_damped, may_be_vertical
+
+log = logging.getLogger("workbench")
+
+REACH = 12.0  # a pole answers for moduli up to this multiple of itself
+POLE_RATIO = 100.0  # from pole to pole; less than REACH², so that their ranges overlap
+MIN_STEPS = 30  # block steps in which an eigenvalue at the edge of the reach comes out
+MAX_STEPS_IF_STABLE = 150  # spent on stable eigenvalues, which may sit in a dense cluster
+MAX_STEPS = 1500  # spent on those that decide stability
+MAX_STABLE_COPIES = 8  # a field that does not diffuse repeats one eigenvalue at every node
+MAX_BLOCK = 64
+COINCIDENT = 1e-7  # of the pole: eigenvalues this close are copies, or lie on the axis
+TRIAL_POLE = 1e-9  # of the fastest rate: below the leading eigenvalues of any mesh
+MAX_CONDITION = 1e7  # of a Ritz value: beyond, a similarity is tried before any more steps
+MIN_WEAKLY_DAMPED = 8  # Ritz values, which are then the sign of a vertical spectrum
+
+
+class VerticalSpectrum(Exception):
+    """The eigenvalues run along the imaginary axis, so that the ladder cannot rank them."""
+
+
+def first_pole(pencil: Pencil, near: Spectrum | None) -> float:
+    """Roughly the modulus of the sixth eigenvalue from the origin."""
+    if near is not None and len(near) > 2:
+        moduli = np.abs(near.exponents[: near.unstable + 12] if near.whole else near.exponents)
+        if np.median(moduli) > np.median(near.errors[: len(moduli)]):
+            return OFF_SPECTRUM * float(np.median(moduli))
+    pole = TRIAL_POLE * pencil.fastest_rate
+    for _ in range(4):  # a much faster mode puts the trial pole above the leading eigenvalues
+        operator = ShiftInvert(pencil, pole)
+        arnoldi = Arnoldi(operator, operator.random_start(1, seed=0))
+        arnoldi.extend(16)
+        distance = 1 / max(np.sort(np.abs(arnoldi.ritz().values))[-6], 1e-300)
+        if distance > 2 * pole:
+            return OFF_SPECTRUM * float(min(distance, pencil.fastest_rate))
+        pole *= np.sqrt(TRIAL_POLE)
+    return OFF_SPECTRUM * TRIAL_POLE * pencil.fastest_rate  # zero is an eigenvalue many times over
+
+
+@dataclass(frozen=True)
+class _Findings:
+    pairs: Eigenpairs
+    cut: float  # the real part down to which none is missing
+    converged: bool
+    abandoned: bool = False
+
+
+class Ladder:
+    """Searches of similar pencils, for all unstable eigenvalues and `count` stable ones."""
+
+    def __init__(self, count: int, enclosure: Enclosure) -> None:
+        self._count, self._enclosure = count, enclosure
+        self._searches: list[_Findings] = []
+
+    def has_converged(self, pairs: Eigenpairs) -> bool:
+        return any(search.pairs is pairs and search.converged for search in self._searches)
+
+    def was_abandoned(self, pairs: Eigenpairs) -> bool:
+        return any(search.pairs is pairs and search.abandoned for search in self._searches)
+
+    def search(self, pencil: Pencil, near: Spectrum | None, hasty: bool) -> Eigenpairs:
+        """A `hasty` search is abandoned as soon as its Ritz values prove ill-conditioned."""
+        pole, floor, cut = first_pole(pencil, near), 0.0, -np.inf
+        pairs, converged, descents = None, True, 0
+        while True:
+            rung = _Rung(ShiftInvert(pencil, pole), floor, cut, self._count, hasty and not floor)
+            new = rung.search(near if floor == 0 else None)
+            if new.abandoned:
+                self._searches.append(new)
+                return new.pairs
+            sizes = np.abs(new.pairs.values) + new.pairs.errors
+            slow = sizes[sizes < COINCIDENT * pole]
+            if not floor and len(slow) >= max(self._count, 3) and (descents := descents + 1) < 3:
+                pole = OFF_SPECTRUM * float(np.median(slow))  # the pole took them for one
+                continue
+            pairs = new.pairs if pairs is None else _merge(pairs, new.pairs, pencil.scales)
+            cut, converged = new.cut, converged and new.converged
+            growth = np.sort(pairs.values.real)[::-1]
+            last = np.count_nonzero(pairs.values.real >= -pairs.errors) + self._count - 1
+            if enough := last < len(pairs):
+                cut = max(cut, float(growth[last]))
+            reach = REACH * pole
+            if reach >= pencil.fastest_rate or (enough and self._enclosure.within(reach)):
+                break
+            pole *= POLE_RATIO
+            floor = pole / REACH
+        pairs = pairs.select(pairs.values.real + pairs.errors >= cut)
+        self._searches.append(_Findings(pairs, cut, converged))
+        return pairs
+
+
+@dataclass(frozen=True)
+class _Rung:
+    """The eigenvalues that one pole answers for: floor ≤ |λ| ≤ REACH · pole and Re λ ≥ cut."""
+
+    operator: ShiftInvert
+    floor: float
+    cut: float
+    count: int
+    hasty: bool
+
+    @property
+    def pole(self) -> float:
+        return self.operator.pole.real
+
+    def search(self, near: Spectrum | None) -> _Findings:
+        block, known = 1 if self.floor else 2, None
+        if near is not None and not near.whole:
+            block = max(block, min(self._copies(near.exponents) + 1, MAX_STABLE_COPIES))
+            known = near.vectors
+        while True:
+            found = self._converge(block, known)
+            values = found.pairs.values
+            if block >= MAX_STABLE_COPIES:
+                values = values[values.real >= -found.pairs.errors]
+            if found.abandoned or self._copies(values) < block:
+                return found
+            if 8 * block > len(self.operator.pencil) or block >= MAX_BLOCK:
+                return replace(found, converged=False)
+            block, known = block + 1 + block // 3, found.pairs.right
+
+    def _copies(self, values: Array) -> int:
+        return most_copies(values, COINCIDENT * self.pole)
+
+    def _rank(self, inverses: Array) -> Array:
+        values = self.operator.eigenvalues(inverses)
+        size = np.abs(values)
+        return np.asarray(
+            np.where(size <= REACH * self.pole, values.real, -REACH * self.pole - size)
+        )
+
+    def _start(self, block: int, known: Array | None) -> Array:
+        start, scales = self.operator.random_start(block), self.operator.pencil.scales
+        if known is None or len(known) != len(scales):
+            return start
+        known = (known.real + known.imag) / scales[:, None]
+        mixture = np.random.default_rng(2).normal(size=(known.shape[1], block))
+        return np.asarray(known / np.linalg.norm(known, axis=0) @ mixture + start)
+
+    def _converge(self, block: int, known: Array | None) -> _Findings:
+        arnoldi = Arnoldi(self.operator, self._start(block, known))
+        arnoldi.extend(min(MIN_STEPS * block, 2 * MIN_STEPS))
+        first, abandoned = True, False
+        while True:
+            ritz = arnoldi.ritz()
+            values = self.operator.eigenvalues(ritz.values)
+            weakly_damped = first and count_weakly_damped(values) >= MIN_WEAKLY_DAMPED
+            if weakly_damped and may_be_vertical(self.operator.pencil):
+                raise VerticalSpectrum
+            relative = ritz.residuals / np.maximum(np.abs(ritz.values), 1e-300)
+            slack = relative * np.abs(values - self.pole)
+            inside = (np.abs(values) >= self.floor) & (np.abs(values) <= REACH * self.pole)
+            order = np.flatnonzero(inside & (values.real >= self.cut))
+            order = order[np.argsort(-values.real[order], kind="stable")]
+            decisive = int(np.count_nonzero(values.real[order] > -COINCIDENT * self.pole))
+            wanted = order[: decisive + self.count + 1]
+            done = relative[wanted] <= TOLERANCE
+            # A cluster that will not converge must at least lie clearly on the stable side.
+            decided = bool((done | (values.real[wanted] + slack[wanted] < 0)).all())
+            steps = arnoldi.applications // block
+            patient = steps < MAX_STEPS_IF_STABLE * (1 if done[: decisive + 1].all() else 3)
+            if steps >= MIN_STEPS and (done.all() or (decided and not patient)):
+                break
+            if steps >= MAX_STEPS or arnoldi.exhausted:
+                break
+            if (
+                first
+                and self.hasty
+                and ritz.conditions()[wanted[:1]].max(initial=0) > MAX_CONDITION
+            ):
+                abandoned = True
+                break
+            if arnoldi.dimension >= 2 * len(wanted) + 8 * block + 40:
+                arnoldi.restart(self._rank, len(wanted) + 4 * block + 12)
+            arnoldi.extend(max(5 * block, 12))
+            first = False
+        kept = wanted[: len(wanted) if done.all() or abandoned else int(np.argmin(done)) + 1]
+        complete = done.all() and len(wanted) == len(order)
+        cut = self.cut if complete or not len(kept) else float(values.real[kept[-1]])
+        tied = order[values.real[order] >= cut]  # brings in the last one's conjugate
+        pairs = self.operator.eigenpairs(arnoldi, ritz, tied)
+        # An unconverged Ritz value behind a stable eigenvalue only marks the end of the list.
+        stable = pairs.values.real < -pairs.errors
+        marker = (relative[tied] > TOLERANCE) & ~stable & (np.cumsum(stable) > 0) & decided
+        log.debug(
+            "Arnoldi at the pole %.3g: %d solves in blocks of %d give %d eigenvalues%s",
+            *(self.pole, arnoldi.applications, block, len(pairs), "" if decided else ", undecided"),
+        )
+        return _Findings(pairs.select(~marker), cut, decided and not abandoned, abandoned)
+
+
+def _merge(old: Eigenpairs, new: Eigenpairs, scales: Array) -> Eigenpairs:
+    """Join the findings of two rungs, taking from the later only what the earlier lacks."""
+    fresh = np.ones(len(new), bool)
+    for index, (value, error) in enumerate(zip(new.values, new.errors, strict=True)):
+        twins = old.right[:, np.abs(old.values - value) <= 1e-6 * abs(value) + error]
+        if twins.size:
+            twins, scaled = twins / scales[:, None], new.right[:, index] / scales
+            rest = scaled - twins @ np.linalg.lstsq(twins, scaled, rcond=None)[0]
+            fresh[index] = np.linalg.norm(rest) >= 1e-3 * np.linalg.norm(scaled)
+    return old.joined(new.select(fresh))

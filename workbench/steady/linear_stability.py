@@ -1,0 +1,41 @@
+"""The eigenvalue problem at a steady state, with what the state's own error does to it."""
+
+from functools import partial
+
+import numpy as np
+
+from workbench.arrays import Sparse
+from workbench.eigen.eigenpairs import ENTRY_ERROR, SAFETY
+from workbench.eigen.pencil import Pencil
+from workbench.fem.slices import Slices
+from workbench.linear.factor import SingularMatrix, factorise_nudged
+from workbench.steady.expansion import Expansion
+
+DAMPING = 1e-6  # of each equation's terms: it keeps Newton's correction finite at a fold
+MAX_STATE_ERROR = 1e-10  # relative: a larger residual is that of an interpolant, not of a point
+
+
+def pencil_of(at: Expansion) -> Pencil:
+    return Pencil(at.jacobian, at.mass, at.sizes, partial(_jacobian_change, at))
+
+
+def _jacobian_change(at: Expansion) -> Sparse:
+    """Over Newton's next correction and the rounding of the state and the parameter.
+
+    In a conservative system this is all that there is of the real parts.
+    """
+    units = at.units
+    rates = (abs(at.jacobian) @ units) / np.maximum(abs(at.mass) @ units, np.finfo(float).tiny)
+    try:
+        shifted = at.jacobian - DAMPING * np.nan_to_num(rates, posinf=0.0)[:, None] * at.mass
+        correction = factorise_nudged(shifted).solve(at.derivative())
+    except SingularMatrix:
+        correction = np.zeros(len(units))
+    correction *= MAX_STATE_ERROR / max(np.abs(correction / units).max(), MAX_STATE_ERROR)
+    rounding = ENTRY_ERROR * at.u * np.random.default_rng(0).uniform(0.5, 1.5, len(units))
+    rounded = {**at.parameters, at.parameter: at.parameters[at.parameter] * (1 - ENTRY_ERROR)}
+    first, second = (
+        abs(at.model.jacobians(Slices((at.u + change)[None], parameters))[0] - at.jacobian)
+        for change, parameters in ((SAFETY * correction, at.parameters), (rounding, rounded))
+    )
+    return first + second
