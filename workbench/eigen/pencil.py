@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
-from workbench.eigen.spectrum import Spectrum
 
 LARGEST_LOGARITHM = 300.0  # of a factor by which an entry is scaled: its square must not overflow
 
@@ -70,10 +69,3 @@ class Pencil:
     def _mapped(self, change: Callable[[Sparse], Sparse], scales: Array) -> "Pencil":
         uncertainty = None if self.uncertainty is None else lambda: change(self.jacobian_error)
         return Pencil(change(self.jacobian), change(self.mass), scales, uncertainty)
-
-
-def whole_spectrum(jacobian: Array, mass: Array, scales: Array) -> "Spectrum":
-    """`dense.whole_spectrum` for plain arrays."""
-    from workbench.eigen import dense
-
-    return dense.whole_spectrum(Pencil(jacobian, mass, scales))

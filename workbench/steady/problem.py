@@ -19,19 +19,20 @@ from workbench.continuation.newton import FORCING, NOISE
 from workbench.continuation.problem import Event, Problem, Special, SplitPoint, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.regularised import RegularisedLinearisation
+from workbench.eigen.dense import whole_spectrum
 from workbench.eigen.enclosure import Enclosure
-from workbench.eigen.pencil import whole_spectrum
-from workbench.eigen.rightmost import rightmost
+from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import SingularMatrix
 from workbench.solution.problem import SolutionProblem, SolutionType
 from workbench.steady.expansion import Expansion
+from workbench.steady.linear_stability import pencil_of
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.splitting import split_point
 
-DENSE_LIMIT = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
+MAX_SIZE_IF_BACKWARD = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
 MAX_ROUNDING_EFFECT = NOISE / 30  # on a correction, beyond which Newton's method may fail by it
 SPENT = 1e-40  # of its range: beyond, a step spans so many decades that its digits are lost
 
@@ -112,13 +113,17 @@ class SteadyProblem(SolutionProblem):
     def _spectrum_of(self, at: Expansion, count: int, near: Spectrum | None) -> Spectrum:
         if not at.model.diffuses_backward(at.u, at.parameters):
             enclosure = Enclosure(at.jacobian, at.mass, at.units)
-            return rightmost(at.jacobian, at.mass, at.sizes, count, near, enclosure)
-        if self.model.size > DENSE_LIMIT:
+            return leading_spectrum(pencil_of(at), count, near, enclosure)
+        if self.model.size > MAX_SIZE_IF_BACKWARD:
             raise ModelError(
                 f"Diffusion runs backward, so all {self.model.size} eigenvalues are needed, and "
-                f"the limit is {DENSE_LIMIT}. Use a coarser mesh, or stability=False."
+                f"the limit is {MAX_SIZE_IF_BACKWARD}. Use a coarser mesh, or stability=False."
             )
-        return whole_spectrum(at.jacobian.toarray(), at.mass.toarray(), at.sizes)
+        return whole_spectrum(pencil_of(at))
+
+    def spectral_measures(self, x: Array, spectrum: Spectrum) -> dict[str, float]:
+        band = {"frequency_band": spectrum.band} if spectrum.band < np.inf else {}
+        return super().spectral_measures(x, spectrum) | band
 
     def identify(self, event: Event) -> list[Special]:
         spectrum = event.spectrum
