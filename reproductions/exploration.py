@@ -61,7 +61,7 @@ def explored_brusselator():
     yield from mesh.located("origin of orbit branch", [b.parent for b in cycles], hopf)
     patterns = [b for b in others if b.kind == "steady" and b.parent.branch == flat]
     turing = [flat_states.brusselator(mode, oscillatory=False)[0] for mode in (9, 10, 8)]
-    origins = [b.parent for b in patterns]
+    origins = [b.parent for b in patterns[:3]]
     # Near the neutral curve's minimum, b changes by less than k² does.
     yield from replace(mesh, k=7).located("origin of Turing branch", origins, turing, scale=0.5)
     offshoots = [b for b in others if b.parent.branch == cycles[0]]

@@ -3,12 +3,9 @@
 A state holds the coefficients of the sines, and then of the cosines.
 """
 
-from itertools import pairwise
-
 import numpy as np
 from scipy import linalg
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
 
 from .solvers import crossing, jacobian, newton, without
 
@@ -117,14 +114,14 @@ def orbit_pitchfork(count=24):
             matrix = np.block(
                 [[monodromy - np.eye(len(a)), neutral], [neutral.T, np.zeros((2, 2))]]
             )
-            # The pitchfork's own mode makes the matrix singular, and takes no part in the step.
-            step = linalg.lstsq(matrix, np.r_[a - end[:, 0], 0, 0], cond=1e-6)[0]
+            step = linalg.solve(matrix, np.r_[a - end[:, 0], 0, 0])
             a, period = a + step[:-2], period + step[-2]
             if np.abs(step).max() < 1e-7:
                 rest = linalg.null_space(neutral.T)
                 return np.abs(linalg.eigvals(rest.T @ monodromy @ rest)).max() - 1
         raise RuntimeError("Shooting did not converge.")
 
-    steps = [*np.arange(0.05, 0.04945, -1e-4), *np.arange(0.04948, 0.049, -2e-5)]
-    high, low = next(pair for pair in pairwise(steps) if excess(pair[1]) > 0)
-    return brentq(excess, low, high, xtol=1e-9)
+    # Shooting is singular at the pitchfork itself, so the last values before it are extrapolated.
+    steps = [*np.arange(0.05, 0.04945, -1e-4), *np.arange(0.04948, 0.04935, -2e-5)]
+    excesses = [excess(alpha) for alpha in steps]
+    return np.polynomial.Polynomial.fit(excesses[-4:], steps[-4:], 3)(0)

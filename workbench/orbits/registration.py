@@ -15,6 +15,7 @@ from workbench.orbits.start import restarted
 from workbench.orbits.switching import hopf_departure, orbit_departure, orbit_kernel, rediscretised
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
+from workbench.solution.dynamics import Dynamics
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution
 from workbench.steady.problem import SteadyProblem
@@ -116,6 +117,15 @@ def _caution(state: State[OrbitProblem]) -> str | None:
     )
 
 
+def _dynamics(state: State[OrbitProblem]) -> Dynamics:
+    problem, orbit = state.problem, state.problem.orbit(state.x)
+    neutral = problem.neutral(orbit, np.zeros(1))[0][0]
+    return Dynamics(
+        orbit.model, orbit.at, problem.sizes, neutral, orbit.period, problem.scheme.times
+    )
+
+
+operations.dynamics.register(OrbitProblem, _dynamics)
 operations.predictor.register(SteadyProblem, hopf_departure, "hopf")
 operations.predictor.register(OrbitProblem, orbit_departure, "branch", "period_doubling")
 operations.directions.register(OrbitProblem, _directions, "branch", "period_doubling")

@@ -16,6 +16,7 @@ from workbench.continuation.problem import Special, State
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.errors import ModelError
+from workbench.solution.dynamics import Dynamics
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.switch_predictor import SwitchPredictor
 
@@ -160,6 +161,12 @@ def along_symmetry(state: Solution, speed: str, settings: Settings) -> Solution 
 def refine_in_time(state: Solution, options: Options, settings: Settings) -> Solution:
     """The point again on the time mesh that the options ask for; by default on a finer one."""
     raise _unsupported(state, "refine in time")
+
+
+@Operation
+def dynamics(state: Solution) -> Dynamics | None:
+    """The equations that keep the solution steady or periodic, for checks of its stability."""
+    return None
 
 
 @Operation

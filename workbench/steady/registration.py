@@ -1,8 +1,11 @@
 """What a study can do with steady states."""
 
+import numpy as np
+
 from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.solution import operations
+from workbench.solution.dynamics import Dynamics
 from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.nearby_modes import unfolding, with_modes
 from workbench.steady.problem import SteadyProblem
@@ -20,6 +23,12 @@ def _predictor(state: State[SteadyProblem], z: Array, side: int, _: object) -> S
     return steady_departure(state, z, side)
 
 
+def _dynamics(state: State[SteadyProblem]) -> Dynamics:
+    at = state.problem.expansion(state.x)
+    return Dynamics(at.model, lambda _: at.at, at.sizes, np.zeros((len(at.u), 0)))
+
+
+operations.dynamics.register(SteadyProblem, _dynamics)
 operations.kernel.register(SteadyProblem, _kernel, "fold", "branch", "hopf")
 operations.predictor.register(SteadyProblem, _predictor, "branch")
 operations.with_modes.register(SteadyProblem, with_modes, "branch", "hopf")

@@ -17,12 +17,14 @@ from workbench.solution import operations
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution, SolutionProblem, SolutionType
 from workbench.study.actions import arguments, following, refining, simulation, starting, switching
+from workbench.study.actions.verification.verify import verify_point
 from workbench.study.handle import Handle
 from workbench.study.journal.payloads import point_key, unpack_spectrum
 from workbench.study.journal.records import PointRecord
 from workbench.study.motion import InMotion
 from workbench.study.queries import spectra
 from workbench.study.queries.speeds import Speeds
+from workbench.study.queries.verification import Verification
 from workbench.study.runtime.presenters import present
 from workbench.study.trajectory import Trajectory
 from workbench.symmetry.generators import speed_name
@@ -422,6 +424,33 @@ class Point(Handle, InMotion):
                 self.study,
                 simulation.from_point(self._ledger, self.id, duration, perturb, **options),
             )
+
+    def verify(self) -> Verification:
+        """Check the point by other means than found it, and give the digits that can be trusted.
+
+        It is found again on a finer mesh and a finer time mesh. Its stability is computed by
+        another eigensolver, and a disturbed state is stepped in time against the predicted growth.
+        No recorded verdict is changed, and no branch is added.
+
+        Returns
+        -------
+        Verification
+            `holds` is False if a check contradicts what is recorded. `digits` counts the
+            significant digits of the branch's parameter that hold for the continuous problem, or
+            at a regular point those of the norm. `checks` is a table of the evidence.
+
+        Examples
+        --------
+        >>> from workbench import PDE, Dirichlet, Study, domains
+        >>> rod = PDE(domains.interval(0, 1, cells=20), {"u": "laplace(u) + r*u - u**3"}, {"r": 9},
+        ...           boundary={"u": Dirichlet(0)})
+        >>> (onset,) = Study(rod).start("r").run(to=11).special()
+        >>> result = onset.verify()  # π² is 9.87, and this mesh gives 9.89
+        >>> result.holds, result.digits
+        (True, 2)
+        """
+        with self._working("verifying"):
+            return verify_point(self._ledger, self.id)
 
     def lineage(self) -> list["Point"]:
         """The points by which this one was reached, from the first start to itself."""

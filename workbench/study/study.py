@@ -15,6 +15,7 @@ from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.study.actions import arguments, simulation, starting
+from workbench.study.actions.verification.verify import verify_study
 from workbench.study.branch import Branch
 from workbench.study.exploration import calls, sweeping
 from workbench.study.exploration.deflating import Deflation
@@ -25,6 +26,7 @@ from workbench.study.point import Point
 from workbench.study.queries import coexistence, graph
 from workbench.study.queries.recordings import Recording
 from workbench.study.queries.tables import selection
+from workbench.study.queries.verification import Verification
 from workbench.study.replay.script import script
 from workbench.study.runtime.activity import Progress
 from workbench.study.runtime.presenters import present
@@ -329,6 +331,29 @@ class Study(Labelled):
         given = arguments.overrides(self.model, parameters) | {name: real_number(value, "value")}
         with self._ledger.activity.doing("converging coexisting solutions"):
             return coexistence.coexisting(self._ledger, name, given)
+
+    def verify(self) -> Verification:
+        """Check every special point, and each stretch between two, before you publish.
+
+        Each special point and the middle of each stretch get the checks of `Point.verify`. Each
+        branch is also traced again with other steps, which finds a special point that was stepped
+        over and a wrong count at any point. No recorded verdict is changed.
+
+        Returns
+        -------
+        Verification
+            With `holds`, `digits`, and the tables `checks` and `values`.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"x": "p - x**2"}, {"p": 1}))
+        >>> branch = study.start("p", {"x": 1}).reverse().run(steps=40)
+        >>> study.verify().holds
+        True
+        """
+        with self._ledger.activity.doing("verifying"):
+            return verify_study(self._ledger)
 
     def script(self) -> str:
         """Python that rebuilds the study in memory, with a line for each call or click."""

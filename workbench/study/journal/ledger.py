@@ -51,6 +51,7 @@ class Ledger:
         self.actions: dict[int, Action] = {}
         self.circumstances: dict[int, Circumstances] = {}  # by action
         self.specials: dict[str, list[int]] = {}  # the points of each kind but "regular"
+        self.verified: dict[int, Mapping[str, Any]] = {}  # by point: what `verify` last found
         self.joins: list[tuple[int, int]] = []  # the point that arrived, and the known one
         self.removals: list[list[int]] = []  # the branches of each removal that can be undone
         self.counts = {"point": 0, "branch": 0, "trajectory": 0, "action": 0, "model": 0}
@@ -106,6 +107,8 @@ class Ledger:
             action = Action(**_typed(fields))
             self.circumstances[action.id] = self._circumstances(*action.target)
             self.actions[action.id] = action
+        elif op == "verified":
+            self.verified[fields["point"]] = fields["report"]
         elif op == "join":
             self.joins.append((fields["arrival"], fields["known"]))
         elif op == "set":

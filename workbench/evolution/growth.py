@@ -1,0 +1,36 @@
+"""How a small disturbance of a solution grows under the full, nonlinear equations."""
+
+from collections import deque
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.evolution.integrator import integrate
+from workbench.solution.dynamics import Dynamics
+
+STEP_ERROR = 1e-4  # of the disturbance's size
+LARGEST_DRIFT = 0.01  # relative: trajectories that end further off have left the solution
+
+
+def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float) -> complex | None:
+    """The factor by which the mode is multiplied in that time; None if the solution is left.
+
+    Disturbances of both signs are stepped, so that their difference has no quadratic term. What
+    they gain along the neutral directions is a mere shift, and is left out.
+    """
+    start, sizes = dynamics.at(np.zeros(1)), dynamics.sizes
+    u, mode = start.u[0], mode / mode[np.argmax(np.abs(mode / sizes))]
+    mode = mode * size / np.linalg.norm(mode / sizes)
+    plus, minus = (
+        deque(
+            integrate(dynamics.model, u + change, start.parameters, 0, duration, STEP_ERROR * size),
+            maxlen=1,
+        )[0].values[-1]
+        for change in (mode.real, -mode.real)
+    )
+    if np.linalg.norm(((plus + minus) / 2 - u) / sizes) > LARGEST_DRIFT:
+        return None
+    neutral = dynamics.neutral * size / np.linalg.norm(dynamics.neutral / sizes[:, None], axis=0)
+    basis = np.column_stack([mode.real, -mode.imag, neutral]) / sizes[:, None]
+    real, imaginary = np.linalg.lstsq(basis, (plus - minus) / 2 / sizes, rcond=1e-7)[0][:2]
+    return complex(real, imaginary)

@@ -1,0 +1,1 @@
+"""Checking recorded verdicts by other means than found them."""
