@@ -135,7 +135,7 @@ def test_a_false_declaration_is_refused(equation, symmetry, domain, message):
     [
         ({"u": "laplace(u) + 2*p*u - u**3"}, {"u": "cos(x)"}, r'Translation\("x"\)'),
         (
-            {"u": "laplace(u) - p*u + v", "v": "laplace(v) + 2*p*u - 2*v"},
+            {"u": "laplace(u) - p*u + v", "v": "laplace(v) + 2*p*u*(sin(v)^2 + cos(v)^2) - 2*v"},
             {},
             r'Conserved\("u \+ 0.5\*v"\)',
         ),

@@ -1,16 +1,17 @@
-"""Derivatives of expressions, and their weak form.
+"""Derivatives of expressions.
 
-A term a div f is integrated by parts as div(a f) − ∇a·f, so an equation's right-hand side becomes
-s + div q, where the source s and the flux q hold first derivatives at most.
+Second derivatives in space are left standing, as divergences, to be integrated by parts. So are
+the first derivatives of functions that jump.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
 
 import sympy
 
 from workbench.equations.functions import FUNCTIONS
+from workbench.equations.jumps import Regularity, calls
 from workbench.equations.symbols import (
-    VALUE,
     Expression,
     Quantity,
     depends_on,
@@ -22,6 +23,7 @@ from workbench.equations.symbols import (
 
 ZERO, ONE = sympy.Integer(0), sympy.Integer(1)
 Divergence = sympy.Function("_divergence")  # of the vector of its arguments; not yet carried out
+Slope = sympy.Function("_slope")  # of a function along an axis, with its regularity; likewise
 
 # A longer product is differentiated by halves. Its k-th derivative then grows as n logᵏ n with
 # the number of factors, where one term a factor would give nᵏ⁺¹.
@@ -30,6 +32,21 @@ _MAX_PRODUCT_TERMS = 4
 
 class NoWeakForm(Exception):
     """Continuous elements cannot represent the expression. The message says what to do."""
+
+
+class Discontinuous(NoWeakForm):
+    """A function that jumps stands where it would have to be differentiated."""
+
+    FAULT = "A coefficient that jumps, or changes within less than a cell,"
+
+    def __init__(self, advice: str = "") -> None:
+        super().__init__(
+            advice
+            or "Its derivative can stand only by itself in an equation, times a continuous factor. "
+            "For diffusion write div(D*grad(u)), not dx(D)*dx(u). For laplace(D*u), where u itself "
+            "jumps, solve for w = D*u: the equation is 'laplace(w)', with mass={'w': '1/D'}. "
+            "Otherwise smooth the jump over several cells."
+        )
 
 
 def derivation(rule: Callable[[Quantity], Expression]) -> Callable[[Expression], Expression]:
@@ -69,59 +86,72 @@ def partial(by: Quantity) -> Callable[[Expression], Expression]:
     return derivation(lambda quantity: ONE if quantity == by else ZERO)
 
 
+class Judge(Protocol):
+    """What a mesh can tell of a coefficient."""
+
+    def regularity(self, expression: Expression, outside: bool) -> int: ...
+    def can_divide(self, coefficient: Expression) -> bool: ...
+
+
 class SpaceCalculus:
     """Derivatives in space, where the fields numbered `varying` and up are constants.
 
     With `axisymmetric`, the first coordinate is a radius r, and div q gains the term q₀/r.
+    Without a `judge`, every function is taken to be smooth.
     """
 
     def __init__(self, dimension: int, varying: int, axisymmetric: bool = False) -> None:
-        self._curvature = 1 / symbol(Quantity("coordinate", 0)) if axisymmetric else ZERO
+        self.curvature = 1 / symbol(Quantity("coordinate", 0)) if axisymmetric else ZERO
         self.dimension = dimension
         self.varying = varying
+        self.judge: Judge | None = None
+
+    def regularity(self, expression: Expression, outside: bool) -> int:
+        return self.judge.regularity(expression, outside) if self.judge else Regularity.SMOOTH
+
+    def can_divide(self, coefficient: Expression) -> bool:
+        return self.judge is not None and self.judge.can_divide(coefficient)
 
     def derivative(self, expression: Expression, axis: int) -> Expression:
         """∂/∂x: by the chain rule if that gives first derivatives, and else as a divergence."""
+        expression = self.carried_out(expression)
         if has_gradient(expression):
             flux = [expression * int(k == axis) for k in range(self.dimension)]
-            return self.divergence(flux) - self._curvature * flux[0]
+            return self.divergence(flux) - self.curvature * flux[0]
+        _require_first_order([expression])
+        if not (regularity := self.regularity(expression, outside=False)):
+            return self.chain_rule(expression, axis)
+        return Slope(expression, axis, int(regularity))
+
+    def chain_rule(self, expression: Expression, axis: int) -> Expression:
+        """∂/∂x of a smooth expression that holds no derivatives."""
 
         def rule(quantity: Quantity) -> Expression:
             if quantity.kind == "field" and quantity.number < self.varying:
                 return field(quantity.number, axis)
             return ONE if quantity == Quantity("coordinate", axis) else ZERO
 
-        _require_first_order([expression])
         return derivation(rule)(expression)
+
+    def carried_out(self, expression: Expression, keep_abrupt: bool = False) -> Expression:
+        """With the chain rule applied to the slopes that were left standing."""
+        done = {}
+        for slope in calls(expression, ("_slope",)) if self.judge else ():
+            function, axis, regularity = slope.args
+            if int(regularity) < Regularity.ABRUPT:
+                done[slope] = self.chain_rule(function, int(axis))
+            elif not keep_abrupt:
+                raise Discontinuous
+        return expression.xreplace(done) if done else expression
 
     def divergence(self, flux: Sequence[Expression]) -> Expression:
         """div q, which is carried out at once if q is a known function."""
+        flux = list(map(self.carried_out, flux))
         _require_first_order(flux)
         if any(depends_on(component, "field") for component in flux):
             return Divergence(*flux)
         slopes = (self.derivative(q, axis) for axis, q in enumerate(flux))
-        return sympy.Add(*slopes, self._curvature * flux[0])
-
-    def weak_form(self, expression: Expression) -> dict[int, Expression]:
-        """The factors of a test function (at VALUE) and of its derivatives (at each axis)."""
-        divergences, source = linear_part(
-            expression, lambda e: e.func == Divergence, lambda e: not e.has(Divergence)
-        )
-        if source.has(Divergence):
-            raise NoWeakForm(
-                "They must enter linearly. Give them a field of their own, with mass 0."
-            )
-        terms = {VALUE: source} | dict.fromkeys(range(self.dimension), ZERO)
-        for divergence, factor in divergences.items():
-            if has_gradient(factor):
-                raise NoWeakForm(
-                    "Their coefficient holds derivatives. Write the term as div(...), or give "
-                    "the second derivatives a field of their own, with mass 0."
-                )
-            for axis, flux in enumerate(divergence.args):
-                terms[axis] -= factor * flux
-                terms[VALUE] -= self.derivative(factor, axis) * flux
-        return terms
+        return sympy.Add(*slopes, self.curvature * flux[0])
 
 
 def _require_first_order(expressions: Iterable[Expression]) -> None:

@@ -26,7 +26,7 @@ _MAGNIFYING = ("log", "log2", "log10", "sqrt", "cbrt", "pow", "_power_log")
 _HIGH_POWER = 4
 
 # Operands are combined in this order, so that scalars meet each other before they meet an array.
-_COST = {"parameter": 1, "time": 2, "coordinate": 3, "facet": 3, "field": 4}
+_COST = {"parameter": 1, "time": 2, "coordinate": 3, "facet": 3, "region": 3, "field": 4}
 
 _Operand = int | str  # the number of a value, or a literal
 

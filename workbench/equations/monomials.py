@@ -9,6 +9,7 @@ import sympy
 from workbench.equations.symbols import Expression, meaning
 
 MAX_TERMS = 200  # a product that would give more stays whole, so that the cost stays bounded
+ROUNDING = 1e-14  # constants that differ by this share were meant to be equal, as 0.1*55 and 5.5
 
 Monomials = dict[Expression, Expression]  # the coefficient of each monomial
 
@@ -60,6 +61,14 @@ class Expander:
             others = self(factor).items()
             total = _collected([(m * n, a * b) for m, a in total.items() for n, b in others])
         return total
+
+
+def ratio(terms: Monomials, others: Monomials) -> float | None:
+    """The number by which the first is a multiple of the second, if it is one."""
+    if not terms or terms.keys() != others.keys():
+        return None
+    first, *rest = (float(terms[m]) / float(others[m]) for m in terms)
+    return first if all(abs(other - first) <= ROUNDING * abs(first) for other in rest) else None
 
 
 def _collected(pairs: list[tuple[Expression, Expression]]) -> Monomials:

@@ -13,7 +13,7 @@ import sympy
 
 from workbench.equations.calculus import ONE
 from workbench.equations.functions import call, number
-from workbench.equations.monomials import Expander, Monomials
+from workbench.equations.monomials import ROUNDING, Expander, ratio
 from workbench.equations.series import (
     ANALYTIC,
     DEFINITIONS,
@@ -26,7 +26,6 @@ from workbench.equations.series import (
 )
 from workbench.equations.symbols import Expression
 
-_ROUNDING = 1e-14  # constants that differ by this share were meant to be equal, as 0.1*55 and 5.5
 _PROBES = np.array([0.0, 0.1])  # the point, and another by which to judge a zero there
 _MAX_LEVELS = 4  # of operations below a product, in which arguments of functions are looked for
 _WITH_POLE = ("cot", "coth", "csc")
@@ -81,19 +80,19 @@ class _Variable:
         if len(terms) == len(self._terms) > 1:
             for monomial in terms:
                 k = monomial / next(iter(self._terms))
-                if (ratio := _ratio(terms, {k * m: c for m, c in self._terms.items()})) is not None:
-                    return number(ratio) * k
+                if (
+                    multiple := ratio(terms, {k * m: c for m, c in self._terms.items()})
+                ) is not None:
+                    return number(multiple) * k
         return None
 
     def _affine(self, expression: Expression) -> Expression | None:
         terms, own = dict(self._expand(expression)), dict(self._terms)
         constant, own_constant = float(terms.pop(ONE, 0)), float(own.pop(ONE, 0))
-        if (ratio := _ratio(terms, own)) is None:
+        if (slope := ratio(terms, own)) is None:
             return None
-        offset = constant - ratio * own_constant
-        return number(ratio) * W + number(
-            offset if abs(offset) > _ROUNDING * abs(constant) else 0.0
-        )
+        offset = constant - slope * own_constant
+        return number(slope) * W + number(offset if abs(offset) > ROUNDING * abs(constant) else 0.0)
 
     def _with_power(self, product: Expression) -> Expression | None:
         """For a product such as a/x * exp(x/a), whose plain factors together are a power of z."""
@@ -101,16 +100,9 @@ class _Variable:
         plain, formulas = product / sympy.Mul(*calls), [self.formula(f) for f in calls]
         if None not in formulas:
             for power in (1, -1, 2, -2, 3, -3):
-                if (ratio := plain / self.z**power).is_Number:
-                    return sympy.Mul(ratio, W**power, *formulas)
+                if (multiple := plain / self.z**power).is_Number:
+                    return sympy.Mul(multiple, W**power, *formulas)
         return None
-
-
-def _ratio(terms: Monomials, others: Monomials) -> float | None:
-    if not terms or terms.keys() != others.keys():
-        return None
-    first, *rest = (float(terms[m]) / float(others[m]) for m in terms)
-    return first if all(abs(ratio - first) <= _ROUNDING * abs(first) for ratio in rest) else None
 
 
 def _name(expression: Expression) -> str:
@@ -180,7 +172,7 @@ def _at_zero(formula: Expression) -> float:
     if not np.isfinite(value):
         series = laurent(formula)
         return math.inf if series is None or series.order < 0 else float(series.order == 0)
-    return 0.0 if value == 0 or value <= _ROUNDING * nearby < math.inf else 1.0
+    return 0.0 if value == 0 or value <= ROUNDING * nearby < math.inf else 1.0
 
 
 def _product(

@@ -9,7 +9,7 @@ import sympy
 
 from workbench.equations import algebra
 from workbench.equations.algebra import Undefined, Value
-from workbench.equations.calculus import Divergence, NoWeakForm, SpaceCalculus
+from workbench.equations.calculus import Discontinuous, Divergence, NoWeakForm, SpaceCalculus
 from workbench.equations.functions import FUNCTIONS, SYNONYMS, number
 from workbench.equations.monomials import Expander
 from workbench.equations.parser import Node, parse
@@ -57,6 +57,7 @@ class Scope:
         dimension: int,
         volume: float | None,
         axisymmetric: bool = False,
+        regions: Sequence[str] = (),
     ) -> None:
         self.calculus = SpaceCalculus(dimension, len(fields), axisymmetric)
         self.dimension = dimension
@@ -64,6 +65,7 @@ class Scope:
         self.reductions: list[Reduction] = []
         self._where = {canonical(name): text for name, text in where.items()}
         self._fields = set(map(canonical, fields))
+        self._regions = {name: symbol(Quantity("region", k)) for k, name in enumerate(regions)}
         self._open: list[str] = []
         self._level = 0
         self._expander = Expander()
@@ -96,7 +98,10 @@ class Scope:
         if not second_order and value.has(Divergence):
             advice = "They can stand only in an equation."
             raise text.error("Second derivatives", 0, len(text.content), advice)
-        return value
+        try:
+            return value if second_order else self.calculus.carried_out(value)
+        except Discontinuous as fault:
+            raise text.error(fault.FAULT, 0, len(text.content), str(fault)) from None
 
     def _visit(self, node: Node, text: Text) -> _Result:
         self._level += 1
@@ -125,6 +130,8 @@ class Scope:
             return _Result(value, size, depth)
         except Undefined as fault:
             raise text.error(fault.args[0], node.start, node.end, fault.args[1]) from None
+        except Discontinuous as fault:
+            raise text.error(fault.FAULT, node.start, node.end, str(fault)) from None
         except NoWeakForm as fault:
             problem = "A derivative of third or higher order"
             raise text.error(problem, node.start, node.end, str(fault)) from None
@@ -139,6 +146,8 @@ class Scope:
     def _name(self, name: str) -> _Result:
         if name in self._known:
             return self._known[name]
+        if name not in self._where and name in self._regions:  # any other meaning wins
+            return _Result(self._regions[name])
         if name not in self._where:
             raise Undefined(f"Unknown name '{name}'", self._advice(name))
         if name in self._open:
@@ -152,7 +161,7 @@ class Scope:
         return self._known[name]
 
     def _advice(self, name: str) -> str:
-        names = [*self._known, *self._where]
+        names = [*self._known, *self._where, *self._regions]
         if (match := re.fullmatch(r"(.+?)_?([xyz]{1,4})", name)) and match[1] in names:
             spelling = "".join(f"d{axis}(" for axis in match[2]) + match[1] + ")" * len(match[2])
             if self.dimension:
@@ -258,6 +267,7 @@ class Scope:
             return gradient if name == "grad" else self.calculus.divergence(gradient)
         if scalar.has(Divergence):
             raise Undefined(f"Second derivatives under '{name}'", "Integrate them by parts.")
+        scalar = self.calculus.carried_out(scalar)
         kind: Literal["mean", "integral", "max", "min"]
         kind = "max" if name == "max" else "min" if name == "min" else "mean"
         if name == "integral" and self.volume is None:

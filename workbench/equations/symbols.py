@@ -26,8 +26,8 @@ RATE = Source(rate=True)
 
 
 class Quantity(NamedTuple):
-    kind: Literal["parameter", "time", "coordinate", "facet", "field"]
-    number: int = 0  # which parameter, coordinate, component of the normal, or field
+    kind: Literal["parameter", "time", "coordinate", "facet", "region", "field"]
+    number: int = 0  # which parameter, coordinate, component of the normal, region or field
     axis: int = VALUE
     source: Source = STATE
 

@@ -1,6 +1,6 @@
 """A model's definition as its author wrote it: checked names and texts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -27,6 +27,7 @@ class System:
     observables: Mapping[str, Text]
     dimension: int
     axisymmetric: bool = False
+    regions: tuple[str, ...] = ()  # of the mesh, as they are spelt in expressions
 
     @classmethod
     def of(
@@ -38,6 +39,7 @@ class System:
         observables: object,
         dimension: int,
         axisymmetric: bool = False,
+        regions: Iterable[str] = (),
     ) -> "System":
         """Check the arguments of `ODE` or `PDE`."""
         fields = _texts(equations, "equations", "the equation for")
@@ -51,6 +53,7 @@ class System:
             _texts(observables, "observables", "the observable"),
             dimension,
             axisymmetric,
+            region_names(regions),
         )
         system._check_names()
         return system
@@ -80,7 +83,7 @@ class System:
     def scope(self, volume: float | None = 1.0) -> Scope:
         """A fresh scope, in which no reduction has been met yet."""
         names = list(self.equations), list(self.parameters)
-        return Scope(*names, self.where, self.dimension, volume, self.axisymmetric)
+        return Scope(*names, self.where, self.dimension, volume, self.axisymmetric, self.regions)
 
     def check_definitions(self) -> None:
         """Find faults in `where`, also in definitions that nothing uses."""
@@ -109,6 +112,18 @@ class System:
             "mass": {name: contents(row) for name, row in self.mass.items()},
             "observables": contents(self.observables),
         }
+
+
+def region_names(labels: Iterable[str]) -> tuple[str, ...]:
+    """Names for a mesh's regions: "outer shell" becomes outer_shell, and "3" becomes region_3."""
+    labels, names = [canonical(label) for label in labels], []
+    for label in labels:
+        name = "".join(letter if is_name(f"a{letter}") else "_" for letter in label)
+        name = name if is_name(name) else f"region_{name}"
+        while name in names or (name != label and name in labels):
+            name += "_"
+        names.append(name)
+    return tuple(names)
 
 
 def named(given: object, argument: str) -> dict[str, Any]:

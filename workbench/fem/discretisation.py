@@ -19,6 +19,7 @@ from workbench.fem.lagrange import Space
 from workbench.fem.pattern import Pairing, Pattern
 from workbench.fem.pressure import Enclosure, check_elements, pressures
 from workbench.fem.regions import Region, spread
+from workbench.fem.resolution import Resolution
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
 from workbench.fem.unknowns import Prescribed, Sample, Unknowns
 from workbench.fem.weakform import INTERIOR, WeakForm, fix_level, weak_form
@@ -26,6 +27,7 @@ from workbench.mesh.mesh import Domain
 
 MAX_CELL_ENTRIES = 400_000_000  # of all the cells' matrices for one field: some 10 GB to sort
 _CHUNK = 2**18  # values at quadrature points in one pass, so that temporaries stay in cache
+_PIECES = 8  # of a segment, for quadrature where a coefficient changes within a cell
 
 _Directions = tuple[Direction, ...]
 
@@ -53,10 +55,16 @@ class Discretisation:
         self.mesh = domain if self.order == 2 else replace(domain, curved=None)
         self.interior = Region.interior(self.mesh, self.order)
         self.volume = float(self.interior.weights.sum())
-        form = weak_form(system, conditions, geometry, self.volume)
-        self.means = form.means
+        self.resolution = Resolution(self.mesh, self.interior, system, geometry)
+        bounded = bool(len(domain.boundary)) if domain.periodic else True
+        form = weak_form(system, conditions, geometry, self.volume, self.resolution, bounded)
+        if self.resolution.found_unresolved and domain.dimension == 1:
+            self.interior = Region.interior(self.mesh, self.order, _PIECES)
+        self.means, self.balances = form.means, form.balances
         self.regions = [self.interior]
-        self.regions += [Region.facets(self.mesh, self.order, facets[part]) for part in form.parts]
+        self.regions += [
+            Region.facets(self.mesh, self.order, domain.part(part)) for part in form.parts
+        ]
         by_order = {order: Space.lagrange(self.mesh, order) for order in set(orders.values())}
         self.spaces = {name: by_order[order] for name, order in orders.items()}
         if discontinuous:

@@ -28,7 +28,10 @@ from workbench.equations.symbols import (
 from workbench.equations.system import System, named
 from workbench.equations.text import Text, suggestion
 from workbench.errors import ModelError
+from workbench.fem.regions import Region
 from workbench.mesh.mesh import COINCIDENT, Domain
+
+_GLUED = 100 * COINCIDENT  # share of the domain by which a shape may deform two glued ends apart
 
 
 class Geometry:
@@ -41,9 +44,11 @@ class Geometry:
         self.map = [symbol(quantity) for quantity in own]
         for name, text in self.texts.items():
             self.map[AXES.index(name)] = value = system.scope().scalar(text)
-            if depends_on(value, "field", "time"):
+            if depends_on(value, "field", "time", "region"):
                 advice = "A shape can depend on coordinates and parameters only."
-                raise text.error("A field, an integral or t", 0, len(text.content), advice)
+                raise text.error(
+                    "A field, an integral, a region or t", 0, len(text.content), advice
+                )
         jacobian = sympy.Matrix([[partial(by)(x) for by in own] for x in self.map])
         self._determinant = jacobian.det(method="laplace")
         if self._determinant == 0:
@@ -101,6 +106,22 @@ class Geometry:
         curved = self.positions(mesh.mapping(mesh.shape.nodes(2)[None])[0], p)
         return replace(mesh, points=self.positions(mesh.points, p), curved=curved, radius=None)
 
+    def closed_axes(self, mesh: Domain) -> dict[int, tuple[Expression, ...]]:
+        """The ends of the periodic axes along which every wall runs straight.
+
+        A derivative along such an axis integrates to zero. A `shape` may only stretch the axes.
+        """
+        inputs = [quantities(x) - {Quantity("coordinate", k)} for k, x in enumerate(self.map)]
+        if not mesh.periodic or any(q.kind == "coordinate" for found in inputs for q in found):
+            return {}
+        walls = Region.facets(mesh, 1, mesh.boundary).facet_values if len(mesh.boundary) else None
+        ends = np.array([mesh.points.min(axis=0), mesh.points.max(axis=0)]).T.tolist()
+        return {
+            k: tuple(self.map[k].subs(symbol(Quantity("coordinate", k)), x) for x in ends[k])
+            for k in map(AXES.index, mesh.periodic)
+            if walls is None or np.abs(walls[k]).max() < COINCIDENT
+        }
+
     def check_periodic(self, mesh: Domain, p: Array) -> None:
         """Ends that are glued must stay translates of each other."""
         if not (self.texts and mesh.periodic):
@@ -109,7 +130,7 @@ class Geometry:
         before, after = mesh.points - mesh.points[originals], true - true[originals]
         before = np.rint(before / np.ptp(mesh.points, axis=0))
         mismatch = before @ np.linalg.lstsq(before, after, rcond=None)[0] - after
-        if np.abs(mismatch).max() > 100 * COINCIDENT * np.ptp(true, axis=0).max():
+        if np.abs(mismatch).max() > _GLUED * np.ptp(true, axis=0).max():
             raise ModelError(
                 f"The mesh is periodic in {mesh.periodic}, but `shape` deforms its two ends "
                 "differently. Make the deformation periodic too."

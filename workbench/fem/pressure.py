@@ -21,7 +21,6 @@ from workbench.equations.symbols import (
     VALUE,
     Expression,
     Quantity,
-    depends_on,
     quantities,
     symbol,
 )
@@ -165,11 +164,17 @@ class Enclosure:
         """Values (facets, points). A coefficient that depends on the fields has them at 1."""
         region = self._region
         assert region is not None
-        if not depends_on(expression, "coordinate", "facet", "parameter", "time", "field"):
+        if not quantities(expression):
             return np.full(region.weights.shape, float(expression))
-        known: dict[str, Any] = {"parameter": p, "time": [t], "coordinate": region.coordinates}
-        known["facet"] = region.facet_values
+        known: dict[str, Any] = {"parameter": p, "time": [t]}
         kernel = Kernel([expression])
-        inputs = [1.0 if q.kind == "field" else known[q.kind][q.number] for q in kernel.inputs]
+        inputs = [
+            1.0
+            if q.kind == "field"
+            else known[q.kind][q.number]
+            if q.kind in known
+            else region.known(q)
+            for q in kernel.inputs
+        ]
         values = np.broadcast_to(kernel.run(*inputs)[0], (region.size, 1))
         return values.reshape(region.weights.shape)

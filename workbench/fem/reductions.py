@@ -57,7 +57,8 @@ def observable_expressions(texts: Mapping[str, Text], scope: Scope) -> list[Expr
     for text in texts.values():
         expressions.append(scope.scalar(text))
         if any(
-            q.kind == "coordinate" or (q.kind == "field" and q.number < scope.calculus.varying)
+            q.kind in ("coordinate", "region")
+            or (q.kind == "field" and q.number < scope.calculus.varying)
             for q in quantities(expressions[-1])
         ):
             advice = "Make it one number with mean(...), integral(...), max(...) or min(...)."

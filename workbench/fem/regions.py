@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
-from workbench.equations.symbols import VALUE
+from workbench.equations.symbols import VALUE, Quantity
 from workbench.fem.lagrange import Space
 from workbench.mesh.mesh import Domain
 
@@ -30,6 +30,8 @@ class Region:
         self.size = self.weights.size
         self.coordinates = positions.reshape(self.size, -1).T.copy()[:, :, None]
         self.facet_values = np.zeros((0, self.size, 1))  # the normal, then the cell's thickness
+        self._regions = list(domain.regions.values())
+        self._indicator: Callable[[int], Array] = cache(self._region_indicator)
         self._reference = reference
         self._inverses = np.linalg.inv(jacobians)
         self.table: Callable[[Space, int], Array] = cache(self._table)
@@ -37,8 +39,11 @@ class Region:
         self.integration: Callable[[Space, int], Sparse] = cache(self._integration)
 
     @classmethod
-    def interior(cls, domain: Domain, order: int) -> "Region":
-        return cls.everywhere(domain, *domain.shape.quadrature(order))
+    def interior(cls, domain: Domain, order: int, pieces: int = 1) -> "Region":
+        """The rule for elements of that order. A segment may have it on each of several pieces."""
+        points, weights = domain.shape.quadrature(order)
+        points = np.concatenate([(points + k) / pieces for k in range(pieces)])
+        return cls.everywhere(domain, points, np.tile(weights / pieces, pieces))
 
     @classmethod
     def everywhere(cls, domain: Domain, points: Array, weights: Array) -> "Region":
@@ -61,6 +66,18 @@ class Region:
         thickness = 1 / np.linalg.norm(outward, axis=0)
         region.facet_values = np.vstack([outward * thickness, thickness])[:, :, None]
         return region
+
+    def known(self, quantity: Quantity) -> Array:
+        """A coordinate, a component of the normal or a region's indicator, as (points, 1)."""
+        if quantity.kind == "region":
+            return self._indicator(quantity.number)
+        table = self.coordinates if quantity.kind == "coordinate" else self.facet_values
+        values: Array = table[quantity.number]
+        return values
+
+    def _region_indicator(self, number: int) -> Array:
+        inside = np.isin(self.cells, self._regions[number]).astype(float)
+        return np.repeat(inside, self.weights.shape[1])[:, None]
 
     def _table(self, space: Space, axis: int) -> Array:
         """The basis functions or their derivatives along an axis: (cells, points, nodes)."""

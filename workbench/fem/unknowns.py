@@ -112,10 +112,8 @@ class Sample:
         kind, number, axis, source = quantity
         if kind == "parameter":
             return self.p[number]
-        if kind == "facet":
-            return region.facet_values[number]
         if kind != "field":
-            return self.t if kind == "time" else region.coordinates[number]
+            return self.t if kind == "time" else region.known(quantity)
         if number in self.reductions:
             return self.reductions[number]
         space = self.unknowns.spaces[number]

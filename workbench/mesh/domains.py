@@ -112,16 +112,23 @@ def perforated(x: Any, y: Any, radii: Any, periodic: bool | str = "") -> Domain:
     return with_hole(tensor_mesh(lines, periodic_axes(periodic, 2)), radii).checked().with_sides()
 
 
-def named(domain: Domain, parts: Mapping[str, str]) -> Domain:
+def named(
+    domain: Domain, parts: Mapping[str, str] | None = None, regions: Mapping[str, str] | None = None
+) -> Domain:
     """The domain with more boundary parts, each a condition on facets' centres: "y > 0.99"."""
     domain = domain if isinstance(domain, Domain) else from_skfem(domain)
-    facets = domain.part(None)
+    facets = domain.part(None) if parts else domain.exterior
     centres, found = domain.points[domain.facet_vertices(facets)].mean(axis=1), {}
     for name, condition in system.named(parts, "parts").items():
         found[name] = facets[selected(condition, centres, f"the part '{name}'")]
         if not len(found[name]):
             raise ModelError(f"The part '{name}' is empty: no facet's centre has {condition}.")
-    return replace(domain, parts={**domain.parts, **found})
+    centres, inside = domain.points[domain.cells].mean(axis=1), {}
+    for name, condition in system.named(regions, "regions").items():
+        inside[name] = np.flatnonzero(selected(condition, centres, f"the region '{name}'"))
+        if not len(inside[name]):
+            raise ModelError(f"The region '{name}' is empty: no cell's centre has {condition}.")
+    return replace(domain, parts={**domain.parts, **found}, regions={**domain.regions, **inside})
 
 
 def disk(radius: float = 1.0, size: float | None = None, symmetry: int = 16) -> Domain:

@@ -14,15 +14,22 @@ from workbench.errors import ModelError
 
 
 def nodal_guess(
-    name: str, guess: Any, nodes: Array, scope: Callable[[], Scope], p: Parameters, t: float
+    name: str,
+    guess: Any,
+    nodes: Array,
+    scope: Callable[[], Scope],
+    p: Parameters,
+    t: float,
+    regions: Callable[[], Any],
 ) -> Array:
     """Evaluate a number, expression, callable or array at nodes of shape (count, dimension).
 
-    `p` lists the parameters in the order of the scope.
+    `p` lists the parameters in the order of the scope. `regions` gives the indicator of each
+    region at the nodes.
     """
     place = f"the guess for '{name}'"
     if isinstance(guess, str):
-        guess = _expression_values(Text.of(guess, place), nodes, scope(), p, t)
+        guess = _expression_values(Text.of(guess, place), nodes, scope(), p, t, regions)
     elif callable(guess):
         guess = _callable_values(guess, nodes, place)
     try:
@@ -48,17 +55,21 @@ def nodal_guess(
 def selected(condition: object, points: Array, place: str) -> Array:
     """Which of the points (count, dimension) meet a condition on the coordinates."""
     scope = Scope((), (), {}, points.shape[1], volume=1.0)
-    values = _expression_values(Text.of(condition, place), points, scope, {}, 0.0)
+    values = _expression_values(Text.of(condition, place), points, scope, {}, 0.0, tuple)
     return np.broadcast_to(values, len(points)) > 0
 
 
-def _expression_values(text: Text, nodes: Array, scope: Scope, p: Parameters, t: float) -> Any:
+def _expression_values(
+    text: Text, nodes: Array, scope: Scope, p: Parameters, t: float, regions: Callable[[], Any]
+) -> Any:
     kernel = Kernel([scope.scalar(text)])
     if any(quantity.kind == "field" for quantity in kernel.inputs):
         advice = "It can depend on coordinates, parameters and time only."
         raise text.error("A field or an integral", 0, len(text.content), advice)
     known = {"parameter": np.array([*p.values()], float), "time": np.array([t], float)}
     known["coordinate"] = nodes.T
+    if any(quantity.kind == "region" for quantity in kernel.inputs):
+        known["region"] = regions()
     return kernel.run(*(known[q.kind][q.number] for q in kernel.inputs))[0]
 
 

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from workbench.arrays import Array
 from workbench.equations.scope import AXES
+from workbench.equations.system import region_names
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.mesh.cells import Shape
@@ -16,13 +17,32 @@ from workbench.mesh.cells import Shape
 MAX_CELLS = 4_000_000  # a sparse factorisation on more would not fit a workstation
 COINCIDENT = 1e-9  # points closer than this share of the domain's extent are the same
 _FLAT = 1e-12  # a cell whose volume is this share of its edges' product has collapsed
+_SAME_SIDE = 1.5  # two unit normals of a facet add up to 0, or to 2 if its cells overlap
 
 SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """A mesh. A set of facets is an array of rows (cell, number of the facet in that cell)."""
+    """A mesh, as the functions of `workbench.domains` make it.
+
+    Attributes
+    ----------
+    points : array (vertices, dimension)
+    cells : array (cells, vertices of one)
+    parts : mapping
+        The facets of each named part of the boundary, as rows (cell, number of its facet).
+    regions : mapping
+        The numbers of the cells in each named region.
+    periodic : str
+        The axes whose ends are glued.
+
+    Examples
+    --------
+    >>> from workbench import domains
+    >>> domains.interval(0, 1, cells=2).points.ravel().tolist()
+    [0.0, 0.5, 1.0]
+    """
 
     shape: Shape
     points: Array  # (vertices, dimension)
@@ -31,13 +51,15 @@ class Domain:
     periodic: str = ""
     curved: Array | None = None  # each cell's nodes of order 2: (cells, nodes, dimension)
     radius: float | None = None  # of the circle about 0 that is the boundary, if there is one
+    regions: Mapping[str, Array] = field(default_factory=dict)  # the cells in each
 
     def __repr__(self) -> str:
         spans = zip(self.points.min(axis=0), self.points.max(axis=0), strict=True)
         extent = " × ".join(f"({low:.4g}, {high:.4g})" for low, high in spans)
         text = f"{len(self.cells):,} {self.shape.name} cells in {extent}"
         text += f", periodic in {self.periodic}" if self.periodic else ""
-        return text + (f", with parts {', '.join(self.parts)}" if self.parts else "")
+        text += f", with parts {', '.join(self.parts)}" if self.parts else ""
+        return text + (f"; regions {', '.join(region_names(self.regions))}" if self.regions else "")
 
     @property
     def dimension(self) -> int:
@@ -178,7 +200,7 @@ class Domain:
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
         total = np.zeros((numbers.max() + 1, self.dimension))
         np.add.at(total, numbers, normals)
-        overlaps = (np.linalg.norm(total, axis=1) > 1.5) | (np.bincount(numbers.ravel()) > 2)
+        overlaps = (np.linalg.norm(total, axis=1) > _SAME_SIDE) | (np.bincount(numbers.ravel()) > 2)
         self._refuse(overlaps[numbers].any(axis=1), "is inverted or overlaps its neighbour")
         self.originals(self.points)
         return self

@@ -17,7 +17,7 @@ from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count
 
 _Division = list[tuple[Array, Array]]  # some cells, and their children by nodes of order 2
 
-_CRISS_CROSS = np.array([[0, 1, 8], [1, 2, 8], [2, 3, 8], [3, 0, 8]])
+CRISS_CROSS = np.array([[0, 1, 8], [1, 2, 8], [2, 3, 8], [3, 0, 8]])  # by nodes of order 2
 _MIDPOINT = {(0, 1): 3, (1, 2): 4, (0, 2): 5}  # of each edge of a triangle, in its facets' order
 
 
@@ -33,7 +33,7 @@ def refine(domain: Domain, cells: Any = None) -> Domain:
         division = [(every[marked], shape.children), (every[~marked], np.array([[0, 1]]))]
         return _divide(domain, shape, division)
     if shape is QUADRILATERAL:
-        domain, marked = _divide(domain, TRIANGLE, [(every, _CRISS_CROSS)]), np.repeat(marked, 4)
+        domain, marked = _divide(domain, TRIANGLE, [(every, CRISS_CROSS)]), np.repeat(marked, 4)
     return _divide(domain, TRIANGLE, _red_green_blue(domain, marked))
 
 
@@ -93,7 +93,8 @@ def _divide(domain: Domain, shape: Shape, division: _Division) -> Domain:
     renumber = np.zeros(len(nodes), int)
     renumber[used] = np.arange(len(used))
     parts = {name: _inherited(domain, f, shape, parents, local) for name, f in domain.parts.items()}
-    finer = Domain(shape, nodes[used], renumber[vertices], parts, domain.periodic)
+    regions = {name: np.flatnonzero(np.isin(parents, c)) for name, c in domain.regions.items()}
+    finer = Domain(shape, nodes[used], renumber[vertices], parts, domain.periodic, regions=regions)
     if domain.radius is not None:
         return finer.with_circle(domain.radius)
     if domain.curved is None:

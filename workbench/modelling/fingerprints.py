@@ -69,6 +69,7 @@ def _digest(model: Model) -> str | None:
         if options := pde.options(model):
             content.append(options | {"shape": spelt(model.shape)})
         indices = [model.domain.cells, *(model.domain.part(c.part) for c in conditions)]
+        indices += pde.used_regions(model)
     digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
     for array in indices:
         digest.update(array.astype("<i8").tobytes())

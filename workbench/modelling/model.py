@@ -5,7 +5,7 @@ The unknowns u are the free ones: Dirichlet values are eliminated and periodic c
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from inspect import isfunction
 from typing import Any
 
@@ -209,9 +209,21 @@ class Model(ABC):
     def _nodal_guesses(self, guess: object, p: Parameters, t: float) -> dict[str, Array]:
         p = {name: p.get(name, value) for name, value in self.parameters.items()}
         return {
-            name: nodal_guess(name, given, self.positions(name, p), self._scope, p, t)
+            name: nodal_guess(
+                name,
+                given,
+                self.positions(name, p),
+                self._scope,
+                p,
+                t,
+                partial(self._region_shares, name),
+            )
             for name, given in by_field(guess, "guess", self.field_names).items()
         }
+
+    def _region_shares(self, field: str) -> Sequence[Array]:
+        """For each region, its share of the cells around each of the field's nodes."""
+        return ()
 
     def _scope(self) -> Scope:
         """The names that a guess may use."""

@@ -42,7 +42,7 @@ class Observer(ABC):
     @property
     def varies_in_space(self) -> bool:
         return any(
-            q.kind == "coordinate" or (q.kind == "field" and self._is_spread(q.number))
+            q.kind in ("coordinate", "region") or (q.kind == "field" and self._is_spread(q.number))
             for q in quantities(self.expression)
         )
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters
+from workbench.equations.conservation import Balance, LinearLaws
 from workbench.equations.forms import Direction, Forms, Test
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Scope
@@ -80,10 +81,11 @@ class ODE(SymbolicModel):
         system = System.of(equations, parameters, where, mass, observables, dimension=0)
         system.check_definitions()
         scope = system.scope()
-        terms = {
-            Test(0, k, VALUE): scope.scalar(text) - system.inertia(name, scope)
-            for k, (name, text) in enumerate(system.equations.items())
-        }
+        self._balances = [
+            Balance(system.inertia(name, scope), scope.scalar(text))
+            for name, text in system.equations.items()
+        ]
+        terms = {Test(0, k, VALUE): b.source - b.inertia for k, b in enumerate(self._balances)}
         super().__init__(system, Forms(terms), symmetries)
         self.size = len(terms)
         self.blocks = {name: slice(k, k + 1) for k, name in enumerate(self.field_names)}
@@ -130,6 +132,10 @@ class ODE(SymbolicModel):
     def _matrix_table(self, terms: Mapping[tuple[Test, Quantity], Expression]) -> _Table:
         columns = {self._entries[i.number, j.number]: term for (i, j), term in terms.items()}
         return _Table(columns, len(self._entries), list(self.parameters))
+
+    @cached_property
+    def _linear_laws(self) -> LinearLaws:
+        return LinearLaws(self._balances, self.size, {})
 
     @cached_property
     def _mass_table(self) -> _Table:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.conservation import LinearLaws
 from workbench.equations.forms import Test
 from workbench.equations.kernel import Kernel
 from workbench.equations.mathml import formula, identifier
 from workbench.equations.scope import Reduction, Scope
-from workbench.equations.symbols import STATE, VALUE, Quantity, field
+from workbench.equations.symbols import STATE, VALUE, Quantity, field, quantities
 from workbench.equations.system import System, by_field
 from workbench.equations.text import Text
 from workbench.errors import ModelError
@@ -82,7 +83,14 @@ class PDE(SymbolicModel):
             )
         self.axisymmetric = bool(axisymmetric)
         system = System.of(
-            equations, parameters, where, mass, observables, dimension, self.axisymmetric
+            equations,
+            parameters,
+            where,
+            mass,
+            observables,
+            dimension,
+            self.axisymmetric,
+            self.domain.regions,
         )
         system.check_definitions()
         self.orders = _orders(order, list(system.equations))
@@ -106,6 +114,7 @@ class PDE(SymbolicModel):
             if block.start == block.stop:
                 raise ModelError(f"Every node of '{name}' has a Dirichlet value. Use more cells.")
         scope = self._scope()
+        scope.calculus.judge = self._discrete.resolution
         self._observables = Kernel(observable_expressions(system.observables, scope))
         self._observed = self._reductions(scope.reductions)
         self._means = self._reductions(self._discrete.means)
@@ -318,8 +327,20 @@ class PDE(SymbolicModel):
 
     def _observer(self, text: Text, given: Sequence[str]) -> Observer:
         scope = self._system_with(given).scope(self._scope().volume)
+        scope.calculus.judge = self._discrete.resolution
         parts = self._discrete, self._geometry, self._reductions
         return ElementObserver(text, scope, self.parameters, *parts)
+
+    def _region_shares(self, field: str) -> Sequence[Array]:
+        nodes = self._discrete.spaces[field].cell_nodes
+        around = np.bincount(nodes.ravel())
+        inside = (nodes[cells].ravel() for cells in self.domain.regions.values())
+        return [np.bincount(found, minlength=len(around)) / around for found in inside]
+
+    @cached_property
+    def _linear_laws(self) -> LinearLaws:
+        periodic = self._geometry.closed_axes(self._discrete.mesh)
+        return LinearLaws(self._discrete.balances, len(self.field_names), periodic)
 
     def _sample(self, at: Slices) -> Sample:
         return Sample(self._unknowns, at, self._parameter_values(at.parameters))
@@ -349,6 +370,13 @@ def _orders(order: object, fields: Sequence[str]) -> dict[str, int]:
         if np.ndim(degree) or degree not in (1, 2):
             raise ModelError(f"The order of '{name}' must be 1 or 2, not {degree!r:.60}.")
     return {name: int(degree) for name, degree in given.items()}
+
+
+def used_regions(model: PDE) -> list[Array]:
+    """The cells of each region on which the equations or the boundary conditions depend."""
+    inputs = quantities(*model._forms.terms.values())  # noqa: SLF001 (its own class)
+    regions = enumerate(model.domain.regions.values())
+    return [cells for k, cells in regions if Quantity("region", k) in inputs]
 
 
 def options(model: PDE) -> dict[str, Any]:

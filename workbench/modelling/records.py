@@ -4,6 +4,7 @@ A record is a description that JSON can hold and a dict of numeric arrays. Whate
 as the fields do, is stored as a list of pairs.
 """
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from workbench.arrays import Array
 from workbench.equations.text import real_number
 from workbench.errors import ModelError, StorageError
 from workbench.fem.boundary import Dirichlet, Flux
+from workbench.fem.resolution import taking_all_as_smooth
 from workbench.mesh.cells import SHAPES
 from workbench.mesh.mesh import Domain, periodic_axes
 from workbench.modelling import pde, symmetries
@@ -44,6 +46,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
         "domain": {
             "shape": domain.shape.name,
             "parts": list(domain.parts),
+            "regions": list(domain.regions),
             "periodic": domain.periodic,
             "radius": domain.radius,
         },
@@ -51,6 +54,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     description |= pde.options(model)
     arrays = {"points": domain.points, "cells": domain.cells}
     arrays |= {f"part_{k}": facets for k, facets in enumerate(domain.parts.values())}
+    arrays |= {f"region_{k}": cells[:, None] for k, cells in enumerate(domain.regions.values())}
     return description, arrays if domain.curved is None else arrays | {"curved": domain.curved}
 
 
@@ -74,11 +78,24 @@ def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> 
             boundary[name] = given if part is None else boundary.get(name, {}) | {part: given}
         domain = _domain(description["domain"], arrays)
         arguments |= {key: description[key] for key in _OPTIONAL if key in description}
-        return PDE(domain, boundary=boundary, order=description["order"], **arguments)
+        return _pde(domain, arguments | {"boundary": boundary, "order": description["order"]})
     except (LookupError, TypeError, ValueError, ModelError) as fault:
         raise StorageError(
             f"The stored model is damaged ({type(fault).__name__}: {fault})"
         ) from fault
+
+
+def _pde(domain: Domain, arguments: Mapping[str, Any]) -> PDE:
+    """The first release accepted jumps where they are now refused, and its studies must open."""
+    try:
+        return PDE(domain, **arguments)
+    except ModelError as refusal:
+        with taking_all_as_smooth():
+            model = PDE(domain, **arguments)
+        warnings.warn(
+            f"The stored results do not solve the equations as typed. {refusal}", stacklevel=2
+        )
+        return model
 
 
 def _domain(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> Domain:
@@ -91,13 +108,17 @@ def _domain(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> Doma
         str(name): _table(arrays, f"part_{k}", (2,), below=[len(cells), len(shape.facets)])
         for k, name in enumerate(description["parts"])
     }
+    regions = {
+        str(name): _table(arrays, f"region_{k}", (1,), below=len(cells))[:, 0]
+        for k, name in enumerate(description.get("regions", ()))
+    }
     curved = _table(arrays, "curved", shape.nodes(2).shape) if "curved" in arrays else None
     if curved is not None and len(curved) != len(cells):
         raise ValueError("the array 'curved' does not match the cells")
     periodic = periodic_axes(description["periodic"], shape.dimension)
     radius = description["radius"]
     radius = None if radius is None else real_number(radius, "the radius")
-    return Domain(shape, points, cells, parts, periodic, curved, radius).checked()
+    return Domain(shape, points, cells, parts, periodic, curved, radius, regions).checked()
 
 
 def _table(

@@ -1,6 +1,8 @@
 """What models typed as equations have in common."""
 
-from collections.abc import Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,8 +10,12 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.conservation import LinearLaws
 from workbench.equations.forms import Direction, Forms
 from workbench.equations.mathml import system_formulas
+from workbench.equations.scope import AXES
+from workbench.equations.spelling import joined, spelt
+from workbench.equations.symbols import Quantity
 from workbench.equations.system import System
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
@@ -56,6 +62,10 @@ class SymbolicModel(Model):
         matrix.eliminate_zeros()
         return matrix
 
+    @property
+    @abstractmethod
+    def _linear_laws(self) -> LinearLaws: ...
+
     def _definitions(self) -> Sequence[str]:
         return list(self.system.where)
 
@@ -100,4 +110,30 @@ class SymbolicModel(Model):
             lines.append("with " + ", ".join(f"{n} = {v:g}" for n, v in self.parameters.items()))
         if self.symmetries:
             lines.append("symmetries: " + ", ".join(map(repr, self.symmetries)))
+        if laws := conserved_densities(self, self.parameters, self.parameters):
+            lines.append("conserves " + ", ".join(laws))
         return lines
+
+
+def conserved_densities(
+    model: SymbolicModel, p: Parameters, varied: Iterable[str], pointwise: bool = False
+) -> list[str]:
+    """Independent linear densities whose means the equations keep, while these parameters vary.
+
+    With `pointwise`, those that are kept at each point of space, since nothing transports them.
+    """
+    system = model.system
+    kinds: dict[Any, Iterable[str]] = {
+        "field": system.equations,
+        "parameter": system.parameters,
+        "coordinate": AXES,
+        "region": system.regions,
+    }
+    names = {Quantity(kind, k): n for kind, given in kinds.items() for k, n in enumerate(given)}
+    numbers = [list(model.parameters).index(name) for name in set(varied)]
+    texts = []
+    laws, values = model._linear_laws, model._parameter_values(p)  # noqa: SLF001 (its own class)
+    for density in laws.densities(values, numbers, pointwise):
+        with suppress(KeyError):  # it holds the derivative of a power, which has no spelling
+            texts.append(joined([spelt(c * monomial, names) for monomial, c in density.items()]))
+    return texts

@@ -10,9 +10,10 @@ from workbench.eigen.rightmost import stiffness
 from workbench.equations.scope import AXES
 from workbench.equations.symbols import Quantity, quantities
 from workbench.errors import ModelError
+from workbench.fem.regions import Region
 from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix, factorise
-from workbench.mesh.mesh import SIDES
+from workbench.mesh.mesh import COINCIDENT, SIDES
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.symbolic import SymbolicModel
@@ -35,7 +36,7 @@ from workbench.symmetry.actions import (
     generating_motions,
     turning,
 )
-from workbench.symmetry.densities import Density
+from workbench.symmetry.conservation import pointwise_laws, probed_laws
 from workbench.symmetry.structure import Structure
 
 ROUND = 8  # the least order of rotation with which a mesh stands for a disk
@@ -83,7 +84,7 @@ def _fault(model: Model, symmetry: Symmetry, p: Parameters) -> str | None:
             return _translation_fault(model, symmetry)
         if isinstance(symmetry, Conserved):
             at = Slices(model.sample_states(1), p)
-            gradient = Density(model, symmetry.density).gradients(at)
+            gradient = Structure.of(model).density(symmetry.density).gradients(at)
             rates, terms = _rates(model, gradient, at)
             return (
                 None
@@ -144,9 +145,27 @@ def _translation_fault(model: SymbolicModel, symmetry: Translation) -> str | Non
             scope.scalar(text, second_order=True),
             *(r.operand for r in scope.reductions),
         ]
-        if Quantity("coordinate", axis) in quantities(*expressions):
+        inputs = quantities(*expressions)
+        regions = [
+            cells
+            for k, cells in enumerate(model.domain.regions.values())
+            if Quantity("region", k) in inputs
+        ]
+        if Quantity("coordinate", axis) in inputs or not all(
+            _runs_along(model, cells, axis) for cells in regions
+        ):
             return f"the equation or boundary condition for {name!r} depends on {symmetry.axis}"
     return None
+
+
+def _runs_along(model: PDE, cells: Array, axis: int) -> bool:
+    """Whether a region's inner edges are all parallel to the axis."""
+    domain, numbers = model.domain, model.domain.facet_numbers
+    own = np.bincount(numbers[cells].ravel(), minlength=numbers.max() + 1)
+    edges = np.argwhere(((own == 1) & (np.bincount(numbers.ravel()) == 2))[numbers])
+    return not len(edges) or bool(
+        np.abs(Region.facets(domain, 1, edges).facet_values[axis]).max() < COINCIDENT
+    )
 
 
 def _rates(model: Model, gradients: Array, at: Slices) -> tuple[Array, Array]:
@@ -179,8 +198,14 @@ def undeclared(
         and _moves(matrix, states, known)
         and defect(model, matrix, p)[0] < EQUIVARIANT
     ]
-    if not any(isinstance(symmetry, Conserved) for symmetry in model.symmetries):
-        found += [f'Conserved("{density}")' for density in _conserved(model, states[0], p)]
+    if local := pointwise_laws(model, p):
+        return (
+            f"The equations keep {local[0]} at each point of space, since nothing transports it, "
+            "which makes the Jacobian singular. Eliminate one of its fields: define it in `where` "
+            "as the total, less the others."
+        )
+    laws = [law for law in probed_laws(model, states[0], p) if not _fault(model, Conserved(law), p)]
+    found += [f'Conserved("{density}")' for density in laws]
     if not found:
         return None
     return (
@@ -226,42 +251,3 @@ def _small_motion(model: SymbolicModel, symmetry: Symmetry) -> Sparse:
     axis, shift = AXES.index(symmetry.axis), np.zeros(model.dimension)
     shift[axis] = np.ptp(model.domain.points[model.domain.cells[0], axis])
     return action(model, Motion(np.eye(model.dimension), np.eye(len(model.field_names))), shift)
-
-
-def _conserved(model: SymbolicModel, state: Array, p: Parameters) -> list[str]:
-    """The sums of fields with constant factors whose mean no state changes."""
-    u = model.sample_states(len(model.field_names) + 2)
-    mass = model.masses(Slices(u[:1], p))[0]
-    names = model.field_names
-    if not model.constant_mass or not names or len(names) > 20:
-        return []
-    forces = model.evaluate(Slices(u, p))
-    totals = np.array([forces[:, model.blocks[name]].sum(axis=1) for name in names]).T
-    terms = np.array([np.abs(forces[:, model.blocks[name]]).sum() for name in names])
-    if not np.isfinite(totals).all():
-        return []
-    terms[terms == 0] = 1
-    # In odd units, the probes may be too small or too large for some term to show.
-    near = np.nan_to_num(model.evaluate(Slices(state * (1 + u), p)))
-    _, values, rows = np.linalg.svd(totals / terms)
-    inertia = np.array(
-        [[mass[model.blocks[a], model.blocks[b]].sum() for b in names] for a in names]
-    )
-    found = []
-    for row in rows[values < 1e-13]:
-        rates = [
-            c * near[:, model.blocks[n]] for c, n in zip(row.round(9) / terms, names, strict=True)
-        ]
-        if np.abs(np.hstack(rates).sum(axis=1)).max() > 1e-6 * np.abs(np.hstack(rates)).sum():
-            continue
-        factors = row / terms @ inertia
-        if np.abs(factors).max() < 1e-6 * np.max(np.abs(row / terms).max() * np.abs(inertia)):
-            continue
-        factors = (factors / factors[np.argmax(np.abs(factors))]).round(9)
-        parts = [
-            f"{c:+.6g}*{n}".replace("+1*", "+").replace("-1*", "-")
-            for c, n in zip(factors, names, strict=True)
-            if c
-        ]
-        found.append(" ".join(f"{part[0]} {part[1:]}" for part in parts).removeprefix("+ "))
-    return found

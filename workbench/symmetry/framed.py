@@ -40,7 +40,7 @@ class FramedModel(Model):
         weights: Array,
         conditions: Sequence[Condition] | None = None,
     ) -> None:
-        structure = Structure.of(source)
+        structure = Structure.of(source, frame.laws)
         self.source, self.frame, self.reference = source, frame, reference
         self._moving = structure.generators.moving if frame.speeds else source
         self._conditions = structure.conditions if conditions is None else conditions

@@ -22,6 +22,7 @@ from workbench.orbits.neutral import NeutralModes
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.problem import OrbitProblem
 from workbench.symmetry import checks
+from workbench.symmetry.conservation import check_laws_last
 from workbench.symmetry.framed import normals
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.structure import Frame, Structure
@@ -59,7 +60,7 @@ class FramedOrbitProblem(OrbitProblem):
 
     @property
     def structure(self) -> Structure:
-        return Structure.of(self.model)
+        return Structure.of(self.model, self.frame.laws)
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -214,6 +215,7 @@ class FramedOrbitProblem(OrbitProblem):
         return super().ending(state)
 
     def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
+        check_laws_last(self.model, self.parameters(x), parameter, self.frame.laws)
         checks.lasting(self.model, self.parameters(x), parameter, ())
         return super().towards(parameter, x)
 

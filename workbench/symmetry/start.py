@@ -1,4 +1,4 @@
-"""Starting from a guess on a model with declared symmetries: the guess decides the frame."""
+"""Starting on a model with symmetries or conservation laws: the guess decides the frame."""
 
 import warnings
 from collections.abc import Mapping
@@ -21,6 +21,7 @@ from workbench.modelling.symmetries import Translation
 from workbench.orbits.problem import OrbitProblem
 from workbench.steady.start import solved
 from workbench.symmetry import checks
+from workbench.symmetry.conservation import found_laws
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
@@ -33,14 +34,15 @@ def symmetric_start(
     model: Model, guess: Array, parameters: Parameters, parameter: str, settings: Settings
 ) -> State[SymmetricProblem]:
     checks.verify(model, parameters)
-    structure = Structure.of(model)
+    laws = found_laws(model, parameters, parameter)
+    structure = Structure.of(model, laws)
     elements = checks.lasting(model, parameters, parameter, range(len(structure.group.motions)))
     held = structure.held_values(guess[None], parameters)
 
     def sized(u: Array, p: Parameters, speeds: tuple[str, ...] | None) -> SymmetricProblem:
         scales = Scales.of(model, u, p, abs(p[parameter]) or 1.0)
         speeds = broken_by(model, u, p, scales) if speeds is None else speeds
-        return SymmetricProblem.around(model, u, p, parameter, scales, Frame(speeds, held))
+        return SymmetricProblem.around(model, u, p, parameter, scales, Frame(speeds, held, laws))
 
     def solve(
         u: Array, p: Parameters, speeds: tuple[str, ...] | None, patient: bool = False
@@ -129,15 +131,16 @@ def framed_orbit(
     plain: OrbitProblem,
     x: Array,
     speeds: Mapping[str, float],
+    laws: tuple[str, ...] = (),
     held: tuple[float, ...] | None = None,
     like: Array | None = None,
 ) -> tuple[FramedOrbitProblem, Array]:
     """The problem in the frame that the orbit `like` needs; by default, x itself."""
-    structure, orbit = Structure.of(plain.model), plain.orbit(x if like is None else like)
+    structure, orbit = Structure.of(plain.model, laws), plain.orbit(x if like is None else like)
     at, p = orbit.collocated, plain.parameters(x)
     rates = at.rate if plain.model.autonomous else None
     broken = structure.generators.broken(at.u, p, plain.mode_weights(), rates)
-    frame = Frame(broken, structure.held_values(at.u, p) if held is None else held)
+    frame = Frame(broken, structure.held_values(at.u, p) if held is None else held, laws)
     timing = plain.timing
     if not plain.model.autonomous and timing.freed is not None and broken:
         # The user's phase condition and freed parameter already stand in for the first generator.

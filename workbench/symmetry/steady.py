@@ -25,6 +25,7 @@ from workbench.modelling.transfer import transfer
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry import checks
 from workbench.symmetry.blockwise import FixedLinearisation, blockwise_spectrum, commutes
+from workbench.symmetry.conservation import check_laws_last
 from workbench.symmetry.expansion import SymmetricExpansion
 from workbench.symmetry.framed import FramedModel
 from workbench.symmetry.generators import speed_name
@@ -50,7 +51,7 @@ class SymmetricProblem(SteadyProblem):
         """The problem for states like u. `scales` are those of the model's own blocks."""
         count = len(model.blocks)
         scales = replace(scales, sizes=scales.sizes[:count], known=scales.known[:count])
-        structure, weights = Structure.of(model), scales.weights(model)
+        structure, weights = Structure.of(model, frame.laws), scales.weights(model)
         if not frame.extras(structure):
             return cls(model, fixed, parameter, scales, frame)
         framed, at = FramedModel(model, frame, u, fixed, weights), Slices(u[None], fixed)
@@ -65,7 +66,7 @@ class SymmetricProblem(SteadyProblem):
 
     @property
     def structure(self) -> Structure:
-        return Structure.of(self.source)
+        return Structure.of(self.source, self.frame.laws)
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -115,6 +116,7 @@ class SymmetricProblem(SteadyProblem):
         return replace(problem, peak=max(self.peak, problem.symmetry_breaking(x, x)))
 
     def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
+        check_laws_last(self.source, self.parameters(x), parameter, self.frame.laws)
         isotropy = checks.lasting(self.source, self.parameters(x), parameter, self.isotropy)
         return SteadyProblem.towards(replace(self, isotropy=isotropy), parameter, x)
 
@@ -319,7 +321,7 @@ class SymmetricProblem(SteadyProblem):
     @classmethod
     def from_data(cls, model: Model, data: Mapping[str, Any], x: Array) -> Self:
         scales, frame = Scales.from_data(data["scales"]), Frame.from_data(data["frame"])
-        if frame.extras(Structure.of(model)):
+        if frame.extras(Structure.of(model, frame.laws)):
             count = len(model.blocks)
             weights = replace(scales, sizes=scales.sizes[:count]).weights(model)
             p = {**data["fixed"], data["parameter"]: float(x[-1])}

@@ -1,8 +1,8 @@
 """All that is derived once from a model's declared symmetries."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 from workbench.arrays import Array, Parameters
@@ -34,16 +34,24 @@ class Condition:
 
 
 class Structure:
-    def __init__(self, model: SymbolicModel) -> None:
-        self.model = model
-        declared = model.symmetries
-        self.generators = Generators(model, [s for s in declared if isinstance(s, Continuous)])
+    """`laws` are densities that were found to be conserved. They are held like declared ones."""
+
+    def __init__(self, model: SymbolicModel, laws: tuple[str, ...] = ()) -> None:
+        self.model, declared = model, model.symmetries
+        self._base = Structure.of(model) if laws else None
+        self.density: Callable[[str], Density] = (
+            self._base.density if self._base else cache(partial(Density, model))
+        )
+        continuous = [s for s in declared if isinstance(s, Continuous)]
+        self.generators: Generators = (
+            self._base.generators if self._base else Generators(model, continuous)
+        )
         self.conditions = [
-            Condition(f"multiplier of {s.density}", Density(model, s.density), s.value, True)
-            for s in declared
+            Condition(f"multiplier of {s.density}", self.density(s.density), s.value, True)
+            for s in (*declared, *map(Conserved, laws))
             if isinstance(s, Conserved)
         ] + [
-            Condition(s.free, Density(model, s.density), s.value, False)
+            Condition(s.free, self.density(s.density), s.value, False)
             for s in declared
             if isinstance(s, Constraint)
         ]
@@ -51,15 +59,17 @@ class Structure:
         self.blocks: dict[Any, list[Block]] = {}
 
     @staticmethod
-    def of(model: Model) -> "Structure":
+    def of(model: Model, laws: tuple[str, ...] = ()) -> "Structure":
         assert isinstance(model, SymbolicModel)
-        if "_structure" not in vars(model):
-            vars(model)["_structure"] = Structure(model)
-        structure: Structure = vars(model)["_structure"]
-        return structure
+        known: dict[tuple[str, ...], Structure] = vars(model).setdefault("_structures", {})
+        if laws not in known:
+            known[laws] = Structure(model, laws)
+        return known[laws]
 
     @cached_property
     def group(self) -> Group:
+        if self._base:
+            return self._base.group
         finite = [s for s in self.model.symmetries if isinstance(s, Reflection | Dihedral)]
         motions = [motion for s in finite for motion in generating_motions(self.model, s)]
         return Group.generated(self.model, motions)
@@ -80,14 +90,15 @@ class Frame:
 
     speeds: tuple[str, ...]  # of the generators that its solutions break
     held: tuple[float, ...]  # a value for each condition
+    laws: tuple[str, ...] = ()  # the conserved densities that were found, not declared
 
     def extras(self, structure: Structure) -> tuple[str, ...]:
         """The further unknowns: speeds, multipliers, freed parameters."""
         return (*self.speeds, *(condition.name for condition in structure.conditions))
 
     def to_data(self) -> dict[str, Sequence[Any]]:
-        return {"speeds": list(self.speeds), "held": list(self.held)}
+        return {"speeds": list(self.speeds), "held": list(self.held), "laws": list(self.laws)}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Sequence[Any]]) -> "Frame":
-        return cls(tuple(data["speeds"]), tuple(data["held"]))
+        return cls(tuple(data["speeds"]), tuple(data["held"]), tuple(data.get("laws", ())))

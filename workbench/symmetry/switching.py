@@ -120,7 +120,7 @@ def _reframed(
     far = origin + max(np.sqrt(origin**2 @ weights), 1e-3) * mode / (
         np.sqrt(mode**2 @ weights) or 1
     )
-    frame = Frame(generators.broken(far[None], old.fixed, weights), old.frame.held)
+    frame = replace(old.frame, speeds=generators.broken(far[None], old.fixed, weights))
     new = SymmetricProblem.around(old.source, far, old.fixed, old.parameter, old.scales, frame)
 
     def moved(vector: Array, added: Mapping[str, float]) -> Array:
@@ -145,7 +145,7 @@ def _in_frame(
 ) -> SwitchPredictor:
     old = departure.problem
     far = departure.origin + departure.scale() * departure.linear
-    new, origin = framed_orbit(old, departure.origin, speeds, parent.held, like=far)
+    new, origin = framed_orbit(old, departure.origin, speeds, parent.laws, parent.held, like=far)
     linear, quadratic = (new.adopted(old, v, {}) for v in (departure.linear, departure.quadratic))
     return replace(
         departure,

@@ -30,6 +30,7 @@ from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
 from workbench.study.queries.recordings import Recording
 from workbench.symmetry import checks
+from workbench.symmetry.conservation import found_laws
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.start import framed_orbit, symmetric_start
 
@@ -55,7 +56,9 @@ def steady(
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
     if tag is None:
-        start = symmetric_start if model.symmetries else steady_start
+        start = (
+            symmetric_start if model.symmetries or found_laws(model, values, name) else steady_start
+        )
         state = diagnosed(lambda: start(model, u, values, name, settings), model, u[None], values)
     else:
         state = plain_start(SolutionProblem.by_tag[tag], model, u, values, name, settings)
@@ -105,6 +108,7 @@ def orbit(
     prescribed = None if model.autonomous and freed is None else period or length
     timing = Timing(prescribed, 1, freed, options.phase or "integral")
     speeds = {} if traced is None else traced.mean_speeds(length)
+    laws = found_laws(model, values, name, freed)
     start = partial(
         orbit_start,
         model,
@@ -113,7 +117,9 @@ def orbit(
         timing=timing,
         options=options,
         settings=ledger.settings,
-        framed=partial(framed_orbit, speeds=speeds) if model.symmetries else None,
+        framed=partial(framed_orbit, speeds=speeds, laws=laws)
+        if model.symmetries or laws
+        else None,
     )
     if model.symmetries:
         checks.verify(model, values)

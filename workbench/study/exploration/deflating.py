@@ -22,6 +22,7 @@ from workbench.study.exploration.atlas import Atlas
 from workbench.study.handle import ledger_of
 from workbench.study.journal import joining
 from workbench.study.queries import coexistence
+from workbench.symmetry.conservation import found_laws
 from workbench.symmetry.start import broken_by, symmetric_start
 from workbench.symmetry.steady import SymmetricProblem
 from workbench.symmetry.structure import Frame, Structure
@@ -113,9 +114,9 @@ class Deflation:
         model, values, name = self._model, self._values, self._parameter
         scales = self._scales(u)
         problem, x = SteadyProblem(model, values, name, scales), np.append(u, values[name])
-        if model.symmetries:
-            held = Structure.of(model).held_values(origin[None], values)
-            frame = Frame(broken_by(model, u, values, scales), held)
+        if (laws := found_laws(model, values, name)) or model.symmetries:
+            held = Structure.of(model, laws).held_values(origin[None], values)
+            frame = Frame(broken_by(model, u, values, scales), held, laws)
             problem = SymmetricProblem.around(model, u, values, name, scales, frame)
             x = problem.vector(u, values, values[name])
         if not np.isfinite(problem.residual(x)).all():
@@ -133,7 +134,8 @@ class Deflation:
         return fields, state
 
     def _started(self, u: Array, settings: Settings) -> Solution | None:
-        start = symmetric_start if self._model.symmetries else steady_start
+        laws = found_laws(self._model, self._values, self._parameter)
+        start = symmetric_start if self._model.symmetries or laws else steady_start
         try:
             return start(self._model, u, self._values, self._parameter, settings)
         except ConvergenceError as failure:

@@ -53,6 +53,7 @@ def _domain(domain: Domain, write: Literals) -> str:
                 return write.call(f"domains.{name}", *values, **keywords)
     write.imports.add("from workbench.mesh.cells import SHAPES")
     rest = {name: getattr(domain, name) for name in ("parts", "periodic", "curved", "radius")}
+    rest |= {"regions": domain.regions} if domain.regions else {}
     shape = Source(f"SHAPES[{write(domain.shape.name)}]")
     return write.call("domains.Domain", shape, domain.points, domain.cells, **rest)
 
@@ -85,5 +86,7 @@ def _same(a: Domain, b: Domain) -> bool:
     def arrays(domain: Domain) -> list[Any]:
         return [domain.points, domain.cells, domain.curved, *domain.parts.values()]
 
+    if a.regions or b.regions:  # no built-in mesh has any
+        return False
     labels = [(domain.shape.name, list(domain.parts), domain.periodic) for domain in (a, b)]
     return labels[0] == labels[1] and all(map(np.array_equal, arrays(a), arrays(b)))
