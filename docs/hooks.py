@@ -73,7 +73,8 @@ def on_files(files, config):
     for title, paths in _reference().items():
         # ODE and PDE would each repeat all that they inherit from Model.
         own = "\n    options: {inherited_members: false}" * (title not in HANDLES)
-        entries = [f"::: {path}{own}" for path in paths]
+        opaque = "\n    options: {members: false}"  # a domain is only handed to PDE
+        entries = [f"::: {path}{opaque if path.endswith('.Domain') else own}" for path in paths]
         # A search should lead to the manual first.
         page = "\n\n".join(["---\nsearch: {boost: 0.3}\n---", f"# {title}", *entries])
         files.append(File.generated(config, _address(title), content=page))

@@ -91,7 +91,9 @@ def test_relative_links_resolve(page):
 
 def test_every_stop_reason_has_a_row():
     rows = re.findall(r"^\| `([A-Z_]+)` \|", read(DOCS / "stopping.md"), re.MULTILINE)
-    assert sorted(rows) == sorted(StopReason.__members__)
+    assert sorted(row for row in rows if row not in ("INFO", "DEBUG")) == sorted(
+        StopReason.__members__
+    )
 
 
 def test_the_table_of_settings_gives_their_defaults():

@@ -152,7 +152,7 @@ class Workbench:
             self._panels[name].visible = index == self._tabs.selected_index
 
     def _picked(self, point: Point) -> None:
-        """Switch comes up at a point with ways out, and makes way for Branches at others."""
+        """Switch comes up at a point that branches leave, and makes way for Branches at others."""
         present = list(TABS)[self._tabs.selected_index or 0]
         if present in ("start", "branches", "switch"):
             row = point_kind(point.kind)

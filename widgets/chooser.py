@@ -1,4 +1,4 @@
-"""Pictures by which to choose a way out of a special point: by name, or by its coefficients z."""
+"""Pictures by which to choose a branch at a bifurcation: by name, or by its coefficients z."""
 
 from cmath import phase, rect
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The Point panel: the ways on from a solution other than switching."""
+"""The Point panel: what can be done from a solution, other than branch switching."""
 
 from collections.abc import Callable
 from html import escape

@@ -137,6 +137,6 @@ def _advice(point: Point | None, ways: object) -> str:
     if isinstance(ways, Exception):
         return explained(ways)[1]
     if may_switch(point):
-        return "Finding the ways on…" if ways is None else "No branch leaves this point."
+        return "Finding the branches…" if ways is None else "No branch leaves this point."
     general = "Click a Hopf point, a branch point or a period doubling in the diagram."
     return point.doubt or point_kind(point.kind).advice or general

@@ -271,7 +271,7 @@ class OrbitProblem(SolutionProblem):
 
     def centred(self, x: Array, step: float) -> Self:
         problem = replace(super().centred(x, step), reference=x)
-        now = shape.extents(problem.orbit(x), problem._space_weights)
+        now = shape.extents(problem.orbit(x), problem.mode_weights())
         return replace(problem, peaks=(max(self.peaks[0], now[0]), max(self.peaks[1], now[1])))
 
     def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:

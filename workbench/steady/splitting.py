@@ -4,7 +4,7 @@ A mesh that lacks a symmetry of the continuous problem splits its multiple point
 the gap between the parts shrinks like the error of the elements when the cells are halved, while
 that between distinct points stays. On each mesh the parts are located together, from the small
 matrix G of the bordered system (J − iωM) X + M V G = 0, Wᴴ M X = I, which is singular where J − iωM
-is (Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, 2000, chapter 3).
+is (Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, 2000).
 """
 
 import logging

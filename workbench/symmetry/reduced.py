@@ -5,7 +5,7 @@
 
 for |z| = 1, with δ and ν the shifts of the parameter and the frequency. Every regular solution
 belongs to a branch (Golubitsky, Stewart and Schaeffer, Singularities and Groups in Bifurcation
-Theory II, chapters XIII and XVI).
+Theory II).
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""From a special point onto its curve, and off a curve again."""
+"""Continuation of a bifurcation in a further parameter, and branch switching from such a curve."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,17 +9,13 @@ from workbench.equations.text import canonical
 from workbench.errors import ModelError
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
+from workbench.solution.bifurcations import KINDS
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.switch_predictor import depart
 from workbench.study.actions import switching
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
-
-CHOICES = (
-    "You can follow a fold, hopf or branch point of steady states; a fold, period_doubling or "
-    "torus point of orbits; and a cusp of steady folds."
-)
 
 
 def follow(ledger: Ledger, point: int, parameter: object) -> int:
@@ -41,6 +37,15 @@ def _settings(ledger: Ledger, point: int) -> Settings:
     return replace(ledger.branches[ledger.points[point].branch].settings, natural=False)
 
 
+def _choices() -> str:
+    kinds: dict[str, list[str]] = {}
+    for row in KINDS.values():
+        for tag in row.followed_on:
+            kinds.setdefault(SolutionProblem.by_tag[tag].solution_type().title, []).append(row.name)
+    listed = "; ".join(f"{', '.join(names)} ({title})" for title, names in kinds.items())
+    return f"These kinds can be followed: {listed}."
+
+
 def _no_curve(ledger: Ledger, point: int) -> str:
     record = ledger.points[point]
     branch = ledger.branches[record.branch]
@@ -55,7 +60,7 @@ def _no_curve(ledger: Ledger, point: int) -> str:
         first = branch.free[-2]
         advice += f" To follow it in a third parameter, use start({first!r})[0].follow(...)."
     what = f"Point {point} is of kind {record.kind!r} on a {branch.kind!r} branch"
-    return f"{what}, and has no curve. {CHOICES} {advice.strip()}".strip()
+    return f"{what}, and has no curve. {_choices()} {advice.strip()}".strip()
 
 
 def _freed(problem: SolutionProblem, given: object) -> str:

@@ -1,4 +1,4 @@
-"""A point again on a finer mesh, and what that says of its digits."""
+"""Mesh refinement: finding a point again on a finer mesh, and Richardson extrapolation."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,10 +23,15 @@ from workbench.study.journal.payloads import summary
 from workbench.study.journal.recording import record_branch
 from workbench.study.queries import spectra
 
-BULK = 0.7  # of the squared error: the cells that hold so much are divided (Dörfler, 1996)
-ROUNDS = 30
+MARKED_SHARE = 0.7  # of the squared error: the cells that hold it are divided (Dörfler, 1996)
+MOST_REFINEMENTS = 30  # adaptive ones: by then the smallest cells are 1e-9 of the first
 MOST_UNKNOWNS = 2_000_000  # in space and time together
 SAME_MODE = 0.8  # the share of the old critical mode that the new critical space must hold
+EQUAL_ERRORS = 1e-3  # relative: cells so alike are mirror images, and are divided together
+MODE_GAIN = 1e6  # any state has the prescribed boundary values; beside so large a mode they vanish
+SPARE_MODES = 4  # computed beyond the critical ones, so that none of those is the last and worst
+TANGENT_STEP = 1e-4  # of the difference that transfers a tangent: the transfer is affine
+SLOWEST_RATIO = 1.3  # of successive changes: below it, extrapolation would mostly amplify noise
 ESTIMATES = ("time_error", "multiplier_error", "defect")  # columns that have no limit to approach
 
 
@@ -67,8 +72,7 @@ def error_indicators(state: Solution) -> Array:
 
 
 def _as_state(model: Model, modes: Array, at: Slices) -> Slices:
-    # Prescribed boundary values come with any state; a large mode makes them negligible.
-    size = 1e6 * max(
+    size = MODE_GAIN * max(
         float(np.abs(values).max())
         for values in model.fields(replace(at, u=at.u[:, : model.size], rate=None)).values()
     )
@@ -79,7 +83,7 @@ def _critical_modes(state: Solution) -> Array:
     size, spectrum = state.problem.source.size, state.spectrum
     if not state.located or spectrum is None:
         return np.zeros((size, 0))
-    fresh = spectra.computed(state, spectrum.marginal + 4)
+    fresh = spectra.computed(state, spectrum.marginal + SPARE_MODES)
     critical = np.argsort(np.abs(fresh.growth))[: spectrum.marginal]
     modes = [state.problem.mode(state.x, fresh, index)[:size] for index in critical]
     return np.reshape(modes, (-1, size)).T
@@ -94,7 +98,9 @@ def on_mesh(model: Model, coarse: Solution, settings: Settings) -> Solution:
             "order 2, or a looser tolerance."
         )
     problem, x = old.remodelled(model, coarse.x)
-    tangent = (old.remodelled(model, coarse.x + 1e-4 * coarse.tangent)[1] - x) / 1e-4
+    tangent = (
+        old.remodelled(model, coarse.x + TANGENT_STEP * coarse.tangent)[1] - x
+    ) / TANGENT_STEP
     if not coarse.located:
         return relocated(problem, x, tangent, settings, None)
     p, modes = old.parameters(coarse.x), _critical_modes(coarse)
@@ -113,17 +119,18 @@ def on_mesh(model: Model, coarse: Solution, settings: Settings) -> Solution:
 
 
 def _adaptively(state: Solution, tolerance: float, settings: Settings) -> Solution:
-    for _ in range(ROUNDS):
+    for _ in range(MOST_REFINEMENTS):
         squares = error_indicators(state) ** 2
         if squares.sum() <= tolerance**2:
             return state
         ranked = np.sort(squares)[::-1]
-        least = ranked[np.searchsorted(np.cumsum(ranked), BULK * squares.sum())]
-        marked = squares >= least * (1 - 1e-3)  # mirror images go together
+        least = ranked[np.searchsorted(np.cumsum(ranked), MARKED_SHARE * squares.sum())]
+        marked = squares >= least * (1 - EQUAL_ERRORS)
         state = on_mesh(state.problem.source.refined(marked), state, settings)
     raise ConvergenceError(
-        f"After {ROUNDS} refinements the estimated error is still {np.sqrt(squares.sum()):.1e}. "
-        "The solution may be singular somewhere; ask for a looser tolerance."
+        f"After {MOST_REFINEMENTS} refinements the estimated error is still "
+        f"{np.sqrt(squares.sum()):.1e}. The solution may be singular somewhere; ask for a looser "
+        "tolerance."
     )
 
 
@@ -160,6 +167,6 @@ def _comparison(
     for name, step in change.items():
         before = earlier["change"].get(name, 0.0) if "extrapolated" in earlier else 0.0
         # Slower convergence than the theory's is real, as at a corner; faster is an accident.
-        ratio = before / step if step and 1.3 < before / step < 2**order else 2**order
+        ratio = before / step if step and SLOWEST_RATIO < before / step < 2**order else 2**order
         extrapolated[name] = fine[name] + step / (ratio - 1)
     return {"change": change, "extrapolated": extrapolated}

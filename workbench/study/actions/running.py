@@ -1,4 +1,4 @@
-"""A run: the continuation loop, consumed by the ledger."""
+"""A run: it takes steps from the continuation loop, and records their points in the study."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,8 +22,10 @@ from workbench.study.journal.records import BranchRecord
 from workbench.study.runtime.activity import Activity, Stopped
 from workbench.study.runtime.progress_bar import ProgressBar
 
-RUNAWAY = 1e6  # times the range asked for: a parameter that has gone so far will not come back
-BLOW_UP = 1e15  # the same for a field, against its size when the run began
+MAX_PARAMETER_DRIFT = 1e6  # times the range asked for: from so far, a branch will not come back
+MAX_FIELD_GROWTH = 1e15  # the same for a field, against its size when the run began
+AT_PARENT = 1e-3  # of the gap to the first point: a value so near the bifurcation is its own
+MOST_STEPS_BACK = 40  # within that gap, where steps shrink with the distance that is left
 
 
 @dataclass(frozen=True)
@@ -149,15 +151,14 @@ class Run:
         wanted = [
             v for v in (goal.to, *goal.at, *(goal.bounds or ())) if v is not None and low < v < high
         ]
-        # Values within the accuracy of the parent are the parent's own.
-        wanted = [value for value in wanted if abs(value - parent) > 1e-3 * (high - low)]
+        wanted = [value for value in wanted if abs(value - parent) > AT_PARENT * (high - low)]
         if not wanted:
             return
         value = min(wanted, key=lambda value: abs(value - parent))
         back = trace(
             reversed_state(self.end_state(1)), branch.settings, [Mark(value, StopReason.TARGET)]
         )
-        *_, last = islice(back, 40)
+        *_, last = islice(back, MOST_STEPS_BACK)
         if last.stop is StopReason.TARGET:
             state = reversed_state(last.states[-1])
             self.record(
@@ -166,8 +167,8 @@ class Run:
 
     def runaway(self, start: Solution, state: Solution) -> StopReason | None:
         first, last = start.problem, state.problem
-        far = abs(state.x[-1] - self.origin) > RUNAWAY * first.scales.parameter
-        large = (np.divide(last.scales.sizes, first.scales.sizes) > BLOW_UP).any()
+        far = abs(state.x[-1] - self.origin) > MAX_PARAMETER_DRIFT * first.scales.parameter
+        large = (np.divide(last.scales.sizes, first.scales.sizes) > MAX_FIELD_GROWTH).any()
         return StopReason.DIVERGED if far or large else None
 
     def record(self, accepted: AcceptedStep[SolutionProblem], side: int) -> StopReason | None:
@@ -182,7 +183,7 @@ class Run:
                 break
         if stop and known is None:
             last = states[-1] if states else ledger.state(branch.end(side))
-            known = joining.terminus(ledger, last, stop)
+            known = joining.end_point(ledger, last, stop)
         self.steps += bool(states)
         with ledger.lock:
             entries: list[Entry] = [change("action", self._action, steps=self.steps)]

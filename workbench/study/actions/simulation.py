@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters
+from workbench.continuation.settings import Settings
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.evolution.freezing import freeze
@@ -21,7 +22,9 @@ from workbench.study.journal.payloads import trajectory_key
 from workbench.study.queries import spectra
 
 TOLERANCE = 1e-6  # of each step; the method's order makes the result better than that
-NUDGE = 0.01  # of the solution's size, along the critical mode of a special point
+TOLERANCES = (1e-13, 0.1)  # below, rounding defeats the error estimate; above, it is not asymptotic
+MOST_SAMPLED_VALUES = 10 * MOST_VALUES  # a user who asks for samples may take more memory
+PERTURBATION = 0.01  # of the solution's size, along the critical mode of a special point
 
 
 def from_guess(ledger: Ledger, duration: Any, guess: Any, parameters: Any, **options: Any) -> int:
@@ -69,11 +72,13 @@ def _along_mode(state: Solution, size: float | None) -> Array:
         return np.zeros(problem.source.size)
     stored = state.spectrum
     spectrum = (
-        spectra.computed(state, 6) if stored is None else spectra.with_critical(state, stored)
+        spectra.computed(state, Settings().eigenvalues)
+        if stored is None
+        else spectra.with_critical(state, stored)
     )
     index = min(spectrum.unstable, len(spectrum) - 1) if special else 0
     mode: Array = spectra.mode(state, spectrum, index).real
-    return mode * (size or NUDGE / np.sqrt(mode**2 @ problem.mode_weights()[: len(mode)]))
+    return mode * (size or PERTURBATION / np.sqrt(mode**2 @ problem.mode_weights()[: len(mode)]))
 
 
 def _simulate(
@@ -126,12 +131,14 @@ def _checked(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
         chosen["freeze"] = True
     if "tolerance" in chosen:
         chosen["tolerance"] = arguments.positive(chosen["tolerance"], "tolerance")
-        if not 1e-13 <= chosen["tolerance"] <= 0.1:
-            raise ModelError(f"tolerance must lie in [1e-13, 0.1], not {chosen['tolerance']:g}.")
+        if not TOLERANCES[0] <= chosen["tolerance"] <= TOLERANCES[1]:
+            raise ModelError(
+                f"tolerance must lie in {list(TOLERANCES)}, not {chosen['tolerance']:g}."
+            )
     if "samples" in chosen:
         chosen["samples"] = arguments.count(chosen["samples"], "samples", 2)
-        if chosen["samples"] * model.size > 10 * MOST_VALUES:
-            most = 10 * MOST_VALUES // model.size
+        if chosen["samples"] * model.size > MOST_SAMPLED_VALUES:
+            most = MOST_SAMPLED_VALUES // model.size
             raise ModelError(
                 f"{chosen['samples']} samples would not fit in memory. Take {most} at most."
             )

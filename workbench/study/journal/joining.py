@@ -13,7 +13,11 @@ from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 
 TOUCH = 1e-4  # the distance to which a branch point is located from the branch that turns there
-LAST_ORBIT = 0.05  # the distance of an orbit branch's last point from the point where it ends
+END_DISTANCE = 0.05  # of a branch's last point from the bifurcation into which the branch shrinks
+END_OFFSET = END_DISTANCE / 5  # the same in the parameter, which changes with the amplitude squared
+FEWEST_IN_LOOP = 4  # points: a branch with fewer is still at its start, and has not come back to it
+PROBE_DISTANCES = 10  # times the uncertainty of a point: so far along a tangent, its angle shows
+PARALLEL = 0.45  # the chord between two unit tangents below which they are one branch's (26°)
 
 
 def candidates(ledger: Ledger, state: Solution, kind: str, reach: float) -> Iterator[int]:
@@ -48,7 +52,7 @@ def arrival(ledger: Ledger, branch: BranchRecord, state: Solution) -> tuple[int,
             continue
         if index == branch.parent and branch.relation == "switch":
             return index, StopReason.CLOSED
-        if own and index == branch.ahead[0] and len(branch.ahead) + len(branch.behind) > 3:
+        if own and index == branch.ahead[0] and len(branch.points) >= FEWEST_IN_LOOP:
             return index, StopReason.CLOSED
         if not own and not _along(state, known):
             return index, StopReason.JOINED
@@ -57,7 +61,7 @@ def arrival(ledger: Ledger, branch: BranchRecord, state: Solution) -> tuple[int,
 
 def _along(state: Solution, known: Solution) -> bool:
     """Whether the two tangents are parallel, also on different meshes and up to symmetry."""
-    step = 10 * (TOUCH + state.problem.resolution)
+    step = PROBE_DISTANCES * (TOUCH + state.problem.resolution)
     tangent = state.tangent / state.problem.norm(state.tangent)
     beyond = known.x + step * known.tangent / known.problem.norm(known.tangent)
     length = state.problem.distance(state.x, known.problem, beyond)
@@ -65,10 +69,10 @@ def _along(state: Solution, known: Solution) -> bool:
         state.problem.distance(state.x + sign * length * tangent, known.problem, beyond)
         for sign in (1, -1)
     )
-    return apart < 0.45 * length
+    return apart < PARALLEL * length
 
 
-def terminus(ledger: Ledger, state: Solution, reason: StopReason) -> int | None:
+def end_point(ledger: Ledger, state: Solution, reason: StopReason) -> int | None:
     """The known point, if any, in which a branch ends for this reason."""
     problem = state.problem
     if reason is StopReason.END_OF_CURVE and state.special is not None:
@@ -83,15 +87,15 @@ def terminus(ledger: Ledger, state: Solution, reason: StopReason) -> int | None:
             ):
                 return index
     if reason is StopReason.SYMMETRIC:
-        for index in chain(
-            *(candidates(ledger, state, k, LAST_ORBIT / 5) for k in ("hopf", "branch"))
-        ):
+        for index in chain(*(candidates(ledger, state, k, END_OFFSET) for k in ("hopf", "branch"))):
             known = ledger.state(index)
-            if 0 < problem.distance(state.x, known.problem, known.x) < LAST_ORBIT:
+            if 0 < problem.distance(state.x, known.problem, known.x) < END_DISTANCE:
                 return index
     kinds = {StopReason.HOPF: "hopf", StopReason.PERIOD_HALVED: "period_doubling"}
-    for index in candidates(ledger, state, kinds.get(reason, ""), LAST_ORBIT / 5):
+    for index in candidates(ledger, state, kinds.get(reason, ""), END_OFFSET):
         known = ledger.state(index)
-        if known.problem.source is problem.source and operations.ends_in(state, known, LAST_ORBIT):
+        if known.problem.source is problem.source and operations.ends_in(
+            state, known, END_DISTANCE
+        ):
             return index
     return None

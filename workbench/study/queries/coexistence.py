@@ -26,6 +26,7 @@ from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
 from workbench.study.journal.records import BranchRecord, PointRecord
 
+SAME_VALUE = 1e-13  # relative: values of a parameter that differ only by rounding
 MOST_STEPS = 50  # to cover again what was one step
 
 
@@ -90,7 +91,7 @@ def _is_among(state: Solution, others: list[Solution]) -> bool:
 
 
 def _agree(a: float, b: float) -> bool:
-    return isclose(a, b, rel_tol=1e-13)
+    return isclose(a, b, rel_tol=SAME_VALUE)
 
 
 def completed_values(
@@ -155,14 +156,12 @@ def _landed(ledger: Ledger, point: PointRecord, backward: bool, value: float) ->
     reach = branch.reach or problem.scales.parameter
     state = replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))
     below = state.x[-1] < value
-    for stride in islice(
-        trace(state, branch.settings, [Mark(value, StopReason.TARGET)]), MOST_STEPS
-    ):
+    for step in islice(trace(state, branch.settings, [Mark(value, StopReason.TARGET)]), MOST_STEPS):
         # No bifurcation lies between neighbours, so one met on the way means a step went astray.
-        if any(s.special and s.special.kind in ("fold", "branch") for s in stride.states[:-1]):
+        if any(s.special and s.special.kind in ("fold", "branch") for s in step.states[:-1]):
             return None
-        if stride.stop is StopReason.TARGET and stride.states:
-            return stride.states[-1]
-        if stride.states and (stride.states[-1].x[-1] < value) != below:
+        if step.stop is StopReason.TARGET and step.states:
+            return step.states[-1]
+        if step.states and (step.states[-1].x[-1] < value) != below:
             return None
     return None

@@ -13,6 +13,9 @@ from workbench.study.journal.payloads import trajectory_key
 from workbench.study.queries.speeds import Speeds
 from workbench.symmetry.frames import carried
 
+TIME_ROUNDING = 1e-12  # relative: a time so little beyond the end is the end
+SPLINE_MARGIN = 4  # states before a stretch, so that a cubic spline is accurate at its start
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -60,7 +63,10 @@ class Recording:
         if not speeds:
             return history
         late = slice(
-            max(int(np.searchsorted(history.times, history.times[-1] - duration)) - 4, 0), None
+            max(
+                int(np.searchsorted(history.times, history.times[-1] - duration)) - SPLINE_MARGIN, 0
+            ),
+            None,
         )
         times = history.times[late]
         sway = {

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from workbench.arrays import Array
+from workbench.continuation.settings import Settings
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.solution.problem import Solution, SolutionProblem
+
+SAME_EXPONENT = 1e-7  # relative: rounding splits a double eigenvalue by the root of its own size
 
 
 def multipliers(exponents: Array) -> Array:
@@ -61,13 +64,13 @@ def mode(state: Solution, stored: Spectrum, index: int) -> Array:
     if not -len(stored) <= index < len(stored):
         raise ModelError(f"There are {len(stored)} modes, and none at {index}.")
     index %= len(stored)
-    fresh, value = computed(state, max(index + 1, 6)), stored.exponents[index]
+    fresh, value = computed(state, max(index + 1, Settings().eigenvalues)), stored.exponents[index]
     # Copies of a multiple eigenvalue are told apart by their place in the list.
     distances = np.abs(fresh.exponents - value)
     place = (
         index
         if index < len(fresh)
-        and distances[index] <= distances.min() + 1e-7 * abs(value) + stored.errors[index]
+        and distances[index] <= distances.min() + SAME_EXPONENT * abs(value) + stored.errors[index]
         else int(np.argmin(distances))
     )
     vector = problem.mode(x, fresh, place)[: problem.source.size]
