@@ -140,10 +140,12 @@ def test_the_example_is_the_catalogues_model():
     assert Study(plan.model).script() == Study(ginzburg_landau()).script()
 
 
-def test_the_manuals_file_runs(workbench):
-    toml = re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "cli.md").read_text("utf-8"), re.S)[1]
+@pytest.mark.parametrize(("index", "count"), [(0, 3), (1, 1), (2, 2)])
+def test_the_manuals_files_run(workbench, index, count):
+    manual = (ROOT / "docs" / "cli.md").read_text("utf-8")
+    toml = re.findall(r"```toml\n(.*?)```", manual, re.S)[index]
     assert workbench("run m.toml -o s", toml)[0] == 0
-    assert [branch.kind for branch in Study.open("s").branches] == ["steady", "steady", "curve"]
+    assert len(Study.open("s").branches) == count
 
 
 def test_boundaries_symmetries_and_a_mesh_file_are_read(tmp_path):

@@ -1,11 +1,13 @@
 import multiprocessing
 import os
+import warnings
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster
 
 from workbench import ODE, Model, ModelError, Study, WorkbenchError
+from workbench.study.exploration import pools
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +62,32 @@ def test_a_cluster_draws_the_serial_diagram_and_survives_a_death(
         study.explore((-1, 4), executor=client)
         assert diagram(study) == diagram(serial) and study.script() == serial.script()
         assert survives(client, tmp_path / "token", started, diagram)
+
+
+def test_a_cluster_that_goes_away_is_named_and_the_study_goes_on(
+    serial, competition, started, diagram, monkeypatch
+):
+    monkeypatch.setattr(pools, "VACANCY_SECONDS", 0.05)
+    cluster = LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+    study, said = started(competition), []
+    with cluster, Client(cluster, timeout=5) as client, warnings.catch_warnings(action="always"):
+
+        def shown(message, *_):
+            said.append(str(message))
+            if "no workers" in said[-1]:
+                cluster.close()
+
+        warnings.showwarning = shown
+        for _ in ("while it waits", "from the start"):
+            with pytest.raises(WorkbenchError, match=r"cluster has gone.*points are kept"):
+                study.explore((-1, 4), executor=client, seconds=60)
+    assert sum("no workers" in message for message in said) == 1
+    assert study.explore((-1, 4)).finished and diagram(study) == diagram(serial)
 
 
 def test_a_pool_of_processes_survives_a_death(started, diagram, tmp_path):

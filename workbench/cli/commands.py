@@ -8,14 +8,18 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, cast
 
-from workbench.cli.plans import carry_out, read_plan
+from workbench.cli.jobs import carry_out, falls_short
+from workbench.cli.plans import read_plan
 from workbench.errors import ModelError, WorkbenchError
+from workbench.study.actions import arguments
 from workbench.study.handle import ledger_of
-from workbench.study.queries.summary import ORDINARY, cautions, summaries
+from workbench.study.queries.summary import cautions, summaries
 from workbench.study.storage import stores
 from workbench.study.storage.files import as_path
 from workbench.study.storage.folder import FolderArchive
@@ -74,6 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("-o", "--output", metavar="STUDY", required=True, help="the study's folder")
     run.add_argument("--mesh", metavar="FILE", type=Path, help='the mesh, for shape = "mesh"')
     run.add_argument("--encoding", help="that of the TOML file, if it is not Unicode")
+    run.add_argument("--workers", metavar="N", type=int, help="processes for [explore] and [sweep]")
     info = command(_info, "list a study's model, branches and special points")
     info.add_argument("--check", action="store_true", help="also verify every checksum")
     command(_report, "write a report: .html or .ipynb")
@@ -105,17 +110,27 @@ def _lab(given: argparse.Namespace) -> int:
 
 def _run(given: argparse.Namespace) -> int:
     plan, status = read_plan(as_path(given.model), given.mesh, given.encoding), 0
-    with _terminable(), Study.open_or_create(given.output, plan.model, **plan.settings) as study:
-        for outcome in carry_out(plan, study, progress=sys.stderr.isatty()):
+    with (
+        _terminable(),
+        _workers(given.workers) as executor,
+        Study.open_or_create(given.output, plan.model, **plan.settings) as study,
+    ):
+        for outcome in carry_out(plan, study, sys.stderr.isatty(), executor):
             if isinstance(outcome, WorkbenchError):
                 _complain(f"error: {outcome}")
                 status = FAILED
             else:
-                _say(repr(outcome))
-                status = status or INCOMPLETE * (outcome.stop_reason not in ORDINARY)
+                _say(outcome if isinstance(outcome, str) else repr(outcome))
+                status = status or INCOMPLETE * falls_short(outcome)
         for caution in cautions(study):
             _complain(f"caution: {caution}")
     return status
+
+
+def _workers(count: int | None) -> AbstractContextManager[Executor | None]:
+    if count is None:
+        return nullcontext()
+    return ProcessPoolExecutor(arguments.count(count, "--workers", 1), get_context("spawn"))
 
 
 @contextmanager

@@ -3,11 +3,13 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from workbench.equations.text import suggestion
+from workbench.equations.scope import Scope
+from workbench.equations.text import Text, real_number, suggestion
 from workbench.errors import ModelError
 
 LARGEST = 2**20  # bytes: a model is a page of text
@@ -86,3 +88,33 @@ def tables(value: object, name: str) -> list[Any]:
     if not isinstance(value, list):
         raise ModelError(f"Begin each {name} with [[{name}]], in double brackets.")
     return value
+
+
+def number(value: object, name: str) -> float:
+    """A number, or a constant expression such as "-pi/2"."""
+    if isinstance(value, bool):
+        raise ModelError(f"Give a number for {name}, not {str(value).lower()}.")
+    if isinstance(value, str):
+        constant = Scope((), [], {}, 0, volume=1.0).scalar(Text.of(value, name))
+        try:
+            value = float(constant)
+        except TypeError:
+            raise ModelError(f"Give a real constant for {name}, not {value!r:.60}.") from None
+    return real_number(value, name)
+
+
+def numbers(value: object, name: str) -> list[float]:
+    """One number or a list of them."""
+    return [number(item, name) for item in (value if isinstance(value, list) else [value])]
+
+
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool):
+        raise ModelError(f"{name} is true or false, without quotes, and cannot be {value!r:.60}.")
+    return value
+
+
+def keywords(function: Callable[..., Any], but: Collection[str] = ()) -> list[str]:
+    """The function's optional arguments, so that a file has the very keys that Python has."""
+    optional = (p.name for p in signature(function).parameters.values() if p.default is not p.empty)
+    return [name for name in optional if name not in but]

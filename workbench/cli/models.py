@@ -5,34 +5,32 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, get_args
 
-from workbench.cli.documents import table, tables
-from workbench.equations.scope import Scope
-from workbench.equations.text import Text, real_number, suggestion
+from workbench import fluids
+from workbench.cli.documents import flag, keywords, number, table, tables
+from workbench.cli.meshes import described_domain
+from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.fem.boundary import Dirichlet, Flux
-from workbench.mesh import domains
+from workbench.mesh.mesh import Domain
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Symmetry
 
 SECTIONS = ("equations", "parameters", "where", "mass", "observables")
-KEYS = (*SECTIONS, "domain", "boundary", "symmetry")
-SHAPES = {  # the keys that each needs, and those that it may have
-    "interval": (("x",), ("cells", "periodic")),
-    "rectangle": (("x", "y"), ("cells", "periodic")),
-    "box": (("x", "y", "z"), ("cells", "periodic")),
-    "disk": ((), ("radius", "size", "symmetry")),
-    "polygon": ((), ("sides", "radius", "size")),
-    "mesh": ((), ("periodic",)),
-}
+KEYS = (*SECTIONS, "domain", "shape", "boundary", "flow", "symmetry")
+DISCRETISATION = ("order", "axisymmetric", "discontinuous")  # the keys of [domain] that are a PDE's
 CONDITIONS = {"dirichlet": Dirichlet, "flux": Flux}
+FLOW_CONDITIONS = {
+    kind.__name__.lower(): kind
+    for kind in (fluids.Velocity, fluids.Slip, fluids.Stress, fluids.Outflow)
+}
 
 
 def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
     arguments: dict[str, Any] = {key: table(document.get(key, {}), f"[{key}]") for key in SECTIONS}
-    if not arguments["equations"]:
-        raise ModelError('The file has no [equations], such as u = "r*u - u**3".')
+    if not arguments["equations"] and "flow" not in document:
+        raise ModelError('The file has no [equations], such as u = "r*u - u**3", and no [flow].')
     arguments["parameters"] = {
         name: number(value, f"the parameter {name!r}")
         for name, value in arguments["parameters"].items()
@@ -40,63 +38,46 @@ def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
     declared = tables(document.get("symmetry", []), "symmetry")
     arguments["symmetries"] = [_symmetry(table(item, "[[symmetry]]")) for item in declared]
     if "domain" not in document:
-        if "boundary" in document or mesh is not None:
-            raise ModelError("Boundary conditions and --mesh need a [domain]. Add one.")
+        if {"boundary", "shape", "flow"} & document.keys() or mesh is not None:
+            raise ModelError("[boundary], [shape], [flow] and --mesh need a [domain]. Add one.")
         return ODE(**arguments)
     described = table(document["domain"], "[domain]")
-    order = described.pop("order", 1)
+    domain = described_domain(described, mesh, DISCRETISATION)
+    arguments |= {key: described[key] for key in DISCRETISATION if key in described}
+    flag(arguments.get("axisymmetric", False), "axisymmetric")
+    if isinstance(document.get("shape"), str):
+        raise ModelError('Put shape = "…" under [domain]. [shape] holds such as x = "L*x".')
+    arguments["shape"] = table(document.get("shape", {}), "[shape]")
     boundary = table(document.get("boundary", {}), "[boundary]")
+    if "flow" in document:
+        return _flow(table(document["flow"], "[flow]"), domain, boundary, arguments)
     conditions = {name: _conditions(name, given) for name, given in boundary.items()}
-    return PDE(_domain(described, mesh), boundary=conditions, order=order, **arguments)
+    return PDE(domain, boundary=conditions, **arguments)
 
 
-def number(value: object, name: str) -> float:
-    """A number, or a constant expression such as "-pi/2"."""
-    if isinstance(value, bool):
-        raise ModelError(f"Give a number for {name}, not {str(value).lower()}.")
-    if isinstance(value, str):
-        constant = Scope((), [], {}, 0, volume=1.0).scalar(Text.of(value, name))
-        try:
-            value = float(constant)
-        except TypeError:
-            raise ModelError(f"Give a real constant for {name}, not {value!r:.60}.") from None
-    return real_number(value, name)
-
-
-def _domain(described: dict[str, Any], mesh: Path | None) -> domains.Domain:
-    shape = described.get("shape")
-    if shape not in list(SHAPES):
-        raise ModelError(
-            f"Unknown shape {shape!r} in [domain]. {suggestion(shape, SHAPES, 'shapes')}"
+def _flow(
+    described: dict[str, Any], domain: Domain, boundary: dict[str, Any], arguments: dict[str, Any]
+) -> PDE:
+    """In [boundary], the key `flow` is the velocity's, and the others are the scalars'."""
+    table(described, "[flow]", ("viscosity", "buoyancy", "force", "scalars", "elements"))
+    for key in ("equations", "mass", "order", "discontinuous"):
+        if arguments.pop(key, None):
+            raise ModelError(f"A [flow] makes its own choice of {key!r}. Leave that out.")
+    if "viscosity" not in described:
+        raise ModelError('[flow] needs a viscosity, as in viscosity = "1/Re".')
+    carried = table(described.get("scalars", {}), "[flow.scalars]")
+    table(boundary, "the [boundary] of a flow", ("flow", *carried))
+    described["scalars"] = {
+        name: fluids.Scalar(
+            **table(given, f"the scalar {name!r}", keywords(fluids.Scalar, but=["boundary"])),
+            boundary=_conditions(name, boundary[name]) if name in boundary else None,
         )
-    axes, optional = SHAPES[str(shape)]
-    table(described, f"a [domain] of the shape {shape!r}", ("shape", "order", *axes, *optional))
-    options = {key: described[key] for key in optional if key in described}
-    if (shape == "mesh") != (mesh is not None):
-        raise ModelError('A mesh file needs both shape = "mesh" in [domain], and --mesh FILE.')
-    if mesh is not None:
-        return domains.read(mesh, **options)
-    if shape in ("disk", "polygon"):
-        options |= {key: number(options[key], key) for key in ("radius", "size") if key in options}
-        if shape == "disk":
-            return domains.disk(**options)
-        return domains.polygon(options.pop("sides", None), **options)
-    spans = []
-    for axis in axes:
-        ends = described.get(axis)
-        if not isinstance(ends, list) or len(ends) != 2:
-            raise ModelError(f'[domain] needs the range of {axis}, as in {axis} = [0, "2*pi"].')
-        spans.append([number(end, f"an end of the range of {axis}") for end in ends])
-    if shape == "interval":
-        return domains.interval(spans[0][0], spans[0][1], **options)
-    made: domains.Domain = getattr(domains, str(shape))(*spans, **options)
-    return made
-
-
-def _conditions(field: str, given: object) -> Any:
-    if isinstance(given, dict) and given and all(isinstance(v, dict) for v in given.values()):
-        return {part: _condition(f"{field}.{part}", value) for part, value in given.items()}
-    return _condition(field, given)
+        for name, given in carried.items()
+    }
+    if "flow" in boundary:
+        arguments["boundary"] = _conditions("flow", boundary["flow"], _flow_condition)
+    build = fluids.boussinesq if "buoyancy" in described else fluids.navier_stokes
+    return build(domain, **described, **arguments)
 
 
 def _condition(key: str, given: object) -> Any:
@@ -108,6 +89,26 @@ def _condition(key: str, given: object) -> Any:
         f'In [boundary], write {key} = {{ dirichlet = 0 }} or {key} = {{ flux = "-u" }}, '
         f"not {given!r:.60}."
     )
+
+
+def _flow_condition(key: str, given: object) -> Any:
+    if isinstance(given, dict) and len(given) == 1:
+        [(name, value)] = given.items()
+        kind = FLOW_CONDITIONS.get(name.lower())
+        if kind is fluids.Outflow:
+            return kind(value)
+        if kind is not None:
+            return kind(*value) if isinstance(value, list) else kind(value)
+    raise ModelError(
+        f"In [boundary], write {key} = {{ velocity = [1, 0] }}, {{ slip = 0 }}, "
+        f"{{ stress = [0, 0] }} or {{ outflow = 0 }}, not {given!r:.60}."
+    )
+
+
+def _conditions(field: str, given: object, condition: Any = _condition) -> Any:
+    if isinstance(given, dict) and given and all(isinstance(v, dict) for v in given.values()):
+        return {part: condition(f"{field}.{part}", value) for part, value in given.items()}
+    return condition(field, given)
 
 
 def _symmetry(described: dict[str, Any]) -> Any:

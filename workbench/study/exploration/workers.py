@@ -122,6 +122,7 @@ class Workers(Tracer):
         stream.future = self._pool.submit(Leg.of(stream.course, self._models[id(stream.model)]))
 
     def _collect(self) -> None:
+        self._pool.check()
         for stream in self._all():
             if stream.future is None or not stream.future.done():
                 continue
