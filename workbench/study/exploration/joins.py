@@ -85,7 +85,7 @@ class Joiner:
         point, state = branch.end(side), end_state(self._ledger, branch, side)
         if ending := state.problem.ending(state):
             found = (
-                joining.terminus(self._ledger, image.of(state), ending)
+                joining.end_point(self._ledger, image.of(state), ending)
                 for image in self._atlas.images(state)
             )
             return next((index for index in found if index is not None), None)
