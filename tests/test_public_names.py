@@ -9,6 +9,7 @@ from pathlib import Path
 
 from workbench.solution.operations import Direction
 from workbench.study.exploration.result import Exploration, Omission
+from workbench.study.queries.verification import Verification
 from workbench.study.runtime.activity import Progress
 
 ROOT = Path(__file__).parents[1]
@@ -55,7 +56,13 @@ def described(name, value):
 
 def public_names():
     lines = [line for module in MODULES for line in described(module, import_module(module))]
-    for kind in (Direction, Exploration, Omission, Progress):  # returned, and never constructed
+    for kind in (
+        Direction,
+        Exploration,
+        Omission,
+        Progress,
+        Verification,
+    ):
         lines += [f"{kind.__name__}.{item.name}" for item in fields(kind)]
     for path in sorted((ROOT / "models").glob("[!_]*.py")):
         module = import_module(f"workbench.models.{path.stem}")

@@ -46,8 +46,8 @@ def plain(state: OnCurve, settings: Settings) -> Solution:
         tangent = curve.parent_tangent(x)
     elif isinstance(curve, FlipCurve):
         tangent = curve.parent_tangent(x, 1e-8)
-    elif isinstance(curve, OrbitFoldCurve):
-        tangent = np.append(curve.vectors(x), 0.0)
+    elif isinstance(curve, FoldCurve | OrbitFoldCurve):
+        tangent = np.append(curve.vectors(x)[: len(y) - 1], 0.0)
     spectrum = state.spectrum
     if spectrum is None:
         spectrum = curve.spectrum(x, settings.eigenvalues, None)

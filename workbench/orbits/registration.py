@@ -119,7 +119,7 @@ def _caution(state: State[OrbitProblem]) -> str | None:
 
 def _dynamics(state: State[OrbitProblem]) -> Dynamics:
     problem, orbit = state.problem, state.problem.orbit(state.x)
-    neutral = problem.neutral(orbit, np.zeros(1))[0][0]
+    neutral = problem.neutral(orbit, np.zeros(1)).directions[0]
     return Dynamics(
         orbit.model, orbit.at, problem.sizes, neutral, orbit.period, problem.scheme.times
     )

@@ -28,7 +28,9 @@ def by_another_solver(dynamics: Dynamics, claim: Claim, spectrum: Spectrum, crit
         expected = spectrum.exponents[: spectrum.unstable + critical + 2]
         estimate = pencil_eigenvalues(*matrices, dynamics.sizes, expected)
         growth, errors = estimate.values.real, estimate.errors
-        slack = NEARLY_CRITICAL * np.abs(expected).max()
+        # A double zero, as at a Bogdanov–Takens point, is split by the root of the point's error.
+        split = np.sort(np.abs(spectrum.growth))[:critical].max(initial=0.0)
+        slack = NEARLY_CRITICAL * np.abs(expected).max() + 2 * split
     else:
         estimate = _multipliers(dynamics, spectrum.unstable + critical + len(spectrum.neutral))
         order = np.argsort(np.abs(estimate.values - 1))

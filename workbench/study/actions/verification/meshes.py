@@ -50,7 +50,7 @@ class MeshStudy:
         if in_time:
             self._check("finer time mesh", self._in_time, 1)
         if not self.checks:
-            self._check("tighter tolerance", self._tighter, 1)
+            self._check("tighter tolerance", self._tighter, 1, directly=True)
 
     def _in_space(self, state: Solution) -> Solution:
         return on_mesh(state.problem.source.refined(), state, self.settings)
@@ -81,9 +81,9 @@ class MeshStudy:
             found.append(point)
         return found
 
-    def _check(self, name: str, refine: Refinement, times: int) -> None:
+    def _check(self, name: str, refine: Refinement, times: int, directly: bool = False) -> None:
         try:
-            found = self._refined(refine, times)
+            found = [refine(self.state)] if directly else self._refined(refine, times)
         except (ConvergenceError, ModelError) as error:
             # Only a mesh can make up a point. Otherwise it is this check that has failed.
             lost = isinstance(error, ConvergenceError) and name == "finer mesh"
@@ -95,7 +95,7 @@ class MeshStudy:
         if self.error is not None:
             self.error += _error(values)
         claim, other = self.claim, Claim.of(found[-1])
-        if self.state.problem.solution_type().curve and not claim.located:
+        if self.state.problem.solution_type().curve and not claim.located and not directly:
             claim = Claim.of(operations.on_branch(self.state, self.settings))
         change = f"{other}; {self.quantity} changes by {values[-1] - values[0]:.1e}"
         self.checks.append(Check(name, claim.against(other), str(claim), change))
