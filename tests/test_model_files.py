@@ -64,8 +64,8 @@ def convection():
 
 def sieve():
     domain = domains.perforated([-2, -1, 1, 2], [-2, -1, 1, 2], [0.5, 1])
-    domain = domains.named(domain, {"lid": "y > 1.9"})
-    equations, boundary = {"u": "laplace(u)", "v": "u - v"}, {"u": {"lid": Dirichlet("r")}}
+    domain = domains.named(domain, {"lid": "y > 1.9"}, {"west": "x < 0"})
+    equations, boundary = {"u": "laplace(u)", "v": "west*u - v"}, {"u": {"lid": Dirichlet("r")}}
     return PDE(domain, equations, {"r": 2}, None, boundary, {"u": 2}, discontinuous=["v"])
 
 
@@ -106,7 +106,7 @@ FILES = {
         branch = [{ start = "r", steps = 1 }]
     """,
     sieve: """
-        equations = { u = "laplace(u)", v = "u - v" }
+        equations = { u = "laplace(u)", v = "west*u - v" }
         parameters = { r = 2 }
         boundary.u.lid = { dirichlet = "r" }
         branch = [{ start = "r", steps = 1 }]
@@ -116,6 +116,7 @@ FILES = {
         y = [-2, -1, 1, 2]
         radii = [0.5, 1]
         parts = { lid = "y > 1.9" }
+        regions = { west = "x < 0" }
         order = { u = 2 }
         discontinuous = ["v"]
     """,
@@ -225,6 +226,12 @@ def test_an_edited_entry_replaces_its_branch(run, old, new, u):
     assert [branch.name for branch in study.branches] == ["rest", ""]
     assert study.branches[1].id > 1 and study.branches[1][-1].fields["u"] == pytest.approx(u)
     assert run(PITCHFORK.replace(old, new)).script() == study.script()
+
+
+def test_a_file_can_ask_for_verification(run, tmp_path, capsys):
+    run("verify = true" + PITCHFORK)
+    assert main(["verify", str(tmp_path / "s")]) == 0
+    assert capsys.readouterr().out in run.said
 
 
 def test_a_further_target_keeps_the_branch_even_with_new_settings(run):

@@ -16,7 +16,7 @@ from typing import Any, cast
 
 from workbench.cli.jobs import carry_out, falls_short
 from workbench.cli.plans import read_plan
-from workbench.errors import ModelError, WorkbenchError
+from workbench.errors import ModelError, WorkbenchError, memory_explained
 from workbench.study.actions import arguments
 from workbench.study.handle import ledger_of
 from workbench.study.queries.summary import cautions, summaries
@@ -26,7 +26,7 @@ from workbench.study.storage.folder import FolderArchive
 from workbench.study.storage.header import release
 from workbench.study.study import Study
 
-FAILED, INCOMPLETE, INTERRUPTED = 1, 3, 130  # exit codes; argparse has 2
+FAILED, INCOMPLETE, REFUTED, INTERRUPTED = 1, 3, 4, 130  # exit codes; argparse has 2
 _CONTROL = re.compile(
     "[\x00-\x09\x0b-\x1f\x7f-\x9f]"
 )  # a stranger's notes must not steer a terminal
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # a console may have no Greek letters
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), memory_explained("carrying out the command"):
             warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
             return int(given.command(given))
     except WorkbenchError as fault:
@@ -81,6 +81,8 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--workers", metavar="N", type=int, help="processes for [explore] and [sweep]")
     info = command(_info, "list a study's model, branches and special points")
     info.add_argument("--check", action="store_true", help="also verify every checksum")
+    verify = command(_verify, "check every verdict by other means, and give the trusted digits")
+    verify.add_argument("--record", action="store_true", help="keep the results, for reports")
     command(_report, "write a report: .html or .ipynb")
     export = command(
         _export, "write .csv, .graphml, .vtu, .vtk, .xdmf, .pdf, .svg, .png, .py or .zip"
@@ -122,6 +124,9 @@ def _run(given: argparse.Namespace) -> int:
             else:
                 _say(outcome if isinstance(outcome, str) else repr(outcome))
                 status = status or INCOMPLETE * falls_short(outcome)
+        if plan.verify:
+            verdict = _verified(study)
+            status = status if status == FAILED else max(status, verdict)
         for caution in cautions(study):
             _complain(f"caution: {caution}")
     return status
@@ -175,6 +180,17 @@ def _info(given: argparse.Namespace) -> int:
     if given.check:
         _say("All checksums match.")
     return 0
+
+
+def _verify(given: argparse.Namespace) -> int:
+    with Study.open(given.study, readonly=not given.record) as study:
+        return _verified(study)
+
+
+def _verified(study: Study) -> int:
+    result = study.verify()
+    _say(result)
+    return {True: 0, False: REFUTED, None: INCOMPLETE}[result.holds]
 
 
 def _report(given: argparse.Namespace) -> int:

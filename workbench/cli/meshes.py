@@ -21,6 +21,7 @@ SHAPES: dict[str, tuple[Callable[..., Domain], tuple[str, ...]]] = {  # with the
     "mesh": (domains.read, ()),
 }
 LENGTHS = ("radius", "size")
+NAMED = ("parts", "regions")
 
 
 def described_domain(
@@ -34,7 +35,7 @@ def described_domain(
         )
     build, needed = SHAPES[shape]
     optional = keywords(build)
-    known = ("shape", "parts", *others, *needed, *optional)
+    known = ("shape", *NAMED, *others, *needed, *optional)
     table(described, f"a [domain] of the shape {shape!r}", known)
     if (shape == "mesh") != (mesh is not None):
         raise ModelError('A mesh file needs both shape = "mesh" in [domain], and --mesh FILE.')
@@ -52,9 +53,10 @@ def described_domain(
     else:
         given = [_range(described.get(axis), axis) for axis in needed]
     domain = build(*given[0] if shape == "interval" else given, **options)
-    if "parts" in described:
-        return domains.named(domain, table(described["parts"], "the parts of [domain]"))
-    return domain
+    named = {
+        key: table(described[key], f"the {key} of [domain]") for key in NAMED if key in described
+    }
+    return domains.named(domain, **named) if named else domain
 
 
 def _range(ends: object, axis: str) -> list[float]:

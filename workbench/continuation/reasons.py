@@ -2,6 +2,8 @@
 
 from enum import Enum
 
+from workbench.errors import MEMORY_ADVICE
+
 
 class StopReason(Enum):
     """`str(reason)` says why the run ended and what to try."""
@@ -53,6 +55,7 @@ class StopReason(Enum):
         "The orbit cannot be resolved in time to the tolerance. Use time='radau', or a looser "
         "time_tolerance."
     )
+    MEMORY = f"Memory ran out. {MEMORY_ADVICE} Then run again to go on."
 
     def __str__(self) -> str:
         return str(self.value)

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 
 from workbench.arrays import Array, Sparse
 from workbench.linear.ordering import abandon_order, saddle_order
+from workbench.linear.superlu import memory_errors
 
 DENSE_SIZE = 64  # below this, LAPACK beats SuperLU's overhead
 BACKWARD_ERROR = 1e-12  # what a bordered solve must reach: some thousand rounding errors
@@ -85,7 +86,10 @@ def is_positive_definite(matrix: Sparse) -> bool:
         return False
     try:
         options = {"SymmetricMode": True}
-        lu = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+        with memory_errors():
+            lu = splu(
+                sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options
+            )
     except RuntimeError:
         return False
     return np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal() > 0).all())
@@ -155,7 +159,10 @@ class _SparseLU:
             method, threshold = "COLAMD", 0.1
         options = {} if method == "COLAMD" else {"SymmetricMode": True}
         try:
-            self._lu = splu(scaled.tocsc(), method, diag_pivot_thresh=threshold, options=options)
+            with memory_errors():
+                self._lu = splu(
+                    scaled.tocsc(), method, diag_pivot_thresh=threshold, options=options
+                )
         except RuntimeError as error:
             raise SingularMatrix from error
         self.entries = int(self._lu.nnz)

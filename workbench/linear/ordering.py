@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.sparse.linalg import spilu
 
 from workbench.arrays import Array, Sparse
+from workbench.linear.superlu import memory_errors
 
 STRONG = 0.2  # of a constraint's largest entry: a weaker partner would make a poor pivot
 REMEMBERED = 12  # patterns; finding an order costs about as much as a factorisation
@@ -59,5 +60,8 @@ def _paired_order(matrix: Sparse, constraints: Array, last: Array) -> Array | No
     graph = merge.T @ pattern @ merge + size**2 * sparse.eye_array(len(main))
     # SciPy gives SuperLU's ordering only with a factorisation; this one drops all that it can.
     options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
-    places = spilu(graph.tocsc(), drop_tol=1, fill_factor=1, diag_pivot_thresh=0, **options).perm_c
+    with memory_errors():
+        places = spilu(
+            graph.tocsc(), drop_tol=1, fill_factor=1, diag_pivot_thresh=0, **options
+        ).perm_c
     return np.argsort(np.where(last, np.inf, places[vertex] + constraints / 2), kind="stable")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from workbench.errors import ModelError
+from workbench.errors import ModelError, memory_explained
 from workbench.study.storage.files import refusal, replacing
 from workbench.study.study import Study
 
@@ -14,7 +14,7 @@ def output(path: Path) -> Iterator[Path]:
     """A temporary path that becomes the real one."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as temporary:
+        with memory_explained(f"writing {path}"), replacing(path) as temporary:
             yield temporary
     except OSError as fault:
         raise refusal(f"write {path}", fault) from fault

@@ -1,5 +1,6 @@
 """A run: it takes steps from the continuation loop, and records their points in the study."""
 
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -78,8 +79,12 @@ class Run:
                 reasons.append(self._extend(side))
                 if reasons[-1] in (StopReason.STEPS, StopReason.CLOSED):
                     break
-        except (Stopped, KeyboardInterrupt) as interruption:
-            ledger.commit([change("branch", branch.id, stop_reason=StopReason.STOPPED.name)])
+        except (Stopped, KeyboardInterrupt, MemoryError) as interruption:
+            why = StopReason.STOPPED
+            if isinstance(interruption, MemoryError):
+                why = StopReason.MEMORY
+                traceback.clear_frames(interruption.__traceback__)  # they hold the step's arrays
+            ledger.commit([change("branch", branch.id, stop_reason=why.name)])
             if isinstance(interruption, KeyboardInterrupt):
                 raise
             return

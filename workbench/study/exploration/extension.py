@@ -66,6 +66,8 @@ class Extension:
         activity, branch = self._ledger.activity, self._branch
         with activity.doing(f"exploring branch {branch.id}"):
             GuidedRun(self._ledger, activity, branch, self._explorer.bounds, self._run).execute()
+            if branch.stop_reason is StopReason.MEMORY:  # the other branches need no less
+                raise MemoryError
 
     def _tip(self, side: int) -> tuple[int, int]:
         return self._branch.end(side), side

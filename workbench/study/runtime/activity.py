@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from threadpoolctl import ThreadpoolController
 
-from workbench.errors import WorkbenchError
+from workbench.errors import WorkbenchError, memory_explained
 from workbench.linear.progress import listening
 from workbench.study.runtime.interrupts import heeded, repeat_discarded
 
@@ -73,7 +73,12 @@ class Activity:
             self._task, self.steps = task, 0
             # The dense work here is small or thin; BLAS threads only spin against each other.
             self._threads = self._threads or ThreadpoolController()
-            with heeded(), listening(self._listen), self._threads.limit(limits=1, user_api="blas"):
+            with (
+                memory_explained(task),
+                heeded(),
+                listening(self._listen),
+                self._threads.limit(limits=1, user_api="blas"),
+            ):
                 yield
         finally:
             self._task = outer

@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from workbench.errors import memory_explained
 from workbench.modelling.model import Model
 from workbench.study.journal.recall import Recall
 from workbench.study.runtime.interrupts import heeded
@@ -28,6 +29,7 @@ _archives: weakref.WeakValueDictionary[str, FolderArchive] = weakref.WeakValueDi
 _guard = threading.RLock()
 
 
+@memory_explained("opening a study")
 @heeded()
 def opened(kind: type[S], folder: Path, model: Model | None, readonly: bool) -> S:
     with _guard:
@@ -59,6 +61,7 @@ def opened_or_created(kind: type[S], folder: Path, model: Model, settings: Mappi
         return study
 
 
+@memory_explained("saving a study")
 @heeded()
 def saved(study: "Study", folder: Path) -> None:
     with _guard:
