@@ -26,6 +26,7 @@ from workbench.fem.boundary import Dirichlet
 from workbench.fem.slices import Slices
 from workbench.fluids.components import ANGLE, Components
 from workbench.mesh.mesh import COINCIDENT
+from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.solution.problem import SolutionProblem
@@ -130,7 +131,8 @@ def azimuthal_crossings(branch: Branch, m: int) -> pd.DataFrame:
             p, eigenvalue = _crossing(modes, a, b, rank, known)
             free = [p[name] for name in branch.free]
             rows.append((*free, eigenvalue.imag, rank + (after > before), a.id))
-    return pd.DataFrame(rows, columns=[*branch.free, "frequency", "unstable", "after"])
+    ours = [column(branch.model, name) for name in ("frequency", "unstable", "after")]
+    return pd.DataFrame(rows, columns=[*branch.free, *ours])
 
 
 def _state(point: Point) -> tuple[dict[str, Array], Parameters]:

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices
+from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.study.handle import Handle
 from workbench.study.journal.records import TrajectoryRecord
@@ -90,9 +91,8 @@ class Trajectory(Handle, InMotion):
         """The norm, any speeds and the observables at each time."""
         at = self._recording.slices()
         norm = np.sqrt(self.model.square_norm(at))
-        return pd.DataFrame(
-            {"t": at.t, "norm": norm, **self._recording.frame[0], **self.model.observe(at)}
-        )
+        ours = {column(self.model, "t"): at.t, column(self.model, "norm"): norm}
+        return pd.DataFrame({**ours, **self._recording.frame[0], **self.model.observe(at)})
 
     def probe(self, field: str, position: Any) -> Array:
         """Read a field at one position.
