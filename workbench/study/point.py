@@ -23,7 +23,7 @@ from workbench.study.journal.payloads import point_key, unpack_spectrum
 from workbench.study.journal.records import PointRecord
 from workbench.study.motion import InMotion
 from workbench.study.queries import spectra
-from workbench.study.queries.speeds import Speeds
+from workbench.study.queries.speeds import AT_REST, Speeds
 from workbench.study.queries.verification import Verification
 from workbench.study.runtime.presenters import present
 from workbench.study.trajectory import Trajectory
@@ -32,24 +32,36 @@ from workbench.symmetry.generators import speed_name
 if TYPE_CHECKING:
     from workbench.study.branch import Branch
 
+SHOWN_AS_ZERO = 1e-11  # of the parameter's range: a point is located no better than this
 REGULAR = Special("regular", 0)
 
 
 class Point(Handle, InMotion):
-    """A steady state or a periodic orbit, with its stability and the ways on from it."""
+    """One solution on a branch: a steady state or a periodic orbit, with its stability.
+
+    A point comes from indexing a branch, from `Branch.special` or from `Study.point`.
+
+    Examples
+    --------
+    >>> from workbench import ODE, Study
+    >>> study = Study(ODE({"x": "v", "v": "(mu - x**2)*v - x"}, {"mu": -0.1}))
+    >>> (hopf,) = study.start("mu").run(to=0.1).special()
+    >>> hopf.kind, hopf.criticality, round(hopf.frequency, 6)
+    ('hopf', 'supercritical', 1.0)
+    """
 
     _noun = "point"
     _record: PointRecord
 
     def __repr__(self) -> str:
         values, branch = self.parameters, self._ledger.branches[self._record.branch]
-        if abs(values[branch.free[-1]]) < 1e-11 * branch.reach:  # beyond the accuracy of location
+        if abs(values[branch.free[-1]]) < SHOWN_AS_ZERO * branch.reach:
             values[branch.free[-1]] = 0.0
         facts = [f"{name} = {values[name]:.9g}" for name in branch.free[::-1]]
         facts += [f"period {self.period:.8g}"] if self.period else []
         facts += [f"frequency {self.frequency:.8g}"] if self.frequency and not self.period else []
         facts += [f"multiplicity {self.multiplicity}"] if self.multiplicity > 1 else []
-        facts += [f"{speed_name(s)} {v:.8g}" for s, v in self.speeds.items() if abs(v) > 1e-8]
+        facts += [f"{speed_name(s)} {v:.8g}" for s, v in self.speeds.items() if abs(v) > AT_REST]
         facts += [self.criticality] if self.criticality else []
         facts += [f"{self.unstable} unstable"] if self.unstable is not None else []
         if self.stability == "undetermined":
@@ -75,7 +87,7 @@ class Point(Handle, InMotion):
 
     @property
     def solution_type(self) -> SolutionType:
-        """That of its branch."""
+        """The `solution_type` of its branch."""
         return self._ledger.solution_type(self._record.branch)
 
     @property
@@ -84,10 +96,12 @@ class Point(Handle, InMotion):
 
     @property
     def kind(self) -> str:
+        """The kind of point: "regular", "user", "unresolved", or a bifurcation such as "fold"."""
         return self._record.kind
 
     @property
     def branch(self) -> "Branch":
+        """The branch that the point lies on."""
         return self.study.branch(self._record.branch)
 
     @property
@@ -97,12 +111,13 @@ class Point(Handle, InMotion):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """All of them, by name."""
+        """The values of all parameters, by name."""
         first = self._ledger.branches[self._record.branch].parameters
         return {name: self._record.values.get(name, value) for name, value in first.items()}
 
     @property
     def norm(self) -> float:
+        """The root of the fields' summed squares, averaged over space and over any period."""
         return self._record.values["norm"]
 
     @property
@@ -119,7 +134,7 @@ class Point(Handle, InMotion):
 
     @property
     def times(self) -> Array | None:
-        """Those of an orbit's `fields`, from 0 up to but without the period."""
+        """The times of an orbit's `fields`, from 0 up to but without the period; otherwise None."""
         problem, x = self._solution
         return problem.slices(x).t if self.solution_type.time_dependent else None
 
@@ -130,16 +145,17 @@ class Point(Handle, InMotion):
 
     @property
     def period(self) -> float | None:
+        """The period of an orbit; None for a steady state."""
         return self._record.values.get("period")
 
     @property
     def frequency(self) -> float | None:
-        """Angular: of an orbit, or of the critical pair at a Hopf point."""
+        """The angular frequency of an orbit, or of the critical pair at a Hopf point."""
         return 2 * np.pi / self.period if self.period else self._special.frequency
 
     @property
     def speeds(self) -> Speeds[float]:
-        """Those of the frame in which the solution is steady or periodic, by symmetry."""
+        """The speeds of the frame in which the solution is steady or periodic, by symmetry."""
         return Speeds.of(self.model, self._record.values)
 
     @property
@@ -173,12 +189,12 @@ class Point(Handle, InMotion):
 
     @property
     def criticality(self) -> str | None:
-        """ "supercritical", "subcritical", "transcritical" or "degenerate", where it is known."""
+        """One of "supercritical", "subcritical", "transcritical" and "degenerate", or None."""
         return self._special.criticality
 
     @property
     def coefficients(self) -> dict[str, float]:
-        """Those of the normal form; docs/methods.md gives their normalisation."""
+        """The coefficients of the normal form. The manual's Methods give their normalisation."""
         return {
             name: value
             for name, value in self._special.details.items()
@@ -251,16 +267,69 @@ class Point(Handle, InMotion):
         return spectrum.select(slice(0, count))
 
     def eigenvalues(self, count: int | None = None) -> Array:
-        """Growth rates, largest real part first; an orbit's are its Floquet exponents."""
+        """Give the growth rates of small disturbances; an orbit's are its Floquet exponents.
+
+        Parameters
+        ----------
+        count : int, optional
+            How many to return. By default they are those that the run stored; more are computed if
+            they are asked for.
+
+        Returns
+        -------
+        ndarray of complex
+            The largest real part comes first.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+        >>> study.start("r", guess={"u": 1})[0].eigenvalues().real.round(9).tolist()
+        [-2.0]
+        """
         exponents: Array = self._spectrum(count).exponents / (self.period or 1.0)
         return exponents
 
     def multipliers(self, count: int | None = None) -> Array:
-        """Floquet multipliers, largest modulus first, without the neutral ones."""
+        """Give an orbit's Floquet multipliers, without the neutral ones.
+
+        Parameters
+        ----------
+        count : int, optional
+            How many to return. By default they are those that the run stored; more are computed if
+            they are asked for.
+
+        Returns
+        -------
+        ndarray of complex
+            The largest modulus comes first.
+
+        Raises
+        ------
+        ModelError
+            If the point is a steady state.
+        """
         return spectra.multipliers(self.log_multipliers(count))
 
     def log_multipliers(self, count: int | None = None) -> Array:
-        """Their complex logarithms, which stay finite where the multipliers overflow."""
+        """Give the logarithms of the multipliers, which stay finite where those overflow.
+
+        Parameters
+        ----------
+        count : int, optional
+            How many to return. By default they are those that the run stored; more are computed if
+            they are asked for.
+
+        Returns
+        -------
+        ndarray of complex
+            The largest real part comes first.
+
+        Raises
+        ------
+        ModelError
+            If the point is a steady state.
+        """
         if not self.solution_type.floquet:
             raise ModelError(f"Point {self.id} is a steady state. It has eigenvalues() instead.")
         return self._spectrum(count).exponents.copy()
@@ -273,11 +342,33 @@ class Point(Handle, InMotion):
         return float(np.abs(np.expm1(self._spectrum().neutral)).max(initial=0.0))
 
     def spectrum(self) -> pd.DataFrame:
-        """The eigenvalues or multipliers, with the growth, the error and the role of each."""
+        """Tabulate the eigenvalues or multipliers, with the growth, error and role of each.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``value``, ``growth``, ``error`` and ``role``.
+        """
         return spectra.spectrum_table(self._spectrum(), self.solution_type.floquet)
 
     def mode(self, index: int = 0) -> dict[str, Array]:
-        """The complex eigenfunction of that eigenvalue, or of that multiplier at time 0."""
+        """Compute the eigenfunction of an eigenvalue, or that of a multiplier at time 0.
+
+        Parameters
+        ----------
+        index : int, default 0
+            The place in `eigenvalues` or `multipliers`.
+
+        Returns
+        -------
+        dict of ndarray
+            The complex nodal values of each field, scaled so that the largest unknown is 1.
+
+        Raises
+        ------
+        ModelError
+            If there is no mode at that place.
+        """
         vector = spectra.mode(self._state, self._spectrum(), index)
         fields = self._solution[0].model.mode_fields(vector[None])
         return {name: values[0] for name, values in fields.items()}
@@ -341,17 +432,44 @@ class Point(Handle, InMotion):
         amplitude: float | None = None,
         **time: Any,
     ) -> "Branch":
-        """Start a branch that leaves the point. One that the study already has is returned.
+        """Start a branch that bifurcates from this point (branch switching).
 
-        Args:
-            direction: One of `directions()`, or its name or index.
-            z: Coefficients in the basis `kernel(len(z))`, instead. If Newton's method lands on
-                another direction, a warning says so, and the branch records that one.
-            side: −1 for the other half of the branch.
-            amplitude: The root mean square of the first change; by default it is chosen.
-            time: For orbits: `time` ("radau", "gauss", "fourier", "bspline" or "trapezoid"),
-                `degree`, `phase` ("integral" or "plane"), and either `time_tolerance` or
-                `time_points`, which fixes the size.
+        If the study already has that branch, it is returned with a warning.
+
+        Parameters
+        ----------
+        direction : Direction, str or int, optional
+            One of `directions`, or its name or index. A simple point needs none.
+        z : sequence of numbers, optional
+            The coefficients of the first change in the basis `kernel`, in place of a direction.
+        side : {1, -1}, default 1
+            Which half of the branch to take.
+        amplitude : float, optional
+            The root mean square of the first change; by default it is chosen.
+        **time
+            The time discretisation of orbits: ``time`` ("radau", "gauss", "fourier", "bspline" or
+            "trapezoid"), ``degree``, ``phase`` ("integral" or "plane"), and either
+            ``time_tolerance`` or ``time_points``, which fixes the size.
+
+        Returns
+        -------
+        Branch
+            A branch with one point, next to this one.
+
+        Raises
+        ------
+        ModelError
+            If no branch leaves this kind of point, or several do and none is chosen.
+        ConvergenceError
+            If no solution is found in that direction.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r*u - u**3"}, {"r": -1}))
+        >>> (pitchfork,) = study.start("r").run(to=1).special()
+        >>> round(float(pitchfork.switch(side=-1).run(to=4)[-1].fields["u"]), 9)
+        -2.0
         """
         options = TimeOptions.of(time)
         amplitude = None if amplitude is None else arguments.positive(amplitude, "amplitude")
@@ -365,8 +483,26 @@ class Point(Handle, InMotion):
     ) -> "Branch":
         """Continue the same solution in another parameter, or along a symmetry's group orbit.
 
-        For an orbit, `free` names a parameter that varies so as to keep the period, and the
-        options of `switch` choose another time discretisation.
+        Parameters
+        ----------
+        parameter : str, Translation, Rotation or Gauge
+            The parameter that varies along the new branch, or a declared symmetry.
+        free : str, optional
+            For an orbit, a parameter that varies so as to keep the period.
+        **time
+            For an orbit, the options of `switch` for another time discretisation.
+
+        Returns
+        -------
+        Branch
+            A branch with one point.
+
+        Raises
+        ------
+        ModelError
+            If the parameter is unknown, or an option does not apply to this solution.
+        ConvergenceError
+            If the solution has no tangent in the new parameter.
         """
         with self._working("starting from"):
             index = starting.from_point(
@@ -375,11 +511,29 @@ class Point(Handle, InMotion):
         return self.study.branch(index)
 
     def refine(self, tolerance: float | None = None, **time: Any) -> "Point":
-        """Find the point again on a finer mesh, as the first of a new branch; see `extrapolated`.
+        """Find the point again on a finer mesh, as the first point of a new branch.
 
-        By default every cell is halved. With `tolerance`, cells are divided where the error is,
-        until `space_error` is below it. An orbit is refined in time instead if the options of
-        `switch` are given, or if it is an ODE's.
+        By default every cell is halved, and the result has `extrapolated` values. An orbit of an
+        ODE is refined in time.
+
+        Parameters
+        ----------
+        tolerance : float, optional
+            Divide cells where the error is, until `space_error` is below this.
+        **time
+            The options of `switch`, to refine an orbit in time and not in space.
+
+        Returns
+        -------
+        Point
+            The refined point. A bifurcation is located anew.
+
+        Raises
+        ------
+        ModelError
+            If there is no mesh to refine, or the point lies on a curve.
+        ConvergenceError
+            If the finer mesh has no such point nearby.
         """
         tolerance = None if tolerance is None else arguments.positive(tolerance, "tolerance")
         with self._working("refining"):
@@ -406,18 +560,60 @@ class Point(Handle, InMotion):
         return float(np.linalg.norm(refining.error_indicators(self._state)))
 
     def follow(self, parameter: str) -> "Branch":
-        """Continue a special point as a curve, on which `to` refers to this parameter."""
+        """Continue a bifurcation point in a second parameter, as a curve of such points.
+
+        Parameters
+        ----------
+        parameter : str
+            The further parameter, which `to` and `bounds` refer to on the curve.
+
+        Returns
+        -------
+        Branch
+            A curve with one point.
+
+        Raises
+        ------
+        ModelError
+            If this kind of point has no curve, or the parameter varies already.
+        ConvergenceError
+            If the extended system does not converge, as at a degenerate point.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r + a*u - u**2"}, {"r": 1, "a": 0}))
+        >>> (fold,) = study.start("r", guess={"u": 1}).run(bounds=(-1, 1)).special()
+        >>> round(fold.follow("a").run(to=2)[-1].parameters["r"], 9)  # r = -a²/4
+        -1.0
+        """
         with self._working("following"):
             return self.study.branch(following.follow(self._ledger, self.id, parameter))
 
     def simulate(
         self, duration: float, perturb: float | Mapping[str, Any] | None = None, **options: Any
     ) -> Trajectory:
-        """Step in time from this solution, with the options of `Study.simulate`.
+        """Integrate the equations in time from this solution.
 
-        `perturb` is added to it: fields as in a guess, or a number, which is the largest entry of
-        the critical or else the leading mode. The default is 1% of the solution's size along that
-        mode at a special point, and nothing elsewhere.
+        Parameters
+        ----------
+        duration : float
+            The final time.
+        perturb : float or dict, optional
+            What is added to the solution: fields as in a guess, or a number, which is the largest
+            entry of the critical or else the leading mode. The default is 1% of the solution's size
+            along that mode at a special point, and nothing elsewhere.
+        **options
+            Those of `Study.simulate`, and ``parameters`` for other values than the point's.
+
+        Returns
+        -------
+        Trajectory
+
+        Raises
+        ------
+        ConvergenceError
+            If the integrator cannot go on, as when the solution blows up.
         """
         with self._working("simulating from"):
             return Trajectory(
@@ -453,7 +649,12 @@ class Point(Handle, InMotion):
             return verify_point(self._ledger, self.id)
 
     def lineage(self) -> list["Point"]:
-        """The points by which this one was reached, from the first start to itself."""
+        """List the points by which this one was reached, from the first start to itself.
+
+        Returns
+        -------
+        list of Point
+        """
         line, ledger = [self._record], self._ledger
         while (before := line[-1].previous) is not None or (
             before := ledger.branches[line[-1].branch].parent
@@ -462,7 +663,17 @@ class Point(Handle, InMotion):
         return [Point(self.study, record.id) for record in reversed(line)]
 
     def plot(self, *args: Any, **options: Any) -> Any:
-        """Draw the solution; `ax=` takes a Matplotlib axes."""
+        """Draw the solution.
+
+        Parameters
+        ----------
+        *args, **options
+            Those of `workbench.plots.plot_solution`, such as ``field``, ``view`` and ``ax``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return present("solution", self, *args, **options)
 
     def _working(self, task: str) -> Any:

@@ -37,7 +37,30 @@ from workbench.study.trajectory import Trajectory
 
 
 class Study(Labelled):
-    """The branches and points found for a model. Keywords set its `Settings`."""
+    """A model, with all the branches, points and trajectories that were found for it.
+
+    This study lives in memory. `Study.create` makes one that is saved as it grows.
+
+    Parameters
+    ----------
+    model : ODE, PDE or Model
+        The equations.
+    **settings
+        Fields of `Settings`, such as ``max_step=0.1``.
+
+    Raises
+    ------
+    ModelError
+        If the model is none, or a setting is unknown or out of range.
+
+    Examples
+    --------
+    >>> from workbench import ODE, Study
+    >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+    >>> branch = study.start("r", guess={"u": 1}).run(bounds=(-1, 2))
+    >>> [point.kind for point in branch.special()]
+    ['fold']
+    """
 
     _address = ("study", 0)
 
@@ -50,18 +73,51 @@ class Study(Labelled):
 
     @classmethod
     def create(cls, path: PathLike, model: Model, **settings: Any) -> Self:
-        """A study in a new folder, where each point is saved as it is found. Never overwrites."""
+        """Make a study in a new folder, where each point is saved as it is found.
+
+        Parameters
+        ----------
+        path : str or path
+            The folder. Nothing that exists is overwritten.
+        model : ODE, PDE or Model
+            The equations.
+        **settings
+            Fields of `Settings`, such as ``max_step=0.1``.
+
+        Returns
+        -------
+        Study
+
+        Raises
+        ------
+        StorageError
+            If the folder is in use or cannot be written.
+        """
         study = cls(model, **settings)
         study.save(path)
         return study
 
     @classmethod
     def open(cls, path: PathLike, model: Model | None = None, readonly: bool = False) -> Self:
-        """A stored study. One that this process already writes to is returned as the same object.
+        """Open a stored study. One that this process already writes to is the same object.
 
-        Args:
-            model: Needed only for a hand-written one. It is checked against the stored one.
-            readonly: Take no lock, so as to look on while another process writes; see `refresh`.
+        Parameters
+        ----------
+        path : str or path
+            The study's folder.
+        model : Model, optional
+            This is needed only for a hand-written model. It is checked against the stored one.
+        readonly : bool, default False
+            Take no lock, so as to look on while another process writes; see `refresh`.
+
+        Returns
+        -------
+        Study
+
+        Raises
+        ------
+        StorageError
+            If the folder holds no study, another process writes to it, or the model differs.
         """
         if model is not None:
             _check_model(model)
@@ -69,24 +125,59 @@ class Study(Labelled):
 
     @classmethod
     def open_or_create(cls, path: PathLike, model: Model, **settings: Any) -> Self:
-        """For a cell or a script that will be run again. A changed model is refused.
+        """Open the study in a folder, or create it: for a cell or a script that is run again.
 
         Calls that the study has had before return what they gave then, and a run that was
         interrupted goes on.
+
+        Parameters
+        ----------
+        path : str or path
+            The study's folder.
+        model : ODE, PDE or Model
+            The equations, which must be those that were stored.
+        **settings
+            Fields of `Settings`, such as ``max_step=0.1``.
+
+        Returns
+        -------
+        Study
+
+        Raises
+        ------
+        StorageError
+            If the model has changed, or another process writes to the folder.
         """
         return opening.opened_or_created(cls, as_path(path), model, settings)
 
     def save(self, path: PathLike) -> None:
-        """Move a study in memory to a new folder, where it goes on; or copy a stored study."""
+        """Move a study in memory to a new folder, where it goes on; or copy a stored study.
+
+        Parameters
+        ----------
+        path : str or path
+            The new folder. Nothing that exists is overwritten.
+
+        Raises
+        ------
+        StorageError
+            If the folder is in use or cannot be written.
+        """
         opening.saved(self, as_path(path))
 
     def refresh(self) -> Self:
-        """Take in what another process has written since this read-only study was opened."""
+        """Take in what another process has written since this read-only study was opened.
+
+        Returns
+        -------
+        Study
+            The study itself.
+        """
         stores.catch_up(self._ledger)
         return self
 
     def close(self) -> None:
-        """Let another process write. All is saved already, and can still be read."""
+        """Let another process write. Everything is saved already, and can still be read."""
         if isinstance(archive := self._ledger.archive, FolderArchive):
             archive.close()
 
@@ -114,15 +205,32 @@ class Study(Labelled):
 
     @property
     def model(self) -> Model:
+        """The model that the study was made with."""
         return self._ledger.models[0]
 
     @property
     def settings(self) -> Settings:
-        """Those that a new start gets."""
+        """The `Settings` that a new start gets."""
         return self._ledger.settings
 
     def configure(self, **settings: Any) -> Self:
-        """Change the `Settings` for new starts."""
+        """Change the settings for new starts. Branches that exist keep theirs.
+
+        Parameters
+        ----------
+        **settings
+            Fields of `Settings`, such as ``max_step=0.1``.
+
+        Returns
+        -------
+        Study
+            The study itself.
+
+        Raises
+        ------
+        ModelError
+            If a setting is unknown or out of range.
+        """
         new = asdict(changed(self.settings, **settings))
         call = self._ledger.action(self._address, "configure", {n: new[n] for n in settings})
         self._ledger.commit([call, change(*self._address, settings=new)])
@@ -134,12 +242,37 @@ class Study(Labelled):
         guess: Mapping[str, Any] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> Branch:
-        """Converge one steady state, as the first point of a branch in that parameter.
+        """Converge one steady state (equilibrium), as the first point of a branch.
 
-        Args:
-            guess: Fields as numbers, expressions, functions of position or arrays; missing ones
-                are 0.
-            parameters: Values that override the model's.
+        Parameters
+        ----------
+        parameter : str
+            The parameter that varies along the branch.
+        guess : dict, optional
+            The fields, as numbers, expressions, functions of position or arrays. Missing ones are
+            0.
+        parameters : dict, optional
+            Values that override the model's.
+
+        Returns
+        -------
+        Branch
+            A branch with one point. `Branch.run` continues it.
+
+        Raises
+        ------
+        ConvergenceError
+            If neither Newton's method nor time stepping finds a steady state from the guess.
+        ModelError
+            If a name is unknown.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+        >>> branch = study.start("r", guess={"u": 1}, parameters={"r": 4})
+        >>> round(float(branch[0].fields["u"]), 9)
+        2.0
         """
         with self._ledger.activity.doing("starting a branch"):
             return self.branch(starting.steady(self._ledger, parameter, guess, parameters))
@@ -154,15 +287,44 @@ class Study(Labelled):
         free: str | None = None,
         **time: Any,
     ) -> Branch:
-        """Converge one periodic orbit, as the first point of a branch in that parameter.
+        """Converge one periodic orbit (limit cycle), as the first point of a branch.
 
-        Args:
-            guess: A trajectory, whose parameters are taken over; a function from time to fields;
-                or fields as expressions in t, or as arrays over equidistant times.
-            period: A guess, unless the equations depend on t or `free` is given: then it is kept,
-                and may be an expression such as "2*pi/omega". A trajectory shows its own.
-            free: A parameter that varies in place of the period.
-            time: The options of `Point.switch`.
+        Parameters
+        ----------
+        parameter : str
+            The parameter that varies along the branch.
+        guess : Trajectory, callable or dict
+            A trajectory, whose parameters are taken over; a function from time to fields; or fields
+            as expressions in t, or as arrays over equidistant times.
+        period : float or str, optional
+            A guess for the period, which a trajectory does not need. If the equations depend on t
+            or `free` is given, it is kept, and may be an expression such as "2*pi/omega".
+        parameters : dict, optional
+            Values that override the model's.
+        free : str, optional
+            A parameter that varies in place of the period.
+        **time
+            The options of `Point.switch` for the time discretisation.
+
+        Returns
+        -------
+        Branch
+            A branch with one point.
+
+        Raises
+        ------
+        ConvergenceError
+            If no orbit is found from the guess.
+        ModelError
+            If the period is missing, or the guess does not oscillate.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"x": "v", "v": "(mu - x**2)*v - x"}, {"mu": -0.1}))
+        >>> guess = {"x": "2*cos(t)", "v": "-2*sin(t)"}
+        >>> round(study.start_orbit("mu", guess, 6.3, {"mu": 1})[0].period, 4)
+        6.6633
         """
         options = TimeOptions.of(time)
         given = Recording(ledger_of(guess), guess.id) if isinstance(guess, Trajectory) else guess
@@ -179,12 +341,36 @@ class Study(Labelled):
         parameters: Mapping[str, float] | None = None,
         **options: Any,
     ) -> Trajectory:
-        """Step in time from t = 0.
+        """Integrate the equations in time from t = 0.
 
-        Args:
-            options: `tolerance`, relative, 1e-6 by default; `samples`, the number of equidistant
-                states to keep in place of the integrator's own steps; `freeze`, to step in the
-                frame that moves with the solution.
+        Parameters
+        ----------
+        duration : float
+            The final time.
+        guess : dict, optional
+            The initial fields, as for `start`.
+        parameters : dict, optional
+            Values that override the model's.
+        **options
+            ``tolerance`` is the relative error of each step, 1e-6 by default. ``samples`` is a
+            number of equidistant states to keep in place of the integrator's own steps.
+            ``freeze=True`` steps in the frame that moves with the solution.
+
+        Returns
+        -------
+        Trajectory
+
+        Raises
+        ------
+        ConvergenceError
+            If the integrator cannot go on, as when the solution blows up.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+        >>> round(float(study.simulate(1).final["u"]), 4)  # tanh(1)
+        0.7616
         """
         with self._ledger.activity.doing("simulating"):
             index = simulation.from_guess(self._ledger, duration, guess, parameters, **options)
@@ -192,14 +378,31 @@ class Study(Labelled):
 
     @property
     def branches(self) -> list[Branch]:
+        """The branches that have not been removed, in the order in which they were made."""
         return [self.branch(record.id) for record in self._ledger.live_branches()]
 
     @property
     def trajectories(self) -> list[Trajectory]:
+        """The results of all simulations, in the order in which they were made."""
         return [Trajectory(self, index) for index in list(self._ledger.trajectories)]
 
     def branch(self, id: int) -> Branch:
-        """The branch with that id, also if it has been removed."""
+        """Look up a branch, also one that has been removed.
+
+        Parameters
+        ----------
+        id : int
+            Its number, as in the column ``branch`` of `points`.
+
+        Returns
+        -------
+        Branch
+
+        Raises
+        ------
+        ModelError
+            If the study has no such branch.
+        """
         if id not in self._ledger.branches:
             raise ModelError(f"The study has no branch {id!r}. study.branches lists those it has.")
         return self._branches.setdefault(id, Branch(self, self._ledger.branches[id].id))
@@ -207,6 +410,22 @@ class Study(Labelled):
     _branch = branch
 
     def point(self, id: int) -> Point:
+        """Look up a point.
+
+        Parameters
+        ----------
+        id : int
+            Its number, as in the column ``point`` of a table.
+
+        Returns
+        -------
+        Point
+
+        Raises
+        ------
+        ModelError
+            If the study has no such point, or its branch was removed.
+        """
         record = self._ledger.points.get(id)
         if record is None or self._ledger.branches[record.branch].removed:
             raise ModelError(f"The study has no point {id!r}. study.points() lists those it has.")
@@ -218,32 +437,80 @@ class Study(Labelled):
         stable: bool | None = None,
         where: str | Callable[[pd.DataFrame], Any] | None = None,
     ) -> pd.DataFrame:
-        """A row for each point of every branch that meets the conditions.
+        """Tabulate the points of all branches that meet the conditions.
 
-        Args:
-            where: Text such as "r > 0.5 and norm < 1", or a function from the table to a mask.
+        Parameters
+        ----------
+        kind : str, optional
+            A kind of point, by any of the names that `Branch.special` accepts.
+        stable : bool, optional
+            True for the stable points, and False for the unstable ones.
+        where : str or callable, optional
+            A condition on columns and quantities, such as "r > 0.5 and max(u) < 1", or a function
+            from the table to a mask.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point.
+
+        Raises
+        ------
+        ModelError
+            If the kind is unknown, or the condition cannot be read.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r*u - u**3"}, {"r": -1}))
+        >>> branch = study.start("r").run(to=1)
+        >>> study.points("BP")["kind"].tolist()
+        ['branch']
+        >>> study.points(stable=True, where="r > 0.1").empty
+        True
         """
         return selection(self._ledger, kind, stable, where)
 
     @property
     def graph(self) -> nx.DiGraph:
-        """The points, by id, and how each was reached. Read-only."""
+        """The read-only graph of the points, by id. Its edges say how each was reached."""
         return graph.point_graph(self._ledger)
 
     @property
     def tree(self) -> nx.DiGraph:
-        """The branches, by id, each with an edge from the one that it came from. Read-only."""
+        """The read-only graph of the branches, by id. Each has an edge from its parent."""
         return graph.branch_tree(self._ledger)
 
     def path(self, a: Point | int, b: Point | int) -> list[Point]:
-        """The fewest points that lead from a to b along branches, switches and joins."""
+        """Find the fewest points that lead from a to b along branches, switches and joins.
+
+        Parameters
+        ----------
+        a, b : Point or int
+            Two points of this study, or their ids.
+
+        Returns
+        -------
+        list of Point
+            The path, with both its ends.
+
+        Raises
+        ------
+        ModelError
+            If nothing connects the two points.
+        """
         if any(isinstance(end, Point) and end.study is not self for end in (a, b)):
             raise ModelError("A path joins two points of this study. Give its own, or their ids.")
         start, end = (self.point(p.id if isinstance(p, Point) else p).id for p in (a, b))
         return [Point(self, index) for index in graph.route(self._ledger, start, end)]
 
     def unexplored(self) -> list[Point]:
-        """The points where one could switch, and where no other branch begins or arrives yet."""
+        """List the bifurcations where one could switch, and no other branch begins or arrives.
+
+        Returns
+        -------
+        list of Point
+        """
         return [Point(self, index) for index in graph.unexplored(self._ledger)]
 
     def explore(
@@ -260,16 +527,44 @@ class Study(Labelled):
     ) -> Exploration:
         """Extend the branches within the bounds, and switch wherever that leads somewhere new.
 
-        If it is stopped, or a budget runs out, the same call goes on from there.
+        If the exploration is stopped, or a budget runs out, the same call goes on from there.
 
-        Args:
-            depth: The most switches between a start and a new branch.
-            parameter: The one that the bounds refer to, if the branches differ in it.
-            seconds: Begin no step after so long.
-            points: Begin no step after so many new points.
-            steps: The most for each end of a branch, so that an endless one holds up no other.
-            executor: A `concurrent.futures` executor or a Dask client, whose workers trace.
-            time: The options of `Point.switch` for new orbits.
+        Parameters
+        ----------
+        bounds : (float, float)
+            The range of the parameter.
+        depth : int, default 2
+            The most switches between a start and a new branch.
+        parameter : str, optional
+            The parameter that the bounds refer to, if the branches differ in it.
+        seconds : float, optional
+            No step begins after this much time.
+        points : int, optional
+            No step begins after this many new points.
+        steps : int, optional
+            The most steps for each end of a branch, so that an endless one holds up no other.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Workers that trace branches in parallel.
+        **time
+            The options of `Point.switch` for the time discretisation of new orbits.
+
+        Returns
+        -------
+        Exploration
+            The new branches, and what was left out and why.
+
+        Raises
+        ------
+        ModelError
+            If the study has no branch to explore from, or a bound is not finite.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r*u - u**3"}, {"r": -1}))
+        >>> trivial = study.start("r")
+        >>> len(study.explore((-1, 1)).branches)  # the other half is its mirror image
+        1
         """
         options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
         with self._ledger.activity.doing("exploring"):
@@ -290,7 +585,43 @@ class Study(Labelled):
         executor: Any = None,
         **time: Any,
     ) -> Exploration:
-        """`start` and `explore` in that parameter, for each combination of the values in `over`."""
+        """Start and explore a diagram for each combination of values of other parameters.
+
+        Parameters
+        ----------
+        parameter : str
+            The parameter that varies along the branches.
+        over : dict
+            The values to take for each of the other parameters.
+        bounds : (float, float)
+            The range of `parameter`.
+        depth : int, default 0
+            The most switches between a start and a new branch.
+        guess : dict, optional
+            The guess for each start, as for `start`.
+        parameters : dict, optional
+            Values that override the model's.
+        seconds : float, optional
+            No step begins after this much time.
+        points : int, optional
+            No step begins after this many new points.
+        steps : int, optional
+            The most steps for each end of a branch, so that an endless one holds up no other.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Workers that trace branches in parallel.
+        **time
+            The options of `Point.switch` for the time discretisation of new orbits.
+
+        Returns
+        -------
+        Exploration
+            The new branches. A start that does not converge is listed as unfollowed.
+
+        Raises
+        ------
+        ModelError
+            If `over` is empty or names `parameter` itself.
+        """
         options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
         with self._ledger.activity.doing("sweeping"):
             return sweeping.sweep(self, parameter, over, guess, parameters, options)
@@ -304,13 +635,38 @@ class Study(Labelled):
         *,
         count: int = 10,
     ) -> list[Branch]:
-        """Search for steady states at that value that no branch has, and start a branch at each.
+        """Search by deflation for steady states that no branch has, and start a branch at each.
 
-        Args:
-            value: By default, the model's.
-            guess: One or several to search from, beside the solutions that are known.
-            parameters: The values of the others; by default, those of the study's branches.
-            count: The most to find.
+        Parameters
+        ----------
+        parameter : str
+            The parameter that varies along the new branches.
+        value : float, optional
+            Its value during the search; by default the model's.
+        guess : dict or list of dict, optional
+            Guesses to search from, beside the solutions that are known.
+        parameters : dict, optional
+            The values of the other parameters; by default those of the study's branches.
+        count : int, default 10
+            The most solutions to find.
+
+        Returns
+        -------
+        list of Branch
+            One branch of one point for each new solution.
+
+        Raises
+        ------
+        ModelError
+            If the equations depend on t.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+        >>> known = study.start("r", guess={"u": 1})
+        >>> [round(float(branch[0].fields["u"]), 9) for branch in study.deflate("r")]
+        [-1.0]
         """
         name = arguments.parameter_name(self.model, parameter)
         given = arguments.overrides(self.model, parameters)
@@ -322,10 +678,34 @@ class Study(Labelled):
     def coexisting(
         self, parameter: str, value: float, parameters: Mapping[str, float] | None = None
     ) -> pd.DataFrame:
-        """A row for each solution that the branches have at that value, converged exactly there.
+        """Tabulate the solutions that the branches have at one value, converged exactly there.
 
-        Args:
-            parameters: The values of the others, if the branches differ in them.
+        Parameters
+        ----------
+        parameter : str
+            The parameter's name.
+        value : float
+            Its value.
+        parameters : dict, optional
+            The values of the other parameters, if the branches differ in them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each distinct solution. The study is left as it is.
+
+        Raises
+        ------
+        ModelError
+            If the branches differ in a parameter that is not given.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r - u**2"}, {"r": 1}))
+        >>> branch = study.start("r", guess={"u": 1}).run(bounds=(-1, 2))
+        >>> sorted(study.coexisting("r", 0.25)["stability"])
+        ['stable', 'unstable']
         """
         name = arguments.parameter_name(self.model, parameter)
         given = arguments.overrides(self.model, parameters) | {name: real_number(value, "value")}
@@ -356,25 +736,81 @@ class Study(Labelled):
             return verify_study(self._ledger)
 
     def script(self) -> str:
-        """Python that rebuilds the study in memory, with a line for each call or click."""
+        """Write Python that rebuilds the study in memory, with a line for each call or click.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> study = Study(ODE({"u": "r*u - u**3"}, {"r": -1}))
+        >>> branch = study.start("r")
+        >>> study.script().splitlines()[-1]
+        'branch0 = study.start("r")'
+        """
         return script(self._ledger)
 
     def report(self, path: PathLike) -> Path:
-        """Write one file, .html or .ipynb, that shows the whole study offline. Returns its path."""
+        """Write one file that shows the whole study offline.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .html or .ipynb.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        ModelError
+            If the suffix is another.
+        StorageError
+            If the file cannot be written.
+        """
         return Path(present("report", self, as_path(path)))
 
     def export(
         self, path: PathLike, item: Branch | Point | Trajectory | None = None, **options: Any
     ) -> Path:
-        """Write the study, or one item of it, in the format of the path's suffix. Returns the path.
+        """Write the study, or one item of it, in the format of the path's suffix.
 
-        Tables go to .csv, the graph to .graphml, fields to .vtu, .vtk or .xdmf, and figures to
-        .pdf, .svg or .png. The options of a figure are those of `plot`.
+        Parameters
+        ----------
+        path : str or path
+            Tables go to .csv, the graph to .graphml, the script to .py, fields to .vtu, .vtk or
+            .xdmf, and figures to .pdf, .svg or .png.
+        item : Branch, Point or Trajectory, optional
+            What to write; by default the whole study.
+        **options
+            For a figure, the options of the item's ``plot``.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        ModelError
+            If that format cannot hold the item.
+        StorageError
+            If the file cannot be written.
         """
         return Path(present("export", self, as_path(path), item, options))
 
     def undo(self) -> None:
-        """Bring back the branches that were removed last."""
+        """Bring back the branches that were removed last.
+
+        Raises
+        ------
+        ModelError
+            If none is left to bring back.
+        """
         if not self._ledger.removals:
             raise ModelError("No removed branch is left to bring back.")
         self._ledger.commit([self._ledger.action(self._address, "undo", {}), {"op": "restore"}])
@@ -389,12 +825,33 @@ class Study(Labelled):
         self._ledger.activity.stop()
 
     def subscribe(self, listener: Callable[[], None]) -> Callable[[], None]:
-        """Call `listener` after each change, in the thread that made it. Returns its undoing."""
+        """Have a function called after each change, in the thread that made the change.
+
+        Parameters
+        ----------
+        listener : callable
+            It takes no arguments.
+
+        Returns
+        -------
+        callable
+            Call it to end the subscription.
+        """
         self._ledger.listeners.append(listener)
         return lambda: self._ledger.listeners.remove(listener)
 
     def plot(self, *args: Any, **options: Any) -> Any:
-        """Draw the bifurcation diagram: `x` and `y` name table columns, `ax=` takes an axes."""
+        """Draw the bifurcation diagram of all branches that are not hidden.
+
+        Parameters
+        ----------
+        *args, **options
+            Those of `workbench.plots.plot_diagram`, such as ``x``, ``y`` and ``ax``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return present("diagram", self.branches, *args, **options)
 
     def _ipython_display_(self) -> None:

@@ -36,6 +36,9 @@ from workbench.symmetry.start import framed_orbit, symmetric_start
 
 STUDY = ("study", 0)
 SETTLING = 12  # periods of time stepping for a guess from which Newton fails
+SETTLING_TOLERANCE = 1e-5  # of those steps, which only improve a guess
+SAME_PHASE = 1e-9  # of a period: times closer than this would make an interval of length 0
+DIAGNOSED_SAMPLES = 16  # states of a guess that are tested for a symmetry that was not declared
 GUESS_SAMPLES = 256  # a guess in time is a function; it is kept, and used, by so many values
 
 
@@ -133,7 +136,9 @@ def orbit(
             if traced or model.diffuses_backward(u, values):
                 raise
             try:  # the dynamics improves the guess, if the orbit is stable
-                history = History.of(integrate(model, u, values, 0.0, SETTLING * length, 1e-5))
+                history = History.of(
+                    integrate(model, u, values, 0.0, SETTLING * length, SETTLING_TOLERANCE)
+                )
                 better = _last_period(model, history, values, None if model.autonomous else length)
                 return start(
                     better[0], better[1] if prescribed is None else length, knots=better[2]
@@ -142,7 +147,9 @@ def orbit(
                 advice = f"Stepping in time for {SETTLING} periods first did not help."
                 raise ConvergenceError(f"{failure} {advice}") from None
 
-    state = diagnosed(begin, model, function(np.arange(16) / 16), values)
+    state = diagnosed(
+        begin, model, function(np.arange(DIAGNOSED_SAMPLES) / DIAGNOSED_SAMPLES), values
+    )
     return record_branch(ledger, state, ledger.settings, call, payloads=payloads)
 
 
@@ -196,7 +203,7 @@ def _last_period(
         late = history.states[len(history.states) // 2 :]
         period = history.period(Scales.of(model, late, parameters, 1.0).weights(model))
     end = history.times[-1]
-    if period > (end - history.times[0]) * (1 + 1e-9):
+    if period > (end - history.times[0]) * (1 + SAME_PHASE):
         raise ModelError(
             f"The trajectory is shorter than the period {period:g}. Simulate for longer."
         )
@@ -204,7 +211,9 @@ def _last_period(
     # Forcing fixes the phase: time 0 of the orbit is a multiple of the period.
     offset = 0.0 if model.autonomous else end / period % 1
     inner = ((history.times[history.times > end - period] - end) / period + offset) % 1
-    knots = np.unique(np.concatenate([[0.0, 1.0], inner[(inner > 1e-9) & (inner < 1 - 1e-9)]]))
+    knots = np.unique(
+        np.concatenate([[0.0, 1.0], inner[(inner > SAME_PHASE) & (inner < 1 - SAME_PHASE)]])
+    )
     return lambda phases: spline(end - period * ((offset - phases) % 1)), period, knots
 
 

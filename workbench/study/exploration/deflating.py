@@ -88,7 +88,7 @@ class Deflation:
         for image in self._atlas.images(state):
             u = image.of(state).x[: self._model.size]
             squares = (self._poles - u) ** 2 @ state.problem.weights[: len(u)]
-            if not (squares < joining.TOUCH**2).any():
+            if not (squares < joining.SAME_BRANCH_POINT**2).any():
                 self._poles = np.vstack([self._poles, u])
 
     def _beside(self, state: State[Any]) -> Iterator[tuple[Array, Array]]:
@@ -127,7 +127,7 @@ class Deflation:
         fields = {n: rows[0] for n, rows in model.fields(Slices(u[None], values)).items()}
         state = self._started(model.state(fields, values), self._study.settings)
         if state is None or any(
-            any(self._atlas.same(state, k, joining.TOUCH)) for k in self._known
+            any(self._atlas.same(state, k, joining.SAME_BRANCH_POINT)) for k in self._known
         ):
             return None
         self._learn(state)

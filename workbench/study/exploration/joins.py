@@ -73,7 +73,9 @@ class Joiner:
         """An earlier special point of which this one is an image."""
         ledger, state = self._ledger, self._ledger.state(point)
         kind = ledger.points[point].kind
-        allowed = (joining.TOUCH if kind == "branch" else SAME_POINT) + state.problem.resolution
+        allowed = (
+            joining.SAME_BRANCH_POINT if kind == "branch" else SAME_POINT
+        ) + state.problem.resolution
         for index in joining.candidates(ledger, state, kind, allowed):
             if index < point and index != ledger.points[point].previous:
                 known = ledger.state(index)

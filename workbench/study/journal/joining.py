@@ -12,7 +12,7 @@ from workbench.solution.problem import Solution
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 
-TOUCH = 1e-4  # the distance to which a branch point is located from the branch that turns there
+SAME_BRANCH_POINT = 1e-4  # how well a branch point is located from the branch that turns there
 END_DISTANCE = 0.05  # of a branch's last point from the bifurcation into which the branch shrinks
 END_OFFSET = END_DISTANCE / 5  # the same in the parameter, which changes with the amplitude squared
 FEWEST_IN_LOOP = 4  # points: a branch with fewer is still at its start, and has not come back to it
@@ -42,12 +42,14 @@ def arrival(ledger: Ledger, branch: BranchRecord, state: Solution) -> tuple[int,
     problem, special = state.problem, state.special
     if special is None or not state.located:
         return None
-    for index in candidates(ledger, state, special.kind, TOUCH + problem.resolution):
+    for index in candidates(ledger, state, special.kind, SAME_BRANCH_POINT + problem.resolution):
         known = ledger.state(index)
         own = ledger.points[index].branch == branch.id
         if not (own or special.kind == "branch"):
             continue
-        allowed = (TOUCH if special.kind == "branch" else SAME_POINT) + problem.resolution
+        allowed = (
+            SAME_BRANCH_POINT if special.kind == "branch" else SAME_POINT
+        ) + problem.resolution
         if problem.distance(state.x, known.problem, known.x) > allowed:
             continue
         if index == branch.parent and branch.relation == "switch":
@@ -61,7 +63,7 @@ def arrival(ledger: Ledger, branch: BranchRecord, state: Solution) -> tuple[int,
 
 def _along(state: Solution, known: Solution) -> bool:
     """Whether the two tangents are parallel, also on different meshes and up to symmetry."""
-    step = PROBE_DISTANCES * (TOUCH + state.problem.resolution)
+    step = PROBE_DISTANCES * (SAME_BRANCH_POINT + state.problem.resolution)
     tangent = state.tangent / state.problem.norm(state.tangent)
     beyond = known.x + step * known.tangent / known.problem.norm(known.tangent)
     length = state.problem.distance(state.x, known.problem, beyond)

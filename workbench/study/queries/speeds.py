@@ -7,6 +7,8 @@ from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.symmetry.generators import speed_name
 
+AT_REST = 1e-8  # a smaller speed is rounding, and the solution stands still
+
 Value = TypeVar("Value")
 
 

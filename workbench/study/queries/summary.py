@@ -7,6 +7,7 @@ from workbench.study.branch import Branch
 from workbench.study.handle import ledger_of
 from workbench.study.journal.records import BranchRecord
 from workbench.study.queries.graph import outline
+from workbench.study.queries.speeds import AT_REST
 from workbench.study.study import Study
 
 # The run did what was asked, or the branch really ends. Any other reason is worth a caution.
@@ -18,7 +19,6 @@ ORDINARY = frozenset(
         *(StopReason.SYMMETRIC, StopReason.UNFOLDED),
     }
 )
-AT_REST = 1e-8  # a smaller speed is rounding
 _VERBS = {"switch": "switched", "start": "started", "follow": "followed", "refine": "refined"}
 
 
