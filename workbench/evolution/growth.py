@@ -21,13 +21,13 @@ def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float)
     start, sizes = dynamics.at(np.zeros(1)), dynamics.sizes
     u, mode = start.u[0], mode / mode[np.argmax(np.abs(mode / sizes))]
     mode = mode * size / np.linalg.norm(mode / sizes)
-    plus, minus = (
-        deque(
-            integrate(dynamics.model, u + change, start.parameters, 0, duration, STEP_ERROR * size),
-            maxlen=1,
-        )[0].values[-1]
-        for change in (mode.real, -mode.real)
-    )
+
+    def final(state: Array) -> Array:
+        model, p = dynamics.model, start.parameters
+        legs = integrate(model, state, p, 0, duration, STEP_ERROR * size, consistent=True)
+        return np.asarray(deque(legs, maxlen=1)[0].values[-1])
+
+    plus, minus = final(u + mode.real), final(u - mode.real)
     if np.linalg.norm(((plus + minus) / 2 - u) / sizes) > LARGEST_DRIFT:
         return None
     neutral = dynamics.neutral * size / np.linalg.norm(dynamics.neutral / sizes[:, None], axis=0)

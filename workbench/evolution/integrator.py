@@ -50,10 +50,12 @@ def integrate(
     duration: float,
     tolerance: float,
     renew: Callable[[Array], Model] | None = None,
+    consistent: bool = False,
 ) -> Iterator[Leg]:
     """Yield the steps. `tolerance` is relative to each field's largest size so far.
 
-    `renew` gives the model for a step from the state at its start.
+    `renew` gives the model for a step from the state at its start. A `consistent` u
+    satisfies the algebraic equations already.
     """
     if model.diffuses_backward(u, p):
         raise ModelError(
@@ -62,7 +64,7 @@ def integrate(
         )
     stepper = _Stepper(model, u, p, tolerance)
     t, end, step = start, start + duration, 1e-4 * duration
-    u, previous = stepper.consistent(u, t, duration), None
+    u, previous = u if consistent else stepper.consistent(u, t, duration), None
     while t < end:
         report_progress()
         step = min(step, duration / FEWEST_STEPS)

@@ -14,6 +14,8 @@ from workbench.study.actions.verification.claims import Claim
 from workbench.study.queries.verification import Check, Outcome
 
 NEARLY_CRITICAL = 1e-3  # of the exponents' size: how near the axis a critical one must be found
+NEARLY_ZERO = 1e-5  # of the leading FEW exponents' size
+FEW = 4
 BATCH = 24  # Jacobians that are assembled at once
 DISTURBANCES = (1e-3, 1e-5, 1e-7)  # relative sizes, tried in turn until one behaves linearly
 AGREEMENT = 0.02  # between a measured amplification and the predicted one
@@ -84,9 +86,12 @@ def by_time_stepping(dynamics: Dynamics, claim: Claim, spectrum: Spectrum, mode:
     """The growth of the leading mode over one period, or in the time that it takes to change."""
     exponent, duration = complex(spectrum.exponents[0]), dynamics.period
     if duration is None:
-        rates = np.abs(spectrum.exponents)
+        leading = spectrum.leading(FEW)
+        rates = np.abs(leading.exponents)
         # An eigenvalue of 0 has no time of its own, so the next one lends it.
-        duration = 1 / next(iter(rates[rates > 2 * spectrum.errors + 1e-6 * rates.max()]), 1.0)
+        duration = 1 / next(
+            iter(rates[rates > 2 * leading.errors + NEARLY_ZERO * rates.max()]), 1.0
+        )
         exponent *= duration
     if exponent.real > np.log(LARGEST_AMPLIFICATION):
         why = "the orbit is too unstable to be followed for a period"

@@ -7,6 +7,7 @@ from workbench.continuation.problem import Special
 from workbench.continuation.relocation import relocated
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError
+from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
@@ -15,7 +16,7 @@ from workbench.study.actions.refining import on_mesh
 from workbench.study.actions.verification.claims import Claim
 from workbench.study.queries.verification import Check
 
-CHEAP = 20_000  # unknowns in space and time up to which the cells are halved a second time
+CHEAP = 8000  # unknowns in space and time up to which a special point is refined a second time
 SLOWEST_RATE = 0.9  # assumed for the ratio of successive changes, where they do not shrink
 TIGHTER = 0.01  # the factor on Newton's tolerance when a point is found again
 ROUNDING = 1e-13  # a tolerance that can still be met
@@ -32,6 +33,7 @@ class MeshStudy:
     settings: Settings
     quantity: str
     neighbour: Solution | None  # a regular point beside it, if it is a special point of a curve
+    finer: Callable[[Model], Model]  # remembers its meshes, which many points share
     checks: list[Check] = field(default_factory=list)
     error: float | None = 0.0
 
@@ -45,7 +47,7 @@ class MeshStudy:
         plain = operations.on_branch(self.neighbour or state, self.settings)
         in_time = operations.refine_in_time.applies(plain)
         if isinstance(source, PDE):
-            twice = len(plain.x) * 4**source.dimension <= CHEAP
+            twice = self.claim.located and len(plain.x) * 4**source.dimension <= CHEAP
             self._check("finer mesh", self._in_space, 1 + twice)
         if in_time:
             self._check("finer time mesh", self._in_time, 1)
@@ -53,7 +55,7 @@ class MeshStudy:
             self._check("tighter tolerance", self._tighter, 1, directly=True)
 
     def _in_space(self, state: Solution) -> Solution:
-        return on_mesh(state.problem.source.refined(), state, self.settings)
+        return on_mesh(self.finer(state.problem.source), state, self.settings)
 
     def _in_time(self, state: Solution) -> Solution:
         return operations.refine_in_time(state, TimeOptions(), self.settings)

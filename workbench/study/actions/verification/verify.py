@@ -1,13 +1,16 @@
 """All the checks of a point, and the points that stand for a study."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby
+from operator import methodcaller
 
 import numpy as np
 
 from workbench.errors import ConvergenceError, StorageError
+from workbench.modelling.model import Model
 from workbench.solution import operations
 from workbench.solution.problem import Solution
 from workbench.study.actions.verification.claims import Claim
@@ -29,12 +32,12 @@ LOCATION_ERROR = 10  # times Newton's tolerance: no value is trusted beyond this
 
 
 def verify_point(ledger: Ledger, point: int) -> Verification:
-    return _recorded(ledger, ("point", point), {point: _report(ledger, point)}, [])
+    return _recorded(ledger, ("point", point), _reports(ledger, [point]), [])
 
 
 def verify_study(ledger: Ledger) -> Verification:
     branches = ledger.live_branches()
-    reports = {p: _report(ledger, p) for branch in branches for p in _chosen(ledger, branch)}
+    reports = _reports(ledger, [p for branch in branches for p in _chosen(ledger, branch)])
     whole = [(branch.id, check) for branch in branches for check in retraced(ledger, branch)]
     return _recorded(ledger, ("study", 0), reports, whole)
 
@@ -66,7 +69,12 @@ def _chosen(ledger: Ledger, branch: BranchRecord) -> Iterator[int]:
         yield points[len(points) // 2]
 
 
-def _report(ledger: Ledger, point: int) -> PointReport:
+def _reports(ledger: Ledger, points: list[int]) -> dict[int, PointReport]:
+    finer = lru_cache(maxsize=2)(methodcaller("refined"))
+    return {point: _report(ledger, point, finer) for point in points}
+
+
+def _report(ledger: Ledger, point: int, finer: Callable[[Model], Model]) -> PointReport:
     record, state = ledger.points[point], ledger.state(point)
     branch, claim = ledger.branches[record.branch], Claim.recorded(record)
     problem, judged = state.problem, claim.unstable is not None
@@ -75,7 +83,7 @@ def _report(ledger: Ledger, point: int) -> PointReport:
     if problem.solution_type().curve and claim.located:
         neighbour = _regular_beside(ledger, branch, point)
     quantity = problem.parameter if claim.located else "norm"
-    meshes = MeshStudy(state, claim, settings, quantity, neighbour)
+    meshes = MeshStudy(state, claim, settings, quantity, neighbour, finer)
     meshes.run()
     stability = list(_stability_checks(state, claim, settings.eigenvalues)) if judged else []
     checks = meshes.checks + stability
