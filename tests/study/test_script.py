@@ -152,3 +152,12 @@ def test_all_of_a_models_arguments_are_written():
         symmetries=[Translation("x"), Gauge("u", "v"), Reflection("x", odd="w")],
     )
     assert to_record(replayed(Study(model)).model)[0] == to_record(model)[0]
+
+
+def test_a_run_that_an_exploration_left_is_not_called_stopped(tmp_path):
+    model = ODE({"u": "a*u - u**3"}, {"a": -1})
+    with Study.create(tmp_path / "study", model) as study:
+        study.start("a")
+        study.explore((-1, 1), steps=3)
+    script = Study.open(tmp_path / "study", readonly=True).script()
+    assert "the exploration went no further" in script and "stopped" not in script

@@ -19,6 +19,7 @@ from workbench.errors import ModelError
 from workbench.fem.assembly import MatrixForm, VectorForm
 from workbench.fem.boundary import Conditions, Dirichlet, conditions
 from workbench.fem.discretisation import Discretisation
+from workbench.fem.dispersion import Dispersion
 from workbench.fem.estimates import recovery_indicators
 from workbench.fem.geometry import Geometry
 from workbench.fem.location import element_probe
@@ -377,6 +378,12 @@ def used_regions(model: PDE) -> list[Array]:
     inputs = quantities(*model._forms.terms.values())  # noqa: SLF001 (its own class)
     regions = enumerate(model.domain.regions.values())
     return [cells for k, cells in regions if Quantity("region", k) in inputs]
+
+
+def dispersion(model: PDE, state: Array, p: Parameters) -> Dispersion:
+    """That of a state with one value for each field, in a model that has no `shape`."""
+    discrete = model._discrete  # noqa: SLF001 (its own class)
+    return Dispersion(discrete.forms, discrete.means, state, [p[n] for n in model.parameters])
 
 
 def options(model: PDE) -> dict[str, Any]:

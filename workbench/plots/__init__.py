@@ -1,6 +1,7 @@
 """Matplotlib figures of a study. Each function takes `ax=` and returns the axes."""
 
 from workbench.plots.diagram import plot_diagram
+from workbench.plots.dispersion import plot_dispersion
 from workbench.plots.exponents import plot_exponents
 from workbench.plots.flow import plot_flow
 from workbench.plots.movies import save_movie
@@ -11,6 +12,7 @@ from workbench.plots.spectrum import plot_spectrum
 
 __all__ = [
     "plot_diagram",
+    "plot_dispersion",
     "plot_exponents",
     "plot_flow",
     "plot_phase_plane",

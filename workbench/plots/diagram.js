@@ -54,6 +54,7 @@ const REACH = 12; // pixels from the pointer within which a point or a line is h
 const SLIP = 4; // pixels that the pointer may move during a click; more is a drag
 const FINE = 0.6; // pixels: a shorter segment is merged with the next
 const BEAD_GAP = 15; // pixels between the circles on a branch of orbits, at least
+const MOST_LABELS = 200; // more would find no room, and the search would slow a zoom
 const FLAT = 1e-11; // of the values' size: a narrower range is rounding, and is not magnified
 const STYLE = `
 .wbd { display: flex; height: 100%; min-height: 160px; font: ${FONT}; outline: none; }
@@ -495,6 +496,10 @@ export class Diagram {
 
   // Drawing. The lower canvas has the diagram, and the upper one what follows the pointer.
 
+  get #box() {
+    return [0, 0, this.#area.clientWidth, this.#area.clientHeight];
+  }
+
   #redraw(all = true) {
     this.#stale ||= all;
     this.#frame ||= requestAnimationFrame(() => {
@@ -542,6 +547,17 @@ export class Diagram {
     if (line && this.#lines.length > 1) {
       [pen.fillStyle, pen.globalAlpha] = [paper, hovered ? 0.7 : this.#lines.length > 6 ? 0.35 : 0];
       pen.fillRect(0, 0, this.#area.clientWidth, this.#area.clientHeight);
+      if (this.#lines.length > 2) {
+        const trace = new Path2D();
+        for (const part of paths(line, data, this.#box, true)) trace.addPath(part.path);
+        [pen.strokeStyle, pen.lineWidth, pen.lineJoin, pen.globalAlpha] = [
+          ACCENT,
+          9,
+          "round",
+          0.25,
+        ];
+        pen.stroke(trace);
+      }
       pen.globalAlpha = 1;
       this.#paintLines(pen, data, [line], 0.7);
       const own = data.marks.filter(
@@ -629,8 +645,7 @@ export class Diagram {
 
   /** @type {(pen: CanvasRenderingContext2D, data: Data, lines: Line[], bolder: number) => void} */
   #paintLines(pen, data, lines, bolder) {
-    const box = [0, 0, this.#area.clientWidth, this.#area.clientHeight];
-    const parts = lines.flatMap((line) => paths(line, data, box));
+    const parts = lines.flatMap((line) => paths(line, data, this.#box));
     pen.lineJoin = "round";
     for (const { stroke, colour, path } of parts.sort((a, b) => a.stroke - b.stroke)) {
       pen.lineWidth = data.strokes[stroke].width + bolder;
@@ -664,12 +679,15 @@ export class Diagram {
     const taken = [];
     /** @type {[Mark, Pair][]} */
     const seen = [];
+    /** @type {Pair[]} */
+    const centres = [];
     for (const mark of marks) {
       /** @type {Pair[]} */
       const places = mark.places.map(([a, b]) => [this.#x.pixel(a), this.#y.pixel(b)]);
       const inside = places.filter(([x, y]) => left <= x && x <= right && top <= y && y <= bottom);
       for (const [x, y] of inside) {
         marker(pen, data.kinds[mark.kind], x, y, this.#theme.ink);
+        centres.push([x, y]);
         taken.push([x - 4, y - 4, x + 4, y + 4]);
       }
       if (inside.length && this.#labels) seen.push([mark, inside[inside.length - 1]]);
@@ -677,7 +695,8 @@ export class Diagram {
     if (!again) this.#labelled.clear();
     [pen.textAlign, pen.lineWidth, pen.lineJoin] = ["left", 3, "round"];
     [pen.strokeStyle, pen.fillStyle] = [this.#theme.paper, this.#theme.ink];
-    for (const [mark, [x, y]] of seen) {
+    seen.sort(([a], [b]) => Number(a.kind === "user") - Number(b.kind === "user"));
+    for (const [mark, [x, y]] of seen.slice(0, MOST_LABELS)) {
       const text = mark.label.length > 24 ? `${mark.label.slice(0, 23)}…` : mark.label;
       const width = pen.measureText(text).width;
       /** @type {Pair[]} */
@@ -692,8 +711,12 @@ export class Diagram {
         b - 6 > top &&
         b + 6 < bottom &&
         !taken.some((box) => a < box[2] && a + width > box[0] && b - 6 < box[3] && b + 6 > box[1]);
+      /** @type {(spot: Pair, centre: Pair) => number} */
+      const gap = ([a, b], [p, q]) => Math.hypot(Math.max(a - p, 0, p - a - width), b - q);
+      /** @type {(spot: Pair) => boolean} Whether it would not be read as another point's. */
+      const own = (spot) => centres.every((centre) => gap(spot, centre) > gap(spot, [x, y]) - 2);
       // A label without room is left out; a zoom or the tooltip shows it.
-      const spot = again ? this.#labelled.get(mark.point) : spots.find(free);
+      const spot = again ? this.#labelled.get(mark.point) : spots.find((s) => free(s) && own(s));
       if (!spot) continue;
       this.#labelled.set(mark.point, spot);
       taken.push([spot[0] - 2, spot[1] - 6, spot[0] + width + 2, spot[1] + 6]);
@@ -769,7 +792,7 @@ export class Diagram {
 }
 
 /** A line as one path for each stroke and colour. @param {Line} line @param {Data} data @param {number[]} box */
-function paths(line, data, box) {
+function paths(line, data, box, solid = false) {
   const { px, py, strokes, shades } = line;
   const count = line.ids.length;
   /** @type {Map<number, {stroke: number, colour: string, path: Path2D, end: number}>} */
@@ -791,7 +814,7 @@ function paths(line, data, box) {
       parts.set(look(row), part);
     }
     const ends = [px[from], py[from], px[k + 1], py[k + 1]];
-    const dashes = data.strokes[part.stroke].dashes;
+    const dashes = solid ? [] : data.strokes[part.stroke].dashes;
     if (segment(part.path, ends, dashes, data, box, part.end === from)) part.end = k + 1;
     from = k + 1;
   }
@@ -927,10 +950,10 @@ function brightness([red, green, blue]) {
 }
 
 /** On a dark page, dark colours are lightened; they keep their hue and their order. @param {string} colour @param {boolean} dark */
-function legible(colour, dark) {
+export function legible(colour, dark) {
   if (!dark) return colour;
   const rgb = [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16));
-  const white = Math.max(0, 0.45 - 0.7 * brightness(rgb));
+  const white = Math.max(0, 0.58 - brightness(rgb));
   return `rgb(${rgb.map((part) => part + white * (255 - part)).join()})`;
 }
 

@@ -16,6 +16,7 @@ from workbench.study.trajectory import Trajectory
 
 SAMPLES = 96  # equal intervals of a period, beside those of the orbit's own time mesh
 AT_REST = 1e-8  # a smaller speed is that of a solution which stands still
+ZERO = 1e-13  # what Newton's method leaves of a state that is 0
 FLAT = 1e-9  # of a field's size: less variation is rounding, and must not be drawn as a pattern
 
 
@@ -94,6 +95,13 @@ class Scene:
     def lumped(self) -> bool:
         """Whether each field is one number."""
         return all(values.shape[1] == 1 for values in self.fields.values())
+
+    @property
+    def featureless(self) -> bool:
+        """Whether it is steady and the same everywhere in space; without space, whether it is 0."""
+        size = max(float(np.abs(values).max()) for values in self.fields.values())
+        flat = all(np.ptp(values) <= FLAT * size for values in self.fields.values())
+        return not self.moves and (size < ZERO or (flat and not self.lumped))
 
     @property
     def resting_time(self) -> float:

@@ -9,10 +9,10 @@ from workbench.solution.problem import Solution
 from workbench.study.actions import switching
 from workbench.study.actions.running import Goal, Run
 from workbench.study.exploration.courses import Bounds, Exit
-from workbench.study.journal.ledger import Ledger
+from workbench.study.journal.ledger import Ledger, change
 from workbench.study.journal.recording import record_branch
 from workbench.study.journal.records import BranchRecord, encode_z
-from workbench.study.runtime.activity import Activity
+from workbench.study.runtime.activity import Activity, Stopped
 
 
 class GuidedRun(Run):
@@ -35,7 +35,12 @@ class GuidedRun(Run):
 
     def _extend(self, side: int) -> StopReason:
         self._catch_up()
-        return self._guide(self, side)
+        try:
+            return self._guide(self, side)
+        except Stopped:
+            if not self.activity.stopping:  # so that nobody is said to have stopped it
+                self.ledger.commit([change("action", self._action, note="left by the exploration")])
+            raise
 
 
 def found_exit(ledger: Ledger, exit: Exit, first: Solution) -> int:

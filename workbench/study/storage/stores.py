@@ -108,7 +108,7 @@ def _mark_unfinished(ledger: Ledger) -> None:
     """A run that was killed gave no reason, and that of the run before it no longer holds."""
     latest = {a.target: a for a in ledger.actions.values() if a.method in ("run", "step")}
     for (kind, index), action in latest.items():
-        if not action.finished and kind == "branch" and index in ledger.branches:
+        if not (action.finished or action.note) and kind == "branch" and index in ledger.branches:
             ledger.branches[index].stop_reason = StopReason.STOPPED
 
 
