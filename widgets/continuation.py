@@ -28,11 +28,11 @@ class ContinuationPanel(Panel):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         make = self.make
-        self.step = make.button("Step", "Add one point to the selected branch", self._step)
+        self.step = make.button("Step", "Add one point to the selected branch (S)", self._step)
         self.run = make.button(
-            "Run", "Continue the selected branch", self._run, button_style="primary"
+            "Run", "Continue the selected branch (R)", self._run, button_style="primary"
         )
-        self.stop = make.button("Stop", "Stop, and keep the points found so far", session.stop)
+        self.stop = make.button("Stop", "Stop, and keep the points so far (Esc)", session.stop)
         self.stop.on_click(lambda _: session.stop())  # also off the loop, which a cell may hold
         self.reverse = make.button("Reverse", "Go on from the other end", self._reverse)
         self.parameter = words("", "parameter")

@@ -1,59 +1,117 @@
-"""The Diagram panel: hover reads a point out, a click selects it, a drag zooms."""
+"""The Diagram panel. The kernel describes it; the browser draws it and handles the mouse."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from html import escape
 from typing import Any
 
 import numpy as np
+import traitlets
+from matplotlib.axes import Axes
 
-from workbench.plots import style
-from workbench.plots.description import describe
-from workbench.plots.diagram import BESIDE, draw_diagram
+from workbench.errors import ModelError
+from workbench.modelling import columns
+from workbench.modelling.model import Model
+from workbench.plots.browser import as_data
+from workbench.plots.description import Diagram, describe
+from workbench.plots.diagram import plot_diagram
 from workbench.plots.tracks import Track, chosen_axes, column_names, drawn, is_plane
-from workbench.study.point import Point
+from workbench.study.handle import ledger_of
+from workbench.study.queries.quantities import pending, varies_in_time
 
 from . import phrases
-from .canvas import REACH, Plot
-from .controls import column, enable, gap, offer, row, words
+from .awaited import Awaited
+from .controls import Controls, column, enable, gap, row, words
 from .panel import Panel
-from .session import Session
+from .scripted import Scripted, source
+from .session import Session, explained
 
-SIZE = 540, 280
-MARGINS = 52, 32, 132, 14
-WALKS = {  # the icon, the direction, and whether only special points count
-    "previous special": ("fast-backward", -1, True),
-    "previous": ("step-backward", -1, False),
-    "next": ("step-forward", 1, False),
-    "next special": ("fast-forward", 1, True),
+WALKS = {  # the icon, the key, the direction, and whether only special points count
+    "previous special": ("fast-backward", "Shift+ArrowLeft", -1, True),
+    "previous": ("step-backward", "ArrowLeft", -1, False),
+    "next": ("step-forward", "ArrowRight", 1, False),
+    "next special": ("fast-forward", "Shift+ArrowRight", 1, True),
 }
+COLOURINGS = ("branch", "kind", "stability")
+AT_ONCE = 20  # points whose fields may be read between two clicks; more are read off the loop
+MOST_OFFERED = 12  # fields in the axes' menus
+UNLIT: dict[str, Any] = {"points": [], "rule": None}
+Choice = tuple[str, str, str]  # x, y and the colouring
+
+
+class Canvas(Scripted):
+    """A view that opens late finds all that it needs in the widget's state.
+
+    That is a snapshot of the lines, and the latest diagram with only those lines that differ from
+    it. So a branch that grows among many others is all that is sent.
+    """
+
+    _esm = source("diagram.js")
+    snapshot: Any = traitlets.Dict().tag(sync=True)
+    latest: Any = traitlets.Dict().tag(sync=True)
+    selected: Any = traitlets.Int(None, allow_none=True).tag(sync=True)
+    lit: Any = traitlets.Dict(UNLIT).tag(sync=True)
+
+    def show(self, diagram: Diagram) -> None:
+        data = as_data(diagram)
+        lines = {str(line["branch"]): line for line in data.pop("lines")}
+        changed = {key: line for key, line in lines.items() if self.snapshot.get(key) != line}
+        with self.hold_sync():
+            if len(changed) ** 2 > len(lines):  # which balances the costs of the two
+                self.snapshot, changed = lines, {}
+            self.latest = data | {"order": list(lines), "changed": changed}
+
+
+class QuantityBox:
+    """Takes any text, and has a menu of suggestions beside it."""
+
+    def __init__(self, make: Controls, name: str, tip: str, action: Callable[[], None]) -> None:
+        self.entry = make.entry(name, tip, None, action)
+        self.menu = make.menu(f"{name} menu", "Suggestions", 20, self._suggested)
+        self.widget = row(self.entry, self.menu, name="quantity")
+
+    def show(self, text: str, suggestions: Sequence[str]) -> None:
+        if tuple(suggestions) != self.menu.options:
+            self.menu.options = tuple(suggestions)
+        self.entry.value, self.menu.value = text, text if text in suggestions else None
+
+    def _suggested(self) -> None:
+        self.entry.value = self.menu.value or self.entry.value
 
 
 class DiagramPanel(Panel):
-    draws = True
-
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         make = self.make
-        self.plot = Plot(session, "diagram", *SIZE)
-        self.plot.on_click = session.handler(self._click)
-        self.plot.canvas.mpl_connect("motion_notify_event", self._hover)
-        self.plot.canvas.mpl_connect("figure_leave_event", lambda event: self._read_out(None))
-        self.x = make.menu("x", "The column on the horizontal axis", 72, self._chosen)
-        self.y = make.menu("y", "The column on the vertical axis", 84, self._chosen)
+        self.canvas = Canvas("diagram-plot")
+        self.canvas.listeners["select"] = session.handler(self._select)
+        self.canvas.listeners["view"] = lambda message: setattr(self, "_view", message["view"])
+        tip = "Any quantity, such as norm, max(u), at(u, 0.3) or tmax(u) - tmin(u)"
+        self._boxes = [QuantityBox(make, name, tip, self._typed) for name in "xy"]
+        tip = "Colour by branch, kind, stability or any quantity"
+        self._boxes.append(QuantityBox(make, "colour", tip, self._typed))
+        self.x, self.y, self.colour = (box.entry for box in self._boxes)
         self.plane = make.button(
             "Two parameters", "Change between one parameter and two", self._flip, "plane"
         )
-        self.fit = make.button("Fit", "Show everything again", self._fit)
         self.walks = {
-            name: make.button("", f"The {name} point", partial(self._walk, name), name, icon=icon)
-            for name, (icon, _, _) in WALKS.items()
+            name: make.button(
+                "", f"The {name} point ({key})", partial(self.walk, name), name, icon=icon
+            )
+            for name, (icon, key, _, _) in WALKS.items()
         }
         self.readout = words("", "readout")
-        header = row(self.y, "against", self.x, self.plane, self.fit, gap(), *self.walks.values())
-        self.widget = column(header, self.plot.canvas, self.readout, name="diagram")
+        x, y, colour = (box.widget for box in self._boxes)
+        header = row(y, "against", x, "colour", colour, gap(), self.plane)
+        footer = row(self.readout, *self.walks.values())
+        self.widget = column(header, self.canvas, footer, name="diagram")
+        self.diagram: Diagram | None = None  # as it was sent
         self._wanted: tuple[str, str] | None = None  # the axes, unless they are the default
-        self._drawn: list[Track] = []
-        self._axes: tuple[str, str] | None = None
+        self._colouring = "branch"
+        self._good: Choice | None = None  # the last that could be drawn
+        self._recent: list[str] = []  # quantities that were typed
+        self._view: dict[str, Any] = {}  # the browser's ranges and scales
+        self._measured = Awaited[bool](session)
 
     @property
     def _tracks(self) -> list[Track]:
@@ -63,114 +121,142 @@ class DiagramPanel(Panel):
         session, tracks, point = self.session, self._tracks, self.session.point
         if self.outdated("branch", session.branch):
             self._turn_to_selection()
-        axes = self._choose_axes(tracks)
-        names = [(t.branch.id, len(t.ids), t.branch.name) for t in tracks]
-        redraw = self.outdated("lines", axes, names)
-        if redraw:
-            self._draw(tracks, axes)
-        if (self.outdated("ring", point) or redraw) and self._axes:
-            self.plot.overlay[0].set_data(*self._place(point))  # type: ignore[attr-defined]
-            (self.plot.send if redraw else self.plot.send_overlay)()
-        self._read_out(None)
+        if not tracks:
+            hidden = "All the branches are hidden."
+            self.blank(hidden if session.tracks else "The diagram will grow here.")
+        else:
+            choice = *(self._wanted or self._default_axes(tracks)), self._colouring
+            if self.outdated("boxes", choice, column_names(tracks)):
+                self._fill_boxes(tracks, choice)
+            if self.outdated("lines", choice, session.version):
+                self._draw(tracks, choice)
+        self.canvas.selected = None if point is None else point.id
+        title = "" if point is None else escape(session.title(point))
+        facts = "" if point is None else escape(phrases.point_facts(point))
+        self.readout.value = f'<span title="{facts}"><b>{title}</b> {facts}</span>'
         for name, button in self.walks.items():
             none = self._neighbour(name) is None and f"There is no {name} point on this branch."
             enable(button, none)
-        enable(self.fit, not self._zoomed and "Everything is shown. Drag a box to zoom in.")
-        curves = any(track.branch.solution_type.curve for track in tracks)
+        for control in (self.x, self.y, self.colour):
+            enable(control, not tracks and "There is no branch to show.")
+        curves = any(track.is_curve for track in tracks)
         enable(self.plane, not curves and "There is no curve yet. See Follow in the Point tab.")
         self.plane.description = "One parameter" if self._in_plane else "Two parameters"
 
     def blank(self, why: str) -> None:
-        self._axes, self._drawn = None, []
-        self.plot.say(why)
+        self.outdated("lines")
+        self.diagram, self.canvas.latest = None, {"words": why}
+
+    def figure(self, ax: Axes) -> None:
+        """Draw with Matplotlib what the browser shows."""
+        if self.diagram is None or self._good is None:
+            raise ModelError("There is no diagram yet. Begin a branch in the Start tab.")
+        (x, y, colouring), view = self._good, self._view
+        branches, labels = [track.branch for track in self._tracks], view.get("labels", True)
+        plot_diagram(branches, x, y, ax, labels=labels, color_by=colouring)
+        for axis in "xy" if view else "":
+            ax.set(**{f"{axis}scale": "log" if view[f"{axis}log"] else "linear"})
+            ax.set(**{f"{axis}lim": view[f"{axis}lim"]})
 
     @property
     def _in_plane(self) -> bool:
-        return self._axes is not None and is_plane(self._tracks, *self._axes)
+        return self.diagram is not None and is_plane(self._tracks, self.diagram.x, self.diagram.y)
 
-    @property
-    def _zoomed(self) -> bool:
-        ax = self.plot.ax
-        return bool(self._axes) and not (ax.get_autoscalex_on() and ax.get_autoscaley_on())
+    def _default_axes(self, tracks: list[Track]) -> tuple[str, str]:
+        """For an ODE its first variable, in place of the norm."""
+        model, (x, y) = self.study.model, chosen_axes(tracks, None, None)
+        return x, model.field_names[0] if y == columns.column(model, "norm") and _is_lumped(
+            model
+        ) else y
 
     def _turn_to_selection(self) -> None:
         """A branch that the present axes cannot show gets its own."""
-        branch, tracks = self.session.branch, self._tracks
+        branch, tracks, diagram = self.session.branch, self._tracks, self.diagram
         own = [track for track in tracks if track.branch == branch]
         if branch is None or not own:
             return
-        if self._axes is None:
-            self._wanted = chosen_axes(own, None, None)
+        if diagram is None:
+            self._wanted = self._wanted or self._default_axes(own)
             return
-        seen = any(track.branch == branch for track in drawn(tracks, *self._axes))
-        faint = self._in_plane and not branch.solution_type.curve and len(branch) == 1
-        if not seen or faint or branch.parameter not in self._axes:
-            self._wanted = chosen_axes(own, None, None)
+        axes, model = (diagram.x, diagram.y), self.study.model
+        try:
+            seen = any(track.branch == branch for track in drawn(tracks, *axes))
+        except ModelError:
+            seen = False
+        faint = self._in_plane and not own[0].is_curve and len(branch) == 1
+        fixed = branch.parameter not in axes and any(name in model.parameters for name in axes)
+        if seen and fixed and not self._in_plane and not own[0].is_curve:
+            x, y = (branch.parameter if name in model.parameters else name for name in axes)
+            self._wanted = x, y
+        elif not seen or faint or fixed:
+            self._wanted = self._default_axes(own)
 
-    def _choose_axes(self, tracks: list[Track]) -> tuple[str, str] | None:
-        names = column_names(tracks)
-        if self._wanted and not set(self._wanted) <= set(names):
-            self._wanted = None
-        axes = self._wanted or (chosen_axes(tracks, None, None) if tracks else None)
-        for menu, name in zip((self.x, self.y), axes or (None, None), strict=True):
-            offer(menu, names, name)
-            enable(menu, not names and "There is no branch to show.")
-        return axes
+    def _fill_boxes(self, tracks: list[Track], choice: Choice) -> None:
+        model = self.study.model
+        forms = ["{}"] if _is_lumped(model) else ["max({})", "min({})", "mean({})"]
+        fields = [form.format(name) for name in model.field_names[:MOST_OFFERED] for form in forms]
+        free = [name for track in tracks for name in track.branch.free]
+        offered = list(dict.fromkeys([*self._recent, *free, *fields, *column_names(tracks)]))
+        for box, text in zip(self._boxes, choice, strict=True):
+            box.show(text, [*COLOURINGS, *offered] if box.entry is self.colour else offered)
 
-    def _draw(self, tracks: list[Track], axes: tuple[str, str] | None) -> None:
-        old = self.plot.ax
-        zoom = (old.get_xlim(), old.get_ylim()) if self._zoomed and axes == self._axes else None
-        self._axes, self._drawn = axes, drawn(tracks, *axes) if axes else []
-        if axes is None:
-            hidden = "All the branches are hidden."
-            self.plot.say(hidden if self.session.tracks else "The diagram will grow here.")
+    def _draw(self, tracks: list[Track], choice: Choice) -> None:
+        quantities = [*choice[:2], *([] if choice[2] in COLOURINGS else choice[2:])]
+        try:
+            if self._awaits(tracks, quantities):
+                self.outdated("lines")
+                self.canvas.latest = {"words": "Reading the stored solutions…"}
+                return
+            diagram = describe(tracks, *choice)
+            if not diagram.lines:
+                raise ModelError(f"No branch has both {choice[0]!r} and {choice[1]!r}.")
+        except Exception as error:  # go back to what could be drawn, and failing that to the norm
+            plain = *chosen_axes(tracks, None, None), "branch"
+            if choice == plain:
+                self.blank(explained(error)[1])
+                raise
+            back = plain if self._good in (None, choice) else self._good or plain
+            self._wanted, self._colouring, self._good = back[:2], back[2], None
+            self._fill_boxes(tracks, back)
+            self._draw(tracks, back)
+            self.session.message = explained(error)
+            self.session.refresh_soon()
             return
-        ax = self.plot.axes(MARGINS)
-        entries = draw_diagram(ax, describe(tracks, *axes))
-        ax.legend(handles=entries, frameon=False, labelspacing=0.4, handletextpad=0.5, **BESIDE)
-        ring = {"ms": 14, "mfc": "none", "mec": style.INK, "mew": 1.5}
-        self.plot.overlay = ax.plot([], [], "o", animated=True, **ring)
-        if zoom:
-            ax.set(xlim=zoom[0], ylim=zoom[1])
+        self.diagram, self._good = diagram, choice
+        self.canvas.show(diagram)
 
-    def _place(self, point: Point | None) -> tuple[Any, Any]:
-        for track in self._drawn:
-            if point is not None and self._axes and track.branch == point.branch:
-                x, y = (track.columns[name][track.ids == point.id] for name in self._axes)
-                return x, y
-        return [], []
-
-    def _nearest(self, event: Any) -> Point | None:
-        """Special points come first, unless the pointer is right on another."""
-        best, found = np.inf, None
-        for track in self._drawn if self._axes else []:
-            x, y = (track.columns[name][track.first :] for name in self._axes or ())
-            distances = self.plot.distances(event, x, y)
-            distances += np.where(track.kinds[track.first :] == "regular", REACH / 2, 0)
-            if distances.min() < best:
-                best, found = distances.min(), int(track.ids[track.first + distances.argmin()])
-        return None if found is None else self.study.point(found)
-
-    def _click(self, event: Any) -> None:
-        if point := self._nearest(event):
-            self.session.pick(point)
-
-    def _hover(self, event: Any) -> None:
-        self._read_out(self._nearest(event))
-
-    def _read_out(self, hovered: Point | None) -> None:
-        point = hovered or self.session.point
-        if point is None:
-            self.readout.value = ""
-            return
-        title, facts = escape(point.name or f"Point {point.id}"), escape(phrases.point_facts(point))
-        tone = "selected" if point == self.session.point else "hovered"
-        self.readout.value = (
-            f'<span class="wb-{tone}" title="{facts}"><b>{title}</b> {facts}</span>'
+    def _awaits(self, tracks: list[Track], quantities: list[str]) -> bool:
+        """Whether the quantities are still being computed, off the loop."""
+        ledger, session = ledger_of(self.study), self.session
+        costly = [q for q in quantities if q not in tracks[0].columns and varies_in_time(ledger, q)]
+        ids = [index for track in tracks for index in track.ids.tolist()] if costly else []
+        many = any(len(pending(ledger, quantity, ids)) > AT_ONCE for quantity in costly)
+        if not many or session.task or self._good is None:
+            return False
+        found = self._measured.get(
+            (*costly, session.version), lambda: bool([t.values(q) for t in tracks for q in costly])
         )
+        if isinstance(found, Exception):
+            raise found
+        return found is None
+
+    def _typed(self) -> None:
+        x, y, colouring = (box.entry.value.strip() for box in self._boxes)
+        for text in (x, y, *([] if colouring in COLOURINGS else [colouring])):
+            if text not in self.study.model.parameters:
+                varies_in_time(
+                    ledger_of(self.study), text
+                )  # a mistake stays in its box, to be mended
+            if all(text not in box.menu.options for box in self._boxes):
+                self._recent = [text, *self._recent[:MOST_OFFERED]]
+        self._wanted, self._colouring, self.session.message = (x, y), colouring, None
+
+    def _select(self, message: dict[str, Any]) -> None:
+        self.canvas.selected = message["point"]
+        self.session.pick(self.study.point(message["point"]), clicked=not message["byKey"])
 
     def _neighbour(self, walk: str) -> int | None:
-        point, (_, direction, special) = self.session.point, WALKS[walk]
+        point, (_, _, direction, special) = self.session.point, WALKS[walk]
         track = None if point is None else self.session.tracks.get(point.branch.id)
         if point is None or track is None:
             return None
@@ -179,21 +265,25 @@ class DiagramPanel(Panel):
         found = ids[beyond & (kinds != "regular")] if special else ids[beyond]
         return int(found[0]) if len(found) else None
 
-    def _walk(self, walk: str) -> None:
+    def walk(self, walk: str) -> None:
         if (index := self._neighbour(walk)) is not None:
             self.session.pick(self.study.point(index))
 
-    def _chosen(self) -> None:
-        self._wanted = self.x.value, self.y.value
+    def change_branch(self, direction: int) -> None:
+        """Select the next or the previous branch, as near as it comes to the same parameter."""
+        branches, point = [track.branch for track in self._tracks], self.session.point
+        if point is not None and point.branch in branches:
+            track = self._tracks[(branches.index(point.branch) + direction) % len(branches)]
+            name = track.branch.parameter
+            row = np.abs(track.columns[name][track.first :] - point.parameters[name]).argmin()
+            self.session.pick(track.branch[int(row)])
 
     def _flip(self) -> None:
-        curves = [track for track in self._tracks if track.branch.solution_type.curve]
-        others = [track for track in self._tracks if not track.branch.solution_type.curve]
-        tracks = sorted(
-            others if self._in_plane else curves, key=lambda t: t.branch != self.session.branch
-        )
-        self._wanted = chosen_axes(tracks, None, None) if tracks else (self.x.value, "norm")
+        tracks = [track for track in self._tracks if track.is_curve != self._in_plane]
+        tracks.sort(key=lambda track: track.branch != self.session.branch)
+        norm = columns.column(self.study.model, "norm")
+        self._wanted = self._default_axes(tracks) if tracks else (self.x.value, norm)
 
-    def _fit(self) -> None:
-        self.plot.ax.set_autoscale_on(True)
-        self.outdated("lines")
+
+def _is_lumped(model: Model) -> bool:
+    return model.size == len(model.field_names)

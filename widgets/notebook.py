@@ -8,8 +8,6 @@ from typing import Any
 
 from PIL import Image
 
-from .canvas import Plot
-
 ipython: Any = import_module("IPython")
 
 
@@ -17,6 +15,18 @@ def kernel_shell() -> Any:
     """The IPython shell, if it is one that can show widgets."""
     shell = ipython.get_ipython()
     return shell if hasattr(shell, "kernel") else None
+
+
+def after_cell(action: Callable[[list[object]], None]) -> None:
+    """Call `action` once, with the values of the user's names, when the present cell has run."""
+    shell = kernel_shell()
+
+    def call(result: object) -> None:
+        shell.events.unregister("post_run_cell", call)
+        action([value for name, value in shell.user_ns.items() if not name.startswith("_")])
+
+    if shell is not None:
+        shell.events.register("post_run_cell", call)
 
 
 def when_cell_is_gone(action: Callable[[], None]) -> Callable[[], None]:
@@ -48,8 +58,8 @@ class Still:
     The style sheet hides it, and that sheet lives only as long as the workbench.
     """
 
-    def __init__(self, large: Plot, *small: Plot) -> None:
-        self._plots = large, *small
+    def __init__(self, images: Callable[[], Sequence[Image.Image]]) -> None:
+        self._images = images  # a large one, and those that go below it
         self._handles: list[Any] = []
 
     def display(self, marker: str) -> None:
@@ -61,17 +71,16 @@ class Still:
             handle.update(self._bundle(), raw=True)
 
     def _bundle(self) -> dict[str, str]:
-        large, *small = (Image.fromarray(plot.pixels()) for plot in self._plots)
+        large, *small = self._images()
         width = max(large.width, sum(image.width for image in small))
         sheet = Image.new("RGB", (width, large.height + max(i.height for i in small)), "white")
         sheet.paste(large, ((width - large.width) // 2, 0))
         for index, image in enumerate(small):
             sheet.paste(image, (sum(i.width for i in small[:index]), large.height))
         png = BytesIO()
-        sheet.save(png, "png")
+        sheet.save(png, "png", compress_level=3)
         data = b64encode(png.getvalue()).decode()
-        shown = round(width / self._plots[0].canvas.device_pixel_ratio)
         text = "The workbench as it was last seen. Run the cell to use it."
         source = f"data:image/png;base64,{data}"
-        tag = f'<img class="{self._marker}" width="{shown}" alt="{text}" src="{source}">'
+        tag = f'<img class="{self._marker}" width="{width}" alt="{text}" src="{source}">'
         return {"text/html": tag, "image/png": data, "text/plain": text}

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from .canvas import look
+from .canvas import Plot, look
 from .controls import Controls
 from .session import Session, explained
 
@@ -14,6 +14,7 @@ class Panel(ABC):
 
     widget: Any
     draws = False  # with Matplotlib
+    plot: Plot | None = None
 
     def __init__(self, session: Session) -> None:
         self.session, self.study, self.make = session, session.study, Controls(session)
@@ -41,7 +42,7 @@ class Panel(ABC):
         if not self.draws:
             self.update()
         elif not self.session.drawing and not (self.session.stopping and self.session.task):
-            with look():
+            with look(dark=self.plot is not None and self.plot.shape.dark):
                 try:
                     self.update()
                 except Exception as error:

@@ -43,6 +43,8 @@ def point_facts(point: Point) -> str:
         facts += ["stability not computed"]
     elif point.unstable:
         facts += [f"{point.unstable} unstable"]
-    elif point.kind in ("regular", "user") and not point.solution_type.curve:
-        facts += ["stable"]  # a critical point is not, though it has no unstable mode
+    elif point.stability == "undetermined":
+        facts += ["stability undetermined"]
+    elif point.stability and point.kind in ("regular", "user") and not point.solution_type.curve:
+        facts += [point.stability]  # that a critical point is marginal goes without saying
     return " · ".join(facts)

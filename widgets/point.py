@@ -7,9 +7,11 @@ from workbench.continuation.problem import PLAIN_KINDS
 from workbench.errors import ModelError
 from workbench.study.branch import Branch
 from workbench.study.point import Point
+from workbench.study.queries.verification import Verification
+from workbench.study.study import Study
 
 from . import phrases
-from .controls import column, enable, number, offer, optional_number, row, words
+from .controls import column, enable, gap, number, offer, optional_number, reveal, row, words
 from .panel import Panel
 from .session import Session
 
@@ -38,12 +40,27 @@ class PointPanel(Panel):
         self.orbit = make.button(
             "Find orbit", "Converge the oscillation that the trajectory ends in", self._orbit
         )
+        tip = "Check this point by other means than found it, and give the digits that hold"
+        self.verify = make.button("Verify", tip, lambda: self._verify(self._point))
+        tip = "Check every special point, and each stretch between two"
+        self.verify_study = make.button("Verify study", tip, lambda: self._verify(self.study))
+        self.checks = words("", "checks")
+        self._verified: Point | Study | None = None  # what the checks are of
         self.result = words("", "result")
         self.widget = column(
-            row("In", self.parameter, self.change, self.follow),
+            row(
+                "In",
+                self.parameter,
+                self.change,
+                self.follow,
+                gap(),
+                self.verify,
+                self.verify_study,
+            ),
             row(self.simulate, "for t =", self.duration, "perturbed by", self.perturb, self.refine),
             row("From the trajectory, in", self.free, self.steady, self.orbit),
             self.result,
+            self.checks,
             name="point-panel",
         )
 
@@ -60,8 +77,9 @@ class PointPanel(Panel):
             enable(control, why or alone)
         plain = point is not None and point.kind in PLAIN_KINDS
         enable(self.follow, why or alone or (plain and "Select a bifurcation point to follow."))
-        for control in (self.simulate, self.duration, self.perturb):
+        for control in (self.simulate, self.duration, self.perturb, self.verify, self.verify_study):
             enable(control, why)
+        reveal(self.checks, self._verified in (point, self.study))
         meshed = self.study.model.dimension or (point and point.solution_type.time_dependent)
         enable(self.refine, why or (not meshed and "A steady state of an ODE has no mesh."))
         none = session.trajectory is None and "Simulate first, or select a trajectory in Branches."
@@ -96,6 +114,14 @@ class PointPanel(Panel):
             self.session.message = "plain", repr(fine)
 
         self.session.compute(f"refining point {point.id}", lambda: point.refine(), done)
+
+    def _verify(self, item: Point | Study) -> None:
+        def done(found: Verification) -> None:
+            self._verified = item
+            self.checks.value = found.checks.to_html(index=False, na_rep="", border=0)  # escapes
+            self.session.message = "plain" if found.holds else "warning", repr(found)
+
+        self.session.compute("verifying", item.verify, done)
 
     def _simulate(self) -> None:
         point, duration = self._point, number(self.duration.value, "The duration")

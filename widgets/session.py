@@ -8,12 +8,15 @@ from workbench.arrays import Array
 from workbench.errors import WorkbenchError
 from workbench.plots.tracks import Track
 from workbench.study.branch import Branch
+from workbench.study.handle import ledger_of
 from workbench.study.point import Point
+from workbench.study.queries.labels import point_labels
 from workbench.study.runtime.activity import Stopped
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
 
 from .jobs import Job, Jobs, Loop
+from .keeping import CLICKED
 from .pacing import Pacer
 
 
@@ -21,18 +24,20 @@ class Session:
     def __init__(self, study: Study) -> None:
         self.study, self.loop = study, Loop()
         self.jobs = Jobs(self.loop)
-        self.version = 0  # grows with every change of the study
+        self.version = -1  # the count of the study's changes when `tracks` were read
         self.point: Point | None = None
         self.trajectory: Trajectory | None = None  # shown in place of the point's solution
         self.mode: tuple[str, Mapping[str, Array]] | None = None  # the same, with its title
         self.growing: Branch | None = None  # the selection keeps to its newest point
         self.message: tuple[str, str] | None = None  # its tone and its text
+        self.labels: dict[int, str] = {}  # of the special points
         self.stopping = self.closed = self.refreshing = False
         self.drawing = False  # a job has Matplotlib, which two threads cannot share
         self.views: list[Callable[[], None]] = []
-        self.on_pick: Callable[[Point], None] = lambda point: None
+        self.on_pick: Callable[[Point, bool], None] = lambda point, clicked: None
+        self._acting = False  # a control's action is under way
         self._tracks: dict[int, tuple[object, Track]] = {}
-        self._seen = -1
+        self._changes = 0
         self._pacer = Pacer(self.loop, self._stages)
         self._unsubscribe = study.subscribe(self._changed)
 
@@ -56,14 +61,17 @@ class Session:
         """By branch, as they were at the last refresh."""
         return {index: track for index, (_, track) in self._tracks.items()}
 
+    def title(self, point: Point) -> str:
+        return self.labels.get(point.id) or f"Point {point.id}"
+
     def select(self, point: Point | None) -> None:
         self.point = point
         self.trajectory = self.mode = self.growing = self.message = None
 
-    def pick(self, point: Point) -> None:
+    def pick(self, point: Point, clicked: bool = False) -> None:
         """Select a point, and bring up what can be done there."""
         self.select(point)
-        self.on_pick(point)
+        self.on_pick(point, clicked)
 
     def show_trajectory(self, trajectory: Trajectory) -> None:
         self.select(self.point)
@@ -77,7 +85,9 @@ class Session:
         def handle(*arguments: Any) -> None:
             def act() -> None:
                 if not self.closed:
+                    outer, self._acting = self._acting, True
                     self.attempt(lambda: action(*arguments))
+                    self._acting = outer
                     self.refresh()
 
             if not (self.refreshing and self.loop.here):  # else a panel set its own control
@@ -160,7 +170,9 @@ class Session:
             self.stopping = False
 
     def _changed(self) -> None:
-        self.version += 1
+        self._changes += 1
+        if self._acting or self.jobs.title:
+            CLICKED.add(self.study)
         running = self.study.progress is not None
         self._pacer.soon(patient=running)
         # A run in a cell holds the loop, so this is the only chance to show it growing.
@@ -168,15 +180,16 @@ class Session:
             self.refresh()
 
     def _catch_up(self) -> None:
-        if self._seen == self.version:
+        if self.version == self._changes:
             return
-        self._seen, known, self._tracks = self.version, self._tracks, {}
+        self.version, known, self._tracks = self._changes, self._tracks, {}
         for branch in self.study.branches:
             extent = branch[0].id, branch[-1].id
             kept = known.get(branch.id)
             self._tracks[branch.id] = (
                 kept if kept and kept[0] == extent else (extent, Track.of(branch))
             )
+        self.labels = point_labels(ledger_of(self.study))
         point = self.point
         while point is not None and point.branch.id not in self._tracks:
             point = point.branch.parent

@@ -1,119 +1,135 @@
-"""The Spectrum panel: eigenvalues or multipliers, and the leading ones along the branch."""
+"""The Spectrum panel: eigenvalues or multipliers, their course, or a dispersion relation."""
 
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.plots import style
+from workbench.plots.dispersion import draw_dispersion, is_flat
 from workbench.plots.exponents import draw_exponents, sampled
 from workbench.plots.spectrum import accuracy, draw_spectrum, leading
 from workbench.study.point import Point
 
+from .awaited import Awaited
 from .canvas import Plot
-from .controls import column, enable, gap, row, words
+from .controls import column, enable, offer, row, words
 from .panel import Panel
 from .session import Session, explained
 
-SIZE = 370, 208
-MARGINS = 52, 32, 92, 12
-VIEWS = ("at the point", "along the branch")
+AT, ALONG, DISPERSION = "at the point", "along the branch", "dispersion relation"
 LEADING = 6  # exponents along the branch
 
 
 class SpectrumPanel(Panel):
     draws = True
+    projection = None
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.plot = Plot(session, "spectrum", *SIZE)
-        self.plot.on_click = session.handler(self._click)
-        self.plot.canvas.mpl_connect("motion_notify_event", self._hover)
+        self.plot: Plot = Plot(session, "spectrum")
+        self.plot.on_click = self._click
         self.title, self.readout = words("Spectrum", "title"), words("", "readout")
-        self.view = self.make.menu("along", "What to show", 128, None, VIEWS)
-        header = row(self.title, gap(), self.view)
-        self.widget = column(header, self.plot.canvas, self.readout, name="spectrum")
-        self._table: pd.DataFrame | None = None
-        self._places: Array = np.zeros(0, complex)
-        self._caption = ""
+        self.view = self.make.menu("along", "What to show", 136, self._chosen, (AT, ALONG))
+        header = row(self.title, self.readout, self.view)
+        self.widget = column(header, self.plot.widget, name="spectrum")
+        self._preferred = AT
+        self._table: pd.DataFrame | None = None  # that which is shown, with its places
+        self._places: Array = np.zeros((0, 2))
         self._rates: dict[int, Array] = {}  # by point
-        self._computed: dict[
-            Point, pd.DataFrame | Exception | None
-        ] = {}  # None while it is awaited
+        self._computed = Awaited[pd.DataFrame](session)
 
     def update(self) -> None:
         point = self.session.point
-        orbit = point is not None and point.solution_type.floquet
-        self.title.value = "Floquet multipliers" if orbit else "Eigenvalues"
+        if self.outdated("views", point):
+            flat = point is not None and is_flat(point)
+            views = [AT, ALONG, *[DISPERSION] * flat]
+            offer(self.view, views, self._preferred if self._preferred in views else AT)
+        view, floquet = self.view.value, point is not None and point.solution_type.floquet
+        titles = {AT: "Floquet multipliers", ALONG: "Floquet exponents"} if floquet else {}
+        self.title.value = titles.get(view, "Growth rates" if view == DISPERSION else "Eigenvalues")
         enable(self.view, point is None and "No point is selected.")
+        if self.outdated("axes", view, point and (point.branch if view == ALONG else point)):
+            self.plot.fit()
+        awaited = point is not None and view == AT and point.unstable is None
+        ready = not awaited or self._spectrum(point) is not None
+        length = point and view == ALONG and len(point.branch)
+        if not self.outdated("picture", point, view, ready, length, self.plot.state):
+            return
         if point is None:
-            if self.outdated("picture", None):
-                self.blank("The spectrum of the selected point will be here.")
-        elif self.view.value == VIEWS[1]:
-            self.title.value = "Floquet exponents" if orbit else "Eigenvalues"
-            self._along(point)
-        elif self.outdated("picture", point, self._ready(point)):
-            self._at(point)
-        self.readout.value = escape(self._caption)
-
-    def _ready(self, point: Point) -> bool:
-        """A spectrum that was not stored takes time, and waits until the study is idle."""
-        if point.unstable is None and point not in self._computed and not self.session.task:
-            self._computed = {point: None}
-            self.session.look_up(
-                lambda: leading(point), lambda found: self._computed.update({point: found})
-            )
-        return point.unstable is not None or self._computed.get(point) is not None
+            self.blank("The spectrum of the selected point will be here.")
+            return
+        try:
+            self._table, self._places, caption = self._draw(self.plot.axes(), point)
+        except ModelError as refusal:
+            self.blank(str(refusal))
+            return
+        rows = [] if self._table is None else [found for _, found in self._table.iterrows()]
+        texts = [f"{self._value(r)}, {r['role']}, error {r['error']:.0e}" for r in rows]
+        self.readout.value = f'<span title="{escape(caption)}">{escape(caption)}</span>'
+        self.plot.finish()
+        self.plot.send(f"{self.title.value}, {view}", self._places, texts)
 
     def blank(self, why: str) -> None:
-        self._table, self._caption, self.readout.value = None, "", ""
+        self._table, self.readout.value = None, ""
         self.plot.say(why)
 
-    def _at(self, point: Point) -> None:
-        table = leading(point) if point.unstable is not None else self._computed.get(point)
-        if table is None or isinstance(table, Exception):
-            self.blank("Computing the spectrum…" if table is None else explained(table)[1])
-            return
-        ax = self.plot.axes(MARGINS)
-        self._places, entries = draw_spectrum(ax, point, table)
-        self._table, self._caption = table, accuracy(point, table).capitalize()
-        self._legend(handles=entries)
-        self.plot.send()
+    def figure(self, ax: Axes) -> None:
+        """Draw the same in other axes."""
+        if self.session.point is None:
+            raise ModelError("No point is selected. Begin a branch in the Start tab.")
+        self._draw(ax, self.session.point)
+        if self.plot.zoom is not None:
+            ax.set(xlim=self.plot.zoom[0], ylim=self.plot.zoom[1])
 
-    def _legend(self, **entries: Any) -> None:
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        self.plot.ax.legend(frameon=False, handletextpad=0.1, **place, **entries)
+    def _spectrum(self, point: Any) -> pd.DataFrame | Exception | None:
+        """One that was not stored takes time, and waits until the study is idle."""
+        if point.unstable is not None:
+            return leading(point)
+        return self._computed.get(point, lambda: leading(point))
 
-    def _along(self, point: Point) -> None:
-        branch = point.branch
-        redraw = self.outdated("picture", branch, len(branch))
-        if redraw:
-            points = [p for p in sampled(branch) if p.unstable is not None]
-            if not points:
-                self.blank("Stability was not computed on this branch. See the Settings tab.")
-                return
-            known = self._rates
-            self._rates = {
-                p.id: known[p.id] if p.id in known else p.eigenvalues()[:LEADING] for p in points
-            }
-            ax = self.plot.axes(MARGINS)
-            draw_exponents(ax, points, list(self._rates.values()))
-            self._legend()
-            self._table, self._caption = None, "Positive is unstable."
-            here = point.parameters[branch.parameter]
-            self.plot.overlay = [ax.axvline(here, color=style.INK, linewidth=0.8, animated=True)]
-        if (self.outdated("cursor", point) or redraw) and self.plot.overlay:
-            self.plot.overlay[0].set(xdata=[point.parameters[branch.parameter]] * 2)
-            (self.plot.send if redraw else self.plot.send_overlay)()
+    def _draw(self, ax: Axes, point: Point) -> tuple[pd.DataFrame | None, Array, str]:
+        """Returns the table of what can be clicked, its places, and a caption."""
+        table, places, caption, entries = None, np.zeros(0, complex), "Positive is unstable.", {}
+        if self.view.value == ALONG:
+            self._draw_along(ax, point)
+        elif self.view.value == DISPERSION:
+            draw_dispersion(ax, point)
+        else:
+            table = self._spectrum(point)
+            if table is None or isinstance(table, Exception):
+                raise ModelError(
+                    "Computing the spectrum…" if table is None else explained(table)[1]
+                )
+            places, entries["handles"] = draw_spectrum(ax, point, table)
+            caption = accuracy(point, table).capitalize()
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        ax.legend(frameon=False, handletextpad=0.3, handlelength=1.5, **place, **entries)
+        return table, np.column_stack([places.real, places.imag]), caption
 
-    def _nearest(self, event: Any) -> Any:
+    def _draw_along(self, ax: Axes, point: Point) -> None:
+        points = [p for p in sampled(point.branch) if p.unstable is not None]
+        if not points:
+            raise ModelError("Stability was not computed on this branch. See the Settings tab.")
+        known = self._rates
+        self._rates = {
+            p.id: known[p.id] if p.id in known else p.eigenvalues()[:LEADING] for p in points
+        }
+        draw_exponents(ax, points, list(self._rates.values()))
+        ax.axvline(point.parameters[point.branch.parameter], color=style.INK, linewidth=0.8)
+
+    def _chosen(self) -> None:
+        self._preferred = self.view.value
+
+    def _nearest(self, pixel: Array) -> Any:
         """The row under the pointer. Further clicks go through those that lie on one spot."""
         if self._table is None or not len(self._places):
             return None
-        distances = self.plot.distances(event, self._places.real, self._places.imag)
+        distances = self.plot.distances(pixel, self._places)
         if not np.isfinite(distances.min()):
             return None
         rows = [self._table.iloc[k] for k in np.flatnonzero(distances <= distances.min() + 1)]
@@ -126,22 +142,16 @@ class SpectrumPanel(Panel):
         imaginary = (
             f" {'−' if value.imag < 0 else '+'} {abs(value.imag):.5g}i" if value.imag else ""
         )
-        symbol = "μ" if point and point.solution_type.floquet else "λ"
-        return f"{symbol} = {value.real:.5g}{imaginary}"
+        return (
+            f"{'μ' if point and point.solution_type.floquet else 'λ'} = {value.real:.5g}{imaginary}"
+        )
 
     def _mode_title(self, found: Any) -> str:
         return f"Mode {found.name}: {self._value(found)}"
 
-    def _hover(self, event: Any) -> None:
-        found, text = self._nearest(event), self._caption
-        if found is not None:
-            text = f"{self._value(found)}, {found['role']}, error {found['error']:.0e}"
-        self.readout.value = escape(text)
-
-    def _click(self, event: Any) -> None:
-        session, point, found = self.session, self.session.point, self._nearest(event)
+    def _click(self, pixel: Array) -> None:
+        session, point, found = self.session, self.session.point, self._nearest(pixel)
         if point is None or found is None:
-            self.outdated("picture")  # which undoes a zoom
             return
         if found["role"] == "neutral":
             raise ModelError("A neutral mode only shifts the solution in time or along a symmetry.")

@@ -3,16 +3,12 @@
 from html import escape
 
 from workbench.continuation.reasons import StopReason
+from workbench.study.queries.summary import ORDINARY
 
 from . import phrases
 from .controls import words
 from .panel import Panel
 from .session import Session
-
-UNTROUBLED = (
-    *("NOT_RUN", "TARGET", "BOUNDS", "STEPS", "STOPPED"),
-    *("CLOSED", "JOINED", "HOPF", "PERIOD_HALVED", "END_OF_CURVE"),
-)
 
 
 class StatusPanel(Panel):
@@ -41,7 +37,8 @@ class StatusPanel(Panel):
         text = f"{phrases.branch_title(branch)}: {phrases.branch_facts(branch)}. {said}"
         if doubts := int((session.tracks[branch.id].kinds == "unresolved").sum()):
             text += f" It has {phrases.counted(doubts, 'unresolved point')}: click one to see why."
-        return "plain" if reason.name in UNTROUBLED and not doubts else "warning", text
+        untroubled = reason in ORDINARY or reason is StopReason.STOPPED
+        return "plain" if untroubled and not doubts else "warning", text
 
     def _progress(self, task: str) -> str:
         progress = self.study.progress

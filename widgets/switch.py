@@ -11,6 +11,7 @@ from workbench.solution.bifurcations import point_kind
 from workbench.study.point import Point
 
 from . import phrases
+from .awaited import Awaited
 from .chooser import Chooser
 from .controls import (
     column,
@@ -50,14 +51,11 @@ class SwitchPanel(Panel):
         ways = row(self.holder, self.advice, name="ways")
         self.widget = column(controls, self.facts, ways, name="switch-panel")
         self.chooser: Chooser | None = None
-        self._ways: dict[Point, Any] = {}  # directions and kernel, an error, or None while awaited
+        self._ways = Awaited[tuple[Any, Any]](session)  # the directions and the kernel
 
     def update(self) -> None:
         session, point = self.session, self.session.point
-        if point is not None and may_switch(point) and point not in self._ways and not session.task:
-            self._ways = {point: None}
-            session.look_up(lambda: _ways(point), lambda found: self._ways.update({point: found}))
-        ways = self._ways.get(point) if point else None
+        ways = self._ways.get(point, lambda: _ways(point)) if point and may_switch(point) else None
         if self.outdated("chooser", point, ways is None):
             old, self.holder.children, self.chooser = self.holder.children, (), None
             discard(*old)

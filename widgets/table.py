@@ -39,7 +39,7 @@ class TablePanel(Panel):
             self._window = range(max(place - WINDOW, 0), min(place + WINDOW + 1, len(table)))
             shown = slice(self._window.start, self._window.stop)
             rows = table.iloc[shown].drop(columns=columns.column(point.model, "stable"))
-            header, *lines = _aligned(rows)
+            header, *lines = aligned(rows)
             self.header.value = escape(header)
             self.list.options = list(zip(lines, ids.iloc[shown].tolist(), strict=True))
             self.list.layout.min_width = f"{len(header) + 4}ch"
@@ -50,7 +50,7 @@ class TablePanel(Panel):
             self.session.select(self.study.point(self.list.value))
 
 
-def _aligned(table: pd.DataFrame) -> list[str]:
+def aligned(table: pd.DataFrame) -> list[str]:
     """The header and the rows, as lines of equal length."""
     columns = []
     for name in table.columns:

@@ -1,10 +1,11 @@
 """The Branches panel: each branch under the point that it came from."""
 
 from collections.abc import Iterator
+from typing import Any
 
-import ipywidgets as widgets
+import traitlets
 
-from workbench.plots.style import kind_title
+from workbench.plots.style import BRANCHES, kind_title
 from workbench.study.branch import Branch
 from workbench.study.handle import ledger_of
 from workbench.study.point import Point
@@ -13,17 +14,24 @@ from workbench.study.trajectory import Trajectory
 from . import phrases
 from .controls import column, enable, row
 from .panel import Panel
+from .scripted import Scripted, source
 from .session import Session
 
 Item = Branch | Point | Trajectory
-SPACE = "\N{NO-BREAK SPACE}"  # a list would drop ordinary ones
+
+
+class Outline(Scripted):
+    _esm = source("tree.js")
+    rows: Any = traitlets.List().tag(sync=True)
+    chosen = traitlets.Unicode().tag(sync=True)  # a row's key
 
 
 class TreePanel(Panel):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         make = self.make
-        self.list = make.watched(widgets.Select(), "list", "", None, self._select)
+        self.list = Outline("outline")
+        self.list.listeners["select"] = session.handler(self._select)
         self.name = make.entry("name", "Rename it", 110, self._rename, placeholder="name")
         self.note = make.entry(
             "note", "A note for the report", None, self._note, placeholder="note"
@@ -35,7 +43,7 @@ class TreePanel(Panel):
         self.undo = make.button("Undo", "Bring back what was removed last", self._undo)
         controls = row(self.name, self.note, self.hide, self.remove, self.undo)
         self.widget = column(self.list, controls, name="tree")
-        self._items: list[Item] = []
+        self._items: dict[str, Item] = {}  # by key
         self._item: Item | None = None
         self._at: tuple[object, object] = None, None  # the selection that `_item` stands for
 
@@ -43,14 +51,14 @@ class TreePanel(Panel):
         session = self.session
         if self.outdated("rows", session.version):
             rows = list(self._rows())
-            self._items = [item for _, item in rows]
-            self.list.options = [(text.replace(" ", SPACE), k) for k, (text, _) in enumerate(rows)]
-        if self._at != (session.point, session.trajectory) or self._item not in self._items:
+            self._items = {_key(item): item for item, _ in rows}
+            self.list.rows = [shown for _, shown in rows]
+        if self._at != (session.point, session.trajectory) or _key(self._item) not in self._items:
             self._at = session.point, session.trajectory
             choices = session.trajectory, session.point, session.branch
-            self._item = next((item for item in choices if item in self._items), None)
+            self._item = next((item for item in choices if _key(item) in self._items), None)
         item = self._item
-        self.list.value = None if item is None else self._items.index(item)
+        self.list.chosen = _key(item)
         labels = ("", "") if item is None else (item.name, item.note)
         if self.outdated("labels", item, labels):
             self.name.value, self.note.value = labels
@@ -58,6 +66,8 @@ class TreePanel(Panel):
             enable(entry, item is None and phrases.NO_POINT)
         other = not isinstance(item, Branch) and "Select a branch in the list."
         enable(self.hide, other)
+        if isinstance(item, Branch):
+            self.remove.purpose = f"Remove {phrases.branch_title(item)} and all that came from it"
         enable(self.remove, session.busy or other)
         enable(
             self.undo,
@@ -65,7 +75,7 @@ class TreePanel(Panel):
         )
         self.hide.description = "Show" if isinstance(item, Branch) and item.hidden else "Hide"
 
-    def _rows(self) -> Iterator[tuple[str, Item]]:
+    def _rows(self) -> Iterator[tuple[Item, dict[str, Any]]]:
         tracks = self.session.tracks
         children: dict[Item | None, list[Item]] = {}
         for track in tracks.values():
@@ -77,23 +87,21 @@ class TreePanel(Panel):
             children[track.branch] = [self.study.point(index) for index in listed]
         unexplored = set(self.study.unexplored())
 
-        def rows(item: Item, joint: str, stem: str) -> Iterator[tuple[str, Item]]:
-            flag = "  ⚑ unexplored" if item in unexplored else ""
-            yield joint + _label(item) + flag + ("  ✎" if item.note else ""), item
-            below = children.get(item, [])
-            for child in below:
-                last = child is below[-1]
-                yield from rows(
-                    child, stem + ("└ " if last else "├ "), stem + ("  " if last else "│ ")
-                )
+        def rows(item: Item, depth: int) -> Iterator[tuple[Item, dict[str, Any]]]:
+            text = _label(item, self.session) + " ⚑ unexplored" * (item in unexplored)
+            shown = {"key": _key(item), "text": text + " ✎" * bool(item.note), "depth": depth}
+            colour = BRANCHES[item.id % len(BRANCHES)] if isinstance(item, Branch) else ""
+            yield item, shown | {"colour": colour}
+            for child in children.get(item, []):
+                yield from rows(child, depth + 1)
 
         for root in [*children.get(None, []), *self.study.trajectories]:
-            yield from rows(root, "", "")
+            yield from rows(root, 0)
 
-    def _select(self) -> None:
-        if self.list.value is None:
+    def _select(self, message: dict[str, Any]) -> None:
+        session, item = self.session, self._items.get(message["key"])
+        if item is None:  # it was removed meanwhile
             return
-        session, item = self.session, self._items[self.list.value]
         if isinstance(item, Trajectory):
             session.show_trajectory(item)
         else:
@@ -113,17 +121,23 @@ class TreePanel(Panel):
             self._item.hidden = not self._item.hidden
 
     def _remove(self) -> None:
-        if isinstance(self._item, Branch):
-            self._item.remove()
-            title = phrases.branch_title(self._item)
-            self.session.message = "plain", f"{title} was removed. Undo brings it back."
+        if isinstance(branch := self._item, Branch):  # the removal selects another item
+            before, title = len(self.study.branches), phrases.branch_title(branch)
+            branch.remove()
+            others = before - len(self.study.branches) - 1
+            also = f", with {others} that came from it" if others else ""
+            self.session.message = "plain", f"{title} was removed{also}. Undo brings it back."
 
     def _undo(self) -> None:
         self.study.undo()
         self.session.message = None
 
 
-def _label(item: Item) -> str:
+def _key(item: Item | None) -> str:
+    return "" if item is None else f"{type(item).__name__.lower()}-{item.id}"
+
+
+def _label(item: Item, session: Session) -> str:
     if isinstance(item, Branch):
         hidden = ", hidden" if item.hidden else ""
         return f"{phrases.branch_title(item)}: {phrases.branch_facts(item)}{hidden}"
@@ -131,5 +145,5 @@ def _label(item: Item) -> str:
         return item.name or f"Trajectory {item.id}"
     kind = "point" if item.kind == "regular" else kind_title(item.kind)
     multiple = f" ×{item.multiplicity}" if item.multiplicity > 1 else ""
-    name = f"{item.name}: " if item.name else ""
+    name = f"{session.labels[item.id]}: " if item.id in session.labels else ""
     return f"{name}{kind}{multiple} at {phrases.point_place(item)}"

@@ -23,17 +23,28 @@ class User:
     def status(self):
         return unescape(re.sub("<.*?>", "", self.bench._status.value))
 
-    def mouse(self, panel, kind, x, y):
-        """Send what the browser would, at these data coordinates."""
+    def select(self, point):
+        """Send what the browser does after a click on a point of the diagram."""
+        self["diagram"].canvas.receive({"type": "select", "point": point.id, "byKey": False})
+
+    def mouse(self, panel, kind, start, end):
+        """The same for a click or a drag in a picture, between places in its axes."""
         plot = self[panel].plot
-        left, bottom = plot.ax.transData.transform((x, y))
-        place = {"x": left, "y": plot.figure.bbox.height - bottom}
-        content = {"type": kind, "button": 0, "buttons": 1, "modifiers": [], **place}
-        plot.canvas._handle_custom_msg(content, [])
+        shares = (plot.ax.transData - plot.figure.transFigure).transform([start, end]).tolist()
+        plot.widget.receive({"type": kind, "from": shares[0], "to": shares[1]})
 
     def click(self, panel, x, y):
-        for kind in ("button_press", "button_release"):
-            self.mouse(panel, kind, x, y)
+        self.mouse(panel, "click", (x, y), (x, y))
+
+    def seek(self, frame):
+        self["solution"].plot.widget.receive({"type": "seek", "frame": frame})
+
+    def key(self, key):
+        self.bench._keys.receive({"type": "key", "key": key})
+
+    @property
+    def tab(self):
+        return self.bench._tabs.titles[self.bench._tabs.selected_index]
 
 
 @pytest.fixture

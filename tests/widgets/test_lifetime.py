@@ -27,7 +27,7 @@ def endless():
 
 
 def drawn(me):
-    return len(me["diagram"].plot.ax.lines[0].get_xdata())
+    return me["diagram"].diagram.lines[0].x.size
 
 
 def test_the_diagram_grows_during_a_run_and_stop_keeps_the_points(user):
@@ -40,7 +40,7 @@ def test_the_diagram_grows_during_a_run_and_stop_keeps_the_points(user):
         bar.stop.click()
         await until(lambda: "Stopped on request" in me.status and not bar.run.disabled)
         assert me.bench.selected == me.study.branches[0][-1]
-        assert drawn(me) == len(me.study.branches[0]) + 1  # and the line's closing gap
+        assert drawn(me) == len(me.study.branches[0])
 
     asyncio.run(session())
 
@@ -93,7 +93,7 @@ def test_closing_during_a_run_leaves_no_thread_widget_or_figure(pitchfork):
         bench.close()
         assert (set(threading.enumerate()), set(_instances), pyplot.get_fignums()) == before
         assert pitchfork.progress is None
-        return weakref.ref(bench.panel("diagram").plot.figure)
+        return weakref.ref(bench.panel("solution").plot.figure)
 
     figure = asyncio.run(session())
     gc.collect()

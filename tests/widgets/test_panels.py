@@ -7,7 +7,7 @@ from workbench import ODE, PDE, Model, ModelError, Point, Study, domains
 
 
 def labels(tree):
-    return [label.replace("\xa0", " ") for label, _ in tree.list.options]
+    return ["  " * row["depth"] + row["text"] for row in tree.list.rows]
 
 
 @pytest.mark.parametrize("met", [(-0.1, 1.2), (0, 0), (0.01, 0.01), (1e-3, 50), (-3e6, -2e6)])
@@ -16,14 +16,13 @@ def test_the_offered_range_has_room_on_both_sides_and_keeps_a_parameter_positive
     assert low < met[0] and met[1] < high and (low > 0) == (met[0] > 0)
 
 
-def test_hover_reads_out_and_a_click_prefers_the_special_point(user, pitchfork):
+def test_a_click_on_a_bifurcation_brings_switch_forward_from_any_tab(user, pitchfork):
     me, (branch,) = user(pitchfork), pitchfork.branches
-    me.mouse("diagram", "motion_notify", -1, 0)
-    assert "a = -1" in me["diagram"].readout.value and me.bench.selected == branch[-1]
-    me.click("diagram", 0.01, 0)
-    assert me.bench.selected.kind == "branch" and me.bench._tabs.selected_index == 2
-    me.click("diagram", 0, 0.5)
-    assert me.bench.selected.kind == "branch"
+    for tab in ("branches", "code", "point"):
+        me[tab], me.select(branch.special()[0])
+        assert me.tab == "Switch" and "BP1" in me["diagram"].readout.value
+        me.select(branch[0])
+        assert me.tab == "Branches" and me["diagram"].canvas.selected == branch[0].id
 
 
 def test_the_buttons_and_the_table_walk_along_the_branch(user, pitchfork):
@@ -38,14 +37,18 @@ def test_the_buttons_and_the_table_walk_along_the_branch(user, pitchfork):
     assert me.bench.selected == branch[1]
 
 
-def test_a_zoom_outlasts_a_run_until_fit_is_pressed(user, pitchfork):
-    me = user(pitchfork)
-    me.mouse("diagram", "button_press", -0.5, 0.1)
-    me.mouse("diagram", "button_release", 0.5, 0.6)
-    me["continue"].run.click()
-    assert me["diagram"].plot.ax.get_xlim() == pytest.approx((-0.5, 0.5), abs=0.02)
-    me["diagram"].fit.click()
-    assert me["diagram"].plot.ax.get_xlim()[1] > 2
+def test_keys_walk_step_run_and_change_the_branch(user, pitchfork):
+    me, (branch,) = user(pitchfork), pitchfork.branches
+    me.key("ArrowLeft")
+    assert me.bench.selected == branch[-2]
+    me.key("Shift+ArrowLeft")
+    me["switch"].switch.click()
+    me.key("s")
+    assert len(pitchfork.branches[1]) == 2
+    me.key("r")
+    assert "Reached the bounds" in me.status
+    me.key("ArrowUp")
+    assert me.bench.selected == branch[-1]
 
 
 def test_target_steps_marks_reverse_and_settings_reach_the_branch(user, pitchfork):
@@ -94,17 +97,18 @@ def test_an_exception_in_the_users_own_model_is_shown(user):
 def test_the_tree_shows_descent_and_renames_hides_removes_and_undoes(user, pitchfork):
     me = user(pitchfork)
     assert "unexplored" in labels(me["branches"])[1]
-    me.click("diagram", 0, 0)
+    me.select(pitchfork.branches[0].special()[0])
     me["switch"].side.value = -1
     me["switch"].switch.click()
     half, tree = pitchfork.branches[1], me["branches"]
-    assert labels(tree)[2].startswith("  └ Branch 1") and "unexplored" not in labels(tree)[1]
+    assert labels(tree)[2].startswith("    Branch 1") and "unexplored" not in labels(tree)[1]
     tree.name.value, tree.note.value = "<i>$x_", "left half"
     assert (half.name, half.note) == ("<i>$x_", "left half") and "<i>$x_" in me.status
     tree.hide.click()
     assert half.hidden and tree.hide.description == "Show"
     tree.remove.click()
     assert len(pitchfork.branches) == 1 and me.bench.selected.kind == "branch"
+    assert me.status.startswith("<i>$x_ was removed")
     tree.undo.click()
     assert pitchfork.branches[1] == half and tree.undo.disabled
 
@@ -165,9 +169,9 @@ def test_a_simulation_leads_to_an_orbit_its_movie_and_another_parameter(
     me["point"].orbit.click()
     orbit = me.bench.selected
     assert orbit.norm == pytest.approx(2**0.5, rel=1e-5)
-    solution.player.slider.value = 30
+    me.seek(30)
     half = np.ravel(list(orbit.fields_at(np.pi).values()))
-    assert solution.plot.ax.lines[1].get_xydata()[0] == pytest.approx(half, abs=1e-3)
+    assert solution.plot.ax.lines[-1].get_xydata()[0] == pytest.approx(half, abs=1e-3)
     solution.movie.click()
     assert (tmp_path / f"point-{orbit.id}.gif").exists()
     me["point"].change.click()
@@ -224,7 +228,7 @@ def test_a_picture_that_fails_does_not_leave_that_of_another_point(user, pitchfo
 def test_a_warning_of_the_engine_is_shown(user, pitchfork):
     me = user(pitchfork)
     for _ in range(2):
-        me.click("diagram", 0, 0)
+        me.select(pitchfork.branches[0].special()[0])
         me["switch"].switch.click()
     assert "already leaves" in me.status and len(pitchfork.branches) == 2
 
@@ -241,10 +245,9 @@ def test_follow_turns_to_the_plane_of_two_parameters_and_leads_on_from_a_bautin_
     bar.run.click()
     assert (diagram.x.value, diagram.y.value) == ("r", "c")
     diagram.plane.click()
-    assert (diagram.x.value, diagram.y.value) == ("r", "norm")
+    assert (diagram.x.value, diagram.y.value) == ("r", "x")
     diagram.plane.click()
-    me.click("diagram", 0, 0)
-    assert me.bench.selected.kind == "bautin"
+    me.select(study.branches[1].special("bautin")[0])
     me["switch"].chooser.buttons["fold of orbits"].click()
     me["switch"].switch.click()
     assert "orbit fold curve" in me.status
@@ -255,10 +258,10 @@ def test_a_wave_travels_in_the_lab_frame_and_stands_in_its_own(user):
     rest.special("hopf")[0].switch("travelling wave")
     me = user(rest.study)
     solution = me["solution"]
-    assert "travelling waves" in me.status and "lab frame" in solution.player.play.tooltip
+    assert "travelling waves" in me.status and "lab frame" in solution.movie.tooltip
     solution.frame.value, solution.view.value = "lab", "profile"
     u = solution.plot.ax.lines[0].get_ydata()
-    solution.player.slider.value = 30  # half a wavelength on
+    me.seek(30)  # half a wavelength on
     assert solution.plot.ax.lines[0].get_ydata() == pytest.approx(-u, abs=0.02 * u.max())
 
 
