@@ -1,11 +1,14 @@
 """Coefficients that jump, or have a layer thinner than a cell: solved as typed, or refused."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from workbench import PDE, Dirichlet, Flux, ModelError, Study, domains
+from workbench.fem.resolution import taking_all_as_smooth
 from workbench.modelling.records import from_record, to_record
 
 LINE = domains.interval(0, 1, cells=20)
@@ -152,3 +155,14 @@ def test_a_stored_model_that_is_now_refused_opens_with_a_warning():
     description["equations"] = [["u", "laplace(D*u)"]]
     with pytest.warns(UserWarning, match="do not solve the equations as typed"):
         assert from_record(description, arrays).size == 21
+
+
+def test_a_branch_that_was_stored_with_the_coefficient_differentiated_goes_on(tmp_path):
+    equation = "(1 + 0.5*tanh((x - 0.5)/w))*laplace(u) + r*exp(u)"
+    arguments = LINE, {"u": equation}, {"r": 0.5, "w": 0.3}, None, {"u": Dirichlet(0)}
+    with taking_all_as_smooth(), Study.create(tmp_path / "study", PDE(*arguments)) as study:
+        study.start("r").run(to=0.6)
+    with Study.open(tmp_path / "study") as study, warnings.catch_warnings(action="ignore"):
+        last = study.branches[0].run(to=0.7)[-1]
+        fresh = Study(PDE(*arguments)).start("r", parameters={"r": 0.7})[0]
+        assert last.norm == pytest.approx(fresh.norm, rel=1e-8)

@@ -11,17 +11,37 @@ from workbench.errors import ModelError
 
 @dataclass(frozen=True)
 class Dirichlet:
-    """The field equals `value`: a number, or an expression in coordinates, parameters and t."""
+    """The boundary condition that gives the field's value.
+
+    Parameters
+    ----------
+    value : float or str, optional
+        A number, or an expression in the coordinates, the parameters and t.
+
+    Examples
+    --------
+    >>> Dirichlet("a*sin(pi*y)").value
+    'a*sin(pi*y)'
+    """
 
     value: str | float = 0.0
 
 
 @dataclass(frozen=True)
 class Flux:
-    """The outward normal component of the term under `div` equals `value`.
+    """The boundary condition that gives the flux: a Neumann or Robin condition.
 
-    For `d*laplace(u)`, which is `div(d*grad(u))`, that is d ∂u/∂n. The value may depend on the
-    fields, as in the Robin condition Flux("-10*u").
+    It sets the outward normal component of all that is integrated by parts in the field's equation,
+    coefficients included. For `d*laplace(u)` that is d ∂u/∂n.
+
+    Parameters
+    ----------
+    value : float or str, optional
+        A number or an expression, which may also use the fields, `normal` and `cell_size`.
+
+    Examples
+    --------
+    >>> cooling = {"u": {"right": Flux("-10*u")}}  # the argument `boundary` of a PDE
     """
 
     value: str | float = 0.0

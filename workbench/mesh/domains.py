@@ -38,16 +38,61 @@ Span = Sequence[float]
 
 
 def interval(a: float, b: float, cells: int = 50, periodic: bool | str = False) -> Domain:
-    """The interval (a, b) in equal cells. Its ends are "left" and "right"."""
+    """The interval (a, b) in equal cells. Its ends are the parts "left" and "right".
+
+    Parameters
+    ----------
+    a, b : float
+        The ends.
+    cells : int, optional
+        How many cells.
+    periodic : bool, optional
+        Whether the ends are glued, which makes a ring.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If a range does not run upward, or `cells` is not a positive whole number or is too large.
+
+    Examples
+    --------
+    >>> interval(0, 2, cells=4)
+    4 segment cells in (0, 2), with parts left, right
+    """
     return _grid([(a, b)], cells, periodic)
 
 
 def rectangle(
     x: Span, y: Span, cells: int | Sequence[int] = 20, periodic: bool | str = ""
 ) -> Domain:
-    """(x0, x1) × (y0, y1) in quadrilaterals, with sides "left", "right", "bottom" and "top".
+    """A rectangle in quadrilaterals, with sides "left", "right", "bottom" and "top".
 
-    `periodic` names the axes whose ends are glued, such as "x" or "xy".
+    Parameters
+    ----------
+    x, y : pair of float
+        The range of each coordinate.
+    cells : int or pair of int, optional
+        How many cells lie along each axis.
+    periodic : str or bool, optional
+        The axes whose ends are glued, such as "x" or "xy". True stands for all.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If a range does not run upward, or `cells` is not a positive whole number or is too large.
+
+    Examples
+    --------
+    >>> rectangle((0, 2), (0, 1), cells=(4, 2), periodic="x")
+    8 quadrilateral cells in (0, 2) × (0, 1), periodic in x, with parts bottom, top
     """
     return _grid([x, y], cells, periodic)
 
@@ -55,14 +100,63 @@ def rectangle(
 def box(
     x: Span, y: Span, z: Span, cells: int | Sequence[int] = 10, periodic: bool | str = ""
 ) -> Domain:
-    """As `rectangle`, in hexahedra. The ends of z are "back" and "front"."""
+    """A box in hexahedra. Its sides are those of `rectangle`, and "back" and "front" in z.
+
+    Parameters
+    ----------
+    x, y, z : pair of float
+        The range of each coordinate.
+    cells : int or three of them, optional
+        How many cells lie along each axis.
+    periodic : str or bool, optional
+        The axes whose ends are glued, such as "x" or "xy". True stands for all.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If a range does not run upward, or `cells` is not a positive whole number or is too large.
+
+    Examples
+    --------
+    >>> len(box((0, 1), (0, 1), (0, 2), cells=(2, 2, 4)).cells)
+    16
+    """
     return _grid([x, y, z], cells, periodic)
 
 
 def graded(a: float, b: float, cells: int, ratio: float = 1.0, both: bool = False) -> Array:
-    """Grid lines from a to b whose spacing grows smoothly, by the factor `ratio` in all.
+    """Grid lines from a to b whose spacing grows smoothly, for `grid` and `perforated`.
 
-    With `both`, it grows from both ends to the middle. Twice the cells keep all the lines.
+    Doubling the number of cells keeps all the lines.
+
+    Parameters
+    ----------
+    a, b : float
+        The first and the last line.
+    cells : int
+        How many cells lie between them.
+    ratio : float, optional
+        The factor by which the spacing grows in all. Below 1 it shrinks.
+    both : bool, optional
+        Whether it grows from both ends to the middle.
+
+    Returns
+    -------
+    ndarray of shape (cells + 1,)
+
+    Raises
+    ------
+    ModelError
+        If a is not below b, or `cells` or `ratio` is not positive.
+
+    Examples
+    --------
+    >>> graded(0, 3, cells=2, ratio=4).round(9).tolist()
+    [0.0, 1.0, 3.0]
     """
     a, b = _ends((a, b), "the grid lines")
     ratio, count = real_number(ratio, "`ratio`"), _cell_counts(cells, 1)[0]
@@ -79,9 +173,31 @@ def graded(a: float, b: float, cells: int, ratio: float = 1.0, both: bool = Fals
 
 
 def grid(*lines: Any, periodic: bool | str = "", without: str | None = None) -> Domain:
-    """The cells between grid lines in x, y and z. Each is a list of numbers, or of `graded` runs.
+    """The cells between given grid lines, in one to three dimensions.
 
-    `without` is a condition such as "(x < 0)*(y > 1)". Cells whose centres meet it are left out.
+    Parameters
+    ----------
+    *lines : sequence
+        The lines in x, y and z: ascending numbers, or runs from `graded` that are joined.
+    periodic : str or bool, optional
+        The axes whose ends are glued, such as "x" or "xy". True stands for all.
+    without : str, optional
+        A condition such as "(x < 0)*(y > 1)". Cells whose centres meet it are left out.
+
+    Returns
+    -------
+    Domain
+        Its flat outer sides are named as those of `box`.
+
+    Raises
+    ------
+    ModelError
+        If the lines do not ascend, or no cell is left.
+
+    Examples
+    --------
+    >>> len(grid([0, 1, 3], [0, 1, 2], without="(x > 1)*(y > 1)").cells)
+    3
     """
     if not 1 <= len(lines) <= len(AXES):
         raise ModelError(f"Give grid lines for one, two or three axes, not for {len(lines)}.")
@@ -98,8 +214,30 @@ def grid(*lines: Any, periodic: bool | str = "", without: str | None = None) -> 
 def perforated(x: Any, y: Any, radii: Any, periodic: bool | str = "") -> Domain:
     """A `grid` with a round hole about the origin, whose edge is the part "circle".
 
-    Rings of curved cells cross the axes at the `radii`. The first is the hole's; the last, r, is
-    that of the square where they join the grid, so ±r must be inner grid lines in x and in y.
+    Parameters
+    ----------
+    x, y : sequence
+        The grid lines.
+    radii : sequence of float
+        Where rings of curved cells cross the axes. The first radius is the hole's. The last, r, is
+        that of the square where the rings join the grid.
+    periodic : str or bool, optional
+        The axes whose ends are glued, such as "x" or "xy". True stands for all.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If a radius is not positive, or ±r are not inner grid lines in x and in y.
+
+    Examples
+    --------
+    >>> lines = [-2, -1, 0, 1, 2]
+    >>> "circle" in perforated(lines, lines, radii=[0.5, 1]).parts
+    True
     """
     lines, radii = [checked_lines(x, 0), checked_lines(y, 1)], checked_lines(radii, 0)
     for axis, line in zip(AXES, lines, strict=False):
@@ -115,7 +253,32 @@ def perforated(x: Any, y: Any, radii: Any, periodic: bool | str = "") -> Domain:
 def named(
     domain: Domain, parts: Mapping[str, str] | None = None, regions: Mapping[str, str] | None = None
 ) -> Domain:
-    """The domain with more boundary parts, each a condition on facets' centres: "y > 0.99"."""
+    """The same domain with more boundary parts, or with regions of cells.
+
+    Parameters
+    ----------
+    domain : Domain or skfem.Mesh
+        The mesh.
+    parts : dict, optional
+        For each new part, a condition on the centres of boundary facets, such as "y > 0.99".
+    regions : dict, optional
+        For each new region, a condition on the centres of cells. In equations, a region's name is 1
+        in its cells and 0 elsewhere.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If a condition cannot be read, or nothing meets it.
+
+    Examples
+    --------
+    >>> named(interval(0, 1, cells=4), regions={"core": "x < 0.5"})
+    4 segment cells in (0, 1), with parts left, right; regions core
+    """
     domain = domain if isinstance(domain, Domain) else from_skfem(domain)
     facets = domain.part(None) if parts else domain.exterior
     centres, found = domain.points[domain.facet_vertices(facets)].mean(axis=1), {}
@@ -132,11 +295,31 @@ def named(
 
 
 def disk(radius: float = 1.0, size: float | None = None, symmetry: int = 16) -> Domain:
-    """A disk about the origin in triangles of about that size, by default a tenth of the radius.
+    """A disk about the origin, in triangles. Elements of order 2 follow the circle.
 
-    The mesh has the rotations and mirrors of a regular polygon with `symmetry` sides, y → −y among
-    them, so the eigenvalues of angular wave numbers below half of that stay exactly double.
-    Elements of order 2 follow the circle.
+    Parameters
+    ----------
+    radius : float, optional
+        The disk's radius.
+    size : float, optional
+        About how wide a cell is. The default is a tenth of the radius.
+    symmetry : int, optional
+        The mesh has the rotations and mirrors of a regular polygon with so many sides, y → −y among
+        them. Eigenvalues of angular wave numbers below half of it stay exactly double.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If an argument is not positive, or there would be too many cells.
+
+    Examples
+    --------
+    >>> disk(radius=2, size=1).radius
+    2.0
     """
     radius, size = _radius_and_size(radius, size, "disk")
     sectors = _whole_number(symmetry, "symmetry", least=1)
@@ -146,9 +329,30 @@ def disk(radius: float = 1.0, size: float | None = None, symmetry: int = 16) -> 
 
 
 def polygon(sides: int, radius: float = 1.0, size: float | None = None) -> Domain:
-    """A regular polygon about the origin with a vertex at (radius, 0), in triangles.
+    """A regular polygon about the origin, in triangles that have all its symmetries.
 
-    Their size is by default a tenth of the radius. The mesh has all the polygon's symmetries.
+    Parameters
+    ----------
+    sides : int
+        How many sides it has.
+    radius : float, optional
+        One vertex lies at (radius, 0).
+    size : float, optional
+        About how wide a cell is. The default is a tenth of the radius.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If there are fewer than three sides, or the radius or the size is not positive.
+
+    Examples
+    --------
+    >>> len(polygon(6, size=1).cells)
+    6
     """
     radius, size = _radius_and_size(radius, size, "polygon")
     sides = _whole_number(sides, "sides", least=3)

@@ -20,7 +20,7 @@ def nodal_guess(
     scope: Callable[[], Scope],
     p: Parameters,
     t: float,
-    regions: Callable[[], Any],
+    regions: Callable[[], Any] = tuple,
 ) -> Array:
     """Evaluate a number, expression, callable or array at nodes of shape (count, dimension).
 

@@ -40,6 +40,28 @@ class Model(ABC):
     A subclass needs `size`, `parameters`, `residual` and `jacobian`. All else has a default, with
     higher derivatives by differences of the Jacobian. Set `field_names` for fields of equal size,
     or `blocks` for any layout.
+
+    Attributes
+    ----------
+    size : int
+        The number of unknowns.
+    parameters : mapping
+        The parameters' default values.
+    dimension : int
+        That of space; 0 for an ODE.
+
+    Examples
+    --------
+    >>> class Fold(Model):
+    ...     size, parameters = 1, {"r": 1.0}
+    ...
+    ...     def residual(self, u, p):
+    ...         return p["r"] - u**2
+    ...
+    ...     def jacobian(self, u, p):
+    ...         return np.diag(-2 * u)
+    >>> Fold()
+    <Fold: 1 unknowns in u; r = 1>
     """
 
     size: int  # n, the number of unknowns
@@ -107,15 +129,43 @@ class Model(ABC):
         nodes: Array | None = None,
         simplices: Array | None = None,
     ) -> "Model":
-        """A model from F and ∂F/∂u (dense or sparse) as functions of (u, p) or (u, p, t).
+        """Make a model of Python functions for F and its Jacobian.
 
-        Args:
-            size: The number of unknowns, unless `fields` gives it.
-            fields: Names of equally long parts of u, or a dict from names to lengths.
-            mass: A matrix or a function of (u, p); the identity by default.
-            observables: Functions of (u, p) that become columns of a branch's table.
-            nodes: The coordinates (nodes, dimension) of every field's values, for plots.
-            simplices: Segments, triangles or tetrahedra over the nodes.
+        Parameters
+        ----------
+        residual, jacobian : callable
+            F and ∂F/∂u, dense or sparse, as functions of (u, p) or of (u, p, t).
+        size : int, optional
+            The number of unknowns, unless `fields` gives it.
+        parameters : dict, optional
+            Names and default values.
+        fields : list of str or dict, optional
+            Names of equally long parts of u, or a dict from names to lengths.
+        mass : matrix or callable, optional
+            The mass matrix, or a function of (u, p) for it. The default is the identity.
+        observables : dict, optional
+            Functions of (u, p) that become columns of a branch's table.
+        nodes : ndarray of shape (nodes, dimension), optional
+            Where every field's values lie, for plots and guesses.
+        simplices : ndarray, optional
+            Segments, triangles or tetrahedra over the nodes.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        ModelError
+            If the sizes do not fit together.
+
+        Examples
+        --------
+        >>> fold = Model.from_functions(
+        ...     lambda u, p: p["r"] - u**2, lambda u, p: np.diag(-2 * u), 1, {"r": 1}
+        ... )
+        >>> fold.residual(np.array([3.0]), {"r": 1}).tolist()
+        [-8.0]
         """
         return FunctionModel(
             residual, jacobian, size, parameters, fields, mass, observables, nodes, simplices
@@ -128,14 +178,69 @@ class Model(ABC):
 
     @abstractmethod
     def residual(self, u: Array, p: Parameters, t: float = 0.0) -> Array:
-        """F(u, p, t)."""
+        """The right-hand side F(u, p, t).
+
+        Parameters
+        ----------
+        u : ndarray of shape (size,)
+            The unknowns.
+        p : dict
+            The parameters' values.
+        t : float, optional
+            The time.
+
+        Returns
+        -------
+        ndarray of shape (size,)
+
+        Examples
+        --------
+        >>> from workbench import ODE
+        >>> model = ODE({"u": "r - u^2"}, {"r": 1})
+        >>> model.residual(np.array([3.0]), {"r": 4}).tolist()
+        [-5.0]
+        """
 
     @abstractmethod
     def jacobian(self, u: Array, p: Parameters, t: float = 0.0) -> Sparse:
-        """∂F/∂u. A subclass may return a dense array; `jacobians` is always sparse."""
+        """The Jacobian ∂F/∂u.
+
+        Parameters
+        ----------
+        u : ndarray of shape (size,)
+            The unknowns.
+        p : dict
+            The parameters' values.
+        t : float, optional
+            The time.
+
+        Returns
+        -------
+        sparse array of shape (size, size)
+            A subclass may return a dense array.
+
+        Examples
+        --------
+        >>> from workbench import ODE
+        >>> model = ODE({"u": "r - u^2"}, {"r": 1})
+        >>> model.jacobian(np.array([3.0]), {"r": 4}).toarray().tolist()
+        [[-6.0]]
+        """
 
     def mass_matrix(self, u: Array, p: Parameters) -> Sparse:
-        """M(u, p). Algebraic equations have rows that are exactly zero."""
+        """The mass matrix M(u, p). Algebraic equations have rows that are exactly zero.
+
+        Parameters
+        ----------
+        u : ndarray of shape (size,)
+            The unknowns.
+        p : dict
+            The parameters' values.
+
+        Returns
+        -------
+        sparse array of shape (size, size)
+        """
         return self._identity
 
     @cached_property
@@ -143,7 +248,19 @@ class Model(ABC):
         return sparse.eye_array(self.size, format="csr")
 
     def evaluate(self, at: Slices, *variations: Variation) -> Array:
-        """G = F − M u̇ at each slice, or its multilinear derivative along the variations."""
+        """G = F − M u̇ at each slice, or its multilinear derivative along the variations.
+
+        Parameters
+        ----------
+        at : Slices
+            Some m states, with their parameters and perhaps their rates and times.
+        *variations : Variation
+            The directions of the derivatives, in the state, its rate or a parameter.
+
+        Returns
+        -------
+        ndarray of shape (m, size)
+        """
         with np.errstate(all="ignore"):
             rows = [
                 differences.vector(self, *site) for site in differences.sites(self, at, variations)
@@ -151,7 +268,20 @@ class Model(ABC):
         return np.array(rows, extent(at, variations)[1])
 
     def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
-        """The derivative by u of what `evaluate` returns, for up to three variations."""
+        """The derivative by u of what `evaluate` returns, for up to three variations.
+
+        Parameters
+        ----------
+        at : Slices
+            Some m states, with their parameters and perhaps their rates and times.
+        *variations : Variation
+            The directions of the derivatives, in the state, its rate or a parameter.
+
+        Returns
+        -------
+        MatrixStack
+            A sparse matrix for each slice, all on one pattern.
+        """
         with np.errstate(all="ignore"):
             found = [
                 differences.matrix(self, *site) for site in differences.sites(self, at, variations)
@@ -159,7 +289,18 @@ class Model(ABC):
         return self._stack(found, extent(at, variations)[1])
 
     def masses(self, at: Slices) -> MatrixStack:
-        """M at each slice."""
+        """The mass matrix at each slice.
+
+        Parameters
+        ----------
+        at : Slices
+            Some m states, with their parameters and perhaps their rates and times.
+
+        Returns
+        -------
+        MatrixStack
+            On the pattern of `jacobians`.
+        """
         with np.errstate(all="ignore"):
             return self._stack(
                 [differences.owned(self.mass_matrix(u, at.parameters)) for u in at.u], float
@@ -191,16 +332,65 @@ class Model(ABC):
         return irregular(count * self.size).reshape(count, self.size)
 
     def check(self, guess: Mapping[str, Any] | None = None, p: Parameters | None = None) -> float:
-        """Compare the Jacobian with differences of the residual, and return the relative error.
+        """Compare the Jacobian with differences of the residual.
 
-        The state is the guess, or else an irregular one. A ModelError names the worst entry.
+        Parameters
+        ----------
+        guess : dict, optional
+            The state to check at. The default is an irregular one.
+        p : dict, optional
+            Parameter values in place of the defaults.
+
+        Returns
+        -------
+        float
+            The relative error.
+
+        Raises
+        ------
+        ModelError
+            If the Jacobian is wrong. The message names the worst entry.
+
+        Examples
+        --------
+        >>> from workbench import ODE
+        >>> model = ODE({"u": "r - u^2"}, {"r": 1})
+        >>> model.check() < 1e-6
+        True
         """
         p = {**self.parameters, **(p or {})}
         u = self.sample_states(1)[0] if guess is None else self.state(guess, p)
         return jacobian_error(self, u, p)
 
     def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
-        """The unknowns for a user's guess."""
+        """The unknowns for a user's guess.
+
+        Parameters
+        ----------
+        guess : dict or None
+            For each field a number, an expression, a function of the coordinates or an array of
+            nodal values. Missing fields are 0.
+        p : dict
+            The parameters' values.
+        t : float, optional
+            The time.
+
+        Returns
+        -------
+        ndarray of shape (size,)
+
+        Raises
+        ------
+        ModelError
+            If a field is unknown, or its values are not finite or have the wrong shape.
+
+        Examples
+        --------
+        >>> from workbench import PDE, domains
+        >>> model = PDE(domains.interval(0, 1, cells=2), {"u": "laplace(u)"})
+        >>> model.state({"u": "2*x"}, {}).tolist()
+        [0.0, 1.0, 2.0]
+        """
         u = np.zeros(self.size)
         for name, values in self._nodal_guesses(guess, p, t).items():
             u[self.blocks[name]] = values
@@ -240,16 +430,48 @@ class Model(ABC):
         return ()
 
     def fields(self, at: Slices) -> dict[str, Array]:
-        """Each field's nodal values, boundary values included: (m, nodes), or (m,) for an ODE."""
+        """Each field's nodal values, boundary values included.
+
+        Parameters
+        ----------
+        at : Slices
+            Some m states, with their parameters and perhaps their rates and times.
+
+        Returns
+        -------
+        dict of ndarray
+            Of shape (m, nodes), or (m,) for an ODE.
+        """
         return self.mode_fields(at.u)
 
     def mode_fields(self, vectors: Array) -> dict[str, Array]:
-        """The same for (m, n) perturbations, real or complex, which vanish where u is fixed."""
+        """The nodal values of perturbations, which vanish where the fields are prescribed.
+
+        Parameters
+        ----------
+        vectors : ndarray of shape (m, size)
+            Real or complex, such as eigenvectors.
+
+        Returns
+        -------
+        dict of ndarray
+            As from `fields`.
+        """
         parts = {name: vectors[:, self.blocks[name]].copy() for name in self.field_names}
         return {name: part[:, 0] if part.shape[1] == 1 else part for name, part in parts.items()}
 
     def square_norm(self, at: Slices) -> Array:
-        """The fields' summed squares, averaged over space: (m,)."""
+        """The fields' summed squares, averaged over space.
+
+        Parameters
+        ----------
+        at : Slices
+            Some m states, with their parameters and perhaps their rates and times.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+        """
         with np.errstate(all="ignore"):
             squares = at.u**2 * self.weights
             parts = [squares[:, self.blocks[name]] for name in self.field_names]
@@ -257,49 +479,206 @@ class Model(ABC):
         return total
 
     def observe(self, at: Slices) -> dict[str, Array]:
-        """Each observable: (m,)."""
+        """The values of the observables.
+
+        Parameters
+        ----------
+        at : Slices
+            Some m states, with their parameters and perhaps their rates and times.
+
+        Returns
+        -------
+        dict of ndarray of shape (m,)
+        """
         return {}
 
     def diffuses_backward(self, u: Array, p: Parameters) -> bool:
-        """Whether the initial value problem is ill-posed, as for a canonical system."""
+        """Whether the initial value problem is ill-posed, as for a canonical system.
+
+        Parameters
+        ----------
+        u : ndarray of shape (size,)
+            The unknowns.
+        p : dict
+            The parameters' values.
+
+        Returns
+        -------
+        bool
+        """
         return False
 
     def mathml(self) -> list[str]:
-        """The equations, definitions and boundary conditions as <math> elements, if typed."""
+        """The equations, definitions and boundary conditions as <math> elements, if typed.
+
+        Returns
+        -------
+        list of str
+            Empty for a hand-written model.
+        """
         return []
 
     def nodes(self, field: str | None = None) -> Array:
-        """Where the values of a field (by default the first) lie: (nodes, dimension)."""
+        """Where the values of a field lie in the mesh.
+
+        Parameters
+        ----------
+        field : str, optional
+            The field's name; by default the first.
+
+        Returns
+        -------
+        ndarray of shape (nodes, dimension)
+
+        Raises
+        ------
+        ModelError
+            If there is no such field.
+
+        Examples
+        --------
+        >>> from workbench import PDE, domains
+        >>> model = PDE(domains.interval(0, 1, cells=2), {"u": "laplace(u)"})
+        >>> model.nodes().tolist()
+        [[0.0], [0.5], [1.0]]
+        """
         return np.zeros((len(range(self.size)[self.blocks[self._field(field)]]), 0))
 
     def positions(self, field: str, p: Parameters) -> Array:
-        """Where a model's `shape` puts those nodes at these parameter values."""
+        """Where a model's `shape` puts the nodes of a field.
+
+        Parameters
+        ----------
+        field : str
+            The field's name.
+        p : dict
+            The parameters' values.
+
+        Returns
+        -------
+        ndarray of shape (nodes, dimension)
+
+        Raises
+        ------
+        ModelError
+            If there is no such field.
+        """
         return self.nodes(field)
 
     def placed(self, p: Parameters) -> "Model":
         """The model whose `nodes` and `probe` are in the true domain at these parameter values.
 
         Without a `shape` that is the model itself. Nodal values mean the same in both.
+
+        Parameters
+        ----------
+        p : dict
+            The parameters' values.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        ModelError
+            If the shape inverts a cell at these values.
         """
         return self
 
     def simplices(self, field: str | None = None) -> Array:
-        """Straight segments, triangles or tetrahedra over `nodes`: (count, dimension + 1)."""
+        """Straight segments, triangles or tetrahedra over a field's `nodes`.
+
+        Parameters
+        ----------
+        field : str, optional
+            The field's name; by default the first.
+
+        Returns
+        -------
+        ndarray of shape (count, dimension + 1)
+            The numbers of their nodes.
+
+        Raises
+        ------
+        ModelError
+            If there is no such field.
+        """
         return triangulate(self.nodes(field))
 
     def probe(self, field: str, points: Array, extrapolate: bool = False) -> Sparse:
-        """The matrix from a field's nodal values to its values at (count, dimension) points.
+        """The matrix from a field's nodal values to its values at some points.
 
-        A point clearly outside the mesh is an error, unless `extrapolate` is set.
+        Parameters
+        ----------
+        field : str
+            The field's name.
+        points : ndarray of shape (count, dimension)
+            In the mesh's coordinates.
+        extrapolate : bool, optional
+            Whether points may lie outside the mesh.
+
+        Returns
+        -------
+        sparse array of shape (count, nodes)
+
+        Raises
+        ------
+        ModelError
+            If a point lies clearly outside the mesh, and `extrapolate` is not set.
+
+        Examples
+        --------
+        >>> from workbench import PDE, domains
+        >>> model = PDE(domains.interval(0, 1, cells=2), {"u": "laplace(u)"})
+        >>> model.probe("u", [[0.25]]).toarray().tolist()
+        [[0.5, 0.5, 0.0]]
         """
         return linear_probe(self.nodes(field), self.simplices(field), points, extrapolate)
 
     def error_indicators(self, at: Slices) -> Array:
-        """Each cell's part of the relative error: their 2-norm estimates the whole."""
+        """Each cell's part of the relative error: their 2-norm estimates the whole.
+
+        Parameters
+        ----------
+        at : Slices
+            Some m states, with their parameters and perhaps their rates and times.
+
+        Returns
+        -------
+        ndarray of shape (cells,)
+
+        Raises
+        ------
+        ModelError
+            If the model is not a `PDE`.
+        """
         raise ModelError(f"Only a PDE has a mesh to refine, and this is a {type(self).__name__}.")
 
     def refined(self, cells: Array | None = None) -> "Model":
-        """The same equations on a mesh in which these cells, by default all, are divided."""
+        """The same equations on a finer mesh.
+
+        Parameters
+        ----------
+        cells : ndarray, optional
+            The cells to divide, as numbers or as a mask. The default is all, as always in 3D.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        ModelError
+            If the model is not a `PDE`.
+
+        Examples
+        --------
+        >>> from workbench import PDE, domains
+        >>> model = PDE(domains.interval(0, 1, cells=2), {"u": "laplace(u)"})
+        >>> model.refined().size
+        5
+        """
         raise ModelError(f"Only a PDE has a mesh to refine, and this is a {type(self).__name__}.")
 
     def _field(self, name: str | None) -> str:

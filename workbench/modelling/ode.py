@@ -59,14 +59,36 @@ class _Table:
 class ODE(SymbolicModel):
     """A system of ordinary differential equations, typed as text.
 
-    Args:
-        equations: For each field, the right-hand side of its time derivative.
-        parameters: Names and default values.
-        where: Named subexpressions, which may refer to one another.
-        mass: For a field, the factor of its time derivative: 0 makes the equation algebraic.
-            A dict by field gives the whole row of the mass matrix.
-        observables: Expressions that become columns of a branch's table.
-        symmetries: Such as `Gauge("u", "v")` or `Conserved("u + v")`; see docs/symmetry.md.
+    Parameters
+    ----------
+    equations : dict
+        For each field, the right-hand side of its time derivative.
+    parameters : dict, optional
+        Names and default values.
+    where : dict, optional
+        Named subexpressions, which may refer to one another.
+    mass : dict, optional
+        For a field, the factor of its time derivative: 0 makes the equation algebraic. A dict by
+        field gives the whole row of the mass matrix.
+    observables : dict, optional
+        Expressions that become columns of a branch's table.
+    symmetries : list, optional
+        Declarations such as `Gauge("u", "v")` or `Conserved("u + v", 1)`. Linear conservation laws
+        need none: they are found, and held at the levels of the guess.
+
+    Raises
+    ------
+    ModelError
+        If a text cannot be read or a name is used twice. The message points at the fault.
+
+    Examples
+    --------
+    >>> ODE({"a": "b - k*a", "b": "k*a - b"}, {"k": 2})
+    ODE
+      ∂a/∂t = b - k*a
+      ∂b/∂t = k*a - b
+      with k = 2
+      conserves a + b
     """
 
     def __init__(

@@ -40,7 +40,19 @@ class SymbolicModel(Model):
         self._parameter_numbers = {name: k for k, name in enumerate(system.parameters)}
 
     def arguments(self) -> dict[str, Any]:
-        """The constructor's arguments, from which to build the same model or a variant."""
+        """The constructor's arguments, from which to build the same model or a variant.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> from workbench import ODE
+        >>> model = ODE({"u": "r - u^2"}, {"r": 1})
+        >>> ODE(**model.arguments() | {"parameters": {"r": 2}}).parameters["r"]
+        2.0
+        """
         return self.system.arguments() | {"symmetries": self.symmetries}
 
     def __reduce__(self) -> tuple[Any, ...]:

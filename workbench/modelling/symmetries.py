@@ -14,10 +14,18 @@ from workbench.errors import ModelError
 class Translation:
     """Shifts along an axis: of a periodic domain, or of a front or pulse on a long interval.
 
+    Parameters ---------- axis : {"x", "y", "z"}, default "x" The axis. The speed c is that of u(x −
+    ct).
+
     Parameters
     ----------
-    axis : {"x", "y", "z"}, default "x"
-        The axis. The speed c is that of u(x − ct).
+    axis : str, optional
+        "x", "y" or "z".
+
+    Examples
+    --------
+    >>> Translation()
+    Translation(axis='x')
     """
 
     axis: str = "x"
@@ -25,17 +33,30 @@ class Translation:
 
 @dataclass(frozen=True)
 class Rotation:
-    """Rotations of a disk or an annulus about the origin. The speed is angular, anticlockwise."""
+    """Rotations of a disk or an annulus about the origin. The speed is angular, anticlockwise.
+
+    Examples
+    --------
+    >>> symmetries = [Rotation()]  # the argument of a PDE on domains.disk()
+    """
 
 
 @dataclass(frozen=True)
 class Gauge:
     """Rotations of two fields into each other, as of the phase of a complex amplitude.
 
+    Parameters ---------- real, imag : str The two fields. The speed ω is that of exp(iωt) (real + i
+    imag).
+
     Parameters
     ----------
     real, imag : str
-        The two fields. The speed ω is that of exp(iωt) (real + i imag).
+        The fields that are the real and the imaginary part of a complex amplitude.
+
+    Examples
+    --------
+    >>> Gauge("u", "v")
+    Gauge(real='u', imag='v')
     """
 
     real: str
@@ -44,14 +65,21 @@ class Gauge:
 
 @dataclass(frozen=True)
 class Conserved:
-    """A conservation law: the dynamics keeps the mean of a density, and so do the branches.
+    """A conserved quantity, whose mean is held along branches.
+
+    Linear ones are found without this. Declare one to choose its level, or if it is not linear.
 
     Parameters
     ----------
     density : str
-        An expression in the fields.
+        The expression whose mean the dynamics keeps.
     value : float or str, optional
-        The mean, as a number or a parameter's name. By default the guess decides.
+        The level: a number or a parameter's name. By default the guess decides.
+
+    Examples
+    --------
+    >>> Conserved("u + v", "total")
+    Conserved(density='u + v', value='total')
     """
 
     density: str
@@ -62,14 +90,23 @@ class Conserved:
 class Constraint:
     """Hold the mean of a density over space and time at a value, by varying a parameter.
 
+    Parameters ---------- density : str An expression in the fields. free : str The parameter that
+    varies. value : float or str or None, default 0 A number or a parameter's name. With None the
+    guess decides.
+
     Parameters
     ----------
     density : str
-        An expression in the fields.
+        The expression whose mean is held.
     free : str
-        The parameter that varies.
-    value : float or str or None, default 0
+        The parameter that is solved for.
+    value : float or str, optional
         A number or a parameter's name. With None the guess decides.
+
+    Examples
+    --------
+    >>> Constraint("u", free="a", value=0.3).free
+    'a'
     """
 
     density: str
@@ -83,13 +120,22 @@ class Reflection:
 
     Parameters
     ----------
-    axis : {"x", "y", "z"}, optional
-        The coordinate that changes sign. Without one, only the fields change:
-        ``Reflection(odd="u")`` is u → −u.
+    axis : str, optional
+        The coordinate that is reversed. Without one, only the fields change.
     odd : str or list of str, optional
         The fields that change sign.
     swap : pair of str, or list of pairs, optional
         The fields that are exchanged.
+
+    Raises
+    ------
+    ModelError
+        If `odd` or `swap` has another form.
+
+    Examples
+    --------
+    >>> Reflection(odd="u")  # u → −u
+    Reflection(axis=None, odd=('u',), swap=())
     """
 
     axis: str | None = None
@@ -113,12 +159,24 @@ class Reflection:
 class Dihedral:
     """The rotations and mirrors of a regular polygon about the domain's centre.
 
+    One mirror is y → −y.
+
     Parameters
     ----------
     order : int
-        The number of the polygon's sides, from 1 to 64. One mirror is y → −y.
+        The polygon's number of sides.
     vectors : list of pairs of str, optional
-        The pairs of fields that turn with the plane.
+        Pairs of fields that turn with the plane.
+
+    Raises
+    ------
+    ModelError
+        If the order is not a whole number from 1 to 64.
+
+    Examples
+    --------
+    >>> Dihedral(4, vectors=[("u", "v")]).vectors
+    (('u', 'v'),)
     """
 
     order: int

@@ -40,6 +40,12 @@ from workbench.symmetry.conservation import pointwise_laws, probed_laws
 from workbench.symmetry.structure import Structure
 
 ROUND = 8  # the least order of rotation with which a mesh stands for a disk
+_NUDGE = 0.0137  # relative change of a parameter that a symmetry must survive; no round number
+_KEPT = 1e-9  # share of its terms to which the rate of a conserved mean must cancel
+_SAME_RADIUS = 1e-8  # relative difference within which two vertices lie on one circle
+_INSTANT = 1e-10  # of the fastest time scale: an implicit step that changes nothing
+_NEW_DIRECTION = 0.3  # share of a motion's effect that the known neutral directions must leave
+_MOVED = 1e-7  # relative change of a state below which a motion leaves it alone
 
 
 def verify(model: Model, parameters: Parameters) -> None:
@@ -57,7 +63,7 @@ def lasting(
         raise ModelError(f"{parameter!r} is freed by a Constraint. Continue in another parameter.")
     changed = dict(parameters)
     for name in (*structure.freed, parameter):
-        changed[name] += 0.0137 * (abs(changed[name]) or 1.0)
+        changed[name] += _NUDGE * (abs(changed[name]) or 1.0)
     for symmetry in model.symmetries:
         if not isinstance(symmetry, Reflection | Dihedral) and _fault(model, symmetry, changed):
             raise ModelError(
@@ -88,7 +94,7 @@ def _fault(model: Model, symmetry: Symmetry, p: Parameters) -> str | None:
             rates, terms = _rates(model, gradient, at)
             return (
                 None
-                if abs(rates[0]) <= 1e-9 * terms[0] and gradient.any()
+                if abs(rates[0]) <= _KEPT * terms[0] and gradient.any()
                 else "the equations do not keep its mean"
             )
         for matrix in [] if isinstance(symmetry, Constraint) else _matrices(model, symmetry):
@@ -112,8 +118,8 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
     assert isinstance(model, PDE)
     rim = model.domain.points[np.unique(model.domain.facet_vertices(model.domain.exterior)), :2]
     radii = np.linalg.norm(rim, axis=1)
-    outer = int(np.count_nonzero(radii > (1 - 1e-8) * radii.max()))
-    inner = np.count_nonzero(radii < (1 + 1e-8) * radii.min())
+    outer = int(np.count_nonzero(radii > (1 - _SAME_RADIUS) * radii.max()))
+    inner = np.count_nonzero(radii < (1 + _SAME_RADIUS) * radii.min())
     if model.dimension > 2 or len(rim) in (outer, outer + inner):
         for order in (k for k in range(min(outer, 64), ROUND - 1, -1) if outer % k == 0):
             try:
@@ -174,7 +180,7 @@ def _rates(model: Model, gradients: Array, at: Slices) -> tuple[Array, Array]:
     One implicit Euler step of negligible length gives u̇ where there are algebraic equations too.
     """
     jacobian, mass = model.jacobians(at)[0], model.masses(at)[0]
-    step = 1e-10 / stiffness(jacobian, mass, np.ones(model.size))
+    step = _INSTANT / stiffness(jacobian, mass, np.ones(model.size))
     tests = factorise((mass / step - jacobian).T).solve(gradients.T).T
     force = model.evaluate(at)[0]
     return tests @ force, np.abs(tests) @ np.abs(force)
@@ -219,7 +225,9 @@ def _moves(matrix: Sparse, states: Array, known: Array) -> bool:
     change = ((matrix - matrix.T) @ states.T).T.ravel()
     stray = change - known @ np.linalg.lstsq(known, change, rcond=None)[0]
     return bool(
-        np.linalg.norm(stray) > 0.3 * np.linalg.norm(change) > 1e-7 * np.linalg.norm(states)
+        np.linalg.norm(stray)
+        > _NEW_DIRECTION * np.linalg.norm(change)
+        > _MOVED * np.linalg.norm(states)
     )
 
 

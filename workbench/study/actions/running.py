@@ -3,6 +3,7 @@
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -10,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from workbench.continuation.marks import Mark
-from workbench.continuation.reasons import StopReason
-from workbench.continuation.trace import USER, AcceptedStep, reversed_state, trace
+from workbench.continuation.newton import converge, parameter_row, tangent_at
+from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.trace import USER, AcceptedStep, first_state, reversed_state, trace
+from workbench.linear.factor import SingularMatrix
 from workbench.solution import operations
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.journal import joining
@@ -27,6 +30,8 @@ MAX_PARAMETER_DRIFT = 1e6  # times the range asked for: from so far, a branch wi
 MAX_FIELD_GROWTH = 1e15  # the same for a field, against its size when the run began
 AT_PARENT = 1e-3  # of the gap to the first point: a value so near the bifurcation is its own
 MOST_STEPS_BACK = 40  # within that gap, where steps shrink with the distance that is left
+STUCK = (StopReason.CORNER, StopReason.NO_CONVERGENCE)
+STALE = 100  # times the tolerance: a point that Newton moves so far solved other equations
 
 
 @dataclass(frozen=True)
@@ -142,9 +147,31 @@ class Run:
                 other, watching = self.ledger.state(self.branch.end(-side)), True
                 marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
             accepted = next(accepted_steps)
+            stuck = not self.steps and not accepted.states and accepted.stop in STUCK
+            if stuck and (solved := self._solved_again(start)):
+                start, accepted_steps = solved, trace(solved, self.branch.settings, marks)
+                accepted = next(accepted_steps)
             if stop := self.record(accepted, side) or self.runaway(start, accepted.states[-1]):
                 return stop
         return StopReason.STEPS
+
+    def _solved_again(self, state: Solution) -> Solution | None:
+        """The solution near a stored point that an earlier release discretised otherwise."""
+        problem, settings, row = state.problem, self.branch.settings, parameter_row(len(state.x))
+        if state.located:
+            return None
+        with suppress(Rejected, SingularMatrix):
+            x = converge(problem, state.x, row, settings.tolerance)
+            if (moved := problem.norm(x - state.x)) > STALE * settings.tolerance:
+                warnings.warn(
+                    "The stored points of this branch solve another discretisation of the "
+                    "equations, as those of the first release do for a coefficient with a jump or "
+                    f"a layer. The new points differ from them by {moved:.1g} of their size.",
+                    stacklevel=2,
+                )
+                tangent = tangent_at(problem, x, problem.weights * state.tangent)
+                return first_state(problem, x, tangent, settings)
+        return None
 
     def _catch_up(self) -> None:
         """Go back for a value that lies between a bifurcation and the first point after it."""
