@@ -4,6 +4,7 @@ The bordered system (J − iωM) V + B G = 0, Cᴴ V = I gives an m × m matrix 
 point (Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, 2000). Only
 its trace is solved for, and the rest tells whether the point has split. At a branch point J itself
 is singular: m imperfections μ enter as F + B μ = 0, and the state keeps out of the kernel.
+Where G does not vanish, finer meshes tell whether it is only the mesh that splits the point.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from workbench.curves.test_functions import TestFunctions
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered
 from workbench.steady.expansion import Expansion
+from workbench.steady.splitting import is_split
 
 TOGETHER = 1e-7  # of G and μ, beside the change of G over the parameters' ranges
 JORDAN = 1e-5  # the cosine between left and right modes at a Bogdanov–Takens point
@@ -142,7 +144,10 @@ class MultipleCurve(SteadyCurve):
     def persists(self, x: Array) -> bool:
         imperfection = 0.0 if self._guide.peak else np.abs(self.vectors(x)).max()
         split = np.abs(self._kernel(x)[1]).max()
-        return bool(max(imperfection, split) <= TOGETHER * self._guide.rate)
+        allowed = TOGETHER * self._guide.rate
+        return bool(imperfection <= allowed) and bool(
+            split <= allowed or is_split(*self.underlying(x), self.frequency(x), self.multiplicity)
+        )
 
     def admissible(self, start: Array, end: Array) -> bool:
         if not self.persists(end):

@@ -8,19 +8,22 @@ Differentiating G along u̇ as well takes care of a mass matrix that depends on 
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import factorial, prod
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, irregular
 from workbench.continuation.scales import block_sizes
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered, Factor, factorise_nudged
 from workbench.steady.expansion import Expansion
 
 Power = tuple[int, ...]
+
+DISPLACEMENT = 1e-6  # relative: the step of the difference that shows how a coefficient varies
+LOCATION_SHARE = 0.1  # Newton's tolerance, over the share of its terms below which a sum is zero
 
 
 def root_mean_square(at: Expansion, vector: Array) -> float:
@@ -77,8 +80,16 @@ class NormalForm:
         return complex(np.vdot(self._modes[index].left, self._forcing(power)[0]))
 
     def terms(self, index: int, *power: int) -> float:
-        """The size of what was summed to give it."""
-        return float(np.abs(self._modes[index].left) @ self._forcing(power)[1])
+        """The size of what was summed to give it, and of its change along the branch.
+
+        The change is all there is of a term that vanishes at the point, as μx²ẋ does at μ = 0.
+        """
+        at, left, (forcing, sizes) = self._at, self._modes[index].left, self._forcing(power)
+        value = at.parameters[at.parameter] + DISPLACEMENT * at.scales.parameter
+        u = at.u + DISPLACEMENT * at.units * irregular(len(at.u))
+        beside = replace(at, u=u, parameters={**at.parameters, at.parameter: value})
+        change = abs(np.vdot(left, sum(self._terms(beside, power)) - forcing))
+        return float(np.abs(left) @ sizes + LOCATION_SHARE * change / DISPLACEMENT)
 
     def shape(self, power: Power) -> Array:
         """h_m."""
@@ -138,15 +149,18 @@ class NormalForm:
             rate = rate + self._real_if_possible(i, power) * self._modes[i].right
         return Variation(shape, rate)
 
+    def _terms(self, at: Expansion, power: Power) -> list[Array]:
+        return [
+            at.derivative(*map(self._variation, parts))
+            / prod(map(factorial, Counter(parts).values()))
+            for parts in _partitions(power, power)
+            if len(parts) > 1
+        ]
+
     def _forcing(self, power: Power) -> tuple[Array, Array]:
         """The nonlinear terms of G at this power, and the sum of their moduli."""
         if power not in self._forcings:
-            terms = [
-                self._at.derivative(*map(self._variation, parts))
-                / prod(map(factorial, Counter(parts).values()))
-                for parts in _partitions(power, power)
-                if len(parts) > 1
-            ]
+            terms = self._terms(self._at, power)
             self._forcings[power] = np.sum(terms, axis=0), np.sum(np.abs(terms), axis=0)
         return self._forcings[power]
 

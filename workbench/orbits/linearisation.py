@@ -13,9 +13,10 @@ from workbench.arrays import Array
 from workbench.continuation.direct import DirectLinearisation
 from workbench.orbits.preconditioners import Preconditioner, SpaceTime
 from workbench.orbits.stages import MassProduct
-from workbench.orbits.workspace import Workspace
+from workbench.orbits.workspace import FALLBACK_SIZE, Workspace
 
 DIRECT_SIZE = 24  # unknowns a time slice up to which a direct solve is the faster
+MOST_MAGNIFICATION = 1e8  # of a residual by a sweep, whose rounding errors then spoil the solution
 
 
 def assembled(system: SpaceTime, x: Array, columns: Array, rows: Array) -> DirectLinearisation:
@@ -98,7 +99,9 @@ class KrylovLinearisation:
             if magnification * accuracy < 1e-2 or accuracy <= 1e-13:
                 break
             accuracy = max(1e-4 / magnification, 1e-13)
-        self._workspace.succeeded(iterations, accuracy)
         assert scaled is not None
         solution: Array = scaled[0] * sizes
+        if magnification > MOST_MAGNIFICATION and size <= FALLBACK_SIZE:
+            return None
+        self._workspace.succeeded(iterations, accuracy)
         return solution

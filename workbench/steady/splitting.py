@@ -8,6 +8,8 @@ is (Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, 2000).
 """
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
@@ -41,6 +43,7 @@ MOST_UNKNOWNS = {1: 1_000_000, 2: 300_000, 3: 40_000}  # on a finer mesh, by its
 SECOND_HALVING = 0.1  # of those: a second halving must be cheap
 LOCATED = 0.3  # of the gap: the last Newton step, whose own error is far smaller
 NEWTON_STEPS = 8
+ASSEMBLY_ROUNDING = 16 * ROUNDING  # of an eigenvalue's terms: all cells repeat the same errors
 DOMINANT = 1e6  # a mode so much larger than the state makes its boundary values negligible
 
 _finer: WeakKeyDictionary[Model, PDE] = WeakKeyDictionary()
@@ -75,21 +78,39 @@ def split_point(state: State["SteadyProblem"]) -> SplitPoint | None:
         return None
     if len(problem.free) > 1 or slope < TURNING:
         return None
+    with _undecided_on_failure():
+        if cluster := _cluster(state, problem.expansion(state.x), frequency, own):
+            return _tested(problem, state.x, model, frequency, *cluster)
+    return None
+
+
+def is_split(problem: "SteadyProblem", x: Array, frequency: float, count: int) -> bool:
+    """Whether only the mesh keeps the `count` eigenvalues nearest iω from crossing together."""
+    if isinstance(problem.source, PDE):
+        with _undecided_on_failure():
+            kernel = problem.expansion(x).kernel(frequency, count)
+            return _tested(problem, x, problem.source, frequency, kernel, [count]) is not None
+    return False
+
+
+@contextmanager
+def _undecided_on_failure() -> Iterator[None]:
     try:
-        return _tested(state, model, frequency, own)
+        yield
     except (SingularMatrix, np.linalg.LinAlgError, ModelError) as error:
         logger.debug("  no finer mesh tells whether the point is part of a multiple one: %r", error)
-        return None
 
 
 def _tested(
-    state: State["SteadyProblem"], model: PDE, frequency: float, own: int
+    problem: "SteadyProblem",
+    x: Array,
+    model: PDE,
+    frequency: float,
+    kernel: Kernel,
+    counts: list[int],
 ) -> SplitPoint | None:
-    problem, x = state.problem, state.x
+    """The largest of the clusters of these sizes whose gap shrinks with the cells."""
     at = problem.expansion(x)
-    if (cluster := _cluster(state, at, frequency, own)) is None:
-        return None
-    kernel, counts = cluster
     coarse = _crossings(at, kernel, frequency, None)
     ratio = SHRINKAGE ** min(model.orders[name] for name in _dynamic_fields(at))
     parts, halvings = coarse, _halvings(model)
@@ -206,7 +227,7 @@ def _crossings(
             break
         shifts = -values.real / rates.real
         terms = np.abs(kernel.adjoint).T @ (abs(at.jacobian) @ np.abs(kernel.basis))
-        value, noise = at.parameters[at.parameter], ROUNDING * float(terms.max())
+        value, noise = at.parameters[at.parameter], ASSEMBLY_ROUNDING * float(terms.max())
         slowest = np.abs(rates.real).min()
         parts = _Parts(
             value + centre + shifts,
