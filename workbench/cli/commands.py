@@ -8,16 +8,14 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from multiprocessing import get_context
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
 from workbench.cli.jobs import carry_out, falls_short
 from workbench.cli.plans import read_plan
+from workbench.cli.workers import worker_pool
 from workbench.errors import ModelError, WorkbenchError, memory_explained
-from workbench.study.actions import arguments
 from workbench.study.handle import ledger_of
 from workbench.study.queries.summary import cautions, summaries
 from workbench.study.storage import stores
@@ -114,7 +112,7 @@ def _run(given: argparse.Namespace) -> int:
     plan, status = read_plan(as_path(given.model), given.mesh, given.encoding), 0
     with (
         _terminable(),
-        _workers(given.workers) as executor,
+        worker_pool(given.workers) as executor,
         Study.open_or_create(given.output, plan.model, **plan.settings) as study,
     ):
         for outcome in carry_out(plan, study, sys.stderr.isatty(), executor):
@@ -130,12 +128,6 @@ def _run(given: argparse.Namespace) -> int:
         for caution in cautions(study):
             _complain(f"caution: {caution}")
     return status
-
-
-def _workers(count: int | None) -> AbstractContextManager[Executor | None]:
-    if count is None:
-        return nullcontext()
-    return ProcessPoolExecutor(arguments.count(count, "--workers", 1), get_context("spawn"))
 
 
 @contextmanager
