@@ -228,6 +228,12 @@ def test_an_edited_entry_replaces_its_branch(run, old, new, u):
     assert run(PITCHFORK.replace(old, new)).script() == study.script()
 
 
+def test_a_search_that_ran_out_of_budget_is_finished_by_the_next_run(run):
+    text = PITCHFORK + "[explore]\nbounds = [-2, 2]\n"
+    run(text + "points = 2", code=3)
+    assert [branch[-1].parameters["r"] for branch in run(text).branches] == [2, 2]
+
+
 def test_a_file_can_ask_for_verification(run, tmp_path, capsys):
     run("verify = true" + PITCHFORK)
     assert main(["verify", str(tmp_path / "s")]) == 0

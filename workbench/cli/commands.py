@@ -115,13 +115,16 @@ def _run(given: argparse.Namespace) -> int:
         worker_pool(given.workers) as executor,
         Study.open_or_create(given.output, plan.model, **plan.settings) as study,
     ):
+        outcomes = []
         for outcome in carry_out(plan, study, sys.stderr.isatty(), executor):
             if isinstance(outcome, WorkbenchError):
                 _complain(f"error: {outcome}")
                 status = FAILED
             else:
                 _say(outcome if isinstance(outcome, str) else repr(outcome))
-                status = status or INCOMPLETE * falls_short(outcome)
+                outcomes.append(outcome)
+        # Only now, since a search may have taken an earlier branch further.
+        status = status or INCOMPLETE * any(map(falls_short, outcomes))
         if plan.verify:
             verdict = _verified(study)
             status = status if status == FAILED else max(status, verdict)

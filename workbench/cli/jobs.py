@@ -25,6 +25,7 @@ def carry_out(
     _label(study, plan.labels)
     edits = Edits(study, plan)
     named: dict[str, Branch | Trajectory] = {}
+    searched: list[Branch] = []  # those that the searches extend
     for task in plan.tasks:
         try:
             item = _made(task, study, named)
@@ -43,7 +44,10 @@ def carry_out(
             for older in study.trajectories:  # a trajectory cannot be removed
                 if task.name and older.name == task.name and older.id != item.id:
                     older.name = f"{task.name} (superseded)"
-        yield item
+        if isinstance(item, Branch) and plan.searches and not task.goal:
+            searched.append(item)
+        else:
+            yield item
     yield from edits.settle()
     for task in plan.searches:
         try:
@@ -54,6 +58,7 @@ def carry_out(
                 yield getattr(study, task.method)(**task.arguments, executor=executor)
         except (ModelError, ConvergenceError) as fault:
             yield type(fault)(f"In {task.title}: {fault}")
+    yield from searched
 
 
 def falls_short(outcome: Outcome) -> bool:
