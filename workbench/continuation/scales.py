@@ -9,7 +9,12 @@ import numpy as np
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.modelling.model import Model
 
-NOISE = 1e-9  # a field this far below its stand-in size is zero
+NEGLIGIBLE_SIZE = 1e-9  # a field this far below its stand-in size is zero
+NOISE = NEGLIGIBLE_SIZE
+CLEAR_OF_ZERO = 1e3  # the margin by which a field must differ from that, for a decision to last
+SHORTEST_FIRST_STEP = 1e-3  # a field that appears in a shorter step is sized as after this one
+RELEVANT_CHANGE = 1e-6  # of the largest relative change: a field that changes less stays zero
+MAX_ROOM = 5.0  # sizes of a field that keeps growing exceed it so far: about ten steps a decade
 HEADROOM = 1.5  # a field that outgrows its size gets this multiple, so that sizes seldom change
 
 
@@ -21,18 +26,26 @@ def block_sizes(model: Model, u: Array) -> Array:
 
 @dataclass(frozen=True)
 class Scales:
-    """One size for each of the model's blocks. They only grow along a branch."""
+    """One size for each of the model's blocks, and one for the parameter."""
 
     sizes: tuple[float, ...]
     known: tuple[bool, ...]  # False for a field that has been zero so far: its size is a stand-in
     parameter: float
+    reach: float = 0.0  # the range asked for, up to which the parameter's size may grow
+    first: tuple[float, ...] = ()  # the sizes from which the fields have grown, if they have
+    narrowing: float = 1.0  # the factor by which features ahead have lowered the sizes so far
+
+    @property
+    def extent(self) -> float:
+        """The range of the parameter."""
+        return self.reach or self.parameter
 
     @classmethod
     def of(cls, model: Model, u: Array, p: Parameters, parameter: float) -> "Scales":
         """Sizes from one state. A field that is zero gets the size at which it would matter."""
         sizes = block_sizes(model, u)
         balance = _balancing_sizes(model, model.jacobian(np.atleast_2d(u)[0], p), sizes)
-        known = sizes > NOISE * balance
+        known = sizes > NEGLIGIBLE_SIZE * balance
         stand_in = np.where(balance > 0, balance, sizes.max() or 1.0)
         return cls(
             tuple(np.where(known, sizes, stand_in).tolist()), tuple(known.tolist()), parameter
@@ -53,28 +66,48 @@ class Scales:
     def following(self, model: Model, u: Array, step: float) -> "Scales":
         """The sizes after a step of that length has led to u."""
         seen, sizes, known = block_sizes(model, u), np.array(self.sizes), np.array(self.known)
-        grown = np.where(seen > sizes, HEADROOM * seen, sizes)
-        appeared = ~known & (seen > 1e3 * NOISE * sizes)
-        grown[appeared] = seen[appeared] / min(max(step, 1e-3), 1.0)
-        return self._with(grown, known | appeared)
+        first = np.array(self.first) if len(self.first) == len(sizes) else sizes.copy()
+        needed = seen * np.clip(seen / first / 2, 1.0, MAX_ROOM)
+        grown = np.where(needed > sizes, HEADROOM * needed, sizes)
+        appeared = ~known & (seen > CLEAR_OF_ZERO * NEGLIGIBLE_SIZE * sizes)
+        first[appeared] = grown[appeared] = seen[appeared] / np.clip(step, SHORTEST_FIRST_STEP, 1)
+        return replace(self._with(grown, known | appeared), first=tuple(first.tolist()))
 
     def admitting(self, sizes: Array) -> "Scales":
         """The sizes for a branch along which the fields are expected to change by `sizes`."""
         old, known = np.array(self.sizes), np.array(self.known)
         relative = sizes / old
-        matters = relative > 1e-6 * relative.max(initial=0.0)
+        matters = relative > RELEVANT_CHANGE * relative.max(initial=0.0)
         new = np.where(known, np.maximum(old, sizes), np.where(matters, sizes, old))
         return self._with(new, known | matters)
 
+    def resized(self, sizes: Array) -> "Scales":
+        """Other sizes, from which the fields' growth is counted anew."""
+        return self._with(sizes, np.array(self.known))
+
     def _with(self, sizes: Array, known: Array) -> "Scales":
-        return replace(self, sizes=tuple(sizes.tolist()), known=tuple(known.tolist()))
+        return replace(self, sizes=tuple(sizes.tolist()), known=tuple(known.tolist()), first=())
 
     def to_data(self) -> dict[str, Any]:
-        return {"sizes": list(self.sizes), "known": list(self.known), "parameter": self.parameter}
+        return {
+            "sizes": list(self.sizes),
+            "known": list(self.known),
+            "parameter": self.parameter,
+            "reach": self.reach,
+            "first": list(self.first),
+            "narrowing": self.narrowing,
+        }
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Scales":
-        return cls(tuple(data["sizes"]), tuple(data["known"]), data["parameter"])
+        return cls(
+            tuple(data["sizes"]),
+            tuple(data["known"]),
+            data["parameter"],
+            data.get("reach", 0.0),
+            tuple(data.get("first", ())),
+            data.get("narrowing", 1.0),
+        )
 
 
 def _balancing_sizes(model: Model, jacobian: Sparse, sizes: Array) -> Array:
@@ -84,7 +117,8 @@ def _balancing_sizes(model: Model, jacobian: Sparse, sizes: Array) -> Array:
         member[block, column] = 1
     coupling = np.nan_to_num(member.T @ (abs(jacobian) @ member), posinf=0.0)
     own = np.diag(coupling)  # a field lost in the rounding of its own equation balances nothing
-    sizes = np.where((own > 0) & (own * sizes < 1e-3 * NOISE * (coupling @ sizes)), 0, sizes)
+    lost = CLEAR_OF_ZERO * own * sizes < NEGLIGIBLE_SIZE * (coupling @ sizes)
+    sizes = np.where((own > 0) & lost, 0, sizes)
     balance = np.zeros(len(sizes))
     for field in range(len(sizes)):
         others = np.delete(coupling, field, axis=1) @ np.delete(sizes, field)

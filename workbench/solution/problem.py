@@ -2,22 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from workbench.arrays import Array, Parameters
-from workbench.continuation.newton import FORCING, parameter_row
 from workbench.continuation.problem import Problem, State
-from workbench.continuation.scales import Scales, block_sizes
+from workbench.continuation.scales import Scales
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices
-from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
+from workbench.solution import sizing
 
 if TYPE_CHECKING:  # as for `State`
     import typing_extensions
@@ -27,9 +25,6 @@ if TYPE_CHECKING:  # as for `State`
     )
 else:
     S = TypeVar("S")
-
-EAGERNESS = 10.0  # a field that starts small may be sized up to this multiple by its slope
-CRAMPED = (1e-7, 1e-4)  # steps so short that sizes are lowered to those of the fields
 
 
 @dataclass(frozen=True)
@@ -115,7 +110,7 @@ class SolutionProblem(Problem):
         """The problem and x for going on from here in another parameter."""
         values, scales = self.parameters(x), self.scales
         if parameter != self.parameter:
-            scales = replace(scales, parameter=abs(values[parameter]) or 1.0)
+            scales = replace(scales, parameter=abs(values[parameter]) or 1.0, reach=0.0)
         x = np.append(x[:-1], values[parameter])
         return replace(self, fixed=values, parameter=parameter, scales=scales), x
 
@@ -157,66 +152,22 @@ class SolutionProblem(Problem):
         return self.scales.weights(self.model)
 
     def centred(self, x: Array, step: float) -> Self:
-        scales = self.scales.following(self.model, self.unknowns(x), step)
-        if CRAMPED[0] < step < CRAMPED[1]:
-            # A field that has fallen by decades may have a fold that looks like a corner.
-            sizes, seen = np.array(scales.sizes), block_sizes(self.model, self.unknowns(x))
-            fallen = (
-                (10 * step * sizes < seen) & (seen < sizes / EAGERNESS**2) & np.array(scales.known)
-            )
-            scales = replace(
-                scales, sizes=tuple(np.where(fallen, EAGERNESS * seen, sizes).tolist())
-            )
-        reach = abs(x[-1] - self.fixed[self.parameter])
-        return replace(self, scales=replace(scales, parameter=max(scales.parameter, reach)))
+        return replace(self, scales=sizing.following(self, x, step))
+
+    def narrowed(self, x: Array, tangent: Array, length: float) -> Self:
+        if self.solution_type().curve:  # its sizes are those of the problem beneath it
+            return self
+        scales = sizing.narrowed(self, x, tangent, length)
+        return self if scales is self.scales else replace(self, scales=scales)
 
     def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
         """The problem for a run over that range of the parameter.
 
-        On a `fresh` start the range replaces the guess that was made without it, and the fields
-        that are about to grow get room.
+        On a `fresh` start the range replaces the guess that was made without it.
         """
-        if not fresh:
-            reach = max(reach, self.scales.parameter)
-            return replace(self, scales=replace(self.scales, parameter=reach))
-        scales = replace(self.scales, parameter=reach)
-        if abs(tangent[-1]) < 1e-100 * reach:
-            return replace(self, scales=scales)
-        change = tangent * (reach / tangent[-1])
-        sizes, known = np.array(scales.sizes), np.array(scales.known)
-        growth = np.where(known, block_sizes(self.model, self.unknowns(change)), 0.0)
-        if (growth < 1e6 * sizes).all():  # not at a fold
-            scales = scales.admitting(growth.clip(max=EAGERNESS * sizes))
-        if not known.all() and (y := self._foreseen(x, change)) is not None:
-            ahead = Scales.of(self.model, self.unknowns(y), self.parameters(y), reach)
-            scales = replace(
-                scales,
-                sizes=tuple(np.where(known, scales.sizes, ahead.sizes).tolist()),
-                known=tuple((known | ahead.known).tolist()),
-            )
-        return replace(self, scales=scales)
-
-    def _foreseen(self, x: Array, change: Array) -> Array | None:
-        """The solution as far along `change` as one Newton step predicts its size; None at a fold.
-
-        The tangent alone would miss a response of second order, as to a voltage.
-        """
-        linearisation, row = self.linearise(x), parameter_row(len(x))
-
-        def correction(y: Array) -> Array:
-            residual = self.residual(y)
-            if not np.isfinite(residual).all():
-                return np.full_like(y, np.nan)
-            return linearisation.solve(row, np.append(-residual, 0.0), FORCING)
-
-        with suppress(SingularMatrix), np.errstate(all="ignore"):
-            for share in 3.0 ** -np.arange(20):
-                y: Array = x + share * change
-                y = y + correction(y)
-                moved = self.norm(np.append((y - x)[:-1], 0.0))
-                if np.isfinite(moved) and self.norm(correction(y)) <= moved / 2:
-                    return y
-        return None
+        if fresh:
+            return replace(self, scales=sizing.initial(self, reach, x, tangent))
+        return replace(self, scales=sizing.widened(self.scales, reach))
 
     def parameter_distance(self, x: Array, other: "SolutionProblem", y: Array) -> float:
         """The largest relative difference of the parameters."""

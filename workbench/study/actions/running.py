@@ -199,8 +199,12 @@ class Run:
 
     def runaway(self, start: Solution, state: Solution) -> StopReason | None:
         first, last = start.problem, state.problem
-        far = abs(state.x[-1] - self.origin) > MAX_PARAMETER_DRIFT * first.scales.parameter
-        large = (np.divide(last.scales.sizes, first.scales.sizes) > MAX_FIELD_GROWTH).any()
+        far = abs(state.x[-1] - self.origin) > MAX_PARAMETER_DRIFT * first.scales.extent
+        ratio = last.scales.parameter / first.scales.parameter
+        power_law = max(ratio, 1 / ratio) ** 2  # growth by such a power is no blow-up
+        large = (
+            np.divide(last.scales.sizes, first.scales.sizes) > MAX_FIELD_GROWTH * power_law
+        ).any()
         return StopReason.DIVERGED if far or large else None
 
     def record(self, accepted: AcceptedStep[SolutionProblem], side: int) -> StopReason | None:
