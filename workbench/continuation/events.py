@@ -5,7 +5,7 @@ The span is sampled until each interval either is clearly free of events or encl
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,12 +16,15 @@ from workbench.continuation.crossings import exchanged, moving, resting_exponent
 from workbench.continuation.problem import Event, Special
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.span import GAP, NARROW, TURN, Sample, Span
+from workbench.continuation.turns import DOUBTFUL_SLOPE, hidden_dip, slope_is_resolved
 from workbench.eigen.spectrum import Spectrum
 
 TURN_GAP = 5 * GAP  # where a branch turns at a pitchfork, an eigenvalue is as small as the gap²
 COINCIDENT = 5e-9  # crossings this close in relative arclength are one multiple point
 SAMPLES = 400  # a step that needs more is too long
 SHARP = 1e3  # an exponent has arrived on the axis if it came from this many error bars away
+TOUCHING = 1e-2  # of its value at the ends of the step: an exponent that comes so near touches 0
+TOUCHING_BESIDE = 0.25  # the same a gap away, where a parabola has a thousandth and log |μ| a half
 NONE = np.zeros(0, int)
 
 
@@ -65,6 +68,7 @@ class Scan:
                 past = Spectrum(trend.exponents, np.zeros(len(trend.exponents)))
                 s = -trend.distance / span.length
                 self._past = [replace(first, s=s, spectrum=past, tests=dict(trend.tests))]
+        self._searched_for_dip = False
         self.bend = self._bend()
         if self._rebounds():
             raise Rejected(StopReason.CORNER, "an exponent rebounds, as on a crossing branch")
@@ -121,7 +125,7 @@ class Scan:
         left, right, *others = [(s.s, value(s)) for s in samples[index : index + 2] + beside]
         return left, right, [knot for knot in others if np.isfinite(knot[1])]
 
-    def _borderline(self, index: int) -> list[Callable[[Sample], float]]:
+    def _borderline(self, index: int) -> list[partial[float]]:
         """The growth of the exponents that are nearest to the axis on either side."""
         if not self._spectral:
             return []
@@ -155,13 +159,21 @@ class Scan:
         """The test functions that change sign in this interval."""
         left, right = self.span.samples[index : index + 2]
         names = [n for n in right.tests if np.sign(_test(n, left)) * np.sign(_test(n, right)) < 0]
-        if TURN in names and max(abs(left.tests[TURN]), abs(right.tests[TURN])) < self._flat:
+        if TURN in names and not self._slopes_resolved:
             names.remove(TURN)
         return names
 
     @property
     def _flat(self) -> float:
         return self.span.problem.resolution
+
+    @cached_property
+    def _slopes_resolved(self) -> bool:
+        """Whether the parameter's slope has a sign to be trusted, which in a canard it has not."""
+        ends = [s for s in (self.span.samples[0], self.span.samples[-1]) if s.tests[TURN]]
+        if self._flat and self.span.problem.slope_check(ends[0].x if ends else self.span.start.x):
+            return all(slope_is_resolved(self.span, end) for end in ends)
+        return any(abs(end.tests[TURN]) >= self._flat for end in ends)
 
     def _refine(self) -> None:
         samples, index = self.span.samples, 0
@@ -195,7 +207,7 @@ class Scan:
             why = "Exponents cross the axis in both directions at once."
             self._doubts.append(Finding(right, unresolved(why)))
         if width > NARROW and TURN not in changes:
-            watched = self._borderline(index)
+            watched = list(self._borderline(index))
             watched += [
                 partial(_test, name) for name in right.tests if name not in (*changes, TURN)
             ]
@@ -203,6 +215,27 @@ class Scan:
                 return middle
             if self._may_turn_twice(index):
                 return middle
+        return self._dip_at_turn(index) if TURN in changes else None
+
+    def _dip_at_turn(self, index: int) -> float | None:
+        """A place between a fold and a branch point that lie too close for the samples so far."""
+        samples = self.span.samples
+        left, right = samples[index : index + 2]
+        near = [
+            k
+            for k in range(len(samples) - 1)
+            if samples[k].s < right.s + TURN_GAP and samples[k + 1].s > left.s - TURN_GAP
+        ]
+        if self._searched_for_dip or any(self._crossing(k) for k in near):
+            return None
+        self._searched_for_dip = True
+        turn = roots.estimate(*self._knots(index, partial(_test, TURN)))
+        errors = self._moving(left).errors if self._spectral else NONE
+        for growth in self._borderline(index):
+            if min(abs(growth(left)), abs(growth(right))) < errors[growth.args[0]]:
+                continue  # a dip could not be told from the exponent's error
+            if (s := hidden_dip(self.span, left, right, turn, growth)) is not None:
+                return s
         return None
 
     def _exchanged(self, left: Sample, right: Sample) -> bool:
@@ -295,9 +328,11 @@ class Scan:
         """Mark the crossing that goes with each turn of the parameter, or locate the turn."""
         samples = self.span.samples
         real = [i for i, place in enumerate(located) if _has_real(place)]
-        for i in real:  # as in a canard explosion, where the turn is lost in the discretisation
-            if abs(located[i].sample.tests[TURN]) < self._flat:
-                located[i] = replace(located[i], turned=True)
+        level = [
+            i for i in real if abs(located[i].sample.tests[TURN]) < DOUBTFUL_SLOPE * self._flat
+        ]
+        if level and not self._slopes_resolved:  # as in a canard explosion, where the turn is lost
+            return [replace(place, turned=i in level) for i, place in enumerate(located)]
         for index in range(len(samples) - 1):
             if TURN not in self._changes(index):
                 continue
@@ -309,22 +344,37 @@ class Scan:
                 located[nearest] = replace(located[nearest], turned=True)
                 continue
             sample = self.span.probe(s)
-            if nearest is not None and (apart < 3 * TURN_GAP or located[nearest].turned):
+            if nearest is not None and (
+                apart < 3 * TURN_GAP or abs(located[nearest].sample.tests[TURN]) < self._flat
+            ):
                 # Multipliers carry an error of their own; the turn itself is the sharper mark.
                 critical = _nearest_zero(sample, len(located[nearest].critical))
                 located[nearest] = _Located(sample, critical, turned=True)
             else:
-                located.append(_Located(sample, self._touching(sample), True, crossed=False))
+                located.append(self._turn_without_crossing(index, sample))
         return located
+
+    def _turn_without_crossing(self, index: int, sample: Sample) -> _Located:
+        """An exponent that touches the axis is small beside the turn too. One that dips is not."""
+        critical, samples = self._touching(sample), self.span.samples
+        if len(critical) == 1:
+            beside = min(self._least(s) for s in samples[index : index + 2])
+            if beside > TOUCHING_BESIDE * max(map(self._least, (samples[0], samples[-1]))):
+                why = "An exponent crosses back too close to this fold to be told from it."
+                self._doubts.append(Finding(sample, unresolved(why)))
+                return _Located(sample, critical, True)
+        return _Located(sample, critical, True, crossed=False)
+
+    def _least(self, sample: Sample) -> float:
+        return float(np.abs(self._moving(sample).exponents).min(initial=np.inf))
 
     def _touching(self, sample: Sample) -> Array:
         """The exponents that come to zero at a turn without crossing, as on passing a pitchfork."""
         if not self._spectral:
             return NONE
-        ends = [self._moving(self.span.samples[i]).exponents for i in (0, -1)]
-        away = max(np.abs(exponents).min(initial=np.inf) for exponents in ends)
+        away = max(self._least(self.span.samples[i]) for i in (0, -1))
         here = self._moving(sample)
-        ranks = np.flatnonzero(np.abs(here.exponents) <= np.maximum(1e-2 * away, here.errors))
+        ranks = np.flatnonzero(np.abs(here.exponents) <= np.maximum(TOUCHING * away, here.errors))
         return self._indices(sample, list(ranks))
 
     def _zeros(self) -> Iterator[_Located]:

@@ -142,6 +142,10 @@ class Problem(ABC):
         with np.errstate(over="ignore", invalid="ignore"):
             return float(np.sqrt(self.inner(a, a)))
 
+    def bending(self, x: Array, change: Array) -> float:
+        """The size of a change of the tangent at x, as far as it is a reason for shorter steps."""
+        return self.norm(change)
+
     def describe(self, x: Array) -> str:
         """Where x lies, in a few words for the solver log."""
         return f"parameter = {x[-1]:.10g}"
@@ -149,6 +153,10 @@ class Problem(ABC):
     def mode_weights(self) -> Array | float:
         """The weights in which the spectrum's vectors are compared."""
         return 1.0
+
+    def smooth_growth(self, growth: float) -> float:
+        """A function of an exponent's real part that has its sign, and is smooth along a branch."""
+        return growth
 
     def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
         """Continuous functions whose zeros are events."""

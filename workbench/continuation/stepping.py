@@ -117,7 +117,7 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
     distance = problem.norm(chord)
     chord = chord / distance
     # The tangent turns about twice as far as the chord; a bad step need not pay for it.
-    swing = 2 * _angle(problem, start.tangent, chord) if distance > CORNER else 0.0
+    swing = 2 * _angle(problem, start.tangent, chord, x) if distance > CORNER else 0.0
     if swing > MOST_TURN:
         reason = StopReason.FOLD if settings.natural else StopReason.CORNER
         raise Rejected(reason, f"the chord leaves the tangent by {swing / 2:.2g} rad")
@@ -125,8 +125,8 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
     tangent = tangent_at(problem, x, expected if distance > CORNER else start.tangent)
     if landing and _angle(problem, tangent, expected) > MOST_TURN and swing < TURN / 2:
         tangent = expected  # the mark lies on a branch point, where any tangent solves the system
-    turn = _angle(problem, start.tangent, tangent)
-    offset = _angle(problem, expected, tangent) / 2 if distance > CORNER else 0.0
+    turn = _angle(problem, start.tangent, tangent, x)
+    offset = _angle(problem, expected, tangent, x) / 2 if distance > CORNER else 0.0
     if turn > MOST_TURN or offset > OFFSET + 0.15 * turn:
         why = f"the tangent turns by {turn:.2g} rad, and the chord is {offset:.2g} rad off its arc"
         raise Rejected(StopReason.CORNER, why)
@@ -192,5 +192,7 @@ def next_length(step: TrialStep, bend: float, settings: Settings) -> float:
     return float(min(step.length * factor, settings.max_step))
 
 
-def _angle(problem: Problem, a: Array, b: Array) -> float:
-    return float(2 * np.arcsin(min(problem.norm(a - b) / 2, 1.0)))
+def _angle(problem: Problem, a: Array, b: Array, at: Array | None = None) -> float:
+    """Between unit vectors. With `at`, only the part that counts as a bend of the branch there."""
+    apart = problem.norm(a - b) if at is None else problem.bending(at, a - b)
+    return float(2 * np.arcsin(min(apart / 2, 1.0)))

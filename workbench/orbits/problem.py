@@ -36,6 +36,7 @@ from workbench.orbits.neutral import NeutralModes
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.period import Timing
 from workbench.orbits.propagators import finer_scheme
+from workbench.orbits.repulsion import unresolved_growth
 from workbench.orbits.schemes import SCHEMES, Scheme
 from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
 from workbench.orbits.workspace import Workspace
@@ -257,7 +258,7 @@ class OrbitProblem(SolutionProblem):
         if not len(critical):
             return [unresolved("The parameter turns back, but no multiplier is seen to pass 1.")]
         angles = np.abs(spectrum.exponents.imag[critical])
-        flips = angles >= np.pi - 10 * spectrum.errors[critical]
+        flips = angles >= np.maximum(np.pi - 10 * spectrum.errors[critical], np.pi / 2)
         found = [Special("period_doubling", int(flips.sum()))] if flips.any() else []
         for angle, count in spectrum.by_frequency(critical[~flips]):
             if angle:
@@ -341,10 +342,34 @@ class OrbitProblem(SolutionProblem):
 
     def excess(self, x: Array) -> float:
         tolerance = self.policy.tolerance
-        return 0.0 if tolerance is None else self.time_error(x) / tolerance
+        if tolerance is None:
+            return 0.0
+        growth = unresolved_growth(self.orbit(x))
+        return max(self.time_error(x) / tolerance, 0.0 if growth is None else growth.max())
+
+    def bending(self, x: Array, change: Array) -> float:
+        return self.norm(self._without_shifts(x, change))
+
+    def _without_shifts(self, x: Array, change: Array) -> Array:
+        """The change, with little left of what only shifts a relaxation oscillation's jumps."""
+        if self.scheme.name != "radau":  # only there are the coefficients the collocated values
+            return change
+        orbit, weights = self.orbit(x), self._space_weights
+        part = shape.jump_shifts(orbit, self.unknowns(change), weights).ravel()
+        return np.concatenate([change[: len(part)] - part, change[len(part) :]])
+
+    def slope_check(self, x: Array) -> Self | None:
+        if self.scheme.size * self.model.size > LARGEST_REFINED:
+            return None
+        return replace(self, workspace=Workspace()).on(self.policy.multiplied(self.scheme, 2))
+
+    def smooth_growth(self, growth: float) -> float:
+        """|μ| − 1, for log |μ| has a pole where a multiplier passes through zero."""
+        return float(np.expm1(min(growth, np.log(np.finfo(float).max) / 4)))
 
     def remeshed(self, x: Array) -> Self | None:
-        scheme = self.policy.adapted(self.scheme, self._oscillation(x), self._gains(x))
+        growth = None if self.policy.tolerance is None else unresolved_growth(self.orbit(x))
+        scheme = self.policy.adapted(self.scheme, self._oscillation(x), self._gains(x), growth)
         return None if scheme is None else self.on(scheme)
 
     def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:

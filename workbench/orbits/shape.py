@@ -6,6 +6,8 @@ from workbench.arrays import Array
 from workbench.orbits.orbit import Orbit
 
 LINGERING = 2e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
+JUMP_SPEED = 30.0  # swings a period, above which a motion is a jump; a sine's is 2π
+SHIFT_WEIGHT = 0.2  # left to a jump's shift, so that Newton's method can still follow it
 STILL = 1e-6  # of its size: a field that swings by less may do so by rounding
 TROUGH = 3e-3  # of an unknown's peak: below this, its errors count relative to its value
 DEEPEST = 1e-12  # of its peak: below this, the errors are those of rounding
@@ -44,6 +46,21 @@ def lingers(orbit: Orbit, weights: Array) -> bool:
         weights[block] /= max(np.max(swings[:, block] @ weights[block]), STILL**2)
     slowest = np.sqrt(np.min(orbit.collocated.rate**2 @ weights))
     return bool(slowest * orbit.period < LINGERING * extents(orbit, weights)[0])
+
+
+def jump_shifts(orbit: Orbit, change: Array, weights: Array) -> Array:
+    """The part of a change that moves the orbit's jumps in time, and hardly bends the branch.
+
+    In the mean square, a jump that moves by its own width turns the tangent by a right angle.
+    """
+    rate = orbit.collocated.rate
+    assert rate is not None
+    squares = rate**2 @ weights
+    swing = np.max((orbit.collocated.u - orbit.mean) ** 2 @ weights)
+    fast = (JUMP_SPEED / orbit.period) ** 2 * swing
+    along = (change * rate) @ weights / (squares + fast + np.finfo(float).tiny)
+    shifts: Array = (1 - SHIFT_WEIGHT) * along[:, None] * rate
+    return shifts
 
 
 def trough_gains(orbit: Orbit) -> Array | float:

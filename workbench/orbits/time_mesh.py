@@ -37,8 +37,13 @@ class TimeMesh:
     tolerance: float | None
     odd: bool  # algebraic equations need an odd size, except with Radau and its damping
 
-    def adapted(self, scheme: Scheme, scaled: Array, gains: Array | float = 1.0) -> Scheme | None:
-        """A better mesh, if one is due, for an orbit whose oscillation is scaled to size 1."""
+    def adapted(
+        self, scheme: Scheme, scaled: Array, gains: Array | float = 1.0, growth: Array | None = None
+    ) -> Scheme | None:
+        """A better mesh, if one is due, for an orbit whose oscillation is scaled to size 1.
+
+        `growth` holds each interval's share of a further limit on its length.
+        """
         error = scheme.error(scaled, gains)
         if isinstance(scheme, Fourier):
             return self._more_harmonics(scheme, error)
@@ -49,6 +54,9 @@ class TimeMesh:
         )
         turns = turns // (turns & -turns) if self.odd else turns
         shares = scheme.local_errors(scaled, gains) ** (1 / power)
+        if growth is not None and self.tolerance is not None:
+            shares = np.maximum(shares, growth * self.tolerance ** (1 / power))
+            error = max(error, shares.max() ** power)
         if not shares.sum() > 0:
             return None
         even = scheme.total(np.full(count, shares.mean() ** power))
