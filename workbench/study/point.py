@@ -10,6 +10,7 @@ from workbench.arrays import Array
 from workbench.continuation.problem import PLAIN_KINDS, Special
 from workbench.eigen.spectrum import Spectrum, Stability, is_stable
 from workbench.errors import ModelError
+from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.time_mesh import TimeOptions
@@ -70,7 +71,7 @@ class Point(Handle, InMotion):
             facts += ["marginal"]
         why = f". {self.doubt}" if self.doubt else ""
         if self._refinement:
-            name = self.branch.parameter if self._state.located else "norm"
+            name = self.branch.parameter if self._state.located else column(self.model, "norm")
             why += f". Refining changed {name} by {self._refinement['change'][name]:.2g}"
             if self.extrapolated:
                 why += f"; extrapolated, it is {self.extrapolated[name]:.9g}"
@@ -118,7 +119,7 @@ class Point(Handle, InMotion):
     @property
     def norm(self) -> float:
         """The root of the fields' summed squares, averaged over space and over any period."""
-        return self._record.values["norm"]
+        return self._record.values[column(self.model, "norm")]
 
     @property
     def fields(self) -> dict[str, Array]:
@@ -146,7 +147,7 @@ class Point(Handle, InMotion):
     @property
     def period(self) -> float | None:
         """The period of an orbit; None for a steady state."""
-        return self._record.values.get("period")
+        return self._record.values.get(column(self.model, "period"))
 
     @property
     def frequency(self) -> float | None:
@@ -176,7 +177,7 @@ class Point(Handle, InMotion):
     @property
     def time_error(self) -> float | None:
         """An orbit's estimated largest error over the period, relative to its oscillation."""
-        return self._record.values.get("time_error")
+        return self._record.values.get(column(self.model, "time_error"))
 
     @property
     def multiplicity(self) -> int:
