@@ -55,8 +55,8 @@ def symmetrising_weights(pencil: Pencil) -> Array:
     return np.asarray(np.log(scales) + factorise(sparse.csr_array(laplacian)).solve(targets))
 
 
-def eigenvector_weights(pencil: Pencil, pairs: Eigenpairs) -> Array:
-    """The weight in which the right and left vectors of these values are equally large.
+def eigenvector_weights(pencil: Pencil, right: Array, left: Array) -> Array:
+    """The weight in which the right and left eigenvectors are equally large.
 
     Where fields are advected at different speeds, the entries of J do not show it.
     """
@@ -69,8 +69,8 @@ def eigenvector_weights(pencil: Pencil, pairs: Eigenpairs) -> Array:
         smooth = pattern @ sizes / pattern.sum(axis=1)
         return np.asarray(np.log(smooth + TRUSTED_RANGE))
 
-    right = envelope(pairs.right / pencil.scales[:, None])
-    left = envelope(pairs.left * (pencil.magnitudes[0] @ pencil.scales)[:, None])
+    right = envelope(right / pencil.scales[:, None])
+    left = envelope(left * (pencil.magnitudes[0] @ pencil.scales)[:, None])
     return np.asarray(np.log(pencil.scales) + (right - left) / 2)
 
 
@@ -89,7 +89,9 @@ def best_balanced(
             break
         if attempt:
             rightmost = np.flatnonzero(doubtful)[np.argsort(-pairs.values.real[doubtful])[:6]]
-            change = eigenvector_weights(current, pairs.select(rightmost))
+            change = eigenvector_weights(
+                current, pairs.right[:, rightmost], pairs.left[:, rightmost]
+            )
         else:
             change = symmetrising_weights(pencil)
         better = False

@@ -4,13 +4,28 @@ Block inverse iteration finds those of one eigenvalue, however multiple. Where t
 only close together, subspace iteration with Rayleigh–Ritz extraction takes over.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import eigvals
 
 from workbench.arrays import Array, Sparse
-from workbench.linear.factor import Factor, factorise_nudged
+from workbench.eigen.balancing import (
+    MAX_REWEIGHTINGS,
+    eigenvector_weights,
+    is_steep,
+    symmetrising_weights,
+    unweighted,
+)
+from workbench.eigen.eigenpairs import ENTRY_ERROR, NO_ESTIMATE
+from workbench.eigen.pencil import Pencil
+from workbench.linear.factor import Bordered, Factor, SingularMatrix, factorise_nudged
 
-SWEEPS = 3  # each gains the eight or more digits to which the eigenvalue is known
+# Each sweep gains the eight or more digits to which the eigenvalue is known. Their number is odd,
+# since two sweeps undo each other on a Jordan block that is split symmetrically.
+SWEEPS = 3
+MAX_CONDITION = 1e4  # of an eigenvalue: beyond, it may be defective or in need of a similarity
+NEGLIGIBLE = 1e-2  # the ratio of two terms' squares below which the first does not count
 FAINTEST = 1e-30  # of the largest equation's terms: a row that vanishes must not overflow
 SETTLED = 1e-11  # the sine of the angle by which a converged basis turns in a sweep
 GUARD_VECTORS = 8  # beyond those wanted, so that the next eigenvalues do not slow the iteration
@@ -18,23 +33,121 @@ MOST_SWEEPS = 200
 SHIFT_OFFSET = 1e-2  # of the cluster's radius: a shift on one member would drown the others
 
 
+class Eigenspaces(NamedTuple):
+    right: Array
+    left: Array
+    defective: bool = False  # each vector heads a Jordan chain, so that Wᴴ M V = 0
+    settled: bool = False  # inverse iteration alone has converged
+
+
 def eigenspaces(
     jacobian: Sparse, mass: Sparse, value: complex, multiplicity: int, scales: Array
-) -> tuple[Array, Array]:
+) -> Eigenspaces:
     """Bases V and W of the right and left invariant subspaces of the eigenvalues nearest `value`.
 
-    V is orthonormal in units of `scales`.
+    For a defective eigenvalue they span the eigenvectors alone.
     """
-    shifted = jacobian - (value if value.imag else value.real) * mass
+    pencil = Pencil(jacobian - (value if value.imag else value.real) * mass, mass, scales)
+    try:
+        found = _eigenspaces(pencil, multiplicity)
+    except np.linalg.LinAlgError:  # a solve has overflowed
+        found = None
+    condition = np.inf if found is None else _condition(pencil, found)
+    if found is not None and condition < MAX_CONDITION:
+        return found
+    best, current = None, pencil
+    for attempt in range(MAX_REWEIGHTINGS):
+        if not attempt:
+            change = symmetrising_weights(pencil)
+        elif found is not None and condition >= MAX_CONDITION:
+            change = eigenvector_weights(current, found.right, found.left)
+        else:
+            break
+        weights = change if best is None else best + change
+        if is_steep(current, change):
+            similar = pencil.similar(weights)
+            again = _eigenspaces(similar, multiplicity)
+            # A similarity can also make a split Jordan block look normal, but not make it settle.
+            disguised = found is not None and found.defective and not again.settled
+            if (new := _condition(similar, again)) < condition and not disguised:
+                found, condition, best, current = again, new, weights, similar
+        if found is not None and found.defective:
+            break
+    if found is None:
+        raise SingularMatrix
+    if best is None:
+        return found
+    return found._replace(right=unweighted(found.right, best), left=unweighted(found.left, -best))
+
+
+def generalised_vectors(
+    shifted: Sparse, mass: Sparse, right: Array, left: Array, scales: Array
+) -> Array:
+    """G with (J − λM) G = M V, as nearly as that can be solved, and orthogonal to V."""
+    count = right.shape[1]
+    columns = left / left_scales(shifted, mass, scales)[:, None] ** 2
+    rows = np.pad((right / scales[:, None] ** 2).conj().T, ((0, 0), (0, count)))
+    padded = np.pad(mass @ right, ((0, count), (0, 0)))
+    return Bordered(shifted, columns, rows).solve(padded)[:-count]
+
+
+def left_scales(shifted: Sparse, mass: Sparse, scales: Array) -> Array:
+    """The sizes of a left vector's entries at which all time derivatives count equally."""
+    inertia = abs(mass) @ scales
+    return np.asarray(1 / np.where(inertia > 0, inertia, 1 / _equation_scales(shifted, scales)))
+
+
+def _equation_scales(shifted: Sparse, scales: Array) -> Array:
     terms = abs(shifted) @ scales
-    rows = 1 / np.maximum(terms, FAINTEST * (terms.max() or 1))
-    right, settled = _inverse_iteration(shifted, mass, multiplicity, scales)
-    left, left_settled = _inverse_iteration(shifted.conj().T, mass.T, multiplicity, rows)
+    return np.asarray(1 / np.maximum(terms, FAINTEST * (terms.max() or 1)))
+
+
+def _condition(pencil: Pencil, found: Eigenspaces) -> float:
+    """That of the eigenvalue, in units of the scales: 1 for a normal pencil."""
+    column = pencil.scales[:, None]
+    with np.errstate(all="ignore"):
+        tests, modes = column * (pencil.mass.T @ found.left.conj()), found.right / column
+        if not (np.isfinite(tests).all() and np.isfinite(modes).all()):
+            return NO_ESTIMATE
+        least = np.linalg.svd(tests.T @ modes, compute_uv=False).min()
+        return float(np.fmin(np.linalg.norm(tests) * np.linalg.norm(modes) / least, NO_ESTIMATE))
+
+
+def _is_defective(pencil: Pencil, right: Array, left: Array) -> bool:
+    """Whether a second eigenvalue is as near as the first, as at a conservative bifurcation.
+
+    Near it the eigenvalues μ of the shifted pencil solve δ = α μ + β μ², with δ = WᴴJV, α = WᴴMV
+    and β = WᴴMG. They coincide within their errors if the linear term does not count.
+    """
+    shifted, mass, tests = pencil.jacobian, pencil.mass, left.conj().T
+    try:
+        chains = generalised_vectors(shifted, mass, right, left, pencil.scales)
+    except SingularMatrix:
+        return False
+    alpha, delta = (np.linalg.norm(tests @ (matrix @ right)) for matrix in (mass, shifted))
+    beta = np.linalg.svd(tests @ (mass @ chains), compute_uv=False).min()
+    noise = ENTRY_ERROR * np.linalg.norm(np.abs(tests) @ (abs(shifted) @ np.abs(right)))
+    return bool(alpha**2 <= beta * max(delta, noise / NEGLIGIBLE**2) * NEGLIGIBLE and beta > 0)
+
+
+def _eigenspaces(pencil: Pencil, multiplicity: int) -> Eigenspaces:
+    shifted, mass, scales = pencil.jacobian, pencil.mass, pencil.scales
+    rows = _equation_scales(shifted, scales)
+    with np.errstate(all="ignore"):
+        right, settled = _inverse_iteration(shifted, mass, multiplicity, scales)
+        # An equation whose terms all vanish at the point must not make up the whole start.
+        start = left_scales(shifted, mass, scales) / rows
+        left, left_settled = _inverse_iteration(shifted.conj().T, mass.T, multiplicity, rows, start)
+    if not (np.isfinite(right).all() and np.isfinite(left).all()):
+        raise np.linalg.LinAlgError
+    suspect = _condition(pencil, Eigenspaces(right, left)) >= MAX_CONDITION
+    if suspect and _is_defective(pencil, right, left):
+        return Eigenspaces(right, left, True)
     if multiplicity == 1 or (settled and left_settled):
-        return right, left
+        return Eigenspaces(right, left, settled=settled and left_settled)
     offsets = np.abs(eigvals(left.conj().T @ (shifted @ right), left.conj().T @ (mass @ right)))
     offset = SHIFT_OFFSET * offsets[np.isfinite(offsets)].max(initial=0.0)
-    return (
+    return Eigenspaces(
         _subspace_iteration(shifted, mass, offset, multiplicity, scales),
         _subspace_iteration(shifted.conj().T, mass.T, offset, multiplicity, rows),
     )
@@ -51,10 +164,11 @@ def _turned(before: Array, after: Array) -> float:
 
 
 def _inverse_iteration(
-    matrix: Sparse, mass: Sparse, count: int, scales: Array
+    matrix: Sparse, mass: Sparse, count: int, scales: Array, start: Array | float = 1.0
 ) -> tuple[Array, bool]:
     factor = factorise_nudged(matrix)
-    before = basis = np.random.default_rng(0).standard_normal((len(scales), count))
+    random = np.random.default_rng(0).standard_normal((len(scales), count))
+    before = basis = np.reshape(start, (-1, 1)) * random
     for _ in range(SWEEPS):
         before, basis = basis, np.linalg.qr(_sweep(factor, mass, basis, scales))[0]
     return scales[:, None] * basis, _turned(before, basis) < SETTLED

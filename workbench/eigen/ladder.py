@@ -204,6 +204,7 @@ class _Rung:
         # An unconverged Ritz value behind a stable eigenvalue only marks the end of the list.
         stable = pairs.values.real < -pairs.errors
         marker = (relative[tied] > TOLERANCE) & ~stable & (np.cumsum(stable) > 0) & decided
+        abandoned |= self.hasty and bool(pairs.select(~marker).undetermined.any())
         log.debug(
             "Arnoldi at the pole %.3g: %d solves in blocks of %d give %d eigenvalues%s",
             *(self.pole, arnoldi.applications, block, len(pairs), "" if decided else ", undecided"),

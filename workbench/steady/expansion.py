@@ -1,6 +1,6 @@
 """The Taylor expansion of a model about a steady state, and the kernel at a bifurcation point."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -10,7 +10,7 @@ from scipy.linalg import eigh, schur
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.continuation.problem import Special
 from workbench.continuation.scales import NOISE, Scales, block_sizes
-from workbench.eigen.kernel import eigenspaces
+from workbench.eigen.kernel import eigenspaces, generalised_vectors, left_scales
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling import differences
 from workbench.modelling.model import Model
@@ -23,11 +23,25 @@ PRESENT = 1e-6  # of a mode's largest entry: a field with less takes no part in 
 
 @dataclass(frozen=True)
 class Kernel:
-    """Critical eigenvectors, a column each, of unit root mean square; adjointᴴ M basis = I."""
+    """Critical eigenvectors, a column each, of unit root mean square; adjointᴴ M basis = I.
+
+    In a conservative system they head Jordan chains, and that product is zero. The generalised
+    eigenvectors G and H then take their place in it: adjointᴴ M G = Hᴴ M basis = I.
+    """
 
     basis: Array
     adjoint: Array
     mesh_error: float = 0.0  # of the modes, relative, where the mesh has split the point
+    generalised: tuple[Array, Array] | None = None  # G and H
+
+    def columns(self, mass: Sparse) -> Array:
+        """Vectors outside the range of J − iωM, with adjointᴴ columns = I."""
+        return np.asarray(mass @ (self.basis if self.generalised is None else self.generalised[0]))
+
+    def rows(self, mass: Sparse) -> Array:
+        """The functionals that give a vector's coordinates in the basis."""
+        tests = self.adjoint if self.generalised is None else self.generalised[1]
+        return np.asarray((mass.T @ tests).conj().T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +90,19 @@ class Expansion:
     def kernel(self, frequency: float, multiplicity: int) -> Kernel:
         """The eigenspace of iω, in a basis that does not depend on the eigensolver."""
         value = complex(0, frequency)
-        right, left = eigenspaces(self.jacobian, self.mass, value, multiplicity, self.sizes)
-        return self._paired(self._separated(right), left)
+        found = eigenspaces(self.jacobian, self.mass, value, multiplicity, self.sizes)
+        if found.defective:
+            return self._chained(self._separated(found.right), found.left, frequency)
+        return self._paired(self._separated(found.right), found.left)
+
+    def _chained(self, right: Array, left: Array, frequency: float) -> Kernel:
+        basis = np.column_stack([self._normalised(v) for v in right.T])
+        shifted = self.jacobian - 1j * frequency * self.mass if frequency else self.jacobian
+        chains = generalised_vectors(shifted, self.mass, basis, left, self.sizes)
+        adjoint = left @ np.linalg.inv(left.conj().T @ (self.mass @ chains)).conj().T
+        equations = left_scales(shifted, self.mass, self.sizes)
+        duals = generalised_vectors(shifted.conj().T, self.mass.T, adjoint, basis, equations)
+        return Kernel(basis, adjoint, generalised=(chains, duals))
 
     def kernel_of(self, special: Special) -> Kernel:
         """The basis that z refers to at a special point.
@@ -90,7 +115,7 @@ class Expansion:
             further = self._by_eigenvalue(kernel, frequency)[:, own:]
             right = np.hstack([self.kernel(frequency, own).basis, further])
             kernel = self._paired(right, kernel.adjoint)
-        return Kernel(kernel.basis, kernel.adjoint, details.get("split_mode_error", 0.0))
+        return replace(kernel, mesh_error=details.get("split_mode_error", 0.0))
 
     def offsets(self, kernel: Kernel, frequency: float) -> Array:
         """The matrix of J − iωM on the kernel: zero where all its modes are exactly critical."""

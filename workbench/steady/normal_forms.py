@@ -7,7 +7,8 @@ mean square, the amplitude obeys
     Hopf point:    Ȧ = (iω + speed · δp) A + cubic · |A|² A,               u = u₀ + A v + c.c. + …
 
 (Kuznetsov, Elements of Applied Bifurcation Theory, sections 4.3, 5.4 and 10.2). Differentiating G
-along u̇ as well takes care of a mass matrix that depends on the state.
+along u̇ as well takes care of a mass matrix that depends on the state. At a branch point of a
+conservative system the same right-hand side gives the second derivative ä.
 
 A coefficient counts only where it exceeds its own error. That is measured: the coefficient is
 computed again after a Newton step towards the exact point, with other rounding errors and, for a
@@ -21,8 +22,9 @@ from functools import cached_property
 import numpy as np
 
 from workbench.arrays import Array, irregular
+from workbench.errors import ModelError
 from workbench.fem.slices import Variation
-from workbench.linear.factor import Bordered, factorise_nudged
+from workbench.linear.factor import Bordered, SingularMatrix, factorise_nudged
 from workbench.steady.expansion import Expansion, Kernel
 
 ROUNDING = 16 * float(np.finfo(float).eps)  # of a state, or of the terms of an eigenvalue
@@ -35,6 +37,10 @@ SYMMETRIC = 1e-10  # of the range: a transcritical branch that folds so soon loo
 MESH_ASYMMETRY = 1e-3  # of its terms: what a mesh leaves of an integral that vanishes by symmetry
 TURNING = 1e-3  # the slope of the parameter below which a branch turns at the point
 LEAST_CUBIC = 0.01  # of its terms: where these cancel further, they still limit the amplitude
+
+
+class HamiltonianHopf(ModelError, SingularMatrix):
+    """The critical pair is defective, so the Hopf normal form does not exist."""
 
 
 @dataclass(frozen=True)
@@ -93,8 +99,8 @@ def cancels_in_space(at: Expansion, adjoint: Array, term: Array, share: float) -
 def regular_solver(at: Expansion, kernel: Kernel) -> Callable[[Array], Array]:
     """From r to the h with J h + r = 0, both taken off the kernel."""
     count = kernel.basis.shape[1]
-    rows = np.hstack([(at.mass.T @ kernel.adjoint).T, np.zeros((count, count))])
-    bordered = Bordered(at.jacobian, at.mass @ kernel.basis, rows)
+    rows = np.hstack([kernel.rows(at.mass), np.zeros((count, count))])
+    bordered = Bordered(at.jacobian, kernel.columns(at.mass), rows)
     return lambda rhs: bordered.solve(np.append(-rhs, np.zeros(count)))[:-count]
 
 
@@ -172,8 +178,8 @@ class _Projection:
         at = replace(at, u=u, parameters=parameters, step_factor=OTHER_STEPS * self._smallness())
         frequency = self.frequency and self.frequency + (offset + shift * self.speed).imag
         kernel = at.kernel(frequency, self.kernel.basis.shape[1])
-        v = kernel.basis @ (kernel.adjoint.conj().T @ (at.mass @ v))
-        w = kernel.adjoint @ (kernel.basis.conj().T @ (at.mass.T @ w))
+        v = kernel.basis @ (kernel.rows(at.mass) @ v)
+        w = kernel.adjoint @ (kernel.columns(at.mass).conj().T @ w)
         return _Projection(at, frequency, kernel, v, w)
 
 
@@ -214,7 +220,8 @@ def branch_form(
     if b:
         new, old = roots if breaking else roots[::-1]
         # Side +1 is where the new branch lies on the kernel vector's side of the parent.
-        offset = (new - old * (new[-1] / old[-1] if old[-1] else 0))[:-1] @ (at.mass.T @ w)
+        coordinate = (kernel.columns(at.mass).T @ w) @ kernel.rows(at.mass)
+        offset = (new - old * (new[-1] / old[-1] if old[-1] else 0))[:-1] @ coordinate
         linear = new / (offset or np.linalg.norm(new / units))
         return BranchForm(criticality, coefficients, linear, np.zeros_like(linear), False)
     if not breaking:
@@ -229,6 +236,12 @@ def hopf_form(
 ) -> HopfForm:
     """At a multiple point, the equations are projected onto z."""
     kernel = kernel or at.kernel(frequency, 1)
+    if kernel.generalised is not None:
+        raise HamiltonianHopf(
+            "Two frequencies of a conservative system collide at this point (a Hamiltonian Hopf "
+            "bifurcation). Its orbits come in families at each parameter value, not in a branch. "
+            "Add a little damping to follow them."
+        )
     here = _Projection(at, frequency, kernel, *_along(kernel, z))
     again, cubic, speed, terms = here.again(), here.cubic, here.speed, here.cubic_terms
     error = _error(cubic.real, again.cubic.real, terms)
