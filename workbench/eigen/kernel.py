@@ -25,7 +25,7 @@ from workbench.linear.factor import Bordered, Factor, SingularMatrix, factorise_
 # since two sweeps undo each other on a Jordan block that is split symmetrically.
 SWEEPS = 3
 MAX_CONDITION = 1e4  # of an eigenvalue: beyond, it may be defective or in need of a similarity
-NEGLIGIBLE = 1e-2  # the ratio of two terms' squares below which the first does not count
+SAME_ORDER = 10.0  # a second eigenvalue within this multiple of the first one's offset joins it
 FAINTEST = 1e-30  # of the largest equation's terms: a row that vanishes must not overflow
 SETTLED = 1e-11  # the sine of the angle by which a converged basis turns in a sweep
 GUARD_VECTORS = 8  # beyond those wanted, so that the next eigenvalues do not slow the iteration
@@ -117,17 +117,18 @@ def _is_defective(pencil: Pencil, right: Array, left: Array) -> bool:
     """Whether a second eigenvalue is as near as the first, as at a conservative bifurcation.
 
     Near it the eigenvalues μ of the shifted pencil solve δ = α μ + β μ², with δ = WᴴJV, α = WᴴMV
-    and β = WᴴMG. They coincide within their errors if the linear term does not count.
+    and β = WᴴMG. The second is about −α/β, unless the linear term does not count.
     """
     shifted, mass, tests = pencil.jacobian, pencil.mass, left.conj().T
     try:
         chains = generalised_vectors(shifted, mass, right, left, pencil.scales)
     except SingularMatrix:
         return False
-    alpha, delta = (np.linalg.norm(tests @ (matrix @ right)) for matrix in (mass, shifted))
+    alpha = np.linalg.norm(tests @ (mass @ right))
     beta = np.linalg.svd(tests @ (mass @ chains), compute_uv=False).min()
-    noise = ENTRY_ERROR * np.linalg.norm(np.abs(tests) @ (abs(shifted) @ np.abs(right)))
-    return bool(alpha**2 <= beta * max(delta, noise / NEGLIGIBLE**2) * NEGLIGIBLE and beta > 0)
+    residuals = np.abs(shifted @ right) + ENTRY_ERROR * (abs(shifted) @ np.abs(right))
+    delta = np.linalg.norm(np.abs(tests) @ residuals)
+    return bool(beta > 0 and alpha**2 <= SAME_ORDER**2 * beta * delta)
 
 
 def _eigenspaces(pencil: Pencil, multiplicity: int) -> Eigenspaces:

@@ -53,6 +53,8 @@ def first_pole(pencil: Pencil, near: Spectrum | None) -> float:
         arnoldi = Arnoldi(operator, operator.random_start(1, seed=0))
         arnoldi.extend(16)
         distance = 1 / max(np.sort(np.abs(arnoldi.ritz().values))[-6], 1e-300)
+        if distance < COINCIDENT * pole:
+            raise np.linalg.LinAlgError("The solves magnify rounding errors beyond all use.")
         if distance > 2 * pole:
             return OFF_SPECTRUM * float(min(distance, pencil.fastest_rate))
         pole *= np.sqrt(TRIAL_POLE)

@@ -78,7 +78,7 @@ def _by_ladder(pencil: Pencil, count: int, near: Spectrum | None, enclosure: Enc
     if inherited is None or len(inherited) != len(pencil):
         try:
             pairs, inherited = ladder.search(pencil, near, hasty=True), None
-        except np.linalg.LinAlgError:  # a solve has overflowed
+        except np.linalg.LinAlgError:  # the solves overflow, or nearly so
             inherited = symmetrising_weights(pencil)
     if inherited is not None:
         pencil = pencil.similar(inherited)

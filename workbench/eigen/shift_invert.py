@@ -53,7 +53,8 @@ class ShiftInvert:
         tested, remainders = np.abs(self._mass.T @ left), np.abs(arnoldi.remainders(coordinates))
         truncation = np.einsum("ij,ij->j", tested, remainders) / np.abs(inverses) ** 2
         errors = rounding + SAFETY * (solves + truncation)
-        errors[np.isnan(duals[0])] = np.inf
+        # An error that reaches the pole is no longer small beside the Ritz value itself.
+        errors[np.isnan(duals[0]) | (errors * np.abs(inverses) > 1)] = np.inf
         if not self.pole.imag:  # so that both of a pair get the same verdict
             errors = np.maximum(errors, errors[_partners(inverses, which)])
         return Eigenpairs(values, right, left, finite(errors), finite(rounding))

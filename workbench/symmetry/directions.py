@@ -44,7 +44,7 @@ class _Actions:
     def on(cls, problem: SteadyProblem, at: Expansion, kernel: Kernel) -> "_Actions":
         if not isinstance(problem, SymmetricProblem):
             return cls([], {})
-        tests = (at.mass.T @ kernel.adjoint).conj().T
+        tests = kernel.rows(at.mass)
         finite = [tests @ (g @ kernel.basis) for g in problem.actions(at.model, problem.isotropy)]
         generators, weights = problem.structure.generators, problem.space_weights
         continuous = {}

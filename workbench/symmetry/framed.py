@@ -16,6 +16,7 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.linear.factor import factorise_nudged
 from workbench.modelling.model import Model
 from workbench.symmetry.structure import Condition, Frame, Structure
 
@@ -44,7 +45,8 @@ class FramedModel(Model):
         self.source, self.frame, self.reference = source, frame, reference
         self._moving = structure.generators.moving if frame.speeds else source
         self._conditions = structure.conditions if conditions is None else conditions
-        self.extras = (*frame.speeds, *(condition.name for condition in self._conditions))
+        speeds = frame.extras(structure)[: len(frame.speeds)]
+        self.extras = (*speeds, *(condition.name for condition in self._conditions))
         self._n = n = source.size
         self.size = n + len(self.extras)
         self.parameters, self.field_names = source.parameters, source.field_names
@@ -63,6 +65,12 @@ class FramedModel(Model):
         gradients = [c.density.gradients(at)[0] for c in self._conditions]
         self.normals = normals(np.reshape(gradients, (len(gradients), n)), weights).T
         self._unfolding = np.zeros((n, len(self.extras)))
+        if frame.fixed_speeds:  # along the left null vectors, and so outside the range of J
+            jacobian = self._moving.jacobians(Slices(at.u, {**p, **frame.given_speeds}))[0]
+            left = factorise_nudged(jacobian).transposed().solve(self._phase.T)
+            inertia = abs(source.masses(at)[0]) @ weights**-0.5
+            left /= np.linalg.norm(inertia[:, None] * left, axis=0)
+            self._unfolding[:, : len(frame.speeds)] = inertia[:, None] ** 2 * left * lengths
         for k, condition in enumerate(self._conditions, len(frame.speeds)):
             if condition.conserved:
                 self._unfolding[:, k] = (
@@ -91,7 +99,7 @@ class FramedModel(Model):
             values = {name: float(u[self._n + j]) for j, name in self._varying.items()}
             inner = Slices(
                 u[None, : self._n],
-                {**at.parameters, **values},
+                {**at.parameters, **self.frame.given_speeds, **values},
                 None if rate is None else rate[None, : self._n],
                 None if at.t is None else at.t[min(k, len(at.t) - 1)][None],
             )

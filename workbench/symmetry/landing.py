@@ -30,7 +30,7 @@ def landing(state: State[SteadyProblem], first: Solution, z: Array) -> Array | N
         change = np.exp(-2j * np.pi * phases) @ values
     else:
         change = first.x[:size] - at.u[:size]
-    found = (at.mass.T @ kernel.adjoint)[:size].conj().T @ change
+    found = kernel.rows(at.mass)[:, :size] @ change
     found = found / np.linalg.norm(found)
     allowed = SAME_DIRECTION + kernel.mesh_error
     if angle(found, z) <= allowed:

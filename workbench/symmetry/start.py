@@ -8,13 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.arrays import Array, Parameters
+from workbench.continuation.newton import correct, parameter_row
 from workbench.continuation.problem import State
+from workbench.continuation.reasons import Rejected
 from workbench.continuation.scales import Scales
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
+from workbench.eigen.pencil import Pencil
+from workbench.eigen.vertical import may_be_vertical
 from workbench.equations.scope import AXES
 from workbench.errors import ConvergenceError
 from workbench.fem.slices import Slices, Variation
+from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Translation
@@ -22,12 +27,17 @@ from workbench.orbits.problem import OrbitProblem
 from workbench.steady.start import solved
 from workbench.symmetry import checks
 from workbench.symmetry.conservation import found_laws
+from workbench.symmetry.framed import FramedModel
 from workbench.symmetry.generators import speed_name
+from workbench.symmetry.neutral import has_free_speeds
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
 from workbench.symmetry.structure import Frame, Structure
+from workbench.symmetry.walls import has_walls
 
 EDGE = 0.05  # of the interval: the part at each end in which a front should have levelled off
+LONGEST_SPEED_STEP = 0.25  # of the way from the speeds that were found to those of zero
+SHORTEST_SPEED_STEP = 2e-3
 
 
 def symmetric_start(
@@ -74,10 +84,59 @@ def symmetric_start(
     u, values = x[: model.size], problem.parameters(x)
     if sized(u, values, None).frame != problem.frame:
         problem, x = solve(u, values, None)
+    if _is_conservative(problem, x):
+        problem, x = _at_fixed_speeds(problem, x, settings)
     problem = replace(problem, isotropy=problem.fixing(x, among=elements))
     if advice := _unlocalised(problem, x):
         warnings.warn(advice, stacklevel=6)
     return first_at(problem, x, settings)
+
+
+def _is_conservative(problem: SymmetricProblem, x: Array) -> bool:
+    """Whether the equations leave the speeds open. A declared condition settles them instead."""
+    if not problem.frame.speeds or problem.structure.conditions:
+        return False
+    at, size = problem.expansion(x), problem.source.size
+    assert isinstance(at.model, FramedModel)
+    pencil = Pencil(at.jacobian[:size, :size], at.mass[:size, :size], at.sizes[:size])
+    # The null vectors of a dissipative front are nearly orthogonal too, if one grows in the tail.
+    walls = any(has_walls(problem.source, symmetry) for symmetry in problem.moving_symmetries())
+    if walls and not may_be_vertical(pencil):
+        return False
+    return has_free_speeds(pencil.jacobian, pencil.mass, at.model.directions, problem.space_weights)
+
+
+def _at_fixed_speeds(
+    problem: SymmetricProblem, x: Array, settings: Settings
+) -> tuple[SymmetricProblem, Array]:
+    """The member of the family that solves the equations as they were typed, with speeds of 0.
+
+    If the family does not reach so far, it is the member that the guess has led to.
+    """
+    model, p, name = problem.source, problem.parameters(x), problem.parameter
+    found = np.array([problem.extras(x)[speed] for speed in problem.frame.speeds])
+
+    def fixed(u: Array, share: float) -> tuple[SymmetricProblem, Array]:
+        frame = replace(problem.frame, fixed_speeds=tuple((share * found + 0.0).tolist()))
+        scales = Scales.of(model, u, p, abs(p[name]) or 1.0)
+        new = SymmetricProblem.around(model, u, p, name, scales, frame)
+        return new, new.vector(u, {}, p[name])
+
+    u, share, step = x[: model.size], 1.0, LONGEST_SPEED_STEP
+    while share > 0 and step > SHORTEST_SPEED_STEP:
+        new, guess = fixed(u, aim := max(share - step, 0.0))
+        try:
+            y = correct(new, guess, parameter_row(len(guess)), settings.tolerance)
+        except (Rejected, SingularMatrix):
+            y = None
+        if (
+            y is not None
+            and new.symmetry_breaking(guess, y) > new.symmetry_breaking(guess, guess) / 2
+        ):
+            u, share, step = y[: model.size], aim, min(2 * step, LONGEST_SPEED_STEP)
+        else:
+            step /= 4
+    return fixed(u, 0.0) if share == 0 else fixed(x[: model.size], 1.0)
 
 
 def broken_by(model: Model, u: Array, p: Parameters, scales: Scales) -> tuple[str, ...]:

@@ -30,10 +30,15 @@ from workbench.symmetry.expansion import SymmetricExpansion
 from workbench.symmetry.framed import FramedModel
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.groups import Block, Group, blocks
+from workbench.symmetry.neutral import between_walls, conservative_spectrum, shifts_against_walls
 from workbench.symmetry.structure import Frame, Structure
 
 INVARIANT = 1e-6  # the relative change below which a group element leaves a state alone
 RESTORED = 0.02  # of its peak: a broken symmetry that has shrunk so far is about to be restored
+WALLS = {
+    "why": "The critical mode shifts the solution against the walls, which break the declared "
+    "Translation. To classify this point and to switch at it, leave that symmetry out."
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +101,7 @@ class SymmetricProblem(SteadyProblem):
         return [symmetry for symmetry in symmetries if speed_name(symmetry) in self.frame.speeds]
 
     def measures(self, x: Array) -> dict[str, float]:
-        extras = self.extras(x)
+        extras = self.extras(x) | self.frame.given_speeds
         return super().measures(x) | {
             n: extras.get(n, 0.0) for n in self.structure.generators.names
         }
@@ -219,18 +224,37 @@ class SymmetricProblem(SteadyProblem):
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
         at = self.expansion(x)
+        if self.frame.fixed_speeds:
+            return conservative_spectrum(at, count, near)
         parts = self.blocks(at.model)
         backward = self.model.diffuses_backward(x[:-1], at.parameters)
         if parts and not backward and commutes(at.jacobian, parts, at.sizes):
             spectrum = blockwise_spectrum(at, count, near, parts)
         else:
             spectrum = self._spectrum_of(at, count, near)
-        return replace(spectrum, neutral=np.zeros(at.model.size - self.source.size, complex))
+        spectrum = replace(spectrum, neutral=np.zeros(at.model.size - self.source.size, complex))
+        if not self.frame.speeds or backward:
+            return spectrum
+        return between_walls(at, spectrum, self.moving_symmetries(), count)
+
+    def _meets_walls(self, event: Event) -> bool:
+        """Whether a critical mode shifts the solution, against walls that it feels."""
+        spectrum, extras = event.spectrum, self.model.size - self.source.size
+        if spectrum is None or spectrum.vectors is None or event.turned:
+            return False
+        felt = len(spectrum.neutral) < extras - len(self.structure.freed)
+        vectors = spectrum.vectors[:, event.critical]
+        return felt and shifts_against_walls(self.expansion(event.x), vectors)
 
     def mode_weights(self) -> Array:
         return self.weights[: -1 - len(self.structure.freed)]
 
     def identify(self, event: Event) -> list[Special]:
+        if event.spectrum is not None and self.frame.speeds and self._meets_walls(event):
+            return [
+                Special("hopf" if frequency else "branch", count, frequency or None, None, WALLS)
+                for frequency, count in event.spectrum.by_frequency(event.critical)
+            ]
         if self.structure.freed:
             return self._identify_constrained(event)
         spectrum, parts = event.spectrum, self.blocks(self.model)

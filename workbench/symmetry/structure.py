@@ -91,14 +91,36 @@ class Frame:
     speeds: tuple[str, ...]  # of the generators that its solutions break
     held: tuple[float, ...]  # a value for each condition
     laws: tuple[str, ...] = ()  # the conserved densities that were found, not declared
+    # In a conservative system no equation fixes the speeds. They then keep these values, and a
+    # multiplier, which is 0 at a solution, answers to each phase condition in their place.
+    fixed_speeds: tuple[float, ...] = ()
 
     def extras(self, structure: Structure) -> tuple[str, ...]:
         """The further unknowns: speeds, multipliers, freed parameters."""
-        return (*self.speeds, *(condition.name for condition in structure.conditions))
+        speeds = (f"multiplier of {name}" for name in self.speeds)
+        return (
+            *(speeds if self.fixed_speeds else self.speeds),
+            *(condition.name for condition in structure.conditions),
+        )
+
+    @property
+    def given_speeds(self) -> dict[str, float]:
+        return dict(zip(self.speeds, self.fixed_speeds, strict=False))
 
     def to_data(self) -> dict[str, Sequence[Any]]:
-        return {"speeds": list(self.speeds), "held": list(self.held), "laws": list(self.laws)}
+        fixed = {"fixed_speeds": list(self.fixed_speeds)} if self.fixed_speeds else {}
+        return {
+            "speeds": list(self.speeds),
+            "held": list(self.held),
+            "laws": list(self.laws),
+            **fixed,
+        }
 
     @classmethod
     def from_data(cls, data: Mapping[str, Sequence[Any]]) -> "Frame":
-        return cls(tuple(data["speeds"]), tuple(data["held"]), tuple(data.get("laws", ())))
+        return cls(
+            tuple(data["speeds"]),
+            tuple(data["held"]),
+            tuple(data.get("laws", ())),
+            tuple(data.get("fixed_speeds", ())),
+        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
+from workbench.errors import ModelError
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import expanded_orbit, orbit_departure
 from workbench.orbits.time_mesh import TimeOptions
@@ -16,7 +17,7 @@ from workbench.steady.switching import steady_departure
 from workbench.symmetry.generators import MESH_NOISE
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.start import framed_orbit
-from workbench.symmetry.steady import SymmetricProblem
+from workbench.symmetry.steady import WALLS, SymmetricProblem
 from workbench.symmetry.structure import Frame
 
 PURE = 0.25  # the sine of the angle within which a mode counts as an eigenvector of a generator
@@ -33,6 +34,8 @@ def symmetric_departure(
 ) -> SwitchPredictor:
     problem, special, spectrum = state.problem, state.special, state.spectrum
     assert special is not None and spectrum is not None
+    if special.details.get("why") == WALLS["why"]:
+        raise ModelError(WALLS["why"])
     at, n = problem.expansion(state.x), problem.source.size
     counts = range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1)
     if not special.frequency:
@@ -121,6 +124,9 @@ def _reframed(
         np.sqrt(mode**2 @ weights) or 1
     )
     frame = replace(old.frame, speeds=generators.broken(far[None], old.fixed, weights))
+    if old.frame.fixed_speeds:
+        given = {**old.frame.given_speeds, **speeds}
+        frame = replace(frame, fixed_speeds=tuple(given.get(name, 0.0) for name in frame.speeds))
     new = SymmetricProblem.around(old.source, far, old.fixed, old.parameter, old.scales, frame)
 
     def moved(vector: Array, added: Mapping[str, float]) -> Array:

@@ -1,0 +1,157 @@
+"""The eigenvalues that belong to continuous symmetries, where removing one needs a check.
+
+In a frame, each generator takes its zero eigenvalue out of the spectrum. That is right for an exact
+symmetry of a dissipative system, and wrong in two cases. Between walls a translation is only
+approximate, and its eigenvalue can have either sign. In a conservative system each symmetry has a
+conserved quantity (Noether's theorem), so that the zero is double and no equation fixes the speed.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from workbench.arrays import Array, Sparse
+from workbench.eigen.pencil import Pencil
+from workbench.eigen.rightmost import leading_spectrum
+from workbench.eigen.spectrum import Spectrum
+from workbench.linear.factor import factorise_nudged
+from workbench.modelling.symmetries import Continuous
+from workbench.steady.expansion import Expansion
+from workbench.steady.linear_stability import pencil_of
+from workbench.symmetry.framed import FramedModel
+from workbench.symmetry.walls import has_walls, wall_rates
+
+log = logging.getLogger("workbench")
+
+NEGLIGIBLE_RATE = 1e-6  # of the leading eigenvalues: a slower drift or growth is none
+WALL_SHARE = 0.01  # if walls explain less of an eigenvalue than this, it is the mesh's error
+ORTHOGONAL = 1e-6  # the cosine below which a generator's left and right null vectors are
+ALONG_GENERATOR = 0.9  # the cosine above which an eigenvector is a generator's
+
+
+def has_free_speeds(jacobian: Sparse, mass: Sparse, directions: Array, weights: Array) -> bool:
+    """Whether the solutions form a family in their speeds, as in a conservative system.
+
+    A change of speed adds M ξu to the equations. A change of u makes up for that exactly if
+    M ξu is orthogonal to the left null vectors.
+    """
+    left = factorise_nudged(jacobian).transposed().solve(weights[:, None] * directions)
+    root = np.sqrt(weights)[:, None]
+    tests, modes = (mass.T @ left) / root, root * directions
+    cosines = (tests / np.linalg.norm(tests, axis=0)).T @ (modes / np.linalg.norm(modes, axis=0))
+    return bool(np.abs(cosines).max() < ORTHOGONAL)
+
+
+def conservative_spectrum(at: Expansion, count: int, near: Spectrum | None) -> Spectrum:
+    """That of the free equations, less the Jordan block of size 2 that each generator heads."""
+    model = at.model
+    assert isinstance(model, FramedModel)
+    generators = range(len(model.frame.speeds))
+    spectrum = _unframed(at, generators, count + 2 * len(generators), near)
+    along = np.flatnonzero(_alignments(at, spectrum, model.directions) > ALONG_GENERATOR)
+    neutral = along[np.argsort(np.abs(spectrum.exponents[along]))][: 2 * len(generators)]
+    rest = spectrum.select(np.setdiff1d(np.arange(len(spectrum)), neutral))
+    return replace(rest, neutral=spectrum.exponents[neutral])
+
+
+def between_walls(
+    at: Expansion, framed: Spectrum, symmetries: Sequence[Continuous], count: int
+) -> Spectrum:
+    """The spectrum with the true eigenvalue of each translation that the walls break.
+
+    `symmetries` are those of the frame. A standing solution then gets the whole spectrum of the
+    free equations. For a travelling one the walls travel too, and only stand in for infinity.
+    """
+    model = at.model
+    assert isinstance(model, FramedModel)
+    leading = np.sort(np.abs(framed.exponents))[: max(count, 3)]
+    negligible = NEGLIGIBLE_RATE * float(np.median(leading)) if len(leading) else 0.0
+    neutral, felt = framed.neutral.copy(), {}
+    for k, symmetry in enumerate(symmetries):
+        if not has_walls(model.source, symmetry):
+            continue
+        effect = _wall_effect(at, model, k, symmetry)
+        if effect <= negligible:
+            continue
+        free = _unframed(at, [k], count, framed)
+        if (own := _own_eigenpair(at, model, k, free)) is None:
+            continue
+        neutral[k] = own.exponents[0]
+        if WALL_SHARE * abs(neutral[k]) < effect and abs(neutral[k]) > own.errors[0] + negligible:
+            log.debug("The walls move the eigenvalue of %s to %.3g", symmetry, neutral[k].real)
+            felt[k], spectrum = own, free
+    if not felt:
+        return replace(framed, neutral=neutral)
+    size, root = model.source.size, 1 / at.sizes[: model.source.size]
+    drift = model.directions[:, list(felt)] @ at.u[size + np.array(list(felt))]
+    if np.linalg.norm(root * drift) <= negligible * np.linalg.norm(root * at.u[:size]):
+        spectrum = spectrum if len(felt) == 1 else _unframed(at, list(felt), count, framed)
+    else:
+        parts = [framed, *felt.values()]
+        joined = Spectrum.of(
+            np.concatenate([part.exponents for part in parts]),
+            np.concatenate([part.errors for part in parts]),
+            np.hstack([part.vectors for part in parts if part.vectors is not None]),
+        )
+        spectrum = replace(
+            framed, exponents=joined.exponents, errors=joined.errors, vectors=joined.vectors
+        )
+    return replace(spectrum, neutral=np.delete(neutral, list(felt)))
+
+
+def shifts_against_walls(at: Expansion, vectors: Array) -> bool:
+    """Whether one of these modes of the free equations is no mode of the framed ones."""
+    model = at.model
+    assert isinstance(model, FramedModel)
+    root = 1 / at.sizes[: model.source.size, None]
+    modes, directions = root * vectors[: len(root)], root * model.directions
+    lengths = np.outer(np.linalg.norm(directions, axis=0), np.linalg.norm(modes, axis=0))
+    return bool((np.abs(directions.T @ modes) > np.sqrt(ORTHOGONAL) * lengths).any())
+
+
+def _without(at: Expansion, generators: Sequence[int]) -> tuple[Pencil, Array]:
+    """The pencil without these generators' speeds and phase conditions, and its unknowns."""
+    assert isinstance(at.model, FramedModel)
+    kept = np.delete(np.arange(at.model.size), at.model.source.size + np.array(generators))
+    pencil = pencil_of(at)
+    pencil = replace(pencil, jacobian=sparse.csr_array(at.jacobian), mass=sparse.csr_array(at.mass))
+    return pencil.diagonal_block(kept), kept
+
+
+def _unframed(
+    at: Expansion, generators: Sequence[int], count: int, near: Spectrum | None
+) -> Spectrum:
+    pencil, kept = _without(at, generators)
+    spectrum = leading_spectrum(pencil, count, near)
+    vectors = np.zeros((at.model.size, len(spectrum)), complex)
+    vectors[kept] = spectrum.vectors
+    return replace(spectrum, vectors=vectors)
+
+
+def _alignments(at: Expansion, spectrum: Spectrum, directions: Array) -> Array:
+    """The cosine of the angle between each eigenvector and the span of the directions."""
+    assert spectrum.vectors is not None
+    root = 1 / at.sizes[: len(directions), None]
+    modes, basis = root * spectrum.vectors[: len(root)], np.linalg.qr(root * directions)[0]
+    return np.asarray(np.linalg.norm(basis.T @ modes, axis=0) / np.linalg.norm(modes, axis=0))
+
+
+def _wall_effect(at: Expansion, model: FramedModel, k: int, symmetry: Continuous) -> float:
+    size = model.source.size
+    mode = np.pad(model.directions[:, k], (0, model.size - size))
+    rows = [(v / at.units)[None, :size] for v in (mode, at.jacobian @ mode, at.mass @ mode)]
+    return float(wall_rates(model.source, symmetry, *rows)[0])
+
+
+def _own_eigenpair(
+    at: Expansion, model: FramedModel, k: int, spectrum: Spectrum
+) -> Spectrum | None:
+    """The eigenvalue of the free equations whose vector is most like the generator's."""
+    alignments = _alignments(at, spectrum, model.directions[:, [k]])
+    if not len(spectrum):
+        return None
+    along = np.flatnonzero(alignments >= ALONG_GENERATOR * alignments.max())
+    return spectrum.select(along[[np.argmin(np.abs(spectrum.exponents[along]))]])
