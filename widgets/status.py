@@ -3,7 +3,7 @@
 from html import escape
 
 from workbench.continuation.reasons import StopReason
-from workbench.study.queries.summary import ORDINARY
+from workbench.report.summary import ORDINARY
 
 from . import phrases
 from .controls import words

@@ -16,8 +16,8 @@ from workbench.cli.jobs import carry_out, falls_short
 from workbench.cli.plans import read_plan
 from workbench.cli.workers import worker_pool
 from workbench.errors import ModelError, WorkbenchError, memory_explained
+from workbench.report.summary import cautions, summaries
 from workbench.study.handle import ledger_of
-from workbench.study.queries.summary import cautions, summaries
 from workbench.study.storage import stores
 from workbench.study.storage.files import as_path
 from workbench.study.storage.folder import FolderArchive

@@ -9,10 +9,10 @@ from typing import Any
 
 from workbench.cli.plans import Plan, Task
 from workbench.errors import StorageError
+from workbench.report.summary import ORDINARY
 from workbench.study.branch import Branch
 from workbench.study.handle import ledger_of
 from workbench.study.journal.archive import Payload
-from workbench.study.queries.summary import ORDINARY
 from workbench.study.storage.encoding import to_json
 from workbench.study.study import Study
 

@@ -7,11 +7,11 @@ from typing import Any
 from workbench.cli.edits import Edits
 from workbench.cli.plans import Plan, Source, Task
 from workbench.errors import ConvergenceError, ModelError, WorkbenchError
+from workbench.report.summary import ORDINARY
 from workbench.study.branch import Branch
 from workbench.study.exploration.result import Exploration
 from workbench.study.handle import Labelled
 from workbench.study.point import Point
-from workbench.study.queries.summary import ORDINARY
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
 

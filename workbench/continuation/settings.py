@@ -39,9 +39,6 @@ class Settings:
                 f"min_step ({self.min_step:g}) exceeds max_step ({self.max_step:g}). Lower it."
             )
 
-    def _changed(self, **changes: Any) -> "Settings":
-        return changed(self, **changes)
-
 
 def changed(settings: Settings, /, **changes: Any) -> Settings:
     names = [item.name for item in fields(settings)]

@@ -216,7 +216,7 @@ class OrbitProblem(SolutionProblem):
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
         """Where an error leaves a sign open, the orbit is computed again on finer time meshes."""
-        problem, spectrum = self, self._multipliers(x, count, near, 1)
+        problem, spectrum = self, self.spectrum_with(x, count, near, 1)
         for effort in EFFORTS:
             doubt = open_error(spectrum)
             # Beside a spectrum that is decided with room to spare, the exponent is just crossing.
@@ -226,7 +226,7 @@ class OrbitProblem(SolutionProblem):
             LOG.debug("Multipliers: an error of %.1e leaves a sign open; refining in time", doubt)
             try:
                 problem, x = problem._finer(x)
-                better = problem._multipliers(x, count, spectrum, effort)
+                better = problem.spectrum_with(x, count, spectrum, effort)
             except (Rejected, SingularMatrix):
                 break
             if not open_error(better) < doubt:
@@ -234,7 +234,7 @@ class OrbitProblem(SolutionProblem):
             spectrum = better
         return spectrum
 
-    def _multipliers(self, x: Array, count: int, near: Spectrum | None, effort: int) -> Spectrum:
+    def spectrum_with(self, x: Array, count: int, near: Spectrum | None, effort: int) -> Spectrum:
         error = self.scheme.global_error(self.time_error(x))
         orbit, sizes, backward = self.orbit(x), self.sizes, self.backward
         return floquet_spectrum(

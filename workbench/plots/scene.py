@@ -12,10 +12,10 @@ from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Translation
 from workbench.study.point import Point
+from workbench.study.queries.speeds import AT_REST as AT_REST
 from workbench.study.trajectory import Trajectory
 
 SAMPLES = 96  # equal intervals of a period, beside those of the orbit's own time mesh
-AT_REST = 1e-8  # a smaller speed is that of a solution which stands still
 ZERO = 1e-13  # what Newton's method leaves of a state that is 0
 FLAT = 1e-9  # of a field's size: less variation is rounding, and must not be drawn as a pattern
 

@@ -13,10 +13,10 @@ from workbench.plots.solution import plot_solution
 from workbench.plots.spectrum import plot_spectrum
 from workbench.plots.style import kind_title
 from workbench.report.figures import WIDE, Picture, picture
+from workbench.report.summary import BranchSummary, cautions, summaries
 from workbench.study.branch import Branch
 from workbench.study.handle import ledger_of
 from workbench.study.point import Point
-from workbench.study.queries.summary import BranchSummary, cautions, summaries
 from workbench.study.replay.script import expression
 from workbench.study.storage.header import release
 from workbench.study.study import Study

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
-from weakref import WeakValueDictionary
+from weakref import WeakValueDictionary, proxy
 
 import networkx as nx
 import pandas as pd
@@ -33,6 +33,7 @@ from workbench.study.runtime.presenters import present
 from workbench.study.storage import opening, stores
 from workbench.study.storage.files import PathLike, as_path
 from workbench.study.storage.folder import FolderArchive
+from workbench.study.storage.recall import Recall
 from workbench.study.trajectory import Trajectory
 
 
@@ -121,7 +122,13 @@ class Study(Labelled):
         """
         if model is not None:
             _check_model(model)
-        return opening.opened(cls, as_path(path), model, readonly)
+        return opening.opened(cls._holding, as_path(path), model, readonly)
+
+    @classmethod
+    def _holding(cls, ledger: Ledger) -> Self:
+        study = cls.__new__(cls)
+        study._attach(ledger)  # noqa: SLF001 (a constructor)
+        return study
 
     @classmethod
     def open_or_create(cls, path: PathLike, model: Model, **settings: Any) -> Self:
@@ -148,7 +155,15 @@ class Study(Labelled):
         StorageError
             If the model has changed, or another process writes to the folder.
         """
-        return opening.opened_or_created(cls, as_path(path), model, settings)
+        new = cls(model, **settings)
+        study = opening.opened_or_saved(cls._holding, new, ledger_of(new), as_path(path))
+        if changed(study.settings, **settings) != study.settings:
+            study.configure(**settings)
+        reference, ledger = proxy(study), ledger_of(study)
+        memory = Recall(ledger, lambda index, given: reference.branch(index).run(**given))
+        memory.ask(cls._address, settings)
+        ledger.memory = memory
+        return study
 
     def save(self, path: PathLike) -> None:
         """Move a study in memory to a new folder, where it goes on; or copy a stored study.
@@ -163,7 +178,7 @@ class Study(Labelled):
         StorageError
             If the folder is in use or cannot be written.
         """
-        opening.saved(self, as_path(path))
+        opening.saved(self, self._ledger, as_path(path))
 
     def refresh(self) -> Self:
         """Take in what another process has written since this read-only study was opened.
@@ -406,8 +421,6 @@ class Study(Labelled):
         if id not in self._ledger.branches:
             raise ModelError(f"The study has no branch {id!r}. study.branches lists those it has.")
         return self._branches.setdefault(id, Branch(self, self._ledger.branches[id].id))
-
-    _branch = branch
 
     def point(self, id: int) -> Point:
         """Look up a point.

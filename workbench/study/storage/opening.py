@@ -7,77 +7,68 @@ nor leaves the branches that other cells hold behind.
 import os
 import threading
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from workbench.errors import memory_explained
 from workbench.modelling.model import Model
-from workbench.study.journal.recall import Recall
+from workbench.study.journal.ledger import Ledger
 from workbench.study.runtime.interrupts import heeded
 from workbench.study.storage import header, stores
 from workbench.study.storage.folder import FolderArchive
 from workbench.study.storage.models import difference, model_key
 
-if TYPE_CHECKING:
-    from workbench.study.study import Study
-
-S = TypeVar("S", bound="Study")
+S = TypeVar("S")  # a study, of which only the ledger matters here
 
 _studies: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
+_ledgers: weakref.WeakValueDictionary[str, Ledger] = weakref.WeakValueDictionary()
 _archives: weakref.WeakValueDictionary[str, FolderArchive] = weakref.WeakValueDictionary()
 _guard = threading.RLock()
 
 
 @memory_explained("opening a study")
 @heeded()
-def opened(kind: type[S], folder: Path, model: Model | None, readonly: bool) -> S:
+def opened(holding: Callable[[Ledger], S], folder: Path, model: Model | None, readonly: bool) -> S:
     with _guard:
         study: S | None = None if readonly else _writer(folder)
+        ledger = stores.load(folder, model, readonly) if study is None else _ledgers[_key(folder)]
         if study is None:
-            study = kind.__new__(kind)
-            study._attach(stores.load(folder, model, readonly))
-            _register(study)
+            _register(study := holding(ledger), ledger)
         elif model is not None:
-            stores.check_same(folder, difference(study._ledger.archive.load(model_key(0)), model))
-        study._ledger.memory = None
+            stores.check_same(folder, difference(ledger.archive.load(model_key(0)), model))
+        ledger.memory = None
         return study
 
 
 @heeded()
-def opened_or_created(kind: type[S], folder: Path, model: Model, settings: Mapping[str, Any]) -> S:
+def opened_or_saved(holding: Callable[[Ledger], S], new: S, ledger: Ledger, folder: Path) -> S:
+    """The study in that folder if there is one, and else the new one, saved there."""
     with _guard:
-        study = kind(model, **settings)
         if os.path.lexists(folder / header.HEADER):
-            study = opened(kind, folder, model, readonly=False)
-        else:
-            saved(study, folder)
-        if study.settings._changed(**settings) != study.settings:
-            study.configure(**settings)
-        reference = weakref.proxy(study)
-        memory = Recall(study._ledger, lambda index, given: reference._branch(index).run(**given))
-        memory.ask(study._address, settings)
-        study._ledger.memory = memory
-        return study
+            return opened(holding, folder, ledger.models[0], readonly=False)
+        saved(new, ledger, folder)
+        return new
 
 
 @memory_explained("saving a study")
 @heeded()
-def saved(study: "Study", folder: Path) -> None:
+def saved(study: object, ledger: Ledger, folder: Path) -> None:
     with _guard:
         if _writer(folder) is not study:
-            stores.save(study._ledger, folder)
-            _register(study)
+            stores.save(ledger, folder)
+            _register(study, ledger)
 
 
 def _key(folder: Path) -> str:
     return os.path.normcase(os.path.realpath(folder))
 
 
-def _register(study: "Study") -> None:
-    archive = study._ledger.archive
+def _register(study: object, ledger: Ledger) -> None:
+    archive = ledger.archive
     if isinstance(archive, FolderArchive) and archive.writable:
-        _studies[_key(archive.folder)], _archives[_key(archive.folder)] = study, archive
+        key = _key(archive.folder)
+        _studies[key], _ledgers[key], _archives[key] = study, ledger, archive
 
 
 def _writer(folder: Path) -> Any:
