@@ -74,6 +74,11 @@ def exact(text, u, digits=300, orders=5):
         ("(u - b)/(log(u) - log(b))", 2.5),
         ("(sqrt(1 + u) - 1)/u", 0),
         ("(u^3 - 1)/(u - 1)", 1),
+        ("(u^b - 1)/(1 - u)", 1),
+        ("(1 - (1 + u/b)^(-b))/u", 0),
+        ("(exp(-a*u) - exp(-3*u))/u", 0),
+        ("sin(a*u)/sin(u)", 0),
+        ("(exp(a*u) - 1)/(exp(u) - 1)", 0),
         ("tanh(sqrt(2*u^2))/sqrt(2*u^2)", 0),
     ],
 )
@@ -120,6 +125,18 @@ def test_steep_functions_and_four_derivatives_do_not_overflow(text, points):
         noise = 1e-13 * abs(expected[0]) * (400 / min(abs(u), 1)) ** np.arange(5)
         for found in values(np.float64(u)), np.array(values(np.array([u, points[0]])))[:, 0]:
             assert (np.abs(np.array(found) - expected) <= 1e-9 * np.abs(expected) + noise).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "u", "value", "slope"),
+    [
+        ("u*(1 - u^b)/b", 0, 0, 0.4),
+        ("(1 - u^(2*b))/(1 - u)", -1, 1, -2),
+        ("log(u)/(u - 1)", 1e-30, 30 * np.log(10), -1e30),
+    ],
+)
+def test_far_from_the_singularity_the_typed_formula_holds(text, u, value, slope):
+    assert kernel(text, 2)(np.float64(u)) == pytest.approx((value, slope))
 
 
 def test_a_hill_function_works_where_its_powers_underflow():

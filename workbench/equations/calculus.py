@@ -9,7 +9,7 @@ from typing import Protocol
 
 import sympy
 
-from workbench.equations.functions import FUNCTIONS
+from workbench.equations.functions import FUNCTIONS, call
 from workbench.equations.jumps import Regularity, calls
 from workbench.equations.symbols import (
     Expression,
@@ -75,6 +75,8 @@ def derivation(rule: Callable[[Quantity], Expression]) -> Callable[[Expression],
             return sympy.Add(*(sympy.Mul(*parts[:k], d, *parts[k + 1 :]) for k, d in changes))
         if expression.is_Pow:  # whole exponents only; the others are calls of pow
             return sympy.Mul(parts[1], parts[0] ** (parts[1] - 1), changes[0][1])
+        if expression.name == "_either":
+            return call("_either", parts[0], derive(parts[1]), derive(parts[2]))
         partials = FUNCTIONS[expression.name].partials(*parts)
         return sympy.Add(*(partials[k] * change for k, change in changes))
 

@@ -60,7 +60,7 @@ class Extended:
         return self + -extended(other)
 
     def __rsub__(self, other: Any) -> "Extended":
-        return -self + other
+        return extended(other) - self
 
     def __rtruediv__(self, other: Any) -> "Extended":
         return extended(other) / self
@@ -155,6 +155,7 @@ EXTENDED_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "cbrt": lambda a: np.sign(a.mantissa) * _power(_abs(a), 1 / 3),
     "pow": _power,
     "_power_log": _power_log,
+    "_either": lambda test, a, b: where(test.mantissa > 0, a, b),
     "abs": _abs,
     "sign": lambda a: Extended(np.sign(a.mantissa)),
     "_positive": lambda a: Extended(np.heaviside(a.mantissa, 0.0)),

@@ -112,6 +112,9 @@ FUNCTIONS: dict[str, Function] = {
     "pow": Function(2, np.power, lambda a, b: _power_partials(a, b)[:2]),
     # Names with an underscore arise from operators and derivatives, and cannot be typed.
     "_positive": _unary(lambda a: np.heaviside(a, 0.0), lambda a: 0),
+    # The second argument where the first is positive, and else the third. Either may be NaN
+    # where it is not chosen, so `calculus` differentiates them in place.
+    "_either": Function(3, lambda test, a, b: np.where(test > 0, a, b)[()], lambda *_: ()),
     "_power_log": Function(3, _power_log, _power_partials),
 }
 

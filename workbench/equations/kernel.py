@@ -17,7 +17,11 @@ from workbench.equations.extended_range import EXTENDED_FUNCTIONS, extended, rou
 from workbench.equations.functions import FUNCTIONS
 from workbench.equations.symbols import Expression, meaning, quantities, symbol
 
-_NAMESPACE = {"inf": np.float64("inf"), "nan": np.float64("nan"), "__builtins__": {}}
+_NAMESPACE: dict[str, Any] = {
+    "inf": np.float64("inf"),
+    "nan": np.float64("nan"),
+    "__builtins__": {},
+}
 
 # Underflow is harmless unless one of the second functions, or a division, magnifies the result of
 # one of the first, or a power as high as this.
@@ -99,7 +103,7 @@ class _Program:
     def note_range(self, expression: Expression) -> None:
         """Whether the expression may underflow, and whether it magnifies a part that has."""
         if expression.is_Function:
-            decays = expression.name in _DECAYING or FUNCTIONS[expression.name].extended
+            decays = expression.name in _DECAYING or bool(FUNCTIONS[expression.name].extended)
             decays = decays or expression.args[0] in self._decaying  # as in log1p(exp(z))
             magnified = expression.args[:1] if expression.name in _MAGNIFYING else ()
         elif expression.is_Add:

@@ -7,12 +7,14 @@ a power of z has cancelled against the other factors, it is evaluated by its ser
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 import sympy
 
 from workbench.equations.calculus import ONE
 from workbench.equations.functions import call, number
+from workbench.equations.jumps import calls, parts
 from workbench.equations.monomials import ROUNDING, Expander, ratio
 from workbench.equations.series import (
     ANALYTIC,
@@ -28,6 +30,7 @@ from workbench.equations.symbols import Expression
 
 _PROBES = np.array([0.0, 0.1])  # the point, and another by which to judge a zero there
 _MAX_LEVELS = 4  # of operations below a product, in which arguments of functions are looked for
+_NEAR = 0.5  # distance from 1 within which a logarithm or a root takes its argument as 1 + z
 _WITH_POLE = ("cot", "coth", "csc")
 _LOGARITHMS = ("log", "log2", "log10")
 
@@ -40,15 +43,39 @@ def regularised(expression: Expression, expand: Expander) -> Expression:
         denominators = [p.base for p in flat if p.is_Pow and p.exp < 0]
         for z in dict.fromkeys([*_arguments(flat), *denominators]):
             if (found := _product(expression.args, pieces, _Variable(z, expand))) is not None:
-                return regularised(found, expand)
+                return _guarded(regularised(found, expand), expression)
+        if (found := _across_arguments(expression.args, pieces, expand)) is not None:
+            return _guarded(found, expression)
     if expression.is_Mul:
         return _distributed(expression, expand)
     if expression.is_Add and len(terms := list(filter(_has_pole, expression.args))) > 1:
         for term in terms:
             for z in dict.fromkeys(_arguments([term])):
                 if (found := _sum(expression, term, _Variable(z, expand))) is not None:
-                    return regularised(found, expand)
+                    return _guarded(regularised(found, expand), expression)
     return expression
+
+
+def _guarded(new: Expression, typed: Expression) -> Expression:
+    """The typed formula wherever the new one is worse.
+
+    That is where log(1 + z) would lose the digits of a small argument, and where the base of a
+    power, which now stands under a logarithm, is not positive.
+    """
+    tests = []
+    for part in sorted(set(parts(new)) - set(parts(typed)), key=str):
+        if _name(part) == "log":
+            tests.append(part.args[0])
+        elif _name(part) in DEFINITIONS:
+            shifted = calls(DEFINITIONS[part.name], (*_LOGARITHMS, "sqrt", "pow"))
+            if any(function.args[0].is_Add for function in shifted):
+                tests.append(_NEAR**2 - part.args[0] ** 2)
+    if not tests:
+        return new
+    shared = set(sympy.Mul.make_args(new)) & set(sympy.Mul.make_args(typed))
+    common = sympy.Mul(typed.as_coeff_Mul()[0], *(f for f in shared if not f.is_Number))
+    test = reduce(lambda a, b: call("min", a, b), tests)
+    return common * call("_either", test, new / common, typed / common)
 
 
 class _Variable:
@@ -65,14 +92,16 @@ class _Variable:
         if (affine := self._affine(expression)) is not None:
             return affine
         name = _name(expression)
+        if name == "_either":
+            return self.formula(expression.args[1])
         if not expression.args or (name and name not in ANALYTIC and name not in DEFINITIONS):
             return None
-        parts = []
+        inner = []
         for part in expression.args:
             if (formula := self.formula(part)) is None:
                 return self._with_power(expression) if expression.is_Mul else None
-            parts.append(formula)
-        return DEFINITIONS[name].subs(W, *parts) if name in DEFINITIONS else expression.func(*parts)
+            inner.append(formula)
+        return DEFINITIONS[name].subs(W, *inner) if name in DEFINITIONS else expression.func(*inner)
 
     def cofactor(self, expression: Expression) -> Expression | None:
         """The monomial k for which a sum equals k z, if there is one."""
@@ -96,8 +125,8 @@ class _Variable:
 
     def _with_power(self, product: Expression) -> Expression | None:
         """For a product such as a/x * exp(x/a), whose plain factors together are a power of z."""
-        calls = [f for f in product.args if _name(f.as_base_exp()[0])]
-        plain, formulas = product / sympy.Mul(*calls), [self.formula(f) for f in calls]
+        called = [f for f in product.args if _name(f.as_base_exp()[0])]
+        plain, formulas = product / sympy.Mul(*called), [self.formula(f) for f in called]
         if None not in formulas:
             for power in (1, -1, 2, -2, 3, -3):
                 if (multiple := plain / self.z**power).is_Number:
@@ -178,7 +207,8 @@ def _at_zero(formula: Expression) -> float:
 def _product(
     factors: tuple[Expression, ...], pieces: list[list[Expression]], variable: _Variable
 ) -> Expression | None:
-    singular, rest, has_pole = [], [], False
+    singular: list[Expression] = []
+    rest, has_pole = [], False
     for factor, group in zip(factors, pieces, strict=True):
         kept, count = [], len(singular)
         for piece in group:
@@ -217,16 +247,62 @@ def _product(
     return None
 
 
+def _across_arguments(
+    factors: tuple[Expression, ...], pieces: list[list[Expression]], expand: Expander
+) -> Expression | None:
+    """For zeros of functions of different arguments, as in sin(a x)/sin(x) and (xᵃ − 1)/(x − 1)."""
+    split = [[f for piece in group for f in _zeros_apart(piece, expand)] for group in pieces]
+    sides: dict[Expression, list[set[int]]] = {}  # the factors that have a base above, and below
+    for k, factor in enumerate(factors):
+        below = bool(factor.as_base_exp()[1] < 0)
+        for place, piece in enumerate(split[k]):
+            base, exponent = piece.as_base_exp()
+            for known in sides if base.is_Add else ():
+                if (multiple := ratio(expand(base), expand(known))) is not None:
+                    base = known
+                    split[k][place] = known**exponent
+                    split[k].append(number(multiple) ** exponent)
+                    break
+            if not base.is_Number and below == bool(exponent < 0):
+                sides.setdefault(base, [set(), set()])[below].add(k)
+    involved = {k for above, below in sides.values() if above and below for k in above | below}
+    if all(split[k] == pieces[k] for k in involved):
+        return None
+    # One product of all the pieces, so that a number is not multiplied into a sum too early.
+    return sympy.Mul(
+        *(f for k, factor in enumerate(factors) for f in (split[k] if k in involved else [factor]))
+    )
+
+
+def _zeros_apart(piece: Expression, expand: Expander) -> list[Expression]:
+    """Factors with the same product, in which f(z) with a zero at 0 has become zᵐ g(z)."""
+    base, exponent = piece.as_base_exp()
+    for z in () if piece.is_Number else dict.fromkeys(_arguments([base])):
+        formula = None if z == base else _Variable(z, expand).formula(base)
+        if formula is None or not formula.has(sympy.Function) or _at_zero(formula) != 0:
+            continue
+        if (series := laurent(formula)) is not None and series.order > 0:
+            regular = _regular(formula, series, z) ** exponent
+            inner = [f for factor in sympy.Mul.make_args(z) for f in _factored(factor)]
+            power = series.order * exponent
+            return [regular, *(g**power for f in inner for g in _zeros_apart(f, expand))]
+    return [piece]
+
+
 def _function(formula: Expression, series: Series, z: Expression) -> Expression:
-    """The formula at z, as z^order times a function that is regular at 0."""
+    return z**series.order * _regular(formula, series, z)
+
+
+def _regular(formula: Expression, series: Series, z: Expression) -> Expression:
+    """The formula at z, divided by z^order."""
     regular = formula * W**-series.order
     roots = [f for f in sympy.Mul.make_args(z) if _name(f) in ("sqrt", "abs")]
     if roots and is_even(series):  # as a function of z², it is smooth where the root is not
         squares = (root.args[0] ** (1 if root.name == "sqrt" else 2) for root in roots)
         square = sympy.Mul((z / sympy.Mul(*roots)) ** 2, *squares)
         name = patched(regular.subs(W, call("sqrt", W)), series.coefficients[::2], series.reach**2)
-        return z**series.order * call(name, square)
-    return z**series.order * call(patched(regular, series.coefficients, series.reach), z)
+        return call(name, square)
+    return call(patched(regular, series.coefficients, series.reach), z)
 
 
 def _distributed(product: Expression, expand: Expander) -> Expression:
@@ -249,8 +325,8 @@ def _sum(total: Expression, term: Expression, variable: _Variable) -> Expression
     if _at_zero(sympy.Mul(*(f for f in formulas.values() if f is not None))) != math.inf:
         return None
     scale = sympy.Mul(*(factor for factor, formula in formulas.items() if formula is None))
-    parts = {other: variable.formula(other / scale) for other in total.args}
-    poles = {t: f for t, f in parts.items() if f is not None and _at_zero(f) == math.inf}
+    scaled = {other: variable.formula(other / scale) for other in total.args}
+    poles = {t: f for t, f in scaled.items() if f is not None and _at_zero(f) == math.inf}
     formula = sympy.Add(*poles.values())
     if len(poles) < 2 or (series := laurent(formula)) is None or series.order < 0:
         return None

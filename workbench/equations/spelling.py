@@ -7,7 +7,7 @@ import sympy
 from workbench.equations.series import DEFINITIONS, W
 from workbench.equations.symbols import Expression, Quantity, meaning
 
-_INTERNAL = {"_positive": "({} > 0)"}
+_INTERNAL = {"_positive": "({} > 0)", "_either": "({2})"}
 
 
 def spelt(expression: Expression, names: Mapping[Quantity, str]) -> str:
@@ -26,12 +26,14 @@ def spelt(expression: Expression, names: Mapping[Quantity, str]) -> str:
             return f"({text(DEFINITIONS[part.name].subs(W, *part.args))})"
         if part.name == "_power_log" and part.args[2] == 0:
             return f"pow({text(part.args[0])}, {text(part.args[1])})"
-        template = _INTERNAL.get(part.name) or f"{part.name}({', '.join(['{}'] * len(part.args))})"
-        return template.format(*map(text, part.args))
+        if part.name.startswith("_"):
+            return _INTERNAL[part.name].format(*map(text, part.args))
+        return f"{part.name}({', '.join(map(text, part.args))})"
 
     def product(whole: Expression) -> str:
         constant, rest = whole.as_coeff_Mul()
-        above, below = [text(abs(constant))] * (abs(float(constant)) != 1), []
+        above = [text(abs(constant))] * (abs(float(constant)) != 1)
+        below: list[str] = []
         factors = sorted(sympy.Mul.make_args(rest), key=_is_field)
         for base, exponent in (factor.as_base_exp() for factor in factors):
             word = f"({text(base)})" if base.is_Add else text(base)

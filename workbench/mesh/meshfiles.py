@@ -202,7 +202,8 @@ def _cells(
 ) -> tuple[Array, Array, dict[str, Array]]:
     """The points, with any that had to be added; the cells of one shape; the groups of cells."""
     check_cell_count(sum(len(block.nodes) for block in blocks))
-    tables, regions, start = [], {}, 0
+    regions: dict[str, Array] = {}
+    tables, start = [], 0
     for block in blocks:
         own = _CELL_TYPES[block.type]
         points, cells = _in_our_order(points, block.nodes, own)

@@ -30,6 +30,7 @@ _VTK_ORDER = {  # where Gmsh lists a cell's nodes in another order
     "hexahedron20": _HEXAHEDRON_EDGES,
     "hexahedron27": [*_HEXAHEDRON_EDGES, 22, 23, 21, 24, 20, 25, 26],
 }
+_MAX_TAGS = 100  # of an element in version 2, which has two, and one for each partition it is in
 _SECTION = re.compile(rb"\$(\w+)[ \t]*\r?\n")
 
 
@@ -77,7 +78,7 @@ class _Numbers:
 
     def tags(self) -> list[int]:
         """A count, and so many integers."""
-        return [int(tag) for tag in self.table(*self.whole("s"), "i")[:, 0]]
+        return [int(tag) for tag in self.table(self.whole("s")[0], "i")[:, 0]]
 
     def finish(self) -> None:
         rest = (
@@ -209,7 +210,7 @@ class _Reader:
                 rows, (_, kind, tags) = 1, numbers.whole("iii")
             first = 1 if self.layout else 0  # a binary row begins with its own number
             physical, tags = (tags, 2) if self.version < 2 else (0, tags)
-            if rows < 1 or not 0 <= tags < 100:
+            if rows < 1 or not 0 <= tags <= _MAX_TAGS:
                 raise ValueError("an element's header is not valid")
             table = numbers.table(rows, "i" * (first + tags + _type(kind)[2]))[:, first:]
             own = table[:, :1] if tags and self.version >= 2 else np.full((rows, 1), physical)
