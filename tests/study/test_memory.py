@@ -38,6 +38,7 @@ def test_a_run_keeps_its_points_and_the_same_call_goes_on(tmp_path, monkeypatch,
             assert research(study).stop_reason is StopReason.MEMORY
         undo()
     with Study.open_or_create(tmp_path, MODEL, stability=False) as study:
+        assert study.branches[0].stop_reason is StopReason.MEMORY
         table = research(study).table
     pd.testing.assert_frame_equal(table, research(Study(MODEL, stability=False)).table)
 

@@ -109,7 +109,9 @@ def _mark_unfinished(ledger: Ledger) -> None:
     latest = {a.target: a for a in ledger.actions.values() if a.method in ("run", "step")}
     for (kind, index), action in latest.items():
         if not (action.finished or action.note) and kind == "branch" and index in ledger.branches:
-            ledger.branches[index].stop_reason = StopReason.STOPPED
+            branch = ledger.branches[index]
+            if branch.stop_reason is not StopReason.MEMORY:
+                branch.stop_reason = StopReason.STOPPED
 
 
 def save(ledger: Ledger, folder: Path) -> None:
