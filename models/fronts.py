@@ -1,4 +1,4 @@
-"""Fronts and a pulse on long intervals, where they count as translation-invariant.
+"""Fronts and a pulse on long intervals, translation-invariant while far from the ends.
 
 From Rademacher and Uecker, Symmetries, freezing, and Hopf bifurcations of traveling waves in
 pde2path (2017).
@@ -40,6 +40,11 @@ def autocatalytic_front(cells: int = 150, order: int = 2) -> PDE:
 
 
 def breather(cells: int = 150, order: int = 2) -> PDE:
+    """A pulse whose width oscillates below δ = 0.005374.
+
+    At its widest it feels the walls, so its shift is no neutral mode. The multiplier of that shift
+    passes −1 near δ = 0.005047, and at δ = 0.0046 it is −1.64: the symmetric orbit is unstable.
+    """
     return PDE(
         domains.interval(-50, 50, cells=cells),
         equations={

@@ -112,9 +112,9 @@ class Breather:
 
         return crossing(eigenvalues, 0.0053, 0.0054, oscillatory=True)
 
-    def orbit(self, delta):
+    def orbit(self, delta, settling=3000):
         """The period, and the leading multiplier of the disturbances that are odd in x."""
-        settled = self.run(self.pulse, delta, 3000, 1e-6).y[:, -1]
+        settled = self.run(self.pulse, delta, settling, 1e-7).y[:, -1]
 
         def widest(t, y):
             return self.rate(y, delta)[self.count :].sum()
@@ -138,3 +138,9 @@ class Breather:
             vectors.append(images[-1])
         values = linalg.eigvals(basis.T @ np.transpose(images))
         return end - begin, values[np.abs(values).argmax()].real
+
+    def period_doubling(self):
+        """The δ at which that multiplier is −1. The orbit attracts only slowly there."""
+        deltas = [0.005044, 0.005047, 0.00505]
+        multipliers = [self.orbit(delta, 12000)[1] for delta in deltas]
+        return np.polyval(np.polyfit(multipliers, deltas, 2), -1)

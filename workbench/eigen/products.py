@@ -44,6 +44,11 @@ class Eigenvalues:
     vectors: Array | None
     converged: bool = True
 
+    def select(self, which: Array) -> "Eigenvalues":
+        parts = self.logarithms[which], self.noise[which], self.conditions[which]
+        vectors = None if self.vectors is None else self.vectors[:, which]
+        return Eigenvalues(*parts, self.schur[:, which], vectors, self.converged)
+
 
 def _conditions(vectors: Array) -> Array:
     """The eigenvalues' condition numbers, from eigenvectors of length 1."""

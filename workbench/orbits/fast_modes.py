@@ -11,12 +11,14 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.eigen.spectrum import Spectrum
 from workbench.orbits.orbit import Orbit
-from workbench.orbits.workspace import AVERAGED_MODES, MOST_SUBDIVISIONS, NEGLIGIBLE, Workspace
+from workbench.orbits.workspace import AFFORDABLE, AVERAGED_MODES, NEGLIGIBLE, Workspace
 
 EPSILON = float(np.finfo(float).eps)
 # Parametric resonance needs a harmonic of the orbit near the sum of two frequencies. Beyond this
 # multiple of what the orbit's shortest interval resolves, those harmonics are below its error.
 RESONANCE_BAND = 3.0
+MOST_SUBDIVISIONS = 200  # of one of the orbit's intervals, to follow a fast mode of a large system
+WAVES = 4  # so many faster pairs may be part of a dispersive spectrum
 STEEP = 10.0  # frequencies spread this much more than growth rates lie along a vertical line
 DECAY_STEPS = 1500  # beyond so many, modes that merely decay are followed to four digits only
 MOST_STEPS = 20_000  # on one orbit of a small system
@@ -30,6 +32,15 @@ def on_circle(exponents: Array) -> Array:
     return turned
 
 
+def joined(spectrum: Spectrum, more: Spectrum) -> Spectrum:
+    vectors = [part.vectors for part in (spectrum, more) if part.vectors is not None]
+    return Spectrum.of(
+        np.append(spectrum.exponents, more.exponents),
+        np.append(spectrum.errors, more.errors),
+        np.column_stack(vectors) if len(vectors) == 2 else None,
+    )
+
+
 @dataclass(frozen=True)
 class FastModes:
     """What the mean Jacobian of a large system says."""
@@ -37,6 +48,7 @@ class FastModes:
     rate: float = 0.0  # the fastest that the steps must follow
     dispersive: bool = False  # whether the modes go on to all frequencies without decaying faster
     averaged: Spectrum | None = None  # the logarithms of the multipliers beyond `rate`
+    converged: bool = True
 
 
 def fast_modes(
@@ -46,23 +58,28 @@ def fast_modes(
     harmless = resolved / durations.max()
     spectrum = workspace.averaged_spectrum(orbit, sizes, harmless)
     if spectrum is None:
-        return FastModes(harmless)
+        return FastModes()
     spectrum = spectrum.select(spectrum.growth * orbit.period > NEGLIGIBLE)
     rates = np.maximum(np.abs(spectrum.exponents.imag), spectrum.growth)
     band, reach = RESONANCE_BAND * resolved / durations.min(), MOST_SUBDIVISIONS * harmless
-    waves = spectrum.exponents[spectrum.exponents.imag > band]
-    dispersive = 2 * len(waves) >= AVERAGED_MODES - 2 and bool(
-        np.ptp(waves.imag) > STEEP * np.ptp(waves.real)
+    waves = spectrum.exponents[spectrum.exponents.imag > AFFORDABLE * harmless]
+    dispersive = spectrum.band < np.inf or (
+        len(waves) >= WAVES and bool(np.ptp(waves.imag) > STEEP * np.ptp(waves.real))
     )
     # Among waves, only those are followed beyond the band that grow.
     matter = spectrum.growth > spectrum.errors if dispersive else np.ones(len(rates), bool)
     rate = max(rates[matter & (rates <= reach)].max(initial=0.0), band if dispersive else 0.0)
-    beyond = spectrum.select(rates > rate).leading(AVERAGED_MODES)
-    return FastModes(rate, dispersive, _averaged(orbit, sizes, beyond) if len(beyond) else None)
+    beyond = spectrum.select(rates > rate)
+    beyond = beyond.select(slice(0, 2 * (beyond.unstable // 2) + AVERAGED_MODES))
+    averaged = _averaged(orbit, sizes, beyond, dispersive) if len(beyond) else None
+    return FastModes(rate, dispersive, averaged, spectrum.converged)
 
 
-def _averaged(orbit: Orbit, sizes: Array, modes: Spectrum) -> Spectrum:
-    """Averaging errs by the square of the Jacobian's swing over the frequency."""
+def _averaged(orbit: Orbit, sizes: Array, modes: Spectrum, dispersive: bool) -> Spectrum:
+    """Averaging errs by the square of the Jacobian's swing over the distance to another mode.
+
+    Neighbouring waves have the same growth rate, which their mixing leaves as it is.
+    """
     system, swings = orbit.system, np.zeros(len(modes))
     jacobian, mass = system.averages()
     if modes.vectors is not None:
@@ -72,7 +89,9 @@ def _averaged(orbit: Orbit, sizes: Array, modes: Spectrum) -> Spectrum:
             change = rows * ((system.jacobians[k] - jacobian) @ modes.vectors)
             swings = np.maximum(swings, np.linalg.norm(change, axis=0))
         swings /= np.linalg.norm(rows * (mass @ modes.vectors), axis=0)
-    errors = modes.errors + swings**2 / np.abs(modes.exponents)
+    gaps = np.abs(modes.exponents[:, None] - modes.exponents) + np.diag(np.abs(modes.exponents))
+    gaps = np.abs(modes.exponents) if dispersive else gaps.min(axis=1)
+    errors = modes.errors + swings**2 / np.maximum(gaps, swings + EPSILON)
     return Spectrum.of(
         on_circle(orbit.period * modes.exponents), orbit.period * errors, modes.vectors
     )
@@ -110,7 +129,10 @@ def plan_steps(values: Array, durations: Array, weights: Array, effort: int) -> 
     shortfall = max(counts.sum() / MOST_STEPS, 1.0)
     counts = np.floor(counts / shortfall).astype(int) + 1
     damped = (work.min(axis=1) > STIFF_STEP * counts[:, None]).all(axis=0)
-    adequate = shortfall <= 3 and bool((decays | damped)[stiff].all())
+    # Two fast oscillations of similar frequency exchange energy, and cannot be averaged apart.
+    pairs = np.sort(np.abs(z.imag[:, :, stiff & ~decays]), axis=2)
+    distinct = ((pairs[:, :, 2:] - pairs[:, :, :-2] > STIFF_STEP) | (pairs[:, :, 2:] == 0)).all()
+    adequate = shortfall <= 3 and bool((decays | damped)[stiff].all() and distinct)
     size = float((weights @ np.abs(z.real).sum(axis=0)).sum())
     error = INTEGRAL_ERROR * size + 10 * EPSILON * float(totals.sum())
     signs = np.where(np.arange(len(stiff)) % 2, -1, 1)

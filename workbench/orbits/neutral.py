@@ -13,12 +13,14 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.eigen.periodic_schur import partial_products
+from workbench.orbits.orbit import Orbit
 
 GOOD_ENOUGH = 1e-6  # a miss after the whole period for which no second way of carrying is tried
 # What a coarse mesh may make of a symmetry: how far it may turn the generator's mode, and move its
 # multiplier from 1. Beyond this the solution is pinned, and the mode counts as any other.
 MESH_TURNING = 0.2
 MESH_STRETCHING = 0.5
+UNFELT_WALL = 1e-5  # a wall that moves log μ by less is too far away to count
 WALL_SHARE = 0.01  # if walls explain less of an exponent than this, it is the mesh's error
 
 Map = Callable[[Array], Array]
@@ -33,6 +35,10 @@ class NeutralModes:
     autonomous: bool
     wall_effects: Array  # for each direction, by how much walls may move its log μ
 
+    def scaled(self, sizes: Array) -> "NeutralModes":
+        """For unknowns that are divided by their sizes."""
+        return self.transformed(lambda v: v / sizes[:, None], lambda g: g * sizes[:, None])
+
     def transformed(self, directions: Map, gradients: Map) -> "NeutralModes":
         return NeutralModes(
             directions(self.directions),
@@ -40,6 +46,9 @@ class NeutralModes:
             self.autonomous,
             self.wall_effects,
         )
+
+
+Neutral = Callable[[Orbit, Array], NeutralModes]  # those of an orbit, at some phases
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,11 @@ class Removed:
     asymmetry: float  # the same for the generators, which a mesh in space adds to
     passed: Array  # the indices of those among the candidates that passed the check
     generators: slice  # their place among the directions
+
+    def quotient(self, maps: Array) -> tuple[Array, Array]:
+        """Dense maps modulo the directions, and the basis of their coordinates at time 0."""
+        bases = np.linalg.qr(self.directions, "complete")[0][:, :, self.directions.shape[2] :]
+        return bases[1:].transpose(0, 2, 1) @ maps @ bases[:-1], bases[0]
 
 
 class Steps(Protocol):
@@ -102,8 +116,8 @@ class OperatorSteps:
 def checked(steps: Steps, modes: NeutralModes, orbit_error: float) -> Removed:
     """Remove the shift in time, and those generators that prove neutral.
 
-    Where walls can move a generator's exponent by more than the error, it stays whatever its value,
-    so that it can be followed through the axis.
+    Where walls move a generator's exponent, it stays whatever its value, so that it can be followed
+    through the axis.
     """
     passed, shifts = np.arange(modes.directions.shape[2]), int(modes.autonomous)
     while True:
@@ -111,7 +125,7 @@ def checked(steps: Steps, modes: NeutralModes, orbit_error: float) -> Removed:
         stretches = np.abs(np.diag(turn) - 1)
         miss = float(np.maximum(stretches, misses)[:shifts].max(initial=0.0))
         error = max(miss, orbit_error)
-        unfelt = np.maximum(max(error, GOOD_ENOUGH), WALL_SHARE * stretches)
+        unfelt = np.maximum(UNFELT_WALL, WALL_SHARE * stretches)
         neutral = modes.wall_effects[passed] <= unfelt
         neutral &= (misses <= MESH_TURNING + error) & (stretches <= MESH_STRETCHING + error)
         neutral[:shifts] = True  # an exact symmetry, so that its miss is the error of all

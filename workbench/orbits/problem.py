@@ -49,6 +49,7 @@ FIXED_MESH_RESOLUTION = 1e-3
 OPEN_ERROR = 1e-6  # of a log μ whose sign is open, above which the orbit is refined
 EFFORTS = (2, 4)  # the multiples of the time points on which it is then tried
 LARGEST_REFINED = 1_000_000  # space-time unknowns, beyond which memory forbids that
+NEAR_FOLD = 1e-3  # the parameter's share of the tangent, below which it cannot be held fixed
 REFINING_ITERATIONS = 8  # of Newton's method, from an orbit that is right but for its time error
 
 
@@ -242,13 +243,15 @@ class OrbitProblem(SolutionProblem):
         )
 
     def _finer(self, x: Array) -> tuple[Self, Array]:
-        """The orbit on twice the time points. It is sought across the branch, as a fold needs."""
+        """The orbit on twice the time points. Only near a fold may the parameter move."""
         if self.scheme.size * self.model.size > LARGEST_REFINED:
             raise Rejected(StopReason.NO_CONVERGENCE, "the orbit is too large to be refined")
         here = replace(self, reference=x, workspace=Workspace())
         finer = here.on(finer_scheme(self.scheme, self.backward))
-        guess = finer.reference
-        row = finer.weights * tangent_at(finer, guess, parameter_row(len(guess)))
+        guess, row = finer.reference, parameter_row(len(finer.reference))
+        tangent = tangent_at(finer, guess, row)
+        if abs(tangent[-1]) < NEAR_FOLD * self.scales.parameter:
+            row = finer.weights * tangent
         return finer, converge(finer, guess, row, Settings.tolerance, REFINING_ITERATIONS)
 
     def identify(self, event: Event) -> list[Special]:

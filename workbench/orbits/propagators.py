@@ -17,18 +17,24 @@ from workbench.arrays import Array
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import MatrixStack
 from workbench.linear.progress import report_progress
-from workbench.orbits.fast_modes import FastModes, StepPlan, fast_modes, on_circle, plan_steps
+from workbench.orbits.fast_modes import (
+    MOST_SUBDIVISIONS,
+    FastModes,
+    StepPlan,
+    fast_modes,
+    on_circle,
+    plan_steps,
+)
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.rules import (
     gauss_points,
     lagrange,
     quadrature,
-    radau_highest_coefficient,
     radau_points,
 )
 from workbench.orbits.schemes import Fourier, Gauss, Radau, Scheme
 from workbench.orbits.stages import Interval, StageSolver, intervals, shared_solvers, sweep
-from workbench.orbits.workspace import MOST_SUBDIVISIONS, Workspace
+from workbench.orbits.workspace import Workspace
 
 DEGREE = 5  # a step of a small system has |hλ| ≤ 1, and then errs by 1e-9
 RESOLVED = {3: 1.2, 4: 1.8, 5: 2.5}  # by degree, the |hλ| at which a step errs by 1e-4 or less
@@ -152,17 +158,6 @@ def small_chain(orbit: Orbit, sizes: Array, plan: StepPlan, degree: int = DEGREE
     return Chain(*_grouped(mesh, maps, GROUP if len(maps) > 50 else 1))
 
 
-def displaced(orbit: Orbit, error: float) -> Orbit:
-    """The orbit with each unknown, and the period, changed by that share of its oscillation."""
-    u = orbit.coefficients
-    swings = np.ptp(u, axis=0)
-    # Unequal shares, so that the changes do not cancel in a difference of two unknowns.
-    shares = error * (0.5 + (0.618034 * np.arange(u.shape[1])) % 1)
-    change = shares * u * swings / np.maximum(np.abs(u) + swings, np.finfo(float).tiny)
-    period = orbit.period * (1 + error * orbit.model.autonomous)
-    return replace(orbit, coefficients=u + change, period=period)
-
-
 def _equilibrated(matrix: Array) -> Array:
     for axis in (1, 0):
         sizes = np.abs(matrix).max(axis=axis, keepdims=True)
@@ -216,11 +211,17 @@ class SparseStep:
         advanced: Array = self._stages(block)[-1] / self.sizes
         return advanced
 
-    def with_highest(self, block: Array) -> tuple[Array, Array]:
-        """The images, and the highest Legendre coefficient of the polynomials that lead there."""
-        stages = self._stages(block) / self.sizes
-        weights = radau_highest_coefficient(len(stages))
-        return stages[-1], weights[0] * block + np.tensordot(weights[1:], stages, 1)
+    def stages(self, block: Array) -> Array:
+        """The values at the stages, as (stage, unknown, column)."""
+        return np.asarray(self._stages(block) / self.sizes)
+
+    def response(self, stages: Array, jacobians: MatrixStack) -> Array:
+        """The change of the images, to first order, if these were the Jacobians."""
+        change = replace(jacobians, data=self.interval.jacobians.data - jacobians.data)
+        load = change.block_diagonal() @ (stages * self.sizes).reshape(-1, stages.shape[2])
+        if not load.any():
+            return np.zeros(stages.shape[1:])
+        return np.asarray(self.solver.solve(load.reshape(stages.shape))[-1] / self.sizes)
 
     def _stages(self, block: Array) -> Array:
         return self.solver.solve(self.interval.inflow(self.sizes * block))
@@ -234,16 +235,26 @@ class SparseChain:
     iterative: bool  # whether the stage equations are solved only to a tolerance
     fast: FastModes
 
+    def phases(self, index: int) -> Array:
+        """Those of one step's stages."""
+        return _stage_phases(self.mesh[index : index + 2], radau_points(self.degree))
 
-def sparse_chain(orbit: Orbit, sizes: Array, workspace: Workspace, finer: int = 1) -> SparseChain:
-    """For many unknowns. Each step that the fast modes ask for is divided into `finer`."""
+
+def sparse_chain(
+    orbit: Orbit, sizes: Array, units: Array, workspace: Workspace, finer: int, effort: int
+) -> SparseChain:
+    """For many unknowns, measured in `units`. Each step is divided into `finer` more.
+
+    A greater `effort` follows the fast modes with shorter steps.
+    """
     scheme, base = orbit.scheme, _base_mesh(orbit.scheme)
     degree = scheme.degree if isinstance(scheme, Radau) and scheme.degree >= 3 else DEGREE
     durations, resolved = orbit.period * np.diff(base), RESOLVED[min(degree, DEGREE)]
     fast = fast_modes(orbit, sizes, workspace, durations, resolved)
     # A stiff mode keeps up to 6% a step; after so many steps that is below what is reported.
     least = ceil((4 if degree >= 5 else 5) / len(durations))
-    counts = np.clip(np.ceil(fast.rate * durations / resolved - 1e-9), least, MOST_SUBDIVISIONS)
+    work = fast.rate * durations / resolved * (1 if fast.dispersive else effort)
+    counts = np.clip(np.ceil(np.round(work, 9)), least, MOST_SUBDIVISIONS)
     mesh = _subdivided(base, finer * counts.astype(int))
     stacks = _matrices(orbit, _stage_phases(mesh, radau_points(degree)))
     steps = intervals(*stacks, orbit.period * np.diff(mesh))
@@ -258,6 +269,6 @@ def sparse_chain(orbit: Orbit, sizes: Array, workspace: Workspace, finer: int = 
     else:
         solvers = shared_solvers(steps, *orbit.system.averages())
     if iterative := not fill.exact(steps):
-        solvers = [step.iterative(s, sizes) for step, s in zip(steps, solvers, strict=True)]
-    maps = [SparseStep(*pair, sizes[:, None]) for pair in zip(steps, solvers, strict=True)]
+        solvers = [step.iterative(s, units) for step, s in zip(steps, solvers, strict=True)]
+    maps = [SparseStep(*pair, units[:, None]) for pair in zip(steps, solvers, strict=True)]
     return SparseChain(mesh, maps, degree, iterative, fast)

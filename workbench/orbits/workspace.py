@@ -20,7 +20,7 @@ PATIENCE = 45  # iterations after which a better preconditioner is tried, if the
 LAST_PATIENCE = 200
 NEGLIGIBLE = -9.0  # the logarithm of a multiplier that no longer matters
 AVERAGED_MODES = 10  # stable eigenvalues of the mean Jacobian among which fast modes are sought
-MOST_SUBDIVISIONS = 200  # of one of the orbit's intervals, to follow a fast mode of a large system
+AFFORDABLE = 16.0  # steps to each of the orbit's own, with which any lasting mode is followed
 
 
 class Workspace:
@@ -92,9 +92,10 @@ class Workspace:
             inertia = abs(mass) @ sizes
             if (change <= reusable * inertia)[inertia > 0].all():
                 return spectrum
-        spectrum = rightmost(jacobian, mass, sizes, AVERAGED_MODES, None, enclosure)
+        near = self._averaged[1] if self._averaged and self._averaged[1].band < np.inf else None
+        spectrum = rightmost(jacobian, mass, sizes, AVERAGED_MODES, near, enclosure)
         # Slow modes only choose the mesh. Fast ones may be reported, and so are kept up to date.
         fast = np.abs(spectrum.exponents[spectrum.growth * orbit.period > NEGLIGIBLE])
-        reusable = 0.0 if fast.max(initial=0.0) > MOST_SUBDIVISIONS * harmless else harmless / 2
-        self._averaged = jacobian.data, spectrum, reusable
+        slow = fast.max(initial=0.0) <= AFFORDABLE * harmless and spectrum.band == np.inf
+        self._averaged = jacobian.data, spectrum, slow * harmless / 2
         return spectrum

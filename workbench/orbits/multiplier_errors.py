@@ -1,0 +1,96 @@
+"""Estimates of the errors of Floquet exponents.
+
+They have three sources: the eigensolver, the time steps of the variational equation, and the error
+of the orbit itself. A Radau step of degree s errs by about twice the square of the coefficient of
+Legendre's P_s in the mode's polynomial: for exp(λt) that is the leading term of Padé's remainder.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.eigen.products import ROUNDING, Eigenvalues
+from workbench.orbits.fast_modes import on_circle
+from workbench.orbits.neutral import Removed
+from workbench.orbits.orbit import Orbit
+from workbench.orbits.propagators import SparseChain
+from workbench.orbits.rules import radau_highest_coefficient
+from workbench.orbits.stages import STAGE_ACCURACY
+
+SAFETY = 3.0  # on every estimate
+LEAST_ERROR = 1e-11  # of an orbit, which Newton's method converges no further
+RESOLUTION = 1e-5  # a multiplier on the unit circle with no larger error is marginal
+LARGEST_DISPLACEMENT = 1e-2  # relative; a larger one might leave the equations' domain
+PROBE = 1e-6  # a displacement whose effect is linear, and still far above rounding
+PROBED_STEPS = 4  # one in so many steps of a large system is asked what that effect is
+# Once rounding moves an eigenvalue by this share, its computed condition number is itself wrong.
+FIRST_ORDER_LIMIT = 1e-3
+
+
+def displaced(orbit: Orbit, sizes: Array, error: float) -> Orbit:
+    """The orbit changed by that share of its oscillation, and of its period.
+
+    As a real error does, the change follows the orbit's curvature from one interval to the next, so
+    it does not depend on the choice of variables. An uneven factor keeps it from averaging out.
+    """
+    u, stride = orbit.coefficients, max(min(orbit.scheme.degree, orbit.scheme.size // 6), 1)
+    error = min(error, LARGEST_DISPLACEMENT)
+    bends = np.roll(u, stride, axis=0) - 2 * u + np.roll(u, -stride, axis=0)
+    bend, swing = (np.linalg.norm(v / sizes, axis=1).max() for v in (bends, u - orbit.mean))
+    factors = error * swing / (bend or 1.0) * (1 + np.sin(2 * np.pi * orbit.scheme.nodes + 1))
+    period = orbit.period * (1 + error * orbit.model.autonomous)
+    return replace(orbit, coefficients=u + factors[:, None] * bends, period=period)
+
+
+@dataclass(frozen=True)
+class ModeErrors:
+    """What one period of each Schur vector of a large system shows."""
+
+    steps: Array  # the error of log μ that the time steps cause
+    sensitivities: Array  # of log μ to a relative error of the orbit
+    shears: Array  # how strongly the mode drives the generators
+
+
+def along_modes(
+    orbit: Orbit, sizes: Array, chain: SparseChain, removed: Removed, found: Eigenvalues
+) -> ModeErrors:
+    schur, known = found.schur, removed.directions.shape[2]
+    sums, weights = np.zeros((3, schur.shape[1])), radau_highest_coefficient(chain.degree)
+    other, probed = displaced(orbit, sizes, PROBE), range(1, len(chain.maps), PROBED_STEPS)
+    for k, step in enumerate(chain.maps):
+        stages = step.stages(schur)
+        highest = weights[0] * schur + np.tensordot(weights[1:], stages, 1)
+        basis, triangle = np.linalg.qr(np.column_stack([removed.directions[k + 1], stages[-1]]))
+        # What lies along the earlier vectors moves only their multipliers.
+        highest -= basis @ np.triu(basis.T @ highest, 1 - known)
+        schur, gains = basis[:, known:], np.maximum(np.abs(np.diag(triangle)[known:]), ROUNDING)
+        sums[0] += 2 * np.sum(highest**2, axis=0) / gains
+        if k in probed:
+            response = step.response(stages, orbit.model.jacobians(other.at(chain.phases(k))))
+            share = len(chain.maps) / len(probed) / PROBE
+            sums[1] += share * np.abs(np.sum(schur * response, axis=0)) / gains
+        sums[2] += np.abs(triangle[removed.generators, known:]).sum(axis=0) / gains
+    # The two Schur vectors of a conjugate pair speak for both multipliers.
+    growth = found.logarithms.real
+    return ModeErrors(*np.where(growth[:, None] == growth, sums[:, None], 0).max(axis=2))
+
+
+def combined(
+    found: Eigenvalues, modes: ModeErrors, removed: Removed, orbit_error: float, iterative: bool
+) -> Array:
+    """The whole error of each logarithm of a large system."""
+    growth, exponents = found.logarithms.real, found.logarithms
+    errors = max(removed.miss, orbit_error) * (1 + np.abs(growth) + modes.sensitivities)
+    errors += modes.steps + STAGE_ACCURACY * iterative
+    # These errors do not depend on the choice of variables, so a bad condition number magnifies
+    # them only where two multipliers are about to merge.
+    gaps = np.abs(on_circle(exponents[:, None] - exponents)) + np.diag(np.full(len(growth), np.inf))
+    gains = np.minimum(found.conditions, 1 / np.maximum(gaps.min(axis=1), np.sqrt(errors)))
+    errors *= np.maximum(gains, 1)
+    # A generator that is no exact mode disturbs those multipliers whose modes drive it.
+    apart = np.clip(np.abs(exponents), LEAST_ERROR, 1)
+    errors += removed.asymmetry * np.minimum(modes.shears / apart, 1)
+    errors = SAFETY * errors + np.log1p(SAFETY * found.noise)
+    lost = found.conditions * ROUNDING > FIRST_ORDER_LIMIT
+    return np.where(lost, errors + np.abs(growth), errors)
