@@ -18,7 +18,7 @@ from workbench.solution.problem import Solution
 from workbench.steady.deflation import deflated_root, nonlinear_reach
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.start import steady_start
-from workbench.study.exploration.atlas import Atlas
+from workbench.study.exploration.known_branches import Atlas
 from workbench.study.handle import ledger_of
 from workbench.study.journal import joining
 from workbench.study.queries import coexistence

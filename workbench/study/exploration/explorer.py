@@ -16,14 +16,14 @@ from workbench.continuation.trace import AcceptedStep
 from workbench.solution import operations
 from workbench.solution.bifurcations import point_kind
 from workbench.solution.problem import SolutionProblem
-from workbench.study.exploration import courses
-from workbench.study.exploration.atlas import Atlas, Match
+from workbench.study.exploration import tasks as courses
 from workbench.study.exploration.budget import Budget
-from workbench.study.exploration.courses import Bounds, Exit
 from workbench.study.exploration.extension import FAILURES, Extension
 from workbench.study.exploration.joins import Joiner
+from workbench.study.exploration.known_branches import Atlas, Match
 from workbench.study.exploration.recording import found_exit, is_taken
 from workbench.study.exploration.result import Exploration, Omission
+from workbench.study.exploration.tasks import Bounds, Exit
 from workbench.study.exploration.tracers import Plan, Tracer
 from workbench.study.handle import ledger_of
 from workbench.study.journal.records import BranchRecord

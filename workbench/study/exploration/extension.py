@@ -12,8 +12,8 @@ from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
 from workbench.solution.bifurcations import point_kind
 from workbench.solution.problem import SolutionProblem
-from workbench.study.exploration.courses import end_state, has_left, sides
 from workbench.study.exploration.recording import GuidedRun
+from workbench.study.exploration.tasks import end_state, has_left, sides
 from workbench.study.journal.records import BranchRecord
 from workbench.study.runtime.activity import Stopped
 

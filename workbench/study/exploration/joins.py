@@ -7,8 +7,8 @@ again, and that is the call by which a study's script replays them.
 from workbench.continuation.marks import SAME_POINT
 from workbench.continuation.reasons import StopReason
 from workbench.solution.bifurcations import point_kind
-from workbench.study.exploration.atlas import Atlas, Match
-from workbench.study.exploration.courses import Bounds, end_state, has_left, sides
+from workbench.study.exploration.known_branches import Atlas, Match
+from workbench.study.exploration.tasks import Bounds, end_state, has_left, sides
 from workbench.study.journal import joining
 from workbench.study.journal.archive import Entry
 from workbench.study.journal.ledger import Ledger, change

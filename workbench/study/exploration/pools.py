@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Any
 
 from workbench.errors import ModelError, WorkbenchError
-from workbench.study.exploration.legs import Leg, Traced, trace_leg
+from workbench.study.exploration.batches import Leg, Traced, trace_leg
 
 VACANCY_SECONDS = 60  # of waiting for a cluster that has no worker, before that is said
 _GONE = (

@@ -8,7 +8,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.solution.problem import Solution
 from workbench.study.actions import switching
 from workbench.study.actions.running import Goal, Run
-from workbench.study.exploration.courses import Bounds, Exit
+from workbench.study.exploration.tasks import Bounds, Exit
 from workbench.study.journal.ledger import Ledger, change
 from workbench.study.journal.recording import record_branch
 from workbench.study.journal.records import BranchRecord, encode_z

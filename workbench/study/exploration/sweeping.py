@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from workbench.errors import ConvergenceError, ModelError
 from workbench.study.actions import arguments
-from workbench.study.exploration.atlas import shares
 from workbench.study.exploration.calls import Options, explorable, explorer
+from workbench.study.exploration.known_branches import shares
 from workbench.study.exploration.result import Exploration, Omission
 from workbench.study.handle import ledger_of
 from workbench.study.journal import guesses

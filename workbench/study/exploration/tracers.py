@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 from workbench.continuation.trace import AcceptedStep
 from workbench.solution.problem import SolutionProblem
-from workbench.study.exploration.courses import Course
+from workbench.study.exploration.tasks import Course
 
 Plan = tuple[Hashable, Callable[[], Course]]  # a course, by a name and a way to make it
 

@@ -13,10 +13,10 @@ from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ConvergenceError
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem
+from workbench.study.exploration.batches import Leg, Traced, shipped
 from workbench.study.exploration.budget import Budget
-from workbench.study.exploration.courses import Course, has_left
-from workbench.study.exploration.legs import Leg, Traced, shipped
 from workbench.study.exploration.pools import Pool
+from workbench.study.exploration.tasks import Course, has_left
 from workbench.study.exploration.tracers import Plan, Tracer
 
 ATTEMPTS = 3  # at one leg, before it is listed as killing its workers

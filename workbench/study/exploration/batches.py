@@ -22,7 +22,7 @@ from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem
-from workbench.study.exploration.courses import Bounds, Course, Exit
+from workbench.study.exploration.tasks import Bounds, Course, Exit
 from workbench.study.journal.archive import Payload
 from workbench.study.journal.payloads import pack, unpack
 

@@ -23,8 +23,8 @@ from workbench.linear.factor import SingularMatrix
 from workbench.modelling.columns import column
 from workbench.solution.problem import Solution
 from workbench.study.exploration import shifts
-from workbench.study.exploration.courses import Bounds
 from workbench.study.exploration.images import Image, images
+from workbench.study.exploration.tasks import Bounds
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 
