@@ -97,9 +97,9 @@ def test_a_pool_of_processes_survives_a_death(started, diagram, tmp_path):
 
 def test_a_task_that_kills_every_worker_is_listed_and_the_rest_goes_on(competition, started):
     class Unlucky(ThreadPoolExecutor):
-        def submit(self, function, leg):
-            if leg.exit is None or abs(leg.start.payload.arrays["x"][-1]) > 0.5:
-                return super().submit(function, leg)
+        def submit(self, function, batch):
+            if batch.half is None or abs(batch.start.payload.arrays["x"][-1]) > 0.5:
+                return super().submit(function, batch)
             lost = Future()
             lost.set_exception(MemoryError())
             return lost

@@ -1,6 +1,6 @@
-"""What a worker does: trace a few steps of a course, and send them back.
+"""What a worker does: trace a few steps of a task, and send them back.
 
-Only data travels. A worker keeps nothing but the models that it has built, so any leg can be run
+Only data travels. A worker keeps nothing but the models that it has built, so any batch can be run
 again anywhere.
 """
 
@@ -22,13 +22,13 @@ from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem
-from workbench.study.exploration.tasks import Bounds, Course, Exit
+from workbench.study.exploration.tasks import Bounds, ContinuationTask, HalfBranch
 from workbench.study.journal.archive import Payload
 from workbench.study.journal.payloads import pack, unpack
 
-# A leg begins without the last one's factors, so it should be long; a dead worker loses it whole.
-LEG_STEPS = 16
-LEG_SECONDS = 20.0
+# A batch begins without the last one's factors, so it should be long; a dead worker loses it whole.
+BATCH_STEPS = 16
+BATCH_SECONDS = 20.0
 KEPT_MODELS = 4
 
 _built = threading.local()  # models keep scratch arrays, so threads do not share one
@@ -47,8 +47,8 @@ class Packed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Traced:
-    """The steps of a leg, and the error that ended it, if one did."""
+class BatchResult:
+    """The steps of a batch, and the error that ended it, if one did."""
 
     steps: list[tuple[list[Packed], StopReason | None]]
     error: Exception | None = None
@@ -58,32 +58,34 @@ class Traced:
 
 
 @dataclass(frozen=True)
-class Leg:
+class StepBatch:
     model: bytes
     start: Packed
     settings: Settings
     bounds: Bounds
-    exit: Exit | None
+    half: HalfBranch | None
     other_end: Packed | None
     points: int
 
     @classmethod
-    def of(cls, course: Course, model: bytes) -> "Leg":
-        other = Packed.of(course.other_end) if course.other_end else None
-        start = Packed.of(course.start)
-        return cls(model, start, course.settings, course.bounds, course.exit, other, course.points)
+    def of(cls, task: ContinuationTask, model: bytes) -> "StepBatch":
+        other = Packed.of(task.other_end) if task.other_end else None
+        start = Packed.of(task.start)
+        return cls(model, start, task.settings, task.bounds, task.half, other, task.points)
 
 
-def trace_leg(leg: Leg) -> Traced:
-    model = _model(leg.model)
-    other = leg.other_end.state(model) if leg.other_end else None
-    course = Course(leg.start.state(model), leg.settings, leg.bounds, leg.exit, other, leg.points)
+def trace_batch(batch: StepBatch) -> BatchResult:
+    model = _model(batch.model)
+    other = batch.other_end.state(model) if batch.other_end else None
+    task = ContinuationTask(
+        batch.start.state(model), batch.settings, batch.bounds, batch.half, other, batch.points
+    )
     # A first point comes back alone: it often shows that the branch is known.
-    most, deadline = 1 if leg.exit else LEG_STEPS, monotonic() + LEG_SECONDS
-    traced = Traced([])
+    most, deadline = 1 if batch.half else BATCH_STEPS, monotonic() + BATCH_SECONDS
+    traced = BatchResult([])
     with threadpool_limits(limits=1, user_api="blas"):
         try:
-            for accepted in course.accepted_steps():
+            for accepted in task.accepted_steps():
                 traced.steps.append(
                     ([Packed.of(state) for state in accepted.states], accepted.stop)
                 )
@@ -94,7 +96,7 @@ def trace_leg(leg: Leg) -> Traced:
     return traced
 
 
-def shipped(model: Model) -> bytes:
+def serialised(model: Model) -> bytes:
     """The model as it is sent to workers. It is never stored in this form."""
     # cloudpickle comes with Dask, and also takes lambdas and a notebook's functions.
     dumps = import_module("cloudpickle").dumps if find_spec("cloudpickle") else pickle.dumps

@@ -52,7 +52,7 @@ def explorer(study: "Study", parameter: str, options: Options) -> Explorer:
     depth, time = arguments.count(options.depth, "depth"), TimeOptions.of(options.time).given()
     search = Explorer(study, parameter, (low, high), depth, budget, time)
     if options.executor is not None:
-        search.tracer = Workers(Pool(options.executor), budget, search.atlas.locate)
+        search.tracer = Workers(Pool(options.executor), budget, search.known_branches.locate)
     return search
 
 

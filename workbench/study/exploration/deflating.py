@@ -18,7 +18,7 @@ from workbench.solution.problem import Solution
 from workbench.steady.deflation import deflated_root, nonlinear_reach
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.start import steady_start
-from workbench.study.exploration.known_branches import Atlas
+from workbench.study.exploration.known_branches import KnownBranches
 from workbench.study.handle import ledger_of
 from workbench.study.journal import joining
 from workbench.study.queries import coexistence
@@ -44,7 +44,7 @@ class Deflation:
         self._values = values = coexistence.completed_values(ledger_of(study), parameter, given)
         reach = NEARBY * (abs(values[parameter]) or 1.0)
         nearby = values[parameter] - reach, values[parameter] + reach
-        self._atlas = Atlas(ledger_of(study), parameter, nearby)
+        self._known_branches = KnownBranches(ledger_of(study), parameter, nearby)
         self._known: list[Solution] = []
         self._poles = np.zeros((0, self._model.size))
 
@@ -85,7 +85,7 @@ class Deflation:
 
     def _learn(self, state: Solution) -> None:
         self._known.append(state)
-        for image in self._atlas.images(state):
+        for image in self._known_branches.images(state):
             u = image.of(state).x[: self._model.size]
             squares = (self._poles - u) ** 2 @ state.problem.weights[: len(u)]
             if not (squares < joining.SAME_BRANCH_POINT**2).any():
@@ -127,7 +127,7 @@ class Deflation:
         fields = {n: rows[0] for n, rows in model.fields(Slices(u[None], values)).items()}
         state = self._started(model.state(fields, values), self._study.settings)
         if state is None or any(
-            any(self._atlas.same(state, k, joining.SAME_BRANCH_POINT)) for k in self._known
+            any(self._known_branches.same(state, k, joining.SAME_BRANCH_POINT)) for k in self._known
         ):
             return None
         self._learn(state)

@@ -12,7 +12,7 @@ from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
 from workbench.solution.bifurcations import point_kind
 from workbench.solution.problem import SolutionProblem
-from workbench.study.exploration.recording import GuidedRun
+from workbench.study.exploration.recording import ExplorationRun
 from workbench.study.exploration.tasks import end_state, has_left, sides
 from workbench.study.journal.records import BranchRecord
 from workbench.study.runtime.activity import Stopped
@@ -60,12 +60,14 @@ class Extension:
                     explorer.budget.check()
         finally:
             self._face(heading)
-        explorer.survey(branch)
+        explorer.queue_special_points(branch)
 
     def _execute(self) -> None:
         activity, branch = self._ledger.activity, self._branch
         with activity.doing(f"exploring branch {branch.id}"):
-            GuidedRun(self._ledger, activity, branch, self._explorer.bounds, self._run).execute()
+            ExplorationRun(
+                self._ledger, activity, branch, self._explorer.bounds, self._run
+            ).execute()
             if branch.stop_reason is StopReason.MEMORY:  # the other branches need no less
                 raise MemoryError
 
@@ -105,7 +107,7 @@ class Extension:
         if not accepted.states:
             if accepted.stop is branch.stop_reason:
                 self._end(side, branch.stop_reason)
-        elif joined and (match := explorer.atlas.locate(accepted.states[-1])):
+        elif joined and (match := explorer.known_branches.locate(accepted.states[-1])):
             explorer.recognise(branch.end(side), match)
             self._ended[side] = None
 
@@ -119,7 +121,7 @@ class Extension:
             self._ended[side] = None
             return None
 
-    def _run(self, run: GuidedRun, side: int) -> StopReason:
+    def _run(self, run: ExplorationRun, side: int) -> StopReason:
         if self._is_open(side):
             reason = self._record(run, side, self._accepted_steps.pop(self._tip(side)))
             if reason is StopReason.JOINED:  # the next run passes through, if that is new
@@ -131,7 +133,10 @@ class Extension:
         return reason
 
     def _record(
-        self, run: GuidedRun, side: int, accepted_steps: Iterator[AcceptedStep[SolutionProblem]]
+        self,
+        run: ExplorationRun,
+        side: int,
+        accepted_steps: Iterator[AcceptedStep[SolutionProblem]],
     ) -> StopReason | None:
         explorer, branch, start = self._explorer, self._branch, run.end_state(side)
         while self._steps[side] != explorer.budget.steps:
@@ -141,12 +146,12 @@ class Extension:
             stop = run.record(accepted, side) or run.runaway(start, accepted.states[-1])
             self._steps[side] += 1
             if not explorer.budget.spent:
-                explorer.survey(branch)
+                explorer.queue_special_points(branch)
             if stop:
                 return stop
             if has_left(accepted.states[-1], explorer.bounds):
                 return None  # it began outside, and has turned away
-            if explorer.atlas.retraced(branch.end(side)):
+            if explorer.known_branches.retraced(branch.end(side)):
                 return None
         explorer.cut_short = True
         explorer.omit(branch.end(side), "The branch has had its steps. Explore again to go on.")

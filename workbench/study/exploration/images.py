@@ -24,6 +24,7 @@ MOST_SIGNED = 6  # blocks of unknowns; beyond, only all signs are changed togeth
 SIZES = (1.0, 1e-3, 10.0, 1e3)  # of the trial states: a term may matter only when u is large
 TIMES = (0.377, 2.91, 0.0123, 71.3)
 PLACES = (0.0, 0.382, 1.0)  # in the range of the parameter
+FREED_CHANGE = 0.1  # of the other free parameters, which a symmetry must survive as well
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ def images(
     low, high = bounds
     trials = [
         {**parameters, varied[-1]: low + place * (high - low)}
-        | {name: parameters[name] + 0.1 * place for name in varied[:-1]}
+        | {name: parameters[name] + FREED_CHANGE * place for name in varied[:-1]}
         for place in PLACES
     ]
     found, seen = [Image()], {Motion(np.eye(model.dimension), np.eye(len(model.field_names))).key}

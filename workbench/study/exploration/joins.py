@@ -7,7 +7,7 @@ again, and that is the call by which a study's script replays them.
 from workbench.continuation.marks import SAME_POINT
 from workbench.continuation.reasons import StopReason
 from workbench.solution.bifurcations import point_kind
-from workbench.study.exploration.known_branches import Atlas, Match
+from workbench.study.exploration.known_branches import KnownBranches, Match
 from workbench.study.exploration.tasks import Bounds, end_state, has_left, sides
 from workbench.study.journal import joining
 from workbench.study.journal.archive import Entry
@@ -18,8 +18,15 @@ UNEXPLAINED = (StopReason.NOT_RUN, StopReason.STEPS, StopReason.STOPPED)
 
 
 class Joiner:
-    def __init__(self, ledger: Ledger, atlas: Atlas, parameter: str, bounds: Bounds) -> None:
-        self._ledger, self._atlas, self._parameter, self._bounds = ledger, atlas, parameter, bounds
+    def __init__(
+        self, ledger: Ledger, known_branches: KnownBranches, parameter: str, bounds: Bounds
+    ) -> None:
+        self._ledger, self._known_branches, self._parameter, self._bounds = (
+            ledger,
+            known_branches,
+            parameter,
+            bounds,
+        )
         self._examined: set[int] = set()
         self._seen: dict[int, tuple[int, StopReason]] = {}  # each branch when last examined
         self.retraced: dict[int, Match] = {}  # by the end that was joined
@@ -79,7 +86,7 @@ class Joiner:
         for index in joining.candidates(ledger, state, kind, allowed):
             if index < point and index != ledger.points[point].previous:
                 known = ledger.state(index)
-                if any(self._atlas.same(state, known, allowed)):
+                if any(self._known_branches.same(state, known, allowed)):
                     return index
         return None
 
@@ -88,9 +95,9 @@ class Joiner:
         if ending := state.problem.ending(state):
             found = (
                 joining.end_point(self._ledger, image.of(state), ending)
-                for image in self._atlas.images(state)
+                for image in self._known_branches.images(state)
             )
             return next((index for index in found if index is not None), None)
-        if match := self._atlas.retraced(point):
+        if match := self._known_branches.retraced(point):
             self.retraced[point] = match
         return match.point if match else None

@@ -28,11 +28,15 @@ from workbench.study.exploration.tasks import Bounds
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 
-STRAY = 0.1  # of a step: how far a branch may lie from the cubic through the step's ends
+# Of a step: how far a branch may lie from the cubic through the step's ends.
+MAX_INTERPOLATION_ERROR = 0.1
 ROUNDING = 1e-9  # of the range: parameters that differ by less are equal
-LEVER = 0.1  # the length over which two tangents are compared
-PARALLEL = 0.25  # the angle within which they agree
+TANGENT_LENGTH = 0.1  # the length over which two tangents are compared
+MAX_TANGENT_ANGLE = 0.25  # the angle within which they agree
 NEIGHBOURS = 2  # steps behind a point, in which a fold must not be taken for a return
+CLEARLY_APART = 10  # times the distance within which two points are one: these are surely two
+NORM_MARGIN = 0.02  # relative: how far the norm may leave the range of a step's ends
+SAME_VALUE = 1e-13  # relative: fixed parameters that differ only by rounding
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Match:
     symmetry: str  # that maps the solution there; empty if none is needed
 
 
-class Atlas:
+class KnownBranches:
     def __init__(self, ledger: Ledger, parameter: str, bounds: Bounds) -> None:
         self._ledger, self._parameter, self._bounds = ledger, parameter, bounds
         self._images: dict[object, list[Image]] = {}
@@ -60,9 +64,9 @@ class Atlas:
         norm = state.problem.measures(state.x)["norm"]
         steps = (step for step in self._steps(state, norm) if beside not in step)
         matches = (self._within(state, step) for step in steps)
-        return next(filter(None, chain(matches, self._stubs(state))), None)
+        return next(filter(None, chain(matches, self._single_point_matches(state))), None)
 
-    def _stubs(self, state: Solution) -> Iterator[Match]:
+    def _single_point_matches(self, state: Solution) -> Iterator[Match]:
         """Matches with the branches that got no further than their first point."""
         ledger, slack = self._ledger, ROUNDING * (self._bounds[1] - self._bounds[0])
         for branch in ledger.live_branches():
@@ -91,7 +95,7 @@ class Atlas:
         while clear < NEIGHBOURS and (previous := self._ledger.points[point].previous) is not None:
             point, before = previous, self._ledger.state(previous)
             apart = state.problem.distance(state.x, before.problem, before.x)
-            clear += apart > 10 * (SAME_POINT + state.problem.resolution)
+            clear += apart > CLEARLY_APART * (SAME_POINT + state.problem.resolution)
             near.add(point)
         return near
 
@@ -120,7 +124,10 @@ class Atlas:
             order, table = self._table(branch)
             low, high = np.minimum(table[:-1], table[1:]), np.maximum(table[:-1], table[1:])
             room = (
-                high[:, 1] - low[:, 1] + 0.02 * high[:, 1] + SAME_POINT * max(problem.scales.sizes)
+                high[:, 1]
+                - low[:, 1]
+                + NORM_MARGIN * high[:, 1]
+                + SAME_POINT * max(problem.scales.sizes)
             )
             passes = (low[:, 0] - slack <= value) & (value <= high[:, 0] + slack)
             passes &= (low[:, 1] - room <= norm) & (norm <= high[:, 1] + room)
@@ -147,7 +154,7 @@ class Atlas:
         allowed = min(SAME_POINT + state.problem.resolution + problem.resolution, length / 3)
         if not (
             state.problem.moving_symmetries()
-            or any(self.same(state, guess, 2 * STRAY * length + allowed))
+            or any(self.same(state, guess, 2 * MAX_INTERPOLATION_ERROR * length + allowed))
         ):
             return None
         settings = self._ledger.branches[self._ledger.points[last].branch].settings
@@ -156,9 +163,9 @@ class Atlas:
         except (Rejected, SingularMatrix):
             return None
         known = replace(guess, x=x)
-        if problem.norm(x - guess.x) > STRAY * length + allowed:
+        if problem.norm(x - guess.x) > MAX_INTERPOLATION_ERROR * length + allowed:
             return None
-        if mirrored and state.problem.distance(state.x, problem, x) <= 10 * allowed:
+        if mirrored and state.problem.distance(state.x, problem, x) <= CLEARLY_APART * allowed:
             return None
         for name, moved in self.same(state, known, allowed):
             if _parallel(moved, known):
@@ -169,7 +176,7 @@ class Atlas:
 def shares(branch: BranchRecord, values: Parameters) -> bool:
     """Whether the parameters that the branch holds fixed have these values."""
     return all(
-        isclose(value, values[name], rel_tol=1e-13)
+        isclose(value, values[name], rel_tol=SAME_VALUE)
         for name, value in branch.parameters.items()
         if name not in branch.free and name in values
     )
@@ -178,13 +185,20 @@ def shares(branch: BranchRecord, values: Parameters) -> bool:
 def _parallel(state: Solution, known: Solution) -> bool:
     """Whether the tangents agree, on whatever time meshes and at whatever phases."""
     problem = state.problem
-    beyond = known.x + LEVER * known.tangent / known.problem.norm(known.tangent)
+    beyond = known.x + TANGENT_LENGTH * known.tangent / known.problem.norm(known.tangent)
     tangent = state.tangent / problem.norm(state.tangent)
     length = problem.distance(state.x, known.problem, beyond)
     # `distance` is not the norm of the tangent, so that is measured by it too.
-    tangent *= length * LEVER / problem.distance(state.x, problem, state.x + LEVER * tangent)
+    tangent *= (
+        length
+        * TANGENT_LENGTH
+        / problem.distance(state.x, problem, state.x + TANGENT_LENGTH * tangent)
+    )
     ends = (state.x + tangent, state.x - tangent)
-    return min(problem.distance(end, known.problem, beyond) for end in ends) < PARALLEL * length
+    return (
+        min(problem.distance(end, known.problem, beyond) for end in ends)
+        < MAX_TANGENT_ANGLE * length
+    )
 
 
 def _interpolated(first: Solution, last: Solution, value: float) -> tuple[Solution, float, float]:

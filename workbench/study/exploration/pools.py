@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Any
 
 from workbench.errors import ModelError, WorkbenchError
-from workbench.study.exploration.batches import Leg, Traced, trace_leg
+from workbench.study.exploration.batches import BatchResult, StepBatch, trace_batch
 
 VACANCY_SECONDS = 60  # of waiting for a cluster that has no worker, before that is said
 _GONE = (
@@ -34,7 +34,7 @@ class Pool:
         self._replaced = False
 
     def width(self) -> int:
-        """How many legs can be traced at once. A cluster may grow and shrink."""
+        """How many batches can be traced at once. A cluster may grow and shrink."""
         if self._client is not None:
             self._asked = monotonic()
             if self._client.status == "running":
@@ -60,12 +60,12 @@ class Pool:
                     stacklevel=2,
                 )
 
-    def submit(self, leg: Leg) -> Future[Traced]:
+    def submit(self, batch: StepBatch) -> Future[BatchResult]:
         try:
-            return self._executor.submit(trace_leg, leg)
+            return self._executor.submit(trace_batch, batch)
         except BrokenExecutor as error:
             self._replace(error)
-            return self._executor.submit(trace_leg, leg)
+            return self._executor.submit(trace_batch, batch)
         except Exception as error:
             self.check()
             if not isinstance(error, RuntimeError | OSError):

@@ -18,8 +18,10 @@ from workbench.symmetry import frames
 
 SAMPLES = 32  # around the group orbit, before the best is refined
 SAME_NORM = 1e-3  # relative: a mesh gives shifted solutions slightly different norms
-COARSEST = 0.02  # the most distance that is put down to interpolation
-GAIN = 0.3  # a shift explains a distance only if it leaves less than this share of it
+MAX_SHIFT_ERROR = 0.02  # the most distance that is put down to interpolation
+# A shift explains a distance only if it leaves less than this share of it.
+MAX_REMAINING_SHARE = 0.3
+SHIFT_ACCURACY = 1e-8  # of a turn: a minimum is located to half the digits of a double
 
 
 def aligned(state: Solution, known: Solution, allowed: float) -> Solution | None:
@@ -41,9 +43,9 @@ def aligned(state: Solution, known: Solution, allowed: float) -> Solution | None
         amounts[symmetry] = _least(partial(apart, symmetry), _turn(model, symmetry))
     moved = _shift(model, amounts).of(state)
     back = _shift(model, {s: -amount for s, amount in reversed(amounts.items())}).of(moved)
-    blur = min(2 * problem.distance(back.x, problem, state.x), COARSEST)
+    blur = min(2 * problem.distance(back.x, problem, state.x), MAX_SHIFT_ERROR)
     before, after = (problem.distance(s.x, other, known.x) for s in (state, moved))
-    return moved if after <= min(allowed + blur, GAIN * before) else None
+    return moved if after <= min(allowed + blur, MAX_REMAINING_SHARE * before) else None
 
 
 def _least(distance: Callable[[float], float], turn: float) -> float:
@@ -52,7 +54,7 @@ def _least(distance: Callable[[float], float], turn: float) -> float:
     result = minimize_scalar(
         lambda offset: distance(best + offset) ** 2,
         bounds=(-spacing, spacing),
-        options={"xatol": 1e-8 * turn},
+        options={"xatol": SHIFT_ACCURACY * turn},
     )
     return float(best + result.x)
 

@@ -23,7 +23,7 @@ Bounds = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Exit:
+class HalfBranch:
     """One half of a branch that leaves a special point."""
 
     point: int
@@ -40,20 +40,20 @@ class Exit:
 
 
 @dataclass(frozen=True)
-class Course:
+class ContinuationTask:
     """The steps that `Branch.run(bounds=)` would take from a state."""
 
     start: Solution
     settings: Settings
     bounds: Bounds
-    exit: Exit | None = None  # if given, the first step is the first point of that branch
+    half: HalfBranch | None = None  # if given, the first step is the first point of that branch
     other_end: Solution | None = None  # where the branch would close
     points: int = 0  # that the branch has
 
     def accepted_steps(self) -> Iterator[AcceptedStep[SolutionProblem]]:
         start = self.start
-        if self.exit is not None:
-            first = self._departed(self.exit)
+        if self.half is not None:
+            first = self._departed(self.half)
             yield AcceptedStep([first])
             start = self.after([first]).start
         low, high = self.bounds
@@ -69,33 +69,33 @@ class Course:
             if accepted.stop:
                 return
 
-    def after(self, states: list[Solution]) -> "Course":
+    def after(self, states: list[Solution]) -> "ContinuationTask":
         """What remains once these states have been reached."""
         start = states[-1]
-        if self.exit is not None:
+        if self.half is not None:
             start = _spanning(start, float(np.ptp([states[0].x[-1], *self.bounds])), fresh=False)
-        return replace(self, start=start, exit=None, points=self.points + len(states))
+        return replace(self, start=start, half=None, points=self.points + len(states))
 
-    def _departed(self, exit: Exit) -> Solution:
-        z = switching.coefficients(self.start, None, exit.z)
-        way = switching.departure(self.start, z, exit.side, TimeOptions.of(dict(exit.time)))
+    def _departed(self, half: HalfBranch) -> Solution:
+        z = switching.coefficients(self.start, None, half.z)
+        way = switching.departure(self.start, z, half.side, TimeOptions.of(dict(half.time)))
         guess = way.problem.unknowns(way.predict(way.scale()))
         return diagnosed(
             lambda: depart(way, self.settings), way.problem.source, guess, way.problem.fixed
         )
 
 
-def leaving(ledger: Ledger, exit: Exit, bounds: Bounds) -> Course:
-    settings = ledger.branches[ledger.points[exit.point].branch].settings
-    return Course(ledger.state(exit.point), settings, bounds, exit)
+def leaving(ledger: Ledger, half: HalfBranch, bounds: Bounds) -> ContinuationTask:
+    settings = ledger.branches[ledger.points[half.point].branch].settings
+    return ContinuationTask(ledger.state(half.point), settings, bounds, half)
 
 
-def extending(ledger: Ledger, branch: BranchRecord, side: int, bounds: Bounds) -> Course:
+def extending(ledger: Ledger, branch: BranchRecord, side: int, bounds: Bounds) -> ContinuationTask:
     fresh = ledger.points[branch.end(side)].side == 0 and branch.parent is None
     reach = max(branch.reach, float(np.ptp([branch.parameters[branch.free[-1]], *bounds])))
     start = _spanning(end_state(ledger, branch, side), reach, fresh)
     other = None if branch.relation == "switch" else ledger.state(branch.end(-side))
-    return Course(start, branch.settings, bounds, None, other, len(branch.points))
+    return ContinuationTask(start, branch.settings, bounds, None, other, len(branch.points))
 
 
 def end_state(ledger: Ledger, branch: BranchRecord, side: int) -> Solution:

@@ -4,14 +4,14 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 from workbench.continuation.trace import AcceptedStep
 from workbench.solution.problem import SolutionProblem
-from workbench.study.exploration.tasks import Course
+from workbench.study.exploration.tasks import ContinuationTask
 
-Plan = tuple[Hashable, Callable[[], Course]]  # a course, by a name and a way to make it
+Plan = tuple[Hashable, Callable[[], ContinuationTask]]  # a task, by a name and a way to make it
 
 
 class Tracer:
     def expect(self, plans: Sequence[Plan]) -> None:
-        """Hear which courses will be asked for next, in order."""
+        """Hear which tasks will be asked for next, in order."""
 
     def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep[SolutionProblem]]:
         return plan[1]().accepted_steps()

@@ -1,7 +1,7 @@
 """Tracing on workers, ahead of the one writer.
 
 The writer records one branch at a time. Meanwhile the workers trace that branch and those that come
-next, leg by leg, and their steps wait in memory for their turn.
+next, batch by batch, and their steps wait in memory for their turn.
 """
 
 from collections import deque
@@ -13,27 +13,28 @@ from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ConvergenceError
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem
-from workbench.study.exploration.batches import Leg, Traced, shipped
+from workbench.study.exploration.batches import BatchResult, StepBatch, serialised
 from workbench.study.exploration.budget import Budget
 from workbench.study.exploration.pools import Pool
-from workbench.study.exploration.tasks import Course, has_left
+from workbench.study.exploration.tasks import ContinuationTask, has_left
 from workbench.study.exploration.tracers import Plan, Tracer
 
-ATTEMPTS = 3  # at one leg, before it is listed as killing its workers
-AHEAD = 128  # steps of one branch that may wait; only the writer can tell that it has closed
+ATTEMPTS = 3  # at one batch, before it is listed as killing its workers
+# Steps of one branch that may wait; only the writer can tell that it has closed.
+MAX_WAITING_STEPS = 128
 WAITING_BYTES = 2**30  # of all the steps that wait
-PATIENCE = 0.1  # seconds between looks at the budget and the stop button
+POLL_SECONDS = 0.1  # seconds between looks at the budget and the stop button
 
 
 @dataclass
 class Stream:
-    course: Course | None  # what remains to be traced
+    task: ContinuationTask | None  # what remains to be traced
     model: Model
     origin: int | None  # the bifurcation point that it leaves
     accepted_steps: deque[AcceptedStep[SolutionProblem]] = field(default_factory=deque)
-    future: Future[Traced] | None = None
+    future: Future[BatchResult] | None = None
     error: Exception | None = None
-    losses: int = 0  # of the present leg
+    losses: int = 0  # of the present batch
     paused: bool = False  # probably known: traced further only if the writer asks
 
 
@@ -67,13 +68,13 @@ class Workers(Tracer):
         return [*filter(None, [self._current]), *self._streams.values()]
 
     def _opened(self, plan: Plan) -> Stream:
-        course = plan[1]()
-        paused = course.exit is None and has_left(course.start, course.bounds)
-        origin = course.exit.point if course.exit else None
-        return Stream(course, course.start.problem.source, origin, paused=paused)
+        task = plan[1]()
+        paused = task.half is None and has_left(task.start, task.bounds)
+        origin = task.half.point if task.half else None
+        return Stream(task, task.start.problem.source, origin, paused=paused)
 
     def _drained(self, stream: Stream) -> Iterator[AcceptedStep[SolutionProblem]]:
-        while stream.accepted_steps or stream.course:
+        while stream.accepted_steps or stream.task:
             if self._current is not stream:
                 if self._current:
                     _cancel(self._current)
@@ -82,29 +83,30 @@ class Workers(Tracer):
             self._dispatch(stream)
             if stream.accepted_steps:
                 yield stream.accepted_steps.popleft()
-            elif stream.course:
+            elif stream.task:
                 self._budget.check()
-                wait([s.future for s in self._all() if s.future], PATIENCE, FIRST_COMPLETED)
+                wait([s.future for s in self._all() if s.future], POLL_SECONDS, FIRST_COMPLETED)
         if stream.error:
             raise stream.error
 
     def _dispatch(self, current: Stream) -> None:
         needed = (
-            not (current.paused and current.accepted_steps) and len(current.accepted_steps) < AHEAD
+            not (current.paused and current.accepted_steps)
+            and len(current.accepted_steps) < MAX_WAITING_STEPS
         )
-        if current.course and not current.future and needed:
+        if current.task and not current.future and needed:
             self._submit(current)
-        # One leg more than there are workers, so that none waits for the writer.
+        # One batch more than there are workers, so that none waits for the writer.
         room = self._width + 1 - sum(stream.future is not None for stream in self._all())
-        # After a loss the leg runs alone: if it kills again, it takes no other with it.
+        # After a loss the batch runs alone: if it kills again, it takes no other with it.
         if current.losses or room <= 0 or self._waiting_bytes() > WAITING_BYTES:
             return
         for plan in self._plans:
             if plan[0] not in self._streams:
                 self._streams[plan[0]] = self._opened(plan)
             stream = self._streams[plan[0]]
-            idle = stream.course and not (stream.future or stream.paused or stream.losses > 1)
-            if idle and len(stream.accepted_steps) < AHEAD:
+            idle = stream.task and not (stream.future or stream.paused or stream.losses > 1)
+            if idle and len(stream.accepted_steps) < MAX_WAITING_STEPS:
                 self._submit(stream)
                 if not (room := room - 1):
                     return
@@ -116,10 +118,10 @@ class Workers(Tracer):
         return sum(2 * state.x.nbytes for accepted in accepted_steps for state in accepted.states)
 
     def _submit(self, stream: Stream) -> None:
-        assert stream.course is not None
+        assert stream.task is not None
         if id(stream.model) not in self._models:
-            self._models[id(stream.model)] = shipped(stream.model)
-        stream.future = self._pool.submit(Leg.of(stream.course, self._models[id(stream.model)]))
+            self._models[id(stream.model)] = serialised(stream.model)
+        stream.future = self._pool.submit(StepBatch.of(stream.task, self._models[id(stream.model)]))
 
     def _collect(self) -> None:
         self._pool.check()
@@ -134,24 +136,22 @@ class Workers(Tracer):
                 continue
             stream.losses += 1
             if stream.losses == ATTEMPTS:
-                stream.course = None
+                stream.task = None
                 stream.error = ConvergenceError(
                     f"The workers lost this task {ATTEMPTS} times ({loss!r}). Check that they have "
                     "enough memory and the same packages, or explore without an executor."
                 )
 
-    def _take(self, stream: Stream, traced: Traced) -> None:
-        assert stream.course is not None
+    def _take(self, stream: Stream, traced: BatchResult) -> None:
+        assert stream.task is not None
         accepted_steps = traced.accepted_steps(stream.model)
         stream.accepted_steps.extend(accepted_steps)
         stream.losses, stream.error = 0, traced.error
         if traced.error or accepted_steps[-1].stop:
-            stream.course = None
+            stream.task = None
             return
-        departed = stream.course.exit is not None
-        stream.course = stream.course.after(
-            [s for accepted in accepted_steps for s in accepted.states]
-        )
+        departed = stream.task.half is not None
+        stream.task = stream.task.after([s for accepted in accepted_steps for s in accepted.states])
         if stream is self._current:
             stream.paused = departed  # the writer is about to look whether it is known
         else:
