@@ -11,15 +11,48 @@ from workbench.errors import ModelError
 
 @dataclass(frozen=True)
 class Settings:
-    """Step lengths are relative: 1 is a field's own size, or the range of the parameter."""
+    """The settings of a continuation. The defaults are meant to need no tuning.
+
+    Lengths are relative: 1 is a field's own size, or the range of the parameter. So they depend
+    neither on the mesh nor on units. Give the settings as keywords to `Study`, `configure` or
+    `run`.
+
+    Parameters
+    ----------
+    first_step : float, default 0.01
+        The length of the first step.
+    max_step : float, default 0.06
+        The longest step. Raise it for speed; lower it for smoother pictures or a closer search.
+    min_step : float, default 1e-9
+        The run ends if a step of this length fails.
+    tolerance : float, default 1e-10
+        Newton's method has converged when its correction is shorter than this.
+    natural : bool, default False
+        Step in the parameter (natural continuation) and not in arclength. This stops at folds.
+    stability : bool, default True
+        Compute a spectrum at each point. Without it, folds are the only bifurcations found.
+    eigenvalues : int, default 6
+        How many stable eigenvalues or multipliers to compute beside all the unstable ones.
+
+    Raises
+    ------
+    ModelError
+        If a value has the wrong type or is not positive, or `min_step` exceeds `max_step`.
+
+    Examples
+    --------
+    >>> from workbench import ODE, Study
+    >>> Study(ODE({"u": "r - u"}, {"r": 0}), max_step=0.2).settings.max_step
+    0.2
+    """
 
     first_step: float = 0.01
     max_step: float = 0.06
     min_step: float = 1e-9
-    tolerance: float = 1e-10  # of Newton's correction, in the same relative measure
-    natural: bool = False  # step in the parameter instead of in arclength; stops at folds
-    stability: bool = True  # without spectra, folds are the only special points found
-    eigenvalues: int = 6  # stable ones computed beside all the unstable
+    tolerance: float = 1e-10
+    natural: bool = False
+    stability: bool = True
+    eigenvalues: int = 6
 
     def __post_init__(self) -> None:
         for item in fields(self):

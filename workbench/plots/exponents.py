@@ -16,7 +16,26 @@ MOST_POINTS = 200  # regular ones whose spectra are read
 
 
 def plot_exponents(branch: Branch, count: int = 6, ax: Axes | None = None) -> Axes:
-    """Draw the real parts of the leading eigenvalues or Floquet exponents against the parameter."""
+    """Draw the real parts of the leading eigenvalues or Floquet exponents along a branch.
+
+    Parameters
+    ----------
+    branch : Branch
+        Its parameter is on the horizontal axis.
+    count : int, default 6
+        The most exponents to draw at each point.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ModelError
+        If the first argument is not a branch.
+    """
     if not isinstance(branch, Branch):
         raise ModelError(f"Exponents are drawn along a branch, not along {branch!r:.60}.")
     count = arguments.count(count, "count", 1)

@@ -38,14 +38,32 @@ def plot_flow(
     mode: int | Mapping[str, Array] | None = None,
     xlim: tuple[float, float] | None = None,
 ) -> Axes:
-    """Draw a flow in its true shape, and return the axes.
+    """Draw a two-dimensional flow in its true shape.
 
-    Args:
-        view: "streamlines" over the speed, "vorticity", "arrows", or "mode": the streamlines and
-            vorticity of a disturbance, by default the critical or else the leading one.
-        time: By default an orbit is shown at 0, and a trajectory at its end.
-        mode: Draw this in place of the flow: an eigenvalue's index, or a mode's fields.
-        xlim: The range of x to show.
+    Parameters
+    ----------
+    point : Point or Trajectory
+        A solution of a model from `workbench.fluids`.
+    view : {"streamlines", "vorticity", "arrows", "mode"}, default "streamlines"
+        Streamlines are drawn over the speed. "mode" shows the streamlines and the vorticity of a
+        disturbance, by default the critical or else the leading one.
+    time : float, optional
+        By default an orbit is shown at 0, and a trajectory at its end.
+    mode : int or dict, optional
+        Draw this in place of the flow: an eigenvalue's index, or a mode's fields.
+    xlim : (float, float), optional
+        The range of x to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ModelError
+        If the solution is no flow in two dimensions, or the view is unknown.
     """
     if not isinstance(point, Point | Trajectory) or not is_flow(point.model):
         raise ModelError(

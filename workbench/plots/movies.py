@@ -33,10 +33,30 @@ def save_movie(
     level: float | None = None,
     position: float | Sequence[float] | None = None,
 ) -> Path:
-    """Write one period of an orbit, or a whole trajectory, at equal steps of time.
+    """Write a movie of one period of an orbit, or of a whole trajectory, at equal steps of time.
 
-    A path that ends in .gif always works; .mp4 needs ffmpeg. The other arguments are those of
-    `plot_solution`. Returns the path.
+    Parameters
+    ----------
+    point_or_trajectory : Point or Trajectory
+        A solution that varies in time.
+    path : str or path
+        The file. A .gif always works, and an .mp4 needs ffmpeg.
+    frames : int, default 48
+        The number of pictures.
+    field, view, frame, plane, level, position : optional
+        As for `plot_solution`.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Raises
+    ------
+    ModelError
+        If the solution stands still.
+    StorageError
+        If the file cannot be written.
     """
     target = Path(path)
     writer = _writer(target)

@@ -22,12 +22,29 @@ def plot_pseudospectra(
     *,
     resolution: int = 16,
 ) -> Axes:
-    """Draw the boundaries of the ε-pseudospectra with the leading eigenvalues; return the axes.
+    """Draw the boundaries of the ε-pseudospectra, with the leading eigenvalues.
 
-    Args:
-        real: The range of growth rates. By default it holds the axis and the leading eigenvalues.
-        imag: The range of frequencies. The lower half-plane mirrors the upper, which is shown.
-        resolution: Grid points along each side. Each point of the grid costs two factorisations.
+    Parameters
+    ----------
+    point : Point
+        A steady state.
+    real : (float, float), optional
+        The range of growth rates. By default it holds the axis and the leading eigenvalues.
+    imag : (float, float), optional
+        The range of frequencies. The lower half-plane mirrors the upper, which is shown.
+    resolution : int, default 16
+        The grid points along each side. Each point of the grid costs two factorisations.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ModelError
+        If the point is an orbit or a wave.
     """
     if not isinstance(point, Point) or point.solution_type.floquet:
         raise ModelError(f"Pseudospectra belong to a steady state, not to {point!r:.60}.")

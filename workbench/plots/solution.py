@@ -88,19 +88,40 @@ def plot_solution(
     level: float | None = None,
     position: float | Sequence[float] | None = None,
 ) -> Axes:
-    """Draw a solution, and return the axes.
+    """Draw the fields of a solution.
 
-    Args:
-        field: A name, or several for lines or a phase portrait. By default lines show all the
-            fields, and colours the first.
-        view: "profile" in 1D, "map" in 2D, "slice" or "isosurface" in 3D; for what varies in time
-            also "space-time" and "probe". For an ODE "values", "phase portrait" or "time series".
-            For a flow "streamlines", "vorticity" or "arrows"; for a spiral "tip path".
-        time: By default an orbit is shown at 0, and a trajectory at its end.
-        frame: For a wave, "moving" (the default) or "lab".
-        plane: That of a slice, such as ("z", 0.5); by default the middle in z.
-        level: That of an isosurface.
-        position: That of a probe, which shows the fields there against time.
+    Parameters
+    ----------
+    point_or_trajectory : Point or Trajectory
+        The solution.
+    field : str or list of str, optional
+        A name, or several for lines or a phase portrait. By default lines show all the fields, and
+        colours the first.
+    view : str, optional
+        "profile" in 1D, "map" in 2D, "slice" or "isosurface" in 3D; for what varies in time also
+        "space-time" and "probe". For an ODE "values", "phase portrait" or "time series". For a flow
+        "streamlines", "vorticity" or "arrows"; for a spiral "tip path".
+    time : float, optional
+        By default an orbit is shown at 0, and a trajectory at its end.
+    frame : {"moving", "lab"}, optional
+        The frame in which a wave is seen; by default the moving one.
+    plane : (str, float), optional
+        The plane of a slice, such as ("z", 0.5); by default the middle in z.
+    level : float, optional
+        The level of an isosurface.
+    position : float or tuple of float, optional
+        The position of a probe, which shows the fields there against time.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ModelError
+        If a field is unknown, or the view does not suit the solution.
     """
     scene = Scene.of(point_or_trajectory, frame)
     view = implied_view(view, plane, level, position)

@@ -24,9 +24,25 @@ INNER = 3.0  # the same below it: such multipliers would all be drawn at the ori
 
 
 def plot_spectrum(point: Point, ax: Axes | None = None) -> Axes:
-    """Draw a steady state's leading eigenvalues or an orbit's multipliers, and return the axes.
+    """Draw a steady state's leading eigenvalues, or an orbit's Floquet multipliers.
 
     Multipliers that span decades are drawn on a logarithmic radius, with labelled circles.
+
+    Parameters
+    ----------
+    point : Point
+        The solution.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ModelError
+        If the first argument is not a point.
     """
     if not isinstance(point, Point):
         raise ModelError(f"A spectrum belongs to a point, such as branch[-1]; not {point!r:.60}.")

@@ -52,7 +52,7 @@ class Study(Labelled):
     Raises
     ------
     ModelError
-        If the model is none, or a setting is unknown or out of range.
+        If the model is not a `Model`, or a setting is unknown or out of range.
 
     Examples
     --------
