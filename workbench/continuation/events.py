@@ -21,8 +21,15 @@ from workbench.eigen.spectrum import Spectrum
 
 TURN_GAP = 5 * GAP  # where a branch turns at a pitchfork, an eigenvalue is as small as the gap²
 COINCIDENT = 5e-9  # crossings this close in relative arclength are one multiple point
-SAMPLES = 400  # a step that needs more is too long
-SHARP = 1e3  # an exponent has arrived on the axis if it came from this many error bars away
+MAX_SAMPLES = 400  # a step that needs more is too long
+MIN_ARRIVAL_DISTANCE = (
+    1e3  # an exponent has arrived on the axis if it came from this many error bars away
+)
+MIN_REBOUND_STEP = 0.01  # of the longest step: in a shorter one a rebound is taken to be real
+MIN_SLOPE = 1e-7  # of the parameter; the rise that goes with less is lost in Newton's noise
+MIN_RISE = 0.45  # of what the end slopes promise; a cubic turns twice below a third
+LOCATION_NOISE = 1e-4  # of an exponent's error bound: its scatter between neighbouring samples
+CREEPING = 3  # samples within an interval's width of it, after which it is bisected
 TOUCHING = 1e-2  # of its value at the ends of the step: an exponent that comes so near touches 0
 TOUCHING_BESIDE = 0.25  # the same a gap away, where a parabola has a thousandth and log |μ| a half
 NONE = np.zeros(0, int)
@@ -150,7 +157,10 @@ class Scan:
 
         The two exchange stability, so an exponent that was about to cross comes back instead.
         """
-        if self.span.length < self.span.settings.max_step / 100 or TURN in self._changes(0):
+        if (
+            self.span.length < self.span.settings.max_step * MIN_REBOUND_STEP
+            or TURN in self._changes(0)
+        ):
             return False
         knots = (self._knots(0, value) for value in self._borderline(0))
         return any(roots.rebounds(left, right, *past) for left, right, past in knots if past)
@@ -184,7 +194,7 @@ class Scan:
                 self._settled.add(key)
                 index += 1
                 continue
-            if len(samples) > SAMPLES:
+            if len(samples) > MAX_SAMPLES:
                 raise Rejected(StopReason.CORNER, "too many samples are needed to part its events")
             self.span.add(s)
             added = samples[index + 1].spectrum
@@ -235,6 +245,7 @@ class Scan:
             if min(abs(growth(left)), abs(growth(right))) < errors[growth.args[0]]:
                 continue  # a dip could not be told from the exponent's error
             if (s := hidden_dip(self.span, left, right, turn, growth)) is not None:
+                self.span.freeze(left, right)
                 return s
         return None
 
@@ -248,11 +259,11 @@ class Scan:
         """Whether the parameter rises too little for its slopes, as it does between two folds."""
         left, right = self.span.samples[index : index + 2]
         slopes = left.tests[TURN], right.tests[TURN]
-        if min(map(abs, slopes)) <= max(self._flat, 1e-7):
+        if min(map(abs, slopes)) <= max(self._flat, MIN_SLOPE):
             return False
         problem = self.span.problem
         rise = (right.x[-1] - left.x[-1]) * np.sqrt(problem.weights[-1])
-        return bool(rise / problem.norm(right.x - left.x) / np.mean(slopes) < 0.45)
+        return bool(rise / problem.norm(right.x - left.x) / np.mean(slopes) < MIN_RISE)
 
     def _closer(self, index: int, value: Callable[[Sample], float], gap: float) -> float:
         """A place one gap from the estimated zero, on the side that shortens the interval most."""
@@ -264,7 +275,7 @@ class Scan:
             np.count_nonzero((places > right[0]) & (places < right[0] + width)),
         )
         zero, middle = roots.estimate(left, right, others), left[0] + width / 2
-        if crowd >= 3 and abs(zero - middle) > 2 * gap:  # the estimates creep: bisect
+        if crowd >= CREEPING and abs(zero - middle) > 2 * gap:  # the estimates creep: bisect
             return middle
         return zero + gap if zero < middle else zero - gap
 
@@ -275,7 +286,9 @@ class Scan:
                 value = partial(self._growth, ranks[0])
                 left, right, others = self._knots(index, value)
                 errors = self._moving(self.span.samples[index]).errors
-                noise = 1e-4 * errors[min(ranks[0], len(errors) - 1)] if len(errors) else 0.0
+                noise = (
+                    LOCATION_NOISE * errors[min(ranks[0], len(errors) - 1)] if len(errors) else 0.0
+                )
                 sample, smooth = roots.polish(self.span, value, left, right, others, noise)
                 if not smooth:
                     why = "The spectrum jumps across the axis, without a crossing to locate."
@@ -317,7 +330,9 @@ class Scan:
         if high == low:
             return []
         errors = self._moving(last).errors
-        sharp = all(abs(self._growth(k, first)) > SHARP * errors[k] for k in range(low, high))
+        sharp = all(
+            abs(self._growth(k, first)) > MIN_ARRIVAL_DISTANCE * errors[k] for k in range(low, high)
+        )
         if landed and sharp:
             return [_Located(last, self._indices(last, range(low, high)))]
         if self._counts(self.span.samples[-2])[0] > low:

@@ -13,9 +13,11 @@ from workbench.continuation.direct import DirectLinearisation
 from workbench.linear.factor import Bordered, Factor
 from workbench.linear.gmres import gmres
 
-LARGE = 5000  # unknowns
+LARGE = 5000  # unknowns, below which a factorisation is too cheap to be worth keeping
 FILL_A_SOLVE = 5.0  # a factorisation costs one solve for every so many entries in a row of it
-WORTH_KEEPING = 20.0  # solves
+WORTH_KEEPING = 20.0  # solves that a factorisation must cost, for iterations to beat it
+ITERATION_BUDGET = 0.25  # of that cost, since a step has about four Newton systems
+MAX_ITERATIONS = 20  # the factors are too old if more are needed
 MAGNIFIED = 10.0  # old factors that overshoot by more were nearly singular, and hide errors
 
 
@@ -60,7 +62,10 @@ class InheritedLinearisation(DirectLinearisation):
             image: Array = old.eliminate(np.append(self.apply(direction), row @ direction)) / sizes
             return image[None]
 
-        start, limit = old.eliminate(rhs) / sizes, int(min(_cost(matrix, factor) / 4, 20))
+        start, limit = (
+            old.eliminate(rhs) / sizes,
+            int(min(_cost(matrix, factor) * ITERATION_BUDGET, MAX_ITERATIONS)),
+        )
         scaled, _ = gmres(apply, start[None], accuracy, limit)
         if scaled is None or not np.linalg.norm(start) <= MAGNIFIED * np.linalg.norm(scaled):
             return None

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from workbench.continuation.newton import correct, parameter_row, tangent_at
 from workbench.continuation.problem import Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.continuation.span import Sample, Span
+from workbench.continuation.span import ALIGNED, MAX_SAMPLE_OFFSET, Sample, Span
 
 AT_EVENT = 1e-10  # a mark this near to an event, relative to the parameter's range, lies on it
 AT_EVENT_IN_STEP = 1e-4  # the same, relative to its range within the step
@@ -73,7 +73,7 @@ def _between(span: Span, left: Sample, right: Sample, mark: Mark) -> Sample | No
     if known is not None and problem.distance(guess, known.problem, known.x) > span.length:
         return None
     x = correct(problem, guess, parameter_row(len(guess)), span.settings.tolerance)
-    if problem.norm(x - guess) > 0.1 * span.length:
+    if problem.norm(x - guess) > 2 * MAX_SAMPLE_OFFSET * span.length:
         raise Rejected(StopReason.CORNER, "the point at a given value lies off the step")
     tangent = tangent_at(problem, x, heading)
-    return span.sample(s, x, tangent if problem.inner(tangent, heading) > 0.9 else heading)
+    return span.sample(s, x, tangent if problem.inner(tangent, heading) > ALIGNED else heading)

@@ -16,13 +16,17 @@ from workbench.linear.progress import report_progress
 
 logger = logging.getLogger("workbench")
 
-ITERATIONS = 14
+ITERATIONS = 14  # enough for a chord iteration to gain ten digits
 CONTRACTION = 0.7  # a corrector that gains less than this may be heading for another branch
 CHORD = 0.02  # while corrections shrink by this much, the old factorisation will do
 NOISE = 1e-7  # corrections that stall below this are rounding errors of an ill-conditioned system
 FORCING = 1e-4  # the accuracy of an iterative solve within Newton's method
 TANGENT_ACCURACY = 3e-5  # that of the change in the tangent
-SMALLEST_DAMPING = 1e-4
+ITERATIVE_GAIN = 3 * FORCING  # the best contraction to be counted on after such a solve
+FAST_CONTRACTION = 0.1  # from here on, the last contraction predicts the next correction
+MAX_STALL = 1e-5  # a stall up to here, as beside a branch point, is judged by its residual
+ROUNDING_MARGIN = 1e3  # which may then be this multiple of the least possible
+SMALLEST_DAMPING = 1e-4  # a step damped further makes no headway; time stepping does better
 MAX_NEUTRAL_CORRECTION = 1e-3  # along nearly neutral modes; far below a step, and need not shrink
 REGULARISED_SOLVES = 4  # for a tangent: the later ones reach the nearly neutral modes
 
@@ -54,16 +58,22 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
         _report(iteration, residual, size)
         contraction = size / previous
         if not contraction <= CONTRACTION:
-            if previous < NOISE:
+            if previous < NOISE or (
+                previous < MAX_STALL and _nearly_rounding(problem, x, residual)
+            ):
                 return x
             raise Rejected(StopReason.NO_CONVERGENCE, "Newton's corrections do not shrink")
         x = _moved(x, change, row)
         # An iterative solver gets a new Jacobian every time, and so converges quadratically.
-        gain = contraction if linearisation.direct else max(contraction**2, 3 * FORCING)
-        if size < tolerance or (0 < contraction < 0.1 and size * gain < tolerance):
+        gain = contraction if linearisation.direct else max(contraction**2, ITERATIVE_GAIN)
+        if size < tolerance or (0 < contraction < FAST_CONTRACTION and size * gain < tolerance):
             return x
         previous = size
     raise Rejected(StopReason.NO_CONVERGENCE, "Newton's method converges too slowly")
+
+
+def _nearly_rounding(problem: Problem, x: Array, residual: Array) -> bool:
+    return problem.linearise(x).is_rounding(residual / ROUNDING_MARGIN)
 
 
 def _correct_to_rounding(problem: Problem, guess: Array, row: Array) -> Array:

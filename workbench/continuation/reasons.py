@@ -16,17 +16,18 @@ class StopReason(Enum):
     CLOSED = "The branch is closed: it came back to where it began, so there is no more to find."
     JOINED = "Arrived at a known point, and was joined to it. Run again to pass through it."
     NO_CONVERGENCE = (
-        "Newton's method failed even at the smallest step. The branch may end here, or need a "
-        "finer mesh; a continuous symmetry or a conserved quantity that is not declared also "
-        "does this. Look at the last solution, or lower min_step."
+        "Even at the smallest step, Newton's method found no point that continues the branch. It "
+        "may end here, lie too close to another to be told from it, or need a finer mesh; a "
+        "continuous symmetry or a conserved quantity that is not declared also does this. Look "
+        "at the last solution and at the solver log, or lower min_step."
     )
     NOT_FINITE = (
         "The equations gave NaN or infinity just beyond the last point. Look for a root, a "
         "logarithm or a division whose argument reaches zero there."
     )
     CORNER = (
-        "The branch has a corner here, or lies too close to another to be told from it. Smooth "
-        "any abs, min or max in the equations, lower min_step, or start again beyond this point."
+        "The equations are not smooth here, and the branch has a corner or a gap. Smooth any "
+        "abs, sign, min or max in the equations, or start again beyond this point."
     )
     FOLD = "Steps in the parameter cannot pass this fold. Set natural=False and run again."
     DIVERGED = (

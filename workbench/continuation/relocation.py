@@ -13,8 +13,10 @@ from workbench.continuation.trace import first_state, reversed_state, trace
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
 
-BACK = 3e-3  # the search starts this far before the old place, where Newton's method is regular
-STEPS = 25  # each way
+SEARCH_OFFSET = (
+    3e-3  # the search starts this far before the old place, where Newton's method is regular
+)
+SEARCH_STEPS = 25  # each way
 
 
 def relocated(
@@ -30,7 +32,9 @@ def relocated(
         if is_it is None:
             x = converge(problem, x, parameter_row(len(x)), settings.tolerance)
         else:
-            x = converge(problem, x - BACK * tangent, problem.weights * tangent, settings.tolerance)
+            x = converge(
+                problem, x - SEARCH_OFFSET * tangent, problem.weights * tangent, settings.tolerance
+            )
         problem = problem.centred(x, 1.0)
         start = first_state(problem, x, tangent_at(problem, x, tangent), settings)
     except (Rejected, SingularMatrix):
@@ -49,10 +53,10 @@ def relocated(
                 )
                 return replace(state if onward > 0 else reversed_state(state), trend=None)
     raise ConvergenceError(
-        f"On the finer mesh there is no such point within {STEPS} steps either way. It may be an "
-        "artefact of the coarse mesh."
+        f"On the finer mesh there is no such point within {SEARCH_STEPS} steps either way. It "
+        "may be an artefact of the coarse mesh."
     )
 
 
 def _accepted_steps(start: State[P], settings: Settings) -> Iterator[list[State[P]]]:
-    return (accepted.states for accepted in islice(trace(start, settings), STEPS))
+    return (accepted.states for accepted in islice(trace(start, settings), SEARCH_STEPS))

@@ -8,8 +8,15 @@ from workbench.continuation.span import Sample, Span
 
 Knot = tuple[float, float]  # s, and the function's value there
 
-CAUTION = 4.0  # the curvature in an interval may be this many times that seen beside it
+CURVATURE_MARGIN = 4.0  # the curvature in an interval may be this many times that seen beside it
 LOCATION = 1e-11  # the relative arclength to which a zero is polished
+EXTRAPOLATION_ERROR = 0.1  # of a change that is predicted along a straight line over one step
+ON_ZERO = 1e-6  # of the rise: an end with a smaller value lies on a zero of its own
+END_BISECTIONS = 12  # to get away from such an end
+PARABOLAS = 3  # reach a smooth zero; after them every other probe bisects
+MAX_PROBES = 45  # twenty bisections part a jump from a steep zero
+POLE = 3.0  # times the rise: a value so large between the ends belongs to a pole
+JUMP = 1e-2  # of the rise: if that much is left at the end, the function jumps across zero
 
 
 def curvature(left: Knot, right: Knot, third: Knot) -> float:
@@ -23,13 +30,13 @@ def may_dip(left: Knot, right: Knot, others: Sequence[Knot]) -> bool:
     """Whether a function of one sign at both ends could cross zero twice in between."""
     sign = np.sign(left[1])
     bend = max((sign * curvature(left, right, third) for third in others), default=0.0)
-    return bool(CAUTION * bend > (np.sqrt(abs(left[1])) + np.sqrt(abs(right[1]))) ** 2)
+    return bool(CURVATURE_MARGIN * bend > (np.sqrt(abs(left[1])) + np.sqrt(abs(right[1]))) ** 2)
 
 
 def rebounds(left: Knot, right: Knot, past: Knot) -> bool:
     """Whether a function was heading through zero, and ends near the mirror image of its aim."""
     aim = left[1] + (left[1] - past[1]) * (right[0] - left[0]) / (left[0] - past[0])
-    doubt = abs(left[1] - aim) / 10
+    doubt = EXTRAPOLATION_ERROR * abs(left[1] - aim)
     return bool(aim * np.sign(left[1]) < doubt and abs(aim + right[1]) < abs(aim) / 2 + doubt)
 
 
@@ -60,20 +67,20 @@ def polish(
     """The sample at the zero in a narrow interval, and whether it is a zero and not a jump."""
     rise = abs(right[1] - left[1])
     small = max(rise / (right[0] - left[0]) * LOCATION / span.length, noise)
-    for _ in range(12):
+    for _ in range(END_BISECTIONS):
         # An end may lie on another zero, just before this one; the secant would stay there.
-        if min(abs(left[1]), abs(right[1])) > 1e-6 * abs(right[1] - left[1]):
+        if min(abs(left[1]), abs(right[1])) > ON_ZERO * abs(right[1] - left[1]):
             break
         middle = (left[0] + right[0]) / 2
         knot = middle, value(span.probe(middle))
         left, right = (knot, right) if (knot[1] > 0) == (left[1] > 0) else (left, knot)
-    for iteration in range(45):
-        s = (left[0] + right[0]) / 2 if iteration > 3 and iteration % 2 else None
+    for iteration in range(MAX_PROBES):
+        s = (left[0] + right[0]) / 2 if iteration > PARABOLAS and iteration % 2 else None
         sample = span.probe(estimate(left, right, others) if s is None else s)
         knot = sample.s, value(sample)
         if abs(knot[1]) <= small or not left[0] < sample.s < right[0]:
             break
-        if abs(knot[1]) > 3 * rise:  # a pole
+        if abs(knot[1]) > POLE * rise:
             break
         if (knot[1] > 0) == (left[1] > 0):
             left, others = knot, [left]
@@ -81,4 +88,4 @@ def polish(
             right, others = knot, [right]
         if (right[0] - left[0]) * span.length < LOCATION:
             break
-    return sample, abs(knot[1]) <= max(1e-2 * rise, small)
+    return sample, abs(knot[1]) <= max(JUMP * rise, small)

@@ -19,6 +19,8 @@ from workbench.eigen.spectrum import Spectrum
 
 GAP = 2e-3  # kept between a corrected sample and an event, in s; interpolation errs by GAP²
 NARROW = 3 * GAP  # inside so short an interval, samples are interpolated
+MAX_SAMPLE_OFFSET = 0.05  # of its interval: a sample corrected further lies on another branch
+ALIGNED = 0.9  # the least cosine between an interpolated tangent and the true one
 TURN = "turn"  # the test function that vanishes where the parameter turns back
 
 
@@ -55,6 +57,7 @@ class Span:
             for s, state in ((0.0, start), (1.0, end))
         ]
         self._corrected = list(self.samples)
+        self._frozen = (0.0, 0.0)
         self._chord = end.x - start.x
         self._row = self.problem.weights * self._chord
         self.length = self.problem.norm(self._chord)
@@ -79,16 +82,26 @@ class Span:
         """Take a sample that refines the span."""
         left, right = self._enclosing(s)
         x, tangent = guess, heading = self.interpolate(s)
-        if right.s - left.s > NARROW:
+        corrected = right.s - left.s > NARROW and not self._frozen[0] < s < self._frozen[1]
+        if corrected:
             x = correct(self.problem, guess, self._row, self.settings.tolerance)
             tangent = tangent_at(self.problem, x, heading)
-            allowed = 0.05 * (right.s - left.s) * self.length + 10 * self.settings.tolerance
-            if self.problem.norm(x - guess) > allowed or self.problem.inner(tangent, heading) < 0.9:
+            allowed = (
+                MAX_SAMPLE_OFFSET * (right.s - left.s) * self.length + 10 * self.settings.tolerance
+            )
+            if (
+                self.problem.norm(x - guess) > allowed
+                or self.problem.inner(tangent, heading) < ALIGNED
+            ):
                 raise Rejected(StopReason.CORNER, "a sample within the step lies off its arc")
         sample = self.sample(s, x, tangent)
         self.samples.insert(_place(self.samples, s), sample)
-        if right.s - left.s > NARROW:
+        if corrected:
             self._corrected.insert(_place(self._corrected, s), sample)
+
+    def freeze(self, left: Sample, right: Sample) -> None:
+        """Take further samples between these on the interpolant, for a branch point lies there."""
+        self._frozen = left.s, right.s
 
     def probe(self, s: float) -> Sample:
         """A sample on the interpolant, which is not kept."""

@@ -17,19 +17,28 @@ from workbench.continuation.newton import FORCING, NOISE, correct, parameter_row
 from workbench.continuation.problem import P, Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
-from workbench.continuation.span import TURN as PARAMETER_SLOPE
-from workbench.continuation.span import parameter_slope
+from workbench.continuation.span import TURN, parameter_slope
 
 logger = logging.getLogger("workbench")
 
-TURN = 0.15  # radians by which the tangent should turn in a step
-MOST_TURN = 0.35  # beyond this the corrector may have reached another branch
-OFFSET = 0.01  # of the chord from the mean of the tangents; a jump sideways shows here
-BEND = 0.5  # of the exponents nearest to the axis, relative to their distance from it
-CORNER = 1e-6  # a bend that is still sharp at this step length is a corner of the equations
-SAME_LINE = 1e-3  # radians between the tangents of one smooth piece, over so short a step
-STALL = 1e-3  # of a step's length: the most that may be left of Newton's correction
-REMESHINGS = 5
+TARGET_ANGLE = 0.15  # radians by which the tangent should turn in a step
+MAX_ANGLE = 0.35  # beyond this the corrector may have reached another branch
+MAX_CHORD_OFFSET = 0.01  # of the chord from the mean of the tangents; a jump sideways shows here
+MAX_EXPONENT_CURVATURE = (
+    0.5  # of the exponents nearest to the axis, relative to their distance from it
+)
+CORNER_STEP = 1e-6  # a bend that is still sharp at this step length is a corner of the equations
+SMOOTH_ANGLE = 1e-3  # radians between the tangents of one smooth piece, over so short a step
+MAX_REMAINDER = 1e-3  # of a step's length: the most that may be left of Newton's correction
+MAX_REMESHINGS = 5  # within a step; each may triple the mesh
+OFFSET_PER_ANGLE = 0.15  # the further offset that a changing curvature explains
+MIN_STEEPNESS = 1e-3  # of the parameter in the tangent, for a corrector that holds the parameter
+LANDING_STRETCH = 1.2  # a step grows so far to land on a target, and leave no sliver before it
+CORNER_REACH = 20.0  # steps, which the corrector may go round a corner of nearly a right angle
+CORNER_CLEARANCE = 3.0  # steps beyond a corner, at which the next piece is sought
+MAX_STEP_RATIO = 2.0  # between one step and the next
+MIN_SPECTRAL_STEP = 1 / 30  # of the longest: colliding exponents bend without limit, so no less
+ROUND_UP = 0.3  # of a quarter of an octave; not 0, or a ratio of exactly 1 would lie on an edge
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class TrialStep:
     start: State  # on the mesh of the end
     end: State  # still without its spectrum
     length: float
-    strain: float  # 1 if the step was as long as it should be
+    error_ratio: float  # 1 if the step was as long as it should be
     landed: bool  # on a mark
 
 
@@ -48,8 +57,8 @@ def prepared(state: State, settings: Settings) -> State:
     problem = problem.narrowed(state.x, heading, min(state.step, settings.max_step))
     stretch = problem.norm(state.tangent)  # lengths change with the scales
     tangent, tests, trend = state.tangent / stretch, dict(state.tests), state.trend
-    if tests.get(PARAMETER_SLOPE):
-        tests[PARAMETER_SLOPE] = parameter_slope(problem, tangent)
+    if tests.get(TURN):
+        tests[TURN] = parameter_slope(problem, tangent)
     state = replace(
         state,
         problem=problem,
@@ -76,7 +85,7 @@ def moved(state: State[P], problem: P, settings: Settings) -> State[P]:
 
 def attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> TrialStep:
     """A step of that length, or shorter if it lands on a mark. Raises `Rejected`."""
-    for _ in range(REMESHINGS):
+    for _ in range(MAX_REMESHINGS):
         step = _attempt(start, length, settings, marks)
         if start.problem.excess(step.end.x) <= 1:
             return step
@@ -90,21 +99,24 @@ def attempt(start: State, length: float, settings: Settings, marks: Sequence[Mar
 def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> TrialStep:
     problem, slope = start.problem, start.tangent[-1]
     steepness = abs(slope) * np.sqrt(problem.weights[-1])
-    if settings.natural and steepness < 1e-3:
+    if settings.natural and steepness < MIN_STEEPNESS:
         raise Rejected(StopReason.FOLD, "the parameter stands still")
     reach = length / steepness if settings.natural else length
     ahead = [
         ((mark.value - start.x[-1]) / slope, mark.value)
         for mark in marks
-        if steepness > 1e-3 and mark.stop and not mark.only_at and mark.direction * slope >= 0
+        if steepness > MIN_STEEPNESS
+        and mark.stop
+        and not mark.only_at
+        and mark.direction * slope >= 0
     ]
-    landing = min((item for item in ahead if 0 < item[0] <= 1.2 * reach), default=None)
+    landing = min((item for item in ahead if 0 < item[0] <= LANDING_STRETCH * reach), default=None)
     guess = start.x + (landing[0] if landing else reach) * start.tangent
     if landing:
         guess[-1] = landing[1]
     fixed = landing or settings.natural
     row = parameter_row(len(guess)) if fixed else problem.weights * start.tangent
-    if length <= CORNER and not settings.natural:
+    if length <= CORNER_STEP and not settings.natural:
         return _round_corner(start, guess, row, length, settings, bool(landing))
     if start.bend is not None:  # a closer guess on the same plane, which leads to the same point
         bend = start.bend - start.tangent * (row @ start.bend) / (row @ start.tangent)
@@ -117,25 +129,26 @@ def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Ma
     distance = problem.norm(chord)
     chord = chord / distance
     # The tangent turns about twice as far as the chord; a bad step need not pay for it.
-    swing = 2 * _angle(problem, start.tangent, chord, x) if distance > CORNER else 0.0
-    if swing > MOST_TURN:
+    swing = 2 * _angle(problem, start.tangent, chord, x) if distance > CORNER_STEP else 0.0
+    if swing > MAX_ANGLE:
         reason = StopReason.FOLD if settings.natural else StopReason.CORNER
         raise Rejected(reason, f"the chord leaves the tangent by {swing / 2:.2g} rad")
     expected = 2 * problem.inner(chord, start.tangent) * chord - start.tangent
-    tangent = tangent_at(problem, x, expected if distance > CORNER else start.tangent)
-    if landing and _angle(problem, tangent, expected) > MOST_TURN and swing < TURN / 2:
+    tangent = tangent_at(problem, x, expected if distance > CORNER_STEP else start.tangent)
+    if landing and _angle(problem, tangent, expected) > MAX_ANGLE and swing < TARGET_ANGLE / 2:
         tangent = expected  # the mark lies on a branch point, where any tangent solves the system
     turn = _angle(problem, start.tangent, tangent, x)
-    offset = _angle(problem, expected, tangent, x) / 2 if distance > CORNER else 0.0
-    if turn > MOST_TURN or offset > OFFSET + 0.15 * turn:
+    offset = _angle(problem, expected, tangent, x) / 2 if distance > CORNER_STEP else 0.0
+    allowed = MAX_CHORD_OFFSET + OFFSET_PER_ANGLE * turn
+    if turn > MAX_ANGLE or offset > allowed:
         why = f"the tangent turns by {turn:.2g} rad, and the chord is {offset:.2g} rad off its arc"
         raise Rejected(StopReason.CORNER, why)
     if settings.natural and tangent[-1] * slope <= 0:
         raise Rejected(StopReason.FOLD, "the parameter turns back")
-    strain = max(turn / TURN, swing / TURN, np.sqrt(2 * offset / (OFFSET + 0.15 * turn)))
+    error_ratio = max(turn / TARGET_ANGLE, swing / TARGET_ANGLE, np.sqrt(2 * offset / allowed))
     if landing:
-        strain *= min(reach / landing[0], 2.0)
-    return TrialStep(start, State(problem, x, tangent, length), length, strain, bool(landing))
+        error_ratio *= min(reach / landing[0], MAX_STEP_RATIO)
+    return TrialStep(start, State(problem, x, tangent, length), length, error_ratio, bool(landing))
 
 
 def _round_corner(
@@ -150,20 +163,24 @@ def _round_corner(
             reason = rejection.reason
             continue
         distance = problem.norm(x - start.x)
-        if 0 < distance <= 20 * length and problem.admissible(start.x, x):
+        if 0 < distance <= CORNER_REACH * length and problem.admissible(start.x, x):
             tangent = tangent_at(problem, x, (x - start.x) / distance)
             return TrialStep(start, State(problem, x, tangent, length), length, 0.0, landed)
     if reason is StopReason.NOT_FINITE:
         raise Rejected(reason)
     # The guess lies beyond the kink, so its Jacobian gives the line along which the branch leaves.
     beyond = tangent_at(problem, guess, start.tangent)
-    for heading in (beyond, -beyond) if _angle(problem, beyond, start.tangent) > SAME_LINE else ():
+    for heading in (
+        (beyond, -beyond) if _angle(problem, beyond, start.tangent) > SMOOTH_ANGLE else ()
+    ):
         with suppress(Rejected):
-            ahead = guess + 3 * length * heading
+            ahead = guess + CORNER_CLEARANCE * length * heading
             x = _corrected(problem, ahead, problem.weights * heading, length, settings)
             tangent = tangent_at(problem, x, heading)
-            near = problem.norm(x - start.x) <= 20 * length and problem.admissible(start.x, x)
-            if near and _angle(problem, tangent, heading) < SAME_LINE / 2:
+            near = problem.norm(x - start.x) <= CORNER_REACH * length and problem.admissible(
+                start.x, x
+            )
+            if near and _angle(problem, tangent, heading) < SMOOTH_ANGLE / 2:
                 return TrialStep(start, State(problem, x, tangent, length), length, 0.0, False)
     raise Rejected(reason)
 
@@ -172,7 +189,7 @@ def _corrected(
     problem: Problem, guess: Array, row: Array, length: float, settings: Settings
 ) -> Array:
     """In a very short step a stall is no convergence: Newton may be hopping across a kink."""
-    x, allowed = correct(problem, guess, row, settings.tolerance), STALL * length
+    x, allowed = correct(problem, guess, row, settings.tolerance), MAX_REMAINDER * length
     if allowed >= NOISE:
         return x
     linearisation, residual = problem.linearise(x), problem.residual(x)
@@ -185,10 +202,10 @@ def _corrected(
 
 def next_length(step: TrialStep, bend: float, settings: Settings) -> float:
     """Rounded to a quarter of an octave, so that rounding errors do not move the points."""
-    factor = 1 / max(step.strain, 0.5)
-    if step.length > settings.max_step / 30:
-        factor = min(factor, np.sqrt(BEND / max(bend, 1e-9)))
-    factor = 2 ** (np.floor(4 * np.log2(max(factor, 0.5)) + 0.3) / 4)
+    factor = 1 / max(step.error_ratio, 1 / MAX_STEP_RATIO)
+    if step.length > MIN_SPECTRAL_STEP * settings.max_step and bend > 0:
+        factor = min(factor, np.sqrt(MAX_EXPONENT_CURVATURE / bend))
+    factor = 2 ** (np.floor(4 * np.log2(max(factor, 1 / MAX_STEP_RATIO)) + ROUND_UP) / 4)
     return float(min(step.length * factor, settings.max_step))
 
 

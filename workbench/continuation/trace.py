@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
 from workbench.continuation.events import COINCIDENT, Finding, Scan, unresolved
+from workbench.continuation.kinks import has_kink
 from workbench.continuation.marks import Mark, passages
 from workbench.continuation.merging import merged
 from workbench.continuation.newton import correct, parameter_row, tangent_at
@@ -17,13 +18,27 @@ from workbench.continuation.problem import Event, P, P_co, Special, State, Trend
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.span import TURN, Sample, Span, read
-from workbench.continuation.stepping import CORNER, TrialStep, attempt, next_length, prepared
+from workbench.continuation.stepping import (
+    CORNER_STEP,
+    TrialStep,
+    attempt,
+    next_length,
+    prepared,
+)
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
 
 logger = logging.getLogger("workbench")
 
 USER = Special("user")
+BESIDE_START = 0.1  # of the first step: where a start on the axis is seen to be a crossing
+CLEAR_OF_AXIS = 100.0  # times its error: how far the exponent must have moved by then
+SLOPE_AT_FOLD = 1e-6  # of the parameter: a start with less lies on a turn, to Newton's accuracy
+DODGE = 0.3  # the share by which a step changes that would end with an exponent on the axis
+AT_END = COINCIDENT / 50  # an event this near to the end of a step is that end, to its accuracy
+MIN_CURVATURE_STEP = 100 * CORNER_STEP  # over a shorter step, two tangents differ by their errors
+TREND_SHARES = (0.01, 0.8)  # a look back needs so much of the step, and a sample so far behind
+TREND_EXPONENTS = 12  # stable ones kept for it; those further left cannot cross within a step
 
 
 @dataclass(frozen=True)
@@ -118,15 +133,18 @@ def _first_state(
     if not spectrum.marginal:
         return state
     try:
-        guess = x + 0.1 * settings.first_step * tangent
+        guess = x + BESIDE_START * settings.first_step * tangent
         beside = correct(problem, guess, problem.weights * tangent, settings.tolerance)
     except Rejected:
         return state
     there = problem.spectrum(beside, settings.eigenvalues, spectrum)
     critical = np.flatnonzero(np.abs(spectrum.growth) <= spectrum.errors)
-    if there is None or np.abs(there.growth).min() < 100 * spectrum.errors[critical].max():
+    if (
+        there is None
+        or np.abs(there.growth).min() < CLEAR_OF_AXIS * spectrum.errors[critical].max()
+    ):
         return state
-    turned = abs(tests[TURN]) < 1e-6
+    turned = abs(tests[TURN]) < SLOPE_AT_FOLD
     specials = problem.identify(Event(x, tangent, spectrum, critical, turned))
     return replace(
         state, special=next(iter(specials), None), tests=tests | {TURN: 0.0} if turned else tests
@@ -153,7 +171,10 @@ def _advance(state: State, settings: Settings, marks: Sequence[Mark]) -> Accepte
             start = step.start
             end = _with_reading(step, settings)
             if _newly_marginal(start, end) and not (dodged or step.landed):
-                length, dodged = length * (1.3 if 1.3 * length < longest else 0.7), True
+                length, dodged = (
+                    length * (1 + DODGE if (1 + DODGE) * length < longest else 1 - DODGE),
+                    True,
+                )
                 continue  # a crossing can be located only from clear of the axis
             accepted = _examined(replace(step, end=end), settings, marks)
             return replace(accepted, length=length, rejections=rejections)
@@ -169,6 +190,9 @@ def _advance(state: State, settings: Settings, marks: Sequence[Mark]) -> Accepte
             continue
         length /= 2
         if length < settings.min_step:
+            if reason in (StopReason.CORNER, StopReason.NO_CONVERGENCE):
+                kinked = has_kink(start, 2 * length)
+                reason = StopReason.CORNER if kinked else StopReason.NO_CONVERGENCE
             return AcceptedStep([], reason, rejections=rejections)
 
 
@@ -187,7 +211,7 @@ def _newly_marginal(start: State, end: State) -> bool:
 def _examined(step: TrialStep, settings: Settings, marks: Sequence[Mark]) -> AcceptedStep:
     span = Span(step.start, step.end, settings)
     last = span.samples[-1]
-    if step.length <= CORNER:
+    if step.length <= CORNER_STEP:
         findings, curving = _across_corner(span), 0.0
     else:
         scan = Scan(span, step.landed)
@@ -196,7 +220,7 @@ def _examined(step: TrialStep, settings: Settings, marks: Sequence[Mark]) -> Acc
     # An event that falls on the end of the step takes its place.
     findings = [
         Finding(replace(f.sample, s=1.0, x=last.x), f.special)
-        if (1 - f.sample.s) * span.length < COINCIDENT / 50
+        if (1 - f.sample.s) * span.length < AT_END
         else f
         for f in findings
     ]
@@ -214,7 +238,7 @@ def _examined(step: TrialStep, settings: Settings, marks: Sequence[Mark]) -> Acc
     for count, state in enumerate(states, 1):
         if state.located and (ending := span.problem.ending(state)):
             return AcceptedStep(states[:count], ending)
-    if step.length > 100 * CORNER:
+    if step.length > MIN_CURVATURE_STEP:
         bend = (last.tangent - step.start.tangent) / (2 * span.length)
         states[-1] = replace(states[-1], bend=bend)
     return AcceptedStep(states, stop)
@@ -230,12 +254,12 @@ def _across_corner(span: Span) -> list[Finding]:
 
 
 def _state(span: Span, sample: Sample, special: Special | None, length: float) -> State:
-    behind = [other for other in span.samples if other.s <= 0.8 * sample.s]
+    behind = [other for other in span.samples if other.s <= TREND_SHARES[1] * sample.s]
     trend = None
-    if behind and behind[-1].spectrum is not None and sample.s > 0.01:
+    if behind and behind[-1].spectrum is not None and sample.s > TREND_SHARES[0]:
         past = behind[-1].spectrum
         distance = (sample.s - behind[-1].s) * span.length
-        trend = Trend(distance, past.exponents[: past.unstable + 12], behind[-1].tests)
+        trend = Trend(distance, past.exponents[: past.unstable + TREND_EXPONENTS], behind[-1].tests)
     state = State(
         span.problem,
         sample.x,
