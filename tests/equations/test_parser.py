@@ -186,8 +186,6 @@ def test_any_text_gives_a_model_or_a_model_error(text):
     [
         ({"parameters": {"t": 1}}, "already time"),
         ({"parameters": {"u": 1}}, "already a field"),
-        ({"parameters": {"period": 1}}, "column 'period'"),
-        ({"observables": {"norm": "u"}}, "column 'norm'"),
         ({"parameters": {"a": 1}, "observables": {"a": "u"}}, "both"),
         ({"parameters": {"a b": 1}}, "cannot name"),
         ({"parameters": {"a": "1"}}, "real number"),

@@ -10,11 +10,6 @@ from workbench.equations.symbols import RATE, Expression, field
 from workbench.equations.text import Text, canonical, is_name, real_number, suggestion
 from workbench.errors import ModelError
 
-TABLE_COLUMNS = (
-    *("point", "kind", "branch", "norm", "unstable", "stable"),
-    *("period", "time_error", "multiplier_error"),
-)
-
 
 @dataclass(frozen=True)
 class System:
@@ -152,14 +147,7 @@ def parameter_values(given: object) -> Mapping[str, float]:
 
 
 def check_columns(parameters: Mapping[str, object], observables: Mapping[str, object]) -> None:
-    """Parameters and observables head columns of a branch's table, so their names must be free."""
-    for role, names in (("a parameter", parameters), ("an observable", observables)):
-        for name in names:
-            if name in TABLE_COLUMNS:
-                raise ModelError(
-                    f"'{name}' cannot name {role}: tables already have a column '{name}'. "
-                    f"Choose another name, such as '{name}_'."
-                )
+    """Parameters and observables head columns of a branch's table, so their names must differ."""
     for name in observables:
         if name in parameters:
             raise ModelError(f"'{name}' names both a parameter and an observable. Rename one.")

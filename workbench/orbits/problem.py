@@ -141,13 +141,17 @@ class OrbitProblem(SolutionProblem):
 
     def measures(self, x: Array) -> dict[str, float]:
         orbit, weights = self.orbit(x), self.scheme.weights
-        observed = self.model.observe(orbit.collocated)
         return {
             "norm": float(np.sqrt(weights @ self.model.square_norm(orbit.collocated))),
             "period": orbit.period,
             "time_error": self.time_error(x),
-            **{name: float(weights @ values) for name, values in observed.items()},
         }
+
+    def observed(self, x: Array) -> dict[str, float]:
+        if not self.model.observable_names:
+            return {}
+        observed = self.model.observe(self.orbit(x).collocated)
+        return {name: float(self.scheme.weights @ values) for name, values in observed.items()}
 
     @cached_property
     def _phase_rows(self) -> Array:

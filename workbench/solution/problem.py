@@ -97,7 +97,14 @@ class SolutionProblem(Problem):
 
     @abstractmethod
     def measures(self, x: Array) -> dict[str, float]:
-        """The table's columns beside the parameters: the norm, the observables and so on."""
+        """The table's own columns: the norm, the period and so on."""
+
+    def observed(self, x: Array) -> dict[str, float]:
+        """The model's observables; of a solution that varies in time, their means."""
+        base, y = self.underlying(x)
+        if base is not self:
+            return base.observed(y)
+        return {name: float(np.mean(v)) for name, v in self.model.observe(self.slices(x)).items()}
 
     def slices_at(self, x: Array, times: Array) -> Slices:
         return Slices(np.repeat(self.slices(x).u[:1], len(times), axis=0), self.parameters(x))

@@ -64,9 +64,7 @@ class SteadyProblem(SolutionProblem):
         return Slices(self.unknowns(x), self.parameters(x))
 
     def measures(self, x: Array) -> dict[str, float]:
-        at = self.slices(x)
-        observed = {name: float(value[0]) for name, value in self.model.observe(at).items()}
-        return {"norm": float(np.sqrt(self.model.square_norm(at)[0])), **observed}
+        return {"norm": float(np.sqrt(self.model.square_norm(self.slices(x))[0]))}
 
     def residual(self, x: Array) -> Array:
         residual: Array = self.model.evaluate(self.slices(x))[0]

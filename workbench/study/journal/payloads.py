@@ -10,6 +10,7 @@ from workbench.arrays import Array
 from workbench.continuation.problem import Special, State, Trend
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import StorageError
+from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.journal.archive import Payload
@@ -96,14 +97,14 @@ def summary(state: Solution) -> Mapping[str, Any]:
     """What the ledger keeps of a point."""
     problem, spectrum = state.problem, state.spectrum
     parameters = problem.parameters(state.x)
-    measures = problem.measures(state.x)
+    measures = {column(problem.source, n): v for n, v in problem.measures(state.x).items()}
+    measures |= problem.observed(state.x)
     stability = None
     if spectrum is not None:
         critical = problem.critical_exponents(state.x)
         stability = (spectrum.including(critical) if len(critical) else spectrum).stability
         spectral = problem.spectral_measures(state.x, spectrum)
-        measures |= {name: value for name, value in spectral.items() if name not in measures}
-    # A user's own "frequency" or "defect" keeps its column.
+        measures |= {column(problem.source, name): value for name, value in spectral.items()}
     values = {name: parameters[name] for name in problem.free}
     values |= {name: value for name, value in measures.items() if name not in parameters}
     return {
