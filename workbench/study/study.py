@@ -105,7 +105,7 @@ class Study(Labelled):
         Parameters
         ----------
         path : str or path
-            The study's folder.
+            The study's folder; or a .zip that `export` wrote, which opens for reading.
         model : Model, optional
             This is needed only for a hand-written model. It is checked against the stored one.
         readonly : bool, default False
@@ -796,7 +796,7 @@ class Study(Labelled):
         ----------
         path : str or path
             Tables go to .csv, the graph to .graphml, the script to .py, fields to .vtu, .vtk or
-            .xdmf, and figures to .pdf, .svg or .png.
+            .xdmf, and figures to .pdf, .svg or .png. A .zip holds the whole study, for `open`.
         item : Branch, Point or Trajectory, optional
             What to write; by default the whole study.
         **options
