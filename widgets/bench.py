@@ -117,7 +117,7 @@ class Workbench:
             "code": CodePanel(session),
             "save": SavePanel(session, figures),
         }
-        status = StatusPanel(session)  # last, to show what the others ran into
+        status = StatusPanel(session)
         self._status = status.widget
         self._marker = f"wb-still-{uuid4().hex[:8]}"
         sheet = files("workbench.widgets").joinpath("workbench.css").read_text(encoding="utf-8")
@@ -132,7 +132,11 @@ class Workbench:
         self._pictured: object = None
         self._forget_cell = when_cell_is_gone(self._superseded)
         session.on_pick = self._picked
-        session.views[:0] = self._look_at_tab, status.update  # and first, as figures take time
+        # The pictures take longest, so all else is sent before them. The status comes
+        # first, and again last to show what the others ran into.
+        panels = sorted(self._panels.values(), key=lambda panel: panel.plot is not None)
+        updates = [panel.update_if_seen for panel in panels]
+        session.views[:] = self._look_at_tab, status.update, *updates, status.update
         session.views.append(self._renew_still)
         session.refreshing = False
         if notice := keeping.notice([study]):

@@ -22,7 +22,6 @@ class Panel(ABC):
         self.framed: Callable[[Any], Any] = lambda widget: widget  # with the style and the status
         self._alone: Any = None
         self._shown: dict[str, object] = {}
-        session.views.append(self._update)
 
     @abstractmethod
     def update(self) -> None:
@@ -36,7 +35,7 @@ class Panel(ABC):
     def blank(self, why: str) -> None:  # noqa: B027
         """Take the picture away, lest one that failed leave another point's in its place."""
 
-    def _update(self) -> None:
+    def update_if_seen(self) -> None:
         if not self.visible and self._alone is None:
             return
         if not self.draws:

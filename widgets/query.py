@@ -46,11 +46,11 @@ class QueryPanel(Panel):
         self._found = Awaited[pd.DataFrame](session)
         self._ids: list[int] = []
 
-    def _update(self) -> None:
+    def update_if_seen(self) -> None:
         """The lights stay true while another tab is in front."""
         if self._asked is not None and not self.visible:
             self.update()
-        super()._update()
+        super().update_if_seen()
 
     def update(self) -> None:
         session, point, asked = self.session, self.session.point, self._asked

@@ -8,6 +8,7 @@ from workbench.errors import ModelError
 from workbench.orbits.time_mesh import TOLERANCES
 from workbench.plots.style import kind_title
 from workbench.solution.bifurcations import point_kind
+from workbench.study.branch import Branch
 from workbench.study.point import Point
 
 from . import phrases
@@ -80,6 +81,10 @@ class SwitchPanel(Panel):
 
     def _switch(self) -> None:
         session, point, chooser = self.session, self.session.point, self.chooser
+        if point is not None and chooser is None and may_switch(point):
+            # The press came before the choices did, so it means the default one.
+            session.compute(f"switching at point {point.id}", point.switch, self._arrive)
+            return
         if point is None or chooser is None:
             raise ModelError(_advice(point, None))
         given: dict[str, Any] = {
@@ -95,8 +100,11 @@ class SwitchPanel(Panel):
         session.compute(
             f"switching at point {point.id}",
             lambda: point.switch(**given),
-            lambda branch: session.pick(branch[-1]),
+            self._arrive,
         )
+
+    def _arrive(self, branch: Branch) -> None:
+        self.session.pick(branch[-1])
 
 
 def may_switch(point: Point) -> bool:

@@ -33,16 +33,25 @@ def test_the_example_goes_from_a_hopf_point_to_stable_orbits_with_nothing_typed(
     lab.press("previous")
     expect(lab.readout).to_contain_text("1 unstable")
 
-    still = lab.picture("solution")
+    shown = int(lab.canvas("solution").get_attribute("data-shown"))
     lab.press("play")
-    lab.wait_for_other_picture("solution", still)
+    page.wait_for_function(  # more than one period, so that frames are played again
+        f"document.querySelector('.wb-solution-plot canvas').dataset.shown > {shown + 70}"
+    )
     lab.press("play")
+    frame = lab.control("time").input_value()
+    lab.wait_until(f"bench.panel('solution').player.frame == {frame}")
 
     panel, box = page.locator(".jp-WindowedPanel-outer"), lab.bench.bounding_box()
     assert box["height"] < panel.bounding_box()["height"]
     for part in (panel, lab.bench, page.locator(".jp-OutputArea-output", has=lab.bench)):
         assert part.evaluate("node => node.scrollWidth <= node.clientWidth")
     expect(page.locator("img[class^=wb-still]")).to_be_hidden()
+    lab.dress("dark", 2200, 1200)
+    wide = lab.bench.bounding_box()
+    assert wide["width"] > box["width"] + 800 and wide["height"] > box["height"] + 400
+    assert lab.canvas("solution").evaluate("node => getComputedStyle(node).filter") == "none"
+    lab.dress("light", 1366, 768)
 
 
 def test_a_whole_study_is_done_by_mouse_and_its_code_repeats_it(cell):
@@ -61,9 +70,9 @@ def test_a_whole_study_is_done_by_mouse_and_its_code_repeats_it(cell):
     lab.press("run")
     expect(lab.status).to_contain_text("Reached the bounds")
 
-    hopf = lab.pixel("diagram", 2, 5**0.5)
+    hopf = lab.pixel("diagram", 2, 1)
     lab.canvas("diagram").hover(position=hopf)
-    expect(lab.readout).to_contain_text("Hopf · b = 2 ")
+    expect(lab.bench.locator(".wbd-tip")).to_contain_text("H1 · Hopf")
     lab.canvas("diagram").click(position=hopf)
     expect(lab.control("facts")).to_contain_text("supercritical")
     lab.click("spectrum", 0, 1)
@@ -73,9 +82,22 @@ def test_a_whole_study_is_done_by_mouse_and_its_code_repeats_it(cell):
     lab.type("name", "<b>clock</b>")
     expect(lab.status).to_contain_text("<b>clock</b>: orbits")
     lab.press("remove")
-    expect(lab.control("list")).to_contain_text("unexplored")
+    expect(lab.status).to_contain_text("<b>clock</b> was removed")
+    expect(lab.control("rows")).to_contain_text("unexplored")
     lab.press("undo")
-    expect(lab.control("list")).not_to_contain_text("unexplored")
+    expect(lab.control("rows")).not_to_contain_text("unexplored")
+    rows = lab.control("item")
+    lab.press("collapse")
+    expect(rows).to_have_count(1)
+    lab.control("filter").fill("CLOCK")
+    expect(rows).to_have_count(3)
+    rows.last.click()
+    expect(lab.readout).to_contain_text("period")
+    count = lab.ask("len(bench.selected.branch)")
+    lab.page.keyboard.press("s")
+    expect(lab.status).to_contain_text(f"{count + 1} points")
+    lab.click("solution", 1.1, 1.9)
+    expect(lab.status).to_contain_text("Trajectory 0")
 
     lab.tab("Code")
     expect(lab.control("script")).to_contain_text("switch(")
@@ -156,7 +178,8 @@ study"""
     lab.tab("Table")
     expect(lab.control("header")).to_contain_text("unstable")
     expect(lab.control("run")).to_be_disabled()
-    lab.press("stop")
+    lab.control("status").click()
+    lab.page.keyboard.press("Escape")
     expect(lab.status).to_contain_text("Stopped on request")
     kept = lab.ask("len(bench.selected.branch)")
     assert kept > 2
@@ -169,7 +192,9 @@ study"""
     widgets = "len(__import__('ipywidgets').widgets.widget._instances)"
     count = lab.ask(widgets)
     lab.command("notebook:run-all-cells")
-    expect(lab.status).to_contain_text("1 point.")
+    expect(lab.status).to_contain_text("It is kept as Workbench.earlier[")
+    assert lab.ask("len(bench.earlier[-1].points())") >= kept + 2
+    assert lab.ask("len(bench.study.points())") == 1
     assert lab.ask(widgets) == count
     assert "workbench" not in lab.ask("[t.name for t in __import__('threading').enumerate()]")
 

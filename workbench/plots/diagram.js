@@ -500,10 +500,12 @@ export class Diagram {
     return [0, 0, this.#area.clientWidth, this.#area.clientHeight];
   }
 
-  #redraw(all = true) {
+  #redraw(all = true, again = true) {
     this.#stale ||= all;
     this.#frame ||= requestAnimationFrame(() => {
       this.#frame = 0;
+      // To change its theme JupyterLab hides the page for a frame, which no observer sees.
+      if (!this.#area.clientWidth) return again && this.#redraw(false, false);
       if (this.#stale) this.#paint();
       this.#paintTop();
     });

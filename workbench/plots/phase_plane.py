@@ -245,7 +245,7 @@ def draw_phase_plane(ax: Axes, plane: PhasePlane) -> list[Line2D]:
     for kind, marker in TYPES.items():
         if found := [e.state for e in plane.equilibria if e.type == kind]:
             draw(np.array(found), kind, ls="none", mec=style.INK, zorder=4, **({"ms": 6} | marker))
-    glow = {"color": style.YELLOW, "alpha": 0.55, "lw": 6, "zorder": 1.5, "gid": "selected"}
+    glow = {"color": style.YELLOW, "alpha": 0.35, "lw": 7, "zorder": 1.5, "gid": "selected"}
     ax.plot(*plane.own[:, plane.axes].T, marker="o" * (len(plane.own) == 1), ms=15, mew=0, **glow)
     ax.set(xlim=plane.window[:, 0], ylim=plane.window[:, 1])
     ax.set(xlabel=names[plane.axes[0]], ylabel=names[plane.axes[1]])
