@@ -18,10 +18,10 @@ def test_a_gap_in_the_equations_is_a_corner():
 
 
 def test_a_smooth_bend_that_is_too_sharp_for_the_shortest_step_is_no_corner():
-    model = ODE({"x": "sqrt(p^2 + 1e-12) - x"}, {"p": -1})
+    model = ODE({"x": "1 + sqrt((p - 0.3)^2 + 1e-12) - x"}, {"p": -1})
     branch = Study(model, min_step=3e-3).start("p").run(to=1)
     assert branch.stop_reason is StopReason.NO_CONVERGENCE
-    assert abs(branch[-1].parameters["p"]) < 0.02
+    assert branch[-1].parameters["p"] == pytest.approx(0.3, abs=0.02)
 
 
 def test_a_kink_in_time_exhausts_the_harmonics():
