@@ -21,28 +21,30 @@ from workbench.curves.block_elimination import BlockElimination, MatrixLevel, Te
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import VECTOR_WEIGHT
-from workbench.curves.steady import Site, ZeroCurve
-from workbench.curves.test_functions import Sum, TestFunctions, criticality
+from workbench.curves.steady import LocalDerivatives, ZeroCurve
+from workbench.curves.test_functions import SumOfTerms, TestFunctions, criticality
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered
 from workbench.modelling.model import Model
 from workbench.steady.normal_forms import branch_form
 
-PERFECT = 1e-8  # of μ: the branches then miss each other by its root, as far as a point is located
-OBLIQUE = 0.5  # the cosine between n and the curve at which n is chosen anew
+# Of μ: the branches then miss each other by its root, as far as a point is located.
+MAX_IMPERFECTION = 1e-8
+MAX_BORDER_COSINE = 0.5  # the cosine between n and the curve at which n is chosen anew
+SLOPE_TERMS = 1e-3  # stands for the terms of a relative slope, which is zero below 1e-12
 
 
-def _along(site: Site, derive: Callable[..., Any], direction: Array) -> Any:
+def _along(local: LocalDerivatives, derive: Callable[..., Any], direction: Array) -> Any:
     """A derivative along a change of the state and of both parameters."""
     total = derive(Variation(direction[:-2]))
-    for amount, parameter in zip(direction[-2:], site.parameters, strict=True):
+    for amount, parameter in zip(direction[-2:], local.parameters, strict=True):
         total = total + amount * derive(parameter) if amount else total
     return total
 
 
-def _hessian_row(site: Site, left: Array, direction: Array) -> Array:
+def _hessian_row(local: LocalDerivatives, left: Array, direction: Array) -> Array:
     """w · F″(direction, ·), which acts on changes of (u, λ, α)."""
-    parts = (_along(site, derive, direction) for derive in (site.by_state, site.by_parameters))
+    parts = (_along(local, derive, direction) for derive in (local.by_state, local.by_parameters))
     return np.concatenate([part.T @ left for part in parts])
 
 
@@ -50,7 +52,7 @@ def _hessian_row(site: Site, left: Array, direction: Array) -> Array:
 class BranchCurve(ZeroCurve):
     """The vectors are v, n and μ.
 
-    The guide holds w; the curve's tangent and a direction within the parent's surface, both as
+    The borders holds w; the curve's tangent and a direction within the parent's surface, both as
     changes of (u, λ, α); and the size of the reduced equation's second derivatives.
     """
 
@@ -70,104 +72,106 @@ class BranchCurve(ZeroCurve):
         unit: Array = direction / np.sqrt(direction**2 @ self._metric)
         return unit
 
-    def _directions(self, guide: Array) -> list[Array]:
-        return np.split(guide[self.head - 1 : -1], 2)
+    def _directions(self, borders: Array) -> list[Array]:
+        return np.split(borders[self.head - 1 : -1], 2)
 
     def _vector_weights(self) -> Array:
         # n matters only through the solution, and is the noisiest of all.
         normal = VECTOR_WEIGHT**2 * unit_weights(self.reference[self._normal], self._metric)
-        imperfection = self.guide[-1] ** -2
+        imperfection = self.borders[-1] ** -2
         return np.concatenate([super()._vector_weights(), normal, [imperfection]])
 
     @cached_property
     def _frame(self) -> Array:
         """v, the tangent and n at the reference, which span the kernel of [J, F_p]."""
         null = np.append(self.reference[self.block(0)], [0.0, 0.0])
-        rows = null, self._directions(self.guide)[0], self.reference[self._normal]
+        rows = null, self._directions(self.borders)[0], self.reference[self._normal]
         return np.array([self._unit(row) for row in rows])
 
-    def _kernel_solver(self, site: Site) -> Bordered:
-        return site.bordered(np.hstack([site.slopes, self._border]), self._frame * self._metric)
+    def _kernel_solver(self, local: LocalDerivatives) -> Bordered:
+        return local.bordered(np.hstack([local.slopes, self._border]), self._frame * self._metric)
 
     def residual(self, x: Array) -> Array:
-        site, normal = self.site(x), x[self._normal]
+        local, normal = self.derivatives(x), x[self._normal]
         return np.concatenate(
             [
-                site.at.derivative() + x[-2] * self._border[:, 0],
+                local.at.derivative() + x[-2] * self._border[:, 0],
                 self._null_residual(x),
-                _along(site, site.at.derivative, normal),
+                _along(local, local.at.derivative, normal),
                 self._frame * self._metric @ (normal - self.reference[self._normal]),
             ]
         )
 
     def linearise(self, x: Array) -> BlockElimination:
-        site, normal, place = self.site(x), x[self._normal], self._normal
+        local, normal, place = self.derivatives(x), x[self._normal], self._normal
         terms: Terms = [
-            (site.jacobian, self.block(1)),
-            (site.slopes, slice(place.stop - 2, place.stop)),
-            (_along(site, site.by_state, normal), self.state),
-            (_along(site, site.by_parameters, normal), self.scalars),
+            (local.jacobian, self.block(1)),
+            (local.slopes, slice(place.stop - 2, place.stop)),
+            (_along(local, local.by_state, normal), self.state),
+            (_along(local, local.by_parameters, normal), self.scalars),
         ]
         levels = [
-            self._null_level(x, site.bordered(self._border, self._null_row(x))),
-            MatrixLevel(place, terms, self._frame * self._metric, self._kernel_solver(site)),
+            self._null_level(x, local.bordered(self._border, self._null_row(x))),
+            MatrixLevel(place, terms, self._frame * self._metric, self._kernel_solver(local)),
         ]
-        return self._cascade(x, levels, [len(x) - 2], self._border)
+        return self._block_elimination(x, levels, [len(x) - 2], self._border)
 
     def persists(self, x: Array) -> bool:
-        return bool(abs(x[-2]) <= PERFECT * self.guide[-1])
+        return bool(abs(x[-2]) <= MAX_IMPERFECTION * self.borders[-1])
 
     def admissible(self, start: Array, end: Array) -> bool:
         if not self.persists(end):
             raise Rejected(StopReason.UNFOLDED)
         return super().admissible(start, end)
 
-    def _regauged(self) -> Array | None:
+    def _renormalised(self) -> Array | None:
         root = np.sqrt(self._metric)
         basis, triangle = np.linalg.qr((self._frame * root).T)
-        if np.linalg.norm(triangle[:2, 2]) < OBLIQUE:
-            return super()._regauged()
+        if np.linalg.norm(triangle[:2, 2]) < MAX_BORDER_COSINE:
+            return super()._renormalised()
         x = self.reference.copy()
         x[self._normal] = basis[:, 2] / root
         return x
 
     def _geometry(self, x: Array, left: Array) -> Array:
-        """The rest of the guide, from the Hessian of the reduced equation."""
-        site = self.site(x)
+        """The rest of `borders`, from the Hessian of the reduced equation."""
+        local = self.derivatives(x)
         null, normal = self._unit(np.append(x[self.block(0)], [0, 0])), self._unit(x[self._normal])
-        third = self._kernel_solver(site).solve(np.eye(1, len(null) + 1, len(null) - 1)[0])[:-1]
+        third = self._kernel_solver(local).solve(np.eye(1, len(null) + 1, len(null) - 1)[0])[:-1]
         plane = np.array([null, normal])
         hessian = (
-            np.array([_hessian_row(site, left, a) for a in plane]) @ np.array([*plane, third]).T
+            np.array([_hessian_row(local, left, a) for a in plane]) @ np.array([*plane, third]).T
         )
         tangent = self._unit(third - np.linalg.lstsq(hessian[:, :2], hessian[:, 2])[0] @ plane)
         # The two surfaces of solutions leave the curve along the null lines of the Hessian.
         values, axes = np.linalg.eigh(hessian[:, :2])
         lines = np.sqrt(np.abs(values[::-1])) * np.array([[1, 1], [1, -1]]) @ axes.T
         root = np.sqrt(self._metric)
-        frame, known = np.array([*plane, tangent]) * root, self._directions(self.guide)[1] * root
+        frame, known = np.array([*plane, tangent]) * root, self._directions(self.borders)[1] * root
         parent = lines[np.argmax(np.abs(lines @ np.linalg.lstsq(frame.T, known)[0][:2]))] @ plane
         return np.concatenate([tangent, self._unit(parent), [np.abs(values).max()]])
 
     def parent_tangent(self, x: Array) -> Array:
         """That of the one-parameter branch on which the point was found, as a change of (u, λ)."""
-        tangent, parent = self._directions(self.survey(x).guide)
+        tangent, parent = self._directions(self.test_functions(x).borders)
         direction: Array = self._unit(tangent[-1] * parent - parent[-1] * tangent)[:-1]
         return direction
 
-    def _survey(self, x: Array) -> TestFunctions:
-        site, (right, left) = self.site(x), self.null_vectors(x)
-        inertia, guide = self._inertia(x, right, left), np.append(left, self._geometry(x, left))
-        slope = self._directions(guide)[0][-1] / self.scales.parameter
-        tests = {"bogdanov_takens": inertia, "coalescence": Sum(float(slope), 1e-3)}
+    def _evaluate_tests(self, x: Array) -> TestFunctions:
+        local, (right, left) = self.derivatives(x), self.null_vectors(x)
+        inertia, borders = self._inertia(x, right, left), np.append(left, self._geometry(x, left))
+        slope = self._directions(borders)[0][-1] / self.scales.parameter
+        tests = {"bogdanov_takens": inertia, "coalescence": SumOfTerms(float(slope), SLOPE_TERMS)}
         if not inertia.significant:
-            return TestFunctions(tests, Special("regular"), guide)
-        form = NormalForm(site.at, [Mode.of(site.at, 0.0, right, left)], site.factor)
+            return TestFunctions(tests, Special("regular"), borders)
+        form = NormalForm(local.at, [Mode.of(local.at, 0.0, right, left)], local.factor)
         order, name, test = (3, "cubic", "quartic") if self.symmetric else (2, "quadratic", "cusp")
-        leading = Sum(form.coefficient(0, order).real, form.terms(0, order))
+        leading = SumOfTerms(form.coefficient(0, order).real, form.terms(0, order))
         tests[test] = leading.times(inertia.value)
         kind = criticality(leading) if self.symmetric else "transcritical"
-        return TestFunctions(tests, Special("regular", 1, None, kind, {name: leading.value}), guide)
+        return TestFunctions(
+            tests, Special("regular", 1, None, kind, {name: leading.value}), borders
+        )
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
         if test == "bogdanov_takens":
@@ -180,17 +184,17 @@ class BranchCurve(ZeroCurve):
                 rise, run = self._speed(ahead) - self._speed(behind), ahead - behind
                 details["curvature"] = rise / float(run[self.head - 1]) / 2
             return replace(label, kind=test, details=details)
-        site = self.site(x)
-        form = NormalForm(site.at, [Mode.of(site.at, 0.0, x[self.block(0)])], site.factor)
+        local = self.derivatives(x)
+        form = NormalForm(local.at, [Mode.of(local.at, 0.0, x[self.block(0)])], local.factor)
         if test == "quartic":
             details["quintic"] = form.coefficient(0, 5).real
             return Special(test, criticality="degenerate", details=details)
-        cubic = Sum(form.coefficient(0, 3).real, form.terms(0, 3))
+        cubic = SumOfTerms(form.coefficient(0, 3).real, form.terms(0, 3))
         return Special(test, 1, None, criticality(cubic), details | {"cubic": cubic.value})
 
     def _speed(self, x: Array) -> float:
         """The rate at which the critical eigenvalue grows with λ."""
-        return branch_form(self.site(x).at, self.parent_tangent(x)).coefficients["speed"]
+        return branch_form(self.derivatives(x).at, self.parent_tangent(x)).coefficients["speed"]
 
     def to_data(self) -> dict[str, Any]:
         return super().to_data() | {"symmetric": self.symmetric}

@@ -7,7 +7,10 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.eigen.spectrum import Spectrum
 
-SPLIT = 100.0  # a neighbour within this multiple of the critical exponent's error shares that error
+# A neighbour within this multiple of the critical exponent's error shares that error.
+JORDAN_PARTNER_RANGE = 100.0
+BEYOND_SPECTRUM = 1.1  # times the leftmost growth rate: an exponent further left was not computed
+CONJUGATE = 1e-6  # of the error: a pair whose sum has a smaller imaginary part is conjugate
 
 
 def offsets(exponents: Array, target: complex, floquet: bool) -> Array:
@@ -28,7 +31,7 @@ def deflated(spectrum: Spectrum, critical: Array, floquet: bool, allowed: float)
     exponents, kept = spectrum.exponents.copy(), np.arange(len(spectrum))
     converged, removed = spectrum.converged, []
     for target in critical:
-        if target.real < min(1.1 * spectrum.growth.min(initial=0.0), 0.0):
+        if target.real < min(BEYOND_SPECTRUM * spectrum.growth.min(initial=0.0), 0.0):
             continue  # the stable half of a neutral saddle, beyond those computed
         if not len(kept):
             converged = False
@@ -41,9 +44,9 @@ def deflated(spectrum: Spectrum, critical: Array, floquet: bool, allowed: float)
     for target, error in removed if len(kept) else []:
         apart = offsets(exponents[kept], target, floquet)
         partner = int(np.argmin(np.abs(apart)))
-        if abs(apart[partner]) <= SPLIT * abs(error):
+        if abs(apart[partner]) <= JORDAN_PARTNER_RANGE * abs(error):
             total = apart[partner] + error
-            conjugate = abs(total.imag) <= 1e-6 * abs(error)
+            conjugate = abs(total.imag) <= CONJUGATE * abs(error)
             exponents[kept[partner]] = target + (total.real if conjugate else total)
     rest = replace(spectrum, exponents=exponents).select(kept)
     ordered = Spectrum.of(rest.exponents, rest.errors, rest.vectors)

@@ -14,11 +14,14 @@ from workbench.continuation.problem import Special
 from workbench.curves.block_elimination import BlockElimination, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import ZeroCurve
-from workbench.curves.test_functions import NEIGHBOUR, TINY, Sum, TestFunctions
+from workbench.curves.test_functions import NEIGHBOUR, TINY, SumOfTerms, TestFunctions
 from workbench.fem.slices import Variation
 
-BLURRED = 0.03  # at a quartic point f_aa has a triple zero, which errors may move this far
-FLAT = 100.0  # beside such a point, the cubic coefficient is below this times quintic · a²
+# At a quartic point f_aa has a triple zero, which errors may move this far.
+QUARTIC_LOCATION_ERROR = 0.03
+# Beside such a point, the cubic coefficient is below this times quintic · a².
+MAX_CUBIC_AT_QUARTIC = 100.0
+ISOLA_CLEARANCE = 0.1 * NEIGHBOUR  # nearer to a zero of f_α too, a zero of f_λ is no isola point
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +29,20 @@ class FoldCurve(ZeroCurve):
     tag = "fold curve"
 
     def residual(self, x: Array) -> Array:
-        return np.append(self.site(x).at.derivative(), self._null_residual(x))
+        return np.append(self.derivatives(x).at.derivative(), self._null_residual(x))
 
     def linearise(self, x: Array) -> BlockElimination:
-        bordered = self.site(x).bordered(self._border, self._null_row(x))
-        return self._cascade(x, [self._null_level(x, bordered)])
+        bordered = self.derivatives(x).bordered(self._border, self._null_row(x))
+        return self._block_elimination(x, [self._null_level(x, bordered)])
 
-    def _survey(self, x: Array) -> TestFunctions:
-        site, (right, left) = self.site(x), self.null_vectors(x)
+    def _evaluate_tests(self, x: Array) -> TestFunctions:
+        local, (right, left) = self.derivatives(x), self.null_vectors(x)
         inertia = self._inertia(x, right, left)
-        quadratic = Sum.projected(left, site.at.derivative(*[Variation(right)] * 2) / 2)
+        quadratic = SumOfTerms.projected(left, local.at.derivative(*[Variation(right)] * 2) / 2)
         tests = {
             "bogdanov_takens": inertia,
             "cusp": quadratic,
-            "isola": Sum.projected(left, site.slopes[:, 0]),
+            "isola": SumOfTerms.projected(left, local.slopes[:, 0]),
         }
         details = {"quadratic": quadratic.value / inertia.value} if inertia.significant else {}
         return TestFunctions(tests, Special("regular", details=details), left)
@@ -48,19 +51,19 @@ class FoldCurve(ZeroCurve):
         if test == "bogdanov_takens":
             return self._double_zero(x)
         behind, ahead = (self._gradient(y) for y in self.neighbours(x, tangent))
-        site = self.site(x)
-        mode = Mode.of(site.at, 0.0, x[self.block(0)])
-        form = NormalForm(site.at, [mode], site.factor)
+        local = self.derivatives(x)
+        mode = Mode.of(local.at, 0.0, x[self.block(0)])
+        form = NormalForm(local.at, [mode], local.factor)
         # Where f_λ and f_α vanish together, the folds run into a curve of branch points.
         apart = (
             NEIGHBOUR * np.linalg.norm(behind + ahead) / (np.linalg.norm(ahead - behind) or TINY)
         )
-        if test == "isola" and apart > 0.1 * NEIGHBOUR:
+        if test == "isola" and apart > ISOLA_CLEARANCE:
             return self._isola(x, mode, form)
-        if apart < BLURRED:
+        if apart < QUARTIC_LOCATION_ERROR:
             size = max(apart, NEIGHBOUR) / np.sqrt(mode.right**2 @ self.space_weights)
             quintic = form.coefficient(0, 5).real
-            quartic = abs(form.coefficient(0, 3)) < FLAT * abs(quintic) * size**2
+            quartic = abs(form.coefficient(0, 3)) < MAX_CUBIC_AT_QUARTIC * abs(quintic) * size**2
             if test == "cusp" and (quartic or apart < NEIGHBOUR):
                 return None  # the other test reports that point, and locates it better
             if quartic:
@@ -69,21 +72,21 @@ class FoldCurve(ZeroCurve):
 
     def _gradient(self, x: Array) -> Array:
         """f_λ and f_α, in relative units."""
-        slopes = self.survey(x).guide @ self.site(x).slopes
+        slopes = self.test_functions(x).borders @ self.derivatives(x).slopes
         gradient: Array = slopes / np.sqrt(self.weights[self.scalars])
         return gradient
 
     def _isola(self, x: Array, mode: Mode, form: NormalForm) -> Special:
         """ȧ = quadratic a² + mixed a δλ + pure δλ² + unfolding δα."""
-        site, at = self.site(x), self.site(x).at
-        bordered = site.bordered((at.mass @ mode.right)[:, None], (at.mass.T @ mode.left)[None])
-        drift = bordered.solve(np.append(-site.slopes[:, 0], 0.0))[:-1]
+        local, at = self.derivatives(x), self.derivatives(x).at
+        bordered = local.bordered((at.mass @ mode.right)[:, None], (at.mass.T @ mode.left)[None])
+        drift = bordered.solve(np.append(-local.slopes[:, 0], 0.0))[:-1]
         onward = Variation(drift, parameter=self.base.parameter)
         details = {
             "quadratic": form.coefficient(0, 2).real,
             "mixed": float(mode.left @ at.derivative(Variation(mode.right), onward)),
             "pure": float(mode.left @ at.derivative(onward, onward)) / 2,
-            "unfolding": float(mode.left @ site.slopes[:, 1]),
+            "unfolding": float(mode.left @ local.slopes[:, 1]),
         }
         crossing = details["mixed"] ** 2 > 4 * details["quadratic"] * details["pure"]
         return Special("transcritical" if crossing else "isola", details=details)
@@ -99,37 +102,41 @@ class CuspCurve(ZeroCurve):
         return np.append(super()._vector_weights(), sized)
 
     def residual(self, x: Array) -> Array:
-        at, null, bend = self.site(x).at, Variation(x[self.block(0)]), x[self.block(1)]
+        at, null, bend = self.derivatives(x).at, Variation(x[self.block(0)]), x[self.block(1)]
         second = at.derivative(Variation(bend)) + at.derivative(null, null) / 2
         held = self._null_row(self.reference) @ (bend - self.reference[self.block(1)])
         return np.concatenate([at.derivative(), self._null_residual(x), second, held])
 
     def linearise(self, x: Array) -> BlockElimination:
-        site, null, bend = self.site(x), Variation(x[self.block(0)]), Variation(x[self.block(1)])
-        bordered = site.bordered(self._border, self._null_row(x))
+        local, null, bend = (
+            self.derivatives(x),
+            Variation(x[self.block(0)]),
+            Variation(x[self.block(1)]),
+        )
+        bordered = local.bordered(self._border, self._null_row(x))
         terms: Terms = [
-            (site.jacobian, self.block(1)),
-            (site.by_state(null), self.block(0)),
-            (site.by_state(bend) + site.by_state(null, null) / 2, self.state),
-            (site.by_parameters(bend) + site.by_parameters(null, null) / 2, self.scalars),
+            (local.jacobian, self.block(1)),
+            (local.by_state(null), self.block(0)),
+            (local.by_state(bend) + local.by_state(null, null) / 2, self.state),
+            (local.by_parameters(bend) + local.by_parameters(null, null) / 2, self.scalars),
         ]
         row = self._null_row(self.reference)
-        second = MatrixLevel(self.block(1), terms, row, site.bordered(self._border, row))
-        return self._cascade(x, [self._null_level(x, bordered), second])
+        second = MatrixLevel(self.block(1), terms, row, local.bordered(self._border, row))
+        return self._block_elimination(x, [self._null_level(x, bordered), second])
 
-    def _survey(self, x: Array) -> TestFunctions:
-        site, (right, left) = self.site(x), self.null_vectors(x)
+    def _evaluate_tests(self, x: Array) -> TestFunctions:
+        local, (right, left) = self.derivatives(x), self.null_vectors(x)
         inertia = self._inertia(x, right, left)
         tests, details = {"bogdanov_takens": inertia}, {}
         if inertia.significant:
-            form = NormalForm(site.at, [Mode.of(site.at, 0.0, right, left)], site.factor)
-            cubic = Sum(form.coefficient(0, 3).real, form.terms(0, 3))
+            form = NormalForm(local.at, [Mode.of(local.at, 0.0, right, left)], local.factor)
+            cubic = SumOfTerms(form.coefficient(0, 3).real, form.terms(0, 3))
             tests["swallowtail"], details["cubic"] = cubic.times(inertia.value), cubic.value
         return TestFunctions(tests, Special("regular", details=details), left)
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
         if test == "bogdanov_takens":
             return self._double_zero(x)
-        site = self.site(x)
-        form = NormalForm(site.at, [Mode.of(site.at, 0.0, x[self.block(0)])], site.factor)
+        local = self.derivatives(x)
+        form = NormalForm(local.at, [Mode.of(local.at, 0.0, x[self.block(0)])], local.factor)
         return Special("swallowtail", details={"quartic": form.coefficient(0, 4).real})

@@ -17,11 +17,12 @@ from workbench.curves import normal_forms, planes
 from workbench.curves.block_elimination import BlockElimination, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import SteadyCurve
-from workbench.curves.test_functions import Sum, TestFunctions, criticality
+from workbench.curves.test_functions import SumOfTerms, TestFunctions, criticality
 from workbench.fem.slices import Variation
 from workbench.linear.factor import DENSE_SIZE, Bordered, factorise_nudged
 
-SLOWEST = 1e-10  # of κ against the square of the rates: below, the Lyapunov coefficient is noise
+# Of κ against the square of the rates: below, the Lyapunov coefficient is noise.
+MIN_SQUARED_FREQUENCY = 1e-10
 RESONANT = 1e-5  # two frequencies whose ratio is this near to 1, 2 or 3 have further cubic terms
 
 
@@ -61,10 +62,10 @@ class HopfCurve(SteadyCurve):
 
     def wave(self, x: Array) -> Mode:
         (v, y, _), frequency = self.pair(x), self.frequency(x)
-        return Mode.of(self.site(x).at, frequency, v - 1j * y / frequency)
+        return Mode.of(self.derivatives(x).at, frequency, v - 1j * y / frequency)
 
     def critical_exponents(self, x: Array) -> Array:
-        located = abs(x[-2]) <= SLOWEST * self._rate_squared
+        located = abs(x[-2]) <= MIN_SQUARED_FREQUENCY * self._rate_squared
         root = 0j if located else np.sqrt(complex(-x[-2]))
         return np.array([root, -root])
 
@@ -94,13 +95,17 @@ class HopfCurve(SteadyCurve):
         return [Variation(v, y), Variation(y, -square * v)]
 
     def residual(self, x: Array) -> Array:
-        at, rows = self.site(x).at, self._rows((x + self.reference) / 2)
+        at, rows = self.derivatives(x).at, self._rows((x + self.reference) / 2)
         held = rows @ (x - self.reference)[self.head : -2]
         return np.concatenate([at.derivative(), *map(at.derivative, self._variations(x)), held])
 
     def linearise(self, x: Array) -> BlockElimination:
-        site, (v, y, square), both = self.site(x), self.pair(x), slice(self.head, len(x) - 2)
-        jacobian, mass = site.jacobian, site.handy(site.at.mass)
+        local, (v, y, square), both = (
+            self.derivatives(x),
+            self.pair(x),
+            slice(self.head, len(x) - 2),
+        )
+        jacobian, mass = local.jacobian, local.dense_if_small(local.at.mass)
         matrix = _stacked([[jacobian, -mass], [square * mass, jacobian]])
         columns = np.pad(mass @ np.column_stack([v, y]), ((len(v), 0), (0, 0)))
         factor = None
@@ -109,30 +114,32 @@ class HopfCurve(SteadyCurve):
         variations = self._variations(x)
         terms: Terms = [
             (matrix, both),
-            (_stacked([[site.by_state(variation)] for variation in variations]), self.state),
-            (np.vstack([site.by_parameters(variation) for variation in variations]), self.scalars),
+            (_stacked([[local.by_state(variation)] for variation in variations]), self.state),
+            (np.vstack([local.by_parameters(variation) for variation in variations]), self.scalars),
             (columns[:, :1], slice(-2, -1)),
         ]
         rows = self._rows(x)
         bordered = Bordered(matrix, columns, np.pad(rows, ((0, 0), (0, 2))), factor)
-        return self._cascade(x, [MatrixLevel(both, terms, rows, bordered)], [len(x) - 2])
+        return self._block_elimination(x, [MatrixLevel(both, terms, rows, bordered)], [len(x) - 2])
 
-    def _regauged(self) -> Array | None:
+    def _renormalised(self) -> Array | None:
         better = planes.turned(*self.pair(self.reference), self.space_weights)
         if better is None:
-            return super()._regauged()
+            return super()._renormalised()
         return np.concatenate([self.reference[: self.head], *better, self.reference[-2:]])
 
-    def _survey(self, x: Array) -> TestFunctions:
+    def _evaluate_tests(self, x: Array) -> TestFunctions:
         square, frequency = float(x[-2]), self.frequency(x)
-        tests = {"bogdanov_takens": Sum(square)}
-        if square <= SLOWEST * self._rate_squared:
-            return TestFunctions(tests, Special("regular", frequency=0.0), self.guide)
-        site = self.site(x)
-        form = NormalForm(site.at, [self.wave(x)], site.factor)
+        tests = {"bogdanov_takens": SumOfTerms(square)}
+        if square <= MIN_SQUARED_FREQUENCY * self._rate_squared:
+            return TestFunctions(tests, Special("regular", frequency=0.0), self.borders)
+        local = self.derivatives(x)
+        form = NormalForm(local.at, [self.wave(x)], local.factor)
         value = form.coefficient(0, 2, 1)
         # Towards a Bogdanov–Takens point the real part grows as 1/ω², but its terms as 1/ω³.
-        cubic = Sum(value.real, form.terms(0, 2, 1) * min(square / self._rate_squared, 1.0) ** 0.5)
+        cubic = SumOfTerms(
+            value.real, form.terms(0, 2, 1) * min(square / self._rate_squared, 1.0) ** 0.5
+        )
         tests["bautin"] = cubic.times(square)
         details = {
             "cubic": value.real,
@@ -140,15 +147,15 @@ class HopfCurve(SteadyCurve):
             "lyapunov": value.real / frequency,
         }
         return TestFunctions(
-            tests, Special("regular", 1, frequency, criticality(cubic), details), self.guide
+            tests, Special("regular", 1, frequency, criticality(cubic), details), self.borders
         )
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
-        site, frequency = self.site(x), self.frequency(x)
+        local, frequency = self.derivatives(x), self.frequency(x)
         if test == "bogdanov_takens":
-            details = normal_forms.bogdanov_takens(site.at, self.pair(x)[1])
+            details = normal_forms.bogdanov_takens(local.at, self.pair(x)[1])
             return Special("bogdanov_takens", frequency=0.0, details=details)
-        quintic = NormalForm(site.at, [self.wave(x)], site.factor).coefficient(0, 3, 2).real
+        quintic = NormalForm(local.at, [self.wave(x)], local.factor).coefficient(0, 3, 2).real
         details = {"quintic": quintic, "second_lyapunov": quintic / frequency}
         return Special(
             "bautin", 1, frequency, "degenerate", {**self.label(x, None).details, **details}
@@ -160,7 +167,7 @@ class HopfCurve(SteadyCurve):
         return [self._interaction(event.x, *group) for group in groups if self.frequency(event.x)]
 
     def _interaction(self, x: Array, other: float, count: int) -> Special:
-        at, frequency = self.site(x).at, self.frequency(x)
+        at, frequency = self.derivatives(x).at, self.frequency(x)
         details = {"second_frequency": other} if other else {}
         ratio = max(other, frequency) / min(other, frequency) if other else np.inf
         if count == 1 and all(abs(ratio - whole) > RESONANT for whole in (1, 2, 3)):

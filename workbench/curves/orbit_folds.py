@@ -15,17 +15,17 @@ from workbench.continuation.problem import Special
 from workbench.curves.block_elimination import BlockElimination
 from workbench.curves.orbits import OrbitCurve, OrbitLevel
 from workbench.curves.planes import unit_weights
-from workbench.curves.test_functions import Sum, TestFunctions
+from workbench.curves.test_functions import SumOfTerms, TestFunctions
 
 TEST_ACCURACY = 1e-8  # of the iterative solves for the test functions
 
 
 @dataclass(frozen=True, eq=False)
 class OrbitFoldCurve(OrbitCurve):
-    """The vector is V. The guide is the direction of (f_λ, f_α), for the reduced equation f."""
+    """The vector is V. `borders` is the direction of (f_λ, f_α), for the reduced equation f."""
 
     tag = "orbit fold curve"
-    meetings = ("resonance", "fold_flip", "fold_torus")
+    interaction_kinds = ("resonance", "fold_flip", "fold_torus")
 
     def critical_exponents(self, x: Array) -> Array:
         return np.zeros(1, complex)
@@ -40,7 +40,7 @@ class OrbitFoldCurve(OrbitCurve):
     @property
     def _swapped(self) -> bool:
         """The parameter on which the equations depend most makes the better border."""
-        return bool(abs(self.guide[1]) > 3 * abs(self.guide[0]))
+        return bool(abs(self.borders[1]) > 3 * abs(self.borders[0]))
 
     def _image(self, x: Array) -> Array:
         base, y = self.underlying(x)
@@ -72,7 +72,7 @@ class OrbitFoldCurve(OrbitCurve):
         # On small orbits the system is too ill-conditioned for a derivative to be used twice.
         return BlockElimination(x, [first, second], seeds, direct=False)
 
-    def _survey(self, x: Array) -> TestFunctions:
+    def _evaluate_tests(self, x: Array) -> TestFunctions:
         level, column = self._state_level(x, self._swapped, self._row(x))
         null = np.pad(self.vectors(x), (0, len(x) - self.head + 1))
         curvature = self._differenced(self._image, x)(null) / self.norm(null) ** 2
@@ -80,10 +80,10 @@ class OrbitFoldCurve(OrbitCurve):
         solved, _ = level.lift(np.column_stack([column, curvature / 2]), TEST_ACCURACY)
         (ratio, quadratic), ranges = solved[-1], self.weights[[self.head - 1, -1]] ** -0.5
         gradient = np.array([ratio, 1.0] if self._swapped else [1.0, ratio]) * ranges
-        length = np.copysign(np.linalg.norm(gradient), gradient @ self.guide)
+        length = np.copysign(np.linalg.norm(gradient), gradient @ self.borders)
         tests = {
-            "cusp": Sum(float(quadratic / length), 1.0),
-            "isola": Sum(float(gradient[0] / length), 1.0),
+            "cusp": SumOfTerms(float(quadratic / length), 1.0),
+            "isola": SumOfTerms(float(gradient[0] / length), 1.0),
         }
         return TestFunctions(tests, Special("regular"), gradient / length)
 
@@ -91,8 +91,12 @@ class OrbitFoldCurve(OrbitCurve):
         if test == "cusp":
             return Special("cusp")
         # The determinant of the Hessian of f is f_aa times the slope of f_λ along the curve.
-        behind, ahead = (self.survey(y).tests[test].value for y in self.neighbours(x, tangent))
-        sign = self.survey(x).tests["cusp"].value * (ahead - behind) * tangent[self.head - 1]
+        behind, ahead = (
+            self.test_functions(y).tests[test].value for y in self.neighbours(x, tangent)
+        )
+        sign = (
+            self.test_functions(x).tests["cusp"].value * (ahead - behind) * tangent[self.head - 1]
+        )
         return Special("isola" if sign > 0 else "transcritical")
 
     def _moved(self, source: Self, vector: Array) -> Array:

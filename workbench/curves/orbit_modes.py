@@ -17,19 +17,21 @@ from workbench.continuation.reasons import StopReason
 from workbench.curves import planes
 from workbench.curves.block_elimination import BlockElimination
 from workbench.curves.orbits import OrbitCurve, OrbitLevel
-from workbench.curves.test_functions import Sum, TestFunctions
+from workbench.curves.test_functions import SumOfTerms, TestFunctions
 from workbench.curves.twisted import TwistedRadau, repeated, start_columns, twisted
 from workbench.fem.slices import Variation
 from workbench.orbits.linearisation import DIRECT_SIZE, KrylovLinearisation, assembled
 from workbench.orbits.workspace import Workspace
 
-GUIDE_ACCURACY = 1e-3  # a border need only be far from orthogonal
+BORDER_ACCURACY = 1e-3  # a border need only be far from orthogonal
 NULL_ACCURACY = 1e-7  # of inverse iteration; Newton's method does the rest
+MIN_OSCILLATION = 1e-7  # relative: a smaller orbit is not resolved for its own sake
+AT_RESONANCE = 1e-9  # of cos θ from ±1: the accuracy of location, which arccos would magnify
 
 
 @dataclass(frozen=True, eq=False)
 class ModeCurve(OrbitCurve):
-    """The guide is the tangent of the branch of orbits in λ."""
+    """`borders` is the tangent of the branch of orbits in λ."""
 
     workspace: Workspace = field(default_factory=Workspace)  # for the mode's level
 
@@ -128,23 +130,23 @@ class ModeCurve(OrbitCurve):
         return replace(self, reference=x)
 
     @cached_property
-    def _guide_row(self) -> Array:
-        row: Array = self.guide * planes.unit_weights(self.guide, self.sized_base.weights)
+    def _border_row(self) -> Array:
+        row: Array = self.borders * planes.unit_weights(self.borders, self.sized_base.weights)
         return row
 
     def linearise(self, x: Array) -> BlockElimination:
-        first, second = self._state_level(x, False, self._guide_row)[0], self._mode_level(x)
+        first, second = self._state_level(x, False, self._border_row)[0], self._mode_level(x)
         places = np.arange(second.unknowns[-1] + 1, len(x))
         seeds = np.zeros((len(x), len(places) + 1))
         seeds[places, range(len(places))] = self.weights[places] ** -0.5
-        seeds[: self.head, -1] = self.guide
+        seeds[: self.head, -1] = self.borders
         return BlockElimination(x, [first, second], seeds)
 
     def parent_tangent(self, x: Array, accuracy: float) -> Array:
         base, y = self.underlying(x)
         linearisation = base.linearise(y)
-        defect = np.append(-linearisation.apply(self.guide), 0.0)
-        tangent = self.guide + linearisation.solve(self._guide_row, defect, accuracy)
+        defect = np.append(-linearisation.apply(self.borders), 0.0)
+        tangent = self.borders + linearisation.solve(self._border_row, defect, accuracy)
         unit: Array = tangent / base.norm(tangent)
         return unit
 
@@ -153,7 +155,7 @@ class ModeCurve(OrbitCurve):
         base, y = self.underlying(x)
         orbit, (mode, exponent) = base.orbit(y), self._floquet_mode(x)
         weights, factor = base.mode_weights(), mode * np.exp(-exponent * base.scheme.nodes)[:, None]
-        size = max(orbit.size(orbit.collocated.u - orbit.mean, weights), 1e-7)
+        size = max(orbit.size(orbit.collocated.u - orbit.mean, weights), MIN_OSCILLATION)
         factor = factor / orbit.size(np.abs(factor), weights)
         parts = (orbit.coefficients - orbit.mean) / size, factor.real, factor.imag
         return np.hstack([part * np.sqrt(weights) for part in parts])
@@ -163,7 +165,7 @@ class ModeCurve(OrbitCurve):
         return 0.0 if tolerance is None else self.base.scheme.error(self._resolved(x)) / tolerance
 
     def remeshed(self, x: Array) -> Self | None:
-        better = self._regauged() if x is self.reference else None
+        better = self._renormalised() if x is self.reference else None
         if better is not None:
             return replace(self, reference=better)
         scheme = self.base.policy.adapted(self.base.scheme, self._resolved(x))
@@ -175,7 +177,7 @@ class ModeCurve(OrbitCurve):
         return np.append(new, source.vectors(vector)[modes.size :])
 
     def moved_guide(self, source: Self) -> Array:
-        return self.base.transfer(source.base, source.guide)
+        return self.base.transfer(source.base, source.borders)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +185,7 @@ class FlipCurve(ModeCurve):
     """Period doublings. The vector is the mode."""
 
     tag = "period doubling curve"
-    meetings = ("fold_flip", "resonance", "flip_torus")
+    interaction_kinds = ("fold_flip", "resonance", "flip_torus")
 
     def closure(self, x: Array) -> tuple[float, ...]:
         return (-1.0,)
@@ -197,8 +199,8 @@ class FlipCurve(ModeCurve):
     def _floquet_mode(self, x: Array) -> tuple[Array, complex]:
         return self.modes(x)[0], 1j * np.pi
 
-    def _survey(self, x: Array) -> TestFunctions:
-        return TestFunctions({}, Special("regular"), self.parent_tangent(x, GUIDE_ACCURACY))
+    def _evaluate_tests(self, x: Array) -> TestFunctions:
+        return TestFunctions({}, Special("regular"), self.parent_tangent(x, BORDER_ACCURACY))
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> None:
         return None
@@ -209,13 +211,13 @@ class TorusCurve(ModeCurve):
     """The vectors are the mode over two periods, and κ = cos θ. The curve ends where κ = ±1."""
 
     tag = "torus curve"
-    meetings = ("fold_torus", "flip_torus", "double_torus")
+    interaction_kinds = ("fold_torus", "flip_torus", "double_torus")
 
     def closure(self, x: Array) -> tuple[float, ...]:
         return 2 * float(x[-2]), -1.0
 
     def _angle(self, x: Array) -> complex:
-        cosine = np.sign(x[-2]) if abs(abs(x[-2]) - 1) < 1e-9 else x[-2]
+        cosine = np.sign(x[-2]) if abs(abs(x[-2]) - 1) < AT_RESONANCE else x[-2]
         return complex(np.arccos(complex(cosine)))
 
     def critical_exponents(self, x: Array) -> Array:
@@ -237,16 +239,16 @@ class TorusCurve(ModeCurve):
         (modes, image), exponent = self._family(x), 1j * self._angle(x)
         return image[0] + (np.exp(exponent) - x[-2]) * modes[0], exponent
 
-    def _regauged(self) -> Array | None:
+    def _renormalised(self) -> Array | None:
         x = self.reference
         modes, image = (member.ravel() for member in self._family(x))
         better = planes.turned(modes, image, 1 - x[-2] ** 2, np.tile(self._period_weights, 2))
         return None if better is None else np.concatenate([x[: self.head], better[0], x[-2:]])
 
-    def _survey(self, x: Array) -> TestFunctions:
+    def _evaluate_tests(self, x: Array) -> TestFunctions:
         label = Special("regular", details={"rotation_number": self._angle(x).real / (2 * np.pi)})
-        tests = {"resonance": Sum(float(1 - x[-2] ** 2))}
-        return TestFunctions(tests, label, self.parent_tangent(x, GUIDE_ACCURACY))
+        tests = {"resonance": SumOfTerms(float(1 - x[-2] ** 2))}
+        return TestFunctions(tests, label, self.parent_tangent(x, BORDER_ACCURACY))
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
         return Special("resonance", details={"rotation_number": 0.0 if x[-2] > 0 else 0.5})

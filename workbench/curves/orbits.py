@@ -21,8 +21,8 @@ from workbench.curves.problem import CurveProblem
 from workbench.orbits.problem import OrbitProblem
 
 DIFFERENCE = 1e-5  # the relative step that balances truncation against rounding
-ASIDE = 1e-3  # from a double multiplier, where its two modes are compared
-PARALLEL = 0.95  # the cosine above which they are about to merge
+MODE_COMPARISON_DISTANCE = 1e-3  # from a double multiplier, where its two modes are compared
+MERGING_COSINE = 0.95  # the cosine above which they are about to merge
 
 
 def difference(function: Callable[[Array], Array], x: Array, along: Array, size: float) -> Array:
@@ -61,28 +61,28 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
     mismatch = 0.2  # next to a double multiplier, errors of 1e-2 grow to this
 
     # The kind of point at which another multiplier passes +1, −1, or the circle as a pair.
-    meetings: ClassVar[tuple[str, str, str]]
+    interaction_kinds: ClassVar[tuple[str, str, str]]
 
     @abstractmethod
     def _moved(self, source: Self, vector: Array) -> Array:
         """The critical vectors within a solution or tangent of `source`, on this time mesh."""
 
     def moved_guide(self, source: Self) -> Array:
-        return source.guide
+        return source.borders
 
     def underlying(self, x: Array) -> tuple[OrbitProblem, Array]:
         # Differences and tests return to the same few parameter values, so their caches are kept.
         if (value := float(x[-1])) not in self._bases:
             if len(self._bases) > 3:
                 del self._bases[next(iter(self._bases))]
-            self._bases[value] = self._informed(super().underlying(x)[0])
+            self._bases[value] = self._with_known_diffusion(super().underlying(x)[0])
         return self._bases[value], x[: self.head]
 
     @cached_property
     def _bases(self) -> dict[float, OrbitProblem]:
         return {}
 
-    def _informed(self, base: OrbitProblem) -> OrbitProblem:
+    def _with_known_diffusion(self, base: OrbitProblem) -> OrbitProblem:
         """The direction of diffusion is costly to find, and the same throughout a step."""
         vars(base)["backward"] = self.base.backward
         return base
@@ -101,7 +101,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
             scales=self.scales,
             reference=np.append(base.reference[:-1], self.reference[-1]),
         )
-        return self._informed(base), x[places], places
+        return self._with_known_diffusion(base), x[places], places
 
     def _state_level(self, x: Array, swapped: bool, row: Array) -> tuple[OrbitLevel, Array]:
         """The orbit's own equations, and their derivative by the parameter that is left out."""
@@ -124,14 +124,14 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
         return lambda direction: difference(function, x, direction, self._extent(direction))
 
     def _extent(self, direction: Array) -> float:
-        return float(np.hypot(self.norm(direction), self._swing(direction)))
+        return float(np.hypot(self.norm(direction), self._vector_change(direction)))
 
     def _interactions(self, event: Event) -> list[Special]:
         base, y = self.underlying(event.x)
         tangent = event.tangent[: self.head]
         found = []
         for plain in base.identify(replace(event, x=y, tangent=tangent, turned=False)):
-            kind = self.meetings[{"period_doubling": 1, "torus": 2}.get(plain.kind, 0)]
+            kind = self.interaction_kinds[{"period_doubling": 1, "torus": 2}.get(plain.kind, 0)]
             details = {f"second_{name}": value for name, value in plain.details.items()}
             if kind == "resonance" and not self._merging(event.x, event.tangent):
                 kind = "double_singular"
@@ -141,13 +141,13 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
 
     def _merging(self, x: Array, tangent: Array) -> bool:
         """Whether a double multiplier has one mode, and not two that a symmetry keeps apart."""
-        x = x + ASIDE * tangent
+        x = x + MODE_COMPARISON_DISTANCE * tangent
         base, y = self.underlying(x)
         spectrum = base.spectrum(y, 4, None)
         apart = np.abs(offsets(spectrum.exponents, self.critical_exponents(x)[0], floquet=True))
         first, second = (base.mode(y, spectrum, k) / base.sizes for k in np.argsort(apart)[:2])
         lengths = np.linalg.norm(first) * np.linalg.norm(second)
-        return bool(abs(np.vdot(first, second)) > PARALLEL * lengths)
+        return bool(abs(np.vdot(first, second)) > MERGING_COSINE * lengths)
 
     def ending(self, state: State) -> StopReason | None:
         # The base takes a parameter at rest for a sign of a homoclinic orbit; here both must rest.
@@ -167,8 +167,8 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
     def on(self, base: OrbitProblem) -> Self:
         """The same curve, around an orbit problem on another time mesh."""
         problem = replace(self, base=base)
-        guide = problem.moved_guide(self)
-        return replace(problem, reference=problem.transfer(self, self.reference), guide=guide)
+        borders = problem.moved_guide(self)
+        return replace(problem, reference=problem.transfer(self, self.reference), borders=borders)
 
     def transfer(self, source: Problem, vector: Array) -> Array:
         assert isinstance(source, type(self))

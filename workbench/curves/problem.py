@@ -27,9 +27,11 @@ from workbench.solution.problem import SolutionProblem, SolutionType
 # A critical vector must converge, but it counts for little in the norm. Next to a point where a
 # second mode is critical, its rounding errors grow as the inverse square of the distance.
 VECTOR_WEIGHT = 1e-4
-SWING = 0.2  # the relative change of the vectors that a step aims at
+VECTOR_STEP = 0.2  # the relative change of the vectors that a step aims at
 
 Base = TypeVar("Base", bound=SolutionProblem)
+
+MAX_VECTOR_CHANGE = 3 * VECTOR_STEP  # a step that changes them more has jumped to another mode
 
 
 class CurveLinearisation(Linearisation, Protocol):
@@ -45,7 +47,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
 
     base: Base
     reference: Array  # the x that the normalisations refer to
-    guide: Array  # vectors from there, which border the solves and orient the test functions
+    borders: Array  # vectors from there, which border the solves and orient the test functions
     earlier: Mapping[str, float] = field(default_factory=dict)  # freed before, with their ranges
     before: Mapping[str, float] = field(default_factory=dict)  # the test functions there
 
@@ -59,7 +61,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
     def _vector_weights(self) -> Array: ...
 
     @abstractmethod
-    def _survey(self, x: Array) -> TestFunctions: ...
+    def _evaluate_tests(self, x: Array) -> TestFunctions: ...
 
     @abstractmethod
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special | None:
@@ -147,18 +149,18 @@ class CurveProblem(Generic[Base], SolutionProblem):
             return None
         return deflated(whole, self.critical_exponents(x), self.floquet, self.mismatch)
 
-    def survey(self, x: Array) -> TestFunctions:
+    def test_functions(self, x: Array) -> TestFunctions:
         # A step's end is read first, labelled after its events, and then centred on.
         key = x.tobytes()
-        if key not in self._surveys:
-            if len(self._surveys) > 3:
-                del self._surveys[list(self._surveys)[1]]
+        if key not in self._evaluated_tests:
+            if len(self._evaluated_tests) > 3:
+                del self._evaluated_tests[list(self._evaluated_tests)[1]]
             with np.errstate(all="ignore"):
-                self._surveys[key] = self._survey(x)
-        return self._surveys[key]
+                self._evaluated_tests[key] = self._evaluate_tests(x)
+        return self._evaluated_tests[key]
 
     @cached_property
-    def _surveys(self) -> dict[bytes, TestFunctions]:
+    def _evaluated_tests(self) -> dict[bytes, TestFunctions]:
         return {}
 
     def neighbours(self, x: Array, tangent: Array) -> tuple[Array, Array]:
@@ -167,23 +169,23 @@ class CurveProblem(Generic[Base], SolutionProblem):
         return x - step, x + step
 
     def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
-        return self.survey(x).signed(self.before)
+        return self.test_functions(x).signed(self.before)
 
     def label(self, x: Array, spectrum: Spectrum | None) -> Special:
-        return self.survey(x).label
+        return self.test_functions(x).label
 
     def identify(self, event: Event) -> list[Special]:
         if event.test is None:  # a mere turn of the parameter is nothing, or has a test of its own
             return self._interactions(event) if event.crossed and len(event.critical) else []
-        behind, ahead = map(self.survey, self.neighbours(event.x, event.tangent))
-        if not self.survey(event.x).vanishes(event.test, behind, ahead):
+        behind, ahead = map(self.test_functions, self.neighbours(event.x, event.tangent))
+        if not self.test_functions(event.x).vanishes(event.test, behind, ahead):
             return []
         special = self._singularity(event.test, event.x, event.tangent)
         return [] if special is None else [special]
 
     def centred(self, x: Array, step: float) -> Self:
         base, y = self.underlying(x)
-        base, survey, values = base.centred(y, step), self.survey(x), self.parameters(x)
+        base, tests, values = base.centred(y, step), self.test_functions(x), self.parameters(x)
         known = {**self.earlier, self.parameter: self.scales.parameter}
         ranges = {n: max(size, abs(values[n] - self.fixed[n])) for n, size in known.items()}
         return replace(
@@ -192,40 +194,42 @@ class CurveProblem(Generic[Base], SolutionProblem):
             scales=replace(base.scales, parameter=ranges.pop(self.parameter)),
             base=base,
             reference=x,
-            guide=survey.guide,
+            borders=tests.borders,
             earlier=ranges,
-            before=survey.values(),
+            before=tests.values(),
         )
 
     def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
         if reach == self.scales.parameter:
-            return self  # with its survey
+            return self  # with the test functions that it has evaluated
         # The parameter's own size was only a stand-in for its range.
         return replace(self, scales=replace(self.scales, parameter=reach))
 
-    def _swing(self, change: Array) -> float:
+    def _vector_change(self, change: Array) -> float:
         return float(np.sqrt(self.vectors(change**2 * self.weights).sum() / VECTOR_WEIGHT))
 
     def longest_step(self, x: Array, tangent: Array) -> float:
         base, y = self.underlying(x)
-        own = SWING / max(self._swing(tangent), TINY)
+        own = VECTOR_STEP / max(self._vector_change(tangent), TINY)
         return min(own, base.longest_step(y, tangent[: self.head]))
 
     def admissible(self, start: Array, end: Array) -> bool:
         """Refuse a jump to the curve of another mode."""
         base, y = self.underlying(start)
-        return self._swing(end - start) < 3 * SWING and base.admissible(y, end[: self.head])
+        return self._vector_change(end - start) < MAX_VECTOR_CHANGE and base.admissible(
+            y, end[: self.head]
+        )
 
     def ending(self, state: State) -> StopReason | None:
         base, y = self.underlying(state.x)
         return base.ending(State(base, y, state.tangent[: self.head], state.step))
 
-    def _regauged(self) -> Array | None:
+    def _renormalised(self) -> Array | None:
         """The reference with a better choice of the critical vectors, if one is due."""
         return None
 
     def remeshed(self, x: Array) -> Self | None:
-        better = self._regauged() if x is self.reference else None
+        better = self._renormalised() if x is self.reference else None
         return None if better is None else replace(self, reference=better)
 
     def transfer(self, source: Problem, vector: Array) -> Array:
@@ -243,7 +247,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
         return max(apart, level.distance(a, theirs, b))
 
     def to_data(self) -> dict[str, Any]:
-        own = {"guide": self.guide, "earlier": dict(self.earlier), "head": self.head}
+        own = {"guide": self.borders, "earlier": dict(self.earlier), "head": self.head}
         base = {f"base.{name}": value for name, value in self.base.to_data().items()}
         return super().to_data() | own | base | {"base": self.base.tag}
 

@@ -15,12 +15,12 @@ from workbench.continuation.trace import first_state
 from workbench.curves.branch_points import BranchCurve
 from workbench.curves.folds import CuspCurve, FoldCurve
 from workbench.curves.hopf import HopfCurve
-from workbench.curves.multiple import Guide, MultipleCurve
+from workbench.curves.multiple import KernelBorders, MultipleCurve
 from workbench.curves.normal_forms import Mode, NormalForm, left_null_vector
 from workbench.curves.orbit_folds import OrbitFoldCurve
 from workbench.curves.orbit_modes import FlipCurve, ModeCurve, TorusCurve
 from workbench.curves.problem import CurveProblem
-from workbench.curves.steady import Site
+from workbench.curves.steady import OFF_CENTRE, LocalDerivatives
 from workbench.curves.test_functions import TINY
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
@@ -31,8 +31,9 @@ from workbench.solution.problem import Solution, SolutionProblem
 from workbench.steady.normal_forms import branch_form
 from workbench.steady.problem import SteadyProblem
 
-STEEP = 1e-3  # the new parameter's share of the tangent, above which it can be held fixed
-PROBES = 0.03 / 4.0 ** np.arange(5)  # distances at which a branch point is tried for persistence
+# The new parameter's share of the tangent, above which it can be held fixed.
+MIN_PARAMETER_SLOPE = 1e-3
+PERSISTENCE_DISTANCES = 0.03 / 4.0 ** np.arange(5)  # at which a point is tried, longest first
 REMESHINGS = 8
 
 Curve = TypeVar("Curve", bound=CurveProblem[Any])
@@ -44,7 +45,7 @@ def extended(
     y: Array,
     parameter: str,
     vectors: list[Any],
-    guide: Array,
+    borders: Array,
     reach: float | None = None,
 ) -> Curve:
     """The curve around a base problem, with the guess as its reference."""
@@ -53,7 +54,7 @@ def extended(
     x = np.hstack([y, *vectors, values[parameter]])
     # This drops or refuses the symmetries that the new parameter would break.
     base = replace(base.towards(parameter, y)[0], parameter=base.parameter, scales=base.scales)
-    return kind(base.model, values, parameter, scales, base, x, guide)
+    return kind(base.model, values, parameter, scales, base, x, borders)
 
 
 def _unit(base: SteadyProblem, vector: Array) -> Array:
@@ -100,25 +101,25 @@ def branch_curve(
 ) -> BranchCurve:
     """`parent` is a change of (u, λ, α) along the solutions from which others branch off."""
     at, null = base.expansion(y), _unit(base, null)
-    left, site = left_null_vector(at, 0.0, null), Site(at, (base.parameter, parameter))
-    bordered = site.bordered(left[:, None], (null * base.weights[:-1])[None])
-    drifts = bordered.solve(np.pad(-site.slopes, ((0, 1), (0, 0))))[:-1]
+    left, local = left_null_vector(at, 0.0, null), LocalDerivatives(at, (base.parameter, parameter))
+    bordered = local.bordered(left[:, None], (null * base.weights[:-1])[None])
+    drifts = bordered.solve(np.pad(-local.slopes, ((0, 1), (0, 0))))[:-1]
     normal, along = np.vstack([drifts, np.eye(2)]).T
     normal = normal / base.norm(normal[:-1])
-    guide = np.concatenate([left, along, parent, [1.0]])
-    return extended(BranchCurve, base, y, parameter, [null, normal, 0.0], guide, reach)
+    borders = np.concatenate([left, along, parent, [1.0]])
+    return extended(BranchCurve, base, y, parameter, [null, normal, 0.0], borders, reach)
 
 
 def _multiple_curve(base: SteadyProblem, y: Array, special: Special, name: str) -> MultipleCurve:
     frequency, count = special.frequency or 0.0, special.multiplicity
     kernel = base.expansion(y).kernel(frequency, count)
     base = sized_for(base, kernel.basis.T)
-    guide = Guide.of(base.expansion(y), kernel.basis, kernel.adjoint, 1.0, frequency)
-    return extended(MultipleCurve, base, y, name, [frequency or np.zeros(count)], guide.flat())
+    borders = KernelBorders.of(base.expansion(y), kernel.basis, kernel.adjoint, 1.0, frequency)
+    return extended(MultipleCurve, base, y, name, [frequency or np.zeros(count)], borders.flat())
 
 
 def _cusp_curve(folds: FoldCurve, x: Array, parameter: str) -> CuspCurve:
-    (base, y), at = folds.underlying(x), folds.site(x).at
+    (base, y), at = folds.underlying(x), folds.derivatives(x).at
     right, left = folds.null_vectors(x)
     null = _unit(base, right)
     bend = NormalForm(at, [Mode.of(at, 0.0, right, left)]).shape((2,)) * (
@@ -138,7 +139,7 @@ def _mode_curve(state: State[OrbitProblem], parameter: str) -> ModeCurve:
         base = state.problem
     base, torus = replace(base, reference=state.x, peaks=(0.0, 0.0)), special.kind == "torus"
     turns, count = 1 + torus, base.scheme.size
-    starts = (irregular(turns * len(base.sizes)).reshape(turns, 1, -1) - 0.4) * base.sizes
+    starts = (irregular(turns * len(base.sizes)).reshape(turns, 1, -1) - OFF_CENTRE) * base.sizes
     times = np.linspace(0, 1, count)[:, None] ** np.arange(1, turns + 1)[:, None, None]
     vectors = [(starts * (1 + times)).ravel()]
     vectors += [np.cos(2 * np.pi * special.details["rotation_number"])] if torus else []
@@ -156,8 +157,8 @@ def _guess(state: State[Any], parameter: str) -> CurveProblem[Any]:
     if isinstance(problem, OrbitProblem):
         if special.kind != "fold":
             return _mode_curve(state, parameter)
-        base, guide = replace(problem, reference=x, peaks=(0.0, 0.0)), np.array([1.0, 0.0])
-        return extended(OrbitFoldCurve, base, x, parameter, [state.tangent[:-1]], guide)
+        base, borders = replace(problem, reference=x, peaks=(0.0, 0.0)), np.array([1.0, 0.0])
+        return extended(OrbitFoldCurve, base, x, parameter, [state.tangent[:-1]], borders)
     if special.multiplicity > 1:
         return _multiple_curve(problem, x, special, parameter)
     if special.frequency:
@@ -172,7 +173,7 @@ def followed(state: State, parameter: str, settings: Settings) -> Solution:
     """The first state of the curve through a special point, facing where the parameter grows."""
     assert state.special is not None
     try:
-        return opened(_guess(state, parameter), settings)
+        return first_on_curve(_guess(state, parameter), settings)
     except (Rejected, SingularMatrix, np.linalg.LinAlgError):
         raise ConvergenceError(
             f"No curve was found through this {state.special.kind} point: Newton's method failed "
@@ -181,14 +182,14 @@ def followed(state: State, parameter: str, settings: Settings) -> Solution:
         ) from None
 
 
-def opened(problem: CurveProblem[Any], settings: Settings) -> Solution:
+def first_on_curve(problem: CurveProblem[Any], settings: Settings) -> Solution:
     """Converge from the problem's reference, and read the point."""
     x = problem.reference
     for _ in range(REMESHINGS):
         problem = problem.centred(x, 1.0)
         heading = problem.linearise(x).null_vector()
         heading = heading / np.copysign(problem.norm(heading), heading[-1])
-        steep = heading[-1] > STEEP * problem.scales.parameter
+        steep = heading[-1] > MIN_PARAMETER_SLOPE * problem.scales.parameter
         row = parameter_row(len(x)) if steep else problem.weights * heading
         x = converge(problem, x, row, settings.tolerance)
         finer = problem.remeshed(x) if problem.excess(x) > 1 else None
@@ -220,7 +221,7 @@ def _lasting(
     """Those of its two neighbours on the curve at which the point persists."""
     probes = []
     for side in (1, -1):
-        for distance in PROBES:
+        for distance in PERSISTENCE_DISTANCES:
             try:
                 guess = x + side * distance * tangent
                 probes.append(
@@ -244,6 +245,6 @@ def _probed(problem: BranchCurve, x: Array, tangent: Array, settings: Settings) 
             f"parameter; or start({name!r}) from a regular point nearby, and follow the folds that "
             "replace it."
         )
-    forms = [branch_form(problem.site(y).at, problem.parent_tangent(y)) for y in lasting]
+    forms = [branch_form(problem.derivatives(y).at, problem.parent_tangent(y)) for y in lasting]
     symmetric = not any(form.coefficients["quadratic"] for form in forms)
     return replace(problem, symmetric=symmetric).centred(x, 1.0)

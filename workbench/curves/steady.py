@@ -13,27 +13,29 @@ from workbench.curves.block_elimination import BlockElimination, Level, MatrixLe
 from workbench.curves.normal_forms import Mode, left_null_vector, root_mean_square
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import CurveProblem
-from workbench.curves.test_functions import Sum
+from workbench.curves.test_functions import SumOfTerms
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Variation
 from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, factorise_nudged
 from workbench.steady.expansion import Expansion
 from workbench.steady.problem import SteadyProblem
 
+OFF_CENTRE = 0.4  # taken from numbers in (0, 1), it leaves both signs and a mean that is not 0
 
-class Site:
+
+class LocalDerivatives:
     """The derivatives of the model at one point of a curve."""
 
     def __init__(self, at: Expansion, names: Sequence[str]) -> None:
         self.at = at
         self.parameters = [Variation(parameter=name) for name in names]
 
-    def handy(self, matrix: Sparse) -> Sparse:
+    def dense_if_small(self, matrix: Sparse) -> Sparse:
         return matrix.toarray() if matrix.shape[0] <= DENSE_SIZE else matrix
 
     @cached_property
     def jacobian(self) -> Sparse:
-        return self.handy(self.at.jacobian)
+        return self.dense_if_small(self.at.jacobian)
 
     @cached_property
     def factor(self) -> Factor:
@@ -45,7 +47,7 @@ class Site:
         return self.by_parameters()
 
     def by_state(self, *variations: Variation) -> Sparse:
-        return self.handy(self.at.model.jacobians(self.at.at, *variations)[0])
+        return self.dense_if_small(self.at.model.jacobians(self.at.at, *variations)[0])
 
     def by_parameters(self, *variations: Variation) -> Array:
         return np.column_stack([self.at.derivative(*variations, p) for p in self.parameters])
@@ -78,7 +80,7 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
     def space_weights(self) -> Array:
         return self.sized_base.weights[:-1]
 
-    def site(self, x: Array) -> Site:
+    def derivatives(self, x: Array) -> LocalDerivatives:
         # The tangent and the test functions ask for the same one in turn.
         key = x[self.state].tobytes() + x[self.scalars].tobytes()
         if key not in self._last:
@@ -86,18 +88,18 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
             self._last.clear()
             # Not `base.expansion`: a moving frame must keep its reference throughout a step.
             at = Expansion(base.model, y[:-1], base.parameters(y), base.parameter, base.scales)
-            self._last[key] = Site(at, (base.parameter, *self.added))
+            self._last[key] = LocalDerivatives(at, (base.parameter, *self.added))
         return self._last[key]
 
     @cached_property
-    def _last(self) -> dict[bytes, Site]:
+    def _last(self) -> dict[bytes, LocalDerivatives]:
         return {}
 
-    def _regauged(self) -> Array | None:
+    def _renormalised(self) -> Array | None:
         # A moving frame has a new phase condition, which the critical vectors have yet to meet.
         return None if self.model is self.source else self.reference
 
-    def _cascade(
+    def _block_elimination(
         self,
         x: Array,
         levels: Sequence[Level],
@@ -105,17 +107,17 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         unfolding: Array | None = None,
     ) -> BlockElimination:
         """Put the state's level first. `unfolding` is ∂F by the further scalars at `extra`."""
-        site = self.site(x)
+        local = self.derivatives(x)
         # A load with no structure and the response to it border J whether it is singular or not.
-        units = abs(site.jacobian) @ site.at.sizes
-        units += np.abs(site.slopes) @ self.weights[self.scalars] ** -0.5
-        load = (irregular(len(units)) - 0.4) * np.where(units > 0, units, 1.0)
-        response = site.factor.solve(load)
+        units = abs(local.jacobian) @ local.at.sizes
+        units += np.abs(local.slopes) @ self.weights[self.scalars] ** -0.5
+        load = (irregular(len(units)) - OFF_CENTRE) * np.where(units > 0, units, 1.0)
+        response = local.factor.solve(load)
         response /= np.abs(response).max()
         response /= np.sqrt(response**2 @ self.space_weights)
-        terms: Terms = [(site.jacobian, self.state), (site.slopes, self.scalars)]
+        terms: Terms = [(local.jacobian, self.state), (local.slopes, self.scalars)]
         terms += [] if unfolding is None else [(unfolding, np.array(extra))]
-        bordered = site.bordered(load[:, None], (response * self.space_weights)[None])
+        bordered = local.bordered(load[:, None], (response * self.space_weights)[None])
         first = MatrixLevel(self.state, terms, np.zeros((0, len(load))), bordered, held=1)
         places = [*self.scalars, *extra]
         seeds = np.zeros((len(x), len(places) + 1))
@@ -126,7 +128,7 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
 
 @dataclass(frozen=True, eq=False)
 class ZeroCurve(SteadyCurve):
-    """A curve on which J v = 0. The first vector is v, and the guide begins with the left one."""
+    """A curve on which J v = 0. The first vector is v, and `borders` begins with the left one."""
 
     def critical_exponents(self, x: Array) -> Array:
         return np.zeros(1, complex)
@@ -142,32 +144,32 @@ class ZeroCurve(SteadyCurve):
 
     @property
     def _border(self) -> Array:
-        return self.guide[: self.head - 1, None]
+        return self.borders[: self.head - 1, None]
 
     def _null_residual(self, x: Array) -> Array:
         null = x[self.block(0)]
         length = (self._null_row(x) @ null - 1) / 2
-        return np.append(self.site(x).at.derivative(Variation(null)), length)
+        return np.append(self.derivatives(x).at.derivative(Variation(null)), length)
 
     def _null_level(self, x: Array, bordered: Bordered) -> Level:
-        site, null = self.site(x), Variation(x[self.block(0)])
+        local, null = self.derivatives(x), Variation(x[self.block(0)])
         terms: Terms = [
-            (site.jacobian, self.block(0)),
-            (site.by_state(null), self.state),
-            (site.by_parameters(null), self.scalars),
+            (local.jacobian, self.block(0)),
+            (local.by_state(null), self.state),
+            (local.by_parameters(null), self.scalars),
         ]
         return MatrixLevel(self.block(0), terms, self._null_row(x), bordered)
 
     def null_vectors(self, x: Array) -> tuple[Array, Array]:
         """v of unit root mean square and w of unit length, both continuous along the curve."""
-        at = self.site(x).at
+        at = self.derivatives(x).at
         right = x[self.block(0)] / root_mean_square(at, x[self.block(0)])
         left = left_null_vector(at, 0.0, right)
         return right, -left if left @ self._border[:, 0] < 0 else left
 
-    def _inertia(self, x: Array, right: Array, left: Array) -> Sum:
+    def _inertia(self, x: Array, right: Array, left: Array) -> SumOfTerms:
         """wᵀM v, which vanishes where the zero eigenvalue is double and has one eigenvector."""
-        return Sum.projected(left, self.site(x).at.mass @ right)
+        return SumOfTerms.projected(left, self.derivatives(x).at.mass @ right)
 
     def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
         tests = super().tests(x, tangent, spectrum)
@@ -176,7 +178,7 @@ class ZeroCurve(SteadyCurve):
         return tests
 
     def _double_zero(self, x: Array) -> Special:
-        details = normal_forms.bogdanov_takens(self.site(x).at, x[self.block(0)])
+        details = normal_forms.bogdanov_takens(self.derivatives(x).at, x[self.block(0)])
         return Special("bogdanov_takens", frequency=0.0, details=details)
 
     def _interactions(self, event: Event) -> list[Special]:
@@ -188,11 +190,11 @@ class ZeroCurve(SteadyCurve):
         if frequency and count > 1:
             return Special("zero_hopf", count, frequency)
         if frequency:
-            at = self.site(x).at
+            at = self.derivatives(x).at
             wave = Mode.of(at, frequency, at.kernel(frequency, 1).basis[:, 0])
             details = normal_forms.zero_hopf(at, Mode.of(at, 0.0, x[self.block(0)]), wave)
             return Special("zero_hopf", 1, frequency, details=details)
-        behind, ahead = (self.survey(y).tests for y in self.neighbours(x, tangent))
+        behind, ahead = (self.test_functions(y).tests for y in self.neighbours(x, tangent))
         if behind["bogdanov_takens"].value * ahead["bogdanov_takens"].value < 0:
             return self._double_zero(x)
         return Special("double_singular", count + 1)

@@ -33,8 +33,11 @@ ORBIT_FOLD = "fold of orbits"
 OnCurve = State[CurveProblem[Any]]
 
 IN_RANGE = 1e-7  # of w · F_p beside its terms: the parameters do not unfold the zero eigenvalue
-NEAR = 0.1  # of the usual first step, from a Bogdanov–Takens point: other points are often close
-FAR = 5.0  # and from a Bautin point, where the conditions degenerate as the amplitude squared
+# Of the usual first step, from a Bogdanov–Takens point: other points are often close.
+TAKENS_FIRST_STEP = 0.1
+# The same from a Bautin point, where the conditions degenerate as the amplitude squared.
+BAUTIN_FIRST_STEP = 5.0
+TANGENT_ACCURACY = 1e-8  # of the iterative solve for the tangent of the branch through a point
 
 
 def plain(state: OnCurve, settings: Settings) -> Solution:
@@ -45,7 +48,7 @@ def plain(state: OnCurve, settings: Settings) -> Solution:
     if isinstance(curve, BranchCurve | MultipleCurve) and special.kind != "hopf":
         tangent = curve.parent_tangent(x)
     elif isinstance(curve, FlipCurve):
-        tangent = curve.parent_tangent(x, 1e-8)
+        tangent = curve.parent_tangent(x, TANGENT_ACCURACY)
     elif isinstance(curve, FoldCurve | OrbitFoldCurve):
         tangent = np.append(curve.vectors(x)[: len(y) - 1], 0.0)
     spectrum = state.spectrum
@@ -91,12 +94,12 @@ def other_curve(state: OnCurve) -> str | None:
         return HOPF
     base, y = curve.underlying(state.x)
     folds = start.fold_curve(base, y, _null(state), curve.parameter, curve.scales.parameter)
-    site, left = curve.site(state.x), folds.guide
+    local, left = curve.derivatives(state.x), folds.borders
     ranges = curve.weights[curve.scalars] ** -0.5
     terms = np.abs(left) @ (
-        np.abs(site.slopes) @ ranges + abs(site.at.mass) @ site.at.sizes * _rate(state)
+        np.abs(local.slopes) @ ranges + abs(local.at.mass) @ local.at.sizes * _rate(state)
     )
-    return BRANCH if np.abs(left @ site.slopes) @ ranges <= IN_RANGE * terms else FOLD
+    return BRANCH if np.abs(left @ local.slopes) @ ranges <= IN_RANGE * terms else FOLD
 
 
 def _rate(state: OnCurve) -> float:
@@ -112,7 +115,7 @@ def _null(state: OnCurve) -> Array:
     assert isinstance(curve, HopfCurve) and state.special is not None
     if state.special.kind == "bogdanov_takens":
         return curve.pair(state.x)[1]
-    return curve.site(state.x).at.kernel(0.0, 1).basis[:, 0]
+    return curve.derivatives(state.x).at.kernel(0.0, 1).basis[:, 0]
 
 
 def is_one_sided(state: OnCurve) -> bool:
@@ -143,7 +146,7 @@ def _degenerate(state: OnCurve) -> ConvergenceError:
 def _hopf_points(state: OnCurve) -> SwitchPredictor:
     curve, x = state.problem, state.x
     assert isinstance(curve, ZeroCurve)
-    first, second, _, _ = jordan_chain(curve.site(x).at, x[curve.block(0)])
+    first, second, _, _ = jordan_chain(curve.derivatives(x).at, x[curve.block(0)])
     base, y = curve.underlying(x)
     base = start.sized_for(base, np.array([first, second]))
     vectors = [second, first, 0.0]
@@ -152,7 +155,9 @@ def _hopf_points(state: OnCurve) -> SwitchPredictor:
     )
     tangent = hopf.linearise(hopf.reference).null_vector()
     tangent = tangent / np.copysign(hopf.norm(tangent), tangent[-2])
-    return SwitchPredictor(hopf, hopf.reference, tangent, np.zeros_like(tangent), natural=NEAR)
+    return SwitchPredictor(
+        hopf, hopf.reference, tangent, np.zeros_like(tangent), natural=TAKENS_FIRST_STEP
+    )
 
 
 def _orbit_folds(state: OnCurve, orbits: SwitchPredictor) -> SwitchPredictor:
@@ -179,7 +184,9 @@ def _orbit_folds(state: OnCurve, orbits: SwitchPredictor) -> SwitchPredictor:
     quadratic[[folds.head - 1, -1]] = shift[[curve.head - 1, -1]]
     quintic = abs(special.details["quintic"])
     natural = min(orbits.natural, (special.frequency / quintic) ** 0.25 if quintic else np.inf)
-    return SwitchPredictor(folds, folds.reference, linear, quadratic, natural=FAR * natural)
+    return SwitchPredictor(
+        folds, folds.reference, linear, quadratic, natural=BAUTIN_FIRST_STEP * natural
+    )
 
 
 def cross(state: OnCurve, settings: Settings) -> Solution:
@@ -197,7 +204,7 @@ def cross(state: OnCurve, settings: Settings) -> Solution:
         else:  # the Hopf curve runs among the parent's solutions
             parent = np.append(state.tangent[: curve.head], state.tangent[-1])
             other = start.branch_curve(base, y, _null(state), parent, *freed)
-        first = start.opened(other, settings)
+        first = start.first_on_curve(other, settings)
     except (Rejected, SingularMatrix, np.linalg.LinAlgError):
         raise _degenerate(state) from None
     spectrum = first.spectrum

@@ -10,35 +10,35 @@ from workbench.arrays import Array
 from workbench.continuation.problem import Special
 
 CANCELLATION = 1e-9  # a sum this small beside its terms is zero, given Newton's tolerance
-ARRIVED = 1e-10  # and so is a value that has fallen by this much within one step
+ZERO_AFTER_STEP = 1e-10  # and so is a value that has fallen by this much within one step
 TINY = 1e-100  # stands for zero, with a sign
 NEIGHBOUR = 1e-4  # the relative distance at which a change of sign is confirmed
-SHARP = 0.05  # a zero is this much smaller than the values at that distance
+MAX_VALUE_AT_ZERO = 0.05  # a zero is this much smaller than the values at that distance
 
 
-class Sum(NamedTuple):
+class SumOfTerms(NamedTuple):
     """A value, and the size of the terms that were added up to give it."""
 
     value: float
     terms: float = 0.0
 
     @classmethod
-    def projected(cls, left: Array, vector: Array) -> "Sum":
+    def projected(cls, left: Array, vector: Array) -> "SumOfTerms":
         return cls(float(left @ vector), float(np.abs(left) @ np.abs(vector)))
 
     @property
     def significant(self) -> float:
         return self.value if abs(self.value) > CANCELLATION * self.terms else 0.0
 
-    def times(self, factor: float) -> "Sum":
-        return Sum(self.value * factor, self.terms * abs(factor))
+    def times(self, factor: float) -> "SumOfTerms":
+        return SumOfTerms(self.value * factor, self.terms * abs(factor))
 
 
 @dataclass(frozen=True)
 class TestFunctions:
-    tests: Mapping[str, Sum]
+    tests: Mapping[str, SumOfTerms]
     label: Special
-    guide: Array  # for the problem that is centred on this point
+    borders: Array  # for the problem that is centred on this point
 
     def values(self) -> dict[str, float]:
         return {name: test.significant for name, test in self.tests.items()}
@@ -52,17 +52,19 @@ class TestFunctions:
         signed = {}
         for name, value in self.values().items():
             last = before.get(name, 0.0)
-            clear = abs(value) > ARRIVED * abs(last)
+            clear = abs(value) > ZERO_AFTER_STEP * abs(last)
             signed[name] = value if clear else -TINY if last > 0 else TINY
         return signed
 
     def vanishes(self, name: str, behind: "TestFunctions", ahead: "TestFunctions") -> bool:
         """Whether the function has a zero here, and not a pole, a jump or noise."""
         here, left, right = (s.values().get(name, np.nan) for s in (self, behind, ahead))
-        return bool(left * right < 0 and abs(here) <= SHARP * min(abs(left), abs(right)))
+        return bool(
+            left * right < 0 and abs(here) <= MAX_VALUE_AT_ZERO * min(abs(left), abs(right))
+        )
 
 
-def criticality(cubic: Sum) -> str:
+def criticality(cubic: SumOfTerms) -> str:
     if not cubic.significant:
         return "degenerate"
     return "supercritical" if cubic.value < 0 else "subcritical"

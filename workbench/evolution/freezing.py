@@ -11,7 +11,7 @@ import numpy as np
 from workbench.arrays import Array, Parameters
 from workbench.continuation.scales import Scales
 from workbench.errors import ModelError
-from workbench.evolution.integrator import STAGES, Leg, integrate
+from workbench.evolution.integrator import STAGES, TimeStep, integrate
 from workbench.modelling.model import Model
 from workbench.orbits.rules import radau_derivative
 from workbench.symmetry import checks
@@ -22,7 +22,7 @@ from workbench.symmetry.structure import Frame
 
 def freeze(
     model: Model, u: Array, p: Parameters, duration: float, tolerance: float
-) -> tuple[tuple[str, ...], Iterator[Leg]]:
+) -> tuple[tuple[str, ...], Iterator[TimeStep]]:
     """The names of the speeds, and steps whose values are u, the speeds and their integrals."""
     checks.verify(model, p)
     scales = Scales.of(model, u, p, 1.0)
@@ -39,17 +39,19 @@ def freeze(
     def framed(state: Array) -> Model:
         return FramedModel(model, frame, state[: model.size], p, weights, conditions=[])
 
-    def legs() -> Iterator[Leg]:
+    def time_steps() -> Iterator[TimeStep]:
         shift, integral = (
             np.zeros(len(frame.speeds)),
             np.linalg.inv(radau_derivative(STAGES)[:, 1:]),
         )
         start = np.append(u, list(fitted_speeds(model, frame, u, p, weights).values()))
-        for leg in integrate(framed(u), start, p, 0.0, duration, tolerance, framed):
+        for time_step in integrate(framed(u), start, p, 0.0, duration, tolerance, framed):
             shifts = np.vstack(
-                [shift, shift + leg.duration * integral @ leg.values[1:, model.size :]]
+                [shift, shift + time_step.duration * integral @ time_step.values[1:, model.size :]]
             )
             shift = shifts[-1]
-            yield Leg(leg.start, leg.duration, np.hstack([leg.values, shifts]))
+            yield TimeStep(
+                time_step.start, time_step.duration, np.hstack([time_step.values, shifts])
+            )
 
-    return frame.speeds, legs()
+    return frame.speeds, time_steps()

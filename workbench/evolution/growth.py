@@ -10,6 +10,7 @@ from workbench.solution.dynamics import Dynamics
 
 STEP_ERROR = 1e-4  # of the disturbance's size
 LARGEST_DRIFT = 0.01  # relative: trajectories that end further off have left the solution
+DEPENDENT = 1e-7  # a singular value below this is the imaginary part of a real mode
 
 
 def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float) -> complex | None:
@@ -24,13 +25,13 @@ def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float)
 
     def final(state: Array) -> Array:
         model, p = dynamics.model, start.parameters
-        legs = integrate(model, state, p, 0, duration, STEP_ERROR * size, consistent=True)
-        return np.asarray(deque(legs, maxlen=1)[0].values[-1])
+        time_steps = integrate(model, state, p, 0, duration, STEP_ERROR * size, consistent=True)
+        return np.asarray(deque(time_steps, maxlen=1)[0].values[-1])
 
     plus, minus = final(u + mode.real), final(u - mode.real)
     if np.linalg.norm(((plus + minus) / 2 - u) / sizes) > LARGEST_DRIFT:
         return None
     neutral = dynamics.neutral * size / np.linalg.norm(dynamics.neutral / sizes[:, None], axis=0)
     basis = np.column_stack([mode.real, -mode.imag, neutral]) / sizes[:, None]
-    real, imaginary = np.linalg.lstsq(basis, (plus - minus) / 2 / sizes, rcond=1e-7)[0][:2]
+    real, imaginary = np.linalg.lstsq(basis, (plus - minus) / 2 / sizes, rcond=DEPENDENT)[0][:2]
     return complex(real, imaginary)

@@ -9,11 +9,15 @@ from scipy.optimize import brentq
 
 from workbench.arrays import Array
 from workbench.errors import ConvergenceError
-from workbench.evolution.integrator import Leg
+from workbench.evolution.integrator import TimeStep
 
 MOST_VALUES = 25_000_000  # 200 MB; beyond, every other state is let go
 RETURNS = 32  # to the section through the final state, among which the period is sought
-CLOSE = 0.3  # of the oscillation's size: a return that misses by more is none
+MAX_RETURN_MISS = 0.3  # of the oscillation's size: a return that misses by more is none
+FEWEST_STATES = 100  # are kept, however large
+TIME_ROUNDING = 1e-9  # of a step: a requested time so far beyond its end still belongs to it
+MIN_OSCILLATION = 1e-5  # relative: less is the integrator's own error about a steady state
+EQUAL_MISS = 2e-3  # of the oscillation's size: returns that miss by so little are equally good
 
 
 @dataclass(frozen=True)
@@ -22,21 +26,23 @@ class History:
     states: Array
 
     @classmethod
-    def of(cls, legs: Iterable[Leg], times: Array | None = None) -> "History":
+    def of(cls, time_steps: Iterable[TimeStep], times: Array | None = None) -> "History":
         """Keep the states at the given times, or else at the ends of the steps."""
         kept: list[tuple[float, Array]] = []
         stride, last = 1, None
-        for count, last in enumerate(legs, 1):
+        for count, last in enumerate(time_steps, 1):
             end = last.start + last.duration
             if times is not None:
-                due = times[len(kept) : np.searchsorted(times, end + 1e-9 * last.duration, "right")]
+                due = times[
+                    len(kept) : np.searchsorted(times, end + TIME_ROUNDING * last.duration, "right")
+                ]
                 kept += zip(due, last.at(due), strict=True)
                 continue
             if not kept:
                 kept.append((last.start, last.values[0].copy()))
             if count % stride == 0:
                 kept.append((end, last.values[-1].copy()))
-            if len(kept) * last.values.shape[1] > MOST_VALUES and len(kept) > 100:
+            if len(kept) * last.values.shape[1] > MOST_VALUES and len(kept) > FEWEST_STATES:
                 kept, stride = kept[::2], 2 * stride
         if times is None and last is not None and kept[-1][0] < last.start + last.duration:
             kept.append((last.start + last.duration, last.values[-1]))
@@ -58,12 +64,12 @@ class History:
             time = brentq(CubicSpline(self.times[near], heights[near]), *self.times[index:][:2])
             miss = np.sqrt(CubicSpline(self.times[near], offsets[near])(time) ** 2 @ weights)
             extent = distances[index:].max()
-            if extent > 1e-5:  # less is the integrator's own error about a steady state
+            if extent > MIN_OSCILLATION:
                 returns.append((self.times[-1] - time, miss / extent))
         best = min((miss for _, miss in returns), default=np.inf)
-        if best > CLOSE:
+        if best > MAX_RETURN_MISS:
             raise ConvergenceError(
                 "The trajectory does not come back to its final state, so it shows no period. It "
                 "may have settled to a steady state, or be too short: simulate for longer."
             )
-        return float(next(period for period, miss in returns if miss <= 2 * best + 2e-3))
+        return float(next(period for period, miss in returns if miss <= 2 * best + EQUAL_MISS))

@@ -25,12 +25,28 @@ RULE = radau_points(STAGES)
 NODES = np.append(0.0, RULE)
 INITIAL_SLOPE = lagrange(NODES, np.zeros(1), 1)
 ITERATIONS = 8
-FLOOR = 1e-6  # of a zero field's stand-in size: below this, its errors are absolute
+MIN_FIELD_SIZE = 1e-6  # of a zero field's stand-in size: below this, its errors are absolute
 FEWEST_STEPS = 50  # longer ones would damp an instability that is still below the tolerance
+FIRST_STEP = 1e-4  # of the duration; the control lengthens it within a few steps
+LAST_STEP_STRETCH = 1.01  # the last step may be so much longer, which leaves no sliver
+STEP_SAFETY = 0.9  # of the step at which the error would just reach the tolerance
+STEP_FACTORS = (0.2, 5.0)  # the least and the greatest change of the step
+MIN_ERROR = 1e-10  # in tolerances: keeps the factor finite where a step is exact
+MIN_STEP_GROWTH = 1.3  # less is not worth a new factorisation
+ERROR_OF_FAILURE = 20.0  # in tolerances: about halves the step after Newton's method has failed
+MIN_STEP = 1e-14  # of the time: shorter steps are lost in its rounding
+MIN_TIME = 1e-6  # of the duration: stands for the time in that test, near t = 0
+SAME_STEP = 1e-9  # relative: steps that differ by rounding share a factorisation
+NEWTON_ACCURACY = 1e-4  # in tolerances: a correction that ends the iteration
+PREDICTED_ACCURACY = 1e-3  # or the next correction, as the rate of contraction predicts it
+INSTANT = 1e-11  # of the duration: an Euler step that changes only the algebraic unknowns
+START_ITERATIONS = 60  # of Newton's method for those, from a guess that may be far off
+START_ACCURACY = 1e-12  # the relative correction that ends them
+START_NOISE = 1e-3  # corrections that stall below this are rounding, which the short step magnifies
 
 
 @dataclass(frozen=True)
-class Leg:
+class TimeStep:
     """One step, with the collocation polynomial's values at NODES."""
 
     start: float
@@ -51,7 +67,7 @@ def integrate(
     tolerance: float,
     renew: Callable[[Array], Model] | None = None,
     consistent: bool = False,
-) -> Iterator[Leg]:
+) -> Iterator[TimeStep]:
     """Yield the steps. `tolerance` is relative to each field's largest size so far.
 
     `renew` gives the model for a step from the state at its start. A `consistent` u
@@ -63,22 +79,22 @@ def integrate(
             "steady states and orbits instead."
         )
     stepper = _Stepper(model, u, p, tolerance)
-    t, end, step = start, start + duration, 1e-4 * duration
+    t, end, step = start, start + duration, FIRST_STEP * duration
     u, previous = u if consistent else stepper.consistent(u, t, duration), None
     while t < end:
         report_progress()
         step = min(step, duration / FEWEST_STEPS)
-        last = t + 1.01 * step >= end
-        leg, error = stepper.attempt(u, t, end - t if last else step, previous)
-        factor = float(np.clip(0.9 * max(error, 1e-10) ** -0.25, 0.2, 5.0))
-        if leg is not None and error <= 1:
-            yield leg
-            u, t, previous = leg.values[-1], end if last else t + step, leg
+        last = t + LAST_STEP_STRETCH * step >= end
+        time_step, error = stepper.attempt(u, t, end - t if last else step, previous)
+        factor = float(np.clip(STEP_SAFETY * max(error, MIN_ERROR) ** -0.25, *STEP_FACTORS))
+        if time_step is not None and error <= 1:
+            yield time_step
+            u, t, previous = time_step.values[-1], end if last else t + step, time_step
             stepper.model = model if renew is None else renew(u)
-            step *= 1.0 if 1 <= factor < 1.3 else factor  # the same step keeps its factorisation
+            step *= 1.0 if 1 <= factor < MIN_STEP_GROWTH else factor
             continue
         step = min(step, end - t) * factor
-        if step < 1e-14 * max(abs(t), 1e-6 * duration):
+        if step < MIN_STEP * max(abs(t), MIN_TIME * duration):
             raise ConvergenceError(
                 f"Time stepping cannot go beyond t = {t:.6g}, where the largest value is "
                 f"{np.abs(u).max():.3g}. The solution may blow up there, or leave the domain of a "
@@ -90,7 +106,7 @@ class _Stepper:
     def __init__(self, model: Model, u: Array, p: Parameters, tolerance: float) -> None:
         self.model, self.p, self.tolerance = model, p, tolerance
         scales = Scales.of(model, u, p, 1.0)
-        self._sizes = np.where(scales.known, 1.0, FLOOR) * scales.sizes
+        self._sizes = np.where(scales.known, 1.0, MIN_FIELD_SIZE) * scales.sizes
         mass = abs(model.masses(Slices(u[None], p))[0])
         self._algebraic = not mass.sum(axis=1).all()
         self._differential = mass.sum(axis=0) > 0
@@ -102,10 +118,10 @@ class _Stepper:
 
     def consistent(self, u: Array, t: float, duration: float) -> Array:
         """Satisfy the algebraic equations, by two implicit Euler steps of negligible length."""
-        step = 1e-11 * duration
+        step = INSTANT * duration
         for _ in range(2 * self._algebraic):
             before, previous = u, np.inf
-            for _ in range(60):
+            for _ in range(START_ITERATIONS):
                 at = Slices(u[None], self.p, (u - before)[None] / step, np.array([t]))
                 matrix = self.model.masses(at)[0] / step - self.model.jacobians(at)[0]
                 try:
@@ -114,10 +130,10 @@ class _Stepper:
                     change = np.full_like(u, np.nan)
                 u = u + change
                 size = np.sqrt(change**2 @ self._weights(u))
-                if not size > 1e-12 or previous <= size < 1e-3:
+                if not size > START_ACCURACY or previous <= size < START_NOISE:
                     break
                 previous = size
-            if not size < 1e-3:
+            if not size < START_NOISE:
                 raise ConvergenceError(
                     "The algebraic equations could not be solved at the start. Give a closer "
                     "guess for the fields that they determine."
@@ -125,12 +141,12 @@ class _Stepper:
         return u
 
     def attempt(
-        self, u: Array, t: float, step: float, previous: Leg | None
-    ) -> tuple[Leg | None, float]:
+        self, u: Array, t: float, step: float, previous: TimeStep | None
+    ) -> tuple[TimeStep | None, float]:
         """The step and its error in tolerances; no step if Newton's method failed."""
         times = t + step * RULE
         guess = np.tile(u, (STAGES, 1)) if previous is None else previous.at(times)
-        if self._frozen is not None and abs(self._frozen[0] / step - 1) > 1e-9:
+        if self._frozen is not None and abs(self._frozen[0] / step - 1) > SAME_STEP:
             self._frozen = None
         for stale in (True, False)[self._frozen is None :]:
             try:
@@ -139,15 +155,17 @@ class _Stepper:
                         at = Slices(u[None], self.p, (guess[:1] - u) / step / RULE[0], times[:1])
                         jacobian, mass = self.model.jacobians(at)[0], self.model.masses(at)[0]
                         self._frozen = step, FrozenStages(jacobian, mass, step, STAGES)
-                    leg, error = self._solve(u, guess, t, step)
+                    time_step, error = self._solve(u, guess, t, step)
             except SingularMatrix:
-                leg = None
-            if leg is not None:
-                return leg, error
+                time_step = None
+            if time_step is not None:
+                return time_step, error
         self._frozen = None
-        return None, 20.0
+        return None, ERROR_OF_FAILURE
 
-    def _solve(self, u: Array, stages: Array, t: float, step: float) -> tuple[Leg | None, float]:
+    def _solve(
+        self, u: Array, stages: Array, t: float, step: float
+    ) -> tuple[TimeStep | None, float]:
         assert self._frozen is not None
         solver, previous = self._frozen[1], np.inf
         derivative = radau_derivative(STAGES)[:, 1:] / step
@@ -157,7 +175,8 @@ class _Stepper:
             stages = stages + change
             weights = self._weights(stages[-1]) * self._differential
             size = np.sqrt(np.max(change**2 @ weights)) / self.tolerance
-            if size < 1e-4 or (size < 0.5 * previous < np.inf and size**2 / previous < 1e-3):
+            contracting = size < previous / 2 < np.inf
+            if size < NEWTON_ACCURACY or (contracting and size**2 / previous < PREDICTED_ACCURACY):
                 break
             if not size < previous:
                 return None, np.inf
@@ -173,4 +192,4 @@ class _Stepper:
             self._frozen = None
         if error <= 1:
             self._sizes = np.maximum(self._sizes, block_sizes(self.model, stages[-1]))
-        return Leg(t, step, np.vstack([u, stages])), error
+        return TimeStep(t, step, np.vstack([u, stages])), error
