@@ -110,12 +110,13 @@ def _registered(name: str, formula: Expression, coefficients: Array, reach: floa
 
     # Overflow in the formula is left for the calling kernel to notice.
     def values(z: Any) -> Any:
-        if np.ndim(z) == 0:
+        if isinstance(z, float) or not z.ndim:
             return np.float64(summed(float(z))) if abs(z) < reach else kernel().in_doubles(z)[0]
         near = np.abs(z) < reach
+        if not near.any():
+            return kernel().in_doubles(z)[0]
         result = kernel().in_doubles(np.where(near, reach, z))[0]
-        if near.any():
-            result[near] = summed(z[near])
+        result[near] = np.vander(z[near], len(descending)) @ descending
         return result
 
     def extended(argument: Any) -> Any:

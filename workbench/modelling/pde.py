@@ -40,22 +40,54 @@ from workbench.modelling.symmetries import Symmetry
 class PDE(SymbolicModel):
     """A system of partial differential equations, typed as text.
 
-    Args:
-        domain: One from `domains`, or a scikit-fem mesh.
-        equations: For each field, the right-hand side of its time derivative.
-        parameters: Names and default values.
-        where: Named subexpressions, which may refer to one another.
-        boundary: For a field, a `Dirichlet` or `Flux` condition, or a dict of them by part.
-            The default is no flux.
-        order: The degree of the elements, 1 or 2, or a dict of degrees by field.
-        mass: For a field, the factor of its time derivative: 0 makes the equation algebraic.
-            A dict by field gives the whole row of the mass matrix.
-        observables: Expressions such as "mean(u**2)" that become columns of a branch's table.
-        symmetries: Such as `Gauge("u", "v")` or `Conserved("u + v")`; see docs/symmetry.md.
-        shape: Where the mesh's points lie, by axis, as in {"x": "L*x"}. Everywhere else the
-            coordinates and derivatives are those of this true domain.
-        axisymmetric: Whether x is the radius, and y the axis, of a body of revolution.
-        discontinuous: Fields of order 1 that may jump between cells, as a pressure may.
+    Parameters
+    ----------
+    domain : Domain or skfem.Mesh
+        The mesh, as the functions of `domains` make it.
+    equations : dict
+        For each field, the right-hand side of its time derivative.
+    parameters : dict, optional
+        Names and default values.
+    where : dict, optional
+        Named subexpressions, which may refer to one another.
+    boundary : dict, optional
+        For a field, a `Dirichlet` or `Flux` condition, or a dict of them by part. The default is no
+        flux, the homogeneous Neumann condition.
+    order : int or dict, optional
+        The degree of the elements, 1 or 2, or a dict of degrees by field.
+    mass : dict, optional
+        For a field, the factor of its time derivative: 0 makes the equation algebraic. A dict by
+        field gives the whole row of the mass matrix.
+    observables : dict, optional
+        Expressions such as "mean(u**2)" that become columns of a branch's table.
+    symmetries : list, optional
+        Declarations such as `Gauge("u", "v")` or `Conserved("u + v", 1)`. Linear conservation laws
+        need none: they are found, and held at the levels of the guess.
+    shape : dict, optional
+        Where the mesh's points lie, by axis, as in {"x": "L*x"}. Everywhere else the coordinates
+        and derivatives are those of this true domain.
+    axisymmetric : bool, optional
+        Whether x is the radius, and y the axis, of a body of revolution.
+    discontinuous : str or list of str, optional
+        Fields of order 1 that may jump between cells, as a pressure may.
+
+    Raises
+    ------
+    ModelError
+        If a text cannot be read, a name is unknown, or an equation has no weak form for continuous
+        elements. The message gives a spelling that has one.
+
+    Examples
+    --------
+    >>> from workbench import domains
+    >>> bratu = PDE(
+    ...     domains.interval(0, 1, cells=10),
+    ...     {"u": "laplace(u) + r*exp(u)"},
+    ...     parameters={"r": 1},
+    ...     boundary={"u": Dirichlet(0)},
+    ... )
+    >>> bratu.size
+    9
     """
 
     def __init__(
