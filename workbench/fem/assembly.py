@@ -26,7 +26,7 @@ from workbench.equations.symbols import (
 from workbench.fem.lagrange import Space
 from workbench.fem.pattern import Pairing, Pattern
 from workbench.fem.regions import Region, product, spread
-from workbench.fem.unknowns import Sample, Unknowns
+from workbench.fem.unknowns import KernelInputs, Unknowns
 
 Pair = tuple[Test, Quantity]  # a test function and a trial function
 
@@ -50,7 +50,7 @@ class _Terms:
                 grouped.setdefault(test.region, {})[key] = term
         self.groups = [(regions[k], list(g), Kernel(g.values())) for k, g in grouped.items()]
 
-    def values(self, sample: Sample) -> list[tuple[Region, Any, Any]]:
+    def values(self, sample: KernelInputs) -> list[tuple[Region, Any, Any]]:
         return [
             (region, key, value)
             for region, keys, kernel in self.groups
@@ -71,7 +71,7 @@ class MatrixForm:
         self._parameters = [q.number for q in quantities(*fixed.values()) if q.kind == "parameter"]
         self._kept: tuple[bytes, Array] | None = None
 
-    def fixed(self, sample: Sample) -> Array:
+    def fixed(self, sample: KernelInputs) -> Array:
         """The part that depends on parameters only, as one column in the order of assembly."""
         key, kept = sample.p[self._parameters].tobytes(), self._kept
         if kept is None or kept[0] != key:
@@ -80,7 +80,7 @@ class MatrixForm:
             kept = self._kept = (key, entries)
         return kept[1]
 
-    def fill(self, data: Array, sample: Sample) -> None:
+    def fill(self, data: Array, sample: KernelInputs) -> None:
         """Write the entries of each slice into a row of `data`."""
         entries = self.fixed(sample)
         if self._varying.groups:
@@ -88,7 +88,7 @@ class MatrixForm:
             self._add(entries, self._varying, sample)
         data[:] = entries.take(self.pattern.order, axis=0).T
 
-    def _add(self, entries: Array, terms: _Terms, sample: Sample) -> None:
+    def _add(self, entries: Array, terms: _Terms, sample: KernelInputs) -> None:
         for region, (test, trial), value in terms.values(sample):
             coupling = (test.number, trial.number)
             pairing, block = self.pattern.pairings[coupling], entries[self.pattern.spans[coupling]]
@@ -105,7 +105,7 @@ class _LinearTerms:
         self._form = form
         self._kept: tuple[Array, Sparse] | None = None
 
-    def matrix(self, sample: Sample) -> Sparse:
+    def matrix(self, sample: KernelInputs) -> Sparse:
         entries, kept, pattern = self._form.fixed(sample), self._kept, self._form.pattern
         if kept is None or kept[0] is not entries:
             arrays = (entries[:, 0].take(pattern.order), pattern.indices, pattern.indptr)
@@ -143,7 +143,7 @@ class VectorForm:
             pattern = Pattern(unknowns, couplings, pairing, np.arange(unknowns.full_size))
             self._linear[source] = _LinearTerms(MatrixForm(pairs, regions, pattern))
 
-    def fill(self, data: Array, sample: Sample) -> None:
+    def fill(self, data: Array, sample: KernelInputs) -> None:
         """Write the vector of each slice into a row of `data`."""
         unknowns = sample.unknowns
         total = np.zeros((unknowns.full_size, len(data)), data.dtype)

@@ -21,7 +21,7 @@ from workbench.fem.pressure import Enclosure, check_elements, pressures
 from workbench.fem.regions import Region, spread
 from workbench.fem.resolution import Resolution
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
-from workbench.fem.unknowns import Prescribed, Sample, Unknowns
+from workbench.fem.unknowns import KernelInputs, Prescribed, Unknowns
 from workbench.fem.weakform import INTERIOR, WeakForm, fix_level, weak_form
 from workbench.mesh.mesh import Domain
 
@@ -93,12 +93,12 @@ class Discretisation:
 
     def samples(
         self, at: Slices, p: Array, variations: Sequence[Variation] = ()
-    ) -> Iterator[tuple[slice, Sample]]:
+    ) -> Iterator[tuple[slice, KernelInputs]]:
         """The slices, as many at a time as are quick to handle."""
         step = max(1, _CHUNK // self.interior.size)
         for start in range(0, extent(at, variations)[0], step):
             rows = slice(start, start + step)
-            yield rows, Sample(self.unknowns, at, p, variations, rows)
+            yield rows, KernelInputs(self.unknowns, at, p, variations, rows)
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -115,7 +115,7 @@ class Discretisation:
     def _matrix(self, directions: _Directions, at_rest: bool) -> MatrixForm:
         return MatrixForm(self.forms.jacobian(directions, at_rest), self.regions, self.pattern)
 
-    def assembled(self, terms: Mapping[Pair, Expression], sample: Sample) -> Sparse:
+    def assembled(self, terms: Mapping[Pair, Expression], sample: KernelInputs) -> Sparse:
         """One matrix on the free unknowns, with a pattern of its own."""
         couplings = {(test.number, trial.number) for test, trial in terms}
         pattern = Pattern(self.unknowns, couplings, self._pairing, self.unknowns.free)
@@ -135,7 +135,7 @@ class Discretisation:
         terms |= {(i, j): c for (i, j), c in self.forms.masses().items() if i.region == INTERIOR}
         return list(terms), Kernel(terms.values())
 
-    def principal_part(self, sample: Sample) -> tuple[Array, Array]:
+    def principal_part(self, sample: KernelInputs) -> tuple[Array, Array]:
         """The coefficients of diffusion along each axis in turn, and of the mass, at the points."""
         terms, kernel = self._principal
         count, axes = len(self.spaces), self.mesh.dimension

@@ -11,7 +11,7 @@ from workbench.equations.symbols import Expression, quantities
 from workbench.equations.text import Text
 from workbench.fem.geometry import Geometry
 from workbench.fem.regions import Region, spread
-from workbench.fem.unknowns import Sample
+from workbench.fem.unknowns import KernelInputs
 from workbench.mesh.mesh import Domain
 
 
@@ -37,7 +37,7 @@ class Reductions:
         nodes = self._mesh.shape.nodes(self._order)
         return Region.everywhere(self._mesh, nodes, np.ones(len(nodes)))
 
-    def compute(self, sample: Sample) -> None:
+    def compute(self, sample: KernelInputs) -> None:
         """Put each one, as (1, slices or 1), in the sample, where later ones can use it."""
         for k, (kind, kernel) in enumerate(self._reductions, start=self._first):
             region = self._nodes if kind in ("max", "min") else self._interior

@@ -74,7 +74,7 @@ class Unknowns:
         return self._kernels[source]
 
 
-class Sample:
+class KernelInputs:
     """Some of the slices and variations, from which kernels take their inputs."""
 
     def __init__(

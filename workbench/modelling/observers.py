@@ -22,7 +22,7 @@ from workbench.fem.location import locate
 from workbench.fem.reductions import Reductions
 from workbench.fem.regions import Region
 from workbench.fem.slices import Slices
-from workbench.fem.unknowns import Sample
+from workbench.fem.unknowns import KernelInputs
 
 Place = tuple[float, ...]
 
@@ -88,7 +88,7 @@ class ElementObserver(Observer):
         if place is not None:
             shaping = constants[: len(self._parameters)] if self._geometry.texts else ()
             region = self._region(place, tuple(shaping))
-        sample = Sample(self._discrete.unknowns, at, constants)
+        sample = KernelInputs(self._discrete.unknowns, at, constants)
         self._reductions.compute(sample)
         return np.broadcast_to(np.ravel(sample.run(self._kernel, region)[0]), len(at.u))
 

@@ -26,7 +26,7 @@ from workbench.fem.location import element_probe
 from workbench.fem.reductions import Reductions, observable_expressions
 from workbench.fem.regions import product
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
-from workbench.fem.unknowns import Sample
+from workbench.fem.unknowns import KernelInputs
 from workbench.fem.weakform import INTERIOR, revolution
 from workbench.mesh.mesh import Domain
 from workbench.mesh.meshfiles import from_skfem
@@ -375,8 +375,8 @@ class PDE(SymbolicModel):
         periodic = self._geometry.closed_axes(self._discrete.mesh)
         return LinearLaws(self._discrete.balances, len(self.field_names), periodic)
 
-    def _sample(self, at: Slices) -> Sample:
-        return Sample(self._unknowns, at, self._parameter_values(at.parameters))
+    def _sample(self, at: Slices) -> KernelInputs:
+        return KernelInputs(self._unknowns, at, self._parameter_values(at.parameters))
 
     def _reductions(self, reductions: Sequence[Reduction]) -> Reductions:
         discrete, first = self._discrete, len(self.field_names)

@@ -35,6 +35,7 @@ from workbench.steady.splitting import split_point
 MAX_SIZE_IF_BACKWARD = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
 MAX_ROUNDING_EFFECT = NOISE / 30  # on a correction, beyond which Newton's method may fail by it
 SPENT = 1e-40  # of its range: beyond, a step spans so many decades that its digits are lost
+DECAY_RATES = (10, 1e4)  # by arclength: those of exponential decay, and not of a passage through 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,9 +153,9 @@ class SteadyProblem(SolutionProblem):
 
     def ending(self, state: State) -> StopReason | None:
         """After ignition, the parameter decays exponentially while the fields grow for ever."""
-        value, slope = state.x[-1], state.tangent[-1]
+        value, slope, (slowest, fastest) = state.x[-1], state.tangent[-1], DECAY_RATES
         spent = 0 < abs(value) < SPENT * self.scales.parameter
-        return StopReason.DIVERGED if spent and 10 < -slope / value < 1e4 else None
+        return StopReason.DIVERGED if spent and slowest < -slope / value < fastest else None
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
         if not isinstance(other, SteadyProblem) or other.source is not self.source:

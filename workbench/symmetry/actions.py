@@ -16,6 +16,10 @@ from workbench.modelling.symmetries import Dihedral, Reflection
 
 COINCIDENT = 1e-8  # of the domain's extent
 EQUIVARIANT = 1e-11  # the relative defect of F(g u) = g F(u) that is put down to rounding
+ENTRY_ROUNDING = 1e-9  # entries of an orthogonal matrix that differ by less are equal
+KEY_DIGITS = 8  # to which two motions must agree to be one
+ANGLE_DIGITS = 6  # of an angle in degrees, so that a full turn comes out as 0
+ZERO_SINE = 1e-15  # what rounding leaves of the sine of π
 
 
 class Asymmetric(Exception):
@@ -34,12 +38,15 @@ class Motion:
 
     @cached_property
     def key(self) -> bytes:
-        return bytes((np.append(self.space, self.fields).round(8) + 0.0).tobytes())
+        return bytes((np.append(self.space, self.fields).round(KEY_DIGITS) + 0.0).tobytes())
 
     @property
     def angle(self) -> float:
         """Of a rotation in the plane, or twice that of a mirror's line; in degrees."""
-        return round(float(np.degrees(np.arctan2(self.space[1, 0], self.space[0, 0]))), 6) % 360
+        return (
+            round(float(np.degrees(np.arctan2(self.space[1, 0], self.space[0, 0]))), ANGLE_DIGITS)
+            % 360
+        )
 
     def name(self, model: Model) -> str:
         diagonal = np.diag(self.space)
@@ -65,7 +72,7 @@ def turning(size: int, pairs: list[tuple[int, int]], angle: float) -> Array:
             [np.cos(angle), -np.sin(angle)],
             [np.sin(angle), np.cos(angle)],
         ]
-    return np.where(np.abs(matrix) < 1e-15, 0.0, matrix)
+    return np.where(np.abs(matrix) < ZERO_SINE, 0.0, matrix)
 
 
 def generating_motions(model: Model, symmetry: Reflection | Dihedral) -> list[Motion]:
@@ -96,9 +103,9 @@ def action(model: Model, motion: Motion, shift: Array | None = None) -> Sparse:
         parts[i][j] = motion.fields[i, j] * (maps[i][1] @ moved)
     matrix, count = sparse.block_array(parts, format="csr"), model.blocks[names[-1]].stop
     whole = matrix.data.round()
-    matrix.data = np.where(np.abs(matrix.data - whole) < 1e-9, whole, matrix.data)
+    matrix.data = np.where(np.abs(matrix.data - whole) < ENTRY_ROUNDING, whole, matrix.data)
     matrix.eliminate_zeros()
-    if abs(matrix @ matrix.T - sparse.eye_array(count)).max() > 1e-9:
+    if abs(matrix @ matrix.T - sparse.eye_array(count)).max() > ENTRY_ROUNDING:
         raise Asymmetric("the Dirichlet conditions are not")
     return _with_means(model, matrix)
 

@@ -17,6 +17,9 @@ from workbench.steady.expansion import Expansion
 from workbench.steady.linear_stability import pencil_of
 from workbench.symmetry.groups import Block
 
+MAX_COUPLING = 1e-9  # of a row's terms: so much between two blocks is rounding in the assembly
+MIN_ROW_TERMS = 1e-6  # of the largest row's: a row that vanishes is judged against the others
+
 
 class FixedLinearisation(DirectLinearisation):
     """Corrections keep the solution's symmetry, so no point that breaks it is singular here."""
@@ -46,7 +49,7 @@ def commutes(matrix: Sparse, blocks: Sequence[Block], sizes: Array) -> bool:
         vector = block.basis @ (block.sizes(sizes) * random.standard_normal(block.basis.shape[1]))
         image = matrix @ vector
         stray = np.abs(image - block.basis @ (block.basis.T @ image))
-        if (stray > 1e-9 * (terms + 1e-6 * terms.max())).any():
+        if (stray > MAX_COUPLING * (terms + MIN_ROW_TERMS * terms.max())).any():
             return False
     return True
 

@@ -46,6 +46,9 @@ _SAME_RADIUS = 1e-8  # relative difference within which two vertices lie on one 
 _INSTANT = 1e-10  # of the fastest time scale: an implicit step that changes nothing
 _NEW_DIRECTION = 0.3  # share of a motion's effect that the known neutral directions must leave
 _MOVED = 1e-7  # relative change of a state below which a motion leaves it alone
+_GAUGE_ANGLE = 0.7  # no fraction of a turn, so it generates all rotations
+_MOST_ROTATIONS = 64  # the highest order that is tried on a disk's mesh
+_MOST_FIELDS = 6  # whose pairs are tried for an undeclared gauge symmetry
 
 
 def verify(model: Model, parameters: Parameters) -> None:
@@ -112,7 +115,7 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
     space, fields = np.eye(model.dimension), np.eye(len(model.field_names))
     if isinstance(symmetry, Gauge):
         pair = model.field_names.index(symmetry.real), model.field_names.index(symmetry.imag)
-        return [action(model, Motion(space, turning(len(fields), [pair], 0.7)))]
+        return [action(model, Motion(space, turning(len(fields), [pair], _GAUGE_ANGLE)))]
     if not isinstance(symmetry, Rotation):
         return [action(model, motion) for motion in generating_motions(model, symmetry)]
     assert isinstance(model, PDE)
@@ -121,7 +124,9 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
     outer = int(np.count_nonzero(radii > (1 - _SAME_RADIUS) * radii.max()))
     inner = np.count_nonzero(radii < (1 + _SAME_RADIUS) * radii.min())
     if model.dimension > 2 or len(rim) in (outer, outer + inner):
-        for order in (k for k in range(min(outer, 64), ROUND - 1, -1) if outer % k == 0):
+        for order in (
+            k for k in range(min(outer, _MOST_ROTATIONS), ROUND - 1, -1) if outer % k == 0
+        ):
             try:
                 return [
                     action(model, Motion(turning(len(space), [(0, 1)], 2 * np.pi / order), fields))
@@ -235,7 +240,8 @@ def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
     if "_candidates" not in vars(model):
         vars(model)["_candidates"] = found = []
         trials: list[tuple[Symmetry, str]] = [
-            (Gauge(a, b), f'Gauge("{a}", "{b}")') for a, b in combinations(model.field_names[:6], 2)
+            (Gauge(a, b), f'Gauge("{a}", "{b}")')
+            for a, b in combinations(model.field_names[:_MOST_FIELDS], 2)
         ]
         if isinstance(model, PDE):
             trials += [(Translation(a), f'Translation("{a}")') for a in model.domain.periodic]

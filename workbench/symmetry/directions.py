@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from scipy.linalg import expm
 
 from workbench.arrays import Array
 from workbench.continuation.problem import Special, State
@@ -20,6 +21,7 @@ from workbench.steady.expansion import Expansion, Kernel
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry.families import selected_members
+from workbench.symmetry.generators import MESH_NOISE
 from workbench.symmetry.reduced import BLURRED, Reduced, Root
 from workbench.symmetry.steady import SymmetricProblem
 
@@ -27,10 +29,19 @@ SAME = 2e-3  # of the invariants, and of z: what a mesh leaves of an exact symme
 RANDOM_STARTS = 25  # for each dimension of the kernel
 MOST_MODES = 8
 MOST_PLAIN_STARTS = 200  # vectors of zeros and units
+SHIFTS = 32  # that are tried along each continuous symmetry
 MOST_FAMILIES = 4  # circles of solutions, each of which is searched at some cost
 MESH_AMPLIFICATION = 3.0  # the invariants are cubic in the modes
 MOST_BLUR = 0.1  # a larger coefficient in z counts, however coarse the mesh
 SELECTED = 1e-5  # the angle to which terms of higher order locate a member of a circle
+CONJUGATE = 10 * SAME**2  # from 1: the cosine between two directions that a symmetry relates
+MOST_MODES_WITH_PHASES = 4  # beyond, the plain starts leave out i, as they would be too many
+MOST_MODES_WITH_SIGNS = 5  # and beyond this, −1
+EQUAL_ENTRIES = 1e-6  # relative: of entries of z so nearly equal, the first counts as the largest
+Z_DIGITS = 8  # beyond, z holds only the rounding errors of the iteration
+AT_REST = 1e-10  # a relative speed within Newton's tolerance of 0
+DRIFTING = 1e-9  # the share of a mode, above its rounding errors, by which it changes a speed
+NODE_DIGITS = 9  # to which the nodes of one mesh line have equal coordinates
 
 
 @dataclass(frozen=True)
@@ -63,7 +74,9 @@ class _Actions:
         images = [a @ z / np.abs(a).max() for a in self.continuous.values()] + [1j * z] * hopf
         stacked = np.reshape([np.append(v.real, v.imag) for v in images], (len(images), 2 * len(z)))
         return (
-            int(np.count_nonzero(np.linalg.svd(stacked, compute_uv=False) > 0.05)) if images else 0
+            int(np.count_nonzero(np.linalg.svd(stacked, compute_uv=False) > MESH_NOISE))
+            if images
+            else 0
         )
 
     def axial(self, hopf: bool) -> Iterator[Array]:
@@ -76,8 +89,18 @@ class _Actions:
                 ):
                     yield vector if hopf else vector.real
 
+    def shifted(self, a: Array, b: Array, blur: float) -> bool:
+        """Whether a continuous symmetry, which the mesh has only roughly, takes a to b."""
+        images = np.array([g @ a for g in self.finite] or [a])
+        for generator in self.continuous.values():
+            unit = generator / np.abs(np.linalg.eigvals(generator)).max()
+            turns = expm(np.linspace(0, 2 * np.pi, SHIFTS, endpoint=False)[:, None, None] * unit)
+            images = np.concatenate(images @ turns.swapaxes(1, 2))
+        overlaps = np.abs(images @ b.conj()) / np.linalg.norm(images, axis=1)
+        return bool(overlaps.max() > np.cos(2 * np.pi / SHIFTS + blur))
+
     def conjugate(self, a: Array, b: Array) -> bool:
-        return any(abs(np.vdot(b, g @ a)) > 1 - SAME**2 * 10 for g in self.finite)
+        return any(abs(np.vdot(b, g @ a)) > 1 - CONJUGATE for g in self.finite)
 
 
 def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
@@ -159,6 +182,8 @@ def _roots(reduced: Reduced, actions: _Actions, same: float) -> tuple[list[Root]
         exact = len(actions.finite) > 1 and not actions.continuous and root.neutral == hopf
         exact &= reduced.blur == BLURRED
         alike = any(_alike(root, other, same) for other in roots)
+        if reduced.blur > BLURRED and actions.continuous:
+            alike = alike or any(actions.shifted(root.z, r.z, reduced.blur) for r in roots)
         if (exact or not alike) and not any(actions.conjugate(root.z, r.z) for r in roots):
             roots.append(root)
     return roots, families
@@ -180,7 +205,8 @@ def _plainest(z: Array, hopf: bool) -> Array:
 
 
 def _plain_starts(count: int, hopf: bool) -> list[Array]:
-    entries = (1, -1, 1j, 0) if hopf and count <= 4 else (1, -1, 0) if count <= 5 else (1, 0)
+    signs = [-1] if count <= MOST_MODES_WITH_SIGNS else []
+    entries = [1, *signs, *([1j] if hopf and count <= MOST_MODES_WITH_PHASES else []), 0]
     starts = [
         np.array(z, complex if hopf else float) for z in product(entries, repeat=count) if any(z)
     ]
@@ -189,7 +215,7 @@ def _plain_starts(count: int, hopf: bool) -> list[Array]:
 
 def _tidy(z: Array) -> tuple[complex, ...]:
     """With its first largest entry 1, and without rounding noise."""
-    z = (z / z[np.argmax(np.abs(z) > (1 - 1e-6) * np.abs(z).max())]).round(8) + 0.0
+    z = (z / z[np.argmax(np.abs(z) > (1 - EQUAL_ENTRIES) * np.abs(z).max())]).round(Z_DIGITS) + 0.0
     return tuple(complex(v) if v.imag else float(v.real) for v in z.astype(complex))
 
 
@@ -207,8 +233,8 @@ def _pattern_name(
     if isinstance(problem, SymmetricProblem) and problem.frame.speeds:
         n, count = problem.source.size, len(problem.frame.speeds)
         mode = kernel.basis[:, 0] * np.sqrt(problem.mode_weights())
-        resting = np.abs(x * np.sqrt(problem.weights))[n : n + count] < 1e-10
-        drifting = resting & (np.abs(mode[n : n + count]) > 1e-9 * np.linalg.norm(mode))
+        resting = np.abs(x * np.sqrt(problem.weights))[n : n + count] < AT_REST
+        drifting = resting & (np.abs(mode[n : n + count]) > DRIFTING * np.linalg.norm(mode))
         if drifting.any():
             return (
                 "rotating wave" if "speed_rotation" in problem.frame.speeds else "travelling wave"
@@ -221,7 +247,9 @@ def _wave_name(problem: SteadyProblem, z: Array, actions: _Actions) -> str:
         image = matrix @ z
         number = np.vdot(z, image)
         return bool(
-            abs(number.imag) > 0.05 * np.abs(matrix).max() > np.linalg.norm(image - number * z)
+            abs(number.imag)
+            > MESH_NOISE * np.abs(matrix).max()
+            > np.linalg.norm(image - number * z)
         )
 
     spatial = {s: a for s, a in actions.continuous.items() if not isinstance(s, Gauge)}
@@ -237,8 +265,8 @@ def _wave_name(problem: SteadyProblem, z: Array, actions: _Actions) -> str:
     if spatial:
         # A standing wave has one wave number, in equal parts for both ways.
         squares = [a @ a / np.abs(a).max() ** 2 for a in spatial.values()]
-        pure = all(np.linalg.norm(s @ z - np.vdot(z, s @ z) * z) < 0.05 for s in squares)
-        even = all(abs(np.vdot(z, a @ z)) < 0.05 * np.abs(a).max() for a in spatial.values())
+        pure = all(np.linalg.norm(s @ z - np.vdot(z, s @ z) * z) < MESH_NOISE for s in squares)
+        even = all(abs(np.vdot(z, a @ z)) < MESH_NOISE * np.abs(a).max() for a in spatial.values())
         return "standing wave" if pure and even else "mixed wave"
     if len(actions.finite) > 1:
         return "rotating wave" if any(map(turns, actions.finite)) else "standing wave"
@@ -268,9 +296,9 @@ def _varying_axes(at: Expansion, mode: Array) -> list[str]:
     )
     nodes, axes = at.model.nodes(name), []
     for axis in range(at.model.dimension):
-        lines = np.unique(np.delete(nodes, axis, axis=1).round(9), axis=0, return_inverse=True)[
-            1
-        ].ravel()
+        lines = np.unique(
+            np.delete(nodes, axis, axis=1).round(NODE_DIGITS), axis=0, return_inverse=True
+        )[1].ravel()
         first = np.unique(lines, return_index=True)[1]
         if np.abs(values[0] - values[0, first[lines]]).max() > SAME * np.abs(values).max():
             axes.append(AXES[axis])

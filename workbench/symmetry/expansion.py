@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from workbench.arrays import Array
-from workbench.steady.expansion import Expansion
+from workbench.steady.expansion import AXIS_WEIGHT, Expansion
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,9 @@ class SymmetricExpansion(Expansion):
         if basis.shape[1] == 1 or basis.dtype.kind != "c" or not self.turns:
             return super()._separated(basis)
         tested = (basis / self.sizes[:, None] ** 2).conj().T
-        skew = sum(0.37**k * _normalised(tested @ turn(basis)) for k, turn in enumerate(self.turns))
+        skew = sum(
+            AXIS_WEIGHT**k * _normalised(tested @ turn(basis)) for k, turn in enumerate(self.turns)
+        )
         numbers, vectors = eigh(0.5j * (skew - np.conj(skew).T), tested @ basis)
         numbers = np.round(numbers / (np.abs(numbers).max() or 1), 2)
         order = sorted(set(numbers), key=lambda number: (-abs(number), -number))

@@ -11,6 +11,8 @@ from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Continuous, Gauge, Translation
 from workbench.symmetry.actions import turning
 
+ON_EDGE = 1e-12  # a barycentric coordinate so far below 0 is rounding
+
 
 def carried(
     model: Model, fields: Mapping[str, Array], shifts: Mapping[Continuous, Array]
@@ -65,7 +67,7 @@ def tips(nodes: Array, triangles: Array, first: Array, second: Array) -> Array:
         shares = np.cross(a, b)  # barycentric coordinates, but for their sum
         totals = shares.sum(axis=1, keepdims=True)
         shares = shares / np.where(totals == 0, np.nan, totals)
-        inside = (shares >= -1e-12).all(axis=1)
+        inside = (shares >= -ON_EDGE).all(axis=1)
         if inside.any():
             places = np.einsum("ij,ijk->ik", shares[inside], nodes[triangles[inside]])
             last = path[k] = places[np.argmin(np.linalg.norm(places - last, axis=1))]

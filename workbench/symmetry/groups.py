@@ -19,6 +19,11 @@ from workbench.modelling.model import Model
 from workbench.symmetry.actions import Motion, action
 
 MOST_ELEMENTS = 512
+EQUAL_EIGENVALUES = 1e-9  # those of a generic matrix differ by far more, unless symmetry joins them
+CHARACTER_DIGITS = 6  # characters are sums of a few cosines, known far better than this
+SAME_CHARACTER = 10.0**-CHARACTER_DIGITS
+COUPLED = 1e-10  # a larger entry of a projection joins two unknowns in one orbit
+ZERO_ENTRY = 1e-13  # of a unit vector: rounding, which would only fill the sparse basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +117,9 @@ def irreducible(motions: Sequence[Motion]) -> list[Array]:
     commuting[products, np.arange(order)[:, None]] = np.random.default_rng(0).normal(size=order)
     values, vectors = np.linalg.eigh(commuting + commuting.T)
     found: dict[tuple[float, ...], Array] = {}
-    for space in np.split(vectors, np.flatnonzero(np.diff(values) > 1e-9) + 1, axis=1):
+    for space in np.split(vectors, np.flatnonzero(np.diff(values) > EQUAL_EIGENVALUES) + 1, axis=1):
         matrices = space[products].transpose(0, 2, 1) @ space
-        character = np.trace(matrices, axis1=1, axis2=2).round(6)
+        character = np.trace(matrices, axis1=1, axis2=2).round(CHARACTER_DIGITS)
         # In the eigenvectors of a mirror, the basis vectors have the fewest entries.
         mirrors = [m for m in matrices if np.allclose(m, m.T) and abs(np.trace(m)) < len(m) - 0.5]
         if mirrors:
@@ -126,7 +131,7 @@ def irreducible(motions: Sequence[Motion]) -> list[Array]:
 
 def _range(projection: Sparse) -> Sparse:
     """An orthonormal basis of the range, each vector on one orbit of unknowns."""
-    labels = connected_components(abs(projection) > 1e-10, directed=False)[1]
+    labels = connected_components(abs(projection) > COUPLED, directed=False)[1]
     order, lengths = np.argsort(labels, kind="stable"), np.bincount(labels)
     parts = []
     for length in np.unique(lengths):
@@ -143,7 +148,7 @@ def _range(projection: Sparse) -> Sparse:
 
 def _pruned(matrix: Sparse) -> Sparse:
     basis = sparse.csr_array(matrix)
-    basis.data[np.abs(basis.data) < 1e-13] = 0
+    basis.data[np.abs(basis.data) < ZERO_ENTRY] = 0
     basis.eliminate_zeros()
     return basis
 
@@ -155,9 +160,9 @@ def _name(model: Model, motions: Sequence[Motion], character: Array) -> str:
     parts = []
     for k in _generators(model, motions):
         name, value = motions[k].name(model), character[k] / dimension
-        if abs(abs(value) - 1) < 1e-6:
+        if abs(abs(value) - 1) < SAME_CHARACTER:
             parts.append(f"{'even' if value > 0 else 'odd'} under {name}")
-        elif name.startswith("turn") or (name.count("→") > 1 and abs(value) > 1e-6):
+        elif name.startswith("turn") or (name.count("→") > 1 and abs(value) > SAME_CHARACTER):
             angle = min(motions[k].angle, 360 - motions[k].angle) if model.dimension > 1 else 90
             parts.append(f"wave number {np.degrees(np.arccos(value)) / (angle or 90):.3g}")
     return "; ".join([f"{dimension}-dimensional"] * (dimension > 1) + parts)

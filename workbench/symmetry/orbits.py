@@ -28,7 +28,9 @@ from workbench.symmetry.generators import speed_name
 from workbench.symmetry.structure import Frame, Structure
 from workbench.symmetry.walls import has_walls, wall_rates
 
-RESTORED = 0.03  # the sine of the angle at which a generator has become a shift in time
+MIN_GENERATOR_ANGLE = 0.03  # the sine of the angle at which a generator has become a shift in time
+MIN_GENERATOR_SIZE = 1e-3  # of the largest: a symmetry that hardly moves the orbit sets no scale
+LOOK_AHEAD = 1e-4  # the relative step that shows whether that angle is shrinking
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +123,9 @@ class FramedOrbitProblem(OrbitProblem):
         )
         speeds = np.abs([self.extras(self.reference)[name] for name in self.frame.speeds])
         sizes = np.maximum(
-            speeds, 1 / (period * np.maximum(lengths, 1e-3 * lengths.max(initial=0)) + 1e-100)
+            speeds,
+            1
+            / (period * np.maximum(lengths, MIN_GENERATOR_SIZE * lengths.max(initial=0)) + 1e-100),
         ).tolist()
         held = [
             1.0 if c.conserved else abs(self.fixed[c.name]) or 1.0
@@ -210,7 +214,10 @@ class FramedOrbitProblem(OrbitProblem):
 
     def ending(self, state: State) -> StopReason | None:
         now = self._independence(state.x) if self.frame.speeds else 1.0
-        if now < RESTORED and self._independence(state.x + 1e-4 * state.tangent) < now:
+        if (
+            now < MIN_GENERATOR_ANGLE
+            and self._independence(state.x + LOOK_AHEAD * state.tangent) < now
+        ):
             return StopReason.SYMMETRIC
         return super().ending(state)
 

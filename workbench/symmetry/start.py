@@ -38,6 +38,7 @@ from workbench.symmetry.walls import has_walls
 EDGE = 0.05  # of the interval: the part at each end in which a front should have levelled off
 LONGEST_SPEED_STEP = 0.25  # of the way from the speeds that were found to those of zero
 SHORTEST_SPEED_STEP = 2e-3
+MAX_EDGE_SLOPE = 0.2  # of the steepest slope: a front with more at an end has not levelled off
 
 
 def symmetric_start(
@@ -178,7 +179,7 @@ def _unlocalised(problem: SymmetricProblem, x: Array) -> str | None:
         for name, values in model.mode_fields(slopes[:, :, 0]).items():
             along = model.nodes(name)[:, AXES.index(symmetry.axis)]
             outer = np.abs((along - along.min()) / np.ptp(along) - 0.5) > 0.5 - EDGE
-            if np.abs(values[0, outer]).max() > 0.2 * np.abs(values).max():
+            if np.abs(values[0, outer]).max() > MAX_EDGE_SLOPE * np.abs(values).max():
                 return (
                     f"{name!r} still varies at the ends of the domain, so {symmetry} does not hold "
                     "for this solution. Lengthen the domain, or leave the symmetry out."

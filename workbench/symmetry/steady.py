@@ -24,6 +24,7 @@ from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry import checks
+from workbench.symmetry.actions import ENTRY_ROUNDING
 from workbench.symmetry.blockwise import FixedLinearisation, blockwise_spectrum, commutes
 from workbench.symmetry.conservation import check_laws_last
 from workbench.symmetry.expansion import SymmetricExpansion
@@ -34,11 +35,21 @@ from workbench.symmetry.neutral import between_walls, conservative_spectrum, shi
 from workbench.symmetry.structure import Frame, Structure
 
 INVARIANT = 1e-6  # the relative change below which a group element leaves a state alone
-RESTORED = 0.02  # of its peak: a broken symmetry that has shrunk so far is about to be restored
+# Of its peak: a broken symmetry that has shrunk so far is about to be restored.
+MIN_BREAKING_OF_PEAK = 0.02
 WALLS = {
     "why": "The critical mode shifts the solution against the walls, which break the declared "
     "Translation. To classify this point and to switch at it, leave that symmetry out."
 }
+MIN_NORM = 1e-3  # relative: a smaller state is tested for invariance as if it had this size
+ORTHOGONAL = 1e-6  # the defect within which an element still acts orthogonally on speeds
+SAME_FREQUENCY = 1e-5  # relative: critical modes so close belong to one point
+MIN_BLOCK_SHARE = 0.1  # of a mode's square: it lies wholly in one block, or a few that coincide
+UNFOLDS = 1e-6  # of its terms: a parameter with a larger w · F_p unfolds the zero eigenvalue
+DIFFERENCE = 1e-6  # the relative step for the rate at which the symmetry breaking shrinks
+APPROACH = 0.6  # of the way to the symmetric state that one step may go
+MIN_BREAKING_KEPT = 0.1  # by a step: one that keeps less may have passed the symmetric state
+NEARLY_RESTORED = 0.05  # the relative distance to the symmetric state at which a branch ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +173,7 @@ class SymmetricProblem(SteadyProblem):
         group = self.structure.group
         for k in self.isotropy:
             matrix = group.matrices[k]
-            if not generators.names and abs(matrix - matrix.T).max() > 1e-9:
+            if not generators.names and abs(matrix - matrix.T).max() > ENTRY_ROUNDING:
                 return [padded(lambda basis, g=matrix: g.T @ basis - g @ basis)]
         return turns
 
@@ -187,10 +198,10 @@ class SymmetricProblem(SteadyProblem):
         return tuple(
             k
             for k, matrix in zip(among, self.actions(self.model, among), strict=True)
-            if abs(matrix @ matrix.T - sparse.eye_array(len(root))).max() < 1e-6
+            if abs(matrix @ matrix.T - sparse.eye_array(len(root))).max() < ORTHOGONAL
             and all(
                 np.linalg.norm(root * (matrix @ v[:-1] - v[:-1]))
-                <= INVARIANT * max(self.norm(v), 1e-3)
+                <= INVARIANT * max(self.norm(v), MIN_NORM)
                 for v in vectors
             )
         )
@@ -269,9 +280,14 @@ class SymmetricProblem(SteadyProblem):
         assert spectrum.vectors is not None
         offsets = np.abs(np.abs(spectrum.exponents.imag[critical]) - (special.frequency or 0))
         vectors = spectrum.vectors[
-            :, critical[offsets <= offsets.min(initial=np.inf) + 1e-5 * (special.frequency or 1)]
+            :,
+            critical[
+                offsets <= offsets.min(initial=np.inf) + SAME_FREQUENCY * (special.frequency or 1)
+            ],
         ]
-        names = [part.name for part in parts if any(part.share(v) > 0.1 for v in vectors.T)]
+        names = [
+            part.name for part in parts if any(part.share(v) > MIN_BLOCK_SHARE for v in vectors.T)
+        ]
         return replace(special, details={**special.details, "representation": " + ".join(names)})
 
     def _identify_constrained(self, event: Event) -> list[Special]:
@@ -286,7 +302,7 @@ class SymmetricProblem(SteadyProblem):
             adjoint = at.kernel(0.0, count).adjoint
             pushes = [at.derivative(Variation(parameter=name)) for name in self.free]
             fold = any(
-                (np.abs(push @ adjoint) > 1e-6 * np.abs(push) @ np.abs(adjoint)).any()
+                (np.abs(push @ adjoint) > UNFOLDS * np.abs(push) @ np.abs(adjoint)).any()
                 for push in pushes
             )
             specials.append(Special("fold" if fold and count == 1 else "branch", count))
@@ -307,18 +323,24 @@ class SymmetricProblem(SteadyProblem):
 
     def _shrinking(self, x: Array, tangent: Array) -> tuple[float, float]:
         size = self.symmetry_breaking(x, x)
-        return size, (size - self.symmetry_breaking(x, x + 1e-6 * tangent)) / 1e-6
+        return size, (size - self.symmetry_breaking(x, x + DIFFERENCE * tangent)) / DIFFERENCE
 
     def longest_step(self, x: Array, tangent: Array) -> float:
         size, rate = self._shrinking(x, tangent)
-        return 0.6 * size / rate if rate > 0 else np.inf
+        return APPROACH * size / rate if rate > 0 else np.inf
 
     def admissible(self, start: Array, end: Array) -> bool:
-        return self.symmetry_breaking(start, end) >= 0.1 * self.symmetry_breaking(start, start)
+        return self.symmetry_breaking(start, end) >= MIN_BREAKING_KEPT * self.symmetry_breaking(
+            start, start
+        )
 
     def ending(self, state: State) -> StopReason | None:
         size, rate = self._shrinking(state.x, state.tangent)
-        return StopReason.SYMMETRIC if size < RESTORED * self.peak and size < 0.05 * rate else None
+        return (
+            StopReason.SYMMETRIC
+            if size < MIN_BREAKING_OF_PEAK * self.peak and size < NEARLY_RESTORED * rate
+            else None
+        )
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
         if not isinstance(other, SteadyProblem) or other.source is not self.source:

@@ -17,10 +17,13 @@ from workbench.steady.switching import steady_departure
 from workbench.symmetry.generators import MESH_NOISE
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.start import framed_orbit
-from workbench.symmetry.steady import WALLS, SymmetricProblem
+from workbench.symmetry.steady import MIN_NORM, WALLS, SymmetricProblem
 from workbench.symmetry.structure import Frame
 
-PURE = 0.25  # the sine of the angle within which a mode counts as an eigenvector of a generator
+# The sine of the angle within which a mode counts as an eigenvector of a generator.
+MAX_EIGENVECTOR_ANGLE = 0.25
+MAX_SWAY = 1e-4  # of the mode's square: with more, the second-order terms belong to another frame
+REFERENCE_AMPLITUDE = 0.1  # of the scale: an orbit that oscillates enough to fix the phases
 
 
 def framed_departure(
@@ -92,7 +95,9 @@ def wave_speeds(
         image = moved @ combination
         number = np.vdot(scaled, image) / np.vdot(scaled, scaled)
         moves = np.linalg.norm(image) > MESH_NOISE * np.linalg.norm(moved[:, k])
-        if moves and np.linalg.norm(image - number * scaled) < PURE * np.linalg.norm(image):
+        if moves and np.linalg.norm(
+            image - number * scaled
+        ) < MAX_EIGENVECTOR_ANGLE * np.linalg.norm(image):
             speeds = -frequency / number.imag * combination
             return dict(zip(generators.names, speeds.tolist(), strict=True))
     return None
@@ -106,7 +111,7 @@ def _at_constant_speed(
     directions = problem.structure.generators.apply(speeds, x[None, :n], problem.parameters(x))[0]
     sway = directions @ form.first[n : n + len(speeds)] / (1j * frequency)
     weights = problem.space_weights
-    keep = np.abs(sway) ** 2 @ weights < 1e-4 * np.abs(form.first[:n]) ** 2 @ weights
+    keep = np.abs(sway) ** 2 @ weights < MAX_SWAY * np.abs(form.first[:n]) ** 2 @ weights
     return replace(
         form, first=form.first[:n] - sway, mean=keep * form.mean[:n], second=keep * form.second[:n]
     )
@@ -120,7 +125,7 @@ def _reframed(
     origin, mode = departure.origin[:n], departure.linear[:n]
     weights = old.space_weights
     # The broken symmetries are judged far along the mode, where it counts as much as the parent.
-    far = origin + max(np.sqrt(origin**2 @ weights), 1e-3) * mode / (
+    far = origin + max(np.sqrt(origin**2 @ weights), MIN_NORM) * mode / (
         np.sqrt(mode**2 @ weights) or 1
     )
     frame = replace(old.frame, speeds=generators.broken(far[None], old.fixed, weights))
@@ -155,7 +160,7 @@ def _in_frame(
     linear, quadratic = (new.adopted(old, v, {}) for v in (departure.linear, departure.quadratic))
     return replace(
         departure,
-        problem=replace(new, reference=origin + 0.1 * departure.scale() * linear),
+        problem=replace(new, reference=origin + REFERENCE_AMPLITUDE * departure.scale() * linear),
         origin=origin,
         linear=linear,
         quadratic=quadratic,
