@@ -1,7 +1,8 @@
 """From a click in the diagram to the redrawn panels, with 5,000 points and with 50.
 
 The clicks are the messages that a browser sends. The time is the kernel's CPU time until the
-diagram, the solution, the spectrum and the open tab have all been drawn and encoded.
+solution, the spectrum and the open tab have all been drawn and encoded. The diagram itself answers
+without the kernel: see diagram.py.
 """
 
 import sys
@@ -32,13 +33,10 @@ def study_of(points: int) -> Study:
 
 
 def click(bench: Workbench, share: float) -> float:
-    branch, plot = bench.study.branches[0], bench.panel("diagram").plot
+    branch, canvas = bench.study.branches[0], bench.panel("diagram").canvas
     before, point = bench.selected, branch[int(share * len(branch))]
-    x, y = plot.ax.transData.transform((point.parameters["a"], point.norm))
-    mouse = {"x": x, "y": plot.figure.bbox.height - y, "button": 0, "buttons": 1, "modifiers": []}
     began = process_time()
-    for kind in ("button_press", "button_release", "draw"):
-        plot.canvas._handle_custom_msg({"type": kind, **mouse}, [])
+    canvas.receive({"type": "select", "point": point.id, "byKey": False})
     spent = process_time() - began
     assert bench.selected != before
     return spent

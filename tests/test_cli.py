@@ -208,3 +208,13 @@ def test_lab_opens_the_study_on_loopback_and_keeps_the_users_notebook(workbench,
     Path(notebook).write_text("mine")
     workbench("lab it's")
     assert Path(notebook).read_text() == "mine"
+
+
+def test_lab_offers_the_examples_and_keeps_the_users_copies(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = Path("workbench-examples", "ginzburg_landau_1d.ipynb")
+    assert example.as_posix() in nbformat.read(lab.prepared(None), as_version=4).cells[1].source
+    assert nbformat.read(example, as_version=4).cells
+    example.write_text("mine")
+    lab.prepared(None)
+    assert example.read_text() == "mine"

@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"workbench": "workbench", "widgets": "workbench/widgets", "models": "workbench/models"}
+PACKAGES |= {"examples": "workbench/examples"}
 
 FIRST_EXAMPLE = """
 from math import pi
@@ -36,9 +37,12 @@ multipliers = cycles[-1].multipliers()
 ACCOUNT = """
 import json, sys
 import workbench.models.rossler
+from workbench.cli.lab import prepared
+
+prepared(None)
 
 files = {n: m.__file__ for n, m in sys.modules.items() if n.split(".")[0] == "workbench"}
-print(json.dumps({"files": files, "period": cycles[-1].period, "largest": abs(multipliers[0])}))
+print("|", json.dumps({"files": files, "period": cycles[-1].period, "largest": abs(multipliers[0])}))
 """
 
 
@@ -107,7 +111,9 @@ def test_the_first_example_runs_on_an_installed_copy(origin, request, tmp_path):
     installed = {path.name for path in site.iterdir() if path.suffix != ".dist-info"}
     assert installed - {"bin", "Scripts"} == {"workbench"}
 
-    result = json.loads(python("-c", FIRST_EXAMPLE + ACCOUNT, cwd=tmp_path, PYTHONPATH=str(site)))
+    output = python("-c", FIRST_EXAMPLE + ACCOUNT, cwd=tmp_path, PYTHONPATH=str(site))
+    result = json.loads(output.rpartition("|")[2])
+    assert (tmp_path / "workbench-examples" / "ginzburg_landau_1d.ipynb").is_file()
     # An editable install would supply whatever the copy lacks, so every module is checked.
     assert "workbench" in result["files"]
     assert [f for f in result["files"].values() if not Path(f).is_relative_to(site)] == []

@@ -1,5 +1,6 @@
 """Starting JupyterLab on a notebook that opens a study."""
 
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -18,6 +19,10 @@ from workbench.models.ginzburg_landau import ginzburg_landau
 study = Study(ginzburg_landau())
 study.start("r").run(to=1.2)
 study"""
+EXAMPLES = "workbench-examples"  # the folder that they are copied to
+OFFER = f"""\
+There are more examples in the folder `{EXAMPLES}`. Begin with
+[the Ginzburg–Landau equation]({EXAMPLES}/ginzburg_landau_1d.ipynb)."""
 
 
 def launch(study: Path | None, options: Sequence[str]) -> int:
@@ -38,10 +43,28 @@ def launch(study: Path | None, options: Sequence[str]) -> int:
 
 def prepared(study: Path | None) -> Path:
     """The notebook to open. One that exists is the user's, and is left as it is."""
-    path, cell = Path.cwd() / "workbench.ipynb", FIRST_CELL
-    if study is not None:
+    if study is None:
+        path = Path.cwd() / "workbench.ipynb"
+        cells = [v4.new_code_cell(FIRST_CELL), v4.new_markdown_cell(OFFER)]
+        if copy_examples(path.with_name(EXAMPLES)):
+            print(f"The example notebooks are in {path.with_name(EXAMPLES)}")
+    else:
         FolderArchive.open(study, readonly=True)
         study = study.resolve()
         path = study.with_name(f"{study.name}-lab.ipynb")
-        cell = f"from workbench import Study\n\nstudy = Study.open({study.name!r})\nstudy"
-    return path if path.exists() else write_text(path, written([v4.new_code_cell(cell)]))
+        code = f"from workbench import Study\n\nstudy = Study.open({study.name!r})\nstudy"
+        cells = [v4.new_code_cell(code)]
+    return path if path.exists() else write_text(path, written(cells))
+
+
+def copy_examples(target: Path) -> bool:
+    """Copies that the user may change, unless that folder exists. Returns whether it did not."""
+    package = Path(__file__).parents[1]
+    installed = package / "examples"  # in a clone they lie beside the package
+    if target.exists():
+        return False
+    target.mkdir()
+    for path in (installed if installed.is_dir() else package.with_name("examples")).iterdir():
+        if path.is_file():
+            shutil.copyfile(path, target / path.name)
+    return True
