@@ -247,6 +247,12 @@ def test_a_further_target_keeps_the_branch_even_with_new_settings(run):
     assert study.branches[1][-1].fields["u"] == pytest.approx(-1)
 
 
+def test_steps_count_from_the_start_of_the_branch(run):
+    for steps, points in [(2, 3), (4, 5), (4, 5), (6, 7), (3, 7)]:
+        text = f'{HOPF}branch = [{{ start = "r", steps = {steps}, bounds = [-inf, 9] }}]'
+        assert [len(branch) for branch in run(text).branches] == [points]
+
+
 def test_only_an_edit_removes_a_branch(run, tmp_path):
     head, rest, left = PITCHFORK.split("[[branch]]")
     right = left.replace("-1", "1")

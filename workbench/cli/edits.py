@@ -3,7 +3,8 @@
 An entry is known by its name. One without a name is known by its file and its place there.
 """
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -46,11 +47,24 @@ class Edits:
         finished = branch.stop_reason in ORDINARY and record["extent"] == asked["extent"]
         return finished and record["manner"] != asked["manner"]
 
-    def claim(self, task: Task, branch: Branch) -> None:
-        if self._claimed.setdefault(branch.id, task) is task:
-            first = self._records.get(str(branch.id), {}).get("first_place", task.place)
-            places = {"file": self._plan.file, "place": task.place, "first_place": first}
-            self._store(branch.id, {"name": task.name, **places, **_asked(task)})
+    def claim(self, task: Task, branch: Branch) -> list[dict[str, Any]]:
+        """Record the branch as the entry's. Returns the runs that it is to have had.
+
+        `steps` counts from the branch's start, so a raised number adds a run of the difference.
+        """
+        runs = [dict(task.goal)] if task.goal else []
+        if self._claimed.setdefault(branch.id, task) is not task:
+            return runs
+        record = self._records.get(str(branch.id), {})
+        earlier = record.get("counted")
+        if "steps" in task.goal and earlier and _target(earlier[-1]) == _target(task.goal):
+            left = task.goal["steps"] - sum(run["steps"] for run in earlier)
+            runs = earlier + [{**task.goal, "steps": left}] * (left > 0)
+        first = record.get("first_place", task.place)
+        places = {"file": self._plan.file, "place": task.place, "first_place": first}
+        counted = json.loads(to_json(runs)) if "steps" in task.goal else []
+        self._store(branch.id, {"name": task.name, **places, **_asked(task), "counted": counted})
+        return runs
 
     def settle(self) -> Iterator[str]:
         """Remove the branches whose entries now give others, and say what was done."""
@@ -86,6 +100,10 @@ class Edits:
         if self._records.get(str(index)) != record:
             self._records[str(index)] = record
             ledger_of(self._study).commit([], {KEY: Payload(dict(self._records), {})})
+
+
+def _target(goal: Mapping[str, Any]) -> bytes:
+    return to_json([goal.get("to"), goal.get("bounds")])
 
 
 def _asked(task: Task) -> dict[str, Any]:

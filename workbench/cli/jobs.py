@@ -38,8 +38,7 @@ def carry_out(
         _label(item, task.labels)
         named[task.name] = item
         if isinstance(item, Branch):
-            edits.claim(task, item)
-            _run(task, item, progress)
+            _run(task, item, edits.claim(task, item), progress)
         else:
             for older in study.trajectories:  # a trajectory cannot be removed
                 if task.name and older.name == task.name and older.id != item.id:
@@ -85,11 +84,13 @@ def _made(task: Task, study: Study, named: Mapping[str, Branch | Trajectory]) ->
     return made.branch if isinstance(made, Point) else made
 
 
-def _run(task: Task, branch: Branch, progress: bool) -> None:
+def _run(task: Task, branch: Branch, runs: list[dict[str, Any]], progress: bool) -> None:
     if task.reverse:
         branch.reverse()
-    if task.goal:
-        branch.run(**task.goal, progress=progress, **task.settings)
+    for goal in runs[:-1]:
+        branch.run(**goal, progress=progress)
+    if runs:
+        branch.run(**runs[-1], progress=progress, **task.settings)
     elif any(getattr(branch.settings, name) != value for name, value in task.settings.items()):
         branch.configure(**task.settings)
 
