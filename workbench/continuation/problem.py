@@ -201,6 +201,6 @@ class Problem(ABC):
         """The problem on a mesh better suited to x, if there is one worth changing to."""
         return None
 
-    def transfer(self, source: "Problem", vector: Array) -> Array:
+    def transfer(self, source: Self, vector: Array) -> Array:
         """Bring a solution or a tangent over from the mesh of `source`."""
         return vector

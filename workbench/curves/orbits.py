@@ -14,7 +14,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.problem import Event, Linearisation, Problem, Special, State
+from workbench.continuation.problem import Event, Linearisation, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves.deflation import offsets
 from workbench.curves.problem import CurveProblem
@@ -170,8 +170,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
         borders = problem.moved_guide(self)
         return replace(problem, reference=problem.transfer(self, self.reference), borders=borders)
 
-    def transfer(self, source: Problem, vector: Array) -> Array:
-        assert isinstance(source, type(self))
+    def transfer(self, source: Self, vector: Array) -> Array:
         if source.base.scheme is self.base.scheme:
             return super().transfer(source, vector)
         orbit = self.base.transfer(source.base, vector[: source.head])

@@ -232,8 +232,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
         better = self._renormalised() if x is self.reference else None
         return None if better is None else replace(self, reference=better)
 
-    def transfer(self, source: Problem, vector: Array) -> Array:
-        assert isinstance(source, CurveProblem)
+    def transfer(self, source: Self, vector: Array) -> Array:
         return self.reference if vector is source.reference else vector
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:

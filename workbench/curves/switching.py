@@ -20,7 +20,7 @@ from workbench.curves.normal_forms import jordan_chain
 from workbench.curves.orbit_folds import OrbitFoldCurve
 from workbench.curves.orbit_modes import FlipCurve, TorusCurve
 from workbench.curves.problem import CurveProblem
-from workbench.curves.steady import SteadyCurve, ZeroCurve
+from workbench.curves.steady import ZeroCurve
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
 from workbench.solution.problem import Solution
@@ -80,9 +80,7 @@ def plain_special(state: OnCurve) -> Special:
 def other_curve(state: OnCurve) -> str | None:
     """The name of the curve onto which this point leads, if there is one."""
     curve, special = state.problem, state.special
-    if special is None or not isinstance(curve, SteadyCurve) or curve.earlier:
-        return None
-    if isinstance(curve, MultipleCurve):
+    if special is None or not isinstance(curve, HopfCurve | ZeroCurve) or curve.earlier:
         return None
     if special.kind == "bautin":
         return ORBIT_FOLD
@@ -96,17 +94,10 @@ def other_curve(state: OnCurve) -> str | None:
     folds = start.fold_curve(base, y, _null(state), curve.parameter, curve.scales.parameter)
     local, left = curve.derivatives(state.x), folds.borders
     ranges = curve.weights[curve.scalars] ** -0.5
-    terms = np.abs(left) @ (
-        np.abs(local.slopes) @ ranges + abs(local.at.mass) @ local.at.sizes * _rate(state)
-    )
+    v, image, _ = curve.pair(state.x)
+    rates = local.at.sizes * float(np.linalg.norm(image) / np.linalg.norm(v))
+    terms = np.abs(left) @ (np.abs(local.slopes) @ ranges + abs(local.at.mass) @ rates)
     return BRANCH if np.abs(left @ local.slopes) @ ranges <= IN_RANGE * terms else FOLD
-
-
-def _rate(state: OnCurve) -> float:
-    curve = state.problem
-    assert isinstance(curve, HopfCurve)
-    v, y, _ = curve.pair(state.x)
-    return float(np.linalg.norm(y) / np.linalg.norm(v))
 
 
 def _null(state: OnCurve) -> Array:

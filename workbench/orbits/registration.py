@@ -38,9 +38,8 @@ def _kernel(state: State[OrbitProblem]) -> list[Array]:
     return [shown @ base.problem.unknowns(vector) for vector in basis.T]
 
 
-def _landing(state: State[OrbitProblem], first: Solution, z: Array) -> Array | None:
+def _landing(state: State[OrbitProblem], first: State[OrbitProblem], z: Array) -> Array | None:
     (base, basis), new = orbit_kernel(state), first.problem
-    assert isinstance(new, OrbitProblem)
     old, size = base.problem, base.problem.source.size
     shown, root = old.scheme.basis(old.scheme.times), np.sqrt(old.mode_weights()[:size])
 
