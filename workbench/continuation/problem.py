@@ -166,6 +166,10 @@ class Problem(ABC):
         """What there is to say of a regular point, such as the frequency on a curve."""
         return None
 
+    def rephased(self, x: Array, tangent: Array) -> Array:
+        """The tangent of the problem before `centred`, made to satisfy a new phase condition."""
+        return tangent
+
     def narrowed(self, x: Array, tangent: Array, length: float) -> Self:
         """The problem with finer scales, if a step of that length would leap over a feature."""
         return self

@@ -10,7 +10,6 @@ from workbench.arrays import Array, Parameters, Sparse
 from workbench.modelling.model import Model
 
 NEGLIGIBLE_SIZE = 1e-9  # a field this far below its stand-in size is zero
-NOISE = NEGLIGIBLE_SIZE
 CLEAR_OF_ZERO = 1e3  # the margin by which a field must differ from that, for a decision to last
 SHORTEST_FIRST_STEP = 1e-3  # a field that appears in a shorter step is sized as after this one
 RELEVANT_CHANGE = 1e-6  # of the largest relative change: a field that changes less stays zero

@@ -53,6 +53,7 @@ class TrialStep:
 def prepared(state: State, settings: Settings) -> State:
     """The state with its problem centred on it, on a new mesh if that is due."""
     problem = state.problem.centred(state.x, state.step)
+    state = replace(state, tangent=problem.rephased(state.x, state.tangent))
     heading = state.tangent / problem.norm(state.tangent)
     problem = problem.narrowed(state.x, heading, min(state.step, settings.max_step))
     stretch = problem.norm(state.tangent)  # lengths change with the scales
@@ -69,6 +70,20 @@ def prepared(state: State, settings: Settings) -> State:
     )
     better = problem.remeshed(state.x)
     return state if better is None else moved(state, better, settings)
+
+
+def realigned(state: State) -> State | None:
+    """The state with its tangent computed again, if its problem has changed since in earnest.
+
+    No step is short enough to make up for a tangent that belongs to other phase conditions.
+    """
+    if state.located:  # the tangent may not be unique
+        return None
+    with suppress(Rejected):
+        tangent = tangent_at(state.problem, state.x, state.tangent)
+        if MAX_CHORD_OFFSET / 2 < _angle(state.problem, tangent, state.tangent) < MAX_ANGLE:
+            return replace(state, tangent=tangent, bend=None)
+    return None
 
 
 def moved(state: State[P], problem: P, settings: Settings) -> State[P]:

@@ -24,6 +24,7 @@ from workbench.continuation.stepping import (
     attempt,
     next_length,
     prepared,
+    realigned,
 )
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
@@ -31,6 +32,7 @@ from workbench.linear.factor import SingularMatrix
 logger = logging.getLogger("workbench")
 
 USER = Special("user")
+STALE_TANGENT = 2  # rejections in a row, after which the tangent itself is in doubt
 BESIDE_START = 0.1  # of the first step: where a start on the axis is seen to be a crossing
 CLEAR_OF_AXIS = 100.0  # times its error: how far the exponent must have moved by then
 SLOPE_AT_FOLD = 1e-6  # of the parameter: a start with less lies on a turn, to Newton's accuracy
@@ -188,6 +190,9 @@ def _advance(state: State, settings: Settings, marks: Sequence[Mark]) -> Accepte
             logger.debug("  the Jacobian is singular to rounding: regularising it")
             start = replace(start, problem=other)
             continue
+        if rejections == STALE_TANGENT and (better := realigned(start)) is not None:
+            logger.debug("  the tangent was out of date")
+            start = better
         length /= 2
         if length < settings.min_step:
             if reason in (StopReason.CORNER, StopReason.NO_CONVERGENCE):

@@ -9,7 +9,7 @@ from workbench.arrays import Array, irregular
 from workbench.continuation.newton import converge, correct, parameter_row, tangent_at
 from workbench.continuation.problem import Event, Special, State
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.continuation.scales import NOISE, block_sizes
+from workbench.continuation.scales import NEGLIGIBLE_SIZE, block_sizes
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_state
 from workbench.curves.branch_points import BranchCurve
@@ -67,7 +67,7 @@ def sized_for(base: SteadyProblem, mode: Array) -> SteadyProblem:
     sizes, known = np.array(base.scales.sizes), np.array(base.scales.known)
     amounts, fields = block_sizes(base.model, mode), len(base.model.field_names)
     relative = (amounts / sizes * known)[:fields].max()
-    if relative < NOISE * (amounts / sizes).max():
+    if relative < NEGLIGIBLE_SIZE * (amounts / sizes).max():
         return base
     sizes = np.where(known, sizes, np.maximum(sizes, amounts / relative))
     return replace(base, scales=replace(base.scales, sizes=tuple(sizes.tolist())))

@@ -354,6 +354,19 @@ class OrbitProblem(SolutionProblem):
         growth = unresolved_growth(self.orbit(x))
         return max(self.time_error(x) / tolerance, 0.0 if growth is None else growth.max())
 
+    def rephased(self, x: Array, tangent: Array) -> Array:
+        if not (self.timing.extra and self.model.autonomous):
+            return tangent
+        shift = self.scheme.fit(self._nodal_rates(x)).ravel()
+        shift, row = np.pad(shift, (0, len(x) - len(shift))), self._phase_rows[0]
+        rephased: Array = tangent - shift * (row @ tangent) / (row @ shift or np.inf)
+        return rephased
+
+    def _nodal_rates(self, x: Array) -> Array:
+        if self.scheme.name == "radau":  # its nodes are the points, whose matrix is at hand
+            return np.asarray(self.scheme.rates @ self.unknowns(x))
+        return self.orbit(x).rates_at(self.scheme.nodes)
+
     def bending(self, x: Array, change: Array) -> float:
         return self.norm(self._without_shifts(x, change))
 

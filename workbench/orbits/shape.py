@@ -5,7 +5,9 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.orbits.orbit import Orbit
 
-LINGERING = 2e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
+MAX_SADDLE_SPEED = (
+    2e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
+)
 JUMP_SPEED = 30.0  # swings a period, above which a motion is a jump; a sine's is 2π
 SHIFT_WEIGHT = 0.2  # left to a jump's shift, so that Newton's method can still follow it
 STILL = 1e-6  # of its size: a field that swings by less may do so by rounding
@@ -45,7 +47,7 @@ def lingers(orbit: Orbit, weights: Array) -> bool:
     for block in orbit.model.blocks.values():
         weights[block] /= max(np.max(swings[:, block] @ weights[block]), STILL**2)
     slowest = np.sqrt(np.min(orbit.collocated.rate**2 @ weights))
-    return bool(slowest * orbit.period < LINGERING * extents(orbit, weights)[0])
+    return bool(slowest * orbit.period < MAX_SADDLE_SPEED * extents(orbit, weights)[0])
 
 
 def jump_shifts(orbit: Orbit, change: Array, weights: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy.linalg import eigh, schur
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.continuation.problem import Special
-from workbench.continuation.scales import NOISE, Scales, block_sizes
+from workbench.continuation.scales import NEGLIGIBLE_SIZE, Scales, block_sizes
 from workbench.eigen.kernel import eigenspaces, generalised_vectors, left_scales
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling import differences
@@ -184,7 +184,9 @@ class Expansion:
         absent = np.zeros_like(size)
         for name in self.model.field_names:
             block = self.model.blocks[name]
-            absent[block] = size[block] * (np.abs(self.u[block]) <= NOISE * spread[block]).all()
+            absent[block] = (
+                size[block] * (np.abs(self.u[block]) <= NEGLIGIBLE_SIZE * spread[block]).all()
+            )
         size = absent if absent.max() > PRESENT * size.max() else size
         anchor = vector[np.argmax(size > ANCHOR_SHARE * size.max())]
         norm = np.linalg.norm(block_sizes(self.model, vector)[: len(self.model.field_names)])
