@@ -118,3 +118,13 @@ def test_a_large_pencil_resolves_modes_far_slower_than_the_rest(slow):
     )
     assert spectrum.unstable == min(slow, 2)
     assert spectrum.exponents[0] == pytest.approx(1.5e-17, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("size", [51, 150])
+@pytest.mark.parametrize("above", [1.0, -1.0])
+def test_the_errors_of_an_ordinary_pencil_cover_its_closed_form(size, above):
+    pencil = Pencil(tridiagonal(size, 1.0, -0.5, above), sparse.eye_array(size), np.ones(size))
+    spectrum = whole_spectrum(pencil)
+    exact = -0.5 + 2 * np.sqrt(complex(above)) * np.cos(np.pi * np.arange(1, size + 1) / (size + 1))
+    assert (np.abs(spectrum.exponents[:, None] - exact).min(axis=1) < spectrum.errors).all()
+    assert spectrum.errors.max() < 1e-12

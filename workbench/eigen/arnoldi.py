@@ -6,12 +6,16 @@ caller decides when enough Ritz values have converged.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 from scipy.linalg import lapack, schur
 
 from workbench.arrays import Array
 from workbench.linear.progress import report_progress
+
+KEPT_LENGTH = 0.5  # a vector that one Gram–Schmidt sweep shortens further needs another
+BREAKDOWN = 1e-14  # of its length: no more than rounding is left of a vector in the subspace
 
 
 @dataclass(frozen=True)
@@ -110,27 +114,31 @@ class Arnoldi:
         """Orthonormalise the columns into the basis, and return their coordinates there."""
         coordinates = np.zeros((at + self.block, self.block), self._basis.dtype)
         vectors = np.array(columns.T, order="C")
-        lengths = np.linalg.norm(vectors, axis=1)
+        lengths = [_length(vector) for vector in vectors]
         coordinates[:at] = (self._basis[:at] @ vectors.T.conj()).conj()
         vectors -= coordinates[:at].T @ self._basis[:at]
         for j, vector in enumerate(vectors):
             known = self._basis[: at + j]
             for _ in range(3):
-                before = np.linalg.norm(vector)
+                before = _length(vector)
                 overlaps = (known @ vector.conj()).conj()
                 vector -= overlaps @ known
                 coordinates[: at + j, j] += overlaps
-                length = np.linalg.norm(vector)
-                if length > 0.5 * before:
+                length = _length(vector)
+                if length > KEPT_LENGTH * before:
                     break
-            if length > 1e-14 * lengths[j]:
+            if length > BREAKDOWN * lengths[j]:
                 coordinates[at + j, j] = length
             else:  # an invariant subspace: go on in a new direction
                 vector[:] = self._random.standard_normal(self._length)
                 for _ in range(2):
                     vector -= (known @ vector.conj()).conj() @ known
-            self._basis[at + j] = vector / np.linalg.norm(vector)
+            self._basis[at + j] = vector / _length(vector)
         return coordinates
+
+
+def _length(vector: Array) -> float:
+    return sqrt(np.vdot(vector, vector).real)
 
 
 def most_copies(values: Array, tolerance: float | Array) -> int:

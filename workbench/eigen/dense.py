@@ -8,6 +8,7 @@ advection; the diagonal blocks, for a chain without feedback; and the subspace o
 """
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from scipy.sparse.csgraph import connected_components
 from workbench.arrays import Array
 from workbench.eigen.balancing import best_balanced, restored
 from workbench.eigen.clusters import refine_clusters
-from workbench.eigen.eigenpairs import Eigenpairs, corrected
+from workbench.eigen.eigenpairs import Eigenpairs, corrected, estimated
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.spectrum import Spectrum
 from workbench.linear.factor import SingularMatrix, factorise_nudged
@@ -28,6 +29,7 @@ log = logging.getLogger("workbench")
 RANK_TOLERANCE = 1e-11  # of an equilibrated mass matrix, whose other singular values are near 1
 WELL_CONDITIONED = 1e-7  # a larger reciprocal condition number spares it the test of its rank
 AVOIDABLE = 10.0  # an error of so many times its rounding part is the solver's own doing
+ALWAYS_CORRECTED = 30  # unknowns; beyond, the first-order estimate is cheaper and often enough
 FULL_ACCURACY = 1e-12  # relative: a smaller error is left as it is, avoidable or not
 STIFF_RATIO = 1e-4  # to the largest eigenvalue: one that is not so slow gains little by inversion
 MAX_INVERSIONS = 6  # each resolves about eight more decades of slow rates
@@ -38,11 +40,11 @@ OFF_SPECTRUM = 1.137  # an odd factor, which keeps a shift off round eigenvalues
 def whole_spectrum(pencil: Pencil) -> Spectrum:
     """Every finite eigenvalue, with its own error."""
     with np.errstate(all="ignore"):  # parallel eigenvectors overflow, and get an infinite error
-        return replace(_all_eigenpairs(pencil.dense()).spectrum(), whole=True)
+        return replace(_all_eigenpairs(pencil.dense(), pencil).spectrum(), whole=True)
 
 
-def _all_eigenpairs(pencil: Pencil) -> Eigenpairs:
-    pairs = _qr_and_inverse(pencil)
+def _all_eigenpairs(pencil: Pencil, as_sparse: Pencil | None = None) -> Eigenpairs:
+    pairs = _qr_and_inverse(pencil, as_sparse)
     if not pairs.doubtful.any():
         return pairs
     log.debug("Dense eigenvalues of %d unknowns err by %.1e", len(pencil), pairs.worst_error)
@@ -55,10 +57,12 @@ def _all_eigenpairs(pencil: Pencil) -> Eigenpairs:
     return restored(pairs, weights)
 
 
-def _qr_and_inverse(pencil: Pencil) -> Eigenpairs:
-    pairs = _by_qr(pencil)
+def _qr_and_inverse(pencil: Pencil, as_sparse: Pencil | None = None) -> Eigenpairs:
+    pairs = _by_qr(pencil, as_sparse)
     for _ in range(MAX_INVERSIONS):
         moduli = np.abs(pairs.values)
+        if (pairs.errors <= FULL_ACCURACY * moduli).all():
+            break
         swamped = pairs.errors > np.maximum(AVOIDABLE * pairs.rounding, FULL_ACCURACY * moduli)
         swamped &= moduli < STIFF_RATIO * moduli.max(initial=0.0)
         if not swamped.any():
@@ -71,7 +75,7 @@ def _qr_and_inverse(pencil: Pencil) -> Eigenpairs:
     return pairs
 
 
-def _by_qr(pencil: Pencil) -> Eigenpairs:
+def _by_qr(pencil: Pencil, as_sparse: Pencil | None) -> Eigenpairs:
     column = pencil.scales[:, None]
     jacobian, mass = pencil.jacobian * pencil.scales, pencil.mass * pencil.scales
     operator, basis = _reduce(jacobian, mass)
@@ -82,7 +86,13 @@ def _by_qr(pencil: Pencil) -> Eigenpairs:
         raise SingularMatrix
     values, vectors = np.linalg.eig(operator)
     if basis is None:
-        return corrected(pencil, values, column * vectors, np.zeros(0))
+        right = column * vectors
+        if as_sparse is not None and len(values) > ALWAYS_CORRECTED:
+            with suppress(np.linalg.LinAlgError):
+                pairs = estimated(as_sparse, values, right)
+                if (pairs.errors <= AVOIDABLE * pairs.rounding).all() and not pairs.doubtful.any():
+                    return pairs
+        return corrected(pencil, values, right, np.zeros(0))
     # The left eigenvectors obey the constraints of the transposed pencil.
     inertia = np.abs(mass).max(axis=1)
     rows = 1 / np.where(inertia > 0, inertia, np.abs(jacobian).max(axis=1))

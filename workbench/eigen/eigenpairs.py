@@ -83,15 +83,18 @@ class Eigenpairs:
 
     @property
     def doubtful(self) -> Array:
-        """Which values are undetermined, or lead the spectrum with too few digits."""
+        return self.less_accurate_than(TARGET_ERROR)
+
+    def less_accurate_than(self, target: float, count: int = LEADING) -> Array:
+        """Which values are undetermined, or lead the spectrum with a larger relative error."""
         moduli = np.abs(self.values)
-        if (self.errors <= TARGET_ERROR * moduli).all():
+        if (self.errors <= target * moduli).all():
             return np.zeros(len(self), bool)
-        stable = np.sort(self.values.real[self.values.real < -self.errors])[-LEADING:]
+        stable = np.sort(self.values.real[self.values.real < -self.errors])[-count:]
         leading = self.values.real >= stable.min(initial=0.0) - self.errors
         # One that passes through zero at a bifurcation is measured by its neighbour.
         sizes = np.maximum(moduli, np.sort(moduli)[:2].max())
-        return np.asarray(self.undetermined | (leading & (self.errors > TARGET_ERROR * sizes)))
+        return np.asarray(self.undetermined | (leading & (self.errors > target * sizes)))
 
     @property
     def worst_error(self) -> float:
@@ -134,6 +137,35 @@ def rounding_terms(pencil: Pencil, values: Array, right: Array) -> Array:
 
 def finite(errors: Array) -> Array:
     return np.asarray(np.maximum(np.fmin(errors, NO_ESTIMATE), 1 / NO_ESTIMATE))
+
+
+def estimated(pencil: Pencil, values: Array, right: Array) -> Eigenpairs:
+    """All eigenpairs of a real pencil with a regular M, in LAPACK's order, to first order.
+
+    With sparse matrices, this costs little more than one real inverse. The left vectors are not
+    kept, so the result serves only where none of it needs to be improved.
+    """
+    upper = np.flatnonzero(values.imag > 0)
+    lower, spins = upper + 1, values.imag[upper]
+
+    def moduli(real_form: Array) -> Array:
+        sizes = np.abs(real_form)
+        sizes[:, upper] = sizes[:, lower] = np.hypot(sizes[:, upper], sizes[:, lower])
+        return sizes
+
+    # A conjugate pair of columns stands here as the real and the imaginary part of the first.
+    vectors = np.array(right.real)
+    vectors[:, lower] = right.imag[:, upper]
+    moved = pencil.mass @ vectors
+    residuals = pencil.jacobian @ vectors - moved * values.real
+    residuals[:, upper] += moved[:, lower] * spins
+    residuals[:, lower] -= moved[:, upper] * spins
+    left = np.linalg.inv(moved.T)
+    sizes, halved = moduli(left), np.where(values.imag == 0, 1, 0.5)
+    terms = rounding_terms(pencil, values, moduli(vectors))
+    rounding = halved * np.einsum("ij,ij->j", sizes, terms)
+    errors = rounding + 2 * halved * np.einsum("ij,ij->j", sizes, moduli(residuals))
+    return Eigenpairs(values, right, np.zeros((0, len(values))), finite(errors), finite(rounding))
 
 
 def corrected(pencil: Pencil, values: Array, right: Array, left: Array) -> Eigenpairs:

@@ -26,6 +26,9 @@ log = logging.getLogger("workbench")
 ALWAYS_WHOLE = 200  # unknowns; up to here, all eigenvalues cost less than a few
 WHOLE_IF_VERTICAL = 400  # up to here, they cost less than a band of them
 WHOLE_AS_LAST_RESORT = 1500  # up to here, they take seconds
+# Relative errors that are worth further searches. Those of an open flow's stable modes stay below.
+FIRST_ERROR = 1e-5  # of the unstable eigenvalues and the first stable one
+LATER_ERROR = 1e-2
 
 
 def rightmost(
@@ -84,7 +87,12 @@ def _by_ladder(pencil: Pencil, count: int, near: Spectrum | None, enclosure: Enc
         pencil = pencil.similar(inherited)
     if pairs is None:
         pairs = ladder.search(pencil, hint, hasty=True)
-    pairs, weights = best_balanced(pencil, pairs, lambda p: ladder.search(p, hint, hasty=True))
+    weights = None
+    if (
+        pairs.less_accurate_than(FIRST_ERROR, 1).any()
+        or pairs.less_accurate_than(LATER_ERROR).any()
+    ):
+        pairs, weights = best_balanced(pencil, pairs, lambda p: ladder.search(p, hint, hasty=True))
     pencil = pencil if weights is None else pencil.similar(weights)
     if ladder.was_abandoned(pairs):
         pairs = ladder.search(pencil, hint, hasty=False)
