@@ -58,7 +58,7 @@ class Pairing:
         zeros = np.flatnonzero(free & (np.abs(values) <= errors))
         for index, partner in zip(zeros[::2], zeros[1::2], strict=False):
             pair(index, partner, (values[index] - values[partner]) / 2, 0.0)
-        for index in np.flatnonzero(free & (values.real > _slack(spectrum))):
+        for index in np.flatnonzero(free & (values.real > _slack(spectrum))).tolist():
             mirror = _mirror(spectrum, index, free)
             pair(index, index if mirror is None else mirror, values[index].real, values[index].imag)
         on_axis = np.abs(values.real) <= _slack(spectrum)
@@ -73,13 +73,15 @@ class Pairing:
                     pair(line[k], line[k + 1], 0.5j * gaps[k], side * middles[k])
         upper, lower = (np.flatnonzero(free & on_axis & (s * values.imag > 0)) for s in (1, -1))
         upper, lower = upper[np.argsort(values.imag[upper])], lower[np.argsort(-values.imag[lower])]
-        for index, partner in zip(upper, lower, strict=False):
+        for index, partner in zip(upper.tolist(), lower.tolist(), strict=False):
             pair(index, partner, 1j * values[index].imag, 0.0)
         free &= ~on_axis | (np.abs(values) <= errors)
-        rows += [(values[k], errors[k], k, k) for k in np.flatnonzero(free)]
+        rows += [(values[k], errors[k], k, k) for k in np.flatnonzero(free).tolist()]
         rows.sort(key=lambda row: (-row[0].real, -row[0].imag))
         kinds = complex, float, int, int
-        columns = [np.array([row[k] for row in rows], kind) for k, kind in enumerate(kinds)]
+        columns: list[Array] = [
+            np.array([row[k] for row in rows], kind) for k, kind in enumerate(kinds)
+        ]
         return Paired(Spectrum(columns[0], columns[1]), columns[2], columns[3])
 
     def collided(self, spectrum: Spectrum, critical: Array) -> Spectrum:
@@ -128,5 +130,5 @@ def _is_conservative(spectrum: Spectrum) -> bool:
     everywhere, moduli = np.ones(len(spectrum), bool), np.abs(spectrum.exponents)
     return not spectrum.undetermined.any() and all(
         moduli[index] > spectrum.band / 2 or _mirror(spectrum, index, everywhere) is not None
-        for index in np.flatnonzero(spectrum.growth > spectrum.errors)
+        for index in np.flatnonzero(spectrum.growth > spectrum.errors).tolist()
     )

@@ -47,6 +47,8 @@ def deflated(spectrum: Spectrum, critical: Array, floquet: bool, allowed: float)
         if abs(apart[partner]) <= JORDAN_PARTNER_RANGE * abs(error):
             total = apart[partner] + error
             conjugate = abs(total.imag) <= CONJUGATE * abs(error)
+            # In a conservative system the partner stays with it, and the sum is only rounding.
+            total *= abs(total) > spectrum.errors[kept[partner]] or floquet
             exponents[kept[partner]] = target + (total.real if conjugate else total)
     rest = replace(spectrum, exponents=exponents).select(kept)
     ordered = Spectrum.of(rest.exponents, rest.errors, rest.vectors)

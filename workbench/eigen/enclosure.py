@@ -12,6 +12,9 @@ from scipy import sparse
 from workbench.arrays import Array, Sparse
 from workbench.linear.factor import is_positive_definite
 
+MIN_DIAGONAL_SHARE = 0.2  # of a row of M: with less, lumping it does not bound the eigenvalues
+ASYMMETRY = 1e-9  # relative: a mass matrix with no more than this is symmetric
+
 
 class Enclosure:
     """`units` holds the size of each unknown's field. For a block, `whole` is the full pencil."""
@@ -35,7 +38,7 @@ class Enclosure:
         if self._whole is not None:
             return self._whole.bounds
         lumped = abs(self._mass).sum(axis=1)
-        if not (self._mass.diagonal() > 0.2 * lumped).all():
+        if not (self._mass.diagonal() > MIN_DIAGONAL_SHARE * lumped).all():
             return np.inf, np.inf
         balanced = self._balanced(self._jacobian)
         diagonal, mirrored = balanced.diagonal(), balanced.T.tocsr()
@@ -52,6 +55,6 @@ class Enclosure:
         if right + up <= radius or 2 * up > radius:
             return right + up <= radius
         jacobian, mass = self._balanced(self._jacobian), self._balanced(self._mass)
-        if (abs(mass - mass.T).sum(axis=1) > 1e-9 * mass.diagonal()).any():
+        if (abs(mass - mass.T).sum(axis=1) > ASYMMETRY * mass.diagonal()).any():
             return False
         return is_positive_definite((radius - up) * mass - (jacobian + jacobian.T) / 2)

@@ -12,6 +12,8 @@ Stability = Literal["stable", "unstable", "marginal", "undetermined"]
 # Half the digits of a double. An error below this share of an exponent's modulus is rounding: two
 # eigenvalues that meet on the axis, as they do in a conservative system, are known no better.
 ROUNDING_LEVEL = float(np.sqrt(np.finfo(float).eps))
+SPLITTING = 10.0  # in errors: how far apart the copies of a multiple exponent may come out
+SAME_FREQUENCY = 1e-6  # relative: the copies at a multiple point are located no better
 
 
 def is_stable(stability: Stability | None) -> bool | None:
@@ -77,14 +79,14 @@ class Spectrum:
 
     def are_real(self, which: Array) -> Array:
         """Which of these exponents are real, allowing for a double one that rounding has split."""
-        real: Array = np.abs(self.exponents.imag[which]) <= 10 * self.errors[which]
+        real: Array = np.abs(self.exponents.imag[which]) <= SPLITTING * self.errors[which]
         return real
 
     def by_frequency(self, which: Array) -> list[tuple[float, int]]:
         """The distinct non-negative imaginary parts among these exponents, each with its count."""
         groups: list[tuple[float, int]] = []
         for frequency in np.sort(np.where(self.are_real(which), 0, self.exponents.imag[which])):
-            slack = 1e-6 * frequency + 10 * self.errors[which].max()
+            slack = SAME_FREQUENCY * frequency + SPLITTING * self.errors[which].max()
             if (
                 groups
                 and (groups[-1][0] > 0 or frequency == 0)

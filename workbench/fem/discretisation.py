@@ -17,7 +17,7 @@ from workbench.fem.boundary import Condition
 from workbench.fem.geometry import Geometry
 from workbench.fem.lagrange import Space
 from workbench.fem.pattern import Pairing, Pattern
-from workbench.fem.pressure import Enclosure, check_elements, pressures
+from workbench.fem.pressure import PressureBoundary, check_elements, pressures
 from workbench.fem.regions import Region, spread
 from workbench.fem.resolution import Resolution
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
@@ -86,7 +86,7 @@ class Discretisation:
         self.velocity = [list(self.spaces)[k] for k in next(iter(found.values()), [])]
         for pressure, velocity in found.items():
             check_elements(self.spaces, pressure, velocity)
-            enclosure = Enclosure(form, self.mesh, pressure, velocity, p)
+            enclosure = PressureBoundary(form, self.mesh, pressure, velocity, p)
             if enclosure.is_closed():
                 enclosure.check_balance(list(self.spaces))
                 fix_level(form, system, geometry, pressure)

@@ -73,7 +73,7 @@ def check_elements(spaces: Mapping[str, Space], pressure: int, velocity: Sequenc
         )
 
 
-class Enclosure:
+class PressureBoundary:
     """The boundary as a pressure and its velocity meet it."""
 
     def __init__(

@@ -60,6 +60,16 @@ def cautions(study: Study) -> list[str]:
                 f"branch {branch.id}: the errors of their exponents leave the sign open, and "
                 "bifurcations there may have been missed."
             )
+        values = [ledger.points[index].values for index in _record(branch).points]
+        bands = [row["frequency_band"] for row in values if "frequency_band" in row]
+        if bands and "frequency_band" not in (
+            *branch.model.parameters,
+            *branch.model.observable_names,
+        ):
+            found.append(
+                f"The spectrum of branch {branch.id} runs along a vertical line. It was searched "
+                f"completely up to the frequency {min(bands):.3g}, and sampled above that."
+            )
         blind = sum(ledger.points[index].unstable is None for index in _record(branch).points)
         if blind and not branch.solution_type.curve:
             found.append(

@@ -257,9 +257,9 @@ def _linearised(
     Then come that correction, the state's derivative, and the correction's part in the matrix.
     """
     size, count = kernel.basis.shape
-    rows = np.pad((at.mass.T @ kernel.adjoint).conj().T, ((0, 0), (0, count)))
+    rows = np.pad(kernel.rows(at.mass), ((0, 0), (0, count)))
     matrix = at.jacobian - 1j * frequency * at.mass if frequency else at.jacobian
-    bordered = Bordered(matrix, at.mass @ kernel.basis, rows)
+    bordered = Bordered(matrix, kernel.columns(at.mass), rows)
     modes, negative = np.split(bordered.solve(np.eye(size + count, count, -size)), [size])
     loads = -np.column_stack([at.derivative(), at.derivative(Variation(parameter=at.parameter))])
     if frequency:

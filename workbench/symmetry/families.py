@@ -50,8 +50,8 @@ class LyapunovSchmidt:
         self._waves = np.exp(2j * np.pi * np.outer(times, orders) / len(times))
         self._synthesis = self._waves * np.where(orders > 0, 2, 1)
         matrices = [at.jacobian - spin * at.mass if spin else at.jacobian for spin in self._spins]
-        rows = np.pad((at.mass.T @ kernel.adjoint).conj().T, ((0, 0), (0, count)))
-        self._bordered = Bordered(matrices[self._critical], at.mass @ kernel.basis, rows)
+        rows = np.pad(kernel.rows(at.mass), ((0, 0), (0, count)))
+        self._bordered = Bordered(matrices[self._critical], kernel.columns(at.mass), rows)
         self._factors = {k: factorise_nudged(matrices[k]) for k in orders if k != self._critical}
         self._offsets, self._at_rest = at.offsets(kernel, frequency), at.derivative()
 

@@ -32,7 +32,8 @@ MODE_GAIN = 1e6  # any state has the prescribed boundary values; beside so large
 SPARE_MODES = 4  # computed beyond the critical ones, so that none of those is the last and worst
 TANGENT_STEP = 1e-4  # of the difference that transfers a tangent: the transfer is affine
 SLOWEST_RATIO = 1.3  # of successive changes: below it, extrapolation would mostly amplify noise
-ESTIMATES = ("time_error", "multiplier_error", "defect")  # columns that have no limit to approach
+# The columns that have no limit to approach.
+ESTIMATES = ("time_error", "multiplier_error", "defect", "frequency_band")
 
 
 def refine(ledger: Ledger, point: int, tolerance: float | None, options: TimeOptions) -> int:

@@ -44,6 +44,7 @@ def pack(state: Solution) -> Payload:
     if (spectrum := state.spectrum) is not None:
         data["converged"] = bool(spectrum.converged)
         data["resolution"] = float(spectrum.resolution)
+        data |= {"band": float(spectrum.band)} if spectrum.band < np.inf else {}
         arrays |= {
             "exponents": spectrum.exponents,
             "errors": spectrum.errors,
@@ -60,7 +61,8 @@ def unpack_spectrum(payload: Payload) -> Spectrum | None:
         return None
     exponents, errors, neutral = (payload.arrays[n] for n in ("exponents", "errors", "neutral"))
     converged, resolution = payload.data["converged"], payload.data.get("resolution", np.inf)
-    return Spectrum(exponents, errors, None, neutral, converged, resolution=resolution)
+    band = payload.data.get("band", np.inf)
+    return Spectrum(exponents, errors, None, neutral, converged, resolution=resolution, band=band)
 
 
 def problem_class(payload: Payload) -> type[SolutionProblem]:
