@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
 from workbench.arrays import Array
-from workbench.eigen.eigenpairs import SAFETY, Eigenpairs, corrected, rounding_terms
+from workbench.eigen.eigenpairs import SAFETY, Eigenpairs, corrected, finite, rounding_terms
 from workbench.eigen.pencil import Pencil
 from workbench.linear.factor import Factor, SingularMatrix, factorise_nudged
 
@@ -83,7 +83,7 @@ def _recomputed(pencil: Pencil, members: Array, others: Array) -> Eigenpairs | N
     found = corrected(pencil, values, right @ coordinates, left)
     if found.errors.max() <= bound:
         return found
-    errors = np.full(count, bound)
+    errors = finite(np.full(count, bound))
     return replace(found, values=values, errors=errors, rounding=errors)
 
 
