@@ -37,6 +37,7 @@ SYMMETRIC = 1e-10  # of the range: a transcritical branch that folds so soon loo
 MESH_ASYMMETRY = 1e-3  # of its terms: what a mesh leaves of an integral that vanishes by symmetry
 TURNING = 1e-3  # the slope of the parameter below which a branch turns at the point
 LEAST_CUBIC = 0.01  # of its terms: where these cancel further, they still limit the amplitude
+MILD_CANCELLATION = 1e-3  # of a field's terms: a larger sum is not decided by its modes' errors
 
 
 class HamiltonianHopf(ModelError, SingularMatrix):
@@ -177,6 +178,8 @@ class _Projection:
         parameters = {**at.parameters, at.parameter: value + shift}
         at = replace(at, u=u, parameters=parameters, step_factor=OTHER_STEPS * self._smallness())
         frequency = self.frequency and self.frequency + (offset + shift * self.speed).imag
+        if at.model.dimension and abs(self.cubic.real) > MILD_CANCELLATION * self.cubic_terms:
+            return _Projection(at, frequency, self.kernel, v, w)
         kernel = at.kernel(frequency, self.kernel.basis.shape[1])
         v = kernel.basis @ (kernel.rows(at.mass) @ v)
         w = kernel.adjoint @ (kernel.columns(at.mass).conj().T @ w)
