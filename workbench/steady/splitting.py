@@ -162,6 +162,11 @@ def _cluster(
     spectrum = state.spectrum
     assert spectrum is not None
     distances, counts = _isolated(spectrum, frequency, own)
+    # A cluster may also fill all the stable eigenvalues computed, if the unstable ones are far off.
+    unstable = np.abs(spectrum.exponents[: spectrum.unstable] - 1j * frequency)
+    near = unstable.min(initial=np.inf) * ISOLATION < -spectrum.growth[-1]
+    if not counts and (spectrum.whole or near):
+        return None
     kernel, bound = _with_error(state.problem.source, at, at.kernel(frequency, max([own, *counts])))
     if not spectrum.whole and -spectrum.growth[-1] < ISOLATION * bound:
         # All the stable eigenvalues that were computed may belong to the cluster.
