@@ -175,6 +175,7 @@ class Workbench:
 
     @property
     def study(self) -> Study:
+        """The study that the workbench shows."""
         return self._session.study
 
     @property
@@ -247,7 +248,7 @@ class Workbench:
             self._panels[name].visible = index == self._tabs.selected_index
 
     def _picked(self, point: Point, clicked: bool) -> None:
-        """Switch comes up at a point with ways out, and makes way for Branches at others.
+        """Switch comes up at a point that branches leave, and makes way for Branches at others.
 
         A click on such a point always brings it up. A walk past one leaves other tabs in front.
         """
@@ -291,7 +292,13 @@ def _tell(at_hand: list[object]) -> None:
 
 
 def show(study: Study) -> None:
-    """Display a workbench for the study; where widgets cannot be shown, its summary."""
+    """Display a workbench for a study; where widgets cannot be shown, display its summary.
+
+    Parameters
+    ----------
+    study : Study
+        The study to show.
+    """
     if kernel_shell() is None:
         ipython.display.display({"text/plain": repr(study)}, raw=True)
     else:

@@ -24,7 +24,7 @@ GOALS = ("to", "bounds", "steps", "at")
 TIME = tuple(item.name for item in fields(TimeOptions))
 SOURCE = ("from", "point", "index")
 STEPPING = ("duration", "tolerance", "samples", "freeze")
-WAYS = {  # of founding a branch: the method of the study or of a point, and its keys
+WAYS = {  # of starting a branch: the method of the study or of a point, and its keys
     "guess": ("start", ("start", "guess", "parameters")),
     "orbit": ("start_orbit", ("orbit", "guess", "period", "parameters", "free", *TIME)),
     "start": ("start", ("start", "free", *TIME)),

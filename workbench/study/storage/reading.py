@@ -74,9 +74,9 @@ class Reader:
     def _point(self, entry: Entry) -> list[Entry]:
         ledger, index = self.ledger, entry["branch"]
         changes: dict[str, Any] = {}
-        founding = []
+        rebuilt = []
         if index not in ledger.branches:
-            founding, changes["side"] = [self._rebuilt(entry)], 0
+            rebuilt, changes["side"] = [self._rebuilt(entry)], 0
             self._turned |= {index} if entry["side"] < 0 else set()
         elif index in self._turned:
             changes["side"] = -entry["side"]
@@ -84,7 +84,7 @@ class Reader:
             changes["previous"] = None
             if entry["special"] is None or entry["special"]["kind"] == "regular":
                 changes["special"] = asdict(unresolved(GAP))
-        return [*founding, {**entry, **changes}] if changes else [entry]
+        return [*rebuilt, {**entry, **changes}] if changes else [entry]
 
     def _rebuilt(self, point: Entry) -> Entry:
         """The entry for a branch whose own was lost, from the first of its points that was not."""
