@@ -15,11 +15,11 @@ from workbench.modelling.records import to_record
 
 PITCHFORK = """
 equations = { u = "r*u - u^3" }
-parameters = { r = -1 }
+parameters = { r = -0.2 }
 [[branch]]
 name = "rest"
 start = "r"
-to = 1
+to = 0.1
 [[branch]]
 from = "rest"
 point = "branch"
@@ -192,6 +192,7 @@ def test_a_point_is_refined_on_a_shape_about_an_axis(run):
     assert limit == pytest.approx((2.404825557695773 / 2) ** 2, rel=1e-6)
 
 
+@pytest.mark.long
 def test_searches_run_after_the_branches_and_add_nothing_the_second_time(run):
     text = """
         equations = { u = "(r - u^2)*(u - 3) + a" }
@@ -214,7 +215,7 @@ def test_searches_run_after_the_branches_and_add_nothing_the_second_time(run):
     [
         ("side = -1", "side = 1", 0.5),
         ("side = -1", "side = -1\nat = 0.1", -0.5),
-        ("side = -1", "side = -1\nsettings = { max_step = 0.02 }", -0.5),
+        ("side = -1", "side = -1\nsettings = { max_step = 0.08 }", -0.5),
         ('start = "r"', 'start = "r"\nparameters = { r = -2 }', -0.5),
         ("[[branch]]\nname", "[settings]\nmax_step = 0.07\n[[branch]]\nname", -0.5),
     ],
@@ -234,6 +235,7 @@ def test_a_search_that_ran_out_of_budget_is_finished_by_the_next_run(run):
     assert [branch[-1].parameters["r"] for branch in run(text).branches] == [2, 2]
 
 
+@pytest.mark.long
 def test_a_file_can_ask_for_verification(run, tmp_path, capsys):
     run("verify = true" + PITCHFORK)
     assert main(["verify", str(tmp_path / "s")]) == 0

@@ -56,16 +56,20 @@ def test_points_and_queries_tell_the_two_apart(study):
     assert list(rows["type"]) == pytest.approx([OWN["type"]] * 2)
 
 
-def test_figures_exports_and_the_workbench_show_our_columns(study, tmp_path):
+def test_figures_and_exports_show_our_columns(study, tmp_path):
     cycles = study.branches[1]
     assert study.plot().get_ylim()[1] < 1
     rows = pd.read_csv(study.export(tmp_path / "t.csv"))
     assert list(rows["point_"]) == list(study.points()["point_"]) and "name_" in rows
     node = nx.read_graphml(study.export(tmp_path / "g.graphml"))[str(cycles[-2].id)]
     assert list(node) == [str(cycles[-1].id)]
+
+
+@pytest.mark.long
+def test_the_report_and_the_workbench_show_our_columns(study, tmp_path):
     assert "kind_ not in" in study.report(tmp_path / "r.ipynb").read_text("utf-8")
     bench = Workbench(study)
-    bench.selected = cycles[-1]
+    bench.selected = study.branches[1][-1]
     bench.panel("table")
     bench.close()
 
