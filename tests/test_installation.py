@@ -42,7 +42,8 @@ from workbench.cli.lab import prepared
 prepared(None)
 
 files = {n: m.__file__ for n, m in sys.modules.items() if n.split(".")[0] == "workbench"}
-print("|", json.dumps({"files": files, "period": cycles[-1].period, "largest": abs(multipliers[0])}))
+found = {"files": files, "period": cycles[-1].period, "largest": abs(multipliers[0])}
+print("|", json.dumps(found))
 """
 
 

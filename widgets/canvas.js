@@ -28,8 +28,12 @@ class Screen {
     if (turn < this.#shown) return image.close();
     this.#image?.close();
     [this.#shown, this.#image] = [turn, image];
-    [this.canvas.width, this.canvas.height] = [image.width, image.height];
-    this.canvas.getContext("2d")?.drawImage(image, 0, 0);
+    if (this.canvas.width !== image.width || this.canvas.height !== image.height) {
+      [this.canvas.width, this.canvas.height] = [image.width, image.height];
+    }
+    const pen = this.canvas.getContext("2d");
+    pen?.clearRect(0, 0, image.width, image.height);
+    pen?.drawImage(image, 0, 0);
     this.canvas.dataset.shown = String(Number(this.canvas.dataset.shown ?? 0) + 1);
   }
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from workbench.widgets.scripted import source
 
 from workbench import ODE, Study
 from workbench.plots.browser import as_data, embedded, module_source
@@ -17,7 +18,7 @@ INKED = """([from, to]) => {
     const middle = Math.round(diagram.pixel(from, 1).y);
     const pen = document.querySelector("canvas").getContext("2d");
     const columns = Array.from({length: right - left}, (_, k) =>
-        pen.getImageData(left + k, middle - 20, 1, 40).data.some((v, j) => j % 4 == 3 && v > 100));
+        pen.getImageData(left + k, middle - 8, 1, 40).data.some((v, j) => j % 4 == 3 && v > 100));
     return columns.filter(Boolean).length / columns.length;
 }"""
 
@@ -102,3 +103,26 @@ def test_a_drag_pans_a_box_zooms_and_an_axis_turns_logarithmic(page):
     heights = [place(page, 0, y)[1] for y in (0.25, 0.5, 1)]
     assert heights[0] - heights[1] == pytest.approx(heights[1] - heights[2])
     assert not page.evaluate("chosen")
+
+
+def test_an_orbit_plays_at_24_frames_a_second(browser):
+    film = {"serial": 1, "times": [f"t = {k}" for k in range(61)], "frame": 0, "loops": True}
+    page = browser.new_page()
+    page.clock.install()
+    page.set_content(
+        f"""<script type="module">{source("canvas.js")}
+        const state = {embedded({"film": film, "about": {"targets": []}})}, listeners = {{}};
+        const model = {{get: name => state[name], on: (name, f) => listeners[name] = f, send() {{}}}};
+        render({{model, el: document.body}});
+        window.deliver = () => state.film.times.forEach((_, index) =>
+            listeners["msg:custom"]({{serial: 1, index}}, [new Uint8Array(1)]));
+        </script><body>"""
+    )
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 600)
+    page.get_by_role("button", name="Play").dispatch_event("click")
+    page.clock.run_for(500)
+    expect(page.locator(".wb-clock")).to_have_text("t = 0")  # it waits for the frames
+    page.evaluate("deliver()")
+    page.clock.run_for(2000)
+    assert int(page.locator(".wb-time").input_value()) == pytest.approx(48, abs=2)
+    page.close()

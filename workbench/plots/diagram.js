@@ -716,7 +716,7 @@ export class Diagram {
       /** @type {(spot: Pair, centre: Pair) => number} */
       const gap = ([a, b], [p, q]) => Math.hypot(Math.max(a - p, 0, p - a - width), b - q);
       /** @type {(spot: Pair) => boolean} Whether it would not be read as another point's. */
-      const own = (spot) => centres.every((centre) => gap(spot, centre) > gap(spot, [x, y]) - 2);
+      const own = (spot) => centres.every((centre) => gap(spot, centre) > gap(spot, [x, y]) - 0.5);
       // A label without room is left out; a zoom or the tooltip shows it.
       const spot = again ? this.#labelled.get(mark.point) : spots.find((s) => free(s) && own(s));
       if (!spot) continue;
