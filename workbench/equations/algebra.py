@@ -12,6 +12,7 @@ from workbench.equations.symbols import Expression
 
 MAX_EXPONENT = 1000
 _MAX_EXACT_BITS = 128  # longer fractions are rounded, so that exact arithmetic stays cheap
+_MAX_DECADES = 307  # of a double; beyond them, (u/1e-9)^n is not split into a constant and uⁿ
 
 Value: TypeAlias = Expression | tuple[Expression, ...]
 
@@ -76,7 +77,13 @@ def power(base: Expression, exponent: Expression) -> Expression:
         exponent = number(float(exponent))
     if not (exponent.is_Integer and exponent > 0):
         base = _without_cancellation(base)
-    return base**exponent if exponent.is_Integer else call("pow", base, exponent)
+    if not exponent.is_Integer:
+        return call("pow", base, exponent)
+    factor, rest = base.as_coeff_Mul()
+    if rest != 1 and float(factor) and abs(exponent * math.log10(abs(factor))) > _MAX_DECADES:
+        checked(rest**exponent)
+        return call("pow", base, exponent)
+    return base**exponent
 
 
 def compare(values: Sequence[Expression], operators: Sequence[str]) -> Expression:

@@ -114,7 +114,10 @@ FUNCTIONS: dict[str, Function] = {
     "_positive": _unary(lambda a: np.heaviside(a, 0.0), lambda a: 0),
     # The second argument where the first is positive, and else the third. Either may be NaN
     # where it is not chosen, so `calculus` differentiates them in place.
-    "_either": Function(3, lambda test, a, b: np.where(test > 0, a, b)[()], lambda *_: ()),
+    "_either": Function(
+        3, lambda test, a, b: np.asarray(np.where(test > 0, a, b))[()], lambda *_: ()
+    ),
+    "_ldexp": Function(2, lambda a, k: np.ldexp(a, int(k)), lambda *_: ()),  # of constants only
     "_power_log": Function(3, _power_log, _power_partials),
 }
 

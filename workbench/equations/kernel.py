@@ -6,6 +6,7 @@ It holds only numbered variables, float literals and the names in `FUNCTIONS`.
 If an intermediate value leaves the range of doubles, the same code is run in extended range.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
@@ -28,6 +29,7 @@ _NAMESPACE: dict[str, Any] = {
 _DECAYING = ("exp", "sech", "erfc", "pow", "_power_log")
 _MAGNIFYING = ("log", "log2", "log10", "sqrt", "cbrt", "pow", "_power_log")
 _HIGH_POWER = 4
+_LARGEST = 1e305  # constant that is written as a literal
 
 # Operands are combined in this order, so that scalars meet each other before they meet an array.
 _COST = {"parameter": 1, "time": 2, "coordinate": 3, "facet": 3, "region": 3, "field": 4}
@@ -119,7 +121,7 @@ class _Program:
 
     def compute(self, expression: Expression) -> _Operand:
         if not expression.args:
-            return f"({float(expression)!r})" if expression.is_Number else "nan"
+            return self.constant(expression) if expression.is_Number else "nan"
         if expression.is_Add:
             return self.sum(expression.args)
         if expression.is_Mul or expression.is_Pow:
@@ -127,6 +129,16 @@ class _Program:
         self.functions.add(expression.name)
         slots = ", ".join("{}" for _ in expression.args)
         return self.emit(f"call_{expression.name}({slots})", *map(self.value, expression.args))
+
+    def constant(self, value: Expression) -> _Operand:
+        """Derivatives multiply constants together, perhaps beyond the range of doubles."""
+        if not value.is_finite or value.is_zero or 1 / _LARGEST < abs(float(value)) < _LARGEST:
+            return f"({float(value)!r})"
+        exponent = int(sympy.log(abs(sympy.Float(value))) / math.log(2))
+        mantissa = value / sympy.Float(2) ** exponent
+        self.functions.add("_ldexp")
+        self.magnifies_underflow = True
+        return self.emit("call__ldexp({}, {})", f"({float(mantissa)!r})", f"({exponent}.0)")
 
     def sum(self, terms: Iterable[Expression]) -> _Operand:
         signed = []

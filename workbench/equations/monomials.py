@@ -67,7 +67,7 @@ def ratio(terms: Monomials, others: Monomials) -> float | None:
     """The number by which the first is a multiple of the second, if it is one."""
     if not terms or terms.keys() != others.keys():
         return None
-    first, *rest = (float(terms[m]) / float(others[m]) for m in terms)
+    first, *rest = (float(terms[m] / others[m]) for m in terms)
     return first if all(abs(other - first) <= ROUNDING * abs(first) for other in rest) else None
 
 

@@ -39,6 +39,7 @@ _NOISE = 1e-13  # share of the largest value on the circle below which a coeffic
 _MAX_GROWTH = 1e3  # of the values on the circle over the leading term, which loses these digits
 _REACH = 0.25  # share of the radius within which the series is used
 _TERMS = 36  # enough there for double precision in a fourth derivative
+_FEW = 8  # so many values, as the stages of a time step, are quicker one by one
 
 DEFINITIONS: dict[str, Expression] = {}  # the formula in W behind each function made here
 
@@ -112,6 +113,8 @@ def _registered(name: str, formula: Expression, coefficients: Array, reach: floa
     def values(z: Any) -> Any:
         if isinstance(z, float) or not z.ndim:
             return np.float64(summed(float(z))) if abs(z) < reach else kernel().in_doubles(z)[0]
+        if z.size <= _FEW:
+            return np.array([values(one) for one in z.flat]).reshape(z.shape)
         near = np.abs(z) < reach
         if not near.any():
             return kernel().in_doubles(z)[0]
