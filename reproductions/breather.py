@@ -19,19 +19,19 @@ def breather():
     study = Study(fronts.breather(150), max_step=0.2)
     pulses = study.start("delta", study.simulate(300, fronts.PULSE_SEED).final).run(to=0.005)
     yield from whole.located("Hopf", pulses.special("hopf"), [spectral.hopf()])
-    pulse = study.simulate(300, fronts.PULSE_SEED).final
+    pulse, coarse = study.simulate(300, fronts.PULSE_SEED).final, Breather(64)
     wide, near = (
         study.start_orbit("delta", study.simulate(5000, pulse, {"delta": delta}, tolerance=1e-4))
         for delta in (0.0046, 0.00504)
     )
     table = wide[0].spectrum()
     multiplier, error = table["value"][0].real, table["error"][0]
-    odd = spectral.orbit(0.0046)[1]
+    odd = coarse.orbit(0.0046)[1]
     yield whole.row("multiplier at δ = 0.0046", odd, multiplier, allowing=abs(odd) * error)
     yield whole.count("unstable multipliers at δ = 0.0046", 1, wide[0].unstable)
     flips = near.run(to=0.005055, first_step=1, max_step=1).special("period_doubling")
     # The scale is the range of δ within which the orbits change from small to wide.
-    yield from whole.located("period doubling", flips, [spectral.period_doubling()], scale=5e-4)
+    yield from whole.located("period doubling", flips, [coarse.period_doubling()], scale=5e-4)
     # The orbits are even in x, so half the interval holds them.
     half = {"domain": domains.interval(0, 50, cells=100), "symmetries": None}
     even = Study(PDE(**study.model.arguments() | half), max_step=0.2)

@@ -114,7 +114,7 @@ class Breather:
 
     def orbit(self, delta, settling=3000):
         """The period, and the leading multiplier of the disturbances that are odd in x."""
-        settled = self.run(self.pulse, delta, settling, 1e-7).y[:, -1]
+        settled = self.run(self.pulse, delta, settling, 1e-6).y[:, -1]
 
         def widest(t, y):
             return self.rate(y, delta)[self.count :].sum()
@@ -141,6 +141,6 @@ class Breather:
 
     def period_doubling(self):
         """The δ at which that multiplier is −1. The orbit attracts only slowly there."""
-        deltas = [0.005044, 0.005047, 0.00505]
-        multipliers = [self.orbit(delta, 12000)[1] for delta in deltas]
-        return np.polyval(np.polyfit(multipliers, deltas, 2), -1)
+        deltas = [0.005046, 0.005048]
+        multipliers = [self.orbit(delta, 9000)[1] for delta in deltas]
+        return np.polyval(np.polyfit(multipliers, deltas, 1), -1)

@@ -6,7 +6,7 @@ interpolant alone, between two samples that keep their distance.
 """
 
 from bisect import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -109,6 +109,10 @@ class Span:
 
     def sample(self, s: float, x: Array, tangent: Array) -> Sample:
         near = min(self.samples, key=lambda sample: abs(sample.s - s)).spectrum
+        if near is not None:
+            ends = (self.samples[k].spectrum for k in (0, -1))
+            distances = [np.abs(e.growth).min(initial=np.inf) for e in ends if e is not None]
+            near = replace(near, clearance=float(max(distances, default=0.0)))
         return Sample(s, x, tangent, *read(self.problem, x, tangent, self.settings, near))
 
     def _hermite(self, s: float) -> Array:

@@ -34,6 +34,7 @@ class Spectrum:
     resolution: float = 0.0  # an exponent on the axis with a larger error than this is undetermined
     band: float = np.inf  # exponents of higher frequency were only sampled, and may be missing
     similarity: Array | None = None  # logarithms of the weights that balanced it; never stored
+    clearance: float = 0.0  # as a hint within a step: how far one of its ends is from the axis
 
     @classmethod
     def of(cls, exponents: Array, errors: Array | float, vectors: Array | None) -> "Spectrum":

@@ -93,4 +93,4 @@ def combined(
     errors += removed.asymmetry * np.minimum(modes.shears / apart, 1)
     errors = SAFETY * errors + np.log1p(SAFETY * found.noise)
     lost = found.conditions * ROUNDING > FIRST_ORDER_LIMIT
-    return np.where(lost, errors + np.abs(growth), errors)
+    return np.asarray(errors + lost * np.abs(growth))

@@ -47,6 +47,7 @@ LOG = logging.getLogger("workbench")
 VANISHED = 0.02  # of its peak: an oscillation that has shrunk so far has reached its end
 FIXED_MESH_RESOLUTION = 1e-3
 OPEN_ERROR = 1e-6  # of a log μ whose sign is open, above which the orbit is refined
+CROSSING_ERROR = 0.02  # the same for one that is passing through the axis
 EFFORTS = (2, 4)  # the multiples of the time points on which it is then tried
 LARGEST_REFINED = 1_000_000  # space-time unknowns, beyond which memory forbids that
 NEAR_FOLD = 1e-3  # the parameter's share of the tangent, below which it cannot be held fixed
@@ -222,11 +223,11 @@ class OrbitProblem(SolutionProblem):
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
         """Where an error leaves a sign open, the orbit is computed again on finer time meshes."""
         problem, spectrum = self, self.spectrum_with(x, count, near, 1)
+        # Beside a spectrum that is clear of the axis by more, an open exponent is just crossing.
+        clear = 0.0 if near is None else max(near.clearance, np.abs(near.growth).min(initial=1.0))
         for effort in EFFORTS:
             doubt = open_error(spectrum)
-            # Beside a spectrum that is decided with room to spare, the exponent is just crossing.
-            crossing = near is not None and np.abs(near.growth).min(initial=np.inf) > doubt
-            if doubt <= OPEN_ERROR or (crossing and doubt < self.resolution):
+            if doubt <= max(OPEN_ERROR, min(clear, CROSSING_ERROR)):
                 break
             LOG.debug("Multipliers: an error of %.1e leaves a sign open; refining in time", doubt)
             try:

@@ -16,7 +16,7 @@ from workbench.fem.slices import MatrixStack
 from workbench.linear.factor import DENSE_SIZE, Factor, SingularMatrix, factorise_nudged
 from workbench.linear.gmres import gmres
 from workbench.linear.progress import report_progress
-from workbench.orbits.band import stage_band
+from workbench.orbits.band import BandLU, stage_band
 from workbench.orbits.rules import quadrature, radau_derivative, radau_points
 
 MOST_ENTRIES = 4e7  # of all intervals' factors together: half a gigabyte
@@ -121,7 +121,7 @@ class Interval:
 
 
 class _ExactStages:
-    def __init__(self, factor: Factor) -> None:
+    def __init__(self, factor: Factor | BandLU) -> None:
         self._factor = factor
 
     def solve(self, rhs: Array) -> Array:
