@@ -19,8 +19,13 @@ RESULTS = (
     "workbench.solution.operations.Direction",
     "workbench.study.exploration.result.Exploration",
     "workbench.study.exploration.result.Omission",
+    "workbench.study.queries.verification.Verification",
     "workbench.study.runtime.activity.Progress",
 )
+OPTIONS = {
+    "workbench.mesh.mesh.Domain": "members: false",  # it is only handed to PDE
+    "workbench.solution.operations": "filters: ['!^_', '!^Direction$']",  # it has its own entry
+}
 
 
 def _exported(name):
@@ -72,9 +77,8 @@ def on_files(files, config):
         files.append(File.generated(config, f"files/{path}", abs_src_path=str(ROOT / path)))
     for title, paths in _reference().items():
         # ODE and PDE would each repeat all that they inherit from Model.
-        own = "\n    options: {inherited_members: false}" * (title not in HANDLES)
-        opaque = "\n    options: {members: false}"  # a domain is only handed to PDE
-        entries = [f"::: {path}{opaque if path.endswith('.Domain') else own}" for path in paths]
+        usual = f"inherited_members: {title in HANDLES}"
+        entries = [f"::: {path}\n    options: {{{OPTIONS.get(path, usual)}}}" for path in paths]
         # A search should lead to the manual first.
         page = "\n\n".join(["---\nsearch: {boost: 0.3}\n---", f"# {title}", *entries])
         files.append(File.generated(config, _address(title), content=page))

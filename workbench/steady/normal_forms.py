@@ -6,7 +6,7 @@ mean square, the amplitude obeys
     branch point:  ȧ = speed · δp · a + quadratic · a² + cubic · a³,       u = u₀ + a v + …
     Hopf point:    Ȧ = (iω + speed · δp) A + cubic · |A|² A,               u = u₀ + A v + c.c. + …
 
-(Kuznetsov, Elements of Applied Bifurcation Theory, sections 4.3, 5.4 and 10.2). Differentiating G
+(Kuznetsov, Elements of Applied Bifurcation Theory). Differentiating G
 along u̇ as well takes care of a mass matrix that depends on the state. At a branch point of a
 conservative system the same right-hand side gives the second derivative ä.
 
