@@ -112,6 +112,7 @@ class _Projection:
         self.at, self.frequency, self.kernel, self.v, self.w = at, frequency, kernel, v, w
         self.mode = Variation(v, 1j * frequency * v if frequency else None)
         self.square = at.derivative(self.mode, self.mode)
+        self.solve: Callable[[Array], Array]
         if frequency:
             steady = factorise_nudged(at.jacobian)
             self.solve = lambda rhs: -steady.solve(rhs)

@@ -147,7 +147,7 @@ def _tested(
 
 def _halvings(model: PDE) -> int:
     growth, most = 2**model.dimension, MOST_UNKNOWNS[model.dimension]
-    return (growth * model.size <= most) + (growth**2 * model.size <= SECOND_HALVING * most)
+    return int(growth * model.size <= most) + int(growth**2 * model.size <= SECOND_HALVING * most)
 
 
 def _dynamic_fields(at: Expansion) -> list[str]:

@@ -70,6 +70,7 @@ class Point(Handle, InMotion):
         elif self.stability == "marginal" and not self.multiplicity:
             facts += ["marginal"]
         why = f". {self.doubt}" if self.doubt else ""
+        why += f". The mesh splits it by {self.splitting['gap']:.2g}" if self.splitting else ""
         if self._refinement:
             name = self.branch.parameter if self._state.located else column(self.model, "norm")
             why += f". Refining changed {name} by {self._refinement['change'][name]:.2g}"

@@ -15,7 +15,7 @@ TIMES = 16  # over a period, for the first harmonic
 
 def angle(a: Array, b: Array) -> float:
     """Between the lines of two unit vectors."""
-    return float(np.arccos(min(abs(np.vdot(a, b)), 1.0)))
+    return float(np.arccos(min(float(abs(np.vdot(a, b))), 1.0)))
 
 
 def landing(state: State[SteadyProblem], first: Solution, z: Array) -> Array | None:
