@@ -114,6 +114,12 @@ def test_time_stepping_refutes_a_hand_written_jacobian_that_is_wrong():
     assert point.stable and failed(point.verify()) == {"time stepping"}
 
 
+def test_a_fold_whose_only_eigenvalue_is_zero_holds_without_time_stepping():
+    branch = Study(ODE({"x": "p - x**2"}, {"p": 1}), max_step=0.3).start("p", {"x": 1})
+    result = branch.run(bounds=(-1, 1)).special("fold")[0].verify()
+    assert result.holds and list(result.checks["outcome"]) == ["holds", "holds", "inconclusive"]
+
+
 def test_a_conservative_system_is_confirmed_as_marginal():
     point = Study(ODE({"x": "v", "v": "-k*sin(x)"}, {"k": 2})).start("k")[0]
     assert point.stability == "marginal" and point.verify().holds

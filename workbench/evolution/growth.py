@@ -1,14 +1,17 @@
 """How a small disturbance of a solution grows under the full, nonlinear equations."""
 
 from collections import deque
+from itertools import islice
 
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.errors import ConvergenceError
 from workbench.evolution.integrator import integrate
 from workbench.solution.dynamics import Dynamics
 
 STEP_ERROR = 1e-4  # of the disturbance's size
+MOST_STEPS = 5000  # a check must end, also where fast waves keep the steps short
 LARGEST_DRIFT = 0.01  # relative: trajectories that end further off have left the solution
 DEPENDENT = 1e-7  # a singular value below this is the imaginary part of a real mode
 
@@ -26,7 +29,10 @@ def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float)
     def final(state: Array) -> Array:
         model, p = dynamics.model, start.parameters
         time_steps = integrate(model, state, p, 0, duration, STEP_ERROR * size, consistent=True)
-        return np.asarray(deque(time_steps, maxlen=1)[0].values[-1])
+        (last,) = deque(islice(time_steps, MOST_STEPS), maxlen=1)
+        if next(time_steps, None) is not None:
+            raise ConvergenceError(f"Time stepping takes more than {MOST_STEPS} steps.")
+        return np.asarray(last.values[-1])
 
     plus, minus = final(u + mode.real), final(u - mode.real)
     if np.linalg.norm(((plus + minus) / 2 - u) / sizes) > LARGEST_DRIFT:

@@ -14,8 +14,8 @@ from workbench.study.actions.verification.claims import Claim
 from workbench.study.queries.verification import Check, Outcome
 
 NEARLY_CRITICAL = 1e-3  # of the exponents' size: how near the axis a critical one must be found
-NEARLY_ZERO = 1e-5  # of the leading FEW exponents' size
-FEW = 4
+NEARLY_ZERO = 1e-5  # of the leading exponents' size
+FEW = 4  # eigenvalues beside the critical ones, among which a time scale is sought
 BATCH = 24  # Jacobians that are assembled at once
 DISTURBANCES = (1e-3, 1e-5, 1e-7)  # relative sizes, tried in turn until one behaves linearly
 AGREEMENT = 0.02  # between a measured amplification and the predicted one
@@ -82,16 +82,14 @@ def _counted(
     return "holds" if settled else "inconclusive", found
 
 
-def by_time_stepping(dynamics: Dynamics, claim: Claim, spectrum: Spectrum, mode: Array) -> Check:
+def by_time_stepping(
+    dynamics: Dynamics, claim: Claim, spectrum: Spectrum, critical: int, mode: Array
+) -> Check:
     """The growth of the leading mode over one period, or in the time that it takes to change."""
     exponent, duration = complex(spectrum.exponents[0]), dynamics.period
     if duration is None:
-        leading = spectrum.leading(FEW)
-        rates = np.abs(leading.exponents)
-        # An eigenvalue of 0 has no time of its own, so the next one lends it.
-        duration = 1 / next(
-            iter(rates[rates > 2 * leading.errors + NEARLY_ZERO * rates.max()]), 1.0
-        )
+        if (duration := _time_scale(spectrum, critical)) is None:
+            return Check("time stepping", "inconclusive", str(claim), "no mode sets a time scale")
         exponent *= duration
     if exponent.real > np.log(LARGEST_AMPLIFICATION):
         why = "the orbit is too unstable to be followed for a period"
@@ -103,8 +101,10 @@ def by_time_stepping(dynamics: Dynamics, claim: Claim, spectrum: Spectrum, mode:
     for size in DISTURBANCES:
         try:
             before, measured = measured, amplification(dynamics, mode, duration, size / scale)
-        except ConvergenceError:
-            measured = None
+        except ConvergenceError as error:
+            return Check(
+                "time stepping", "inconclusive", recorded, str(error).partition(". ")[0].rstrip(".")
+            )
         if measured is None:
             continue
         if abs(measured - predicted) <= AGREEMENT * scale:
@@ -116,6 +116,16 @@ def by_time_stepping(dynamics: Dynamics, claim: Claim, spectrum: Spectrum, mode:
             break
     found = "the trajectories leave the solution" if measured is None else _text(measured)
     return Check("time stepping", outcome, recorded, found)
+
+
+def _time_scale(spectrum: Spectrum, critical: int) -> float | None:
+    """That of the leading eigenvalue. One that is 0 has none, so the next one lends it."""
+    leading = spectrum.leading(critical + FEW)
+    rates, noise = np.abs(leading.exponents), 2 * leading.errors
+    on_axis = np.argsort(np.abs(leading.growth))[:critical]
+    noise[on_axis] += np.abs(leading.growth[on_axis]) / NEARLY_ZERO
+    usable = rates[rates > noise + NEARLY_ZERO * rates.max()]
+    return float(1 / usable[0]) if len(usable) else None
 
 
 def _text(factor: complex) -> str:

@@ -131,4 +131,4 @@ def _stability_checks(state: Solution, claim: Claim, count: int) -> Iterator[Che
         return
     yield by_another_solver(dynamics, claim, spectrum, critical)
     if not ill_posed:
-        yield by_time_stepping(dynamics, claim, spectrum, problem.mode(x, spectrum, 0))
+        yield by_time_stepping(dynamics, claim, spectrum, critical, problem.mode(x, spectrum, 0))
