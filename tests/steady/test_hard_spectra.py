@@ -33,6 +33,13 @@ def test_a_conservative_pitchfork_is_found_classified_and_left():
     assert set(buckled.table["stability"]) == {"marginal"} and not events(buckled)
 
 
+def test_a_curve_of_conservative_pitchforks_has_no_spurious_point_or_criticality():
+    model = ODE({"x": "v", "v": "(r - g)*x - x^3"}, {"r": 0, "g": 1})
+    curve = Study(model).start("r").run(to=2).special()[0].follow("g").run(steps=4)
+    assert curve[-1].parameters["r"] == pytest.approx(curve[-1].parameters["g"])
+    assert {(p.kind, p.stability, p.criticality) for p in curve} == {("regular", "marginal", None)}
+
+
 def test_the_folds_of_a_pendulum_under_a_torque_are_found():
     model = ODE({"x": "v", "v": "torque - sin(x)"}, {"torque": 0})
     branch = Study(model).start("torque").run(bounds=(-0.5, 2))

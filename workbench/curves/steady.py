@@ -1,6 +1,7 @@
 """What curves of steady states share: the first level, F(u, p) = 0, and the blocks of the rest."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +15,10 @@ from workbench.curves.normal_forms import Mode, left_null_vector, root_mean_squa
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import CurveProblem
 from workbench.curves.test_functions import SumOfTerms
-from workbench.eigen.spectrum import Spectrum
+from workbench.eigen.kernel import eigenspaces
+from workbench.eigen.spectrum import ROUNDING_LEVEL, Spectrum
 from workbench.fem.slices import Variation
-from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, factorise_nudged
+from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, SingularMatrix, factorise_nudged
 from workbench.steady.expansion import Expansion
 from workbench.steady.problem import SteadyProblem
 
@@ -169,7 +171,15 @@ class ZeroCurve(SteadyCurve):
 
     def _inertia(self, x: Array, right: Array, left: Array) -> SumOfTerms:
         """wᵀM v, which vanishes where the zero eigenvalue is double and has one eigenvector."""
-        return SumOfTerms.projected(left, self.derivatives(x).at.mass @ right)
+        at = self.derivatives(x).at
+        inertia = SumOfTerms.projected(left, at.mass @ right)
+        lengths = np.linalg.norm(at.sizes * (at.mass.T @ left)) * np.linalg.norm(right / at.sizes)
+        # In a conservative system each of its terms vanishes, so they cannot show that it does.
+        if abs(inertia.value) < ROUNDING_LEVEL * lengths and inertia.significant:
+            with suppress(SingularMatrix):
+                if eigenspaces(at.jacobian, at.mass, 0j, 1, at.sizes).defective:
+                    return SumOfTerms(0.0, float(lengths))
+        return inertia
 
     def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
         tests = super().tests(x, tangent, spectrum)
