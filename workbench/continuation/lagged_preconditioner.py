@@ -32,7 +32,7 @@ def _cost(matrix: Sparse, factor: Factor) -> float:
     return float(factor.entries / matrix.shape[0] / FILL_A_SOLVE)
 
 
-class InheritedLinearisation(DirectLinearisation):
+class LaggedLinearisation(DirectLinearisation):
     """It factors its own matrix, and hands that on, only when the old factors no longer serve."""
 
     def __init__(

@@ -46,7 +46,7 @@ class RegularisedLinearisation(DirectLinearisation):
         return float(np.max(np.abs(residual) / np.maximum(self._scales, np.finfo(float).tiny)))
 
     def is_rounding(self, residual: Array) -> bool:
-        return self._relative(residual) <= ASSEMBLY_ROUNDING
+        return bool(self._relative(residual) <= ASSEMBLY_ROUNDING)
 
     def rounding_errors(self) -> Array:
         """A residual such as rounding makes."""

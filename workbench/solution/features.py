@@ -28,6 +28,7 @@ RELEVANT = (
 RELEVANT_FORCE = 1e-2  # of the linear terms; a residual has no size of its own to compare with
 ROUNDING = 1e3 * np.finfo(float).eps  # of the sum of the terms' moduli
 CANCELLATION = 1e-11  # of a term's largest value: its rounding where its parts cancel at the origin
+AFFINE_SPACING = 4  # rungs; at the level of rounding, a feature's tails reach that far
 BATCH = 20_000  # the most unknowns that are evaluated in one call
 
 
@@ -69,6 +70,19 @@ def first_feature(model: Model, ray: Ray, sizes: Array, beside: Ray | None = Non
 
 def _along(model: Model, ray: Ray, shares: Array, vectors: Array | None) -> Array:
     """F, or J times each of the vectors, as (rung, vector, equation)."""
+    if ray.parameter_change and not ray.change.any():
+        # Most equations are affine in a parameter, and a few rungs that agree to rounding show it.
+        few = shares[np.r_[: len(shares) - 1 : AFFINE_SPACING, -1]]
+        values = _evaluated(model, ray, few, vectors)
+        start, rise = values[-1], values[0] - values[-1]
+        line = few[:, None, None] * rise
+        terms = _by_block(model, np.abs(start) + np.abs(line))
+        if (_by_block(model, np.abs(values - start - line)) <= CANCELLATION * terms).all():
+            return np.asarray(start + shares[:, None, None] * rise)
+    return _evaluated(model, ray, shares, vectors)
+
+
+def _evaluated(model: Model, ray: Ray, shares: Array, vectors: Array | None) -> Array:
     together, found = 1 if ray.parameter_change else max(BATCH // model.size, 1), []
     for k in range(0, len(shares), together):
         rows = ray.u + shares[k : k + together, None] * ray.change
@@ -122,5 +136,5 @@ def _doubled(model: Model, values: Array, noise: Array, doubt: Array | None = No
     doubled &= ~doubled[-1]  # a term that starts from zero has no scale
     if doubt is not None:
         doubled &= start > 2 * np.maximum(doubt[:PARAMETER_RUNGS], doubt[-1])
-    most = (_by_block(model, doubled) > 0.5).any(axis=1)
+    most: Array = np.asarray((_by_block(model, doubled) > 0.5).any(axis=1))
     return float(SHARES[2:PARAMETER_RUNGS][most[2:]].min(initial=np.inf))

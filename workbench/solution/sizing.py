@@ -104,7 +104,7 @@ def narrowed(problem: "SolutionProblem", x: Array, tangent: Array, length: float
         ahead, span = 2 * ahead, RUNG_RATIO**2 * span
     wanted = sizes.copy()
     for k in np.flatnonzero((values < ahead * rates) & (values > NEGLIGIBLE_SIZE * sizes)):
-        share = _feature_at_zero(problem, x, span * tangent, k) / RUNG_RATIO
+        share = _feature_at_zero(problem, x, span * tangent, int(k)) / RUNG_RATIO
         wanted[k] = min(sizes[k], SIZE_PER_DISTANCE * max(values[k], share * span * rates[k]))
     factor = float((wanted / sizes).min())
     if factor == 1 or factor * scales.narrowing < MAX_NARROWING:
@@ -129,7 +129,7 @@ def _feature_at_zero(problem: "SolutionProblem", x: Array, change: Array, index:
     """
     model, own, varied = problem.source, np.zeros(len(x)), change.copy()
     if index == len(problem.scales.sizes):
-        own[-1] = 1.0
+        own[-1], varied[:-1] = 1.0, 0.0
     elif len(problem.unknowns(x)) == 1 and index < len(model.blocks):
         block = list(model.blocks.values())[index]
         own[block], varied[model.size :] = model.weights[block], 0.0

@@ -12,7 +12,7 @@ from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.events import unresolved
 from workbench.continuation.lagged_preconditioner import (
     LARGE,
-    InheritedLinearisation,
+    LaggedLinearisation,
     LaggedPreconditioner,
 )
 from workbench.continuation.newton import FORCING, NOISE
@@ -34,7 +34,9 @@ from workbench.steady.splitting import split_point
 
 MAX_SIZE_IF_BACKWARD = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
 MAX_ROUNDING_EFFECT = NOISE / 30  # on a correction, beyond which Newton's method may fail by it
-SPENT = 1e-40  # of its range: beyond, a step spans so many decades that its digits are lost
+MIN_DECAYED_PARAMETER = (
+    1e-40  # of its range: beyond, a step spans so many decades that its digits are lost
+)
 DECAY_RATES = (10, 1e4)  # by arclength: those of exponential decay, and not of a passage through 0
 
 
@@ -81,7 +83,7 @@ class SteadyProblem(SolutionProblem):
             return RegularisedLinearisation(x, matrix, column, self._sizes)
         if len(x) < LARGE:
             return DirectLinearisation(x, matrix, column)
-        return InheritedLinearisation(x, matrix, column, self.weights, self.lagged)
+        return LaggedLinearisation(x, matrix, column, self.weights, self.lagged)
 
     @property
     def _sizes(self) -> Array:
@@ -154,7 +156,7 @@ class SteadyProblem(SolutionProblem):
     def ending(self, state: State) -> StopReason | None:
         """After ignition, the parameter decays exponentially while the fields grow for ever."""
         value, slope, (slowest, fastest) = state.x[-1], state.tangent[-1], DECAY_RATES
-        spent = 0 < abs(value) < SPENT * self.scales.parameter
+        spent = 0 < abs(value) < MIN_DECAYED_PARAMETER * self.scales.extent
         return StopReason.DIVERGED if spent and slowest < -slope / value < fastest else None
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
