@@ -401,8 +401,7 @@ class OrbitProblem(SolutionProblem):
         problem = replace(self, scheme=scheme)
         return replace(problem, reference=problem.transfer(self, self.reference))
 
-    def transfer(self, source: Problem, vector: Array) -> Array:
-        assert isinstance(source, OrbitProblem)
+    def transfer(self, source: Self, vector: Array) -> Array:
         old = source.unknowns(vector)
         new = self.scheme.fit(source.scheme.basis(self.scheme.nodes) @ old)
         return np.concatenate([new.ravel(), vector[old.size :]])
