@@ -131,3 +131,14 @@ def test_a_joined_point_is_followed_while_only_the_mesh_splits_it():
     assert curve[-1].parameters["r"] == pytest.approx(5 * 1.3, rel=0.01)
     with pytest.raises(ModelError, match="does not persist"):
         point.follow("e")
+
+
+def test_a_coarse_mesh_of_a_cube_keeps_all_three_classes_of_branches():
+    model = PDE(
+        domains.box((0, pi), (0, pi), (0, pi), cells=(6, 7, 8)),
+        {"u": "laplace(u) + r*u - u**3"},
+        {"r": 5.5},
+        boundary={"u": Dirichlet(0)},
+    )
+    (point,) = Study(model).start("r").run(to=7).special()
+    assert [np.count_nonzero(np.abs(d.z) > 0.5) for d in point.directions()] == [1, 2, 3]

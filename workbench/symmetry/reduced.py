@@ -115,6 +115,9 @@ class Reduced:
         powers = [np.trace(np.linalg.matrix_power(jacobian, k)) for k in (1, 2, 3)]
         regular = np.count_nonzero(np.linalg.svd(system, compute_uv=False) >= self.blur)
         invariants = np.append(sign * shifts, powers)
+        if self.blur > BLURRED:  # the others are rough, but the count of unstable modes is exact
+            unstable = np.count_nonzero(np.linalg.eigvals(jacobian).real > self.blur)
+            invariants = np.append(invariants, np.arange(count) < unstable)
         if self.offsets is not None:  # modes of different eigenvalues are not equivalent
             offset = np.vdot(z, self.offsets @ z)
             invariants = np.append(invariants, [offset.real, offset.imag])
