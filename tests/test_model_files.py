@@ -235,9 +235,8 @@ def test_a_search_that_ran_out_of_budget_is_finished_by_the_next_run(run):
     assert [branch[-1].parameters["r"] for branch in run(text).branches] == [2, 2]
 
 
-@pytest.mark.long
 def test_a_file_can_ask_for_verification(run, tmp_path, capsys):
-    run("verify = true" + PITCHFORK)
+    run(f'{HOPF}verify = true\nbranch = [{{ start = "r", steps = 2 }}]')
     assert main(["verify", str(tmp_path / "s")]) == 0
     assert capsys.readouterr().out in run.said
 
