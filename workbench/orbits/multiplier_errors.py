@@ -58,6 +58,9 @@ def along_modes(
     schur, known = found.schur, removed.directions.shape[2]
     sums, weights = np.zeros((3, schur.shape[1])), radau_highest_coefficient(chain.degree)
     other, probed = displaced(orbit, sizes, PROBE), range(1, len(chain.maps), PROBED_STEPS)
+    phases = np.concatenate([chain.phases(k) for k in probed])
+    jacobians = orbit.model.jacobians(other.at_steps(phases))
+    changed = dict(zip(probed, np.split(jacobians.data, len(probed)), strict=True))
     for k, step in enumerate(chain.maps):
         stages = step.stages(schur)
         highest = weights[0] * schur + np.tensordot(weights[1:], stages, 1)
@@ -67,7 +70,7 @@ def along_modes(
         schur, gains = basis[:, known:], np.maximum(np.abs(np.diag(triangle)[known:]), ROUNDING)
         sums[0] += 2 * np.sum(highest**2, axis=0) / gains
         if k in probed:
-            response = step.response(stages, orbit.model.jacobians(other.at(chain.phases(k))))
+            response = step.response(stages, replace(jacobians, data=changed[k]))
             share = len(chain.maps) / len(probed) / PROBE
             sums[1] += share * np.abs(np.sum(schur * response, axis=0)) / gains
         sums[2] += np.abs(triangle[removed.generators, known:]).sum(axis=0) / gains

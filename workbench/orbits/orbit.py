@@ -24,8 +24,12 @@ class Orbit:
         """The states and their rates at fractions of the period."""
         return self._slices(self.scheme.basis(phases), self.scheme.basis(phases, 1), phases)
 
+    def at_steps(self, phases: Array) -> Slices:
+        """The same, at phases that will be asked for again."""
+        return self._slices(*(self.scheme.recent_basis(phases, order) for order in (0, 1)), phases)
+
     def rates_at(self, phases: Array) -> Array:
-        return self._rates(self.scheme.basis(phases, 1))
+        return self._rates(self.scheme.recent_basis(phases, 1))
 
     @cached_property
     def collocated(self) -> Slices:

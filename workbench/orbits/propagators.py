@@ -93,7 +93,7 @@ def _stage_phases(mesh: Array, rule: Array) -> Array:
 def _matrices(orbit: Orbit, phases: Array) -> tuple[MatrixStack, MatrixStack]:
     if np.array_equal(phases, orbit.scheme.points):
         return orbit.system.jacobians, orbit.system.masses
-    at = orbit.at(phases)
+    at = orbit.at_steps(phases)
     return orbit.model.jacobians(at), orbit.model.masses(at)
 
 

@@ -19,6 +19,8 @@ from scipy.sparse.linalg import spsolve
 from workbench.arrays import Array, Sparse
 from workbench.orbits.rules import gauss_points, lagrange, quadrature, radau_points
 
+RECENT_BASES = 8  # as many as one computation of the multipliers uses
+
 
 @dataclass(frozen=True, eq=False)
 class Scheme(ABC):
@@ -73,6 +75,14 @@ class Scheme(ABC):
     def half_turn(self) -> Sparse:
         """From coefficients to the values half a period after the points."""
         return self.basis(self.points + 0.5)
+
+    def recent_basis(self, times: Array, derivative: int = 0) -> Sparse:
+        """`basis`, remembered: the multipliers ask for the same times at step after step."""
+        known, key = self.__dict__.setdefault("_recent", {}), (times.tobytes(), derivative)
+        known[key] = known.pop(key) if key in known else self.basis(times, derivative)
+        if len(known) > RECENT_BASES:
+            known.pop(next(iter(known)), None)
+        return known[key]
 
     def equidistant(self, count: int = 120) -> Sparse:
         """From coefficients to the values at so many times; the default has many divisors."""
