@@ -40,6 +40,16 @@ def test_a_curve_of_conservative_pitchforks_has_no_spurious_point_or_criticality
     assert {(p.kind, p.stability, p.criticality) for p in curve} == {("regular", "marginal", None)}
 
 
+@pytest.mark.parametrize("fast", [1, 1e12])
+@pytest.mark.parametrize("order", ["uv", "vu"])
+def test_an_equation_whose_terms_all_vanish_keeps_its_left_vector(order, fast):
+    equations = {"u": "r*u + u^2 - u^3", "v": f"{fast}*(u^2 - v)"}
+    model = ODE({name: equations[name] for name in order}, {"r": -0.5})
+    (point,) = Study(model).start("r").run(to=0.5).special()
+    assert point.criticality == "transcritical"
+    assert [point.coefficients[name] for name in ("speed", "quadratic")] == pytest.approx([1, 1])
+
+
 def test_the_folds_of_a_pendulum_under_a_torque_are_found():
     model = ODE({"x": "v", "v": "torque - sin(x)"}, {"torque": 0})
     branch = Study(model).start("torque").run(bounds=(-0.5, 2))

@@ -133,12 +133,10 @@ def _is_defective(pencil: Pencil, right: Array, left: Array) -> bool:
 
 def _eigenspaces(pencil: Pencil, multiplicity: int) -> Eigenspaces:
     shifted, mass, scales = pencil.jacobian, pencil.mass, pencil.scales
-    rows = _equation_scales(shifted, scales)
+    rows = left_scales(shifted, mass, scales)
     with np.errstate(all="ignore"):
         right, settled = _inverse_iteration(shifted, mass, multiplicity, scales)
-        # An equation whose terms all vanish at the point must not make up the whole start.
-        start = left_scales(shifted, mass, scales) / rows
-        left, left_settled = _inverse_iteration(shifted.conj().T, mass.T, multiplicity, rows, start)
+        left, left_settled = _inverse_iteration(shifted.conj().T, mass.T, multiplicity, rows)
     if not (np.isfinite(right).all() and np.isfinite(left).all()):
         raise np.linalg.LinAlgError
     suspect = _condition(pencil, Eigenspaces(right, left)) >= MAX_CONDITION
@@ -165,13 +163,14 @@ def _turned(before: Array, after: Array) -> float:
 
 
 def _inverse_iteration(
-    matrix: Sparse, mass: Sparse, count: int, scales: Array, start: Array | float = 1.0
+    matrix: Sparse, mass: Sparse, count: int, scales: Array
 ) -> tuple[Array, bool]:
     factor = factorise_nudged(matrix)
-    random = np.random.default_rng(0).standard_normal((len(scales), count))
-    before = basis = np.reshape(start, (-1, 1)) * random
+    before = basis = np.random.default_rng(0).standard_normal((len(scales), count))
     for _ in range(SWEEPS):
-        before, basis = basis, np.linalg.qr(_sweep(factor, mass, basis, scales))[0]
+        before, image = basis, _sweep(factor, mass, basis, scales)
+        # Unlike a Householder reflection, a division keeps the relative accuracy of small entries.
+        basis = image / np.linalg.norm(image) if count == 1 else np.linalg.qr(image)[0]
     return scales[:, None] * basis, _turned(before, basis) < SETTLED
 
 
