@@ -31,7 +31,7 @@ MIN_RISE = 0.45  # of what the end slopes promise; a cubic turns twice below a t
 LOCATION_NOISE = 1e-4  # of an exponent's error bound: its scatter between neighbouring samples
 CREEPING = 3  # samples within an interval's width of it, after which it is bisected
 TOUCHING = 1e-2  # of its value at the ends of the step: an exponent that comes so near touches 0
-TOUCHING_BESIDE = 0.25  # the same a gap away, where a parabola has a thousandth and log |μ| a half
+MAX_TOUCHING_BESIDE = 1.0  # of log |μ| a gap away; one that only touches is far smaller there
 NONE = np.zeros(0, int)
 
 
@@ -48,6 +48,7 @@ class _Located:
     turned: bool = False
     crossed: bool = True
     test: str | None = None
+    by_turn: bool = False  # the exponents are too uncertain here to name it
 
 
 def unresolved(why: str) -> Special:
@@ -371,13 +372,13 @@ class Scan:
 
     def _turn_without_crossing(self, index: int, sample: Sample) -> _Located:
         """An exponent that touches the axis is small beside the turn too. One that dips is not."""
-        critical, samples = self._touching(sample), self.span.samples
-        if len(critical) == 1:
-            beside = min(self._least(s) for s in samples[index : index + 2])
-            if beside > TOUCHING_BESIDE * max(map(self._least, (samples[0], samples[-1]))):
+        critical = self._touching(sample)
+        if self._flat and len(critical):
+            beside = min(map(self._least, self.span.samples[index : index + 2]))
+            if beside > MAX_TOUCHING_BESIDE:
                 why = "An exponent crosses back too close to this fold to be told from it."
                 self._doubts.append(Finding(sample, unresolved(why)))
-                return _Located(sample, critical, True)
+                return _Located(sample, NONE, True, by_turn=True)
         return _Located(sample, critical, True, crossed=False)
 
     def _least(self, sample: Sample) -> float:
@@ -411,7 +412,7 @@ class Scan:
         event = Event(
             sample.x,
             sample.tangent,
-            sample.spectrum,
+            None if place.by_turn else sample.spectrum,
             place.critical,
             place.turned,
             place.crossed,
