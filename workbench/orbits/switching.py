@@ -21,6 +21,7 @@ from workbench.steady.normal_forms import HopfForm, hopf_form
 from workbench.steady.problem import SteadyProblem
 
 DRIFT = 0.1  # of the multiplier that leaves 1; further, and the next doubling may have been skipped
+REACH = 0.03  # of the orbit's size; a larger multiple of a Floquet mode is no guess for an orbit
 OFFSET = 1e-5  # along the parent, so that the matrix for inverse iteration is not quite singular
 
 
@@ -188,4 +189,5 @@ def orbit_departure(
         parent=target.tangent,
         unstable=range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1),
         drift=DRIFT,
+        reach=REACH,
     )

@@ -43,6 +43,7 @@ class SwitchPredictor(Generic[S]):
     unstable: range | None = None  # the counts that are possible next to the origin
     drift: float = np.inf  # how far the critical exponent may have moved from zero there
     blur: float = 0.0  # the distance in the parameter within which the branch is not yet itself
+    reach: float = np.inf  # the largest first amplitude, relative, whatever the first step is
 
     def predict(self, amplitude: float) -> Array:
         return self.origin + amplitude * self.linear + amplitude**2 * self.quadratic
@@ -74,7 +75,7 @@ class SwitchPredictor(Generic[S]):
 
 def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = None) -> Solution:
     """`norm` prescribes the root mean square of the first change; otherwise it is chosen."""
-    fraction = FRACTION * settings.first_step
+    fraction = min(FRACTION * settings.first_step, departure.reach)
     if norm is not None:
         amplitude = departure.amplitude_of(norm)
         state = _point(departure, max(departure.scale(), amplitude), amplitude, settings)
