@@ -34,10 +34,7 @@ def point_place(point: Point) -> str:
 def point_facts(point: Point) -> str:
     """Its kind, its place and its stability."""
     facts = [kind_title(point.kind)] if point.kind != "regular" else []
-    facts += [point_place(point), f"norm {point.norm:.5g}"]
-    facts += [f"period {point.period:.6g}"] if point.period else []
-    speeds = [(s, speed) for s, speed in point.speeds.items() if abs(speed) > AT_REST]
-    facts += [f"{speed_name(symmetry)} {speed:.5g}" for symmetry, speed in speeds]
+    facts += [point_place(point)]
     facts += [point.criticality] if point.criticality and point.solution_type.curve else []
     if point.unstable is None:
         facts += ["stability not computed"]
@@ -47,4 +44,8 @@ def point_facts(point: Point) -> str:
         facts += ["stability undetermined"]
     elif point.stability and point.kind in ("regular", "user") and not point.solution_type.curve:
         facts += [point.stability]  # that a critical point is marginal goes without saying
+    facts += [f"norm {point.norm:.5g}"]
+    facts += [f"period {point.period:.6g}"] if point.period else []
+    speeds = [(s, speed) for s, speed in point.speeds.items() if abs(speed) > AT_REST]
+    facts += [f"{speed_name(symmetry)} {speed:.5g}" for symmetry, speed in speeds]
     return " · ".join(facts)

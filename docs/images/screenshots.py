@@ -1,6 +1,6 @@
 """Work through three studies by mouse in Chromium, and keep their pictures beside this file.
 
-    python docs/images/workbench.py [FOLDER]
+    python docs/images/screenshots.py [FOLDER]
 
 With a folder, each is also saved there in both themes, on a laptop's screen and on a wide one.
 """
@@ -30,9 +30,11 @@ Study(ginzburg_landau())"""
 def run(lab, low, high, button="run"):
     lab.type("low", low)
     lab.type("high", high)
-    before = lab.ask("bench._session.version")
+    before = lab.status.inner_text()
     lab.press(button)
-    lab.wait_until(f"bench._session.version > {before} and not bench._session.task")
+    expect(lab.status).not_to_have_text(before)
+    expect(lab.status.locator(".wb-busy")).to_have_count(0, timeout=900_000)
+    assert not lab.status.locator(".wb-error").count(), lab.status.inner_text()
 
 
 def start(lab):
@@ -73,6 +75,7 @@ def ginzburg_landau(lab):
         switch(lab, r, 0)
         run(lab, "-0.3", "1.2")
     lab.type("y", "at(u, pi)")
+    lab.settle()
 
 
 def main():
@@ -82,7 +85,6 @@ def main():
         LAB["jupyter"](Path(home)) as server,
     ):
         lab = LAB["opened"](browser, server, "pictures.ipynb")
-        lab.page.set_default_timeout(600_000)
         lab.page.on("pageerror", print)
         for name, (work, theme) in {
             "workbench": (ginzburg_landau, "light"),
@@ -98,7 +100,7 @@ def main():
                         lab.page.screenshot(path=Path(folder, f"{name}-{look}-{size[0]}.png"))
             lab.dress(theme, *LAPTOP)
             lab.bench.screenshot(path=HERE / f"{name}.png")
-            print(name, lab.ask("len(bench.study.branches)"), "branches")
+            print(name, lab.ask("len(bench.study.branches)"), "branches", flush=True)
 
 
 if __name__ == "__main__":

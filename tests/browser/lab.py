@@ -28,9 +28,10 @@ ASK = f"""async expression => {{
     const reply = await {SESSION}.session.kernel.requestExecute(request).done;
     return reply.content.user_expressions.answer;
 }}"""
-# The open workbench, even if no name refers to it.
+# The open workbench, even if no name refers to it. gc.get_objects() would also catch tuples that a
+# run's thread is still building, and make that thread fail.
 BENCH = (
-    "next(b for b in __import__('gc').get_objects() "
+    "next(b for b in __import__('gc').get_referrers(__import__('workbench').Workbench) "
     "if type(b).__name__ == 'Workbench' and not b._session.closed)"
 )
 
@@ -90,7 +91,9 @@ class Notebook:
 
     def settle(self):
         """Until the kernel has nothing left to compute, and the page shows it."""
-        self.wait_until("bench._session.jobs.idle")
+        self.wait_until(
+            "bench._session.jobs.idle and bench._session.version == bench._session._changes"
+        )
         self.wait_for_figures()
 
     def dress(self, theme, width, height):
@@ -135,10 +138,10 @@ class Notebook:
 
     def pixel(self, panel, x, y):
         """Where a panel's figure has these data coordinates."""
+        self.settle()
         if panel == "diagram":
             script = "(node, [x, y]) => node.diagram.pixel(x, y)"
             return self.control("diagram-plot").evaluate(script, [x, y])
-        self.settle()
         ax = f"bench.panel({panel!r}).plot.ax"
         left, bottom = self.ask(f"{ax}.transData.transform(({x}, {y})).tolist()")
         return {"x": left, "y": self.canvas(panel).bounding_box()["height"] - bottom}
