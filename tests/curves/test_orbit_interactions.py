@@ -56,12 +56,12 @@ def multipliers(kind):
 @pytest.mark.parametrize(
     ("first", "second", "kind"),
     [
-        ("fold", "period_doubling", "fold_flip"),
+        pytest.param("fold", "period_doubling", "fold_flip", marks=pytest.mark.long),
         ("fold", "torus", "fold_torus"),
         ("period_doubling", "branch", "fold_flip"),
         ("period_doubling", "torus", "flip_torus"),
-        ("torus", "branch", "fold_torus"),
-        ("torus", "period_doubling", "flip_torus"),
+        pytest.param("torus", "branch", "fold_torus", marks=pytest.mark.long),
+        pytest.param("torus", "period_doubling", "flip_torus", marks=pytest.mark.long),
         ("torus", "other torus", "double_torus"),
     ],
 )
