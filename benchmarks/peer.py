@@ -3,7 +3,8 @@
 Install it first: `.venv/bin/pip install ".[peer]"`. Each case is timed over steps of like length
 along the same branch, well away from the Hopf point. The error is that of the last period, against
 a solution on the same mesh that is converged in time. pyoomph gets its system compiler, an analytic
-Hessian and its default solver, Pardiso. Times are CPU seconds.
+Hessian and its default solver, Pardiso, which may reuse old factors as a preconditioner, as we do
+(`try_to_reuse_solver`). `--refactor` forbids that, as its default does. Times are CPU seconds.
 """
 
 import contextlib
@@ -94,6 +95,7 @@ def peer_problem(terms, fields, cells, length, value, start):
         problem.setup_for_stability_analysis(analytic_hessian=True)
         problem.quiet()
         problem.solve()
+        problem.get_la_solver().try_to_reuse_solver = "--refactor" not in sys.argv
         yield problem, parameter
 
 
@@ -190,7 +192,7 @@ def main():
     if find_spec("pyoomph") is None:
         print('Not measured: pyoomph is not installed. Add it with pip install ".[peer]".')
         return
-    cases = sys.argv[1:] or ["1d", "brusselator", "2d", "steady"]
+    cases = set(sys.argv[1:]) - {"--refactor"} or ["1d", "brusselator", "2d", "steady"]
     if "1d" in cases:
         arguments = ginzburg_landau_terms, "uv", 30, 2 * pi, -0.01, (0, 0)
         compare_orbits(

@@ -196,7 +196,9 @@ def main() -> int:
             (new, points), (old, others) = map(min, zip(*runs, strict=True))
             worst = max(worst, new / old)
             counts = f", with {points} and {others} points" if points else ""
-            print(f"{name:<15}{new:7.3f} s against {old:7.3f} s: {new / old:.2f}{counts}", flush=True)
+            print(
+                f"{name:<15}{new:7.3f} s against {old:7.3f} s: {new / old:.2f}{counts}", flush=True
+            )
     return int(worst > LIMIT)
 
 

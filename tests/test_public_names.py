@@ -78,13 +78,14 @@ def test_the_public_names_and_signatures_are_the_pinned_ones():
     assert public_names() == PINNED.read_text(encoding="utf-8").splitlines()
 
 
-def test_importing_the_library_loads_neither_matplotlib_nor_ipywidgets():
+def test_importing_the_library_loads_nothing_for_plots_tables_or_files():
     code = "import sys, workbench; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert "workbench" in loaded.stdout.split()
-    assert {"matplotlib", "ipywidgets"} & set(loaded.stdout.split()) == set()
+    heavy = {"matplotlib", "ipywidgets", "pandas", "networkx", "h5py", "scipy.optimize"}
+    assert heavy & set(loaded.stdout.split()) == set()
 
 
 if __name__ == "__main__":

@@ -6,9 +6,9 @@ leaves as another enters; that shows in the eigenvectors or in the frequencies.
 """
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
+from workbench.deferred import optimize
 from workbench.eigen.spectrum import Spectrum
 
 WINDOW = 6  # exponents on either side of the axis that are matched up
@@ -23,7 +23,7 @@ def moving(exponents: Array, resting: Array) -> Array:
     # Frequency breaks the tie when a crossing exponent is on the axis too.
     offsets = np.abs(exponents.imag[:, None] - resting.imag)
     cost = np.abs(exponents.real)[:, None] + 1e-3 * offsets
-    return np.setdiff1d(np.arange(len(exponents)), linear_sum_assignment(cost)[0])
+    return np.setdiff1d(np.arange(len(exponents)), optimize.linear_sum_assignment(cost)[0])
 
 
 def resting_exponents(first: Spectrum, last: Spectrum) -> Array:
@@ -49,7 +49,7 @@ def exchanged(first: Spectrum, second: Spectrum, weights: Array | float) -> bool
     distances = np.abs(a[:, None] - b)
     crossing = (a.real[:, None] > 0) != (b.real > 0)
     # Where two matchings tie, the one with fewer crossings wins.
-    rows, columns = linear_sum_assignment(distances * (1 + 0.05 * crossing))
+    rows, columns = optimize.linear_sum_assignment(distances * (1 + 0.05 * crossing))
     if crossing[rows, columns].sum() > abs(counts[0] - counts[1]):
         return True
     if first.vectors is None or second.vectors is None:

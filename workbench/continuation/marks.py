@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from workbench.continuation.newton import correct, parameter_row, tangent_at
 from workbench.continuation.problem import Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.span import ALIGNED, MAX_SAMPLE_OFFSET, Sample, Span
+from workbench.deferred import optimize
 
 AT_EVENT = 1e-10  # a mark this near to an event, relative to the parameter's range, lies on it
 AT_EVENT_IN_STEP = 1e-4  # the same, relative to its range within the step
@@ -66,7 +66,7 @@ def _between(span: Span, left: Sample, right: Sample, mark: Mark) -> Sample | No
         ends = {left.s: left, right.s: right}
         return float((ends[s].x if s in ends else span.interpolate(s)[0])[-1] - mark.value)
 
-    s = float(brentq(offset, left.s, right.s, xtol=1e-14))
+    s = float(optimize.brentq(offset, left.s, right.s, xtol=1e-14))
     guess, heading = span.interpolate(s)
     guess[-1] = mark.value
     known = mark.only_at

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
 from workbench.continuation.events import COINCIDENT, Finding, Scan, unresolved
@@ -26,6 +25,7 @@ from workbench.continuation.stepping import (
     prepared,
     realigned,
 )
+from workbench.deferred import optimize
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
 
@@ -126,7 +126,7 @@ def _first_state(
     spectrum, tests = read(problem, x, tangent, settings, None)
     if spectrum is not None and len(known):
         offsets = np.abs(spectrum.exponents[:, None] - np.array(known))
-        spectrum = spectrum.with_critical(linear_sum_assignment(offsets)[0])
+        spectrum = spectrum.with_critical(optimize.linear_sum_assignment(offsets)[0])
     state = State(problem, x, tangent, settings.first_step, spectrum, tests)
     if spectrum is None:
         return state

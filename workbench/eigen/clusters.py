@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import schur
-from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
 from workbench.arrays import Array
+from workbench.deferred import optimize
 from workbench.eigen.eigenpairs import SAFETY, Eigenpairs, corrected, finite, rounding_terms
 from workbench.eigen.pencil import Pencil
 from workbench.linear.factor import Factor, SingularMatrix, factorise_nudged
@@ -104,4 +104,4 @@ def _henrici_bound(matrix: Array, values: Array, perturbation: float) -> float:
         bound = max(bound, (len(matrix) * perturbation * np.linalg.norm(power)) ** (1 / (k + 1)))
         power = power @ nilpotent
     apart = np.abs(values[:, None] - triangle.diagonal())
-    return float(bound + apart[linear_sum_assignment(apart)].max())
+    return float(bound + apart[optimize.linear_sum_assignment(apart)].max())

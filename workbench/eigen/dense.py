@@ -13,10 +13,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import eig, lapack
-from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
 from workbench.arrays import Array
+from workbench.deferred import optimize
 from workbench.eigen.balancing import best_balanced, restored
 from workbench.eigen.clusters import refine_clusters
 from workbench.eigen.eigenpairs import Eigenpairs, corrected, estimated
@@ -147,7 +147,7 @@ def _by_diagonal_blocks(pencil: Pencil, pairs: Eigenpairs) -> Eigenpairs:
     if len(values) != len(pairs):
         return pairs
     log.debug("The pencil is block triangular, with %d blocks", count)
-    order = linear_sum_assignment(np.sqrt(np.abs(pairs.values[:, None] - values)))[1]
+    order = optimize.linear_sum_assignment(np.sqrt(np.abs(pairs.values[:, None] - values)))[1]
     errors = np.concatenate([part.errors for part in parts])[order]
     rounding = np.concatenate([part.rounding for part in parts])[order]
     return replace(pairs, values=values[order], errors=errors, rounding=rounding)

@@ -1,13 +1,14 @@
 """The states that a simulation keeps, and the period with which they recur."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq
 
 from workbench.arrays import Array
+from workbench.deferred import interpolate, optimize
 from workbench.errors import ConvergenceError
 from workbench.evolution.integrator import TimeStep
 
@@ -26,7 +27,7 @@ class History:
     states: Array
 
     @classmethod
-    def of(cls, time_steps: Iterable[TimeStep], times: Array | None = None) -> "History":
+    def of(cls, time_steps: Iterable[TimeStep], times: Array | None = None) -> History:
         """Keep the states at the given times, or else at the ends of the steps."""
         kept: list[tuple[float, Array]] = []
         stride, last = 1, None
@@ -48,9 +49,9 @@ class History:
             kept.append((last.start + last.duration, last.values[-1]))
         return cls(np.array([t for t, _ in kept]), np.array([u for _, u in kept]))
 
-    def since(self, start: float) -> CubicSpline:
+    def since(self, start: float) -> interpolate.CubicSpline:
         first = max(int(np.searchsorted(self.times, start)) - 4, 0)
-        return CubicSpline(self.times[first:], self.states[first:])
+        return interpolate.CubicSpline(self.times[first:], self.states[first:])
 
     def period(self, weights: Array) -> float:
         """The time since the state was last nearest to the final one, and heading the same way."""
@@ -61,8 +62,12 @@ class History:
         returns = []
         for index in rising:
             near = slice(max(index - 3, 0), index + 5)
-            time = brentq(CubicSpline(self.times[near], heights[near]), *self.times[index:][:2])
-            miss = np.sqrt(CubicSpline(self.times[near], offsets[near])(time) ** 2 @ weights)
+            time = optimize.brentq(
+                interpolate.CubicSpline(self.times[near], heights[near]), *self.times[index:][:2]
+            )
+            miss = np.sqrt(
+                interpolate.CubicSpline(self.times[near], offsets[near])(time) ** 2 @ weights
+            )
             extent = distances[index:].max()
             if extent > MIN_OSCILLATION:
                 returns.append((self.times[-1] - time, miss / extent))

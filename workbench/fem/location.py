@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree
 
 from workbench.arrays import Array, Sparse
+from workbench.deferred import spatial
 from workbench.errors import ModelError
 from workbench.fem.lagrange import Space
 from workbench.fem.regions import equal_rows
@@ -38,7 +38,7 @@ def triangulate(nodes: Array) -> Array:
     if nodes.shape[1] == 1:
         ascending = np.argsort(nodes[:, 0])
         return np.column_stack([ascending[:-1], ascending[1:]])
-    simplices: Array = Delaunay(nodes).simplices
+    simplices: Array = spatial.Delaunay(nodes).simplices
     volumes = np.abs(np.linalg.det(nodes[simplices[:, 1:]] - nodes[simplices[:, :1]]))
     solid: Array = simplices[volumes > _CONVERGED * volumes.max()]  # a grid yields flat ones
     return solid
@@ -51,7 +51,7 @@ def locate(domain: Domain, points: Any, extrapolate: bool = False) -> tuple[Arra
     centres = corners.mean(axis=1)
     # No cell further away than this can hold a point, or have it nearby.
     reach = 2 * np.linalg.norm(corners - centres[:, None], axis=2).max()
-    tree = KDTree(centres)
+    tree = spatial.KDTree(centres)
     cells, reference = np.zeros(len(points), int), np.zeros_like(points)
     excess = np.full(len(points), np.inf)
     pending, tried = np.arange(len(points)), 0

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from workbench.arrays import Array
+from workbench.deferred import spatial
 from workbench.mesh.mesh import Domain
 
 _SAME_NODE = 1e-4  # share of the least distance between a cell's vertices within which two are one
@@ -33,7 +33,7 @@ def first_copies(domain: Domain) -> Array:
     corners = domain.points[domain.cells[domain.exterior[:, 0]]]
     least = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min()
     pairs = outer[
-        KDTree(domain.points[outer]).query_pairs(_SAME_NODE * least, output_type="ndarray")
+        spatial.KDTree(domain.points[outer]).query_pairs(_SAME_NODE * least, output_type="ndarray")
     ]
     labels = _labels(pairs[:, 0], pairs[:, 1], len(domain.points))
     first: Array = np.unique(labels, return_index=True)[1][labels]
@@ -52,7 +52,7 @@ def contacts(domain: Domain, piece: Array) -> Array:
     normals = outward * thickness[:, None]
     corners = domain.points[domain.facet_vertices(domain.exterior)]
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-    near = KDTree(centres).query(centres, min(_NEIGHBOURS, len(centres)))[1]
+    near = spatial.KDTree(centres).query(centres, min(_NEIGHBOURS, len(centres)))[1]
     offsets, gap = centres[near] - centres[:, None], _TOUCHING * thickness[near]
     touches = (
         (piece[cells[near]] != piece[cells, None])

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from workbench.arrays import Array
+from workbench.deferred import spatial
 from workbench.equations.scope import AXES
 from workbench.equations.system import region_names
 from workbench.equations.text import suggestion
@@ -170,7 +170,7 @@ class Domain:
             lower = np.flatnonzero(scaled[:, axis] <= COINCIDENT)
             upper = np.flatnonzero(scaled[:, axis] >= 1 - COINCIDENT)
             shifted = scaled[upper] - np.eye(self.dimension)[axis]
-            distance, nearest = KDTree(scaled[lower]).query(shifted)
+            distance, nearest = spatial.KDTree(scaled[lower]).query(shifted)
             if len(lower) != len(upper) or distance.max() > 10 * COINCIDENT:
                 raise ModelError(
                     f"The mesh cannot be periodic in {AXES[axis]}: the nodes on its two ends do "

@@ -8,9 +8,9 @@ import logging
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
+from workbench.deferred import optimize
 from workbench.eigen import products
 from workbench.eigen.periodic_schur import logarithms, product_eigenvector
 from workbench.eigen.spectrum import Spectrum
@@ -107,7 +107,7 @@ def _small(
         again = checked(MatrixSteps(maps), modes, np.inf)
         second = products.of_matrices(again.quotient(maps)[0], rank, found.schur)
         apart = np.abs(on_circle(exponents[:, None] - second.logarithms[:rank]))
-        errors += apart[linear_sum_assignment(apart)]
+        errors += apart[optimize.linear_sum_assignment(apart)]
     vectors = None if found.vectors is None else basis @ found.vectors[:, :rank]
     spectrum = Spectrum.of(exponents, SAFETY * errors, vectors)
     if len(plan.stiff):

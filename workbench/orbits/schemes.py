@@ -13,10 +13,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import sparse
-from scipy.interpolate import BSpline
 from scipy.sparse.linalg import spsolve
 
 from workbench.arrays import Array, Sparse
+from workbench.deferred import interpolate
 from workbench.orbits.rules import gauss_points, lagrange, quadrature, radau_points
 
 RECENT_BASES = 8  # as many as one computation of the multipliers uses
@@ -244,7 +244,9 @@ class Spline(Scheme):
             matrix = sparse.diags_array(1 / spans) @ (matrix[1:] - matrix[:-1])
             knots = knots[1:-1]
         inside = np.clip(self._locate(times)[1], 0, 1)
-        return sparse.csr_array(BSpline.design_matrix(inside, knots, degree - derivative) @ matrix)
+        return sparse.csr_array(
+            interpolate.BSpline.design_matrix(inside, knots, degree - derivative) @ matrix
+        )
 
     def fit(self, values: Array) -> Array:
         fitted: Array = spsolve(self.basis(self.nodes).tocsc(), values).reshape(values.shape)

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from workbench.arrays import Array
 from workbench.continuation.problem import SplitPoint, State
+from workbench.deferred import optimize
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
@@ -243,7 +243,7 @@ def _crossings(
         if like is None:
             return parts.ordered(np.argsort(np.abs(values - centre * rates)))
         overlaps = np.abs(like.modes.conj().T @ modes)
-        parts = parts.ordered(linear_sum_assignment(overlaps, maximize=True)[1])
+        parts = parts.ordered(optimize.linear_sum_assignment(overlaps, maximize=True)[1])
         shift = float(parts.parameters[:count].mean()) - value
         gaps = parts.gaps(count) + parts.noise
         if max(abs(shift), pending / slowest) <= LOCATED * max(gaps[0], gaps[1] / slowest):

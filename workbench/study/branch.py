@@ -1,14 +1,15 @@
 """A branch: a sequence of points along a curve of solutions."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, Self, overload
 
-import pandas as pd
-
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings, changed
+from workbench.deferred import pd
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.modelling.model import Model

@@ -1,13 +1,15 @@
 """A point: one solution on a branch."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from workbench.arrays import Array
 from workbench.continuation.problem import PLAIN_KINDS, Special
+from workbench.deferred import pd
 from workbench.eigen.spectrum import Spectrum, Stability, is_stable
 from workbench.errors import ModelError
 from workbench.modelling.columns import column
@@ -102,7 +104,7 @@ class Point(Handle, InMotion):
         return self._record.kind
 
     @property
-    def branch(self) -> "Branch":
+    def branch(self) -> Branch:
         """The branch that the point lies on."""
         return self.study.branch(self._record.branch)
 
@@ -433,7 +435,7 @@ class Point(Handle, InMotion):
         *,
         amplitude: float | None = None,
         **time: Any,
-    ) -> "Branch":
+    ) -> Branch:
         """Start a branch that bifurcates from this point (branch switching).
 
         If the study already has that branch, it is returned with a warning.
@@ -480,9 +482,7 @@ class Point(Handle, InMotion):
             index = leave(self._ledger, self.id, direction, z, side, amplitude, options)
         return self.study.branch(index)
 
-    def start(
-        self, parameter: str | Continuous, *, free: str | None = None, **time: Any
-    ) -> "Branch":
+    def start(self, parameter: str | Continuous, *, free: str | None = None, **time: Any) -> Branch:
         """Continue the same solution in another parameter, or along a symmetry's group orbit.
 
         Parameters
@@ -512,7 +512,7 @@ class Point(Handle, InMotion):
             )
         return self.study.branch(index)
 
-    def refine(self, tolerance: float | None = None, **time: Any) -> "Point":
+    def refine(self, tolerance: float | None = None, **time: Any) -> Point:
         """Find the point again on a finer mesh, as the first point of a new branch.
 
         By default every cell is halved, and the result has `extrapolated` values. An orbit of an
@@ -561,7 +561,7 @@ class Point(Handle, InMotion):
         """The estimated relative L² error of the fields and of the critical modes."""
         return float(np.linalg.norm(refining.error_indicators(self._state)))
 
-    def follow(self, parameter: str) -> "Branch":
+    def follow(self, parameter: str) -> Branch:
         """Continue a bifurcation point in a second parameter, as a curve of such points.
 
         Parameters
@@ -650,7 +650,7 @@ class Point(Handle, InMotion):
         with self._working("verifying"):
             return verify_point(self._ledger, self.id)
 
-    def lineage(self) -> list["Point"]:
+    def lineage(self) -> list[Point]:
         """List the points by which this one was reached, from the first start to itself.
 
         Returns

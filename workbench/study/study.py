@@ -1,15 +1,15 @@
 """A study: a model, and the graph of all that was found of it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 from weakref import WeakValueDictionary, proxy
 
-import networkx as nx
-import pandas as pd
-
 from workbench.continuation.settings import Settings, changed
+from workbench.deferred import nx, pd
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.modelling.model import Model

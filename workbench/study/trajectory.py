@@ -1,12 +1,13 @@
 """A trajectory: the result of time stepping."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from workbench.arrays import Array
+from workbench.deferred import interpolate, pd
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices
 from workbench.modelling.columns import column
@@ -49,7 +50,7 @@ class Trajectory(Handle, InMotion):
         ).all():
             raise ModelError(f"The trajectory covers the times from 0 to {history.times[-1]:g}.")
         shifts = {
-            n: CubicSpline(history.times, values)(times)
+            n: interpolate.CubicSpline(history.times, values)(times)
             for n, values in self._recording.frame[1].items()
         }
         at = Slices(history.since(times.min())(times), self.parameters, t=times)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.deferred import spatial
 from workbench.equations.scope import AXES
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
@@ -126,7 +126,7 @@ def _preimages(model: Model, target: str, source: str, space: Array, shift: Arra
     wanted = (nodes - centre) @ space + centre
     if shift is not None:
         wanted = np.where(shift != 0, (wanted - shift - low) % extent + low, wanted)
-    distances, found = KDTree(candidates).query(wanted)
+    distances, found = spatial.KDTree(candidates).query(wanted)
     if len(nodes) != len(candidates) or distances.max() > COINCIDENT * extent.max():
         raise Asymmetric("the mesh is not")
     return np.asarray(found)

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from workbench.arrays import Array, Parameters
 from workbench.continuation.scales import Scales
+from workbench.deferred import interpolate
 from workbench.errors import ConvergenceError, ModelError
 from workbench.evolution.history import History
 from workbench.evolution.integrator import integrate
@@ -163,7 +163,7 @@ def _freed(model: Model, parameter: str, free: Any) -> str | None:
 
 def _periodic(states: Array) -> Callable[[Array], Array]:
     phases = np.linspace(0, 1, len(states) + 1)
-    spline: Callable[[Array], Array] = CubicSpline(
+    spline: Callable[[Array], Array] = interpolate.CubicSpline(
         phases, np.vstack([states, states[:1]]), bc_type="periodic"
     )
     return spline

@@ -11,14 +11,13 @@ from itertools import chain, pairwise
 from math import isclose
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
-from scipy.optimize import brentq
 
 from workbench.arrays import Array, Parameters
 from workbench.continuation.marks import SAME_POINT
 from workbench.continuation.newton import correct, parameter_row
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
+from workbench.deferred import interpolate, optimize
 from workbench.linear.factor import SingularMatrix
 from workbench.modelling.columns import column
 from workbench.solution.problem import Solution
@@ -213,11 +212,11 @@ def _interpolated(first: Solution, last: Solution, value: float) -> tuple[Soluti
     ]
     offsets = ends[:, -1] - value
     if offsets[0] * offsets[1] < 0:
-        parameter = CubicHermiteSpline([0, 1], offsets, [slope[-1] for slope in slopes])
-        share = float(brentq(parameter, 0, 1)) if parameter(1) * offsets[0] < 0 else 1.0
+        parameter = interpolate.CubicHermiteSpline([0, 1], offsets, [slope[-1] for slope in slopes])
+        share = float(optimize.brentq(parameter, 0, 1)) if parameter(1) * offsets[0] < 0 else 1.0
     else:
         share = float(np.argmin(np.abs(offsets)))
-    cubic = CubicHermiteSpline([0, 1], ends, slopes)
+    cubic = interpolate.CubicHermiteSpline([0, 1], ends, slopes)
     x = np.append(cubic(share)[:-1], value)
     tangent = cubic(share, 1) if length else last.tangent
     return State(problem.centred(x, 1.0), x, tangent, 0.0), share, length

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize_scalar
 
 from workbench.arrays import Sparse
+from workbench.deferred import optimize
 from workbench.equations.scope import AXES
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
@@ -51,7 +51,7 @@ def aligned(state: Solution, known: Solution, allowed: float) -> Solution | None
 def _least(distance: Callable[[float], float], turn: float) -> float:
     spacing = turn / SAMPLES
     best = min(spacing * np.arange(-SAMPLES // 2, SAMPLES // 2), key=distance)
-    result = minimize_scalar(
+    result = optimize.minimize_scalar(
         lambda offset: distance(best + offset) ** 2,
         bounds=(-spacing, spacing),
         options={"xatol": SHIFT_ACCURACY * turn},

@@ -4,6 +4,8 @@ Where a branch passes the value between two stored points, the solution there is
 step from one of them. Nothing is interpolated, and nothing is added to the study.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -12,12 +14,11 @@ from itertools import islice
 from math import isclose
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from workbench.continuation.marks import SAME_POINT, Mark
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.trace import reversed_state, trace
+from workbench.deferred import pd
 from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
 from workbench.modelling.columns import column

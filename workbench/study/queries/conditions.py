@@ -5,6 +5,8 @@ is unknown, as in SQL, and a row is chosen only if the whole condition is known 
 comparison that holds for only a part of an orbit's period.
 """
 
+from __future__ import annotations
+
 import ast
 import operator
 import re
@@ -13,9 +15,9 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from workbench.arrays import Array
+from workbench.deferred import pd
 from workbench.equations.text import canonical, suggestion
 from workbench.errors import ModelError
 

@@ -1,10 +1,11 @@
 """The study as a directed graph of points and a tree of branches, and what they tell."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
-import networkx as nx
-
+from workbench.deferred import nx
 from workbench.eigen.spectrum import is_stable
 from workbench.errors import ModelError
 from workbench.solution.bifurcations import point_kind

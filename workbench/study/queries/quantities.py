@@ -1,5 +1,7 @@
 """Quantities such as "tmax(at(u, 0.3))", computed from stored points and kept once computed."""
 
+from __future__ import annotations
+
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -8,9 +10,9 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 
 from workbench.arrays import Array
+from workbench.deferred import pd
 from workbench.equations.text import Text
 from workbench.errors import ModelError
 from workbench.modelling.columns import column

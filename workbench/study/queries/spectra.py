@@ -1,10 +1,12 @@
 """A point's spectrum as users see it."""
 
+from __future__ import annotations
+
 import numpy as np
-import pandas as pd
 
 from workbench.arrays import Array
 from workbench.continuation.settings import Settings
+from workbench.deferred import pd
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.solution.problem import Solution, SolutionProblem

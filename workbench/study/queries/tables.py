@@ -1,12 +1,14 @@
 """Points as rows of a pandas table."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from workbench.deferred import pd
 from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
 from workbench.modelling.columns import column

@@ -1,11 +1,13 @@
 """The result of `verify`: its checks, and what they add up to."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-import pandas as pd
+from workbench.deferred import pd
 
 Outcome = Literal["holds", "fails", "inconclusive"]
 COLUMNS = ("branch", "point", "check", "outcome", "recorded", "found")
@@ -37,7 +39,7 @@ class PointReport:
         return asdict(self) | {"checks": [asdict(check) for check in self.checks]}
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any]) -> "PointReport":
+    def from_data(cls, data: Mapping[str, Any]) -> PointReport:
         return cls(**{**data, "checks": [Check(**check) for check in data["checks"]]})
 
     def text(self) -> str:

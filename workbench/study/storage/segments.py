@@ -5,6 +5,8 @@ reading, HDF5 only says where three plain, contiguous datasets lie. Whatever cou
 another file or load a plugin (links, virtual or external datasets, filters) is refused.
 """
 
+from __future__ import annotations
+
 import errno
 import io
 import os
@@ -16,9 +18,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
-import h5py
 import numpy as np
 
+from workbench.deferred import h5py
 from workbench.errors import StorageError
 from workbench.study.journal.archive import Payload
 from workbench.study.runtime.interrupts import heeded
