@@ -24,10 +24,9 @@ def breather():
         study.start_orbit("delta", study.simulate(5000, pulse, {"delta": delta}, tolerance=1e-4))
         for delta in (0.0046, 0.00504)
     )
-    table = wide[0].spectrum()
-    multiplier, error = table["value"][0].real, table["error"][0]
+    multiplier = wide[0].multipliers()[0].real
     odd = coarse.orbit(0.0046)[1]
-    yield whole.row("multiplier at δ = 0.0046", odd, multiplier, allowing=abs(odd) * error)
+    yield whole.row("multiplier at δ = 0.0046", odd, multiplier)
     yield whole.count("unstable multipliers at δ = 0.0046", 1, wide[0].unstable)
     flips = near.run(to=0.005055, first_step=1, max_step=1).special("period_doubling")
     # The scale is the range of δ within which the orbits change from small to wide.
