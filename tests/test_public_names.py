@@ -7,6 +7,7 @@ from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 
+from workbench import extend
 from workbench.solution.operations import Direction
 from workbench.study.exploration.result import Exploration, Omission
 from workbench.study.queries.verification import Verification
@@ -64,6 +65,11 @@ def public_names():
         Verification,
     ):
         lines += [f"{kind.__name__}.{item.name}" for item in fields(kind)]
+    for name in sorted(extend.__all__):  # the members of its classes are not all promised
+        value = getattr(extend, name)
+        lines.append(
+            f"workbench.extend.{name}" + (arguments(value) if inspect.isfunction(value) else "")
+        )
     for path in sorted((ROOT / "models").glob("[!_]*.py")):
         module = import_module(f"workbench.models.{path.stem}")
         for name, value in vars(module).items():
