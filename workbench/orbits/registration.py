@@ -10,12 +10,12 @@ from workbench.continuation.problem import State
 from workbench.continuation.relocation import relocated
 from workbench.continuation.settings import Settings
 from workbench.orbits import shape
+from workbench.orbits.dynamics import OrbitDynamics
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.start import restarted
 from workbench.orbits.switching import hopf_departure, orbit_departure, orbit_kernel, rediscretised
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
-from workbench.solution.dynamics import Dynamics
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution
 from workbench.steady.problem import SteadyProblem
@@ -116,10 +116,10 @@ def _caution(state: State[OrbitProblem]) -> str | None:
     )
 
 
-def _dynamics(state: State[OrbitProblem]) -> Dynamics:
+def _dynamics(state: State[OrbitProblem]) -> OrbitDynamics:
     problem, orbit = state.problem, state.problem.orbit(state.x)
     neutral = problem.neutral(orbit, np.zeros(1)).directions[0]
-    return Dynamics(
+    return OrbitDynamics(
         orbit.model, orbit.at, problem.sizes, neutral, orbit.period, problem.scheme.times
     )
 

@@ -5,8 +5,8 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.solution import operations
-from workbench.solution.dynamics import Dynamics
 from workbench.solution.switch_predictor import SwitchPredictor
+from workbench.steady.dynamics import SteadyDynamics
 from workbench.steady.nearby_modes import unfolding, with_modes
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.switching import steady_departure
@@ -23,9 +23,9 @@ def _predictor(state: State[SteadyProblem], z: Array, side: int, _: object) -> S
     return steady_departure(state, z, side)
 
 
-def _dynamics(state: State[SteadyProblem]) -> Dynamics:
+def _dynamics(state: State[SteadyProblem]) -> SteadyDynamics:
     at = state.problem.expansion(state.x)
-    return Dynamics(at.model, lambda _: at.at, at.sizes, np.zeros((len(at.u), 0)))
+    return SteadyDynamics(at.model, lambda _: at.at, at.sizes, np.zeros((len(at.u), 0)))
 
 
 operations.dynamics.register(SteadyProblem, _dynamics)

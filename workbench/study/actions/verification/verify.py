@@ -7,8 +7,6 @@ from functools import lru_cache
 from itertools import groupby
 from operator import methodcaller
 
-import numpy as np
-
 from workbench.errors import ConvergenceError, StorageError
 from workbench.modelling.model import Model
 from workbench.solution import operations
@@ -125,10 +123,9 @@ def _stability_checks(state: Solution, claim: Claim, count: int) -> Iterator[Che
     except ConvergenceError as error:
         yield Check("another eigensolver", "inconclusive", str(claim), str(error).rstrip("."))
         return
-    start = dynamics.at(np.zeros(1))
-    ill_posed = dynamics.model.diffuses_backward(start.u[0], start.parameters)
-    if not len(spectrum) or (ill_posed and dynamics.period is not None):
+    if not len(spectrum):
         return
-    yield by_another_solver(dynamics, claim, spectrum, critical)
-    if not ill_posed:
+    if (rates := dynamics.growth_rates(spectrum, critical)) is not None:
+        yield by_another_solver(claim, *rates, critical)
+    if not dynamics.ill_posed:
         yield by_time_stepping(dynamics, claim, spectrum, critical, problem.mode(x, spectrum, 0))
