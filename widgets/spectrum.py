@@ -94,7 +94,8 @@ class SpectrumPanel(Panel):
 
     def _draw(self, ax: Axes, point: Point) -> tuple[pd.DataFrame | None, Array, str]:
         """Returns the table of what can be clicked, its places, and a caption."""
-        table, places, caption, entries = None, np.zeros(0, complex), "Positive is unstable.", {}
+        table, places, caption = None, np.zeros(0, complex), "Positive is unstable."
+        legend: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         if self.view.value == ALONG:
             self._draw_along(ax, point)
         elif self.view.value == DISPERSION:
@@ -105,10 +106,9 @@ class SpectrumPanel(Panel):
                 raise ModelError(
                     "Computing the spectrum…" if table is None else explained(table)[1]
                 )
-            places, entries["handles"] = draw_spectrum(ax, point, table)
+            places, legend["handles"] = draw_spectrum(ax, point, table)
             caption = accuracy(point, table).capitalize()
-        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        ax.legend(frameon=False, handletextpad=0.3, handlelength=1.5, **place, **entries)
+        ax.legend(frameon=False, handletextpad=0.3, handlelength=1.5, **legend)
         return table, np.column_stack([places.real, places.imag]), caption
 
     def _draw_along(self, ax: Axes, point: Point) -> None:

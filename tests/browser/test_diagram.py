@@ -112,7 +112,7 @@ def test_an_orbit_plays_at_24_frames_a_second(browser):
     page.set_content(
         f"""<script type="module">{source("canvas.js")}
         const state = {embedded({"film": film, "about": {"targets": []}})}, listeners = {{}};
-        const model = {{get: name => state[name], on: (name, f) => listeners[name] = f, send() {{}}}};
+        const model = {{get: key => state[key], on: (key, f) => listeners[key] = f, send() {{}}}};
         render({{model, el: document.body}});
         window.deliver = () => state.film.times.forEach((_, index) =>
             listeners["msg:custom"]({{serial: 1, index}}, [new Uint8Array(1)]));

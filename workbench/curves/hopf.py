@@ -19,7 +19,7 @@ from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import SteadyCurve
 from workbench.curves.test_functions import SumOfTerms, TestFunctions, criticality
 from workbench.fem.slices import Variation
-from workbench.linear.factor import DENSE_SIZE, Bordered, factorise_nudged
+from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, factorise_nudged
 
 # Of κ against the square of the rates: below, the Lyapunov coefficient is noise.
 MIN_SQUARED_FREQUENCY = 1e-10
@@ -29,15 +29,17 @@ RESONANT = 1e-5  # two frequencies whose ratio is this near to 1, 2 or 3 have fu
 class _ComplexFactor:
     """Solves with [[J, −M], [ω² M, J]] through J − iωM, at half the cost."""
 
-    def __init__(self, jacobian: Sparse, mass: Sparse, frequency: float) -> None:
-        self._frequency = frequency
-        self._factor = factorise_nudged(jacobian - 1j * frequency * mass)
-        self.entries = self._factor.entries
+    def __init__(self, factor: Factor, frequency: float) -> None:
+        self._factor, self._frequency, self.entries = factor, frequency, factor.entries
 
     def solve(self, rhs: Array) -> Array:
         upper, lower = np.split(rhs, 2)
         solution = self._factor.solve(upper - 1j * lower / self._frequency)
         return np.concatenate([solution.real, -self._frequency * solution.imag])
+
+    def transposed(self) -> Factor:
+        """The transpose has the same form, with −1/ω for ω and −ω² Mᵀ for M."""
+        return _ComplexFactor(self._factor.transposed(), -1 / self._frequency)
 
 
 def _stacked(blocks: list[list[Sparse]]) -> Sparse:
@@ -110,7 +112,8 @@ class HopfCurve(SteadyCurve):
         columns = np.pad(mass @ np.column_stack([v, y]), ((len(v), 0), (0, 0)))
         factor = None
         if square > 0 and 2 * len(v) > DENSE_SIZE:
-            factor = _ComplexFactor(jacobian, mass, self.frequency(x))
+            frequency = self.frequency(x)
+            factor = _ComplexFactor(factorise_nudged(jacobian - 1j * frequency * mass), frequency)
         variations = self._variations(x)
         terms: Terms = [
             (matrix, both),

@@ -103,9 +103,9 @@ class ModeCurve(OrbitCurve):
 
     def _mode_level(self, x: Array) -> OrbitLevel:
         base, y = self.underlying(x)
-        system, modes = repeated(base.orbit(y).system, self.scheme(x)), self.modes(x)
-        count = len(modes)
-        columns = start_columns(system, modes[:, -1])
+        scheme, modes = self.scheme(x), self.modes(x)
+        system, count = repeated(base.orbit(y).system, scheme), len(modes)
+        columns = start_columns(system, scheme, modes[:, -1])
         rows, z = np.pad(self._rows(x), ((0, 0), (0, count))), np.pad(modes.ravel(), (0, count))
         linearisation: Linearisation
         if modes.shape[-1] <= DIRECT_SIZE:

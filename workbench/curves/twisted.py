@@ -67,10 +67,8 @@ def repeated(system: SpaceTime, scheme: TwistedRadau) -> SpaceTime:
     return SpaceTime(scheme, turns * system.period, jacobians, masses)
 
 
-def start_columns(system: SpaceTime, starts: Array) -> Array:
+def start_columns(system: SpaceTime, scheme: TwistedRadau, starts: Array) -> Array:
     """The change in the equations if each row of `starts` is added to v(0)."""
-    scheme = system.scheme
-    assert isinstance(scheme, TwistedRadau)
     values, rates = (
         scheme.inflow(scheme.periodic(scheme.points, k), scheme.points) for k in (0, 1)
     )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
@@ -56,7 +57,8 @@ class PlanarFlow:
     def __init__(self, model: Model, p: Parameters, window: Array) -> None:
         self._model, self._p, self._window = model, p, window
         self._size = window[1] - window[0]
-        self.grid: Array = np.stack(np.meshgrid(*np.linspace(*window, GRID).T), axis=-1)
+        axes = np.linspace(window[0], window[1], GRID).T
+        self.grid: Array = np.stack(np.meshgrid(*axes), axis=-1)
         self._mass = _dense(model.masses(Slices(window.mean(axis=0)[None], p)))[0]
         # With an algebraic equation the flow lies on its curve, and has no direction elsewhere.
         self.algebraic = bool(np.linalg.matrix_rank(self._mass) < 2)
@@ -80,7 +82,7 @@ class PlanarFlow:
         """Where that variable's rate is 0, as one line (count, 2) that is broken by NaN."""
         x, y = np.moveaxis(self.grid, -1, 0)
         values = self.field[..., variable]
-        pieces = contour_generator(x, y, values, line_type="Separate").lines(0.0)
+        pieces: Sequence[Any] = contour_generator(x, y, values, line_type="Separate").lines(0.0)
         if not pieces:
             return np.zeros((0, 2))
         line: Array = np.vstack([np.vstack([piece, (np.nan, np.nan)]) for piece in pieces])

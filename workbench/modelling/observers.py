@@ -165,7 +165,7 @@ class NodalObserver(Observer):
                 return fields[q.number]
             return self._probe(self._model.field_names[q.number], where) @ fields[q.number]
 
-        fields += [np.empty(0)] * (self._fields - len(fields))
+        fields += [np.empty((0, count))] * (self._fields - len(fields))
         for kind, kernel in self._reductions:
             found = kernel.run(*(value(q, None) for q in kernel.inputs))[0]
             found = np.broadcast_to(found, (len(self._nodes), count))

@@ -26,7 +26,8 @@ class Orbit:
 
     def at_steps(self, phases: Array) -> Slices:
         """The same, at phases that will be asked for again."""
-        return self._slices(*(self.scheme.recent_basis(phases, order) for order in (0, 1)), phases)
+        basis = self.scheme.recent_basis
+        return self._slices(basis(phases, 0), basis(phases, 1), phases)
 
     def rates_at(self, phases: Array) -> Array:
         return self._rates(self.scheme.recent_basis(phases, 1))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 
 from workbench.arrays import Array
 from workbench.plots import style
@@ -85,5 +86,6 @@ def _marker(kind: str) -> dict[str, Any]:
 @cache
 def _outline(marker: str, size: float) -> list[list[float]]:
     shape = MarkerStyle(marker)
-    polygons = shape.get_path().to_polygons(shape.get_transform().scale(10 * size, -10 * size))
+    transform = shape.get_transform() + Affine2D().scale(10 * size, -10 * size)
+    polygons = shape.get_path().to_polygons(transform)
     return list((np.asarray(polygons[0]) / 10).round(2).tolist())

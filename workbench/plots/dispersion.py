@@ -59,11 +59,7 @@ def plot_dispersion(point: Point, ax: Axes | None = None, *, up_to: float | None
     >>> ax.lines[1].get_xydata()[-1].round(9).tolist()
     [3.0, -7.0]
     """
-    if not isinstance(point, Point) or not is_flat(point):
-        raise ModelError(
-            "A dispersion relation needs a steady state of a PDE that is the same everywhere, such "
-            "as a point of the trivial branch. plot_spectrum shows the growth rates of any point."
-        )
+    _flat_model(point)
     up_to = None if up_to is None else arguments.positive(up_to, "up_to")
     ax = style.axes_or_new(ax)
     draw_dispersion(ax, point, up_to)
@@ -71,9 +67,17 @@ def plot_dispersion(point: Point, ax: Axes | None = None, *, up_to: float | None
     return ax
 
 
+def _flat_model(point: Point) -> PDE:
+    if isinstance(point, Point) and isinstance(point.model, PDE) and is_flat(point):
+        return point.model.placed(point.parameters)
+    raise ModelError(
+        "A dispersion relation needs a steady state of a PDE that is the same everywhere, such "
+        "as a point of the trivial branch. plot_spectrum shows the growth rates of any point."
+    )
+
+
 def draw_dispersion(ax: Axes, point: Point, up_to: float | None = None) -> None:
-    model = point.model.placed(point.parameters)
-    assert isinstance(model, PDE)
+    model = _flat_model(point)
     state = np.array([values.mean() for values in point.fields.values()])
     rates = dispersion(model, state, point.parameters)
     unit = np.pi / np.ptp(model.nodes()[:, 0])

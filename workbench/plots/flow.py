@@ -1,7 +1,7 @@
 """Pictures of a flow in the plane of its mesh: streamlines, vorticity, arrows and modes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ STILL = 1e-9  # of the largest field: a slower motion in the plane is rounding
 LONGEST = 12.0  # ratio of a domain's sides up to which it is drawn to scale
 
 
-def is_flow(model: Model) -> bool:
+def is_flow(model: Model) -> TypeGuard[PDE]:
     """Whether `plot_flow` can draw the model: it is in 2D, with a velocity and a pressure."""
     return isinstance(model, PDE) and model.dimension == 2 and bool(model.velocity)
 
@@ -65,14 +65,13 @@ def plot_flow(
     ModelError
         If the solution is no flow in two dimensions, or the view is unknown.
     """
-    if not isinstance(point, Point | Trajectory) or not is_flow(point.model):
+    model = point.model.placed(point.parameters) if isinstance(point, Point | Trajectory) else None
+    if model is None or not is_flow(model):
         raise ModelError(
             f"plot_flow needs a point or a trajectory of a flow in 2D, not {point!r:.60}."
         )
     if view not in FLOW_VIEWS:
         raise ModelError(f"A flow has no view {view!r}. {suggestion(view, FLOW_VIEWS, 'views')}")
-    model = point.model.placed(point.parameters)
-    assert isinstance(model, PDE)
     disturbance = view == "mode" or mode is not None
     fields = _mode(point, mode, model) if disturbance else _snapshot(point, time)
     velocity = np.array([fields[name] for name in model.velocity])

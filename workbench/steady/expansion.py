@@ -77,15 +77,12 @@ class Expansion:
 
     def derivative(self, *variations: Variation) -> Array:
         """The multilinear derivative of F(u, p) − M(u, p) u̇."""
-        value: Array
         if self.step_factor != 1 and type(self.model).evaluate is Model.evaluate:
             [(site, along)] = differences.sites(self.model, self.at, variations)
             with np.errstate(all="ignore"):
                 site = site._replace(step_factor=self.step_factor)
-                value = differences.vector(self.model, site, along)
-        else:
-            value = self.model.evaluate(self.at, *variations)[0]
-        return value
+                return np.asarray(differences.vector(self.model, site, along))
+        return np.asarray(self.model.evaluate(self.at, *variations)[0])
 
     def kernel(self, frequency: float, multiplicity: int) -> Kernel:
         """The eigenspace of iω, in a basis that does not depend on the eigensolver."""

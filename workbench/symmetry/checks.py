@@ -20,6 +20,7 @@ from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import (
     Conserved,
     Constraint,
+    Continuous,
     Dihedral,
     Gauge,
     Reflection,
@@ -87,10 +88,9 @@ def mesh_has_group(model: Model) -> bool:
 
 
 def _fault(model: Model, symmetry: Symmetry, p: Parameters) -> str | None:
-    assert isinstance(model, SymbolicModel)
     try:
         if isinstance(symmetry, Translation):
-            return _translation_fault(model, symmetry)
+            return _translation_fault(_in_space(model), symmetry)
         if isinstance(symmetry, Conserved):
             at = Slices(model.sample_states(1), p)
             gradient = Structure.of(model).density(symmetry.density).gradients(at)
@@ -118,8 +118,8 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
         return [action(model, Motion(space, turning(len(fields), [pair], _GAUGE_ANGLE)))]
     if not isinstance(symmetry, Rotation):
         return [action(model, motion) for motion in generating_motions(model, symmetry)]
-    assert isinstance(model, PDE)
-    rim = model.domain.points[np.unique(model.domain.facet_vertices(model.domain.exterior)), :2]
+    domain = _in_space(model).domain
+    rim = domain.points[np.unique(domain.facet_vertices(domain.exterior)), :2]
     radii = np.linalg.norm(rim, axis=1)
     outer = int(np.count_nonzero(radii > (1 - _SAME_RADIUS) * radii.max()))
     inner = np.count_nonzero(radii < (1 + _SAME_RADIUS) * radii.min())
@@ -136,8 +136,13 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
     raise Asymmetric("the mesh is not that of a disk about the origin, as domains.disk makes it")
 
 
-def _translation_fault(model: SymbolicModel, symmetry: Translation) -> str | None:
-    assert isinstance(model, PDE)
+def _in_space(model: Model) -> PDE:
+    if not isinstance(model, PDE):
+        raise Asymmetric("the model has no domain to move")
+    return model
+
+
+def _translation_fault(model: PDE, symmetry: Translation) -> str | None:
     axis, system = AXES.index(symmetry.axis), model.system
     if not (model.domain.side(axis, 0).any() and model.domain.side(axis, 1).any()):
         return f"the domain does not run straight along {symmetry.axis}"
@@ -239,7 +244,7 @@ def _moves(matrix: Sparse, states: Array, known: Array) -> bool:
 def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
     if "_candidates" not in vars(model):
         vars(model)["_candidates"] = found = []
-        trials: list[tuple[Symmetry, str]] = [
+        trials: list[tuple[Continuous, str]] = [
             (Gauge(a, b), f'Gauge("{a}", "{b}")')
             for a, b in combinations(model.field_names[:_MOST_FIELDS], 2)
         ]
@@ -258,10 +263,10 @@ def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
             yield symmetry, text, matrix
 
 
-def _small_motion(model: SymbolicModel, symmetry: Symmetry) -> Sparse:
-    if isinstance(symmetry, Gauge | Rotation):
+def _small_motion(model: SymbolicModel, symmetry: Continuous) -> Sparse:
+    if not isinstance(symmetry, Translation):
         return _matrices(model, symmetry)[0]
-    assert isinstance(model, PDE) and isinstance(symmetry, Translation)
+    domain = _in_space(model).domain
     axis, shift = AXES.index(symmetry.axis), np.zeros(model.dimension)
-    shift[axis] = np.ptp(model.domain.points[model.domain.cells[0], axis])
+    shift[axis] = np.ptp(domain.points[domain.cells[0], axis])
     return action(model, Motion(np.eye(model.dimension), np.eye(len(model.field_names))), shift)

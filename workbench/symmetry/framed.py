@@ -29,6 +29,11 @@ def normals(gradients: Array, weights: Array) -> Array:
     return unit
 
 
+def frame_directions(model: Model) -> Array:
+    """ξū for each generator along which the model's frame moves, as columns."""
+    return model.directions if isinstance(model, FramedModel) else np.zeros((model.size, 0))
+
+
 class FramedModel(Model):
     """`conditions` are the first so many of the model's; by default, all."""
 

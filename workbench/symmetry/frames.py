@@ -7,9 +7,9 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.equations.scope import AXES
 from workbench.modelling.model import Model
-from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Continuous, Gauge, Translation
 from workbench.symmetry.actions import turning
+from workbench.symmetry.walls import has_walls
 
 ON_EDGE = 1e-12  # a barycentric coordinate so far below 0 is rounding
 
@@ -27,7 +27,6 @@ def carried(
             turned = ((real + 1j * imag).T * np.exp(1j * amounts)).T
             moved |= {symmetry.real: turned.real, symmetry.imag: turned.imag}
             continue
-        assert isinstance(model, PDE)
         for name, rows in moved.items():
             places = (origins_of(model, name, symmetry, amount) for amount in amounts)
             probes = (model.probe(name, points, extrapolate=True) for points in places)
@@ -35,17 +34,17 @@ def carried(
     return moved
 
 
-def origins_of(model: PDE, field: str, symmetry: Continuous, amount: float) -> Array:
+def origins_of(model: Model, field: str, symmetry: Continuous, amount: float) -> Array:
     """Where each node's value comes from. Beyond the end of a long interval, the end's value."""
     nodes = model.nodes(field)
     if not isinstance(symmetry, Translation):
         return nodes @ turning(model.dimension, [(0, 1)], amount)
     along = nodes[:, AXES.index(symmetry.axis)]
     low, high = along.min(), along.max()
-    if symmetry.axis in model.domain.periodic:
-        along[:] = (along - amount - low) % (high - low) + low
-    else:
+    if has_walls(symmetry, model):
         along[:] = np.clip(along - amount, low, high)
+    else:
+        along[:] = (along - amount - low) % (high - low) + low
     return nodes
 
 

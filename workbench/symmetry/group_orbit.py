@@ -9,7 +9,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.problem import Problem
-from workbench.symmetry.framed import FramedModel
+from workbench.symmetry.framed import frame_directions
 from workbench.symmetry.steady import SymmetricProblem
 
 
@@ -47,9 +47,8 @@ class GroupOrbitProblem(SymmetricProblem):
     @cached_property
     def offset_series(self) -> tuple[float, float]:
         """|ξū| and |ξ²ū|² / |ξū|, by which the offset is −φ a + φ³ b / 6 + O(φ⁵)."""
-        assert isinstance(self.model, FramedModel)
         index = self._row - self.source.size
-        once, name = self.model.directions[:, index], self.frame.speeds[index]
+        once, name = frame_directions(self.model)[:, index], self.frame.speeds[index]
         twice = self.structure.generators.apply([name], once[None], self.fixed, True)[0, :, 0]
         length = float(np.sqrt(once**2 @ self.space_weights))
         return length, float(twice**2 @ self.space_weights) / length

@@ -18,10 +18,11 @@ from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
 from workbench.linear.factor import factorise_nudged
-from workbench.modelling.symmetries import Continuous
+from workbench.modelling.model import Model
+from workbench.modelling.symmetries import Continuous, Translation
 from workbench.steady.expansion import Expansion
 from workbench.steady.linear_stability import pencil_of
-from workbench.symmetry.framed import FramedModel
+from workbench.symmetry.framed import frame_directions
 from workbench.symmetry.walls import has_walls, wall_rates
 
 log = logging.getLogger("workbench")
@@ -47,37 +48,35 @@ def has_free_speeds(jacobian: Sparse, mass: Sparse, directions: Array, weights: 
 
 def conservative_spectrum(at: Expansion, count: int, near: Spectrum | None) -> Spectrum:
     """That of the free equations, less the Jordan block of size 2 that each generator heads."""
-    model = at.model
-    assert isinstance(model, FramedModel)
-    generators = range(len(model.frame.speeds))
+    directions = frame_directions(at.model)
+    generators = range(directions.shape[1])
     spectrum = _unframed(at, generators, count + 2 * len(generators), near)
-    along = np.flatnonzero(_alignments(at, spectrum, model.directions) > ALONG_GENERATOR)
+    along = np.flatnonzero(_alignments(at, spectrum, directions) > ALONG_GENERATOR)
     neutral = along[np.argsort(np.abs(spectrum.exponents[along]))][: 2 * len(generators)]
     rest = spectrum.select(np.setdiff1d(np.arange(len(spectrum)), neutral))
     return replace(rest, neutral=spectrum.exponents[neutral])
 
 
 def between_walls(
-    at: Expansion, framed: Spectrum, symmetries: Sequence[Continuous], count: int
+    at: Expansion, source: Model, framed: Spectrum, symmetries: Sequence[Continuous], count: int
 ) -> Spectrum:
     """The spectrum with the true eigenvalue of each translation that the walls break.
 
     `symmetries` are those of the frame. A standing solution then gets the whole spectrum of the
     free equations. For a travelling one the walls travel too, and only stand in for infinity.
     """
-    model = at.model
-    assert isinstance(model, FramedModel)
+    directions = frame_directions(at.model)
     leading = np.sort(np.abs(framed.exponents))[: max(count, 3)]
     negligible = NEGLIGIBLE_RATE * float(np.median(leading)) if len(leading) else 0.0
     neutral, felt = framed.neutral.copy(), {}
     for k, symmetry in enumerate(symmetries):
-        if not has_walls(model.source, symmetry):
+        if not has_walls(symmetry, source):
             continue
-        effect = _wall_effect(at, model, k, symmetry)
+        effect = _wall_effect(at, source, directions[:, k], symmetry)
         if effect <= negligible:
             continue
         free = _unframed(at, [k], count, framed)
-        if (own := _own_eigenpair(at, model, k, free)) is None:
+        if (own := _own_eigenpair(at, directions[:, k], free)) is None:
             continue
         neutral[k] = own.exponents[0]
         if WALL_SHARE * abs(neutral[k]) < effect and abs(neutral[k]) > own.errors[0] + negligible:
@@ -85,8 +84,8 @@ def between_walls(
             felt[k], spectrum = own, free
     if not felt:
         return replace(framed, neutral=neutral)
-    size, root = model.source.size, 1 / at.sizes[: model.source.size]
-    drift = model.directions[:, list(felt)] @ at.u[size + np.array(list(felt))]
+    size, root = source.size, 1 / at.sizes[: source.size]
+    drift = directions[:, list(felt)] @ at.u[size + np.array(list(felt))]
     if np.linalg.norm(root * drift) <= negligible * np.linalg.norm(root * at.u[:size]):
         spectrum = spectrum if len(felt) == 1 else _unframed(at, list(felt), count, framed)
     else:
@@ -104,18 +103,17 @@ def between_walls(
 
 def shifts_against_walls(at: Expansion, vectors: Array) -> bool:
     """Whether one of these modes of the free equations is no mode of the framed ones."""
-    model = at.model
-    assert isinstance(model, FramedModel)
-    root = 1 / at.sizes[: model.source.size, None]
-    modes, directions = root * vectors[: len(root)], root * model.directions
+    directions = frame_directions(at.model)
+    root = 1 / at.sizes[: len(directions), None]
+    modes, directions = root * vectors[: len(root)], root * directions
     lengths = np.outer(np.linalg.norm(directions, axis=0), np.linalg.norm(modes, axis=0))
     return bool((np.abs(directions.T @ modes) > np.sqrt(ORTHOGONAL) * lengths).any())
 
 
 def _without(at: Expansion, generators: Sequence[int]) -> tuple[Pencil, Array]:
     """The pencil without these generators' speeds and phase conditions, and its unknowns."""
-    assert isinstance(at.model, FramedModel)
-    kept = np.delete(np.arange(at.model.size), at.model.source.size + np.array(generators))
+    first_speed = len(frame_directions(at.model))
+    kept = np.delete(np.arange(at.model.size), first_speed + np.array(generators))
     pencil = pencil_of(at)
     pencil = replace(pencil, jacobian=sparse.csr_array(at.jacobian), mass=sparse.csr_array(at.mass))
     return pencil.diagonal_block(kept), kept
@@ -139,18 +137,16 @@ def _alignments(at: Expansion, spectrum: Spectrum, directions: Array) -> Array:
     return np.asarray(np.linalg.norm(basis.T @ modes, axis=0) / np.linalg.norm(modes, axis=0))
 
 
-def _wall_effect(at: Expansion, model: FramedModel, k: int, symmetry: Continuous) -> float:
-    size = model.source.size
-    mode = np.pad(model.directions[:, k], (0, model.size - size))
+def _wall_effect(at: Expansion, source: Model, direction: Array, symmetry: Translation) -> float:
+    size = source.size
+    mode = np.pad(direction, (0, at.model.size - size))
     rows = [(v / at.units)[None, :size] for v in (mode, at.jacobian @ mode, at.mass @ mode)]
-    return float(wall_rates(model.source, symmetry, *rows)[0])
+    return float(wall_rates(source, symmetry, *rows)[0])
 
 
-def _own_eigenpair(
-    at: Expansion, model: FramedModel, k: int, spectrum: Spectrum
-) -> Spectrum | None:
+def _own_eigenpair(at: Expansion, direction: Array, spectrum: Spectrum) -> Spectrum | None:
     """The eigenvalue of the free equations whose vector is most like the generator's."""
-    alignments = _alignments(at, spectrum, model.directions[:, [k]])
+    alignments = _alignments(at, spectrum, direction[:, None])
     if not len(spectrum):
         return None
     along = np.flatnonzero(alignments >= ALONG_GENERATOR * alignments.max())

@@ -190,7 +190,7 @@ class FramedOrbitProblem(OrbitProblem):
         effects, sizes = np.zeros(len(self.frame.speeds)), self.scales.spread(self.model)
         for k, name in enumerate(self.frame.speeds):
             symmetry = generators.symmetries[generators.names.index(name)]
-            if has_walls(self.model, symmetry):
+            if has_walls(symmetry, self.model):
                 series = generators.apply([name], orbit.coefficients, orbit.parameters)[:, :, 0]
                 mode, rate = scheme.values @ series, scheme.rates @ series / orbit.period
                 mass = orbit.system.masses.block_diagonal()

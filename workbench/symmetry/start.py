@@ -21,21 +21,18 @@ from workbench.errors import ConvergenceError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
-from workbench.modelling.pde import PDE
-from workbench.modelling.symmetries import Translation
 from workbench.orbits.problem import OrbitProblem
 from workbench.steady.start import solved
 from workbench.symmetry import checks
 from workbench.symmetry.conservation import found_laws
-from workbench.symmetry.framed import FramedModel
+from workbench.symmetry.framed import frame_directions
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.neutral import has_free_speeds
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
 from workbench.symmetry.structure import Frame, Structure
-from workbench.symmetry.walls import has_walls
+from workbench.symmetry.walls import EDGE, has_walls
 
-EDGE = 0.05  # of the interval: the part at each end in which a front should have levelled off
 LONGEST_SPEED_STEP = 0.25  # of the way from the speeds that were found to those of zero
 SHORTEST_SPEED_STEP = 2e-3
 MAX_EDGE_SLOPE = 0.2  # of the steepest slope: a front with more at an end has not levelled off
@@ -98,13 +95,13 @@ def _is_conservative(problem: SymmetricProblem, x: Array) -> bool:
     if not problem.frame.speeds or problem.structure.conditions:
         return False
     at, size = problem.expansion(x), problem.source.size
-    assert isinstance(at.model, FramedModel)
     pencil = Pencil(at.jacobian[:size, :size], at.mass[:size, :size], at.sizes[:size])
     # The null vectors of a dissipative front are nearly orthogonal too, if one grows in the tail.
-    walls = any(has_walls(problem.source, symmetry) for symmetry in problem.moving_symmetries())
+    walls = any(has_walls(symmetry, problem.source) for symmetry in problem.moving_symmetries())
     if walls and not may_be_vertical(pencil):
         return False
-    return has_free_speeds(pencil.jacobian, pencil.mass, at.model.directions, problem.space_weights)
+    directions = frame_directions(at.model)
+    return has_free_speeds(pencil.jacobian, pencil.mass, directions, problem.space_weights)
 
 
 def _at_fixed_speeds(
@@ -165,13 +162,7 @@ def fitted_speeds(
 def _unlocalised(problem: SymmetricProblem, x: Array) -> str | None:
     model = problem.source
     for symmetry in model.symmetries:
-        if (
-            not isinstance(symmetry, Translation)
-            or speed_name(symmetry) not in problem.frame.speeds
-        ):
-            continue
-        assert isinstance(model, PDE)
-        if symmetry.axis in model.domain.periodic:
+        if not has_walls(symmetry, model) or speed_name(symmetry) not in problem.frame.speeds:
             continue
         slopes = problem.structure.generators.apply(
             [speed_name(symmetry)], x[None, :-1], problem.parameters(x)

@@ -246,7 +246,7 @@ class SymmetricProblem(SteadyProblem):
         spectrum = replace(spectrum, neutral=np.zeros(at.model.size - self.source.size, complex))
         if not self.frame.speeds or backward:
             return spectrum
-        return between_walls(at, spectrum, self.moving_symmetries(), count)
+        return between_walls(at, self.source, spectrum, self.moving_symmetries(), count)
 
     def _meets_walls(self, event: Event) -> bool:
         """Whether a critical mode shifts the solution, against walls that it feels."""

@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 from workbench.arrays import Array, Parameters
+from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling.model import Model
 from workbench.modelling.symbolic import SymbolicModel
@@ -60,7 +61,8 @@ class Structure:
 
     @staticmethod
     def of(model: Model, laws: tuple[str, ...] = ()) -> "Structure":
-        assert isinstance(model, SymbolicModel)
+        if not isinstance(model, SymbolicModel):
+            raise ModelError("Symmetries need a model that is typed as an ODE or a PDE.")
         known: dict[tuple[str, ...], Structure] = vars(model).setdefault("_structures", {})
         if laws not in known:
             known[laws] = Structure(model, laws)

@@ -1,17 +1,19 @@
 """How far the ends of an interval break a declared translation."""
 
+from typing import TypeGuard
+
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.equations.scope import AXES
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
-from workbench.modelling.symmetries import Continuous, Translation
+from workbench.modelling.symmetries import Symmetry, Translation
 
 EDGE = 0.05  # of the interval: the part at each end in which a front should have levelled off
 
 
-def has_walls(model: Model, symmetry: Continuous) -> bool:
+def has_walls(symmetry: Symmetry, model: Model) -> TypeGuard[Translation]:
     """Whether the symmetry is only approximate, even without the mesh's error."""
     return (
         isinstance(symmetry, Translation)
@@ -21,7 +23,7 @@ def has_walls(model: Model, symmetry: Continuous) -> bool:
 
 
 def wall_rates(
-    model: Model, symmetry: Continuous, modes: Array, defects: Array, momenta: Array
+    model: Model, symmetry: Translation, modes: Array, defects: Array, momenta: Array
 ) -> Array:
     """Roughly by how much the walls change the growth rate of the mode ξu, at each of some times.
 
@@ -29,7 +31,6 @@ def wall_rates(
     ξu, `defects` its residual in the linearised equations and `momenta` M ξu, each divided by the
     size of its field.
     """
-    assert isinstance(symmetry, Translation) and isinstance(model, PDE)
     rates, residuals = np.zeros(len(modes)), model.mode_fields(defects)
     for name, values in model.mode_fields(modes).items():
         along = model.nodes(name)[:, AXES.index(symmetry.axis)]

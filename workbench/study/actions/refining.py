@@ -135,10 +135,11 @@ def _adaptively(state: Solution, tolerance: float, settings: Settings) -> Soluti
     )
 
 
-def _order(problem: SolutionProblem, x: Array) -> float:
+def _order(problem: SolutionProblem, x: Array) -> float | None:
     """Eigenvalues and averages converge at twice the degree of the elements."""
     model = problem.source
-    assert isinstance(model, PDE)
+    if not isinstance(model, PDE):
+        return None
     at = Slices(problem.unknowns(x)[:1, : model.size], problem.parameters(x))
     inertia = abs(model.masses(at)[0]).sum(axis=0)
     moving = [order for name, order in model.orders.items() if inertia[model.blocks[name]].any()]

@@ -77,8 +77,7 @@ def _matrix(model: Model, symmetry: Continuous, amount: float) -> Sparse:
     parts = np.full((len(names), len(names)), None)
     for k, (name, block) in enumerate(model.blocks.items()):
         parts[k, k] = sparse.eye_array(block.stop - block.start)
-        if name in model.field_names and not isinstance(symmetry, Gauge):
-            assert isinstance(model, PDE)
+        if isinstance(model, PDE) and name in model.field_names and not isinstance(symmetry, Gauge):
             to_nodes, from_nodes = model.nodal_maps(name)
             origins = frames.origins_of(model, name, symmetry, amount)
             parts[k, k] = from_nodes @ model.probe(name, origins, extrapolate=True) @ to_nodes

@@ -99,7 +99,7 @@ def measure(ledger: Ledger, branch: BranchRecord, table: pd.DataFrame, quantity:
 
 def measured(ledger: Ledger, quantities: Any, points: Sequence[int]) -> dict[str, Array]:
     """A column for each quantity, and two for one that varies in time on some of the points."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for quantity in quantities if isinstance(quantities, list | tuple) else [quantities]:
         found = extremes(ledger, quantity, points)
         if found.varies:

@@ -14,7 +14,7 @@ from workbench.solution import operations
 from workbench.solution.problem import Solution
 from workbench.study.actions.refining import on_mesh
 from workbench.study.actions.verification.claims import Claim
-from workbench.study.queries.verification import Check
+from workbench.study.queries.verification import Check, Outcome
 
 CHEAP = 8000  # unknowns in space and time up to which a special point is refined a second time
 SLOWEST_RATE = 0.9  # assumed for the ratio of successive changes, where they do not shrink
@@ -89,7 +89,7 @@ class MeshStudy:
         except (ConvergenceError, ModelError) as error:
             # Only a mesh can make up a point. Otherwise it is this check that has failed.
             lost = isinstance(error, ConvergenceError) and name == "finer mesh"
-            outcome = "fails" if lost and not self.claim.undetermined else "inconclusive"
+            outcome: Outcome = "fails" if lost and not self.claim.undetermined else "inconclusive"
             self.checks.append(Check(name, outcome, str(self.claim), str(error).rstrip(".")))
             self.error = None
             return
