@@ -24,24 +24,34 @@ def test_the_page_shows_everything_in_a_browser_with_no_network(study, report):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(report.as_uri())
         assert len([url for url in requests if not url.startswith("data:")]) == 1
-        assert page.locator("script, b").count() == 0
+        assert page.locator("b").count() == 0 and page.title().startswith("<script>")
         assert page.locator("h1").text_content() == study.name
         assert page.locator(".note").all_text_contents().count(study.note) == 4
         assert page.locator("pre").text_content() == study.script()
         assert page.locator("math").count() == 3
         images = dict(page.evaluate("[...document.images].map(i => [i.alt, i.naturalWidth])"))
         hopf = study.branches[0].special("hopf")[0]
-        wanted = {
-            "Branches in r",
-            "Curves of special points in the plane of r and a",
-            "Trajectory 0",
-        }
-        wanted |= {f"Solution of point {hopf.id}", f"Spectrum of point {hopf.id}"}
+        wanted = {"Trajectory 0", f"Solution of point {hopf.id}", f"Spectrum of point {hopf.id}"}
         assert wanted <= images.keys() and all(images.values())
         assert "could not be drawn" not in page.content()
         assert page.locator("#branches").inner_text().count(str(StopReason.STEPS)) == 2
         targets = "[...document.links].every(a => document.querySelector(a.hash))"
         assert page.evaluate(targets)
+
+        first, still = page.locator(".diagram").first, page.locator(".still svg").first
+        assert page.locator(".diagram").count() == 2 and not still.is_visible()
+        place = first.evaluate("figure => figure.diagram.pixel(0, 0)")
+        first.locator("canvas").nth(1).click(position=place)
+        shown = first.locator(".chosen img").evaluate_all("all => all.map(image => image.alt)")
+        assert shown == [f"Solution of point {hopf.id}", f"Spectrum of point {hopf.id}"]
+        page.emulate_media(media="print")
+        assert still.is_visible() and not first.locator(".live").is_visible()
+        page.emulate_media(media="screen")
+        plain = browser.new_context(offline=True, java_script_enabled=False).new_page()
+        plain.goto(report.as_uri())
+        assert plain.locator(".still svg").first.is_visible()
+        assert "norm" in plain.locator(".still text").all_text_contents()
+
         page.set_viewport_size({"width": 400, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") == 400
         browser.close()
@@ -65,13 +75,18 @@ def test_the_notebook_holds_its_outputs_and_runs(study, tmp_path):
         shown = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         return [output.data[kind] for output in shown if kind in output.get("data", {})]
 
-    figures = len(outputs("image/png"))
-    assert figures >= 5 and "hopf" in outputs("text/html")[0]
-    assert f"````text\n{study.name}\n{study.note}\n````" in notebook.cells[0].source
-    notebook.cells.append(nbformat.v4.new_code_cell("len(study.points()), study.name"))
+    def results():
+        printed = [o.text for c in notebook.cells for o in c.get("outputs", []) if "text" in o]
+        return len(outputs("image/png")), outputs("text/html"), printed[-1]
+
+    figures, (table,), _ = stored = results()
+    assert figures >= 5 and "Hopf" in table and "<script>" not in table
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    assert r"\Delta u" in prose and "Stable orbits exist for r from 0†" in prose
+    assert f"````text\n{study.note}\n````" in prose
+    assert not re.search(r"<script|<b>|\$a", re.sub(r"````.*?````", "", prose, flags=re.S))
     NotebookClient(notebook, timeout=120).execute()
-    assert len(outputs("image/png")) == figures
-    assert outputs("text/plain")[-1].startswith(f"({len(study.points())},")
+    assert results() == stored
 
 
 def test_an_empty_study_has_a_report(tmp_path):

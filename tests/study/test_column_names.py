@@ -67,7 +67,7 @@ def test_figures_and_exports_show_our_columns(study, tmp_path):
 
 @pytest.mark.long
 def test_the_report_and_the_workbench_show_our_columns(study, tmp_path):
-    assert "kind_ not in" in study.report(tmp_path / "r.ipynb").read_text("utf-8")
+    assert "norm_" in study.report(tmp_path / "r.ipynb").read_text("utf-8")
     bench = Workbench(study)
     bench.selected = study.branches[1][-1]
     bench.panel("table")

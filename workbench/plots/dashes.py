@@ -16,6 +16,14 @@ from matplotlib.transforms import IdentityTransform
 from workbench.arrays import Array
 
 STEEP = 1.07  # a slope; not 1, at which rounding would part a diagonal from its twin
+FINE = 0.2  # points: neighbours closer than this are merged, which keeps a vector file small
+
+
+def thinned(vertices: Array, spacing: float) -> Array:
+    """Without the vertices that share a square of that size with both their neighbours."""
+    moves = (np.diff(np.floor(vertices / spacing), axis=0) != 0).any(axis=1)
+    kept: Array = vertices[np.append(True, moves) | np.append(moves, True)]
+    return kept
 
 
 def dashed(
@@ -54,6 +62,7 @@ class FixedDashes(AbstractPathEffect):
         size, vertices = renderer.points_to_pixels(1.0), affine.transform(tpath.vertices)
         clip = gc.get_clip_rectangle()
         box = np.array([(0, 0), renderer.get_canvas_width_height()]) if clip is None else clip
+        vertices = thinned(vertices, size * FINE) if len(vertices) else vertices
         pieces = dashed(vertices, size * self._inked, size * self._period, np.asarray(box))
         solid = renderer.new_gc()
         solid.copy_properties(gc)

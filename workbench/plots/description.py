@@ -115,11 +115,13 @@ class Diagram:
         return self.y == "norm" and bool(self.lines) and not any(a.y.any() for a in self.lines)
 
 
-def describe(tracks: Sequence[Track], x: str, y: str, color_by: str | None = None) -> Diagram:
-    """The diagram of those tracks that have both quantities. `color_by` is `plot_diagram`'s."""
-    shown = drawn(tracks, x, y)
+def describe(
+    tracks: Sequence[Track], x: str, y: str, color_by: str | None = None, z: str | None = None
+) -> Diagram:
+    """The diagram of those tracks that have the quantities. The arguments are `plot_diagram`'s."""
+    shown = drawn([t for t in tracks if z is None or np.isfinite(t.values(z)).any()], x, y)
     # Among curves, the other branches only show where the plane was cut.
-    faint = is_plane(shown, x, y) and any(track.is_curve for track in shown)
+    faint = z is None and is_plane(shown, x, y) and any(track.is_curve for track in shown)
     lines, entries, named = [], {}, 0
     for track in shown:
         line, branch = _line(track, x, y), track.branch

@@ -1,26 +1,30 @@
-"""The bifurcation diagram in Matplotlib, in one parameter or in the plane of two."""
+"""The bifurcation diagram in Matplotlib: in one parameter, in the plane of two, or in 3D."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.lines import Line2D
+from matplotlib.legend import Legend
 
-from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.plots import style
-from workbench.plots.dashes import FixedDashes
-from workbench.plots.description import DASH_PERIOD, STROKES, Diagram, Entry, Line, describe
+from workbench.plots.description import Diagram, describe
+from workbench.plots.drawing import draw_diagram as draw_diagram
+from workbench.plots.drawing import draw_labels
+from workbench.plots.insets import chosen_insets, draw_insets
+from workbench.plots.looks import branch_looks
+from workbench.plots.placement import add_legend
+from workbench.plots.regions import check_map, shade_regions
 from workbench.plots.tracks import Track, chosen_axes
+from workbench.study.actions.arguments import numbers
 from workbench.study.branch import Branch
+from workbench.study.point import Point
 from workbench.study.study import Study
 
-BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-MOST_BEADS = 60  # on a branch of orbits; more would fill the gaps of a dashed line
-LEGEND_ROWS = 20  # to a column
+SCALES = ("linear", "log", "symlog", "asinh", "logit")
+WIDTH, LEGEND_WIDTH = 6.8, 1.6  # inches: of a new figure, and how much of it is for the legend
 
 
 def plot_diagram(
@@ -29,9 +33,17 @@ def plot_diagram(
     y: str | None = None,
     ax: Axes | None = None,
     *,
-    legend: bool = True,
+    legend: bool | str | Mapping[str, Any] = True,
     labels: bool = False,
     color_by: str | None = None,
+    styles: Mapping[Any, Any] | None = None,
+    xscale: str | None = None,
+    yscale: str | None = None,
+    xlim: tuple[float, float] | None = None,
+    ylim: tuple[float, float] | None = None,
+    insets: Iterable[Point] | Mapping[Point, Mapping[str, Any]] = (),
+    shade: bool = False,
+    z: str | None = None,
 ) -> Axes:
     """Draw branches with their stability and their special points.
 
@@ -46,13 +58,31 @@ def plot_diagram(
         A quantity that varies in time is drawn as its least and its greatest value.
     ax : matplotlib.axes.Axes, optional
         By default a new figure is made.
-    legend : bool
-        Whether to explain the colours, the lines and the markers.
+    legend : bool, str or dict
+        Whether to explain the colours, the lines and the markers. The legend goes where it covers
+        no data, unless you give its place, such as "upper left", or a dict for ``ax.legend``.
     labels : bool
         Whether to write labels such as H1 and LP2, or their names, beside the special points.
     color_by : str, optional
         "branch", "kind", "stability" or a quantity. By default the colour tells the kind of
         solution, and a branch that has a name has a colour of its own.
+    styles : dict, optional
+        For a branch, its id or its name: a colour, or a dict of a Matplotlib line's properties,
+        such as ``{"color": "k", "linewidth": 3, "label": "flat"}``.
+    xscale, yscale : str, optional
+        Such as "log", which leaves out values that are not positive.
+    xlim, ylim : (float, float), optional
+        The ranges of the axes.
+    insets : list of Point, or dict, optional
+        Solutions to show in free parts of the diagram, each with an arrow to its place. A dict
+        gives for each point options of `plot_solution`, and perhaps its ``bounds``: left, bottom,
+        width and height, in fractions of the axes.
+    shade : bool
+        In the plane of two parameters, whether to shade the regions between the curves by what is
+        stable there. Only regions that the given branches cross are shaded; hidden ones count.
+    z : str, optional
+        A third quantity, for a diagram in three dimensions. With two parameters as `x` and `y`, it
+        shows the curves together with their branches.
 
     Returns
     -------
@@ -61,7 +91,7 @@ def plot_diagram(
     Raises
     ------
     ModelError
-        If a quantity cannot be read, or no branch has both.
+        If a quantity cannot be read, no branch has them all, or an option does not apply.
 
     Examples
     --------
@@ -75,16 +105,86 @@ def plot_diagram(
     tracks = [Track.of(branch) for branch in [b for b in given if not b.hidden] or given]
     if not tracks:
         raise ModelError("There is no branch to draw yet. Begin one with study.start().")
-    diagram = describe(tracks, *chosen_axes(tracks, x, y), color_by)
+    curves = [track for track in tracks if track.is_curve and (shade or z is not None)]
+    diagram = describe(tracks, *chosen_axes(curves or tracks, x, y), color_by, z)
     if not diagram.lines:
-        raise ModelError(f"No branch has both {diagram.x!r} and {diagram.y!r}. Choose others.")
-    place = BESIDE if ax is None else {}  # the user's own layout may have no room beside the axes
-    ax = style.axes_or_new(ax, width=6.8)
-    entries = draw_diagram(ax, diagram, labels)
+        names = [repr(name) for name in (diagram.x, diagram.y, z) if name]
+        raise ModelError(
+            f"No branch has {'all of' if z else 'both'} {' and '.join(names)}. Choose others."
+        )
+    looks, pictured = branch_looks(styles or {}, given), chosen_insets(insets, diagram)
+    view = _view(diagram, "x", xscale, xlim) | _view(diagram, "y", yscale, ylim)
+    options = _legend_options(legend)
+    if z is not None and (shade or pictured):
+        raise ModelError("A diagram in three dimensions has no shading or insets. Leave out z.")
+    if shade:
+        check_map(diagram)
+
+    new = ax is None
+    ax = style.axes_or_new(ax, None if z is None else "3d", WIDTH)
+    entries: list[Artist] = [*draw_diagram(ax, diagram, looks, z)]
+    for name, set_scale in (("xscale", ax.set_xscale), ("yscale", ax.set_yscale)):
+        if scale := view.pop(name, None):
+            set_scale(scale, **({"nonpositive": "mask"} if scale == "log" else {}))
+    ax.set(**view)
+    ax.autoscale_view()
+    if shade:
+        known = {track.branch: track for track in tracks}
+        entries += shade_regions(ax, diagram, [known.get(b) or Track.of(b) for b in given])
     if legend and entries:
-        look: dict[str, Any] = {"fontsize": "small", "framealpha": 0.7, "edgecolor": "none"}
-        ax.legend(handles=entries, ncols=-(-len(entries) // LEGEND_ROWS), **look, **place)
+        add_legend(ax, entries, not (new or shade or pictured or z), options)
+        if new:
+            _widen(ax)
+    if pictured:
+        if engine := ax.figure.figure.get_layout_engine():
+            engine.execute(ax.figure.figure)
+        draw_insets(ax, pictured, may_grow=ylim is None)
+    if labels and diagram.marks:
+        placed = draw_labels(ax, diagram, z)
+        if z is None and (crowded := placed.arrange()):
+            warnings.warn(
+                f"{crowded} of the {len(diagram.marks)} labels find no room at this size, and are "
+                "left out. Draw a larger figure, or a part of the diagram.",
+                stacklevel=2,
+            )
     return ax
+
+
+def _view(diagram: Diagram, axis: str, scale: object, limits: Any) -> dict[str, Any]:
+    """The properties of the axes that the user asked for."""
+    view: dict[str, Any] = {}
+    if scale is not None:
+        if scale not in SCALES:
+            raise ModelError(f"{axis}scale is one of {', '.join(SCALES)}; not {scale!r:.60}.")
+        if scale == "log" and not any((getattr(line, axis) > 0).any() for line in diagram.lines):
+            raise ModelError(
+                f"{getattr(diagram, axis)} is nowhere positive, so a logarithmic axis would be "
+                "empty. Try 'symlog'."
+            )
+        view[f"{axis}scale"] = scale
+    if limits is not None:
+        view[f"{axis}lim"] = numbers(limits, f"{axis}lim")
+        if len(set(view[f"{axis}lim"])) != 2 or len(view[f"{axis}lim"]) != 2:
+            raise ModelError(f"{axis}lim is a pair of different numbers, not {limits!r:.60}.")
+    return view
+
+
+def _legend_options(legend: object) -> dict[str, Any]:
+    if isinstance(legend, str) and legend not in Legend.codes:
+        raise ModelError(
+            f"A legend's place is one of {', '.join(Legend.codes)}; not {legend!r:.60}."
+        )
+    if isinstance(legend, Mapping):
+        return dict(legend)
+    return {"loc": legend} if isinstance(legend, str) else {}
+
+
+def _widen(ax: Axes) -> None:
+    """A legend of several columns is not to squeeze the axes, unless the style fixes the size."""
+    figure, legend = ax.figure.figure, ax.get_legend()
+    if legend and not style.unless_styled("figure.figsize", None):
+        width = legend.get_window_extent().width / figure.dpi
+        figure.set_figwidth(WIDTH + max(width - LEGEND_WIDTH, 0))
 
 
 def _listed(branches: object) -> list[Branch]:
@@ -95,81 +195,3 @@ def _listed(branches: object) -> list[Branch]:
         if not isinstance(item, Branch):
             raise ModelError(f"A diagram is drawn of a study or of branches, not of {item!r:.60}.")
     return given
-
-
-def draw_diagram(ax: Axes, diagram: Diagram, labels: bool = False) -> list[Line2D]:
-    """Draw a few artists for each branch, however long it is. Returns the legend's entries."""
-    for line in diagram.lines:
-        _draw_line(ax, line, diagram.palette)
-    if diagram.all_zero:
-        ax.update_datalim([(diagram.lines[0].x[0, -1], 1.0)])
-    _draw_marks(ax, diagram, labels)
-    ax.set(xlabel=style.literal(diagram.x), ylabel=style.literal(diagram.y))
-    if scale := diagram.scale:
-        colours = ScalarMappable(
-            Normalize(scale.low, scale.high), ListedColormap(list(diagram.palette[:-1]))
-        )
-        ax.figure.colorbar(colours, ax=ax, location="top", label=style.literal(scale.quantity))
-    return [_sample(entry) for entry in diagram.legend]
-
-
-def _look(name: str) -> dict[str, Any]:
-    """The properties of a line with that stroke."""
-    width, dashes = STROKES[name].width, sorted(STROKES[name].dashes)
-    edges = np.append(np.ravel(dashes), dashes[0][0] + DASH_PERIOD) if dashes else []
-    pattern = (0, tuple(np.diff(edges) / width)) if dashes else "-"
-    return {"linewidth": width, "linestyle": pattern}
-
-
-def _draw_line(ax: Axes, line: Line, palette: tuple[str, ...]) -> None:
-    track = line.track
-    shades = np.zeros(len(line.strokes), int) if line.shades is None else line.shades
-    colours = (line.colour,) if line.shades is None else palette
-    for order, (name, stroke) in enumerate(STROKES.items()):
-        for shade in np.unique(shades[line.strokes == name]):
-            ax.plot(
-                *_stretches(line, (line.strokes == name) & (shades == shade)),
-                color=colours[shade],
-                gid=f"branch-{track.branch.id}-{name}",
-                zorder=2 + order / len(STROKES),
-                path_effects=[FixedDashes(stroke.dashes, DASH_PERIOD)] if stroke.dashes else [],
-                **_look(name),
-            )
-    if line.beads:
-        rows = np.arange(track.first, len(track.ids), 1 + len(track.ids) // MOST_BEADS)
-        tints, verdicts = np.append(shades, shades[-1:] if len(shades) else 0)[rows], track.verdicts
-        for tint, verdict in dict.fromkeys(zip(tints, verdicts[rows], strict=True)):
-            chosen = rows[(tints == tint) & (verdicts[rows] == verdict)]
-            colour = colours[tint] if len(shades) else line.colour
-            face = {"stable": colour, "unstable": "white"}.get(verdict, style.PALE)
-            x, y = line.x[:, chosen].ravel(), line.y[:, chosen].ravel()
-            ax.plot(x, y, "o", color=colour, ms=3.5, mfc=face, mew=0.8, zorder=3)
-
-
-def _stretches(line: Line, chosen: Array) -> tuple[Array, Array]:
-    """The chosen segments as a single line, broken by NaN."""
-    before, after = np.append(False, chosen), np.append(chosen, False)
-    rows = np.flatnonzero(before | after)
-    breaks = np.flatnonzero(~after[rows]) + 1
-    x, y = (np.insert(v[:, rows], breaks, np.nan, axis=1).ravel() for v in (line.x, line.y))
-    return x, y
-
-
-def _draw_marks(ax: Axes, diagram: Diagram, labels: bool) -> None:
-    for kind in dict.fromkeys(mark.kind for mark in diagram.marks):
-        places = [place for mark in diagram.marks if mark.kind == kind for place in mark.places]
-        order = 5 if kind == "unresolved" else 4
-        ax.plot(*np.transpose(places), gid=kind, zorder=order, **style.kind_marker(kind))
-    for mark in diagram.marks if labels else ():
-        text = style.literal(mark.label)
-        ax.annotate(text, mark.places[-1], (4, 5), textcoords="offset points", fontsize="small")
-
-
-def _sample(entry: Entry) -> Line2D:
-    # A legend skips a label that begins with an underscore.
-    text = style.literal(entry.text if len(entry.text) <= 22 else entry.text[:21] + "…")
-    label = " " + text if text.startswith("_") else text
-    if entry.kind:
-        return Line2D([], [], label=label, **style.kind_marker(entry.kind))
-    beads: dict[str, Any] = {"marker": "o", "markersize": 3.5} if entry.beads else {}
-    return Line2D([], [], label=label, color=entry.colour, **_look(entry.stroke), **beads)

@@ -69,4 +69,4 @@ def draw_exponents(ax: Axes, points: Sequence[Point], rates: Sequence[Array]) ->
         at = places[kinds == kind]
         ax.plot(at, 0 * at, label=style.kind_title(kind), **style.kind_marker(kind))
     ylabel = "Re Floquet exponent" if points[0].solution_type.floquet else "Re λ"
-    ax.set(xlabel=style.literal(name), ylabel=ylabel)
+    ax.set(xlabel=style.symbols(name), ylabel=ylabel)

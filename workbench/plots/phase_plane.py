@@ -219,7 +219,7 @@ def trajectories_at(point: Point) -> list[Trajectory]:
 
 def draw_phase_plane(ax: Axes, plane: PhasePlane) -> list[Line2D]:
     """Returns the legend's entries."""
-    names = [style.literal(name) for name in plane.point.model.field_names]
+    names = [style.symbols(name) for name in plane.point.model.field_names]
     entries: dict[str, Line2D] = {}
 
     def draw(states: Array, label: str, **look: Any) -> None:

@@ -6,8 +6,11 @@ Nothing is told by colour alone.
 
 from typing import Any
 
+from matplotlib import rc_context, rcParams, rcParamsDefault
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from workbench.equations.notation import tex_escaped, typeset
 from workbench.errors import ModelError
 from workbench.solution.bifurcations import point_kind
 
@@ -47,7 +50,34 @@ def kind_marker(kind: str) -> dict[str, Any]:
 
 def literal(text: str) -> str:
     """The text on one line, such that Matplotlib does not read it as mathematics."""
-    return " ".join(text.split()).replace("$", r"\$")
+    return _escaped(" ".join(text.split()))
+
+
+def symbols(text: str, prose: bool = False) -> str:
+    """The same, but with Greek names and subscripts set as mathematics; see `typeset`."""
+    if not rcParams["text.parse_math"]:
+        return literal(text)
+    return typeset(" ".join(text.split()), _escaped, prose)
+
+
+def _escaped(text: str) -> str:
+    if rcParams["text.usetex"]:
+        return tex_escaped(text)
+    return text.replace("$", r"\$") if rcParams["text.parse_math"] else text
+
+
+def unless_styled(key: Any, ours: Any) -> Any:
+    """Our value for one of Matplotlib's settings, unless the user's style has changed it."""
+    return ours if rcParams[key] == rcParamsDefault[key] else rcParams[key]
+
+
+class TextFigure(Figure):
+    """A figure whose text stays text in its files. Journals refuse Matplotlib's Type 3 fonts."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        fonts: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+        with rc_context(fonts):
+            super().savefig(*args, **options)
 
 
 def axes_or_new(ax: Axes | None, projection: str | None = None, width: float = 5.6) -> Axes:
@@ -55,7 +85,8 @@ def axes_or_new(ax: Axes | None, projection: str | None = None, width: float = 5
     if ax is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=(width, 3.8), layout="constrained")
+        size = unless_styled("figure.figsize", (width, 3.8))
+        figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=TextFigure)
         ax = figure.add_subplot(projection=projection)
     if not isinstance(ax, Axes):
         raise ModelError(f"ax must be one Matplotlib axes, not {ax!r:.60}.")

@@ -48,7 +48,7 @@ def colours(scene: Scene, name: str) -> dict[str, Any]:
 def colour_bar(ax: Axes, picture: ScalarMappable, choice: Choice) -> None:
     if not choice.bare:
         bar = ax.figure.colorbar(picture, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
-        bar.set_label(style.literal(choice.names[0]))
+        bar.set_label(style.symbols(choice.names[0]))
         bar.formatter.set_powerlimits((-2, 4))  # type: ignore[attr-defined]
         bar.ax.yaxis.set_offset_position("left")
 
@@ -62,7 +62,7 @@ def _lines(
         ax.plot(x, y, color=colour, linestyle=dashes, linewidth=1.6)[0]
         for (x, y), (colour, dashes) in zip(data, looks, strict=False)
     ]
-    labels = [style.literal(name) for name in choice.names]
+    labels = [style.symbols(name) for name in choice.names]
     if len(lines) == 1:
         ax.set_ylabel(labels[0])
     elif not choice.bare:
@@ -194,7 +194,7 @@ def phase_portrait(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     colour = style.VERMILION if scene.periodic else style.BLUE
     ax.plot(x, y, color=colour, linewidth=1.6 if scene.periodic else 1.0)
     (dot,) = ax.plot(x[:1], y[:1], "o", color=colour, markeredgecolor=style.INK)
-    ax.set(xlabel=style.literal(names[0]), ylabel=style.literal(names[1]))
+    ax.set(xlabel=style.symbols(names[0]), ylabel=style.symbols(names[1]))
 
     def seek(time: float) -> None:
         dot.set_data(*(scene.at(name, time) for name in names))
@@ -206,7 +206,7 @@ def phase_portrait(ax: Axes, scene: Scene, choice: Choice) -> Seek:
 def bars(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     heights = [scene.at(name, scene.resting_time)[0] for name in choice.names]
     drawn = ax.bar(range(len(heights)), heights, width=0.6, color=style.BLUE)
-    ax.set_xticks(range(len(heights)), [style.literal(name) for name in choice.names])
+    ax.set_xticks(range(len(heights)), [style.symbols(name) for name in choice.names])
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.use_sticky_edges = False
     ax.margins(0.15)

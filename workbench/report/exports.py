@@ -10,9 +10,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.modelling.columns import column
+from workbench.report.digits import Digits
 from workbench.report.fields import write_fields
+from workbench.report.markup import latex_table, markdown_table
+from workbench.report.tables import special_points
 from workbench.report.writing import output, write_text
 from workbench.study.branch import Branch
 from workbench.study.handle import ledger_of
@@ -26,7 +30,8 @@ Item = Study | Branch | Point | Trajectory
 
 FIGURES = (".pdf", ".svg", ".png")
 FIELDS = (".vtu", ".vtk", ".xdmf")
-FORMATS = (".csv", ".graphml", *FIELDS, *FIGURES, ".py", ".zip")
+TABLES = (".csv", ".tex", ".md")
+FORMATS = (*TABLES, ".graphml", *FIELDS, *FIGURES, ".py", ".zip")
 FIGURE_SIZE, FIGURE_DPI = (5.6, 3.8), 300
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # how a cell begins that a spreadsheet would compute
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -42,14 +47,28 @@ def export(study: Study, path: Path, given: object, options: Mapping[str, Any]) 
         raise ModelError(f"Export a branch, point or trajectory of this study, not {item!r:.60}.")
     options = dict(options)
     quantities = options.pop("quantities", ())
-    if quantities and (suffix != ".csv" or not isinstance(item, Study | Branch)):
+    special, columns = options.pop("special", False), options.pop("columns", None)
+    if quantities and (suffix not in TABLES or not isinstance(item, Study | Branch) or special):
         raise ModelError("quantities= adds columns to the table of a study or of a branch.")
+    if special and (suffix not in TABLES or not isinstance(item, Study | Branch)):
+        raise ModelError("special= gives the table of a study's or a branch's special points.")
+    if columns is not None and suffix not in TABLES:
+        raise ModelError(f"columns= applies to tables, and not to {suffix}.")
     if options and suffix not in FIGURES:
         raise ModelError(f"{next(iter(options))}= applies to figures, and not to {suffix}.")
     if suffix in (".graphml", ".py", ".zip") and item is not study:
         raise ModelError(f"A {suffix} file holds the whole study. Leave out the item.")
-    if suffix == ".csv":
-        return write_text(path, _csv(_table(item, quantities)))
+    if suffix in TABLES:
+        if special and isinstance(item, Study | Branch):
+            rows = special_points(item).reset_index()
+        else:
+            rows = _table(item, quantities)
+            if suffix != ".csv" and isinstance(item, Study | Branch):
+                rows = _for_reading(rows, item)
+        rows = rows if columns is None else _chosen(rows, columns)
+        return write_text(
+            path, {".csv": _csv, ".tex": latex_table, ".md": markdown_table}[suffix](rows)
+        )
     if suffix == ".py":
         return write_text(path, study.script())
     with output(path) as temporary:
@@ -82,6 +101,24 @@ def _table(item: Item, quantities: object) -> pd.DataFrame:
     columns = measured(ledger, quantities, ids)
     rows = _beside(rows, {name: values for name, values in columns.items() if name not in rows})
     return _beside(rows, {column(item.model, name): texts for name, texts in labels.items()})
+
+
+def _for_reading(rows: pd.DataFrame, item: Study | Branch) -> pd.DataFrame:
+    """With 0 for what is only rounding, and without the columns of names that nobody gave."""
+    digits = Digits(item if isinstance(item, Study) else item.study)
+    ids, rows = rows[column(item.model, "point")].tolist(), rows.copy()
+    for name in {*item.model.parameters, column(item.model, "norm")} & set(rows):
+        rows[name] = [digits.value(point, name) for point in ids]
+    return rows.loc[:, ~(rows.astype(object).fillna(0) == "").all().to_numpy() | rows.empty]
+
+
+def _chosen(rows: pd.DataFrame, columns: Any) -> pd.DataFrame:
+    names = list(columns) if isinstance(columns, list | tuple) else [columns]
+    for name in names:
+        if name not in list(rows):
+            advice = suggestion(name, list(rows), "columns")
+            raise ModelError(f"The table has no column {name!r:.60}. {advice}")
+    return rows[names]
 
 
 def _beside(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
@@ -142,11 +179,15 @@ def _figure(item: Item, suffix: str, options: Mapping[str, Any]) -> bytes:
 
     from workbench.plots.diagram import plot_diagram
     from workbench.plots.solution import plot_solution
+    from workbench.plots.style import unless_styled
     from workbench.report.figures import rendered
 
     draw: Any = plot_diagram if isinstance(item, Study | Branch) else plot_solution
     known = [name for name in list(signature(draw).parameters)[1:] if name != "ax"]
     for name in options.keys() - known:
         raise ModelError(f"This figure has no option {name!r}. It has {', '.join(known)}.")
-    solid = options.get("view") == "isosurface" or options.get("level") is not None
-    return rendered(partial(draw, item, **options), FIGURE_SIZE, suffix[1:], FIGURE_DPI, solid)
+    solid = options.get("view") == "isosurface" or any(
+        options.get(n) is not None for n in ("level", "z")
+    )
+    size = unless_styled("figure.figsize", FIGURE_SIZE)
+    return rendered(partial(draw, item, **options), size, suffix[1:], FIGURE_DPI, solid)

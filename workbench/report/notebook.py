@@ -5,18 +5,21 @@ from base64 import b64encode
 from typing import Any
 
 import nbformat
+import pandas as pd
 
-from workbench.modelling.columns import column
 from workbench.report.contents import Contents, Exhibit
+from workbench.report.digits import FOOTNOTE
 from workbench.report.figures import Picture
+from workbench.report.markup import latex_formula, markdown_escaped
+from workbench.report.tables import EXPLANATION
 from workbench.study.handle import ledger_of
 from workbench.study.replay.script import sections
 
-SPECIAL = "{} not in ('regular', 'user')"
-PLOTS = """
-from workbench.plots.diagram import plot_diagram
-from workbench.plots.solution import plot_solution
-from workbench.plots.spectrum import plot_spectrum"""
+IMPORTS = """
+from workbench.plots import plot_diagram, plot_solution, plot_spectrum
+from workbench.report.tables import special_points"""
+DOLLAR = "<span>&#36;</span>"  # Jupyter would begin mathematics even at an escaped one
+WHOLE_TABLE = 'pd.set_option("display.max_rows", None, "display.max_colwidth", None)'
 
 v4: Any = nbformat.v4
 
@@ -24,71 +27,115 @@ v4: Any = nbformat.v4
 def notebook(contents: Contents) -> str:
     study = contents.study
     parts = sections(ledger_of(study))
-    imports, model = parts.pop("imports") + PLOTS, parts.pop("model")
-    cells = [_markdown("# Bifurcation study", contents.title, study.note)]
+    imports = f"import pandas as pd\n{parts.pop('imports')}{IMPORTS}\n\n{WHOLE_TABLE}"
+    footnote = FOOTNOTE * contents.has_mesh_values
+    cells = [_markdown(f"# {_text(contents.title)}", contents.tally, _note(study.note))]
     if contents.cautions:
-        cells.append(_markdown("## Before you rely on this", *contents.cautions))
-    special = SPECIAL.format(column(study.model, "kind"))
-    table = study.points(where=special)
+        cells.append(_markdown("## Before you rely on this", _bullets(contents.cautions)))
+    count = "print(len(study.branches), 'branches,', len(study.points()), 'points')"
+    counted = f"{len(study.branches)} branches, {sum(map(len, study.branches))} points\n"
     cells += [
-        _markdown("## Model", *(f"{label}: {text}" for label, text in contents.setup.items())),
+        _markdown("## Model", *_model(contents)),
+        _markdown("## Findings", *_findings(contents), footnote),
+        _markdown("## Computation", "These cells compute the study again."),
         v4.new_code_cell(imports),
-        _shown(f"{model}\nmodel", {"text/plain": repr(study.model)}),
-        v4.new_markdown_cell("## Computation"),
-        *map(v4.new_code_cell, parts.values()),
-        *map(_figure, contents.diagrams),
-        _markdown("## Branches", *_tree(contents)),
-        v4.new_markdown_cell("## Special points"),
-        _shown(
-            f'study.points(where="{special}")',
-            {"text/plain": table.to_string(), "text/html": table.to_html(float_format="%.9g")},
+        v4.new_code_cell(parts.pop("model")),
+        v4.new_code_cell(
+            "\n".join([*parts.values(), count]), outputs=[v4.new_output("stream", text=counted)]
         ),
     ]
+    for number, figure in enumerate(contents.diagrams):
+        cells += [_markdown("## Diagram" * (not number), _text(figure.picture.title) + ".")]
+        cells += [_figure(figure.picture)]
+    if contents.listed:
+        cells += [_markdown("## Special points", EXPLANATION, footnote), _table(contents.special)]
+    else:
+        cells += [_markdown("## Special points", "None was found.")]
+    cells.append(_markdown("## Branches", *_branches(contents)))
+    if contents.exhibits:
+        cells.append(_markdown("## Solutions and spectra", contents.omitted))
     for exhibit in [*contents.exhibits, *contents.trajectories]:
         cells += _exhibit(exhibit)
-    if contents.omitted:
-        cells.append(v4.new_markdown_cell(f"{contents.omitted} more points are not pictured."))
-    cells.append(_markdown("## Versions", *map(" ".join, contents.versions.items())))
+    versions = f"Written with {', '.join(map(' '.join, contents.versions.items()))}."
+    methods = contents.citation, _bullets(contents.methods), _text(versions)
+    cells.append(_markdown("## Methods, and how to cite them", *methods))
+    for number, cell in enumerate((cell for cell in cells if cell.cell_type == "code"), 1):
+        cell.execution_count = number
+        for output in cell.outputs:
+            if output.output_type == "execute_result":
+                output.execution_count = number
     return written(cells)
 
 
 def written(cells: list[Any]) -> str:
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    return str(v4.writes(v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}))) + "\n"
+    metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    return str(v4.writes(v4.new_notebook(cells=cells, metadata=metadata))) + "\n"
 
 
-def _markdown(heading: str, *lines: str) -> Any:
-    """The lines go into a fenced block, where neither HTML nor mathematics is interpreted."""
-    text = "\n".join(filter(None, lines))
+def _text(text: str) -> str:
+    return markdown_escaped(text, DOLLAR)
+
+
+def _markdown(*paragraphs: str) -> Any:
+    return v4.new_markdown_cell("\n\n".join(filter(None, paragraphs)))
+
+
+def _bullets(sentences: list[str]) -> str:
+    return "\n".join(f"- {_text(sentence)}" for sentence in sentences)
+
+
+def _note(text: str) -> str:
+    """In a fenced block, which keeps its lines, and where nothing is interpreted."""
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
-    return v4.new_markdown_cell(f"{heading}\n\n{fence}text\n{text}\n{fence}" if text else heading)
+    return f"{fence}text\n{text}\n{fence}" if text else ""
 
 
-def _shown(code: str, data: dict[str, str], **metadata: Any) -> Any:
-    return v4.new_code_cell(code, outputs=[v4.new_output("display_data", data, metadata=metadata)])
+def _model(contents: Contents) -> list[str]:
+    model = contents.study.model
+    formulas = [f"$$\n{latex_formula(formula)}\n$$" for formula in model.mathml()]
+    fields = _text(", ".join(model.field_names))
+    own = f"The model is the author’s own Python code, in the fields {fields}."
+    facts = [f"- **{label}:** {_text(text)}" for label, text in contents.setup.items()]
+    return [*(formulas or [own]), "\n".join(facts)]
+
+
+def _findings(contents: Contents) -> list[str]:
+    if not contents.findings:
+        return ["No branch has been continued yet."]
+    parts = [f"### {_text(head)}\n\n{_bullets(sentences)}" for head, sentences in contents.findings]
+    return [*parts, "This speaks of the computed branches only. Other solutions may exist."]
+
+
+def _branches(contents: Contents) -> list[str]:
+    parts = []
+    for item in contents.branches:
+        branch, peculiar = item.branch, f"; with {item.peculiar}" * bool(item.peculiar)
+        title = _text(f"Branch {branch.id} {branch.name}")
+        words = f"{item.extent}; {item.origin}{peculiar}. {contents.stability[branch.id]}"
+        parts += [f"**{title}**: {_text(f'{words} {branch.stop_reason}')}", _note(branch.note)]
+    return parts or ["No branch has been started."]
+
+
+def _table(table: pd.DataFrame) -> Any:
+    with pd.option_context("display.max_rows", None, "display.max_colwidth", None):
+        data = {"text/plain": repr(table), "text/html": table.to_html(notebook=True)}
+    return v4.new_code_cell(
+        "special_points(study)", outputs=[v4.new_output("execute_result", data)]
+    )
 
 
 def _figure(picture: Picture) -> Any:
     if picture.fault:
-        return _markdown("A figure could not be drawn:", picture.title, picture.fault)
+        return _markdown(_text(f"{picture.title} could not be drawn. {picture.fault}"))
     data = {"image/png": b64encode(picture.png).decode(), "text/plain": picture.title}
-    return _shown(f"{picture.code};", data, **{"image/png": {"width": int(96 * picture.size[0])}})
-
-
-def _tree(contents: Contents) -> list[str]:
-    lines = []
-    for item in contents.branches:
-        branch, indent = item.branch, "    " * item.depth
-        lines.append(f"{indent}Branch {branch.id} {branch.name}".rstrip())
-        facts = [item.extent, item.origin, item.peculiar, str(branch.stop_reason), branch.note]
-        lines += [f"{indent}  {line}" for fact in facts for line in fact.splitlines()]
-    return lines
+    metadata = {"image/png": {"width": int(96 * picture.size[0])}}
+    output = v4.new_output("display_data", data, metadata=metadata)
+    return v4.new_code_cell(f"{picture.code};", outputs=[output])
 
 
 def _exhibit(exhibit: Exhibit) -> list[Any]:
-    heading = "### " + re.sub(r"[^\w: ]", "", exhibit.title)
     item = exhibit.item
-    return [
-        _markdown(heading, item.name, exhibit.facts, item.note),
-        *map(_figure, exhibit.pictures),
-    ]
+    title = exhibit.title if item.name in exhibit.title else f"{exhibit.title}: {item.name}"
+    heading = _markdown(f"### {_text(title)}", _text(exhibit.facts), _note(item.note))
+    return [heading, *map(_figure, exhibit.pictures)]

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 
 from workbench.continuation.reasons import StopReason
+from workbench.report.digits import Digits
 from workbench.study.branch import Branch
 from workbench.study.handle import ledger_of
 from workbench.study.journal.records import BranchRecord
@@ -35,8 +36,16 @@ class BranchSummary:
 def summaries(study: Study) -> list[BranchSummary]:
     """In the order of the tree."""
     order = [(study.branch(index), depth) for index, depth in outline(study.tree)]
+    digits = Digits(study)
     return [
-        BranchSummary(b, depth, _extent(b), _origin(b), _peculiar(b), b.stop_reason in ORDINARY)
+        BranchSummary(
+            b,
+            depth,
+            _extent(b, digits),
+            _origin(b, digits),
+            _peculiar(b),
+            b.stop_reason in ORDINARY,
+        )
         for b, depth in order
     ]
 
@@ -44,9 +53,11 @@ def summaries(study: Study) -> list[BranchSummary]:
 def cautions(study: Study) -> list[str]:
     ledger = ledger_of(study)
     found = [f"Part of the study was lost. {loss}" for loss in ledger.damage]
+    digits = Digits(study)
+    found += _failed_checks(study, digits)
     for branch in study.branches:
         for point in branch.special("unresolved"):
-            value = point.parameters[branch.parameter]
+            value = digits.value(point.id, branch.parameter)
             found.append(
                 f"Point {point.id} of branch {branch.id}, at {branch.parameter} = {value:.6g}, is "
                 f"unresolved. {point.doubt or ''}".strip()
@@ -79,13 +90,30 @@ def cautions(study: Study) -> list[str]:
     return found
 
 
+def _failed_checks(study: Study, digits: Digits) -> list[str]:
+    ledger, found = ledger_of(study), []
+    for point in ledger.verified:
+        report, branch = digits.report(point), ledger.branches[ledger.points[point].branch]
+        if report and report.holds is False and not branch.removed:
+            faults = " ".join(
+                f"By {check.name}, “{check.recorded}” was recorded, but “{check.found}” found."
+                for check in report.checks
+                if check.outcome == "fails"
+            )
+            label = f" ({digits.labels[point]})" if point in digits.labels else ""
+            found.append(
+                f"Verification failed at point {point}{label} of branch {branch.id}. {faults}"
+            )
+    return found
+
+
 def _record(branch: Branch) -> BranchRecord:
     return ledger_of(branch).branches[branch.id]
 
 
-def _extent(branch: Branch) -> str:
+def _extent(branch: Branch, digits: Digits) -> str:
     name, points = branch.parameter, ledger_of(branch).points
-    values = [points[index].values[name] for index in _record(branch).points]
+    values = list(digits.column(branch.id, name).values())
     held = branch.solution_type
     noun = "a curve in two parameters" if held.curve else held.title
     if any(abs(speed) > AT_REST for speed in branch[-1].speeds.values()):
@@ -100,11 +128,13 @@ def _extent(branch: Branch) -> str:
     return f"{noun}: {len(values):,} points with {name} in [{min(values):.6g}, {max(values):.6g}]"
 
 
-def _origin(branch: Branch) -> str:
+def _origin(branch: Branch, digits: Digits) -> str:
     parent, relation = branch.parent, branch.relation
     if relation is None:
         return "started from a guess"
     source = "a point that was lost" if parent is None else f"point {parent.id} ({parent.kind})"
+    if parent and parent.id in digits.labels:
+        source = f"{digits.labels[parent.id]}, {source}"
     details = {
         name: value
         for name, value in _record(branch).details.items()

@@ -37,4 +37,4 @@ def write_report(study: Study, path: Path) -> Path:
             f"A report's name ends in .html or .ipynb, and {path.name!r} does not. For a PDF, "
             "print the HTML from a browser; for tables and figures, use export."
         )
-    return write_text(path, form(contents(study)))
+    return write_text(path, form(contents(study, vector=form is page)))
