@@ -221,7 +221,10 @@ export class Diagram {
     parent.append(this.#root);
     this.#addTools();
     this.#listen();
-    const resized = new ResizeObserver(() => this.#redraw());
+    const resized = new ResizeObserver(() => {
+      this.#markEntry(true);
+      this.#redraw();
+    });
     resized.observe(this.#area);
     this.#ending.signal.addEventListener("abort", () => resized.disconnect());
     watchTheme(() => this.#redraw(), this.#ending.signal);
@@ -547,7 +550,7 @@ export class Diagram {
     this.#clip(pen);
     const line = (hovered ?? selected)?.line;
     if (line && this.#lines.length > 1) {
-      [pen.fillStyle, pen.globalAlpha] = [paper, hovered ? 0.7 : this.#lines.length > 6 ? 0.35 : 0];
+      [pen.fillStyle, pen.globalAlpha] = [paper, hovered ? 0.7 : this.#lines.length > 6 ? 0.25 : 0];
       pen.fillRect(0, 0, this.#area.clientWidth, this.#area.clientHeight);
       if (this.#lines.length > 2) {
         const trace = new Path2D();
@@ -769,11 +772,11 @@ export class Diagram {
   }
 
   /** Show in the legend which branch is selected. */
-  #markEntry() {
+  #markEntry(resized = false) {
     const branch = String(this.#find(this.#selected)?.line.about.branch);
     for (const row of this.#legend.querySelectorAll("button")) {
       const [list, own] = [row.parentElement, row.dataset.branch === branch];
-      if (own && list && row.ariaPressed !== "true") {
+      if (own && list && (resized || row.ariaPressed !== "true")) {
         const least = row.offsetTop + row.offsetHeight - list.clientHeight;
         list.scrollTop = Math.max(least, Math.min(list.scrollTop, row.offsetTop));
       }
