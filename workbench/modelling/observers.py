@@ -152,7 +152,7 @@ class NodalObserver(Observer):
     def __call__(self, at: Slices, given: Sequence[Any], place: Place | None = None) -> Array:
         count, constants = len(at.u), self._constants(at, given)
         named = self._model.fields(at) if self.varies_in_time else {}
-        fields = [np.reshape(values, (count, -1)).T for values in named.values()]
+        fields: list[Array] = [np.reshape(values, (count, -1)).T for values in named.values()]
 
         def value(q: Quantity, where: Place | None) -> Any:
             if q.kind == "parameter":

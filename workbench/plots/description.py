@@ -122,7 +122,8 @@ def describe(
     shown = drawn([t for t in tracks if z is None or np.isfinite(t.values(z)).any()], x, y)
     # Among curves, the other branches only show where the plane was cut.
     faint = z is None and is_plane(shown, x, y) and any(track.is_curve for track in shown)
-    lines, entries, named = [], {}, 0
+    entries: dict[Entry, None] = {}
+    lines, named = [], 0
     for track in shown:
         line, branch = _line(track, x, y), track.branch
         entry = Entry(track.family, line.colour, beads=line.beads)
@@ -165,8 +166,7 @@ def _line(track: Track, x: str, y: str) -> Line:
 
 
 def _moves(line: Line) -> Array:
-    moves: Array = (np.abs(np.diff(line.x)) + np.abs(np.diff(line.y)) > 0).any(axis=0)
-    return moves
+    return np.asarray((np.abs(np.diff(line.x)) + np.abs(np.diff(line.y)) > 0).any(axis=0))
 
 
 def _marks(lines: Sequence[Line]) -> list[Mark]:

@@ -174,7 +174,8 @@ def _states(scene: Scene) -> Array:
 
 def _coexisting(point: Point) -> tuple[list[Equilibrium], list[tuple[str | None, Array]], int]:
     model, p = point.model, point.parameters
-    equilibria, orbits, lost = [], [], 0
+    orbits: list[tuple[str | None, Array]] = []
+    equilibria, lost = [], 0
     for state in coexisting_states(ledger_of(point), p, first=point.id):
         if state is None:
             lost += 1
@@ -245,7 +246,13 @@ def draw_phase_plane(ax: Axes, plane: PhasePlane) -> list[Line2D]:
     for kind, marker in TYPES.items():
         if found := [e.state for e in plane.equilibria if e.type == kind]:
             draw(np.array(found), kind, ls="none", mec=style.INK, zorder=4, **({"ms": 6} | marker))
-    glow = {"color": style.YELLOW, "alpha": 0.35, "lw": 7, "zorder": 1.5, "gid": "selected"}
+    glow: dict[str, Any] = {
+        "color": style.YELLOW,
+        "alpha": 0.35,
+        "lw": 7,
+        "zorder": 1.5,
+        "gid": "selected",
+    }
     ax.plot(*plane.own[:, plane.axes].T, marker="o" * (len(plane.own) == 1), ms=15, mew=0, **glow)
     ax.set(xlim=plane.window[:, 0], ylim=plane.window[:, 1])
     ax.set(xlabel=names[plane.axes[0]], ylabel=names[plane.axes[1]])
@@ -264,5 +271,11 @@ def _draw_directions(ax: Axes, flow: PlanarFlow, plane: PhasePlane) -> None:
     size = np.ptp(plane.window, axis=0)
     with np.errstate(all="ignore"):
         steps = rates / np.linalg.norm(rates / size, axis=1, keepdims=True) / 28
-    look = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "mid", "headwidth": 4.5}
+    look: dict[str, Any] = {
+        "angles": "xy",
+        "scale_units": "xy",
+        "scale": 1,
+        "pivot": "mid",
+        "headwidth": 4.5,
+    }
     ax.quiver(*places.T, *steps.T, color=style.GREY, alpha=0.55, width=0.003, **look)
