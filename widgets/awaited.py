@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 from .session import Session
 
 T = TypeVar("T")
-KEPT = 8  # results, so that going back a few points is quick
+KEPT_RESULTS = 8  # results, so that going back a few points is quick
 
 
 class Awaited(Generic[T]):
@@ -24,7 +24,7 @@ class Awaited(Generic[T]):
 
         def keep(found: Any) -> None:
             self._busy = False
-            self._found = dict([*self._found.items(), (key, found)][-KEPT:])
+            self._found = dict([*self._found.items(), (key, found)][-KEPT_RESULTS:])
 
         if key not in self._found and not self._busy and not self._session.task:
             self._busy = True

@@ -52,7 +52,7 @@ TABS = {
     "code": "Code",
     "save": "Save",
 }
-SETTLED = 2.0  # seconds after a change at which the notebook's picture is renewed
+REDRAW_DELAY = 2.0  # seconds after a change at which the notebook's picture is renewed
 
 
 class Keys(Scripted):
@@ -282,7 +282,7 @@ class Workbench:
         if state != self._pictured:
             self._pictured = state
             if not session.task:
-                session.loop.later(SETTLED, renew)
+                session.loop.later(REDRAW_DELAY, renew)
 
 
 def _tell(at_hand: list[object]) -> None:

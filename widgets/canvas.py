@@ -24,7 +24,7 @@ from workbench.plots import style
 from .scripted import Scripted, source
 from .session import Session
 
-REACH = 12  # pixels from the pointer within which a point is hit
+HIT_RADIUS = 12  # pixels from the pointer within which a point is hit
 PAD = 5  # pixels around all that is drawn
 SMALLEST, SHARPEST = 120, 2.0  # a picture's side in the page's pixels, and its own to each of them
 DARK_INK, DARK_PAPER = "#E6E6E6", "#111111"
@@ -55,7 +55,7 @@ def look(dark: bool = False) -> Iterator[None]:
         yield
 
 
-class Shape(NamedTuple):
+class CanvasSize(NamedTuple):
     width: int = 400
     height: int = 230
     ratio: float = 1.0  # of the screen's pixels to the page's
@@ -76,7 +76,7 @@ class Plot:
     """
 
     def __init__(self, session: Session, name: str) -> None:
-        self.shape = Shape()
+        self.shape = CanvasSize()
         self.zoom: Array | None = None  # the ranges of x and of y
         self.turn = (30.0, -60.0)  # the elevation and azimuth of 3D axes
         with look():
@@ -102,7 +102,9 @@ class Plot:
 
     def _reshape(self, message: dict[str, Any]) -> None:
         width, height, ratio, dark = message["shape"]
-        self.shape = Shape(max(width, SMALLEST), max(height, SMALLEST), min(ratio, SHARPEST), dark)
+        self.shape = CanvasSize(
+            max(width, SMALLEST), max(height, SMALLEST), min(ratio, SHARPEST), dark
+        )
 
     def _pixel(self, shares: Sequence[float]) -> Array:
         return np.asarray(self.figure.transFigure.transform(shares))
@@ -190,7 +192,7 @@ class Plot:
     def distances(self, pixel: Array, places: Array) -> Array:
         """From a pixel to places in the axes, in the page's pixels; infinite out of reach."""
         found = np.hypot(*(self.ax.transData.transform(places) - pixel).T) / self.shape.ratio
-        return np.where(found <= REACH, found, np.inf)
+        return np.where(found <= HIT_RADIUS, found, np.inf)
 
     def image(self) -> Image.Image:
         """The picture that was sent last, on the theme's paper and in the page's pixels."""

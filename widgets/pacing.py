@@ -8,7 +8,7 @@ from time import monotonic
 from .jobs import Loop
 
 PERIOD = 0.2  # seconds between redraws during a run, at least
-PATIENCE = 2.0  # times its own cost that a redraw then leaves to the run
+PAUSE_PER_COST = 2.0  # times its own cost that a redraw then leaves to the run
 BREATH = 0.03  # seconds in which the kernel can take a message
 
 
@@ -62,4 +62,4 @@ class Pacer:
         self._rest(spent + monotonic() - began)
 
     def _rest(self, spent: float) -> None:
-        self._due = max(self._due, monotonic() + max(PERIOD, PATIENCE * spent))
+        self._due = max(self._due, monotonic() + max(PERIOD, PAUSE_PER_COST * spent))

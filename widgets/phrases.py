@@ -7,7 +7,7 @@ from workbench.study.branch import Branch
 from workbench.study.point import Point
 from workbench.symmetry.generators import speed_name
 
-NOISE = 1e-11  # of a parameter's size on a branch: no point is located as finely
+PARAMETER_ROUNDING = 1e-11  # of a parameter's size on a branch: no point is located as finely
 NO_POINT = "Nothing is selected. Begin a branch in the Start tab."
 
 
@@ -27,7 +27,9 @@ def point_place(point: Point) -> str:
     ends, places = (point.branch[0].parameters, point.branch[-1].parameters), []
     for name in point.branch.free:
         value, size = point.parameters[name], max(abs(end[name]) for end in ends)
-        places.append(f"{name} ≈ 0" if 0 < abs(value) < NOISE * size else f"{name} = {value:.6g}")
+        places.append(
+            f"{name} ≈ 0" if 0 < abs(value) < PARAMETER_ROUNDING * size else f"{name} = {value:.6g}"
+        )
     return ", ".join(places)
 
 

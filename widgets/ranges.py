@@ -2,13 +2,14 @@
 
 from math import ceil, floor, log10
 
-ROOM = 1 / 3  # of the span so far, on each side: a branch that leaves backwards can turn in it
+# Of the span so far, on each side: a branch that leaves backwards can turn in it.
+RANGE_MARGIN = 1 / 3
 
 
 def offered_range(low: float, high: float) -> tuple[float, float]:
     """Round bounds around the values met so far. A parameter that has been positive stays so."""
     if high - low > 1e-6 * max(abs(low), abs(high)):
-        below, above = low - ROOM * (high - low), high + ROOM * (high - low)
+        below, above = low - RANGE_MARGIN * (high - low), high + RANGE_MARGIN * (high - low)
     elif low > 0:
         below, above = low / 2, 2 * high
     else:

@@ -22,7 +22,7 @@ from .panel import Panel
 from .session import Session, explained
 
 AT, ALONG, DISPERSION = "at the point", "along the branch", "dispersion relation"
-LEADING = 6  # exponents along the branch
+EXPONENTS_SHOWN = 6  # exponents along the branch
 
 
 class SpectrumPanel(Panel):
@@ -117,7 +117,8 @@ class SpectrumPanel(Panel):
             raise ModelError("Stability was not computed on this branch. See the Settings tab.")
         known = self._rates
         self._rates = {
-            p.id: known[p.id] if p.id in known else p.eigenvalues()[:LEADING] for p in points
+            p.id: known[p.id] if p.id in known else p.eigenvalues()[:EXPONENTS_SHOWN]
+            for p in points
         }
         draw_exponents(ax, points, list(self._rates.values()))
         ax.axvline(point.parameters[point.branch.parameter], color=style.INK, linewidth=0.8)

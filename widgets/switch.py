@@ -5,7 +5,7 @@ from typing import Any
 
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.errors import ModelError
-from workbench.orbits.time_mesh import TOLERANCES
+from workbench.orbits.time_mesh import TIME_TOLERANCES
 from workbench.plots.style import kind_title
 from workbench.solution.bifurcations import point_kind
 from workbench.study.branch import Branch
@@ -40,7 +40,7 @@ class SwitchPanel(Panel):
         self.side = make.menu("side", "Which half of the branch", 42, None, [("+", 1), ("−", -1)])
         tip = "The root mean square of the first change"
         self.amplitude = make.entry("amplitude", tip, 50, placeholder="auto")
-        schemes = [("default", ""), *((name, name) for name in TOLERANCES)]
+        schemes = [("default", ""), *((name, name) for name in TIME_TOLERANCES)]
         self.time = make.menu("scheme", "The orbits' discretisation in time", 84, None, schemes)
         tip = "A fixed number of time points; by default it adapts"
         self.time_points = make.entry("time points", tip, 46, placeholder="auto")

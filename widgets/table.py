@@ -12,7 +12,7 @@ from .controls import column, words
 from .panel import Panel
 from .session import Session
 
-WINDOW = 100  # rows on each side of the selection; selecting one near an end moves the window
+ROWS_AROUND = 100  # rows on each side of the selection; selecting one near an end moves the window
 SPACE = "\N{NO-BREAK SPACE}"  # a list would drop ordinary ones
 
 
@@ -36,7 +36,9 @@ class TablePanel(Panel):
         near = max(place - 5, 0), min(place + 5, len(table) - 1)
         changed = self.outdated("rows", track.branch, len(table), track.ids[-1])
         if changed or any(index not in self._window for index in near):
-            self._window = range(max(place - WINDOW, 0), min(place + WINDOW + 1, len(table)))
+            self._window = range(
+                max(place - ROWS_AROUND, 0), min(place + ROWS_AROUND + 1, len(table))
+            )
             shown = slice(self._window.start, self._window.stop)
             rows = table.iloc[shown].drop(columns=columns.column(point.model, "stable"))
             header, *lines = aligned(rows)

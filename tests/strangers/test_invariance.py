@@ -11,7 +11,7 @@ from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from workbench import ODE, PDE, Dirichlet, StopReason, Study
-from workbench.orbits.time_mesh import TOLERANCES
+from workbench.orbits.time_mesh import TIME_TOLERANCES
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,9 @@ def assert_same(found, name, events):
     # An orbit's phase and its steps decide its time mesh, so it is the same to that tolerance only.
     system = SYSTEMS[name]
     spatial_orbits = system.mesh is not None and "hopf" in system.kinds[0]
-    assert found[1] == pytest.approx(numbers, rel=TOLERANCES["radau"][spatial_orbits], abs=1e-8)
+    assert found[1] == pytest.approx(
+        numbers, rel=TIME_TOLERANCES["radau"][spatial_orbits], abs=1e-8
+    )
 
 
 def few(count):

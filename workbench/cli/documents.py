@@ -12,7 +12,7 @@ from workbench.equations.scope import Scope
 from workbench.equations.text import Text, real_number, suggestion
 from workbench.errors import ModelError
 
-LARGEST = 2**20  # bytes: a model is a page of text
+MAX_DOCUMENT_BYTES = 2**20  # bytes: a model is a page of text
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,11 +31,13 @@ _LOOKALIKES = {
 def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST + 1)
+            data = file.read(MAX_DOCUMENT_BYTES + 1)
     except OSError as fault:
         raise ModelError(f"Cannot read {path}: {fault.strerror}. Check the path.") from None
-    if len(data) > LARGEST:
-        raise ModelError(f"{path} is larger than {LARGEST:,} bytes, so it is no model file.")
+    if len(data) > MAX_DOCUMENT_BYTES:
+        raise ModelError(
+            f"{path} is larger than {MAX_DOCUMENT_BYTES:,} bytes, so it is no model file."
+        )
     text = re.sub(r"\r+\n|\r", "\n", _decoded(path, data, encoding))
     text = text.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}").rstrip("\x1a")
     try:

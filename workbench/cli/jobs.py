@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from workbench.cli.edits import Edits
-from workbench.cli.plans import Plan, Source, Task
+from workbench.cli.plans import Origin, Plan, Task
 from workbench.errors import ConvergenceError, ModelError, WorkbenchError
 from workbench.report.summary import ORDINARY
 from workbench.study.branch import Branch
@@ -15,12 +15,12 @@ from workbench.study.point import Point
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
 
-Outcome = Branch | Trajectory | Exploration | WorkbenchError | str
+JobResult = Branch | Trajectory | Exploration | WorkbenchError | str
 
 
 def carry_out(
     plan: Plan, study: Study, progress: bool, executor: Executor | None = None
-) -> Iterator[Outcome]:
+) -> Iterator[JobResult]:
     """Yield each result when it is done, or why there is none; the others are still computed."""
     _label(study, plan.labels)
     edits = Edits(study, plan)
@@ -60,7 +60,7 @@ def carry_out(
     yield from searched
 
 
-def falls_short(outcome: Outcome) -> bool:
+def falls_short(outcome: JobResult) -> bool:
     if isinstance(outcome, Exploration):
         return not outcome.finished or bool(outcome.unfollowed)
     return isinstance(outcome, Branch) and outcome.stop_reason not in ORDINARY
@@ -95,7 +95,7 @@ def _run(task: Task, branch: Branch, runs: list[dict[str, Any]], progress: bool)
         branch.configure(**task.settings)
 
 
-def _point(branch: Branch, source: Source) -> Point:
+def _point(branch: Branch, source: Origin) -> Point:
     name, kind, index = source
     ends = {"first": 0, "last": -1}
     points = [branch[ends[kind]]] if kind in ends else branch.special(kind)

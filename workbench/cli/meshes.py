@@ -10,7 +10,7 @@ from workbench.errors import ModelError
 from workbench.mesh import domains
 from workbench.mesh.mesh import Domain
 
-SHAPES: dict[str, tuple[Callable[..., Domain], tuple[str, ...]]] = {  # with the keys that it needs
+DOMAINS: dict[str, tuple[Callable[..., Domain], tuple[str, ...]]] = {  # with the keys that it needs
     "interval": (domains.interval, ("x",)),
     "rectangle": (domains.rectangle, ("x", "y")),
     "box": (domains.box, ("x", "y", "z")),
@@ -21,7 +21,7 @@ SHAPES: dict[str, tuple[Callable[..., Domain], tuple[str, ...]]] = {  # with the
     "mesh": (domains.read, ()),
 }
 LENGTHS = ("radius", "size")
-NAMED = ("parts", "regions")
+NAMED_SETS = ("parts", "regions")
 
 
 def described_domain(
@@ -29,13 +29,13 @@ def described_domain(
 ) -> Domain:
     """`others` are the keys of [domain] that are read elsewhere."""
     shape = described.get("shape")
-    if not isinstance(shape, str) or shape not in SHAPES:
+    if not isinstance(shape, str) or shape not in DOMAINS:
         raise ModelError(
-            f"Unknown shape {shape!r} in [domain]. {suggestion(shape, SHAPES, 'shapes')}"
+            f"Unknown shape {shape!r} in [domain]. {suggestion(shape, DOMAINS, 'shapes')}"
         )
-    build, needed = SHAPES[shape]
+    build, needed = DOMAINS[shape]
     optional = keywords(build)
-    known = ("shape", *NAMED, *others, *needed, *optional)
+    known = ("shape", *NAMED_SETS, *others, *needed, *optional)
     table(described, f"a [domain] of the shape {shape!r}", known)
     if (shape == "mesh") != (mesh is not None):
         raise ModelError('A mesh file needs both shape = "mesh" in [domain], and --mesh FILE.')
@@ -54,7 +54,9 @@ def described_domain(
         given = [_range(described.get(axis), axis) for axis in needed]
     domain = build(*given[0] if shape == "interval" else given, **options)
     named = {
-        key: table(described[key], f"the {key} of [domain]") for key in NAMED if key in described
+        key: table(described[key], f"the {key} of [domain]")
+        for key in NAMED_SETS
+        if key in described
     }
     return domains.named(domain, **named) if named else domain
 

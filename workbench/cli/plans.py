@@ -21,25 +21,28 @@ from workbench.study.study import Study
 
 LABELS = ("name", "note")
 GOALS = ("to", "bounds", "steps", "at")
-TIME = tuple(item.name for item in fields(TimeOptions))
+TIME_OPTIONS = tuple(item.name for item in fields(TimeOptions))
 SOURCE = ("from", "point", "index")
 STEPPING = ("duration", "tolerance", "samples", "freeze")
 WAYS = {  # of starting a branch: the method of the study or of a point, and its keys
     "guess": ("start", ("start", "guess", "parameters")),
-    "orbit": ("start_orbit", ("orbit", "guess", "period", "parameters", "free", *TIME)),
-    "start": ("start", ("start", "free", *TIME)),
+    "orbit": ("start_orbit", ("orbit", "guess", "period", "parameters", "free", *TIME_OPTIONS)),
+    "start": ("start", ("start", "free", *TIME_OPTIONS)),
     "follow": ("follow", ("follow", *keywords(Point.follow))),
-    "refine": ("refine", ("refine", *keywords(Point.refine), *TIME)),
-    "switch": ("switch", (*keywords(Point.switch), *TIME)),
+    "refine": ("refine", ("refine", *keywords(Point.refine), *TIME_OPTIONS)),
+    "switch": ("switch", (*keywords(Point.switch), *TIME_OPTIONS)),
 }
 SEARCHES = {  # in the order in which they run: the keys that each needs, and those that it may have
     "deflate": (("parameter",), keywords(Study.deflate)),
-    "sweep": (("parameter", "over", "bounds"), [*keywords(Study.sweep, ["executor"]), *TIME]),
-    "explore": (("bounds",), [*keywords(Study.explore, ["executor"]), *TIME]),
+    "sweep": (
+        ("parameter", "over", "bounds"),
+        [*keywords(Study.sweep, ["executor"]), *TIME_OPTIONS],
+    ),
+    "explore": (("bounds",), [*keywords(Study.explore, ["executor"]), *TIME_OPTIONS]),
 }
 
 
-class Source(NamedTuple):
+class Origin(NamedTuple):
     name: str  # of a branch or a simulation
     kind: str | None = None  # of a branch's point
     which: int = 0
@@ -53,7 +56,7 @@ class Task:
     place: int  # among the entries of its table, from 1
     method: str  # of the study, or of the source's point
     arguments: Mapping[str, Any]
-    source: Source | None = None
+    source: Origin | None = None
     labels: Mapping[str, Any] = field(default_factory=dict)
     goal: Mapping[str, Any] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -229,7 +232,7 @@ def _checked(model: Model, given: Mapping[str, Any], timed: bool = False) -> dic
         "z": lambda value, key: list(map(_coefficient, value)) if type(value) is list else value,
     }
     checked = {key: readers[key](v, key) if key in readers else v for key, v in given.items()}
-    TimeOptions.of({key: checked[key] for key in TIME if key in checked})
+    TimeOptions.of({key: checked[key] for key in TIME_OPTIONS if key in checked})
     if not timed:
         guess = checked.get("guess", [])
         for each in guess if isinstance(guess, list) else [guess]:
@@ -256,7 +259,7 @@ def _bounds(ends: Any, key: str) -> tuple[float, float]:
     return arguments.interval(ends)
 
 
-def _source(described: Mapping[str, Any], simulations: list[Any]) -> Source | None:
+def _source(described: Mapping[str, Any], simulations: list[Any]) -> Origin | None:
     if "from" not in described:
         return None
     name = arguments.text(described["from"], "name in `from`")
@@ -264,7 +267,7 @@ def _source(described: Mapping[str, Any], simulations: list[Any]) -> Source | No
     if name in simulations:
         if "point" in described or "index" in described:
             raise ModelError(f"{name!r} is a simulation, whose end is taken. Leave out point.")
-        return Source(name)
+        return Origin(name)
     try:
         if kind not in ("first", "last") and selected(kind).kind == "regular":
             raise ModelError('The ends of a branch are point = "first" and point = "last".')
@@ -274,7 +277,7 @@ def _source(described: Mapping[str, Any], simulations: list[Any]) -> Source | No
         ) from None
     if type(index) is not int:
         raise ModelError(f"index counts those points from 0, and cannot be {index!r}.")
-    return Source(name, str(kind), index)
+    return Origin(name, str(kind), index)
 
 
 def _goal(described: Mapping[str, Any]) -> dict[str, Any]:

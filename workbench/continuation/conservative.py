@@ -13,7 +13,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.eigen.spectrum import Spectrum
 
-ASYMMETRY = 1e-6  # relative: what an interpolated state makes of the spectrum's symmetry
+SPECTRAL_ASYMMETRY = 1e-6  # relative: what an interpolated state makes of the spectrum's symmetry
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,14 @@ class Paired:
 
 
 @dataclass(frozen=True)
-class Pairing:
+class SpectralPairing:
     """The same rule for all the spectra of one step."""
 
     resting_zeros: int  # from conservation laws: they take no part
     collisions: Array  # the frequencies at which a pair is off the axis at one end of the step
 
     @classmethod
-    def between(cls, first: Spectrum, last: Spectrum) -> "Pairing | None":
+    def between(cls, first: Spectrum, last: Spectrum) -> "SpectralPairing | None":
         """None unless both spectra are those of a conservative system."""
         if not (_is_conservative(first) and _is_conservative(last)):
             return None
@@ -107,7 +107,7 @@ class Pairing:
 
 
 def _slack(spectrum: Spectrum) -> Array:
-    return np.asarray(spectrum.errors + ASYMMETRY * np.abs(spectrum.exponents))
+    return np.asarray(spectrum.errors + SPECTRAL_ASYMMETRY * np.abs(spectrum.exponents))
 
 
 def _fluttering(spectrum: Spectrum) -> Array:

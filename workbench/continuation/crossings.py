@@ -11,7 +11,7 @@ from workbench.arrays import Array
 from workbench.deferred import optimize
 from workbench.eigen.spectrum import Spectrum
 
-WINDOW = 6  # exponents on either side of the axis that are matched up
+MATCHED_EXPONENTS = 6  # exponents on either side of the axis that are matched up
 SAME_SPACE = 0.6  # the cosine of the largest angle by which the unstable space may turn
 INDEPENDENT = 1e-6  # eigenvectors at a smaller angle, as under advection, span rounding errors
 
@@ -44,7 +44,10 @@ def exchanged(first: Spectrum, second: Spectrum, weights: Array | float) -> bool
     odd = [sum(np.count_nonzero(u == angle) for u in unstable) % 2 for angle in (0, np.pi)]
     if sum(odd) > abs(counts[0] - counts[1]):
         return True
-    window = slice(max(min(counts) - WINDOW, 0), min(max(counts) + WINDOW, len(first), len(second)))
+    window = slice(
+        max(min(counts) - MATCHED_EXPONENTS, 0),
+        min(max(counts) + MATCHED_EXPONENTS, len(first), len(second)),
+    )
     a, b = (s.growth[window] + 1j * np.abs(s.exponents.imag[window]) for s in (first, second))
     distances = np.abs(a[:, None] - b)
     crossing = (a.real[:, None] > 0) != (b.real > 0)

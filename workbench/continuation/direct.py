@@ -7,7 +7,7 @@ import numpy as np
 from workbench.arrays import Array, Sparse
 from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, factorise_nudged
 
-ROUNDING = 4 * np.finfo(float).eps
+RESIDUAL_ROUNDING = 4 * np.finfo(float).eps
 
 
 class DirectLinearisation:
@@ -41,4 +41,4 @@ class DirectLinearisation:
         size = np.abs(self._x)
         upper = abs(self._matrix) @ size[: self._size] + abs(self._columns) @ size[self._size :]
         terms = np.concatenate([upper, abs(self._rows) @ size])
-        return bool((np.abs(residual) <= ROUNDING * terms).all())
+        return bool((np.abs(residual) <= RESIDUAL_ROUNDING * terms).all())

@@ -11,16 +11,17 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation import roots
-from workbench.continuation.conservative import Paired, Pairing
+from workbench.continuation.conservative import Paired, SpectralPairing
 from workbench.continuation.crossings import exchanged, moving, resting_exponents
 from workbench.continuation.problem import Event, Special
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.continuation.span import GAP, NARROW, TURN, Sample, Span
+from workbench.continuation.span import EVENT_CLEARANCE, NARROW, TURN, Sample, Span
 from workbench.continuation.turns import DOUBTFUL_SLOPE, hidden_dip, slope_is_resolved
 from workbench.eigen.spectrum import Spectrum
 
-TURN_GAP = 5 * GAP  # where a branch turns at a pitchfork, an eigenvalue is as small as the gap²
-COINCIDENT = 5e-9  # crossings this close in relative arclength are one multiple point
+# Where a branch turns at a pitchfork, an eigenvalue is as small as the gap².
+TURN_GAP = 5 * EVENT_CLEARANCE
+SAME_CROSSING = 5e-9  # crossings this close in relative arclength are one multiple point
 MAX_SAMPLES = 400  # a step that needs more is too long
 MIN_ARRIVAL_DISTANCE = (
     1e3  # an exponent has arrived on the axis if it came from this many error bars away
@@ -64,14 +65,14 @@ class Scan:
         first, last = span.samples
         self._spectral = all(s.spectrum is not None and s.spectrum.converged for s in (first, last))
         self._resting = np.zeros(0, complex)
-        self._pairing: Pairing | None = None
+        self._pairing: SpectralPairing | None = None
         self._paired: dict[int, tuple[Spectrum, Paired]] = {}
         self._past: list[Sample] = []
         self._settled: set[tuple[float, float]] = set()
         if self._spectral:
             assert first.spectrum is not None and last.spectrum is not None
             self._resting = resting_exponents(first.spectrum, last.spectrum)
-            self._pairing = Pairing.between(first.spectrum, last.spectrum)
+            self._pairing = SpectralPairing.between(first.spectrum, last.spectrum)
             if (trend := span.start.trend) is not None:
                 past = Spectrum(trend.exponents, np.zeros(len(trend.exponents)))
                 s = -trend.distance / span.length
@@ -95,7 +96,7 @@ class Scan:
             return sample.spectrum
         return sample.spectrum.select(moving(sample.spectrum.exponents, self._resting))
 
-    def _pairs(self, pairing: Pairing, spectrum: Spectrum) -> Paired:
+    def _pairs(self, pairing: SpectralPairing, spectrum: Spectrum) -> Paired:
         if id(spectrum) not in self._paired:  # the entry keeps the spectrum, and so its id, alive
             self._paired[id(spectrum)] = spectrum, pairing.paired(spectrum)
         return self._paired[id(spectrum)][1]
@@ -207,13 +208,13 @@ class Scan:
         width, middle = right.s - left.s, (left.s + right.s) / 2
         crossing, changes = self._crossing(index), self._changes(index)
         if crossing and width > NARROW:
-            return self._closer(index, partial(self._growth, crossing[0]), GAP)
+            return self._closer(index, partial(self._growth, crossing[0]), EVENT_CLEARANCE)
         for name in changes:
-            gap = TURN_GAP if name == TURN else GAP
+            gap = TURN_GAP if name == TURN else EVENT_CLEARANCE
             if width > 3 * gap:
                 return self._closer(index, partial(_test, name), gap)
         if self._spectral and self._exchanged(left, right):
-            if width * self.span.length > COINCIDENT:
+            if width * self.span.length > SAME_CROSSING:
                 return middle
             why = "Exponents cross the axis in both directions at once."
             self._doubts.append(Finding(right, unresolved(why)))
@@ -297,7 +298,7 @@ class Scan:
                     break
                 spectrum = self._moving(sample)
                 slope = abs(right[1] - left[1]) / (right[0] - left[0]) / self.span.length
-                near = max(slope * COINCIDENT, 2 * abs(value(sample)))
+                near = max(slope * SAME_CROSSING, 2 * abs(value(sample)))
                 together = [
                     rank
                     for rank in ranks

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.continuation.newton import correct, parameter_row, tangent_at
 from workbench.continuation.problem import Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.continuation.span import ALIGNED, MAX_SAMPLE_OFFSET, Sample, Span
+from workbench.continuation.span import MAX_SAMPLE_OFFSET, MIN_TANGENT_COSINE, Sample, Span
 from workbench.deferred import optimize
 
 AT_EVENT = 1e-10  # a mark this near to an event, relative to the parameter's range, lies on it
@@ -18,7 +18,7 @@ SAME_POINT = 1e-6  # the relative distance below which two solutions are one
 
 
 @dataclass(frozen=True)
-class Mark:
+class ParameterMark:
     value: float
     stop: StopReason | None = None  # None: add a point and go on
     direction: int = 0  # if not 0, only passages with this sign count
@@ -26,8 +26,8 @@ class Mark:
 
 
 def passages(
-    span: Span, events: Sequence[Sample], marks: Sequence[Mark]
-) -> Iterator[tuple[Sample, Mark]]:
+    span: Span, events: Sequence[Sample], marks: Sequence[ParameterMark]
+) -> Iterator[tuple[Sample, ParameterMark]]:
     """Each passage of a mark within the span, as an exact sample."""
     nodes = sorted([*events, *span.samples], key=lambda sample: sample.s)
     slack = AT_EVENT / np.sqrt(span.problem.weights[-1])
@@ -52,14 +52,14 @@ def _exactly(sample: Sample, value: float) -> Sample:
     return replace(sample, x=np.append(sample.x[:-1], value))
 
 
-def _counts(problem: Problem, sample: Sample, mark: Mark) -> bool:
+def _counts(problem: Problem, sample: Sample, mark: ParameterMark) -> bool:
     known = mark.only_at
     if known is None:
         return True
     return problem.distance(sample.x, known.problem, known.x) < SAME_POINT + problem.resolution
 
 
-def _between(span: Span, left: Sample, right: Sample, mark: Mark) -> Sample | None:
+def _between(span: Span, left: Sample, right: Sample, mark: ParameterMark) -> Sample | None:
     problem = span.problem
 
     def offset(s: float) -> float:
@@ -76,4 +76,6 @@ def _between(span: Span, left: Sample, right: Sample, mark: Mark) -> Sample | No
     if problem.norm(x - guess) > 2 * MAX_SAMPLE_OFFSET * span.length:
         raise Rejected(StopReason.CORNER, "the point at a given value lies off the step")
     tangent = tangent_at(problem, x, heading)
-    return span.sample(s, x, tangent if problem.inner(tangent, heading) > ALIGNED else heading)
+    return span.sample(
+        s, x, tangent if problem.inner(tangent, heading) > MIN_TANGENT_COSINE else heading
+    )

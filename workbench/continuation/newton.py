@@ -19,7 +19,8 @@ logger = logging.getLogger("workbench")
 ITERATIONS = 14  # enough for a chord iteration to gain ten digits
 CONTRACTION = 0.7  # a corrector that gains less than this may be heading for another branch
 CHORD = 0.02  # while corrections shrink by this much, the old factorisation will do
-NOISE = 1e-7  # corrections that stall below this are rounding errors of an ill-conditioned system
+# Corrections that stall below this are rounding errors of an ill-conditioned system.
+STALLED_CORRECTION = 1e-7
 FORCING = 1e-4  # the accuracy of an iterative solve within Newton's method
 TANGENT_ACCURACY = 3e-5  # that of the change in the tangent
 ITERATIVE_GAIN = 3 * FORCING  # the best contraction to be counted on after such a solve
@@ -58,7 +59,7 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
         _report(iteration, residual, size)
         contraction = size / previous
         if not contraction <= CONTRACTION:
-            if previous < NOISE or (
+            if previous < STALLED_CORRECTION or (
                 previous < MAX_STALL and _nearly_rounding(problem, x, residual)
             ):
                 return x
@@ -116,7 +117,7 @@ def converge(
                 following = np.inf
             if following <= (1 - damping / 4) * size:
                 break
-            if size < NOISE:
+            if size < STALLED_CORRECTION:
                 return x
             damping /= 2
             if damping < SMALLEST_DAMPING:

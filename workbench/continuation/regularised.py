@@ -16,7 +16,7 @@ from workbench.linear.factor import Bordered
 
 EPSILON = np.finfo(float).eps
 SHIFT = np.sqrt(EPSILON)  # σ, relative to a row's terms: rounding moves a mode by as much at most
-ASSEMBLY_ROUNDING = 100 * EPSILON  # of a row's terms: sums over elements lose more than one digit
+ROW_ROUNDING = 100 * EPSILON  # of a row's terms: sums over elements lose more than one digit
 UNREDUCED = 0.1  # a residual of which a solve leaves this share lies in the nearly neutral modes
 
 
@@ -38,7 +38,7 @@ class RegularisedLinearisation(DirectLinearisation):
             self._bordered = row, Bordered(self._shifted, self._columns + 0j, row[None] + 0j)
         solution: Array = self._bordered[1].solve(rhs + 0j).real
         left = self._relative(rhs[:-1] - self.apply(solution))
-        if left > UNREDUCED * self._relative(rhs[:-1]) and left > ASSEMBLY_ROUNDING:
+        if left > UNREDUCED * self._relative(rhs[:-1]) and left > ROW_ROUNDING:
             return super().solve(row, rhs, accuracy)
         return solution
 
@@ -46,7 +46,7 @@ class RegularisedLinearisation(DirectLinearisation):
         return float(np.max(np.abs(residual) / np.maximum(self._scales, np.finfo(float).tiny)))
 
     def is_rounding(self, residual: Array) -> bool:
-        return bool(self._relative(residual) <= ASSEMBLY_ROUNDING)
+        return bool(self._relative(residual) <= ROW_ROUNDING)
 
     def rounding_errors(self) -> Array:
         """A residual such as rounding makes."""

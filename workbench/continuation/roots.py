@@ -15,7 +15,7 @@ ON_ZERO = 1e-6  # of the rise: an end with a smaller value lies on a zero of its
 END_BISECTIONS = 12  # to get away from such an end
 PARABOLAS = 3  # reach a smooth zero; after them every other probe bisects
 MAX_PROBES = 45  # twenty bisections part a jump from a steep zero
-POLE = 3.0  # times the rise: a value so large between the ends belongs to a pole
+POLE_RISE = 3.0  # times the rise: a value so large between the ends belongs to a pole
 JUMP = 1e-2  # of the rise: if that much is left at the end, the function jumps across zero
 
 
@@ -80,7 +80,7 @@ def polish(
         knot = sample.s, value(sample)
         if abs(knot[1]) <= small or not left[0] < sample.s < right[0]:
             break
-        if abs(knot[1]) > POLE * rise:
+        if abs(knot[1]) > POLE_RISE * rise:
             break
         if (knot[1] > 0) == (left[1] > 0):
             left, others = knot, [left]

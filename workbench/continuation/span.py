@@ -17,10 +17,11 @@ from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
 from workbench.eigen.spectrum import Spectrum
 
-GAP = 2e-3  # kept between a corrected sample and an event, in s; interpolation errs by GAP²
-NARROW = 3 * GAP  # inside so short an interval, samples are interpolated
+# Kept between a corrected sample and an event, in s; interpolation errs by EVENT_CLEARANCE².
+EVENT_CLEARANCE = 2e-3
+NARROW = 3 * EVENT_CLEARANCE  # inside so short an interval, samples are interpolated
 MAX_SAMPLE_OFFSET = 0.05  # of its interval: a sample corrected further lies on another branch
-ALIGNED = 0.9  # the least cosine between an interpolated tangent and the true one
+MIN_TANGENT_COSINE = 0.9  # the least cosine between an interpolated tangent and the true one
 TURN = "turn"  # the test function that vanishes where the parameter turns back
 
 
@@ -91,7 +92,7 @@ class Span:
             )
             if (
                 self.problem.norm(x - guess) > allowed
-                or self.problem.inner(tangent, heading) < ALIGNED
+                or self.problem.inner(tangent, heading) < MIN_TANGENT_COSINE
             ):
                 raise Rejected(StopReason.CORNER, "a sample within the step lies off its arc")
         sample = self.sample(s, x, tangent)

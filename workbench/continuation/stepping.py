@@ -12,8 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.marks import Mark
-from workbench.continuation.newton import FORCING, NOISE, correct, parameter_row, tangent_at
+from workbench.continuation.marks import ParameterMark
+from workbench.continuation.newton import (
+    FORCING,
+    STALLED_CORRECTION,
+    correct,
+    parameter_row,
+    tangent_at,
+)
 from workbench.continuation.problem import P, Problem, State
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
@@ -98,7 +104,9 @@ def moved(state: State[P], problem: P, settings: Settings) -> State[P]:
     return replace(state, problem=problem, x=x, tangent=tangent_at(problem, x, heading))
 
 
-def attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> TrialStep:
+def attempt(
+    start: State, length: float, settings: Settings, marks: Sequence[ParameterMark]
+) -> TrialStep:
     """A step of that length, or shorter if it lands on a mark. Raises `Rejected`."""
     for _ in range(MAX_REMESHINGS):
         step = _attempt(start, length, settings, marks)
@@ -111,7 +119,9 @@ def attempt(start: State, length: float, settings: Settings, marks: Sequence[Mar
     raise Rejected(StopReason.TIME_MESH, "no mesh resolves the end of the step")
 
 
-def _attempt(start: State, length: float, settings: Settings, marks: Sequence[Mark]) -> TrialStep:
+def _attempt(
+    start: State, length: float, settings: Settings, marks: Sequence[ParameterMark]
+) -> TrialStep:
     problem, slope = start.problem, start.tangent[-1]
     steepness = abs(slope) * np.sqrt(problem.weights[-1])
     if settings.natural and steepness < MIN_STEEPNESS:
@@ -205,7 +215,7 @@ def _corrected(
 ) -> Array:
     """In a very short step a stall is no convergence: Newton may be hopping across a kink."""
     x, allowed = correct(problem, guess, row, settings.tolerance), MAX_REMAINDER * length
-    if allowed >= NOISE:
+    if allowed >= STALLED_CORRECTION:
         return x
     linearisation, residual = problem.linearise(x), problem.residual(x)
     if not linearisation.is_rounding(residual):

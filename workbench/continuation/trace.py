@@ -8,9 +8,9 @@ from typing import Any, Generic
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.events import COINCIDENT, Finding, Scan, unresolved
+from workbench.continuation.events import SAME_CROSSING, Finding, Scan, unresolved
 from workbench.continuation.kinks import has_kink
-from workbench.continuation.marks import Mark, passages
+from workbench.continuation.marks import ParameterMark, passages
 from workbench.continuation.merging import merged
 from workbench.continuation.newton import correct, parameter_row, tangent_at
 from workbench.continuation.problem import Event, P, P_co, Special, State, Trend
@@ -37,7 +37,7 @@ BESIDE_START = 0.1  # of the first step: where a start on the axis is seen to be
 CLEAR_OF_AXIS = 100.0  # times its error: how far the exponent must have moved by then
 SLOPE_AT_FOLD = 1e-6  # of the parameter: a start with less lies on a turn, to Newton's accuracy
 DODGE = 0.3  # the share by which a step changes that would end with an exponent on the axis
-AT_END = COINCIDENT / 50  # an event this near to the end of a step is that end, to its accuracy
+AT_END = SAME_CROSSING / 50  # an event this near to the end of a step is that end, to its accuracy
 MIN_CURVATURE_STEP = 100 * CORNER_STEP  # over a shorter step, two tangents differ by their errors
 TREND_SHARES = (0.01, 0.8)  # a look back needs so much of the step, and a sample so far behind
 TREND_EXPONENTS = 12  # stable ones kept for it; those further left cannot cross within a step
@@ -54,13 +54,15 @@ class AcceptedStep(Generic[P_co]):
 
 
 def trace(
-    start: State[P], settings: Settings, marks: Sequence[Mark] = ()
+    start: State[P], settings: Settings, marks: Sequence[ParameterMark] = ()
 ) -> Iterator[AcceptedStep[P]]:
     """Yield the steps along the curve, until one has a reason to stop."""
     return merged(_steps(start, settings, marks))
 
 
-def _steps(start: State[P], settings: Settings, marks: Sequence[Mark]) -> Iterator[AcceptedStep[P]]:
+def _steps(
+    start: State[P], settings: Settings, marks: Sequence[ParameterMark]
+) -> Iterator[AcceptedStep[P]]:
     state = start
     while True:
         ending = state.problem.ending(state)
@@ -159,7 +161,7 @@ def reversed_state(state: State[P]) -> State[P]:
     return replace(state, tangent=-state.tangent, tests=tests, trend=None)
 
 
-def _advance(state: State, settings: Settings, marks: Sequence[Mark]) -> AcceptedStep[Any]:
+def _advance(state: State, settings: Settings, marks: Sequence[ParameterMark]) -> AcceptedStep[Any]:
     try:
         start = prepared(state, settings)
     except Rejected:  # the old mesh still serves, and the step will ask again for a better one
@@ -213,7 +215,7 @@ def _newly_marginal(start: State, end: State) -> bool:
     return end.spectrum.marginal > (0 if start.located else start.spectrum.marginal)
 
 
-def _examined(step: TrialStep, settings: Settings, marks: Sequence[Mark]) -> AcceptedStep:
+def _examined(step: TrialStep, settings: Settings, marks: Sequence[ParameterMark]) -> AcceptedStep:
     span = Span(step.start, step.end, settings)
     last = span.samples[-1]
     if step.length <= CORNER_STEP:

@@ -14,7 +14,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from workbench.arrays import Array, Sparse
-from workbench.continuation.direct import ROUNDING
+from workbench.continuation.direct import RESIDUAL_ROUNDING
 from workbench.linear.factor import Bordered, factorise_nudged
 
 SEED_ACCURACY = 1e-6  # of iterative solves for the free directions, which serve many corrections
@@ -91,7 +91,7 @@ class BlockElimination:
 
     def is_rounding(self, residual: Array) -> bool:
         terms = np.concatenate([level.magnitudes(self._x) for level in self._levels])
-        return bool((np.abs(residual) <= ROUNDING * terms).all())
+        return bool((np.abs(residual) <= RESIDUAL_ROUNDING * terms).all())
 
     def null_vector(self) -> Array:
         """A tangent, where no heading is known."""

@@ -10,7 +10,7 @@ from workbench.eigen.spectrum import Spectrum
 # A neighbour within this multiple of the critical exponent's error shares that error.
 JORDAN_PARTNER_RANGE = 100.0
 BEYOND_SPECTRUM = 1.1  # times the leftmost growth rate: an exponent further left was not computed
-CONJUGATE = 1e-6  # of the error: a pair whose sum has a smaller imaginary part is conjugate
+CONJUGATE_PAIR = 1e-6  # of the error: a pair whose sum has a smaller imaginary part is conjugate
 
 
 def offsets(exponents: Array, target: complex, floquet: bool) -> Array:
@@ -46,7 +46,7 @@ def deflated(spectrum: Spectrum, critical: Array, floquet: bool, allowed: float)
         partner = int(np.argmin(np.abs(apart)))
         if abs(apart[partner]) <= JORDAN_PARTNER_RANGE * abs(error):
             total = apart[partner] + error
-            conjugate = abs(total.imag) <= CONJUGATE * abs(error)
+            conjugate = abs(total.imag) <= CONJUGATE_PAIR * abs(error)
             # In a conservative system the partner stays with it, and the sum is only rounding.
             total *= abs(total) > spectrum.errors[kept[partner]] or floquet
             exponents[kept[partner]] = target + (total.real if conjugate else total)

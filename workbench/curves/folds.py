@@ -14,7 +14,7 @@ from workbench.continuation.problem import Special
 from workbench.curves.block_elimination import BlockElimination, MatrixLevel, Terms
 from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import ZeroCurve
-from workbench.curves.test_functions import NEIGHBOUR, TINY, SumOfTerms, TestFunctions
+from workbench.curves.test_functions import NEIGHBOUR, SIGNED_ZERO, SumOfTerms, TestFunctions
 from workbench.fem.slices import Variation
 
 # At a quartic point f_aa has a triple zero, which errors may move this far.
@@ -56,7 +56,9 @@ class FoldCurve(ZeroCurve):
         form = NormalForm(local.at, [mode], local.factor)
         # Where f_λ and f_α vanish together, the folds run into a curve of branch points.
         apart = (
-            NEIGHBOUR * np.linalg.norm(behind + ahead) / (np.linalg.norm(ahead - behind) or TINY)
+            NEIGHBOUR
+            * np.linalg.norm(behind + ahead)
+            / (np.linalg.norm(ahead - behind) or SIGNED_ZERO)
         )
         if test == "isola" and apart > ISOLA_CLEARANCE:
             return self._isola(x, mode, form)

@@ -25,7 +25,7 @@ from workbench.linear.factor import Bordered
 from workbench.steady.expansion import Expansion
 from workbench.steady.splitting import is_split
 
-MAX_SPLITTING = 1e-7  # of G and μ, beside the change of G over the parameters' ranges
+MAX_RELATIVE_SPLITTING = 1e-7  # of G and μ, beside the change of G over the parameters' ranges
 MAX_JORDAN_COSINE = 1e-5  # the cosine between left and right modes at a Bogdanov–Takens point
 VANISHING_FREQUENCY = 0.01  # of its peak: a frequency that has fallen so far is about to vanish
 
@@ -152,7 +152,7 @@ class MultipleCurve(SteadyCurve):
     def persists(self, x: Array) -> bool:
         imperfection = 0.0 if self._kernel_borders.peak else np.abs(self.vectors(x)).max()
         split = np.abs(self._kernel(x)[1]).max()
-        allowed = MAX_SPLITTING * self._kernel_borders.rate
+        allowed = MAX_RELATIVE_SPLITTING * self._kernel_borders.rate
         return bool(imperfection <= allowed) and bool(
             split <= allowed or is_split(*self.underlying(x), self.frequency(x), self.multiplicity)
         )

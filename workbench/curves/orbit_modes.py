@@ -25,7 +25,7 @@ from workbench.orbits.workspace import Workspace
 
 BORDER_ACCURACY = 1e-3  # a border need only be far from orthogonal
 NULL_ACCURACY = 1e-7  # of inverse iteration; Newton's method does the rest
-MIN_OSCILLATION = 1e-7  # relative: a smaller orbit is not resolved for its own sake
+MIN_RESOLVED_AMPLITUDE = 1e-7  # relative: a smaller orbit is not resolved for its own sake
 AT_RESONANCE = 1e-9  # of cos θ from ±1: the accuracy of location, which arccos would magnify
 
 
@@ -155,7 +155,7 @@ class ModeCurve(OrbitCurve):
         base, y = self.underlying(x)
         orbit, (mode, exponent) = base.orbit(y), self._floquet_mode(x)
         weights, factor = base.mode_weights(), mode * np.exp(-exponent * base.scheme.nodes)[:, None]
-        size = max(orbit.size(orbit.collocated.u - orbit.mean, weights), MIN_OSCILLATION)
+        size = max(orbit.size(orbit.collocated.u - orbit.mean, weights), MIN_RESOLVED_AMPLITUDE)
         factor = factor / orbit.size(np.abs(factor), weights)
         parts = (orbit.coefficients - orbit.mean) / size, factor.real, factor.imag
         return np.hstack([part * np.sqrt(weights) for part in parts])

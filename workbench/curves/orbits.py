@@ -20,14 +20,14 @@ from workbench.curves.deflation import offsets
 from workbench.curves.problem import CurveProblem
 from workbench.orbits.problem import OrbitProblem
 
-DIFFERENCE = 1e-5  # the relative step that balances truncation against rounding
+DIFFERENCE_STEP = 1e-5  # the relative step that balances truncation against rounding
 MODE_COMPARISON_DISTANCE = 1e-3  # from a double multiplier, where its two modes are compared
 MERGING_COSINE = 0.95  # the cosine above which they are about to merge
 
 
 def difference(function: Callable[[Array], Array], x: Array, along: Array, size: float) -> Array:
     """The derivative along a direction of that relative size."""
-    step = DIFFERENCE / (size or 1.0)
+    step = DIFFERENCE_STEP / (size or 1.0)
     slope: Array = (function(x + step * along) - function(x - step * along)) / (2 * step)
     return slope
 

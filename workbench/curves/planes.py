@@ -10,14 +10,14 @@ from scipy.linalg import eigh
 from workbench.arrays import Array
 
 MIN_STRETCH = 0.3  # of the greatest |Az| / |z| in the plane
-DEPENDENT = 1e-14  # the squared sine of an angle between z and Az that is only rounding
+PARALLEL_SINE_SQUARED = 1e-14  # the squared sine of an angle between z and Az that is only rounding
 
 
 def turned(z: Array, image: Array, k: float, weights: Array) -> tuple[Array, Array] | None:
     """The unit z that A stretches most and its image, unless the present one is good enough."""
     plane, images = np.array([z, image]), np.array([image, -k * z])
     gram, stretched = ((rows * weights) @ rows.T for rows in (plane, images))
-    if np.linalg.det(gram) <= DEPENDENT * gram[0, 0] * gram[1, 1]:
+    if np.linalg.det(gram) <= PARALLEL_SINE_SQUARED * gram[0, 0] * gram[1, 1]:
         return None
     stretches, choices = eigh(stretched, gram)
     if gram[1, 1] / gram[0, 0] >= MIN_STRETCH**2 * stretches[-1]:

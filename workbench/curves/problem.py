@@ -18,7 +18,7 @@ from workbench.continuation.problem import Event, Linearisation, Problem, Specia
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
 from workbench.curves.deflation import deflated, restored
-from workbench.curves.test_functions import NEIGHBOUR, TINY, TestFunctions
+from workbench.curves.test_functions import NEIGHBOUR, SIGNED_ZERO, TestFunctions
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
@@ -210,7 +210,7 @@ class CurveProblem(Generic[Base], SolutionProblem):
 
     def longest_step(self, x: Array, tangent: Array) -> float:
         base, y = self.underlying(x)
-        own = VECTOR_STEP / max(self._vector_change(tangent), TINY)
+        own = VECTOR_STEP / max(self._vector_change(tangent), SIGNED_ZERO)
         return min(own, base.longest_step(y, tangent[: self.head]))
 
     def admissible(self, start: Array, end: Array) -> bool:

@@ -21,7 +21,7 @@ from workbench.curves.orbit_folds import OrbitFoldCurve
 from workbench.curves.orbit_modes import FlipCurve, ModeCurve, TorusCurve
 from workbench.curves.problem import CurveProblem
 from workbench.curves.steady import OFF_CENTRE, LocalDerivatives
-from workbench.curves.test_functions import TINY
+from workbench.curves.test_functions import SIGNED_ZERO
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
 from workbench.orbits.problem import OrbitProblem
@@ -209,7 +209,7 @@ def first_on_curve(problem: CurveProblem[Any], settings: Settings) -> Solution:
             f"simple points that it splits into at another value of {problem.parameter!r}."
         )
     state = first_state(problem, x, tangent, settings)
-    for name in [name for name, value in state.tests.items() if abs(value) == TINY]:
+    for name in [name for name, value in state.tests.items() if abs(value) == SIGNED_ZERO]:
         for special in problem.identify(Event(x, tangent, None, np.zeros(0, int), test=name)):
             state = replace(state, special=special, tests={**state.tests, name: 0.0})
     return state

@@ -24,7 +24,7 @@ from workbench.curves.steady import ZeroCurve
 from workbench.errors import ConvergenceError
 from workbench.linear.factor import SingularMatrix
 from workbench.solution.problem import Solution
-from workbench.solution.switch_predictor import SwitchPredictor, depart
+from workbench.solution.switch_predictor import SwitchPredictor, first_on_branch
 from workbench.steady.problem import SteadyProblem
 
 HOPF, FOLD, BRANCH = "hopf curve", "fold curve", "branch point curve"
@@ -37,7 +37,8 @@ IN_RANGE = 1e-7  # of w · F_p beside its terms: the parameters do not unfold th
 TAKENS_FIRST_STEP = 0.1
 # The same from a Bautin point, where the conditions degenerate as the amplitude squared.
 BAUTIN_FIRST_STEP = 5.0
-TANGENT_ACCURACY = 1e-8  # of the iterative solve for the tangent of the branch through a point
+# Of the iterative solve for the tangent of the branch through a point.
+PARENT_TANGENT_ACCURACY = 1e-8
 
 
 def plain(state: OnCurve, settings: Settings) -> Solution:
@@ -48,7 +49,7 @@ def plain(state: OnCurve, settings: Settings) -> Solution:
     if isinstance(curve, BranchCurve | MultipleCurve) and special.kind != "hopf":
         tangent = curve.parent_tangent(x)
     elif isinstance(curve, FlipCurve):
-        tangent = curve.parent_tangent(x, TANGENT_ACCURACY)
+        tangent = curve.parent_tangent(x, PARENT_TANGENT_ACCURACY)
     elif isinstance(curve, FoldCurve | OrbitFoldCurve):
         tangent = np.append(curve.vectors(x)[: len(y) - 1], 0.0)
     spectrum = state.spectrum
@@ -120,10 +121,10 @@ def leave(
 ) -> Solution:
     """The first state of a curve that begins at this point; `orbits` leave a Bautin point."""
     try:
-        departure = _hopf_points(state) if orbits is None else _orbit_folds(state, orbits)
+        predictor = _hopf_points(state) if orbits is None else _orbit_folds(state, orbits)
     except (Rejected, SingularMatrix):
         raise _degenerate(state) from None
-    return depart(departure, settings, amplitude)
+    return first_on_branch(predictor, settings, amplitude)
 
 
 def _degenerate(state: OnCurve) -> ConvergenceError:

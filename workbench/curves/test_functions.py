@@ -11,7 +11,7 @@ from workbench.continuation.problem import Special
 
 CANCELLATION = 1e-9  # a sum this small beside its terms is zero, given Newton's tolerance
 ZERO_AFTER_STEP = 1e-10  # and so is a value that has fallen by this much within one step
-TINY = 1e-100  # stands for zero, with a sign
+SIGNED_ZERO = 1e-100  # stands for zero, with a sign
 NEIGHBOUR = 1e-4  # the relative distance at which a change of sign is confirmed
 MAX_VALUE_AT_ZERO = 0.05  # a zero is this much smaller than the values at that distance
 
@@ -53,7 +53,7 @@ class TestFunctions:
         for name, value in self.values().items():
             last = before.get(name, 0.0)
             clear = abs(value) > ZERO_AFTER_STEP * abs(last)
-            signed[name] = value if clear else -TINY if last > 0 else TINY
+            signed[name] = value if clear else -SIGNED_ZERO if last > 0 else SIGNED_ZERO
         return signed
 
     def vanishes(self, name: str, behind: "TestFunctions", ahead: "TestFunctions") -> bool:

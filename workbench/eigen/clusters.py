@@ -15,7 +15,13 @@ from scipy.sparse.csgraph import connected_components
 
 from workbench.arrays import Array
 from workbench.deferred import optimize
-from workbench.eigen.eigenpairs import SAFETY, Eigenpairs, corrected, finite, rounding_terms
+from workbench.eigen.eigenpairs import (
+    EIGENVALUE_SAFETY,
+    Eigenpairs,
+    corrected,
+    finite,
+    rounding_terms,
+)
 from workbench.eigen.pencil import Pencil
 from workbench.linear.factor import Factor, SingularMatrix, factorise_nudged
 
@@ -23,17 +29,20 @@ log = logging.getLogger("workbench")
 
 MAX_CLUSTERS = 12  # each costs a factorisation
 MAX_MEMBERS = 40
-MAX_SPLITTING = 0.03  # relative: rounding splits a Jordan block of size 10 by about so much
-SHIFT_OFFSET = 0.03  # of the gap to the other eigenvalues; a nearer shift magnifies a Jordan block
+MAX_JORDAN_SPLITTING = 0.03  # relative: rounding splits a Jordan block of size 10 by about so much
+# Of the gap to the other eigenvalues; a nearer shift magnifies a Jordan block.
+GAP_SHIFT_OFFSET = 0.03
 MAX_SWEEPS = 40
 
 
 def refine_clusters(pencil: Pencil, pairs: Eigenpairs, which: Array) -> Eigenpairs:
     """Recompute the clusters of these eigenvalues, and keep what comes out more accurate."""
     values, moduli = pairs.values, np.abs(pairs.values)
-    nonzero = moduli[moduli > SAFETY * pairs.errors]
+    nonzero = moduli[moduli > EIGENVALUE_SAFETY * pairs.errors]
     typical = np.median(nonzero) if len(nonzero) else pencil.fastest_rate
-    reach = np.minimum(SAFETY * pairs.errors, MAX_SPLITTING * np.maximum(moduli, typical))
+    reach = np.minimum(
+        EIGENVALUE_SAFETY * pairs.errors, MAX_JORDAN_SPLITTING * np.maximum(moduli, typical)
+    )
     linked = np.abs(values[:, None] - values) <= np.minimum(reach[:, None], reach)
     labels = connected_components(linked, directed=False)[1]
     rightmost_first = np.flatnonzero(which)[np.argsort(-values.real[which])]
@@ -61,7 +70,7 @@ def _recomputed(pencil: Pencil, members: Array, others: Array) -> Eigenpairs | N
     centre = members.mean() if members.imag.min() > 0 else members.mean().real
     gap = np.abs(others - centre).min() if len(others) else max(abs(centre), pencil.fastest_rate)
     radius = np.abs(members - centre).max()
-    offset = max(SHIFT_OFFSET * gap, 2 * radius)
+    offset = max(GAP_SHIFT_OFFSET * gap, 2 * radius)
     if 2 * (offset + radius) >= gap - offset:  # inverse iteration would not single it out
         return None
     contraction = (offset + radius) / (gap - offset)

@@ -16,16 +16,16 @@ from workbench.linear.factor import factorise_nudged
 from workbench.linear.progress import report_progress
 
 EPS = float(np.finfo(float).eps)
-SAFETY = 10  # on an error estimate of first order
+FIRST_ORDER_SAFETY = 10  # on an error estimate of first order
 LARGEST_QZ = 500  # unknowns; beyond, QZ with both sets of vectors takes many seconds
 LARGEST_MONODROMY = 200  # unknowns up to which the whole monodromy matrix is formed
 EXTRA = 6  # values sought beyond those that are expected
 MOST_SHIFTS = 4  # complex ones; each costs a factorisation
 PASSES = 4  # round the orbit, in subspace iteration
-FEWEST_STEPS = 48  # in a period
+MIN_STEPS_A_PERIOD = 48  # in a period
 GAMMA = 0.435866521508459  # the root of 6γ³ − 18γ² + 9γ − 1 that makes the rule L-stable
 _WEIGHTS = (-(6 * GAMMA**2 - 16 * GAMMA + 1) / 4, (6 * GAMMA**2 - 20 * GAMMA + 5) / 4)
-STAGES = ((), ((1 - GAMMA) / 2,), _WEIGHTS)  # the rule's matrix below its diagonal
+SDIRK_MATRIX = ((), ((1 - GAMMA) / 2,), _WEIGHTS)  # the rule's matrix below its diagonal
 
 # From times to the Jacobian and the mass matrix at each.
 Coefficients = Callable[[Array], Iterator[tuple[Sparse, Sparse]]]
@@ -61,7 +61,7 @@ def _by_qz(jacobian: Array, mass: Array) -> Estimate:
         terms = abs(jacobian) @ abs(right) + abs(mass) @ abs(right) * abs(values)
         residuals = abs(jacobian @ right - mass @ right * values) + EPS * terms
         overlaps = abs((left.conj() * (mass @ right)).sum(axis=0))
-        errors = SAFETY * (abs(left) * residuals).sum(axis=0) / overlaps
+        errors = FIRST_ORDER_SAFETY * (abs(left) * residuals).sum(axis=0) / overlaps
     errors = np.where(np.isnan(errors), np.inf, errors)
     # Rounding turns the infinite eigenvalues of algebraic equations into huge ones with no digit.
     fastest = abs(values[errors < abs(values)]).max(initial=0.0)
@@ -109,14 +109,14 @@ def _near(jacobian: Sparse, mass: Sparse, shift: complex, count: int) -> tuple[A
     if not shift.imag:
         again = np.append(again, again.conj())
     apart = abs(values[:, None] - again).min(axis=1, initial=np.inf)
-    return values, SAFETY * (apart + 1e-12 * abs(values - shift))
+    return values, FIRST_ORDER_SAFETY * (apart + 1e-12 * abs(values - shift))
 
 
 def monodromy_eigenvalues(
     coefficients: Coefficients, times: Array, sizes: Array, count: int
 ) -> Estimate:
     """The multipliers of M(t) v̇ = J(t) v over `times`; of a large system, the `count` largest."""
-    while len(times) <= FEWEST_STEPS:
+    while len(times) <= MIN_STEPS_A_PERIOD:
         times = _halved(times)
     size, complete = len(sizes), len(sizes) <= max(LARGEST_MONODROMY, count + EXTRA)
     image = np.eye(size) if complete else np.random.default_rng(0).random((size, count + EXTRA))
@@ -131,7 +131,7 @@ def monodromy_eigenvalues(
         results.append(values)
     residuals = linalg.norm(image @ vectors - basis @ vectors * values, axis=0)
     change = abs(values[:, None] - results[-2]).min(axis=1)
-    errors = 2 * (change + residuals) + SAFETY * EPS * len(times) * linalg.norm(image)
+    errors = 2 * (change + residuals) + FIRST_ORDER_SAFETY * EPS * len(times) * linalg.norm(image)
     return Estimate("SDIRK monodromy", values, errors, complete)
 
 
@@ -140,12 +140,12 @@ def _halved(times: Array) -> Array:
 
 
 def _propagated(coefficients: Coefficients, times: Array, block: Array) -> Array:
-    steps, nodes = np.diff(times), np.array([GAMMA + sum(row) for row in STAGES])
+    steps, nodes = np.diff(times), np.array([GAMMA + sum(row) for row in SDIRK_MATRIX])
     matrices = coefficients((times[:-1, None] + steps[:, None] * nodes).ravel())
     for step in steps:
         report_progress()
         slopes: list[Array] = []
-        for row in STAGES:
+        for row in SDIRK_MATRIX:
             jacobian, mass = next(matrices)
             known = block + step * sum(a * slope for a, slope in zip(row, slopes, strict=True))
             stage = factorise_nudged(mass - step * GAMMA * jacobian).solve(mass @ known)

@@ -27,7 +27,8 @@ from workbench.linear.factor import SingularMatrix, factorise_nudged
 log = logging.getLogger("workbench")
 
 RANK_TOLERANCE = 1e-11  # of an equilibrated mass matrix, whose other singular values are near 1
-WELL_CONDITIONED = 1e-7  # a larger reciprocal condition number spares it the test of its rank
+# A larger reciprocal condition number spares it the test of its rank.
+MIN_RECIPROCAL_CONDITION = 1e-7
 AVOIDABLE = 10.0  # an error of so many times its rounding part is the solver's own doing
 ALWAYS_CORRECTED = 30  # unknowns; beyond, the first-order estimate is cheaper and often enough
 FULL_ACCURACY = 1e-12  # relative: a smaller error is left as it is, avoidable or not
@@ -187,7 +188,7 @@ def _left_null_space(mass: Array, scale_columns: bool) -> Array | None:
         columns = magnitudes.max(axis=0)
         mass = mass / np.where(columns > 0, columns, 1)
     lu, _, singular_pivot = lapack.dgetrf(mass)
-    if not singular_pivot and lapack.dgecon(lu, 1.0)[0] > WELL_CONDITIONED:
+    if not singular_pivot and lapack.dgecon(lu, 1.0)[0] > MIN_RECIPROCAL_CONDITION:
         return None
     left, singular, _ = np.linalg.svd(mass)
     return None if singular[-1] > RANK_TOLERANCE else left[:, singular <= RANK_TOLERANCE]

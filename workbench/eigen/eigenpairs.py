@@ -18,12 +18,13 @@ from workbench.eigen.pencil import Pencil
 from workbench.eigen.spectrum import Spectrum
 
 ENTRY_ERROR = 8 * np.finfo(float).eps  # an assembled entry has been rounded several times
-SAFETY = 4.0  # on estimates that hold to leading order only
+EIGENVALUE_SAFETY = 4.0  # on estimates that hold to leading order only
 NO_ESTIMATE = 1e150  # stands for an infinite error, and can still be squared
 NEAR_AXIS = 1e-7  # of the slow rates: nearer than this, the state's own error can decide a sign
 MARGINAL_ERROR = 1e-5  # relative: what rounding makes of a double eigenvalue in a stiff system
 TARGET_ERROR = 1e-7  # relative: a leading eigenvalue with a larger error is worth more work
-LEADING = 6  # stable eigenvalues whose accuracy matters; of the others, only the sign does
+# Stable eigenvalues whose accuracy matters; of the others, only the sign does.
+ACCURATE_EIGENVALUES = 6
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Eigenpairs:
     def doubtful(self) -> Array:
         return self.less_accurate_than(TARGET_ERROR)
 
-    def less_accurate_than(self, target: float, count: int = LEADING) -> Array:
+    def less_accurate_than(self, target: float, count: int = ACCURATE_EIGENVALUES) -> Array:
         """Which values are undetermined, or lead the spectrum with a larger relative error."""
         moduli = np.abs(self.values)
         if (self.errors <= target * moduli).all():
@@ -189,11 +190,13 @@ def corrected(pencil: Pencil, values: Array, right: Array, left: Array) -> Eigen
     products = bounds * bounds.T
     np.fill_diagonal(products, 0)
     gaps = np.maximum(np.abs(values[:, None] - values), np.sqrt(products) + 1 / NO_ESTIMATE)
-    errors = noise.diagonal() + SAFETY * (products / gaps).sum(axis=1)
+    errors = noise.diagonal() + EIGENVALUE_SAFETY * (products / gaps).sum(axis=1)
     if len(left):  # the subspaces themselves are not exact
-        errors += SAFETY * np.einsum("ij,ji->i", sizes, np.abs(residuals - moved @ projected))
+        errors += EIGENVALUE_SAFETY * np.einsum(
+            "ij,ji->i", sizes, np.abs(residuals - moved @ projected)
+        )
     # Where the correction is lost in the error, the solver's own value is at least as good.
-    useful = np.abs(shifts) > errors / SAFETY
+    useful = np.abs(shifts) > errors / EIGENVALUE_SAFETY
     errors = errors + np.abs(shifts) * np.where(useful, np.sqrt(ENTRY_ERROR), 1)
     improved = np.where(useful, values + np.where(values.imag == 0, shifts.real, shifts), values)
     if np.iscomplexobj(values) and _in_conjugate_pairs(values, pairs := values.imag.nonzero()[0]):

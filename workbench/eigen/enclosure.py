@@ -13,7 +13,7 @@ from workbench.arrays import Array, Sparse
 from workbench.linear.factor import is_positive_definite
 
 MIN_DIAGONAL_SHARE = 0.2  # of a row of M: with less, lumping it does not bound the eigenvalues
-ASYMMETRY = 1e-9  # relative: a mass matrix with no more than this is symmetric
+MASS_ASYMMETRY = 1e-9  # relative: a mass matrix with no more than this is symmetric
 
 
 class Enclosure:
@@ -55,6 +55,6 @@ class Enclosure:
         if right + up <= radius or 2 * up > radius:
             return right + up <= radius
         jacobian, mass = self._balanced(self._jacobian), self._balanced(self._mass)
-        if (abs(mass - mass.T).sum(axis=1) > ASYMMETRY * mass.diagonal()).any():
+        if (abs(mass - mass.T).sum(axis=1) > MASS_ASYMMETRY * mass.diagonal()).any():
             return False
         return is_positive_definite((radius - up) * mass - (jacobian + jacobian.T) / 2)

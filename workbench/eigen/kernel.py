@@ -23,11 +23,11 @@ from workbench.linear.factor import Bordered, Factor, SingularMatrix, factorise_
 
 # Each sweep gains the eight or more digits to which the eigenvalue is known. Their number is odd,
 # since two sweeps undo each other on a Jordan block that is split symmetrically.
-SWEEPS = 3
+INVERSE_SWEEPS = 3
 MAX_CONDITION = 1e4  # of an eigenvalue: beyond, it may be defective or in need of a similarity
 SAME_ORDER = 10.0  # a second eigenvalue within this multiple of the first one's offset joins it
 FAINTEST = 1e-30  # of the largest equation's terms: a row that vanishes must not overflow
-SETTLED = 1e-11  # the sine of the angle by which a converged basis turns in a sweep
+CONVERGED_SINE = 1e-11  # the sine of the angle by which a converged basis turns in a sweep
 GUARD_VECTORS = 8  # beyond those wanted, so that the next eigenvalues do not slow the iteration
 MOST_SWEEPS = 200
 SHIFT_OFFSET = 1e-2  # of the cluster's radius: a shift on one member would drown the others
@@ -167,11 +167,11 @@ def _inverse_iteration(
 ) -> tuple[Array, bool]:
     factor = factorise_nudged(matrix)
     before = basis = np.random.default_rng(0).standard_normal((len(scales), count))
-    for _ in range(SWEEPS):
+    for _ in range(INVERSE_SWEEPS):
         before, image = basis, _sweep(factor, mass, basis, scales)
         # Unlike a Householder reflection, a division keeps the relative accuracy of small entries.
         basis = image / np.linalg.norm(image) if count == 1 else np.linalg.qr(image)[0]
-    return scales[:, None] * basis, _turned(before, basis) < SETTLED
+    return scales[:, None] * basis, _turned(before, basis) < CONVERGED_SINE
 
 
 def _subspace_iteration(
@@ -185,7 +185,7 @@ def _subspace_iteration(
     for _ in range(MOST_SWEEPS):
         image = _sweep(factor, mass, space, scales)
         before, basis = basis, space @ _nearest(space.conj().T @ image, offset, count)
-        if _turned(before, basis) < SETTLED:
+        if _turned(before, basis) < CONVERGED_SINE:
             break
         space = np.linalg.qr(image)[0]
     return scales[:, None] * basis

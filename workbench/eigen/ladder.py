@@ -18,22 +18,22 @@ from workbench.eigen.dense import OFF_SPECTRUM
 from workbench.eigen.eigenpairs import Eigenpairs
 from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import Pencil
-from workbench.eigen.shift_invert import TOLERANCE, ShiftInvert
+from workbench.eigen.shift_invert import RITZ_TOLERANCE, ShiftInvert
 from workbench.eigen.spectrum import Spectrum
 from workbench.eigen.vertical import count_weakly_damped, may_be_vertical
 
 log = logging.getLogger("workbench")
 
-REACH = 12.0  # a pole answers for moduli up to this multiple of itself
-POLE_RATIO = 100.0  # from pole to pole; less than REACH², so that their ranges overlap
+POLE_REACH = 12.0  # a pole answers for moduli up to this multiple of itself
+POLE_RATIO = 100.0  # from pole to pole; less than POLE_REACH², so that their ranges overlap
 MIN_STEPS = 30  # block steps in which an eigenvalue at the edge of the reach comes out
 MAX_STEPS_IF_STABLE = 150  # spent on stable eigenvalues, which may sit in a dense cluster
 MAX_STEPS = 1500  # spent on those that decide stability
 MAX_STABLE_COPIES = 8  # a field that does not diffuse repeats one eigenvalue at every node
 MAX_BLOCK = 64
-COINCIDENT = 1e-7  # of the pole: eigenvalues this close are copies, or lie on the axis
+COPY_DISTANCE = 1e-7  # of the pole: eigenvalues this close are copies, or lie on the axis
 TRIAL_POLE = 1e-9  # of the fastest rate: below the leading eigenvalues of any mesh
-MAX_CONDITION = 1e7  # of a Ritz value: beyond, a similarity is tried before any more steps
+MAX_RITZ_CONDITION = 1e7  # of a Ritz value: beyond, a similarity is tried before any more steps
 MIN_WEAKLY_DAMPED = 8  # Ritz values, which are then the sign of a vertical spectrum
 
 
@@ -53,7 +53,7 @@ def first_pole(pencil: Pencil, near: Spectrum | None) -> float:
         arnoldi = Arnoldi(operator, operator.random_start(1, seed=0))
         arnoldi.extend(16)
         distance = 1 / max(np.sort(np.abs(arnoldi.ritz().values))[-6], 1e-300)
-        if distance < COINCIDENT * pole:
+        if distance < COPY_DISTANCE * pole:
             raise np.linalg.LinAlgError("The solves magnify rounding errors beyond all use.")
         if distance > 2 * pole:
             return OFF_SPECTRUM * float(min(distance, pencil.fastest_rate))
@@ -93,7 +93,7 @@ class Ladder:
                 self._searches.append(new)
                 return new.pairs
             sizes = np.abs(new.pairs.values) + new.pairs.errors
-            slow = sizes[sizes < COINCIDENT * pole]
+            slow = sizes[sizes < COPY_DISTANCE * pole]
             if not floor and len(slow) >= max(self._count, 3) and (descents := descents + 1) < 3:
                 pole = OFF_SPECTRUM * float(np.median(slow))  # the pole took them for one
                 continue
@@ -103,11 +103,11 @@ class Ladder:
             last = np.count_nonzero(pairs.values.real >= -pairs.errors) + self._count - 1
             if enough := last < len(pairs):
                 cut = max(cut, float(growth[last]))
-            reach = REACH * pole
+            reach = POLE_REACH * pole
             if reach >= pencil.fastest_rate or (enough and self._enclosure.within(reach)):
                 break
             pole *= POLE_RATIO
-            floor = pole / REACH
+            floor = pole / POLE_REACH
         pairs = pairs.select(pairs.values.real + pairs.errors >= cut)
         self._searches.append(_Findings(pairs, cut, converged))
         return pairs
@@ -144,13 +144,13 @@ class _Rung:
             block, known = block + 1 + block // 3, found.pairs.right
 
     def _copies(self, values: Array) -> int:
-        return most_copies(values, COINCIDENT * self.pole)
+        return most_copies(values, COPY_DISTANCE * self.pole)
 
     def _rank(self, inverses: Array) -> Array:
         values = self.operator.eigenvalues(inverses)
         size = np.abs(values)
         return np.asarray(
-            np.where(size <= REACH * self.pole, values.real, -REACH * self.pole - size)
+            np.where(size <= POLE_REACH * self.pole, values.real, -POLE_REACH * self.pole - size)
         )
 
     def _start(self, block: int, known: Array | None) -> Array:
@@ -173,12 +173,12 @@ class _Rung:
                 raise VerticalSpectrum
             relative = ritz.residuals / np.maximum(np.abs(ritz.values), 1e-300)
             slack = relative * np.abs(values - self.pole)
-            inside = (np.abs(values) >= self.floor) & (np.abs(values) <= REACH * self.pole)
+            inside = (np.abs(values) >= self.floor) & (np.abs(values) <= POLE_REACH * self.pole)
             order = np.flatnonzero(inside & (values.real >= self.cut))
             order = order[np.argsort(-values.real[order], kind="stable")]
-            decisive = int(np.count_nonzero(values.real[order] > -COINCIDENT * self.pole))
+            decisive = int(np.count_nonzero(values.real[order] > -COPY_DISTANCE * self.pole))
             wanted = order[: decisive + self.count + 1]
-            done = relative[wanted] <= TOLERANCE
+            done = relative[wanted] <= RITZ_TOLERANCE
             # A cluster that will not converge must at least lie clearly on the stable side.
             decided = bool((done | (values.real[wanted] + slack[wanted] < 0)).all())
             steps = arnoldi.applications // block
@@ -190,7 +190,7 @@ class _Rung:
             if (
                 first
                 and self.hasty
-                and ritz.conditions()[wanted[:1]].max(initial=0) > MAX_CONDITION
+                and ritz.conditions()[wanted[:1]].max(initial=0) > MAX_RITZ_CONDITION
             ):
                 abandoned = True
                 break
@@ -205,7 +205,7 @@ class _Rung:
         pairs = self.operator.eigenpairs(arnoldi, ritz, tied)
         # An unconverged Ritz value behind a stable eigenvalue only marks the end of the list.
         stable = pairs.values.real < -pairs.errors
-        marker = (relative[tied] > TOLERANCE) & ~stable & (np.cumsum(stable) > 0) & decided
+        marker = (relative[tied] > RITZ_TOLERANCE) & ~stable & (np.cumsum(stable) > 0) & decided
         abandoned |= self.hasty and bool(pairs.select(~marker).undetermined.any())
         log.debug(
             "Arnoldi at the pole %.3g: %d solves in blocks of %d give %d eigenvalues%s",

@@ -18,7 +18,7 @@ from workbench.linear.progress import report_progress
 
 COUPLING = 1e-11  # between blocks, below which they count as separate
 SPREAD = np.log(1e5)  # of the moduli in one block, whose smallest then keeps eleven digits
-SWEEPS = 60  # enough to separate moduli that differ by a factor of 2
+SCHUR_SWEEPS = 60  # enough to separate moduli that differ by a factor of 2
 
 
 def log_eigenvalues(factors: Array) -> Array:
@@ -37,7 +37,7 @@ def periodic_schur(factors: Array, start: Array | None = None) -> tuple[Array, A
         signs = np.prod(np.sign(factors), axis=0)[0]
         return np.asarray(logarithms(factors).real.sum() + 1j * np.pi * (signs < 0)), start
     triangles = np.empty_like(factors)
-    for _ in range(SWEEPS):
+    for _ in range(SCHUR_SWEEPS):
         basis = start
         for k, factor in enumerate(factors):
             report_progress()

@@ -19,13 +19,14 @@ from workbench.eigen.periodic_schur import COUPLING, logarithms, periodic_schur
 
 LOG = logging.getLogger("workbench")
 
-ROUNDING = 1e-14  # of a product of some tens of factors, relative to its largest partial product
+# Of a product of some tens of factors, relative to its largest partial product.
+PRODUCT_ROUNDING = 1e-14
 MODERATE = 1e6  # the range of moduli within which a product may be formed
-TOLERANCE = 1e-8  # of Arnoldi's residuals; a hundred times that well inside the circle
-WELL_CONDITIONED = 100.0  # a condition number that `TOLERANCE` allows for
-SAME = 1e-6  # eigenvalues this close are copies of one
+ARNOLDI_TOLERANCE = 1e-8  # of Arnoldi's residuals; a hundred times that well inside the circle
+ALLOWED_CONDITION = 100.0  # a condition number that `ARNOLDI_TOLERANCE` allows for
+SAME_MULTIPLIER = 1e-6  # eigenvalues this close are copies of one
 NEAR_CIRCLE = 1e-4  # an eigenvalue this close to the unit circle is among those that decide
-PATIENCE = 80  # block steps spent on eigenvalues that are clearly inside the circle
+MAX_INNER_STEPS = 80  # block steps spent on eigenvalues that are clearly inside the circle
 LIMIT = 400  # block steps spent on those that decide
 LARGEST_BLOCK = 16
 BASIS_ENTRIES = 5e6  # up to which Arnoldi's basis is not restarted: that stalls on a circle
@@ -57,7 +58,7 @@ def _conditions(vectors: Array) -> Array:
             lengths = np.linalg.norm(np.linalg.inv(vectors), axis=1)
     except np.linalg.LinAlgError:
         lengths = np.full(len(vectors), np.inf)
-    return np.asarray(np.fmin(lengths, 1 / ROUNDING))
+    return np.asarray(np.fmin(lengths, 1 / PRODUCT_ROUNDING))
 
 
 def _schur_vectors(values: Array, vectors: Array) -> Array:
@@ -80,7 +81,12 @@ def of_matrices(factors: Array, needed: int, start: Array | None = None) -> Eige
         values, vectors = values[order] + 0j, vectors[:, order]
         if np.count_nonzero(np.abs(values) * MODERATE > largest) >= needed:
             conditions = _conditions(vectors)
-            noise = ROUNDING * largest * conditions / np.maximum(np.abs(values), ROUNDING**2)
+            noise = (
+                PRODUCT_ROUNDING
+                * largest
+                * conditions
+                / np.maximum(np.abs(values), PRODUCT_ROUNDING**2)
+            )
             schur = _schur_vectors(values, vectors)
             return Eigenvalues(logarithms(values), noise, conditions, schur, vectors)
     found, schur = periodic_schur(factors, start)
@@ -161,10 +167,13 @@ def _by_arnoldi(
         start -= known @ (known.T @ start)
         found = _dominant(Arnoldi(product, start), count, floor, len(known))
         values = np.exp(found.logarithms)
-        if most_copies(values[np.abs(values) > floor], SAME) < block or block >= LARGEST_BLOCK:
+        if (
+            most_copies(values[np.abs(values) > floor], SAME_MULTIPLIER) < block
+            or block >= LARGEST_BLOCK
+        ):
             break
         block, near = block + 1 + block // 3, found.vectors
-    decisive = most_copies(values[np.abs(values) > 0.99], SAME)
+    decisive = most_copies(values[np.abs(values) > 0.99], SAME_MULTIPLIER)
     return replace(found, converged=found.converged and decisive < block)
 
 
@@ -181,14 +190,18 @@ def _dominant(arnoldi: Arnoldi, count: int, floor: float, size: int) -> Eigenval
         outside = int(np.count_nonzero(moduli >= least))
         above = int(np.count_nonzero(moduli + residuals > floor))
         wanted = outside if swamped else max(min(outside + count + 1, above), outside + 1, 2)
-        allowed = TOLERANCE * np.where(moduli > 0.5, np.maximum(moduli, 1), 100)
-        allowed *= np.minimum(WELL_CONDITIONED / conditions, 1)
-        done = (residuals <= allowed + ROUNDING * moduli[0])[:wanted]
+        allowed = ARNOLDI_TOLERANCE * np.where(moduli > 0.5, np.maximum(moduli, 1), 100)
+        allowed *= np.minimum(ALLOWED_CONDITION / conditions, 1)
+        done = (residuals <= allowed + PRODUCT_ROUNDING * moduli[0])[:wanted]
         steps = arnoldi.applications // arnoldi.block
         # Stable multipliers may sit in a cluster; they need only be clearly inside the circle.
         inside = (moduli + conditions * residuals < 1)[:wanted]
         decided = len(moduli) > wanted and (done | inside).all()
-        if (decided and (done.all() or steps > PATIENCE)) or steps > LIMIT or arnoldi.exhausted:
+        if (
+            (decided and (done.all() or steps > MAX_INNER_STEPS))
+            or steps > LIMIT
+            or arnoldi.exhausted
+        ):
             break
         if arnoldi.dimension > max(2 * wanted + 100, min(BASIS_ENTRIES / size, LIMIT)):
             arnoldi.restart(np.abs, wanted + 30)
@@ -200,7 +213,11 @@ def _dominant(arnoldi: Arnoldi, count: int, floor: float, size: int) -> Eigenval
     last = wanted if done.all() else max(int(np.argmin(done)), outside + 1)
     kept = moduli >= moduli[min(last, len(moduli)) - 1]
     values, vectors = ritz.values[order[kept]], arnoldi.vectors(ritz.coordinates[:, order[kept]])
-    noise = conditions * (3 * residuals + ROUNDING * moduli[0]) / np.maximum(moduli, ROUNDING**2)
+    noise = (
+        conditions
+        * (3 * residuals + PRODUCT_ROUNDING * moduli[0])
+        / np.maximum(moduli, PRODUCT_ROUNDING**2)
+    )
     schur = _schur_vectors(values, vectors)
     return Eigenvalues(
         logarithms(values), noise[kept], conditions[kept], schur, vectors, bool(decided)

@@ -15,8 +15,8 @@ from workbench.errors import ConvergenceError
 from workbench.linear.factor import factorise, factorise_nudged
 from workbench.linear.progress import report_progress
 
-TOLERANCE = 1e-2  # the relative residual, which bounds twice the error of the norm
-STEPS = 200
+NORM_TOLERANCE = 1e-2  # the relative residual, which bounds twice the error of the norm
+MAX_NORM_STEPS = 200
 
 
 def resolvent_norms(jacobian: Sparse, mass: Sparse, gram: Sparse, points: Array) -> Array:
@@ -35,7 +35,7 @@ def resolvent_norms(jacobian: Sparse, mass: Sparse, gram: Sparse, points: Array)
         basis = [start / np.sqrt(np.vdot(start, inner @ start).real)]
         diagonal: list[float] = []
         beside: list[float] = []
-        for _ in range(STEPS):
+        for _ in range(MAX_NORM_STEPS):
             weighted = np.zeros(mass.shape[0], complex)
             weighted[moving] = inner @ forward.solve(forcing @ basis[-1])[moving]
             image = inverse.solve(forcing.T @ backward.solve(weighted))
@@ -57,4 +57,4 @@ def resolvent_norms(jacobian: Sparse, mass: Sparse, gram: Sparse, points: Array)
 
 def _wanted(steps: int) -> float:
     """A random start holds little of the leading vector, so the first steps prove little."""
-    return TOLERANCE if steps >= 5 else 1e-10
+    return NORM_TOLERANCE if steps >= 5 else 1e-10

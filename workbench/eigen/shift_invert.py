@@ -5,11 +5,11 @@ from scipy import sparse
 
 from workbench.arrays import Array
 from workbench.eigen.arnoldi import Arnoldi, Ritz
-from workbench.eigen.eigenpairs import SAFETY, Eigenpairs, finite, rounding_terms
+from workbench.eigen.eigenpairs import EIGENVALUE_SAFETY, Eigenpairs, finite, rounding_terms
 from workbench.eigen.pencil import Pencil
 from workbench.linear.factor import factorise_nudged
 
-TOLERANCE = 1e-10  # the relative residual of a converged Ritz pair; events are located to 1e-8
+RITZ_TOLERANCE = 1e-10  # the relative residual of a converged Ritz pair; events are located to 1e-8
 
 
 class ShiftInvert:
@@ -52,7 +52,7 @@ class ShiftInvert:
         solves = np.abs(np.einsum("ij,ij->j", left, residuals))
         tested, remainders = np.abs(self._mass.T @ left), np.abs(arnoldi.remainders(coordinates))
         truncation = np.einsum("ij,ij->j", tested, remainders) / np.abs(inverses) ** 2
-        errors = rounding + SAFETY * (solves + truncation)
+        errors = rounding + EIGENVALUE_SAFETY * (solves + truncation)
         # An error that reaches the pole is no longer small beside the Ritz value itself.
         errors[np.isnan(duals[0]) | (errors * np.abs(inverses) > 1)] = np.inf
         if not self.pole.imag:  # so that both of a pair get the same verdict

@@ -15,7 +15,7 @@ from workbench.arrays import Array
 from workbench.eigen.arnoldi import Arnoldi, most_copies
 from workbench.eigen.eigenpairs import Eigenpairs
 from workbench.eigen.pencil import Pencil
-from workbench.eigen.shift_invert import TOLERANCE, ShiftInvert
+from workbench.eigen.shift_invert import RITZ_TOLERANCE, ShiftInvert
 
 log = logging.getLogger("workbench")
 
@@ -108,7 +108,7 @@ def _disk(pencil: Pencil, pole: complex) -> tuple[Eigenpairs, float]:
         arnoldi.extend(DISK_DIMENSION * block // 2)
         ritz = arnoldi.ritz()
         distances = 1 / np.maximum(np.abs(ritz.values), 1e-300)
-        open_ = ritz.residuals * distances > TOLERANCE
+        open_ = ritz.residuals * distances > RITZ_TOLERANCE
         radius = distances[open_].min(initial=distances.max()) * (1 - 1e-3)
         pairs = operator.eigenpairs(arnoldi, ritz, np.flatnonzero(distances < radius))
         unstable = pairs.values[pairs.values.real > pairs.errors]
@@ -135,7 +135,7 @@ def _suspects(pencil: Pencil, pole: float, band: float) -> list[complex]:
     arnoldi.extend(SCAN_DIMENSION)
     ritz = arnoldi.ritz()
     values = operator.eigenvalues(ritz.values)
-    slack = ritz.residuals * np.abs(values - pole) ** 2 + TOLERANCE * np.abs(values)
+    slack = ritz.residuals * np.abs(values - pole) ** 2 + RITZ_TOLERANCE * np.abs(values)
     chosen = values[(values.real > slack) & (values.imag >= 0) & (np.abs(values) > band / 2)]
     return [complex(value) for value in chosen[np.argsort(-chosen.real)][:MAX_SUSPECTS]]
 

@@ -56,7 +56,9 @@ class _Entry(NamedTuple):
 _Vector = dict[Hashable, _Entry]  # c by the equations' numbers, and the density by its monomials
 _Rows = dict[Hashable, dict[int, Expression]]  # for each monomial, its factor in each equation
 
-Density = dict[Expression, Expression]  # the coefficient of each monomial, in the fields' order
+DensityTerms = dict[
+    Expression, Expression
+]  # the coefficient of each monomial, in the fields' order
 
 
 class LinearLaws:
@@ -69,7 +71,7 @@ class LinearLaws:
         self, balances: Sequence[Balance], fields: int, periodic: Mapping[int, Sequence[Expression]]
     ) -> None:
         self._expand, self._fields, self._periodic = Expander("parameter"), fields, periodic
-        self._densities: dict[int, Density] = {}
+        self._densities: dict[int, DensityTerms] = {}
         self._rows: _Rows = {}
         self._transport: _Rows = {}  # what vanishes in the integral, but not at each point
         for k, balance in enumerate(balances):
@@ -82,7 +84,7 @@ class LinearLaws:
 
     def densities(
         self, p: Array, varied: Collection[int], pointwise: bool = False
-    ) -> list[Density]:
+    ) -> list[DensityTerms]:
         """A basis of the laws that hold while the parameters with these numbers change.
 
         With `pointwise`, of those that hold at each point of space by itself.
@@ -97,7 +99,7 @@ class LinearLaws:
             found = [vector for vector in found if _cancels(vector, rows, p)]
         return [_normalised(vector) for vector in _simplest(found)]
 
-    def _density(self, inertia: Expression) -> Density | None:
+    def _density(self, inertia: Expression) -> DensityTerms | None:
         """The expression whose rate the inertia is, if that is linear in the fields."""
         density = {}
         for monomial, coefficient in self._expand(sympy.sympify(inertia)).items():
@@ -319,7 +321,7 @@ def _simplest(vectors: list[_Vector]) -> list[_Vector]:
     return sorted(basis, key=lambda vector: list(map(_field_of, _ordered(vector))))
 
 
-def _normalised(vector: _Vector) -> Density:
+def _normalised(vector: _Vector) -> DensityTerms:
     """The first factor is 1, unless it takes more to clear the parameters from denominators."""
     keys = _ordered(vector)
     ratios = [_quotient(vector[key], vector[keys[0]]) or vector[key] for key in keys]

@@ -13,7 +13,7 @@ from workbench.arrays import Array, irregular
 from workbench.equations.kernel import Kernel
 from workbench.equations.symbols import Expression, Quantity, depends_on, quantities
 
-STEPS = ("_positive", "heaviside", "sign", "floor", "ceil")
+STEP_FUNCTIONS = ("_positive", "heaviside", "sign", "floor", "ceil")
 CYCLIC = ("mod", "atan2")  # their jumps are cuts, across which one wants the plain derivative
 _SWITCHES = ("tanh", "sech", "cosh", "erf", "erfc", "atan", "min", "max", "abs")
 
@@ -45,7 +45,7 @@ def calls(expression: Expression, names: tuple[str, ...]) -> list[Expression]:
 
 
 def may_jump(expression: Expression) -> bool:
-    return depends_on(expression, "region") or bool(calls(expression, STEPS + CYCLIC))
+    return depends_on(expression, "region") or bool(calls(expression, STEP_FUNCTIONS + CYCLIC))
 
 
 def varies_in_space(expression: Expression, fields: int) -> bool:
@@ -67,7 +67,7 @@ def has_switch(expression: Expression, fields: int) -> bool:
 def _is_switch(part: Expression) -> bool:
     if part.is_Function and part.name == "exp":  # a Gaussian
         return any(inner.is_Pow and inner.exp > 1 for inner in parts(part))
-    if part.is_Function and part.name in STEPS + _SWITCHES:
+    if part.is_Function and part.name in STEP_FUNCTIONS + _SWITCHES:
         return True
     if (
         part.is_Pow and part.exp < 0 and part.base.is_Add

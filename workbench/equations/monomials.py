@@ -9,7 +9,8 @@ import sympy
 from workbench.equations.symbols import Expression, meaning
 
 MAX_TERMS = 200  # a product that would give more stays whole, so that the cost stays bounded
-ROUNDING = 1e-14  # constants that differ by this share were meant to be equal, as 0.1*55 and 5.5
+# Constants that differ by this share were meant to be equal, as 0.1*55 and 5.5.
+SAME_CONSTANT = 1e-14
 
 Monomials = dict[Expression, Expression]  # the coefficient of each monomial
 
@@ -68,7 +69,9 @@ def ratio(terms: Monomials, others: Monomials) -> float | None:
     if not terms or terms.keys() != others.keys():
         return None
     first, *rest = (float(terms[m] / others[m]) for m in terms)
-    return first if all(abs(other - first) <= ROUNDING * abs(first) for other in rest) else None
+    return (
+        first if all(abs(other - first) <= SAME_CONSTANT * abs(first) for other in rest) else None
+    )
 
 
 def _collected(pairs: list[tuple[Expression, Expression]]) -> Monomials:

@@ -15,7 +15,7 @@ import sympy
 from workbench.equations.calculus import ONE
 from workbench.equations.functions import call, number
 from workbench.equations.jumps import calls, parts
-from workbench.equations.monomials import ROUNDING, Expander, ratio
+from workbench.equations.monomials import SAME_CONSTANT, Expander, ratio
 from workbench.equations.series import (
     ANALYTIC,
     DEFINITIONS,
@@ -121,7 +121,9 @@ class _Variable:
         if (slope := ratio(terms, own)) is None:
             return None
         offset = constant - slope * own_constant
-        return number(slope) * W + number(offset if abs(offset) > ROUNDING * abs(constant) else 0.0)
+        return number(slope) * W + number(
+            offset if abs(offset) > SAME_CONSTANT * abs(constant) else 0.0
+        )
 
     def _with_power(self, product: Expression) -> Expression | None:
         """For a product such as a/x * exp(x/a), whose plain factors together are a power of z."""
@@ -201,7 +203,7 @@ def _at_zero(formula: Expression) -> float:
     if not np.isfinite(value):
         series = laurent(formula)
         return math.inf if series is None or series.order < 0 else float(series.order == 0)
-    return 0.0 if value == 0 or value <= ROUNDING * nearby < math.inf else 1.0
+    return 0.0 if value == 0 or value <= SAME_CONSTANT * nearby < math.inf else 1.0
 
 
 def _product(

@@ -10,10 +10,10 @@ from workbench.errors import ConvergenceError
 from workbench.evolution.integrator import integrate
 from workbench.solution.dynamics import Dynamics
 
-STEP_ERROR = 1e-4  # of the disturbance's size
-MOST_STEPS = 5000  # a check must end, also where fast waves keep the steps short
+DISTURBANCE_ERROR = 1e-4  # of the disturbance's size
+MAX_CHECK_STEPS = 5000  # a check must end, also where fast waves keep the steps short
 LARGEST_DRIFT = 0.01  # relative: trajectories that end further off have left the solution
-DEPENDENT = 1e-7  # a singular value below this is the imaginary part of a real mode
+REAL_MODE_RANK = 1e-7  # a singular value below this is the imaginary part of a real mode
 
 
 def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float) -> complex | None:
@@ -28,10 +28,12 @@ def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float)
 
     def final(state: Array) -> Array:
         model, p = dynamics.model, start.parameters
-        time_steps = integrate(model, state, p, 0, duration, STEP_ERROR * size, consistent=True)
-        (last,) = deque(islice(time_steps, MOST_STEPS), maxlen=1)
+        time_steps = integrate(
+            model, state, p, 0, duration, DISTURBANCE_ERROR * size, consistent=True
+        )
+        (last,) = deque(islice(time_steps, MAX_CHECK_STEPS), maxlen=1)
         if next(time_steps, None) is not None:
-            raise ConvergenceError(f"Time stepping takes more than {MOST_STEPS} steps.")
+            raise ConvergenceError(f"Time stepping takes more than {MAX_CHECK_STEPS} steps.")
         return np.asarray(last.values[-1])
 
     plus, minus = final(u + mode.real), final(u - mode.real)
@@ -39,5 +41,7 @@ def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float)
         return None
     neutral = dynamics.neutral * size / np.linalg.norm(dynamics.neutral / sizes[:, None], axis=0)
     basis = np.column_stack([mode.real, -mode.imag, neutral]) / sizes[:, None]
-    real, imaginary = np.linalg.lstsq(basis, (plus - minus) / 2 / sizes, rcond=DEPENDENT)[0][:2]
+    real, imaginary = np.linalg.lstsq(basis, (plus - minus) / 2 / sizes, rcond=REAL_MODE_RANK)[0][
+        :2
+    ]
     return complex(real, imaginary)

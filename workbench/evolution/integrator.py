@@ -24,7 +24,7 @@ STAGES = 3
 RULE = radau_points(STAGES)
 NODES = np.append(0.0, RULE)
 INITIAL_SLOPE = lagrange(NODES, np.zeros(1), 1)
-ITERATIONS = 8
+STAGE_ITERATIONS = 8
 MIN_FIELD_SIZE = 1e-6  # of a zero field's stand-in size: below this, its errors are absolute
 FEWEST_STEPS = 50  # longer ones would damp an instability that is still below the tolerance
 FIRST_STEP = 1e-4  # of the duration; the control lengthens it within a few steps
@@ -169,7 +169,7 @@ class _Stepper:
         assert self._frozen is not None
         solver, previous = self._frozen[1], np.inf
         derivative = radau_derivative(STAGES)[:, 1:] / step
-        for iteration in range(ITERATIONS):  # noqa: B007
+        for iteration in range(STAGE_ITERATIONS):  # noqa: B007
             at = Slices(stages, self.p, derivative @ (stages - u), t + step * RULE)
             change = solver.solve(-self.model.evaluate(at)[:, :, None])[:, :, 0]
             stages = stages + change

@@ -16,11 +16,13 @@ from workbench.modelling.model import Model
 
 GRID = 97  # points a side, on which nullclines are traced: a cell is a few pixels wide
 SEEDS = 8  # grid lines between the evenly spread starts of Newton's method
-NEWTON_STEPS = 60  # enough for a triple root, at which the error shrinks by only a third a step
+# Enough for a triple root, at which the error shrinks by only a third a step.
+EQUILIBRIUM_ITERATIONS = 60
 # A double root, and so its eigenvalue, is known to the square root of the rounding error.
 DEGENERATE = float(np.sqrt(np.finfo(float).eps))
-UNSEEN = 1e-4  # of the window: less than a pixel
-LONGEST, MOST_STEPS = 6.0, 1500  # of a manifold, in widths of the window and in time steps
+BELOW_PIXEL = 1e-4  # of the window: less than a pixel
+# Of a manifold, in widths of the window and in time steps.
+MAX_MANIFOLD_LENGTH, MAX_MANIFOLD_STEPS = 6.0, 1500
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class PlanarFlow:
 
         # The sign also changes at a pole, but against the slope on either side of it.
         with np.errstate(all="ignore"):
-            line[rows[(slopes(UNSEEN) * slopes(1.1)).sum(axis=1) < 0]] = np.nan
+            line[rows[(slopes(BELOW_PIXEL) * slopes(1.1)).sum(axis=1) < 0]] = np.nan
         return line
 
     @np.errstate(all="ignore")
@@ -108,7 +110,7 @@ class PlanarFlow:
         centres = (self.grid[:-1, :-1] + self.grid[1:, 1:])[crossed] / 2
         spread = self.grid[::SEEDS, ::SEEDS].reshape(-1, 2)
         u, roots = np.vstack([centres[:: 1 + len(centres) // GRID], spread]), []
-        for _ in range(NEWTON_STEPS):
+        for _ in range(EQUILIBRIUM_ITERATIONS):
             at = Slices(u, self._p)
             forces = self._model.evaluate(at)
             steps = _solved(_dense(self._model.jacobians(at)), forces)
@@ -119,7 +121,9 @@ class PlanarFlow:
                 break
         found = list(known)
         for root in roots:
-            if all(np.abs((root - other.state) / self._size).max() > UNSEEN for other in found):
+            if all(
+                np.abs((root - other.state) / self._size).max() > BELOW_PIXEL for other in found
+            ):
                 found.append(Equilibrium.at(self._model, self._p, root, None))
         return found
 
@@ -131,27 +135,31 @@ class PlanarFlow:
         """Both halves of a saddle's stable or unstable manifold, broken by NaN."""
         index = int(np.argmax((saddle.eigenvalues.real < 0) == stable))
         vector = saddle.vectors[:, index].real
-        step = UNSEEN * vector / np.abs(vector / self._size).max()
+        step = BELOW_PIXEL * vector / np.abs(vector / self._size).max()
         rests = np.array([end.state for end in ends])
-        time = (-1 if stable else 1) * MOST_STEPS / np.abs(saddle.eigenvalues).min()
+        time = (-1 if stable else 1) * MAX_MANIFOLD_STEPS / np.abs(saddle.eigenvalues).min()
         halves = [self._path(saddle.state + side * step, time, rests) for side in (1, -1)]
         return np.vstack([np.vstack([saddle.state, half, (np.nan, np.nan)]) for half in halves])
 
     def _path(self, start: Array, time: float, rests: Array) -> Array:
         """Until it comes to rest, is far outside the window, or has wound round it a few times."""
-        error = UNSEEN**2 * 10  # a step's, so that their sum stays unseen
+        error = BELOW_PIXEL**2 * 10  # a step's, so that their sum stays unseen
         solver = LSODA(
             lambda t, u: self.rates(u), 0.0, start, time, rtol=error, atol=error * self._size
         )
         path, length = [start], 0.0
-        while solver.status == "running" and len(path) < MOST_STEPS and length < LONGEST:
+        while (
+            solver.status == "running"
+            and len(path) < MAX_MANIFOLD_STEPS
+            and length < MAX_MANIFOLD_LENGTH
+        ):
             if solver.step() or not self._beyond(solver.y) < 1:
                 break
             way = float(np.linalg.norm((solver.y - path[-1]) / self._size))
             times = np.linspace(solver.t_old, solver.t, 2 + int(GRID * way))[1:]
             path += list(solver.dense_output()(times).T) if len(times) > 1 else [solver.y]
             length += way
-            if np.abs((rests - solver.y) / self._size).max(axis=1).min() < UNSEEN / 2:
+            if np.abs((rests - solver.y) / self._size).max(axis=1).min() < BELOW_PIXEL / 2:
                 break
         return np.array(path)
 

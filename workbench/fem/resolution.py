@@ -81,7 +81,7 @@ class Resolution:
         points = self._cells.coordinates[:, :, 0]
         points = points[:, np.linspace(0, points.shape[1] - 1, _TRIALS).astype(int)]
         box = self._mesh.points.min(axis=0), self._mesh.points.max(axis=0)
-        steps = jumps.calls(expression, jumps.STEPS)
+        steps = jumps.calls(expression, jumps.STEP_FUNCTIONS)
         for step in map(self._geometry.pulled, steps):
             if jumps.jumps_at(pulled, step, self._fields, points, box, self._nearby):
                 return Regularity.ABRUPT
@@ -126,7 +126,9 @@ class Resolution:
     def can_divide(self, coefficient: Expression) -> bool:
         """Whether it is finite and of one sign, in the cells and at their vertices."""
         kernel, signs = Kernel([self._geometry.pulled(coefficient)]), set()
-        stepped = bool(jumps.calls(coefficient, jumps.STEPS))  # it may be 0 exactly on a step
+        stepped = bool(
+            jumps.calls(coefficient, jumps.STEP_FUNCTIONS)
+        )  # it may be 0 exactly on a step
         for region in (self._cells,) if stepped else (self._cells, self._vertices):
             for size in _STATES if depends_on(coefficient, "field") else (0.0,):
                 values, mirrored = (self._values(kernel, region, s)[0] for s in (size, -size))

@@ -15,7 +15,7 @@ from workbench.equations.by_parts import WeakTerms, by_parts
 from workbench.equations.calculus import ZERO, Discontinuous, Judge, NoWeakForm
 from workbench.equations.conservation import Balance
 from workbench.equations.forms import Test
-from workbench.equations.jumps import STEPS, calls
+from workbench.equations.jumps import STEP_FUNCTIONS, calls
 from workbench.equations.scope import Reduction, Scope
 from workbench.equations.symbols import (
     CELL_SIZE,
@@ -117,7 +117,9 @@ def _from_inside(expression: Expression, dimension: int) -> Expression:
     depth = _INSIDE * symbol(CELL_SIZE)
     axes = [symbol(Quantity("coordinate", k)) for k in range(dimension)]
     inward = {x: x - depth * symbol(Quantity("facet", k)) for k, x in enumerate(axes)}
-    return expression.xreplace({step: step.xreplace(inward) for step in calls(expression, STEPS)})
+    return expression.xreplace(
+        {step: step.xreplace(inward) for step in calls(expression, STEP_FUNCTIONS)}
+    )
 
 
 def revolution(system: System) -> float:

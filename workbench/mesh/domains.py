@@ -34,7 +34,7 @@ __all__ = [
     "rectangle",
 ]
 
-Span = Sequence[float]
+Limits = Sequence[float]
 
 
 def interval(a: float, b: float, cells: int = 50, periodic: bool | str = False) -> Domain:
@@ -67,7 +67,7 @@ def interval(a: float, b: float, cells: int = 50, periodic: bool | str = False) 
 
 
 def rectangle(
-    x: Span, y: Span, cells: int | Sequence[int] = 20, periodic: bool | str = ""
+    x: Limits, y: Limits, cells: int | Sequence[int] = 20, periodic: bool | str = ""
 ) -> Domain:
     """A rectangle in quadrilaterals, with sides "left", "right", "bottom" and "top".
 
@@ -98,7 +98,7 @@ def rectangle(
 
 
 def box(
-    x: Span, y: Span, z: Span, cells: int | Sequence[int] = 10, periodic: bool | str = ""
+    x: Limits, y: Limits, z: Limits, cells: int | Sequence[int] = 10, periodic: bool | str = ""
 ) -> Domain:
     """A box in hexahedra. Its sides are those of `rectangle`, and "back" and "front" in z.
 

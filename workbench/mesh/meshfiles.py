@@ -16,7 +16,7 @@ from workbench.mesh import cells as shapes
 from workbench.mesh import joining, msh
 from workbench.mesh.cells import Shape
 from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count, number_sets, periodic_axes
-from workbench.mesh.msh import Block, MeshData
+from workbench.mesh.msh import ElementBlock, MeshData
 from workbench.mesh.refinement import CRISS_CROSS
 
 # The nodes of a cell as VTK lists them. Each is given here by twice its reference point.
@@ -193,12 +193,12 @@ def _through_meshio(path: Path) -> MeshData:
             for tag in np.unique(tags[tags > 0]).astype(int).tolist():
                 members[names.get((tag, block.dim), str(tag))] = np.flatnonzero(tags == tag)
         groups = {n: np.asarray(r, int) for n, r in members.items() if r is not None and len(r)}
-        blocks.append(Block(block.type, block.dim, block.data, groups))
+        blocks.append(ElementBlock(block.type, block.dim, block.data, groups))
     return MeshData(mesh.points, blocks)
 
 
 def _cells(
-    points: Array, blocks: list[Block], shape: Shape
+    points: Array, blocks: list[ElementBlock], shape: Shape
 ) -> tuple[Array, Array, dict[str, Array]]:
     """The points, with any that had to be added; the cells of one shape; the groups of cells."""
     check_cell_count(sum(len(block.nodes) for block in blocks))
@@ -258,7 +258,7 @@ def _as_triangles(points: Array, cells: Array) -> tuple[Array, Array]:
     return np.vstack([points, *middles]), cells
 
 
-def _facet_groups(blocks: list[Block], shape: Shape) -> dict[str, Array]:
+def _facet_groups(blocks: list[ElementBlock], shape: Shape) -> dict[str, Array]:
     """The vertices of the facets in each named set or physical group."""
     groups: dict[str, list[Array]] = {}
     for block in blocks:

@@ -34,7 +34,7 @@ _MAX_TAGS = 100  # of an element in version 2, which has two, and one for each p
 _SECTION = re.compile(rb"\$(\w+)[ \t]*\r?\n")
 
 
-class Block(NamedTuple):
+class ElementBlock(NamedTuple):
     """Elements of one type, with their nodes in VTK's order."""
 
     type: str
@@ -45,7 +45,7 @@ class Block(NamedTuple):
 
 class MeshData(NamedTuple):
     points: Array
-    blocks: list[Block]
+    blocks: list[ElementBlock]
     empty_groups: tuple[str, ...] = ()  # named in the file, but without any element
 
 
@@ -241,7 +241,9 @@ class _Reader:
                 label = self.names.get((dimension, tag)) or str(tag)
                 named[label] = np.union1d(named.get(label, members), members)
                 used.add(label)
-            blocks.append(Block(name, dimension, rows[:, _VTK_ORDER.get(name, slice(None))], named))
+            blocks.append(
+                ElementBlock(name, dimension, rows[:, _VTK_ORDER.get(name, slice(None))], named)
+            )
         empty = tuple(name for name in self.names.values() if name and name not in used)
         return MeshData(nodes[:, 1:], blocks, empty)
 

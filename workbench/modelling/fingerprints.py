@@ -20,7 +20,8 @@ from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 
-TOLERANCE = 1e-9  # relative to the sum of magnitudes: far above rounding, far below an edit
+# Relative to the sum of magnitudes: far above rounding, far below an edit.
+FINGERPRINT_TOLERANCE = 1e-9
 
 _LABELS = {"size": "number of unknowns", "fields": "fields", "parameters": "parameters"}
 
@@ -40,7 +41,7 @@ def mismatch(known: Mapping[str, Any], model: Model) -> str | None:
         return "The equations, the boundary conditions or the mesh changed."
     before, now = np.array(known["sums"], float), np.array(_sums(model, known["at"]), float)
     if before.shape != now.shape or (
-        now.size and (abs(now - before) > TOLERANCE * now[:, 1:]).any()
+        now.size and (abs(now - before) > FINGERPRINT_TOLERANCE * now[:, 1:]).any()
     ):
         return "The mesh moved." if isinstance(model, PDE) else "The residual or the mass changed."
     return None

@@ -9,7 +9,7 @@ from scipy import sparse
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.errors import ModelError
 
-TOLERANCE = 1e-6  # relative to a row's size; the differences are good to about 1e-9
+JACOBIAN_TOLERANCE = 1e-6  # relative to a row's size; the differences are good to about 1e-9
 _STEPS = (6e-6, 1e-3, 1e-8)  # ε^(1/3) first; the others serve offset or steep residuals
 _ALL_COLUMNS = 300  # up to this size each column is compared; above it, random directions
 
@@ -48,7 +48,7 @@ def jacobian_error(model: Differentiable, u: Array, p: Parameters) -> float:
             if h != _STEPS[0]:  # agreement with a difference lost in rounding proves nothing
                 error[(slope == 0) & (closest != 0)] = np.inf
             best, closest = np.fmin(best, error), np.where(error < best, slope, closest)
-            if best.max() < TOLERANCE / 100:
+            if best.max() < JACOBIAN_TOLERANCE / 100:
                 break
         return best, closest
 
@@ -57,7 +57,7 @@ def jacobian_error(model: Differentiable, u: Array, p: Parameters) -> float:
     else:
         directions = np.random.default_rng(0).uniform(-1, 1, (4, model.size)) * scale
     errors = np.array([compare(direction)[0] for direction in directions])
-    if errors.max() <= TOLERANCE:
+    if errors.max() <= JACOBIAN_TOLERANCE:
         return float(errors.max())
     worst, row = np.unravel_index(errors.argmax(), errors.shape)
     direction = directions[worst]

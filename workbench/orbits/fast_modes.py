@@ -19,9 +19,10 @@ EPSILON = float(np.finfo(float).eps)
 RESONANCE_BAND = 3.0
 MOST_SUBDIVISIONS = 200  # of one of the orbit's intervals, to follow a fast mode of a large system
 WAVES = 4  # so many faster pairs may be part of a dispersive spectrum
-STEEP = 10.0  # frequencies spread this much more than growth rates lie along a vertical line
+# Frequencies spread this much more than growth rates lie along a vertical line.
+VERTICAL_SPREAD = 10.0
 DECAY_STEPS = 1500  # beyond so many, modes that merely decay are followed to four digits only
-MOST_STEPS = 20_000  # on one orbit of a small system
+MAX_ORBIT_STEPS = 20_000  # on one orbit of a small system
 STIFF_STEP = 10.0  # |hλ| from which a step damps a mode, whichever way it moves
 INTEGRAL_ERROR = 1e-3  # relative, of an eigenvalue's integral on the orbit's own mesh
 
@@ -64,7 +65,7 @@ def fast_modes(
     band, reach = RESONANCE_BAND * resolved / durations.min(), MOST_SUBDIVISIONS * harmless
     waves = spectrum.exponents[spectrum.exponents.imag > AFFORDABLE * harmless]
     dispersive = spectrum.band < np.inf or (
-        len(waves) >= WAVES and bool(np.ptp(waves.imag) > STEEP * np.ptp(waves.real))
+        len(waves) >= WAVES and bool(np.ptp(waves.imag) > VERTICAL_SPREAD * np.ptp(waves.real))
     )
     # Among waves, only those are followed beyond the band that grow.
     matter = spectrum.growth > spectrum.errors if dispersive else np.ones(len(rates), bool)
@@ -121,12 +122,12 @@ def plan_steps(values: Array, durations: Array, weights: Array, effort: int) -> 
     integrals = weights @ (z.real + 1j * np.abs(z.imag)).sum(axis=0)
     totals, needed = work.max(axis=1).sum(axis=0), (work * lasting).max(axis=1).sum(axis=0)
     decays = (totals > 3 * DECAY_STEPS * effort) & (needed < DECAY_STEPS / 10)
-    apart = (totals > MOST_STEPS) & (work.min(axis=(0, 1)) > STIFF_STEP)
+    apart = (totals > MAX_ORBIT_STEPS) & (work.min(axis=(0, 1)) > STIFF_STEP)
     stiff = np.logical_and.accumulate((decays | apart)[::-1])[::-1]
     total = totals[~stiff].max(initial=0.0)
-    excess = max(np.clip(total / (DECAY_STEPS * effort), 1, 3), 2 * total / MOST_STEPS)
+    excess = max(np.clip(total / (DECAY_STEPS * effort), 1, 3), 2 * total / MAX_ORBIT_STEPS)
     counts = np.where(lasting, work * (decays | ~stiff), work * ~stiff / excess).max(axis=(1, 2))
-    shortfall = max(counts.sum() / MOST_STEPS, 1.0)
+    shortfall = max(counts.sum() / MAX_ORBIT_STEPS, 1.0)
     counts = np.floor(counts / shortfall).astype(int) + 1
     damped = (work.min(axis=1) > STIFF_STEP * counts[:, None]).all(axis=0)
     # Two fast oscillations of similar frequency exchange energy, and cannot be averaged apart.

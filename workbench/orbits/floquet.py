@@ -16,7 +16,7 @@ from workbench.eigen.periodic_schur import logarithms, product_eigenvector
 from workbench.eigen.spectrum import Spectrum
 from workbench.orbits.fast_modes import StepPlan, joined, on_circle, stiff_exponents
 from workbench.orbits.leading_multipliers import leading_multipliers
-from workbench.orbits.multiplier_errors import LEAST_ERROR, RESOLUTION, SAFETY, displaced
+from workbench.orbits.multiplier_errors import LEAST_ERROR, MULTIPLIER_SAFETY, RESOLUTION, displaced
 from workbench.orbits.neutral import (
     MatrixSteps,
     Neutral,
@@ -109,7 +109,7 @@ def _small(
         apart = np.abs(on_circle(exponents[:, None] - second.logarithms[:rank]))
         errors += apart[optimize.linear_sum_assignment(apart)]
     vectors = None if found.vectors is None else basis @ found.vectors[:, :rank]
-    spectrum = Spectrum.of(exponents, SAFETY * errors, vectors)
+    spectrum = Spectrum.of(exponents, MULTIPLIER_SAFETY * errors, vectors)
     if len(plan.stiff):
         spectrum = joined(spectrum, stiff_exponents(plan, spectrum))
     LOG.debug(
@@ -129,7 +129,7 @@ def _backward(orbit: Orbit, orbit_error: float, neutral: Neutral, sizes: Array) 
     found = products.of_matrices(factors, factors.shape[1])
     growth, error = np.abs(found.logarithms.real), max(removed.miss, removed.asymmetry, orbit_error)
     steps = GAUSS_ERROR * chain.steps * (growth / chain.steps) ** (2 * DEGREE + 1)
-    errors = SAFETY * (error * (1 + growth) + found.noise + steps)
+    errors = MULTIPLIER_SAFETY * (error * (1 + growth) + found.noise + steps)
     vectors = None if found.vectors is None else chain.basis @ basis @ found.vectors
     spectrum = Spectrum.of(found.logarithms, errors, vectors)
     spectrum = joined(spectrum, chain.averaged) if len(chain.averaged) else spectrum

@@ -17,7 +17,7 @@ from workbench.eigen.periodic_schur import logarithms
 from workbench.eigen.products import Eigenvalues
 from workbench.eigen.spectrum import Spectrum
 from workbench.orbits.fast_modes import FastModes, joined, on_circle
-from workbench.orbits.multiplier_errors import RESOLUTION, SAFETY, along_modes, combined
+from workbench.orbits.multiplier_errors import MULTIPLIER_SAFETY, RESOLUTION, along_modes, combined
 from workbench.orbits.neutral import MatrixSteps, Neutral, OperatorSteps, Removed, checked
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.propagators import SparseChain, sparse_chain
@@ -25,11 +25,12 @@ from workbench.orbits.workspace import NEGLIGIBLE, Workspace
 
 LOG = logging.getLogger("workbench")
 
-DENSE_SIZE = 128  # unknowns up to which the step maps are formed
+MAX_STEP_MAP_SIZE = 128  # unknowns up to which the step maps are formed
 DENSE_FALLBACK_SIZE = 600  # and up to which they are if Arnoldi's method does not converge
 PROMINENT = np.log(0.1)  # multipliers of a larger modulus are worth a second computation
-TINY = NEGLIGIBLE / 2  # a smaller log μ may be what the steps leave of a stiff mode
-STEP_ERROR = 1e-2  # the error of a prominent log μ that the steps may cause; less for a large one
+STIFF_REMAINDER = NEGLIGIBLE / 2  # a smaller log μ may be what the steps leave of a stiff mode
+# The error of a prominent log μ that the steps may cause; less for a large one.
+MAX_EXPONENT_ERROR = 1e-2
 STEP_ERROR_AIM = 1e-4  # and that shorter steps aim at
 MOST_DIVISION = 8  # of a step, in one round
 ROUNDS = 3
@@ -60,7 +61,7 @@ def leading_multipliers(
                 "Multipliers: weights take a condition of %.0e to %.0e", conditioning, improved
             )
             spectrum = second if improved < conditioning else spectrum
-    if len(sizes) > DENSE_SIZE:
+    if len(sizes) > MAX_STEP_MAP_SIZE:
         spectrum = spectrum.leading(spectrum.unstable + spectrum.marginal + count)
     return replace(spectrum, resolution=RESOLUTION)
 
@@ -94,27 +95,33 @@ class _Search:
             found, removed = self._eigenvalues(chain, units, start)
             modes = along_modes(self.orbit, self.sizes, chain, removed, found)
             growth = found.logarithms.real
-            prominent = growth >= min(PROMINENT, max(growth[0], TINY))
+            prominent = growth >= min(PROMINENT, max(growth[0], STIFF_REMAINDER))
             conditioning = float(found.conditions[prominent].max(initial=1.0))
             # Among waves there is always one that the steps only just follow.
             matter = growth > 0 if chain.fast.dispersive else growth + modes.steps > PROMINENT
-            worst = (modes.steps * (1 + np.maximum(growth, 0)))[matter & (growth > TINY)]
+            worst = (modes.steps * (1 + np.maximum(growth, 0)))[matter & (growth > STIFF_REMAINDER)]
             LOG.debug(
                 "Multipliers: %d sparse steps err by %.1e, the neutral ones miss by %.1e",
                 *(len(chain.maps), worst.max(initial=0.0), removed.miss),
             )
-            if (worst <= STEP_ERROR).all() or conditioning * products.ROUNDING > STEP_ERROR:
+            if (
+                worst <= MAX_EXPONENT_ERROR
+            ).all() or conditioning * products.PRODUCT_ROUNDING > MAX_EXPONENT_ERROR:
                 break
             division = (worst.max() / STEP_ERROR_AIM) ** (1 / (2 * chain.degree - 1))
             finer, start = finer * min(ceil(division), MOST_DIVISION), found.vectors
         errors = combined(found, modes, removed, self.orbit_error, chain.iterative)
         # The steps damp a stiff mode less than they should, so a tiny multiplier is an upper bound.
-        bounded = (growth + np.log1p(found.noise) < TINY) & (removed.miss < STEP_ERROR)
-        errors = np.where(bounded, np.minimum(errors, TINY / 2 - growth), errors)
+        bounded = (growth + np.log1p(found.noise) < STIFF_REMAINDER) & (
+            removed.miss < MAX_EXPONENT_ERROR
+        )
+        errors = np.where(bounded, np.minimum(errors, STIFF_REMAINDER / 2 - growth), errors)
         kept = np.ones(len(growth), bool)
         if chain.fast.dispersive:
             # The waves at the edge of the band are left to averaging, as are those beyond it.
-            allowed = np.where(growth + errors < 0, STEP_ERROR_AIM, RESOLUTION / SAFETY**3)
+            allowed = np.where(
+                growth + errors < 0, STEP_ERROR_AIM, RESOLUTION / MULTIPLIER_SAFETY**3
+            )
             kept = (modes.steps <= np.maximum(allowed, modes.steps.min())) | (growth > 0)
         vectors = None if found.vectors is None else units[:, None] * found.vectors[:, kept]
         if vectors is not None and weights is not None:
@@ -132,7 +139,7 @@ class _Search:
     ) -> tuple[Eigenvalues, Removed]:
         """The multipliers that are not negligible, and at least two."""
         modes = self.neutral(self.orbit, chain.mesh).scaled(units)
-        dense = len(units) <= max(DENSE_SIZE, 6 * self.count)
+        dense = len(units) <= max(MAX_STEP_MAP_SIZE, 6 * self.count)
         if not dense:
             removed = checked(OperatorSteps(chain.maps), modes, self.orbit_error)
             bases = np.linalg.qr(removed.directions)[0]
@@ -152,10 +159,14 @@ def _of_matrices(factors: Array, basis: Array) -> Eigenvalues:
         return replace(found, schur=basis @ found.schur, vectors=basis @ found.vectors)
     # The periodic Schur decomposition gives no condition numbers, but a small disturbance does.
     lengths = np.abs(factors).max(axis=(1, 2), keepdims=True)
-    noise = products.ROUNDING * lengths * np.random.default_rng(0).standard_normal(factors.shape)
+    noise = (
+        products.PRODUCT_ROUNDING
+        * lengths
+        * np.random.default_rng(0).standard_normal(factors.shape)
+    )
     second = products.of_matrices(factors + noise, 0, found.schur).logarithms
     moved = np.abs(on_circle(found.logarithms[:, None] - second)).min(axis=1)
-    conditions = np.maximum(moved / products.ROUNDING / len(factors), 1)
+    conditions = np.maximum(moved / products.PRODUCT_ROUNDING / len(factors), 1)
     return replace(
         found, schur=basis @ found.schur, noise=found.noise + moved, conditions=conditions
     )

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.eigen.products import ROUNDING, Eigenvalues
+from workbench.eigen.products import PRODUCT_ROUNDING, Eigenvalues
 from workbench.orbits.fast_modes import on_circle
 from workbench.orbits.neutral import Removed
 from workbench.orbits.orbit import Orbit
@@ -18,7 +18,7 @@ from workbench.orbits.propagators import SparseChain
 from workbench.orbits.rules import radau_highest_coefficient
 from workbench.orbits.stages import STAGE_ACCURACY
 
-SAFETY = 3.0  # on every estimate
+MULTIPLIER_SAFETY = 3.0  # on every estimate
 LEAST_ERROR = 1e-11  # of an orbit, which Newton's method converges no further
 RESOLUTION = 1e-5  # a multiplier on the unit circle with no larger error is marginal
 LARGEST_DISPLACEMENT = 1e-2  # relative; a larger one might leave the equations' domain
@@ -67,7 +67,10 @@ def along_modes(
         basis, triangle = np.linalg.qr(np.column_stack([removed.directions[k + 1], stages[-1]]))
         # What lies along the earlier vectors moves only their multipliers.
         highest -= basis @ np.triu(basis.T @ highest, 1 - known)
-        schur, gains = basis[:, known:], np.maximum(np.abs(np.diag(triangle)[known:]), ROUNDING)
+        schur, gains = (
+            basis[:, known:],
+            np.maximum(np.abs(np.diag(triangle)[known:]), PRODUCT_ROUNDING),
+        )
         sums[0] += 2 * np.sum(highest**2, axis=0) / gains
         if k in probed:
             response = step.response(stages, replace(jacobians, data=changed[k]))
@@ -94,6 +97,6 @@ def combined(
     # A generator that is no exact mode disturbs those multipliers whose modes drive it.
     apart = np.clip(np.abs(exponents), LEAST_ERROR, 1)
     errors += removed.asymmetry * np.minimum(modes.shears / apart, 1)
-    errors = SAFETY * errors + np.log1p(SAFETY * found.noise)
-    lost = found.conditions * ROUNDING > FIRST_ORDER_LIMIT
+    errors = MULTIPLIER_SAFETY * errors + np.log1p(MULTIPLIER_SAFETY * found.noise)
+    lost = found.conditions * PRODUCT_ROUNDING > FIRST_ORDER_LIMIT
     return np.asarray(errors + lost * np.abs(growth))

@@ -22,8 +22,8 @@ from workbench.orbits.stages import (
 
 Preconditioner = Callable[[Array], Array]  # on (time, unknown) arrays
 
-DAMPING = 0.3  # per period; the averaged system itself is singular at a Hopf point
-MOST_MODES = 400  # time points up to which a factorisation for each is reasonable
+AVERAGED_DAMPING = 0.3  # per period; the averaged system itself is singular at a Hopf point
+MAX_FACTORED_TIMES = 400  # time points up to which a factorisation for each is reasonable
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def averaged(system: SpaceTime) -> Preconditioner:
     factors = []
     for inverse in inverses[upper]:
         report_progress()
-        rate = (1 - inverse * (1 - DAMPING)) / system.period
+        rate = (1 - inverse * (1 - AVERAGED_DAMPING)) / system.period
         factors.append(factorise_nudged(inverse * jacobian - rate * mass))
 
     def solve(residual: Array) -> Array:
@@ -86,6 +86,6 @@ def ladder(
 ) -> list[Callable[[SpaceTime], Preconditioner]]:
     """The preconditioners to try, cheapest first."""
     if system.scheme.name != "radau" or backward:
-        return [averaged] if system.scheme.size <= MOST_MODES else []
+        return [averaged] if system.scheme.size <= MAX_FACTORED_TIMES else []
     local = partial(local_sweep, fill)
     return [local] if fill.banded else [frozen_sweep, local]

@@ -296,13 +296,13 @@ class OrbitProblem(SolutionProblem):
 
     @property
     def _watched(self) -> list[int]:
-        """Which of `shape.departures` must not vanish: a forced response may."""
+        """Which of `shape.amplitudes` must not vanish: a forced response may."""
         return [0, 1] if self.timing.extra else [1] if self.timing.turns > 1 else []
 
     def _shrinking(self, x: Array, tangent: Array) -> list[tuple[int, float, float]]:
         orbit = self.orbit(x)
         change = replace(orbit, coefficients=self.unknowns(tangent))
-        sizes = shape.departures(orbit, self._space_weights)
+        sizes = shape.amplitudes(orbit, self._space_weights)
         products = shape.overlaps(orbit, change, self._space_weights)
         return [(k, sizes[k], -products[k] / sizes[k]) for k in self._watched if products[k] < 0]
 
@@ -314,7 +314,7 @@ class OrbitProblem(SolutionProblem):
     def admissible(self, start: Array, end: Array) -> bool:
         """Refuse a collapse to the steady state, or to a double cover of a shorter orbit."""
         first = self.orbit(start)
-        sizes = shape.departures(first, self._space_weights)
+        sizes = shape.amplitudes(first, self._space_weights)
         products = shape.overlaps(first, self.orbit(end), self._space_weights)
         return all(products[k] > 0.1 * sizes[k] ** 2 for k in self._watched)
 

@@ -43,7 +43,7 @@ GROUP = 4  # resolved steps that can be multiplied out without losing digits
 STIFF = 250.0  # under backward diffusion, modes beyond this |log μ| are averaged
 STIFF_ERROR = 0.9  # relative: of such a logarithm only the sign is vouched for
 INFINITE = 1e6  # with a singular mass, an eigenvalue this many times 1/T is an algebraic equation's
-POLE = 7.137  # times 1/T; an odd number keeps it off the spectrum
+POLE_TIMES_PERIOD = 7.137  # times 1/T; an odd number keeps it off the spectrum
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def small_plan(orbit: Orbit, sizes: Array, effort: int = 1) -> StepPlan:
     if np.linalg.matrix_rank(_equilibrated(masses[0])) == len(sizes):
         values: Array = np.linalg.eigvals(np.linalg.solve(masses, jacobians))
     else:
-        pole = POLE / orbit.period
+        pole = POLE_TIMES_PERIOD / orbit.period
         inverses = np.linalg.eigvals(np.linalg.solve(jacobians - pole * masses, masses))
         finite = np.abs(inverses) * pole * INFINITE > 1
         order = np.argsort(-np.abs(inverses), axis=1)[:, : int(np.median(finite.sum(axis=1)))]

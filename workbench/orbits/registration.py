@@ -13,7 +13,7 @@ from workbench.orbits import shape
 from workbench.orbits.dynamics import OrbitDynamics
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.start import restarted
-from workbench.orbits.switching import hopf_departure, orbit_departure, orbit_kernel, rediscretised
+from workbench.orbits.switching import hopf_predictor, orbit_kernel, orbit_predictor, rediscretised
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
 from workbench.solution.operations import Direction
@@ -21,7 +21,8 @@ from workbench.solution.problem import Solution
 from workbench.steady.problem import SteadyProblem
 
 NEAR_ONE = 0.2  # the logarithm of a multiplier that may reach 1 within a step or two
-SAME_DIRECTION = 0.05  # the angle by which terms of higher order may turn a branch's first point
+# The angle by which terms of higher order may turn a branch's first point.
+MAX_FIRST_POINT_ANGLE = 0.05
 
 
 def _directions(state: State[OrbitProblem]) -> list[Direction]:
@@ -50,7 +51,7 @@ def _landing(state: State[OrbitProblem], first: State[OrbitProblem], z: Array) -
     columns = np.transpose([values(vector) for vector in (*basis.T, base.tangent)])
     found = np.linalg.lstsq(columns, change.ravel() - values(base.x), rcond=None)[0][:-1]
     unit: Array = found / np.linalg.norm(found)
-    return None if abs(unit @ z) > np.cos(SAME_DIRECTION) else unit
+    return None if abs(unit @ z) > np.cos(MAX_FIRST_POINT_ANGLE) else unit
 
 
 def _restart(
@@ -125,8 +126,8 @@ def _dynamics(state: State[OrbitProblem]) -> OrbitDynamics:
 
 
 operations.dynamics.register(OrbitProblem, _dynamics)
-operations.predictor.register(SteadyProblem, hopf_departure, "hopf")
-operations.predictor.register(OrbitProblem, orbit_departure, "branch", "period_doubling")
+operations.predictor.register(SteadyProblem, hopf_predictor, "hopf")
+operations.predictor.register(OrbitProblem, orbit_predictor, "branch", "period_doubling")
 operations.directions.register(OrbitProblem, _directions, "branch", "period_doubling")
 operations.kernel.register(OrbitProblem, _kernel, "fold", "branch", "period_doubling")
 operations.landing.register(OrbitProblem, _landing, "branch", "period_doubling")

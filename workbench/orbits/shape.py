@@ -10,10 +10,11 @@ MAX_SADDLE_SPEED = (
 )
 JUMP_SPEED = 30.0  # swings a period, above which a motion is a jump; a sine's is 2π
 SHIFT_WEIGHT = 0.2  # left to a jump's shift, so that Newton's method can still follow it
-STILL = 1e-6  # of its size: a field that swings by less may do so by rounding
+MIN_SWING = 1e-6  # of its size: a field that swings by less may do so by rounding
 TROUGH = 3e-3  # of an unknown's peak: below this, its errors count relative to its value
 DEEPEST = 1e-12  # of its peak: below this, the errors are those of rounding
-ALIGNED = 0.01  # the cosine between two orbits' difference and the direction of a shift in time
+# The cosine between two orbits' difference and the direction of a shift in time.
+MAX_SHIFT_COSINE = 0.01
 ALIGNMENTS = 12
 
 
@@ -24,12 +25,12 @@ def _parts(orbit: Orbit) -> tuple[Array, Array]:
 
 
 def overlaps(first: Orbit, second: Orbit, weights: Array) -> list[float]:
-    """The inner products of two orbits' departures, on one mesh."""
+    """The inner products of the parts of two orbits that `amplitudes` measures, on one mesh."""
     pairs = zip(_parts(first), _parts(second), strict=True)
     return [float(first.scheme.weights @ (a * b) @ weights) for a, b in pairs]
 
 
-def departures(orbit: Orbit, weights: Array) -> list[float]:
+def amplitudes(orbit: Orbit, weights: Array) -> list[float]:
     """The distances from a steady state, and from two turns of an orbit of half the period."""
     return [orbit.size(part, weights) for part in _parts(orbit)]
 
@@ -45,7 +46,7 @@ def lingers(orbit: Orbit, weights: Array) -> bool:
     # Each field counts by its own swing: one alone would stop at each of its extremes.
     swings, weights = (orbit.collocated.u - orbit.mean) ** 2, weights.copy()
     for block in orbit.model.blocks.values():
-        weights[block] /= max(np.max(swings[:, block] @ weights[block]), STILL**2)
+        weights[block] /= max(np.max(swings[:, block] @ weights[block]), MIN_SWING**2)
     slowest = np.sqrt(np.min(orbit.collocated.rate**2 @ weights))
     return bool(slowest * orbit.period < MAX_SADDLE_SPEED * extents(orbit, weights)[0])
 
@@ -104,7 +105,7 @@ def distance(first: Orbit, second: Orbit, weights: Array, shifts: bool) -> float
         difference, slope = first.collocated.u - moved.u, second.period * moved.rate
         size, speed = first.size(difference, weights), first.size(slope, weights)
         least, along = min(least, size), first.scheme.weights @ (difference * slope) @ weights
-        if abs(along) <= ALIGNED * size * speed or size < 1e-12:
+        if abs(along) <= MAX_SHIFT_COSINE * size * speed or size < 1e-12:
             break
         shift += np.clip(along / speed**2, -1 / count, 1 / count)
     return float(least)

@@ -64,7 +64,7 @@ def orbit_start(
         if better is None:
             break
         scheme = better.scheme
-    if timing.extra and not shape.departures(problem.orbit(x), problem.mode_weights())[0] > 1e-9:
+    if timing.extra and not shape.amplitudes(problem.orbit(x), problem.mode_weights())[0] > 1e-9:
         raise ModelError("The guess does not change in time. Give one that oscillates.")
     state = settled(*(framed(problem, x) if framed else (problem, x)), settings)
     turns = _turns(state.problem, state.x)
@@ -90,11 +90,11 @@ def orbit_start(
 def settled(problem: OrbitProblem, x: Array, settings: Settings) -> State[OrbitProblem]:
     """Converge at a fixed parameter, on a mesh that meets the tolerance."""
     problem = problem.centred(x, 1.0)
-    size = shape.departures(problem.orbit(x), problem.mode_weights())[0]
+    size = shape.amplitudes(problem.orbit(x), problem.mode_weights())[0]
     try:
         for _ in range(12):
             x = converge(problem, x, parameter_row(len(x)), settings.tolerance)
-            left = shape.departures(problem.orbit(x), problem.mode_weights())[0]
+            left = shape.amplitudes(problem.orbit(x), problem.mode_weights())[0]
             if problem.timing.extra and left < 1e-4 * size:
                 raise ConvergenceError(
                     "The guess collapsed to a steady state. There may be no orbit at these "
@@ -129,7 +129,7 @@ def _has_period(model: Model, states: Array, parameters: Parameters, period: flo
 def _turns(problem: OrbitProblem, x: Array) -> int:
     """A number of times that the orbit repeats itself within its period."""
     orbit, weights = problem.orbit(x), problem.mode_weights()
-    size = shape.departures(orbit, weights)[0]
+    size = shape.amplitudes(orbit, weights)[0]
     if problem.timing.freed is not None or size < 1e-7:
         return 1
     allowed = max(10 * problem.time_error(x), 1e-7) * size

@@ -21,7 +21,8 @@ from workbench.steady.normal_forms import HopfForm, hopf_form
 from workbench.steady.problem import SteadyProblem
 
 DRIFT = 0.1  # of the multiplier that leaves 1; further, and the next doubling may have been skipped
-REACH = 0.03  # of the orbit's size; a larger multiple of a Floquet mode is no guess for an orbit
+# Of the orbit's size; a larger multiple of a Floquet mode is no guess for an orbit.
+MAX_MODE_AMPLITUDE = 0.03
 OFFSET = 1e-5  # along the parent, so that the matrix for inverse iteration is not quite singular
 
 
@@ -34,7 +35,7 @@ def first_mesh(
     return options.first_mesh(spatial, algebraic, model.diffuses_backward(u, parameters))
 
 
-def hopf_departure(
+def hopf_predictor(
     state: State[SteadyProblem], z: Array, side: int, options: TimeOptions
 ) -> SwitchPredictor[OrbitProblem]:
     steady, special, spectrum = state.problem, state.special, state.spectrum
@@ -172,7 +173,7 @@ def _canonical(basis: Array, problem: OrbitProblem) -> Array:
     return canonical
 
 
-def orbit_departure(
+def orbit_predictor(
     state: State[OrbitProblem], z: Array, side: int, options: TimeOptions
 ) -> SwitchPredictor[OrbitProblem]:
     spectrum = state.spectrum
@@ -189,5 +190,5 @@ def orbit_departure(
         parent=target.tangent,
         unstable=range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1),
         drift=DRIFT,
-        reach=REACH,
+        reach=MAX_MODE_AMPLITUDE,
     )

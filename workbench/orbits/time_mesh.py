@@ -13,7 +13,7 @@ from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.orbits.schemes import SCHEMES, Fourier, Radau, Scheme
 
-MOST_POINTS = {"fourier": 1025, "other": 20_000}
+MAX_TIME_POINTS = {"fourier": 1025, "other": 20_000}
 AIM = 0.2  # a new mesh aims at this share of the tolerance, so that it lasts for some steps
 RENEW = 0.7  # and is made when the error has reached this share
 WORTH_MOVING = 30.0  # the gain for which a mesh of fixed size gives up its place
@@ -21,7 +21,7 @@ GRADING = 0.6  # neighbouring intervals differ by about this fraction at most
 
 # For ODEs and for PDEs. Radau and Gauss are far more accurate in the period and the multipliers
 # than between their mesh points, which is where the tolerance applies.
-TOLERANCES = {
+TIME_TOLERANCES = {
     "radau": (1e-6, 1e-4),
     "gauss": (1e-6, 1e-4),
     "fourier": (1e-8, 1e-6),
@@ -74,7 +74,7 @@ class TimeMesh:
         if error > self.tolerance and error < 2 * even:
             wanted = max(wanted, count + 1)
         new = self.intervals(scheme, min(wanted, 3 * count))
-        if new * scheme.size > MOST_POINTS["other"] * count:
+        if new * scheme.size > MAX_TIME_POINTS["other"] * count:
             return None
         return _spread(scheme, scheme.widths if uneven < 1.3 else shares, new, turns, self)
 
@@ -83,7 +83,7 @@ class TimeMesh:
         if (
             self.tolerance is None
             or error < RENEW * self.tolerance
-            or size > MOST_POINTS["fourier"]
+            or size > MAX_TIME_POINTS["fourier"]
         ):
             return None
         return replace(scheme, mesh=np.linspace(0, 1, size + 1))
@@ -168,7 +168,7 @@ class TimeOptions:
             raise ModelError(f"Unknown time={self.time!r}. Choose from {', '.join(SCHEMES)}.")
         if self.phase not in (None, "integral", "plane"):
             raise ModelError(f"Unknown phase={self.phase!r}. Choose 'integral' or 'plane'.")
-        for name, low, high in (("time_points", 5, MOST_POINTS["other"]), ("degree", 1, 9)):
+        for name, low, high in (("time_points", 5, MAX_TIME_POINTS["other"]), ("degree", 1, 9)):
             value = getattr(self, name)
             if value is not None and not (
                 isinstance(value, Integral) and low <= int(value) <= high
@@ -206,12 +206,12 @@ class TimeOptions:
                 "Gauss collocation of even degree cannot solve algebraic equations. Use an odd "
                 "degree, or time='radau'."
             )
-        if name == "fourier" and (fixed or 0) > MOST_POINTS[name]:
-            raise ModelError(f"time='fourier' takes {MOST_POINTS[name]} time_points at most.")
+        if name == "fourier" and (fixed or 0) > MAX_TIME_POINTS[name]:
+            raise ModelError(f"time='fourier' takes {MAX_TIME_POINTS[name]} time_points at most.")
         tolerance = (
             None
             if fixed
-            else float(self.time_tolerance or TOLERANCES[name][spatial and not backward])
+            else float(self.time_tolerance or TIME_TOLERANCES[name][spatial and not backward])
         )
         count = (
             (ceil(fixed / degree) if fixed else 6) if piecewise else max(fixed or 18, degree + 2)

@@ -16,8 +16,8 @@ from workbench.orbits.schemes import Scheme
 from workbench.orbits.stages import Fill
 
 FALLBACK_SIZE = 60_000  # space-time unknowns up to which a direct solve is still a way out
-PATIENCE = 45  # iterations after which a better preconditioner is tried, if there is one
-LAST_PATIENCE = 200
+UPGRADE_ITERATIONS = 45  # iterations after which a better preconditioner is tried, if there is one
+LAST_ITERATIONS = 200
 NEGLIGIBLE = -9.0  # the logarithm of a multiplier that no longer matters
 AVERAGED_MODES = 10  # stable eigenvalues of the mean Jacobian among which fast modes are sought
 AFFORDABLE = 16.0  # steps to each of the orbit's own, with which any lasting mode is followed
@@ -64,7 +64,7 @@ class Workspace:
 
     @property
     def patience(self) -> int:
-        return PATIENCE if self._level + 1 < len(self._ladder) else LAST_PATIENCE
+        return UPGRADE_ITERATIONS if self._level + 1 < len(self._ladder) else LAST_ITERATIONS
 
     def succeeded(self, iterations: int, accuracy: float) -> None:
         effort = iterations / max(-np.log10(accuracy), 1)

@@ -13,7 +13,7 @@ from workbench.plots.scene import Scene
 from workbench.study.actions import arguments
 from workbench.study.point import Point
 
-SAMPLES = 300
+WAVENUMBERS = 300
 FEWEST_MODES, MOST_MODES = 4, 100  # half waves across the domain, at the default axis' end
 REAL = 1e-9  # of an eigenvalue's size: a smaller imaginary part is rounding
 
@@ -81,7 +81,7 @@ def draw_dispersion(ax: Axes, point: Point, up_to: float | None = None) -> None:
     state = np.array([values.mean() for values in point.fields.values()])
     rates = dispersion(model, state, point.parameters)
     unit = np.pi / np.ptp(model.nodes()[:, 0])
-    k = np.linspace(0, up_to or _reach(rates, unit), SAMPLES + 1)
+    k = np.linspace(0, up_to or _reach(rates, unit), WAVENUMBERS + 1)
     k[0] = 1e-6 * k[1]  # a pressure is not determined at 0 itself
     values = rates(k)
     ax.axhline(0, color=style.GREY, linewidth=1)
@@ -110,7 +110,7 @@ def draw_dispersion(ax: Axes, point: Point, up_to: float | None = None) -> None:
 
 def _reach(rates: Dispersion, unit: float) -> float:
     """A little beyond the last peak of the leading rate, and beyond its last change of sign."""
-    k = unit * np.geomspace(0.1, MOST_MODES, SAMPLES // 2)
+    k = unit * np.geomspace(0.1, MOST_MODES, WAVENUMBERS // 2)
     growth = rates(k)[:, 0].real
     rises = np.diff(growth) > REAL * np.abs(growth[1:])
     notable = (np.diff(growth > 0) != 0) | np.append(False, rises[:-1] & ~rises[1:])

@@ -19,9 +19,9 @@ from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 
 FLOW_VIEWS = ("streamlines", "vorticity", "arrows", "mode")
-ARROWS = 500
-STILL = 1e-9  # of the largest field: a slower motion in the plane is rounding
-LONGEST = 12.0  # ratio of a domain's sides up to which it is drawn to scale
+ARROW_COUNT = 500
+MIN_PLANE_SPEED = 1e-9  # of the largest field: a slower motion in the plane is rounding
+MAX_FLOW_ASPECT = 12.0  # ratio of a domain's sides up to which it is drawn to scale
 
 
 def is_flow(model: Model) -> TypeGuard[PDE]:
@@ -76,7 +76,7 @@ def plot_flow(
     fields = _mode(point, mode, model) if disturbance else _snapshot(point, time)
     velocity = np.array([fields[name] for name in model.velocity])
     size = max(np.abs(values).max() for values in fields.values())
-    velocity *= np.abs(velocity).max() > STILL * size
+    velocity *= np.abs(velocity).max() > MIN_PLANE_SPEED * size
     ax = _frame(ax, model, xlim)
     x, y = model.nodes(model.velocity[0]).T
     mesh = Triangulation(x, y, model.simplices(model.velocity[0]))
@@ -133,7 +133,7 @@ def _frame(ax: Axes | None, model: PDE, xlim: tuple[float, float] | None) -> Axe
     if xlim is not None:
         low[0], high[0] = xlim
     width, height = high - low
-    ratio = float(np.clip(height / width, 1 / LONGEST, LONGEST))
+    ratio = float(np.clip(height / width, 1 / MAX_FLOW_ASPECT, MAX_FLOW_ASPECT))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=ratio * width / height)
     labels = ("r", "z") if model.axisymmetric else ("x", "y")
     ax.set(xlabel=labels[0], ylabel=labels[1])
@@ -171,7 +171,7 @@ def _streamlines(ax: Axes, model: PDE, mesh: Triangulation, velocity: Array, eve
 def _arrows(ax: Axes, model: PDE, mesh: Triangulation, velocity: Array) -> None:
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
     sides = np.ptp(limits, axis=1) * [1, float(ax.get_aspect())]
-    counts = np.ceil(sides * np.sqrt(ARROWS / sides.prod())).astype(int)
+    counts = np.ceil(sides * np.sqrt(ARROW_COUNT / sides.prod())).astype(int)
     lines = [np.linspace(a, b, 2 * n + 1)[1::2] for (a, b), n in zip(limits, counts, strict=True)]
     points = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
     points = points[np.asarray(mesh.get_trifinder()(*points.T)) >= 0]

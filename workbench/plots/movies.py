@@ -18,7 +18,7 @@ from workbench.study.actions import arguments
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 
-RATE = 20  # frames a second
+FRAME_RATE = 20  # frames a second
 
 
 def save_movie(
@@ -97,9 +97,9 @@ def save_movie(
 def _writer(target: Path) -> AbstractMovieWriter:
     suffix = target.suffix.lower()
     if suffix == ".gif":
-        return PillowWriter(fps=RATE)
+        return PillowWriter(fps=FRAME_RATE)
     if suffix != ".mp4":
         raise ModelError(f"A movie's name ends in .gif or .mp4, which {target.name!r} does not.")
     if not FFMpegWriter.isAvailable():
         raise ModelError("An MP4 needs ffmpeg, which was not found. Install it, or save a .gif.")
-    return FFMpegWriter(fps=RATE)
+    return FFMpegWriter(fps=FRAME_RATE)

@@ -15,7 +15,7 @@ from workbench.study.point import Point
 from workbench.study.queries.speeds import AT_REST as AT_REST
 from workbench.study.trajectory import Trajectory
 
-SAMPLES = 96  # equal intervals of a period, beside those of the orbit's own time mesh
+PERIOD_SAMPLES = 96  # equal intervals of a period, beside those of the orbit's own time mesh
 ZERO = 1e-13  # what Newton's method leaves of a state that is 0
 FLAT = 1e-9  # of a field's size: less variation is rounding, and must not be drawn as a pattern
 
@@ -46,12 +46,12 @@ class Scene:
             fields = source.fields_at(times, "lab") if frame == "lab" else source.fields
             return cls._shaped(source, times, fields, frame=frame)
         if frame == "lab":
-            times = np.linspace(0, source.period or _passage(source), SAMPLES + 1)
+            times = np.linspace(0, source.period or _passage(source), PERIOD_SAMPLES + 1)
             return cls._shaped(source, times, source.fields_at(times, "lab"), frame=frame)
         own = source.times
         if source.period is None or own is None:
             return cls._shaped(source, np.zeros(1), source.fields, frame=frame)
-        times = np.union1d(np.linspace(0, source.period, SAMPLES + 1), own)
+        times = np.union1d(np.linspace(0, source.period, PERIOD_SAMPLES + 1), own)
         return cls._shaped(source, times, source.fields_at(times), periodic=True, frame=frame)
 
     @classmethod
@@ -61,7 +61,7 @@ class Scene:
         if all(np.abs(np.imag(values)).max() <= FLAT * size for values in mode.values()):
             real = {name: np.real(values) for name, values in mode.items()}
             return cls._shaped(point, np.zeros(1), real, is_mode=True)
-        phases = np.linspace(0, 2 * np.pi, SAMPLES // 2 + 1)
+        phases = np.linspace(0, 2 * np.pi, PERIOD_SAMPLES // 2 + 1)
         turned = {n: np.multiply.outer(np.exp(1j * phases), v).real for n, v in mode.items()}
         return cls._shaped(point, phases, turned, periodic=True, clock="phase", is_mode=True)
 

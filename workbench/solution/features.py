@@ -22,14 +22,15 @@ RUNGS = 25  # down to the rounding errors of the change itself
 PARAMETER_RUNGS = 18  # ten decades; these cost a call each, while the fields' are taken together
 SHARES = RUNG_RATIO ** -np.arange(RUNGS, dtype=float)
 FALL = 3.0  # of second differences within two rungs; behind a threshold they fall 16 times a rung
-RELEVANT = (
+RELEVANT_TERM = (
     1e-5  # a smaller relative change of a term is no feature, and may be a difference's error
 )
 RELEVANT_FORCE = 1e-2  # of the linear terms; a residual has no size of its own to compare with
-ROUNDING = 1e3 * np.finfo(float).eps  # of the sum of the terms' moduli
-CANCELLATION = 1e-11  # of a term's largest value: its rounding where its parts cancel at the origin
+SUM_ROUNDING = 1e3 * np.finfo(float).eps  # of the sum of the terms' moduli
+# Of a term's largest value: its rounding where its parts cancel at the origin.
+TERM_CANCELLATION = 1e-11
 AFFINE_SPACING = 4  # rungs; at the level of rounding, a feature's tails reach that far
-BATCH = 20_000  # the most unknowns that are evaluated in one call
+BATCH_UNKNOWNS = 20_000  # the most unknowns that are evaluated in one call
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,14 @@ def first_feature(model: Model, ray: Ray, sizes: Array, beside: Ray | None = Non
         vectors = _test_vectors(model, sizes)
         force, image = _along(model, ray, shares, None), _along(model, ray, shares, vectors)
         if not (np.isfinite(force[-1]).all() and np.isfinite(image[-1]).all()):
-            return 0.0 if np.abs(force[-2]).max() > np.abs(force[0]).max() / RELEVANT else np.inf
+            return (
+                0.0 if np.abs(force[-2]).max() > np.abs(force[0]).max() / RELEVANT_TERM else np.inf
+            )
         moduli = abs(model.jacobian(ray.u, ray.parameters))
-        rounding = ROUNDING * (moduli @ sizes)
+        rounding = SUM_ROUNDING * (moduli @ sizes)
         linear = shares[:-1, None, None] * (moduli @ np.abs(ray.change))
-        force_noise = ROUNDING * (moduli @ np.abs(ray.u)) + RELEVANT_FORCE * linear
-        force_noise += CANCELLATION * _largest(image).max(axis=0) * shares[:-1, None, None]
+        force_noise = SUM_ROUNDING * (moduli @ np.abs(ray.u)) + RELEVANT_FORCE * linear
+        force_noise += TERM_CANCELLATION * _largest(image).max(axis=0) * shares[:-1, None, None]
         falling = min(_falling(model, force, force_noise), _falling(model, image, rounding))
         doubled = _doubled(model, image, rounding)
         if doubled < falling and beside is not None:
@@ -77,13 +80,13 @@ def _along(model: Model, ray: Ray, shares: Array, vectors: Array | None) -> Arra
         start, rise = values[-1], values[0] - values[-1]
         line = few[:, None, None] * rise
         terms = _by_block(model, np.abs(start) + np.abs(line))
-        if (_by_block(model, np.abs(values - start - line)) <= CANCELLATION * terms).all():
+        if (_by_block(model, np.abs(values - start - line)) <= TERM_CANCELLATION * terms).all():
             return np.asarray(start + shares[:, None, None] * rise)
     return _evaluated(model, ray, shares, vectors)
 
 
 def _evaluated(model: Model, ray: Ray, shares: Array, vectors: Array | None) -> Array:
-    together, found = 1 if ray.parameter_change else max(BATCH // model.size, 1), []
+    together, found = 1 if ray.parameter_change else max(BATCH_UNKNOWNS // model.size, 1), []
     for k in range(0, len(shares), together):
         rows = ray.u + shares[k : k + together, None] * ray.change
         values = dict(ray.parameters)
@@ -120,8 +123,8 @@ def _falling(model: Model, values: Array, noise: Array) -> float:
     shares = SHARES[: len(values) - 1, None, None]
     slopes = (values[:-1] - values[-1]) / shares
     bends = np.abs(slopes[:-1] - slopes[1:]) * shares[:-1]
-    noise = noise + RELEVANT * np.maximum(np.abs(values[:-1]), np.abs(values[-1]))
-    noise += CANCELLATION * _largest(values)
+    noise = noise + RELEVANT_TERM * np.maximum(np.abs(values[:-1]), np.abs(values[-1]))
+    noise += TERM_CANCELLATION * _largest(values)
     noise = noise[:-1] + FALL * bends[-2:].max(axis=0)  # what the lowest rungs show is noise
     seen = _by_block(model, np.where(bends > noise, bends, 0.0) / shares[:-1] ** 2)
     every = _by_block(model, bends / shares[:-1] ** 2)

@@ -29,7 +29,7 @@ MAX_INITIAL_SCALE_GROWTH = 10.0  # a field that starts small is sized up so far 
 MAX_RANGE_GROWTH = 16.0  # a later run with a wider range lengthens the steps so far at once
 FOLD_GROWTH = 1e6  # a slope that would multiply a field by more is that of a fold
 COLLAPSED_STEPS = (1e-7, 1e-4)  # so short that a field which has fallen gets a lower size
-LOOK_AHEAD = 1.5  # steps: a zero further off leaves a third of the distance after the step
+STEPS_AHEAD = 1.5  # steps: a zero further off leaves a third of the distance after the step
 NEAR_ZERO = 0.25  # a field that falls to this share of its norm is passing through zero
 MAX_NARROWING = 1e-20  # in all, along a branch: an approach to a singular point must end
 PREDICTION_SHARES = 3.0 ** -np.arange(20)  # of the range, at which a Newton step is tried
@@ -99,7 +99,7 @@ def narrowed(problem: "SolutionProblem", x: Array, tangent: Array, length: float
     sizes = np.append(scales.sizes, scales.parameter)
     values = np.append(block_sizes(model, problem.unknowns(x)), abs(x[-1]))
     rates = np.append(block_sizes(model, problem.unknowns(tangent)), abs(tangent[-1]))
-    ahead, span = LOOK_AHEAD * length, RUNG_RATIO * length
+    ahead, span = STEPS_AHEAD * length, RUNG_RATIO * length
     if scales.narrowing < 1:  # features were found, so each step of the approach looks for them
         ahead, span = 2 * ahead, RUNG_RATIO**2 * span
     wanted = sizes.copy()

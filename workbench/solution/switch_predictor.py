@@ -73,35 +73,37 @@ class SwitchPredictor(Generic[S]):
         return float(1 / (inverse if inverse > 1e-9 * plain else plain))
 
 
-def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = None) -> Solution:
+def first_on_branch(
+    predictor: SwitchPredictor, settings: Settings, norm: float | None = None
+) -> Solution:
     """`norm` prescribes the root mean square of the first change; otherwise it is chosen."""
-    fraction = min(FRACTION * settings.first_step, departure.reach)
+    fraction = min(FRACTION * settings.first_step, predictor.reach)
     if norm is not None:
-        amplitude = departure.amplitude_of(norm)
-        state = _point(departure, max(departure.scale(), amplitude), amplitude, settings)
+        amplitude = predictor.amplitude_of(norm)
+        state = _point(predictor, max(predictor.scale(), amplitude), amplitude, settings)
         if state is None:
             raise ConvergenceError(
                 f"No solution was found at amplitude {norm:g}. Leave the amplitude out, so that "
                 "it is chosen for you, or lower it."
             )
         return _read(state, settings)
-    scale, fallback, larger = departure.scale(), None, None
-    for clear in departure.clear_amplitude() / SHRINK ** np.arange(2):
+    scale, fallback, larger = predictor.scale(), None, None
+    for clear in predictor.clear_amplitude() / SHRINK ** np.arange(2):
         if clear > fraction * scale and (
-            state := _point(departure, max(scale, clear), clear, settings)
+            state := _point(predictor, max(scale, clear), clear, settings)
         ):
             return _read(state, settings)
     for _ in range(TRIES):
-        state = _point(departure, scale, fraction * scale, settings)
+        state = _point(predictor, scale, fraction * scale, settings)
         # A coarse discretisation moves the origin. Then a larger orbit shows where it is.
-        anchors = [(departure.origin, 0.0), *([larger] if larger else [])]
+        anchors = [(predictor.origin, 0.0), *([larger] if larger else [])]
         larger = state and (state.x, fraction * scale)
         if state and any(
-            _is_near(departure, state, fraction * scale, a, fraction) for a in anchors
+            _is_near(predictor, state, fraction * scale, a, fraction) for a in anchors
         ):
             state = _read(state, settings)
-            if _is_consistent(departure, state):
-                return _decided(departure, state, scale, fraction * scale, settings)
+            if _is_consistent(predictor, state):
+                return _decided(predictor, state, scale, fraction * scale, settings)
             fallback = fallback or state
         scale /= SHRINK
     if fallback is not None:
@@ -114,15 +116,15 @@ def depart(departure: SwitchPredictor, settings: Settings, norm: float | None = 
 
 
 def _decided(
-    departure: SwitchPredictor, state: Solution, scale: float, amplitude: float, settings: Settings
+    predictor: SwitchPredictor, state: Solution, scale: float, amplitude: float, settings: Settings
 ) -> Solution:
     """Go further out if the exponent that leaves the axis is still within its error of it."""
     for factor in (SHRINK, SHRINK**2):
         if state.spectrum is None or not state.spectrum.marginal:
             break
-        further = _point(departure, scale, factor * amplitude, settings)
+        further = _point(predictor, scale, factor * amplitude, settings)
         further = further and _read(further, settings)
-        if further is None or further.spectrum is None or not _is_consistent(departure, further):
+        if further is None or further.spectrum is None or not _is_consistent(predictor, further):
             break
         if further.spectrum.marginal < state.spectrum.marginal:
             state = further
@@ -130,37 +132,37 @@ def _decided(
 
 
 def _point(
-    departure: SwitchPredictor, scale: float, amplitude: float, settings: Settings
+    predictor: SwitchPredictor, scale: float, amplitude: float, settings: Settings
 ) -> Solution | None:
-    problem = departure.problem
+    problem = predictor.problem
     sizes = [
         block_sizes(problem.model, problem.unknowns(change))
-        for change in (scale * departure.linear, scale**2 * departure.quadratic)
+        for change in (scale * predictor.linear, scale**2 * predictor.quadratic)
     ]
     fresh = np.where(problem.scales.known, 0.0, np.maximum(*sizes))
     fresh[
         np.maximum(*sizes) / problem.scales.sizes < 1e-7 * np.max(sizes[0] / problem.scales.sizes)
     ] = 0
-    guess = departure.predict(amplitude)
+    guess = predictor.predict(amplitude)
     scales = problem.scales.admitting(fresh)
     if not any(problem.scales.known):
         scales = _related(problem, scales, guess, np.maximum(*sizes))
     problem = replace(problem, scales=scales).centred(guess, 1.0)
-    held = departure.linear
-    if departure.parent is not None:
-        parent = departure.parent / problem.norm(departure.parent)
+    held = predictor.linear
+    if predictor.parent is not None:
+        parent = predictor.parent / problem.norm(predictor.parent)
         held = held - problem.inner(held, parent) * parent
     try:
         x = converge(problem, guess, problem.weights * held, settings.tolerance, iterations=15)
         tangent = tangent_at(problem, x, held / problem.norm(held))
     except (Rejected, SingularMatrix):
         return None
-    if problem.norm(held) < GRAZING * problem.norm(departure.linear):
-        chord = x - departure.origin
+    if problem.norm(held) < GRAZING * problem.norm(predictor.linear):
+        chord = x - predictor.origin
         power = problem.inner(held, tangent) / problem.inner(held, chord) * problem.norm(chord)
         if not power < LINEAR * problem.inner(tangent, chord) / problem.norm(chord):
             return None
-    distance = problem.norm(guess - departure.origin)
+    distance = problem.norm(guess - predictor.origin)
     return State(problem, x, tangent, min(distance / 2, settings.max_step))
 
 
@@ -184,7 +186,7 @@ def _related(problem: SolutionProblem, scales: Scales, guess: Array, wanted: Arr
 
 
 def _is_near(
-    departure: SwitchPredictor,
+    predictor: SwitchPredictor,
     state: Solution,
     amplitude: float,
     anchor: tuple[Array, float],
@@ -194,7 +196,7 @@ def _is_near(
     problem, change = state.problem, state.x - anchor[0]
     if problem.norm(change) > (5 + 5 * bool(anchor[1])) * fraction:
         return False
-    predicted = departure.predict(amplitude)[-1] - departure.predict(anchor[1])[-1]
+    predicted = predictor.predict(amplitude)[-1] - predictor.predict(anchor[1])[-1]
     return bool(abs(change[-1] - predicted) * np.sqrt(problem.weights[-1]) < fraction / 3)
 
 
@@ -211,11 +213,11 @@ def _read(state: Solution, settings: Settings) -> Solution:
     return labelled(replace(state, spectrum=spectrum, tests=tests))
 
 
-def _is_consistent(departure: SwitchPredictor, state: Solution) -> bool:
+def _is_consistent(predictor: SwitchPredictor, state: Solution) -> bool:
     spectrum = state.spectrum
-    if spectrum is None or departure.unstable is None:
+    if spectrum is None or predictor.unstable is None:
         return True
-    if np.abs(spectrum.exponents).min(initial=np.inf) > departure.drift:
+    if np.abs(spectrum.exponents).min(initial=np.inf) > predictor.drift:
         return False
     possible = range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1)
-    return any(count in departure.unstable for count in possible)
+    return any(count in predictor.unstable for count in possible)

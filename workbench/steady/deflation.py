@@ -13,9 +13,9 @@ from workbench.linear.factor import SingularMatrix
 from workbench.linear.progress import report_progress
 from workbench.steady.problem import SteadyProblem
 
-ITERATIONS = 60  # the iteration wanders before it settles
-SETTLED = 1e-8  # the size of δ from which plain Newton takes over
-LONGEST = 2.0  # of a step, relative to the state
+DEFLATED_ITERATIONS = 60  # the iteration wanders before it settles
+UNDEFLATED_BELOW = 1e-8  # the size of δ from which plain Newton takes over
+MAX_DEFLATED_STEP = 2.0  # of a step, relative to the state
 HALVINGS = 8  # of a step that leaves the domain of the equations
 REACHES = 2.0 ** np.arange(-8, 24)  # relative to the state: where nonlinearity is looked for
 
@@ -27,23 +27,26 @@ def deflated_root(problem: SteadyProblem, guess: Array, known: Array) -> Array |
     """
     x, row, size = guess, parameter_row(len(guess)), known.shape[1]
     weights, residual = problem.weights[:size], problem.residual(guess)
-    for _ in range(ITERATIONS):
+    for _ in range(DEFLATED_ITERATIONS):
         with np.errstate(all="ignore"):
             try:
-                change = problem.linearise(x).solve(row, np.append(-residual, 0.0), SETTLED)
+                change = problem.linearise(x).solve(
+                    row, np.append(-residual, 0.0), UNDEFLATED_BELOW
+                )
             except SingularMatrix:
                 return None
             change[-1] = 0.0
             length = problem.norm(change)
             report_progress(length)
-            if length < SETTLED:
+            if length < UNDEFLATED_BELOW:
                 return x
             offsets = x[:size] - known
             squares = offsets**2 @ weights
             slope = -2 * np.sum(offsets @ (weights * change[:size]) / (squares + squares**2))
             change /= 1 - slope
             change *= min(
-                1.0, LONGEST * (1 + np.sqrt(x[:size] ** 2 @ weights)) / problem.norm(change)
+                1.0,
+                MAX_DEFLATED_STEP * (1 + np.sqrt(x[:size] ** 2 @ weights)) / problem.norm(change),
             )
             for _ in range(HALVINGS):
                 if np.isfinite(residual := problem.residual(x + change)).all():
@@ -68,7 +71,7 @@ def nonlinear_reach(problem: SteadyProblem, x: Array, direction: Array) -> Array
             if not np.isfinite(residual).all():
                 return float(reach) * unit / 2
             try:
-                back = linearisation.solve(row, np.append(residual, 0.0), SETTLED)
+                back = linearisation.solve(row, np.append(residual, 0.0), UNDEFLATED_BELOW)
             except SingularMatrix:
                 break
         if problem.norm(back - reach * unit) >= reach:

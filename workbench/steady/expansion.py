@@ -22,7 +22,7 @@ PRESENT = 1e-6  # of a mode's largest entry: a field with less takes no part in 
 
 
 @dataclass(frozen=True)
-class Kernel:
+class Eigenspace:
     """Critical eigenvectors, a column each, of unit root mean square; adjointᴴ M basis = I.
 
     In a conservative system they head Jordan chains, and that product is zero. The generalised
@@ -84,7 +84,7 @@ class Expansion:
                 return np.asarray(differences.vector(self.model, site, along))
         return np.asarray(self.model.evaluate(self.at, *variations)[0])
 
-    def kernel(self, frequency: float, multiplicity: int) -> Kernel:
+    def kernel(self, frequency: float, multiplicity: int) -> Eigenspace:
         """The eigenspace of iω, in a basis that does not depend on the eigensolver."""
         value = complex(0, frequency)
         found = eigenspaces(self.jacobian, self.mass, value, multiplicity, self.sizes)
@@ -92,16 +92,16 @@ class Expansion:
             return self._chained(self._separated(found.right), found.left, frequency)
         return self._paired(self._separated(found.right), found.left)
 
-    def _chained(self, right: Array, left: Array, frequency: float) -> Kernel:
+    def _chained(self, right: Array, left: Array, frequency: float) -> Eigenspace:
         basis = np.column_stack([self._normalised(v) for v in right.T])
         shifted = self.jacobian - 1j * frequency * self.mass if frequency else self.jacobian
         chains = generalised_vectors(shifted, self.mass, basis, left, self.sizes)
         adjoint = left @ np.linalg.inv(left.conj().T @ (self.mass @ chains)).conj().T
         equations = left_scales(shifted, self.mass, self.sizes)
         duals = generalised_vectors(shifted.conj().T, self.mass.T, adjoint, basis, equations)
-        return Kernel(basis, adjoint, generalised=(chains, duals))
+        return Eigenspace(basis, adjoint, generalised=(chains, duals))
 
-    def kernel_of(self, special: Special) -> Kernel:
+    def kernel_of(self, special: Special) -> Eigenspace:
         """The basis that z refers to at a special point.
 
         Where further modes are taken as critical, they follow the point's own, nearest first.
@@ -114,7 +114,7 @@ class Expansion:
             kernel = self._paired(right, kernel.adjoint)
         return replace(kernel, mesh_error=details.get("split_mode_error", 0.0))
 
-    def offsets(self, kernel: Kernel, frequency: float) -> Array:
+    def offsets(self, kernel: Eigenspace, frequency: float) -> Array:
         """The matrix of J − iωM on the kernel: zero where all its modes are exactly critical."""
         reduced: Array = kernel.adjoint.conj().T @ (self.jacobian @ kernel.basis)
         return reduced - (1j * frequency * np.eye(len(reduced)) if frequency else 0)
@@ -132,11 +132,11 @@ class Expansion:
         varied = [Variation(v, 1j * frequency * v if frequency else None) for v in modes.T]
         return np.array([adjoint.conj().T @ self.derivative(mode, onward) for mode in varied]).T
 
-    def _paired(self, right: Array, left: Array) -> Kernel:
+    def _paired(self, right: Array, left: Array) -> Eigenspace:
         basis = np.column_stack([self._normalised(v) for v in right.T])
-        return Kernel(basis, left @ np.linalg.inv(left.conj().T @ (self.mass @ basis)).conj().T)
+        return Eigenspace(basis, left @ np.linalg.inv(left.conj().T @ (self.mass @ basis)).conj().T)
 
-    def _by_eigenvalue(self, kernel: Kernel, frequency: float) -> Array:
+    def _by_eigenvalue(self, kernel: Eigenspace, frequency: float) -> Array:
         """A basis of eigenvectors, in the order of their eigenvalues' distance from iω."""
         offsets = self.offsets(kernel, frequency)
         distances = np.sort(np.abs(np.linalg.eigvals(offsets)))

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from workbench.arrays import Sparse
-from workbench.eigen.eigenpairs import ENTRY_ERROR, SAFETY
+from workbench.eigen.eigenpairs import EIGENVALUE_SAFETY, ENTRY_ERROR
 from workbench.eigen.pencil import Pencil
 from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix, factorise_nudged
 from workbench.steady.expansion import Expansion
 
-DAMPING = 1e-6  # of each equation's terms: it keeps Newton's correction finite at a fold
+CORRECTION_DAMPING = 1e-6  # of each equation's terms: it keeps Newton's correction finite at a fold
 MAX_STATE_ERROR = 1e-10  # relative: a larger residual is that of an interpolant, not of a point
 
 
@@ -27,7 +27,9 @@ def _jacobian_change(at: Expansion) -> Sparse:
     units = at.units
     rates = (abs(at.jacobian) @ units) / np.maximum(abs(at.mass) @ units, np.finfo(float).tiny)
     try:
-        shifted = at.jacobian - DAMPING * np.nan_to_num(rates, posinf=0.0)[:, None] * at.mass
+        shifted = (
+            at.jacobian - CORRECTION_DAMPING * np.nan_to_num(rates, posinf=0.0)[:, None] * at.mass
+        )
         correction = factorise_nudged(shifted).solve(at.derivative())
     except SingularMatrix:
         correction = np.zeros(len(units))
@@ -36,6 +38,9 @@ def _jacobian_change(at: Expansion) -> Sparse:
     rounded = {**at.parameters, at.parameter: at.parameters[at.parameter] * (1 - ENTRY_ERROR)}
     first, second = (
         abs(at.model.jacobians(Slices((at.u + change)[None], parameters))[0] - at.jacobian)
-        for change, parameters in ((SAFETY * correction, at.parameters), (rounding, rounded))
+        for change, parameters in (
+            (EIGENVALUE_SAFETY * correction, at.parameters),
+            (rounding, rounded),
+        )
     )
     return first + second

@@ -13,7 +13,7 @@ from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
 
 CANDIDATES = 10.0 ** np.arange(-40, 41)  # all that physical units give, and their cubes are finite
-RELEVANT = 0.5  # of an equation's residual: a field that changes it so much matters
+RELEVANT_RESIDUAL = 0.5  # of an equation's residual: a field that changes it so much matters
 
 
 def natural_sizes(model: Model, guess: Array, parameters: Parameters) -> Array | None:
@@ -46,7 +46,7 @@ def _least_relevant(model: Model, u: Array, parameters: Parameters, blocks: list
             trial[block] = size
         with np.errstate(all="ignore"):
             change = block_sizes(model, model.evaluate(Slices(trial[None], parameters)) - residual)
-        return bool((~(change < RELEVANT * sizes) & (sizes > 0)).any())
+        return bool((~(change < RELEVANT_RESIDUAL * sizes) & (sizes > 0)).any())
 
     index = bisect_left(CANDIDATES, True, key=matters)
     return float(CANDIDATES[index]) if index < len(CANDIDATES) else 0.0

@@ -25,14 +25,15 @@ from workbench.arrays import Array, irregular
 from workbench.errors import ModelError
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered, SingularMatrix, factorise_nudged
-from workbench.steady.expansion import Expansion, Kernel
+from workbench.steady.expansion import Eigenspace, Expansion
 
-ROUNDING = 16 * float(np.finfo(float).eps)  # of a state, or of the terms of an eigenvalue
-CANCELLATION = 1e-11  # a sum this small beside its terms is zero: eigenvectors are known no better
-SAFETY = 10.0  # an error is this multiple of the one difference that samples it
+STATE_ROUNDING = 16 * float(np.finfo(float).eps)  # of a state, or of the terms of an eigenvalue
+# A sum this small beside its terms is zero: eigenvectors are known no better.
+COEFFICIENT_CANCELLATION = 1e-11
+COEFFICIENT_SAFETY = 10.0  # an error is this multiple of the one difference that samples it
 MOST_MISPLACEMENT = 1e-4  # of the range: bounds Newton's step where the crossing has no speed
 OTHER_STEPS = 0.3  # the factor of the differences' steps in the second computation
-ASYMMETRY = 1e-9  # relative: so far along the mode, a state still passes for a branch point
+MAX_MODE_OFFSET = 1e-9  # relative: so far along the mode, a state still passes for a branch point
 SYMMETRIC = 1e-10  # of the range: a transcritical branch that folds so soon looks like a pitchfork
 MESH_ASYMMETRY = 1e-3  # of its terms: what a mesh leaves of an integral that vanishes by symmetry
 TURNING = 1e-3  # the slope of the parameter below which a branch turns at the point
@@ -81,10 +82,10 @@ def _criticality(cubic: float, error: float) -> str:
 
 
 def _error(value: float, again: float, terms: float) -> float:
-    return SAFETY * abs(value - again) + CANCELLATION * terms
+    return COEFFICIENT_SAFETY * abs(value - again) + COEFFICIENT_CANCELLATION * terms
 
 
-def _along(kernel: Kernel, z: Array | None) -> tuple[Array, Array]:
+def _along(kernel: Eigenspace, z: Array | None) -> tuple[Array, Array]:
     z = np.ones(1) if z is None else z / np.linalg.norm(z)
     return kernel.basis @ z, kernel.adjoint @ z
 
@@ -93,11 +94,11 @@ def cancels_in_space(at: Expansion, adjoint: Array, term: Array, share: float) -
     """Whether each field's part of a projection cancels over the domain, down to this share."""
     products = adjoint * term
     parts = [products[at.model.blocks[name]] for name in at.model.field_names]
-    rounding = CANCELLATION * np.abs(products).sum()
+    rounding = COEFFICIENT_CANCELLATION * np.abs(products).sum()
     return all(abs(part.sum()) <= share * np.abs(part).sum() + rounding for part in parts)
 
 
-def regular_solver(at: Expansion, kernel: Kernel) -> Callable[[Array], Array]:
+def regular_solver(at: Expansion, kernel: Eigenspace) -> Callable[[Array], Array]:
     """From r to the h with J h + r = 0, both taken off the kernel."""
     count = kernel.basis.shape[1]
     rows = np.hstack([kernel.rows(at.mass), np.zeros((count, count))])
@@ -108,7 +109,9 @@ def regular_solver(at: Expansion, kernel: Kernel) -> Callable[[Array], Array]:
 class _Projection:
     """The equations projected onto the mode v, with the adjoint w. ω is 0 at a branch point."""
 
-    def __init__(self, at: Expansion, frequency: float, kernel: Kernel, v: Array, w: Array) -> None:
+    def __init__(
+        self, at: Expansion, frequency: float, kernel: Eigenspace, v: Array, w: Array
+    ) -> None:
         self.at, self.frequency, self.kernel, self.v, self.w = at, frequency, kernel, v, w
         self.mode = Variation(v, 1j * frequency * v if frequency else None)
         self.square = at.derivative(self.mode, self.mode)
@@ -168,14 +171,14 @@ class _Projection:
         correction = self.solve(at.derivative())
         offset = complex(np.vdot(w, at.jacobian @ v)) - 1j * self.frequency
         offset += complex(np.vdot(w, at.derivative(self.mode, Variation(correction))))
-        noise = ROUNDING * float(np.abs(w) @ (abs(at.jacobian) @ np.abs(v)))
+        noise = STATE_ROUNDING * float(np.abs(w) @ (abs(at.jacobian) @ np.abs(v)))
         growth, value = offset.real + np.copysign(noise, offset.real), at.parameters[at.parameter]
         most = MOST_MISPLACEMENT * at.scales.parameter
         shift = float(np.clip(-growth / self.speed.real, -most, most)) if self.speed.real else most
-        shift += np.copysign(ROUNDING * abs(value), shift)
-        u = (at.u + correction + shift * self.drift) * (1 + ROUNDING * irregular(len(v)))
+        shift += np.copysign(STATE_ROUNDING * abs(value), shift)
+        u = (at.u + correction + shift * self.drift) * (1 + STATE_ROUNDING * irregular(len(v)))
         if not self.frequency:
-            u = u + ASYMMETRY * v / np.linalg.norm(v / at.sizes)
+            u = u + MAX_MODE_OFFSET * v / np.linalg.norm(v / at.sizes)
         parameters = {**at.parameters, at.parameter: value + shift}
         at = replace(at, u=u, parameters=parameters, step_factor=OTHER_STEPS * self._smallness())
         frequency = self.frequency and self.frequency + (offset + shift * self.speed).imag
@@ -188,7 +191,7 @@ class _Projection:
 
 
 def branch_form(
-    at: Expansion, tangent: Array, kernel: Kernel | None = None, z: Array | None = None
+    at: Expansion, tangent: Array, kernel: Eigenspace | None = None, z: Array | None = None
 ) -> BranchForm:
     """`tangent` is the parent's. At a multiple point, the equations are projected onto z."""
     kernel = kernel or at.kernel(0.0, 1)
@@ -236,7 +239,7 @@ def branch_form(
 
 
 def hopf_form(
-    at: Expansion, frequency: float, kernel: Kernel | None = None, z: Array | None = None
+    at: Expansion, frequency: float, kernel: Eigenspace | None = None, z: Array | None = None
 ) -> HopfForm:
     """At a multiple point, the equations are projected onto z."""
     kernel = kernel or at.kernel(frequency, 1)

@@ -15,7 +15,7 @@ from workbench.continuation.lagged_preconditioner import (
     LaggedLinearisation,
     LaggedPreconditioner,
 )
-from workbench.continuation.newton import FORCING, NOISE
+from workbench.continuation.newton import FORCING, STALLED_CORRECTION
 from workbench.continuation.problem import Event, Problem, Special, SplitPoint, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.regularised import RegularisedLinearisation
@@ -33,7 +33,8 @@ from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.splitting import split_point
 
 MAX_SIZE_IF_BACKWARD = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
-MAX_ROUNDING_EFFECT = NOISE / 30  # on a correction, beyond which Newton's method may fail by it
+# On a correction, beyond which Newton's method may fail by it.
+MAX_ROUNDING_EFFECT = STALLED_CORRECTION / 30
 MIN_DECAYED_PARAMETER = (
     1e-40  # of its range: beyond, a step spans so many decades that its digits are lost
 )

@@ -9,7 +9,7 @@ from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.dynamics import SteadyDynamics
 from workbench.steady.nearby_modes import unfolding, with_modes
 from workbench.steady.problem import SteadyProblem
-from workbench.steady.switching import steady_departure
+from workbench.steady.switching import steady_predictor
 
 
 def _kernel(state: State[SteadyProblem]) -> list[Array]:
@@ -20,7 +20,7 @@ def _kernel(state: State[SteadyProblem]) -> list[Array]:
 
 
 def _predictor(state: State[SteadyProblem], z: Array, side: int, _: object) -> SwitchPredictor:
-    return steady_departure(state, z, side)
+    return steady_predictor(state, z, side)
 
 
 def _dynamics(state: State[SteadyProblem]) -> SteadyDynamics:

@@ -27,8 +27,8 @@ from workbench.linear.progress import report_progress
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.transfer import transfer
-from workbench.steady.expansion import Expansion, Kernel
-from workbench.steady.normal_forms import ROUNDING, TURNING
+from workbench.steady.expansion import Eigenspace, Expansion
+from workbench.steady.normal_forms import STATE_ROUNDING, TURNING
 
 if TYPE_CHECKING:
     from workbench.steady.problem import SteadyProblem
@@ -39,11 +39,12 @@ ISOLATION = 0.2  # a cluster's radius is at most this share of the distance to t
 ERROR_BOUND = 10.0  # times ε² |w|ᵀ|J||v|, which for the Laplacian is 0.4 of an eigenvalue's error
 SHRINKAGE = 3.0  # per degree of the elements: halving the cells divides a spurious gap by 4
 FIRST_SHRINKAGE = 2.0  # what is asked of the first of two halvings, which may be too coarse
-MOST_UNKNOWNS = {1: 1_000_000, 2: 300_000, 3: 40_000}  # on a finer mesh, by its dimension
+MAX_FINER_UNKNOWNS = {1: 1_000_000, 2: 300_000, 3: 40_000}  # on a finer mesh, by its dimension
 SECOND_HALVING = 0.1  # of those: a second halving must be cheap
 LOCATED = 0.3  # of the gap: the last Newton step, whose own error is far smaller
-NEWTON_STEPS = 8
-ASSEMBLY_ROUNDING = 16 * ROUNDING  # of an eigenvalue's terms: all cells repeat the same errors
+FINER_MESH_ITERATIONS = 8
+# Of an eigenvalue's terms: all cells repeat the same errors.
+ASSEMBLY_ROUNDING = 16 * STATE_ROUNDING
 DOMINANT = 1e6  # a mode so much larger than the state makes its boundary values negligible
 
 _finer: WeakKeyDictionary[Model, PDE] = WeakKeyDictionary()
@@ -106,7 +107,7 @@ def _tested(
     x: Array,
     model: PDE,
     frequency: float,
-    kernel: Kernel,
+    kernel: Eigenspace,
     counts: list[int],
 ) -> SplitPoint | None:
     """The largest of the clusters of these sizes whose gap shrinks with the cells."""
@@ -146,7 +147,7 @@ def _tested(
 
 
 def _halvings(model: PDE) -> int:
-    growth, most = 2**model.dimension, MOST_UNKNOWNS[model.dimension]
+    growth, most = 2**model.dimension, MAX_FINER_UNKNOWNS[model.dimension]
     return int(growth * model.size <= most) + int(growth**2 * model.size <= SECOND_HALVING * most)
 
 
@@ -157,7 +158,7 @@ def _dynamic_fields(at: Expansion) -> list[str]:
 
 def _cluster(
     state: State["SteadyProblem"], at: Expansion, frequency: float, own: int
-) -> tuple[Kernel, list[int]] | None:
+) -> tuple[Eigenspace, list[int]] | None:
     """The modes whose eigenvalues the mesh's error could make critical, and the possible counts."""
     spectrum = state.spectrum
     assert spectrum is not None
@@ -189,7 +190,7 @@ def _isolated(spectrum: Spectrum, frequency: float, own: int) -> tuple[Array, li
     return distances, counts[counts > own].tolist()
 
 
-def _with_error(model: Model, at: Expansion, kernel: Kernel) -> tuple[Kernel, float]:
+def _with_error(model: Model, at: Expansion, kernel: Eigenspace) -> tuple[Eigenspace, float]:
     """The kernel with its relative error ε, and a generous bound on its eigenvalues' errors."""
     u, modes = at.u[: model.size], kernel.basis[: model.size].T
     rows = np.vstack([modes.real, modes.imag]) if modes.dtype.kind == "c" else modes
@@ -199,7 +200,9 @@ def _with_error(model: Model, at: Expansion, kernel: Kernel) -> tuple[Kernel, fl
     return replace(kernel, mesh_error=error), ERROR_BOUND * error**2 * float(terms.max())
 
 
-def _moved(kernel: Kernel, old: Expansion, new: Expansion, coarse: Model, fine: Model) -> Kernel:
+def _moved(
+    kernel: Eigenspace, old: Expansion, new: Expansion, coarse: Model, fine: Model
+) -> Eigenspace:
     """The modes and their adjoints, interpolated. The scalars among the unknowns are kept."""
     vectors = np.hstack([kernel.basis, kernel.adjoint]).T
     sizes = np.abs(vectors).max(axis=1, keepdims=True)
@@ -214,14 +217,14 @@ def _moved(kernel: Kernel, old: Expansion, new: Expansion, coarse: Model, fine: 
             moved[:, new.model.blocks[name]] = vectors[:, block]
     basis, left = np.split(moved.T, 2, axis=1)
     adjoint = left @ np.linalg.inv(left.conj().T @ (new.mass @ basis)).conj().T
-    return Kernel(basis, adjoint, kernel.mesh_error)
+    return Eigenspace(basis, adjoint, kernel.mesh_error)
 
 
 def _crossings(
-    at: Expansion, kernel: Kernel, frequency: float, like: _Parts | None, count: int = 1
+    at: Expansion, kernel: Eigenspace, frequency: float, like: _Parts | None, count: int = 1
 ) -> _Parts:
     """By Newton's method for the first `count`. They are in the order of `like`, or of distance."""
-    for _ in range(NEWTON_STEPS):
+    for _ in range(FINER_MESH_ITERATIONS):
         report_progress()
         offsets, speeds, correction, drift, pending = _linearised(at, kernel, frequency)
         # Where the mean eigenvalue is critical, the eigenvectors tell the modes apart.
@@ -238,7 +241,7 @@ def _crossings(
             value + centre + shifts,
             frequency + (values + shifts * rates).imag,
             modes,
-            np.array([noise / slowest + ROUNDING * abs(value), noise]),
+            np.array([noise / slowest + STATE_ROUNDING * abs(value), noise]),
         )
         if like is None:
             return parts.ordered(np.argsort(np.abs(values - centre * rates)))
@@ -255,7 +258,7 @@ def _crossings(
 
 
 def _linearised(
-    at: Expansion, kernel: Kernel, frequency: float
+    at: Expansion, kernel: Eigenspace, frequency: float
 ) -> tuple[Array, Array, Array, Array, float]:
     """The matrix of J − iωM on the cluster at the corrected state, and its derivative by p.
 

@@ -36,9 +36,9 @@ RELAXATION_ERROR = 0.003  # of a step that is to follow the dynamics
 RELAXATION_CHANGE = 0.2  # relative change of the state that one pseudo-time step aims at
 FIRST_DURATION = 0.1  # of the fastest time scale, so that the first step follows the dynamics
 MAX_STRAIN = {True: 2.0, False: 5.0}  # times its aim, for a step that is faithful or only stable
-AT_REST = 1e-11  # a relative change below Newton's tolerance ends the relaxation
+RELAXED_CHANGE = 1e-11  # a relative change below Newton's tolerance ends the relaxation
 RESCALINGS = 4  # each gains as many digits as Newton's tolerance has
-SETTLED = 1e-4  # a solution that new scales move by less had the right ones already
+RESCALING_CHANGE = 1e-4  # a solution that new scales move by less had the right ones already
 
 
 def steady_start(
@@ -112,7 +112,7 @@ def _polished(
         before = x
         x = converge(sized(x), x, row, settings.tolerance).copy()
         problem = sized(x)
-        if problem.norm(x - before) < SETTLED:
+        if problem.norm(x - before) < RESCALING_CHANGE:
             return problem, x
     raise Rejected(StopReason.NO_CONVERGENCE)
 
@@ -137,7 +137,7 @@ def _relaxed(problem: SteadyProblem, x: Array, faithful: bool) -> tuple[SteadyPr
         x, rate = x + change, change / duration
         problem = problem.centred(x, 1.0)
         at, residual = SteadyProblem.expansion(problem, x), problem.residual(x)
-        if size < AT_REST:
+        if size < RELAXED_CHANGE:
             break
         duration *= min(2.0, 1 / strain)
     return problem, x

@@ -9,7 +9,7 @@ from workbench.steady.normal_forms import branch_form
 from workbench.steady.start import Steady
 
 
-def steady_departure(state: State[Steady], z: Array, side: int) -> SwitchPredictor[Steady]:
+def steady_predictor(state: State[Steady], z: Array, side: int) -> SwitchPredictor[Steady]:
     problem, special, spectrum = state.problem, state.special, state.spectrum
     assert special is not None and spectrum is not None
     at = problem.expansion(state.x)

@@ -579,7 +579,7 @@ class Study(Labelled):
         >>> len(study.explore((-1, 1)).branches)  # the other half is its mirror image
         1
         """
-        options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
+        options = calls.ExploreOptions(bounds, depth, seconds, points, steps, executor, time)
         with self._ledger.activity.doing("exploring"):
             return calls.explore(self, parameter, options)
 
@@ -635,7 +635,7 @@ class Study(Labelled):
         ModelError
             If `over` is empty or names `parameter` itself.
         """
-        options = calls.Options(bounds, depth, seconds, points, steps, executor, time)
+        options = calls.ExploreOptions(bounds, depth, seconds, points, steps, executor, time)
         with self._ledger.activity.doing("sweeping"):
             return sweeping.sweep(self, parameter, over, guess, parameters, options)
 

@@ -15,7 +15,7 @@ from workbench.modelling.model import Model
 from workbench.study.handle import Handle
 from workbench.study.journal.records import TrajectoryRecord
 from workbench.study.motion import InMotion
-from workbench.study.queries.recordings import TIME_ROUNDING, Recording
+from workbench.study.queries.recordings import END_ROUNDING, Recording
 from workbench.study.queries.speeds import Speeds
 from workbench.study.runtime.presenters import present
 
@@ -46,7 +46,7 @@ class Trajectory(Handle, InMotion):
     def _motion(self, times: Array) -> tuple[dict[str, Array], Speeds[Array]]:
         history = self._recording.history
         if not (
-            (times >= history.times[0]) & (times <= history.times[-1] * (1 + TIME_ROUNDING))
+            (times >= history.times[0]) & (times <= history.times[-1] * (1 + END_ROUNDING))
         ).all():
             raise ModelError(f"The trajectory covers the times from 0 to {history.times[-1]:g}.")
         shifts = {

@@ -14,7 +14,7 @@ from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Dihedral, Reflection
 
-COINCIDENT = 1e-8  # of the domain's extent
+SAME_NODE = 1e-8  # of the domain's extent
 EQUIVARIANT = 1e-11  # the relative defect of F(g u) = g F(u) that is put down to rounding
 ENTRY_ROUNDING = 1e-9  # entries of an orthogonal matrix that differ by less are equal
 KEY_DIGITS = 8  # to which two motions must agree to be one
@@ -127,7 +127,7 @@ def _preimages(model: Model, target: str, source: str, space: Array, shift: Arra
     if shift is not None:
         wanted = np.where(shift != 0, (wanted - shift - low) % extent + low, wanted)
     distances, found = spatial.KDTree(candidates).query(wanted)
-    if len(nodes) != len(candidates) or distances.max() > COINCIDENT * extent.max():
+    if len(nodes) != len(candidates) or distances.max() > SAME_NODE * extent.max():
         raise Asymmetric("the mesh is not")
     return np.asarray(found)
 

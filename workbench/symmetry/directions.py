@@ -17,7 +17,7 @@ from workbench.continuation.problem import Special, State
 from workbench.equations.scope import AXES
 from workbench.modelling.symmetries import Gauge, Rotation, Translation
 from workbench.solution.operations import Direction
-from workbench.steady.expansion import Expansion, Kernel
+from workbench.steady.expansion import Eigenspace, Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry.families import selected_members
@@ -25,21 +25,22 @@ from workbench.symmetry.generators import MESH_NOISE
 from workbench.symmetry.reduced import BLURRED, Reduced, Root
 from workbench.symmetry.steady import SymmetricProblem
 
-SAME = 2e-3  # of the invariants, and of z: what a mesh leaves of an exact symmetry
+SAME_INVARIANTS = 2e-3  # of the invariants, and of z: what a mesh leaves of an exact symmetry
 RANDOM_STARTS = 25  # for each dimension of the kernel
-MOST_MODES = 8
+MAX_KERNEL_MODES = 8
 MOST_PLAIN_STARTS = 200  # vectors of zeros and units
 SHIFTS = 32  # that are tried along each continuous symmetry
 MOST_FAMILIES = 4  # circles of solutions, each of which is searched at some cost
 MESH_AMPLIFICATION = 3.0  # the invariants are cubic in the modes
 MOST_BLUR = 0.1  # a larger coefficient in z counts, however coarse the mesh
 SELECTED = 1e-5  # the angle to which terms of higher order locate a member of a circle
-CONJUGATE = 10 * SAME**2  # from 1: the cosine between two directions that a symmetry relates
+# From 1: the cosine between two directions that a symmetry relates.
+CONJUGATE_DIRECTIONS = 10 * SAME_INVARIANTS**2
 MOST_MODES_WITH_PHASES = 4  # beyond, the plain starts leave out i, as they would be too many
 MOST_MODES_WITH_SIGNS = 5  # and beyond this, −1
 EQUAL_ENTRIES = 1e-6  # relative: of entries of z so nearly equal, the first counts as the largest
 Z_DIGITS = 8  # beyond, z holds only the rounding errors of the iteration
-AT_REST = 1e-10  # a relative speed within Newton's tolerance of 0
+ZERO_SPEED = 1e-10  # a relative speed within Newton's tolerance of 0
 DRIFTING = 1e-9  # the share of a mode, above its rounding errors, by which it changes a speed
 NODE_DIGITS = 9  # to which the nodes of one mesh line have equal coordinates
 
@@ -52,7 +53,7 @@ class _Actions:
     continuous: dict[Translation | Rotation | Gauge, Array]
 
     @classmethod
-    def on(cls, problem: SteadyProblem, at: Expansion, kernel: Kernel) -> "_Actions":
+    def on(cls, problem: SteadyProblem, at: Expansion, kernel: Eigenspace) -> "_Actions":
         if not isinstance(problem, SymmetricProblem):
             return cls([], {})
         tests = kernel.rows(at.mass)
@@ -84,8 +85,8 @@ class _Actions:
         for matrix in [] if self.continuous else self.finite:
             values, vectors = np.linalg.eig(matrix)
             for value, vector in zip(values, vectors.T, strict=True):
-                if np.count_nonzero(np.abs(values - value) < SAME) == 1 and (
-                    hopf or abs(value - 1) < SAME
+                if np.count_nonzero(np.abs(values - value) < SAME_INVARIANTS) == 1 and (
+                    hopf or abs(value - 1) < SAME_INVARIANTS
                 ):
                     yield vector if hopf else vector.real
 
@@ -100,7 +101,7 @@ class _Actions:
         return bool(overlaps.max() > np.cos(2 * np.pi / SHIFTS + blur))
 
     def conjugate(self, a: Array, b: Array) -> bool:
-        return any(abs(np.vdot(b, g @ a)) > 1 - CONJUGATE for g in self.finite)
+        return any(abs(np.vdot(b, g @ a)) > 1 - CONJUGATE_DIRECTIONS for g in self.finite)
 
 
 def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
@@ -110,7 +111,7 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     if count == 1 and not isinstance(problem, SymmetricProblem):
         name = "periodic orbit" if frequency else _simple_name(special.criticality)
         return [Direction(name, (1.0,), special.criticality)]
-    if count > MOST_MODES:
+    if count > MAX_KERNEL_MODES:
         return [Direction(f"mode {k}", tuple(z)) for k, z in enumerate(np.eye(count).tolist(), 1)]
     at = problem.expansion(state.x)
     kernel = at.kernel_of(special)
@@ -134,13 +135,13 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     return _told_apart(found, at, kernel)
 
 
-def _classes(at: Expansion, kernel: Kernel, special: Special, actions: _Actions) -> list[Array]:
+def _classes(at: Expansion, kernel: Eigenspace, special: Special, actions: _Actions) -> list[Array]:
     frequency = special.frequency or 0.0
     reduced = Reduced.of(at, kernel, frequency)
     if "critical_modes" in special.details:
         offsets = at.offsets(kernel, frequency)
         reduced = replace(reduced, offsets=offsets / (np.abs(offsets).max() or 1))
-    same = max(SAME, MESH_AMPLIFICATION * kernel.mesh_error)
+    same = max(SAME_INVARIANTS, MESH_AMPLIFICATION * kernel.mesh_error)
     roots, families = _roots(reduced, actions, same)
     for family in families:
         members = selected_members(at, kernel, frequency, reduced, family.z)
@@ -193,9 +194,9 @@ def _alike(a: Root, b: Root, same: float) -> bool:
     return bool(np.allclose(a.invariants, b.invariants, same, same))
 
 
-def _used(z: Array, kernel: Kernel) -> Array:
+def _used(z: Array, kernel: Eigenspace) -> Array:
     """The modes that take part in a direction."""
-    return np.flatnonzero(np.abs(z) > max(SAME, min(kernel.mesh_error, MOST_BLUR)))
+    return np.flatnonzero(np.abs(z) > max(SAME_INVARIANTS, min(kernel.mesh_error, MOST_BLUR)))
 
 
 def _plainest(z: Array, hopf: bool) -> Array:
@@ -224,7 +225,7 @@ def _simple_name(criticality: str | None) -> str:
 
 
 def _pattern_name(
-    problem: SteadyProblem, x: Array, kernel: Kernel, z: Array, criticality: str | None
+    problem: SteadyProblem, x: Array, kernel: Eigenspace, z: Array, criticality: str | None
 ) -> str:
     if len(z) > 1:
         used = _used(z, kernel) + 1
@@ -233,7 +234,7 @@ def _pattern_name(
     if isinstance(problem, SymmetricProblem) and problem.frame.speeds:
         n, count = problem.source.size, len(problem.frame.speeds)
         mode = kernel.basis[:, 0] * np.sqrt(problem.mode_weights())
-        resting = np.abs(x * np.sqrt(problem.weights))[n : n + count] < AT_REST
+        resting = np.abs(x * np.sqrt(problem.weights))[n : n + count] < ZERO_SPEED
         drifting = resting & (np.abs(mode[n : n + count]) > DRIFTING * np.linalg.norm(mode))
         if drifting.any():
             return (
@@ -271,11 +272,13 @@ def _wave_name(problem: SteadyProblem, z: Array, actions: _Actions) -> str:
     if len(actions.finite) > 1:
         return "rotating wave" if any(map(turns, actions.finite)) else "standing wave"
     return (
-        "standing wave" if abs(z @ z) > 1 - SAME and problem.model.dimension else "periodic orbit"
+        "standing wave"
+        if abs(z @ z) > 1 - SAME_INVARIANTS and problem.model.dimension
+        else "periodic orbit"
     )
 
 
-def _told_apart(found: list[Direction], at: Expansion, kernel: Kernel) -> list[Direction]:
+def _told_apart(found: list[Direction], at: Expansion, kernel: Eigenspace) -> list[Direction]:
     """Where names repeat, add the axis along which a pattern varies, or else a number."""
     names = [direction.name for direction in found]
     if at.model.dimension > 1:
@@ -300,6 +303,9 @@ def _varying_axes(at: Expansion, mode: Array) -> list[str]:
             np.delete(nodes, axis, axis=1).round(NODE_DIGITS), axis=0, return_inverse=True
         )[1].ravel()
         first = np.unique(lines, return_index=True)[1]
-        if np.abs(values[0] - values[0, first[lines]]).max() > SAME * np.abs(values).max():
+        if (
+            np.abs(values[0] - values[0, first[lines]]).max()
+            > SAME_INVARIANTS * np.abs(values).max()
+        ):
             axes.append(AXES[axis])
     return axes

@@ -17,17 +17,18 @@ from workbench.continuation.scales import block_sizes
 from workbench.fem.slices import Slices
 from workbench.linear.factor import Bordered, factorise_nudged
 from workbench.linear.progress import report_progress
-from workbench.steady.expansion import Expansion, Kernel
+from workbench.steady.expansion import Eigenspace, Expansion
 from workbench.symmetry.reduced import Reduced
 
 HARMONICS = 4  # in time. Leaving out the others keeps every symmetry, and so the selected members.
-TIMES = 32  # at which the equations are evaluated: only terms of order 27 and more are aliased
-SWEEPS = 8  # of the fixed-point iteration, each of which adds at least one order
+# At which the equations are evaluated: only terms of order 27 and more are aliased.
+EVALUATION_TIMES = 32
+FIXED_POINT_SWEEPS = 8  # of the fixed-point iteration, each of which adds at least one order
 HIGHER_ORDERS = 0.2  # their largest share of the reduced equations at the chosen amplitude
 OCTAVES = 20  # searched for that amplitude, each way from the size of the fields
-NOISE = 1e-11  # of the cubic terms: a smaller force along the family is rounding error
-STRIDE = np.pi / 40  # along the family; under D_n, selected members are π/2n or more apart
-MOST_STRIDES = 80  # once round
+FORCE_ROUNDING = 1e-11  # of the cubic terms: a smaller force along the family is rounding error
+FAMILY_STEP = np.pi / 40  # along the family; under D_n, selected members are π/2n or more apart
+MAX_FAMILY_STEPS = 80  # once round
 SAME_SLOPE = 0.2  # relative: members at which the force has such equal slopes are equivalent
 SECANT_STEPS = 4
 
@@ -41,11 +42,11 @@ class Member(NamedTuple):
 class LyapunovSchmidt:
     """The bifurcation equations g(z) to all orders, at the critical parameter and frequency."""
 
-    def __init__(self, at: Expansion, kernel: Kernel, frequency: float) -> None:
+    def __init__(self, at: Expansion, kernel: Eigenspace, frequency: float) -> None:
         self._at, self._kernel, count = at, kernel, kernel.basis.shape[1]
         self._critical = 1 if frequency else 0
         orders = np.arange(HARMONICS + 1 if frequency else 1)
-        times = np.arange(TIMES if frequency else 1)
+        times = np.arange(EVALUATION_TIMES if frequency else 1)
         self._spins = 1j * frequency * orders
         self._waves = np.exp(2j * np.pi * np.outer(times, orders) / len(times))
         self._synthesis = self._waves * np.where(orders > 0, 2, 1)
@@ -60,7 +61,7 @@ class LyapunovSchmidt:
         at, critical = self._at, self._critical
         harmonics = np.zeros((len(self._spins), len(at.u)), complex)
         harmonics[critical] = self._kernel.basis @ z
-        for _ in range(SWEEPS):
+        for _ in range(FIXED_POINT_SWEEPS):
             u = at.u + (self._synthesis @ harmonics).real
             rate = (self._synthesis * self._spins @ harmonics).real if critical else None
             values = at.model.evaluate(Slices(u, at.parameters, rate)) - self._at_rest
@@ -77,7 +78,9 @@ class LyapunovSchmidt:
 
 
 class _Family:
-    def __init__(self, at: Expansion, kernel: Kernel, frequency: float, reduced: Reduced) -> None:
+    def __init__(
+        self, at: Expansion, kernel: Eigenspace, frequency: float, reduced: Reduced
+    ) -> None:
         self._at, self._kernel, self._reduced = at, kernel, reduced
         self._equations = LyapunovSchmidt(at, kernel, frequency)
         self.amplitude = 0.0
@@ -132,20 +135,20 @@ class _Family:
     def zeros(self, start: Array) -> Iterator[tuple[Array, float]]:
         """The members at which the force vanishes, in order, each with the force's slope."""
         first = self.member(start)
-        left = first and self.onward(first, -STRIDE / 2)  # the start may itself be one
-        for _ in range(MOST_STRIDES):
-            if left is None or (right := self.onward(left, STRIDE)) is None:
+        left = first and self.onward(first, -FAMILY_STEP / 2)  # the start may itself be one
+        for _ in range(MAX_FAMILY_STEPS):
+            if left is None or (right := self.onward(left, FAMILY_STEP)) is None:
                 return
-            if max(abs(left.force), abs(right.force)) < NOISE:
+            if max(abs(left.force), abs(right.force)) < FORCE_ROUNDING:
                 return
             if left.force * right.force <= 0 and (zero := self._between(left, right)):
                 yield zero.z, self.slope(zero.z)
             left = right
 
     def _between(self, left: Member, right: Member) -> Member | None:
-        (a, first), (b, last) = (0.0, left), (STRIDE, right)
+        (a, first), (b, last) = (0.0, left), (FAMILY_STEP, right)
         for _ in range(SECANT_STEPS):
-            if abs(last.force - first.force) < NOISE:
+            if abs(last.force - first.force) < FORCE_ROUNDING:
                 break
             c = b - last.force * (b - a) / (last.force - first.force)
             if (member := self.onward(left, c)) is None:
@@ -155,12 +158,12 @@ class _Family:
 
     def slope(self, z: Array) -> float:
         member = self.member(z)
-        beside = member and self.onward(member, STRIDE / 4)
-        return (beside.force - member.force) / (STRIDE / 4) if member and beside else np.nan
+        beside = member and self.onward(member, FAMILY_STEP / 4)
+        return (beside.force - member.force) / (FAMILY_STEP / 4) if member and beside else np.nan
 
 
 def selected_members(
-    at: Expansion, kernel: Kernel, frequency: float, reduced: Reduced, z: Array
+    at: Expansion, kernel: Eigenspace, frequency: float, reduced: Reduced, z: Array
 ) -> list[Array]:
     """One of each class on the one-parameter family through z; none if the family is exact."""
     family = _Family(at, kernel, frequency, reduced)

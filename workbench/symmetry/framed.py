@@ -18,7 +18,7 @@ from workbench.arrays import Array, Parameters, Sparse
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
 from workbench.linear.factor import factorise_nudged
 from workbench.modelling.model import Model
-from workbench.symmetry.structure import Condition, Frame, Structure
+from workbench.symmetry.structure import Frame, IntegralCondition, Structure
 
 
 def normals(gradients: Array, weights: Array) -> Array:
@@ -44,7 +44,7 @@ class FramedModel(Model):
         reference: Array,
         p: Parameters,
         weights: Array,
-        conditions: Sequence[Condition] | None = None,
+        conditions: Sequence[IntegralCondition] | None = None,
     ) -> None:
         structure = Structure.of(source, frame.laws)
         self.source, self.frame, self.reference = source, frame, reference

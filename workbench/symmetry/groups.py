@@ -19,7 +19,8 @@ from workbench.modelling.model import Model
 from workbench.symmetry.actions import Motion, action
 
 MOST_ELEMENTS = 512
-EQUAL_EIGENVALUES = 1e-9  # those of a generic matrix differ by far more, unless symmetry joins them
+# Those of a generic matrix differ by far more, unless symmetry joins them.
+SAME_REPRESENTATION = 1e-9
 CHARACTER_DIGITS = 6  # characters are sums of a few cosines, known far better than this
 SAME_CHARACTER = 10.0**-CHARACTER_DIGITS
 COUPLED = 1e-10  # a larger entry of a projection joins two unknowns in one orbit
@@ -117,7 +118,9 @@ def irreducible(motions: Sequence[Motion]) -> list[Array]:
     commuting[products, np.arange(order)[:, None]] = np.random.default_rng(0).normal(size=order)
     values, vectors = np.linalg.eigh(commuting + commuting.T)
     found: dict[tuple[float, ...], Array] = {}
-    for space in np.split(vectors, np.flatnonzero(np.diff(values) > EQUAL_EIGENVALUES) + 1, axis=1):
+    for space in np.split(
+        vectors, np.flatnonzero(np.diff(values) > SAME_REPRESENTATION) + 1, axis=1
+    ):
         matrices = space[products].transpose(0, 2, 1) @ space
         character = np.trace(matrices, axis1=1, axis2=2).round(CHARACTER_DIGITS)
         # In the eigenvectors of a mirror, the basis vectors have the fewest entries.

@@ -10,7 +10,7 @@ from workbench.symmetry.reduced import Reduced
 
 SAME_DIRECTION = 0.01  # the angle within which a branch is the one that was asked for
 BENT = 0.3  # the angle by which terms of higher order may have turned a branch at its first point
-TIMES = 16  # over a period, for the first harmonic
+HARMONIC_TIMES = 16  # over a period, for the first harmonic
 
 
 def angle(a: Array, b: Array) -> float:
@@ -23,7 +23,7 @@ def landing(state: State[SteadyProblem], first: Solution, z: Array) -> Array | N
     special, size = state.special, state.problem.source.size
     assert special is not None
     at, frequency = state.problem.expansion(state.x), special.frequency or 0.0
-    kernel, phases = at.kernel_of(special), np.arange(TIMES) / TIMES
+    kernel, phases = at.kernel_of(special), np.arange(HARMONIC_TIMES) / HARMONIC_TIMES
     if first.problem.solution_type().time_dependent:
         period = first.problem.measures(first.x)["period"]
         values = first.problem.slices_at(first.x, period * phases).u[:, :size]

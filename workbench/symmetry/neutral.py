@@ -29,7 +29,7 @@ log = logging.getLogger("workbench")
 
 NEGLIGIBLE_RATE = 1e-6  # of the leading eigenvalues: a slower drift or growth is none
 WALL_SHARE = 0.01  # if walls explain less of an eigenvalue than this, it is the mesh's error
-ORTHOGONAL = 1e-6  # the cosine below which a generator's left and right null vectors are
+ORTHOGONAL_COSINE = 1e-6  # the cosine below which a generator's left and right null vectors are
 ALONG_GENERATOR = 0.9  # the cosine above which an eigenvector is a generator's
 
 
@@ -43,7 +43,7 @@ def has_free_speeds(jacobian: Sparse, mass: Sparse, directions: Array, weights: 
     root = np.sqrt(weights)[:, None]
     tests, modes = (mass.T @ left) / root, root * directions
     cosines = (tests / np.linalg.norm(tests, axis=0)).T @ (modes / np.linalg.norm(modes, axis=0))
-    return bool(np.abs(cosines).max() < ORTHOGONAL)
+    return bool(np.abs(cosines).max() < ORTHOGONAL_COSINE)
 
 
 def conservative_spectrum(at: Expansion, count: int, near: Spectrum | None) -> Spectrum:
@@ -107,7 +107,7 @@ def shifts_against_walls(at: Expansion, vectors: Array) -> bool:
     root = 1 / at.sizes[: len(directions), None]
     modes, directions = root * vectors[: len(root)], root * directions
     lengths = np.outer(np.linalg.norm(directions, axis=0), np.linalg.norm(modes, axis=0))
-    return bool((np.abs(directions.T @ modes) > np.sqrt(ORTHOGONAL) * lengths).any())
+    return bool((np.abs(directions.T @ modes) > np.sqrt(ORTHOGONAL_COSINE) * lengths).any())
 
 
 def _without(at: Expansion, generators: Sequence[int]) -> tuple[Pencil, Array]:

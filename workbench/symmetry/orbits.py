@@ -30,7 +30,7 @@ from workbench.symmetry.walls import has_walls, wall_rates
 
 MIN_GENERATOR_ANGLE = 0.03  # the sine of the angle at which a generator has become a shift in time
 MIN_GENERATOR_SIZE = 1e-3  # of the largest: a symmetry that hardly moves the orbit sets no scale
-LOOK_AHEAD = 1e-4  # the relative step that shows whether that angle is shrinking
+ANGLE_RATE_STEP = 1e-4  # the relative step that shows whether that angle is shrinking
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,7 +216,7 @@ class FramedOrbitProblem(OrbitProblem):
         now = self._independence(state.x) if self.frame.speeds else 1.0
         if (
             now < MIN_GENERATOR_ANGLE
-            and self._independence(state.x + LOOK_AHEAD * state.tangent) < now
+            and self._independence(state.x + ANGLE_RATE_STEP * state.tangent) < now
         ):
             return StopReason.SYMMETRIC
         return super().ending(state)

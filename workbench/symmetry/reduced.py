@@ -18,8 +18,13 @@ from workbench.arrays import Array
 from workbench.fem.slices import Variation
 from workbench.linear.factor import factorise_nudged
 from workbench.linear.progress import report_progress
-from workbench.steady.expansion import Expansion, Kernel
-from workbench.steady.normal_forms import CANCELLATION, SYMMETRIC, cancels_in_space, regular_solver
+from workbench.steady.expansion import Eigenspace, Expansion
+from workbench.steady.normal_forms import (
+    COEFFICIENT_CANCELLATION,
+    SYMMETRIC,
+    cancels_in_space,
+    regular_solver,
+)
 
 # All of these refer to equations whose coefficients are scaled to 1, and to |z| = 1.
 ROOT = 1e-10  # the residual at which the iteration has converged
@@ -27,7 +32,7 @@ BLURRED = 1e-5  # a residual or a singular value that a mesh leaves of an exact 
 RANK = 1e-7  # singular values below this belong to a family, along which no step is taken
 STALLED = 1e-9  # the step at which the iteration has come to rest on a blurred family
 LONGEST_STEP = 0.5
-ITERATIONS = 40
+REDUCED_ITERATIONS = 40
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Reduced:
     offsets: Array | None = None  # the linear terms, where the modes are not all critical
 
     @classmethod
-    def of(cls, at: Expansion, kernel: Kernel, frequency: float) -> "Reduced":
+    def of(cls, at: Expansion, kernel: Eigenspace, frequency: float) -> "Reduced":
         linear, nonlinear = _hopf(at, kernel, frequency) if frequency else _steady(at, kernel)
         size = float(np.abs(nonlinear).max()) or 1.0
         linear, blur = linear / (np.abs(linear).max() or 1), max(BLURRED, kernel.mesh_error)
@@ -96,7 +101,7 @@ class Reduced:
 
     def solve(self, z: Array, rank: float = RANK) -> Root | None:
         """Gauss–Newton on the unit sphere. It does not move along singular values below `rank`."""
-        for _ in range(ITERATIONS):
+        for _ in range(REDUCED_ITERATIONS):
             z = z / np.linalg.norm(z)
             shifts, residual = self._balance(z)
             system, count = self._system(z, shifts), len(residual)
@@ -137,7 +142,7 @@ class Reduced:
         return tangent, adjoint / (np.vdot(adjoint, tangent).real or 1)
 
 
-def _steady(at: Expansion, kernel: Kernel) -> tuple[Array, Array]:
+def _steady(at: Expansion, kernel: Eigenspace) -> tuple[Array, Array]:
     solve, tests = regular_solver(at, kernel), kernel.adjoint.T
     modes = [Variation(v) for v in kernel.basis.T]
     count = len(modes)
@@ -160,11 +165,13 @@ def _steady(at: Expansion, kernel: Kernel) -> tuple[Array, Array]:
             cubic[:, a, b, c] = tests @ total
     size = np.abs(quadratic).max()
     reach = 4 * np.abs(cubic).max() * np.abs(linear).max() * at.scales.parameter
-    negligible = from_mesh or size <= CANCELLATION * terms or size**2 <= SYMMETRIC * reach
+    negligible = (
+        from_mesh or size <= COEFFICIENT_CANCELLATION * terms or size**2 <= SYMMETRIC * reach
+    )
     return linear, cubic if negligible else quadratic
 
 
-def _hopf(at: Expansion, kernel: Kernel, frequency: float) -> tuple[Array, Array]:
+def _hopf(at: Expansion, kernel: Eigenspace, frequency: float) -> tuple[Array, Array]:
     spin, tests, count = 1j * frequency, kernel.adjoint.conj().T, kernel.basis.shape[1]
     modes = [Variation(q, spin * q) for q in kernel.basis.T]
     conjugates = [Variation(q.conj(), -spin * q.conj()) for q in kernel.basis.T]

@@ -11,7 +11,7 @@ from workbench.symmetry.group_orbit import GroupOrbitProblem
 from workbench.symmetry.landing import landing
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
-from workbench.symmetry.switching import framed_departure, symmetric_departure
+from workbench.symmetry.switching import framed_predictor, symmetric_predictor
 
 
 def _along(state: State[SymmetricProblem], speed: str, settings: Settings) -> Solution | None:
@@ -23,6 +23,6 @@ def _along(state: State[SymmetricProblem], speed: str, settings: Settings) -> So
 # A multiple point nearly always comes from a symmetry, whether or not it is declared.
 operations.directions.register(SteadyProblem, steady_directions, "branch", "hopf")
 operations.landing.register(SteadyProblem, landing, "branch", "hopf")
-operations.predictor.register(SymmetricProblem, symmetric_departure, "branch", "hopf")
-operations.predictor.register(FramedOrbitProblem, framed_departure, "branch", "period_doubling")
+operations.predictor.register(SymmetricProblem, symmetric_predictor, "branch", "hopf")
+operations.predictor.register(FramedOrbitProblem, framed_predictor, "branch", "period_doubling")
 operations.along_symmetry.register(SymmetricProblem, _along)

@@ -42,11 +42,11 @@ WALLS = {
     "Translation. To classify this point and to switch at it, leave that symmetry out."
 }
 MIN_NORM = 1e-3  # relative: a smaller state is tested for invariance as if it had this size
-ORTHOGONAL = 1e-6  # the defect within which an element still acts orthogonally on speeds
-SAME_FREQUENCY = 1e-5  # relative: critical modes so close belong to one point
+ORTHOGONALITY_DEFECT = 1e-6  # the defect within which an element still acts orthogonally on speeds
+SAME_POINT_FREQUENCY = 1e-5  # relative: critical modes so close belong to one point
 MIN_BLOCK_SHARE = 0.1  # of a mode's square: it lies wholly in one block, or a few that coincide
 UNFOLDS = 1e-6  # of its terms: a parameter with a larger w · F_p unfolds the zero eigenvalue
-DIFFERENCE = 1e-6  # the relative step for the rate at which the symmetry breaking shrinks
+BREAKING_RATE_STEP = 1e-6  # the relative step for the rate at which the symmetry breaking shrinks
 APPROACH = 0.6  # of the way to the symmetric state that one step may go
 MIN_BREAKING_KEPT = 0.1  # by a step: one that keeps less may have passed the symmetric state
 NEARLY_RESTORED = 0.05  # the relative distance to the symmetric state at which a branch ends
@@ -198,7 +198,7 @@ class SymmetricProblem(SteadyProblem):
         return tuple(
             k
             for k, matrix in zip(among, self.actions(self.model, among), strict=True)
-            if abs(matrix @ matrix.T - sparse.eye_array(len(root))).max() < ORTHOGONAL
+            if abs(matrix @ matrix.T - sparse.eye_array(len(root))).max() < ORTHOGONALITY_DEFECT
             and all(
                 np.linalg.norm(root * (matrix @ v[:-1] - v[:-1]))
                 <= INVARIANT * max(self.norm(v), MIN_NORM)
@@ -282,7 +282,8 @@ class SymmetricProblem(SteadyProblem):
         vectors = spectrum.vectors[
             :,
             critical[
-                offsets <= offsets.min(initial=np.inf) + SAME_FREQUENCY * (special.frequency or 1)
+                offsets
+                <= offsets.min(initial=np.inf) + SAME_POINT_FREQUENCY * (special.frequency or 1)
             ],
         ]
         names = [
@@ -323,7 +324,9 @@ class SymmetricProblem(SteadyProblem):
 
     def _shrinking(self, x: Array, tangent: Array) -> tuple[float, float]:
         size = self.symmetry_breaking(x, x)
-        return size, (size - self.symmetry_breaking(x, x + DIFFERENCE * tangent)) / DIFFERENCE
+        return size, (
+            size - self.symmetry_breaking(x, x + BREAKING_RATE_STEP * tangent)
+        ) / BREAKING_RATE_STEP
 
     def longest_step(self, x: Array, tangent: Array) -> float:
         size, rate = self._shrinking(x, tangent)

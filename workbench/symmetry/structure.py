@@ -18,7 +18,7 @@ from workbench.symmetry.groups import Block, Group
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class IntegralCondition:
     """C(u) = value, held by a freed parameter or, if C is conserved, by a multiplier that is 0."""
 
     name: str  # of the unknown that answers to it
@@ -48,11 +48,11 @@ class Structure:
             self._base.generators if self._base else Generators(model, continuous)
         )
         self.conditions = [
-            Condition(f"multiplier of {s.density}", self.density(s.density), s.value, True)
+            IntegralCondition(f"multiplier of {s.density}", self.density(s.density), s.value, True)
             for s in (*declared, *map(Conserved, laws))
             if isinstance(s, Conserved)
         ] + [
-            Condition(s.free, self.density(s.density), s.value, False)
+            IntegralCondition(s.free, self.density(s.density), s.value, False)
             for s in declared
             if isinstance(s, Constraint)
         ]

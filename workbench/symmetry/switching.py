@@ -9,11 +9,11 @@ from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.errors import ModelError
 from workbench.orbits.problem import OrbitProblem
-from workbench.orbits.switching import expanded_orbit, orbit_departure
+from workbench.orbits.switching import expanded_orbit, orbit_predictor
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.normal_forms import HopfForm, hopf_form
-from workbench.steady.switching import steady_departure
+from workbench.steady.switching import steady_predictor
 from workbench.symmetry.generators import MESH_NOISE
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.start import framed_orbit
@@ -26,13 +26,13 @@ MAX_SWAY = 1e-4  # of the mode's square: with more, the second-order terms belon
 REFERENCE_AMPLITUDE = 0.1  # of the scale: an orbit that oscillates enough to fix the phases
 
 
-def framed_departure(
+def framed_predictor(
     state: State[FramedOrbitProblem], z: Array, side: int, options: TimeOptions
 ) -> SwitchPredictor:
-    return _in_frame(orbit_departure(state, z, side, options), {}, state.problem.frame)
+    return _in_frame(orbit_predictor(state, z, side, options), {}, state.problem.frame)
 
 
-def symmetric_departure(
+def symmetric_predictor(
     state: State[SymmetricProblem], z: Array, side: int, options: TimeOptions
 ) -> SwitchPredictor:
     problem, special, spectrum = state.problem, state.special, state.spectrum
@@ -43,7 +43,7 @@ def symmetric_departure(
     counts = range(spectrum.unstable, spectrum.unstable + spectrum.marginal + 1)
     if not special.frequency:
         if not problem.structure.freed:
-            return _reframed(steady_departure(state, z, side), {})
+            return _reframed(steady_predictor(state, z, side), {})
         mode = np.pad(side * at.kernel_of(special).basis @ z, (0, len(problem.free)))
         rest = replace(problem, fixed=at.parameters)
         return _reframed(
@@ -70,8 +70,8 @@ def symmetric_departure(
     scales = replace(at.scales, sizes=at.scales.sizes[:count], known=at.scales.known[:count])
     plain = replace(at, model=problem.source, u=at.u[:n], scales=scales)
     form = _at_constant_speed(problem, state.x, form, special.frequency)
-    departure = expanded_orbit(plain, form, special.frequency, spectrum, side, options)
-    return _in_frame(departure, problem.extras(state.x), problem.frame)
+    predictor = expanded_orbit(plain, form, special.frequency, spectrum, side, options)
+    return _in_frame(predictor, problem.extras(state.x), problem.frame)
 
 
 def wave_speeds(
@@ -118,11 +118,11 @@ def _at_constant_speed(
 
 
 def _reframed(
-    departure: SwitchPredictor[SymmetricProblem], speeds: Mapping[str, float]
+    predictor: SwitchPredictor[SymmetricProblem], speeds: Mapping[str, float]
 ) -> SwitchPredictor:
-    old = departure.problem
+    old = predictor.problem
     n, generators = old.source.size, old.structure.generators
-    origin, mode = departure.origin[:n], departure.linear[:n]
+    origin, mode = predictor.origin[:n], predictor.linear[:n]
     weights = old.space_weights
     # The broken symmetries are judged far along the mode, where it counts as much as the parent.
     far = origin + max(np.sqrt(origin**2 @ weights), MIN_NORM) * mode / (
@@ -139,30 +139,30 @@ def _reframed(
         values = {name: extras.get(name, 0.0) + added.get(name, 0.0) for name in {*extras, *added}}
         return new.vector(vector[:n], values, vector[-1])
 
-    start, linear = moved(departure.origin, speeds), moved(departure.linear, {})
+    start, linear = moved(predictor.origin, speeds), moved(predictor.linear, {})
     unit = linear / new.norm(linear)
     return replace(
-        departure,
+        predictor,
         problem=replace(new, isotropy=new.fixing(start, unit, among=old.isotropy)),
         origin=start,
         linear=linear,
-        quadratic=moved(departure.quadratic, {}),
-        parent=None if departure.parent is None else moved(departure.parent, {}),
+        quadratic=moved(predictor.quadratic, {}),
+        parent=None if predictor.parent is None else moved(predictor.parent, {}),
     )
 
 
 def _in_frame(
-    departure: SwitchPredictor[OrbitProblem], speeds: Mapping[str, float], parent: Frame
+    predictor: SwitchPredictor[OrbitProblem], speeds: Mapping[str, float], parent: Frame
 ) -> SwitchPredictor:
-    old = departure.problem
-    far = departure.origin + departure.scale() * departure.linear
-    new, origin = framed_orbit(old, departure.origin, speeds, parent.laws, parent.held, like=far)
-    linear, quadratic = (new.adopted(old, v, {}) for v in (departure.linear, departure.quadratic))
+    old = predictor.problem
+    far = predictor.origin + predictor.scale() * predictor.linear
+    new, origin = framed_orbit(old, predictor.origin, speeds, parent.laws, parent.held, like=far)
+    linear, quadratic = (new.adopted(old, v, {}) for v in (predictor.linear, predictor.quadratic))
     return replace(
-        departure,
-        problem=replace(new, reference=origin + REFERENCE_AMPLITUDE * departure.scale() * linear),
+        predictor,
+        problem=replace(new, reference=origin + REFERENCE_AMPLITUDE * predictor.scale() * linear),
         origin=origin,
         linear=linear,
         quadratic=quadratic,
-        parent=None if departure.parent is None else new.adopted(old, departure.parent, {}),
+        parent=None if predictor.parent is None else new.adopted(old, predictor.parent, {}),
     )

@@ -12,7 +12,7 @@ from workbench.solution import operations
 from workbench.solution.bifurcations import KINDS
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution, SolutionProblem
-from workbench.solution.switch_predictor import depart
+from workbench.solution.switch_predictor import first_on_branch
 from workbench.study.actions import switching
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
@@ -129,8 +129,8 @@ def switch(
         if twin.parent == point and twin.details == details:
             return switching.repeated(point, twin.id)
     if unit is not None:
-        departure = switching.departure(state, abs(unit), int(side), options)
-        first = depart(departure, settings, amplitude)
+        predictor = switching.predictor_at(state, abs(unit), int(side), options)
+        first = first_on_branch(predictor, settings, amplitude)
     else:
         first, ends_here = operations.onto_curve(state, amplitude, options, settings)
         if not ends_here:  # the point lies within the other curve, so both ends are open

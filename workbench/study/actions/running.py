@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.continuation.marks import Mark
+from workbench.continuation.marks import ParameterMark
 from workbench.continuation.newton import converge, parameter_row, tangent_at
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.trace import USER, AcceptedStep, first_state, reversed_state, trace
@@ -113,14 +113,14 @@ class Run:
         reach = self.branch.reach or problem.scales.parameter
         return replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))
 
-    def _marks(self) -> list[Mark]:
+    def _marks(self) -> list[ParameterMark]:
         goal = self.goal
-        marks = [Mark(value) for value in dict.fromkeys(goal.at)]
+        marks = [ParameterMark(value) for value in dict.fromkeys(goal.at)]
         if goal.to is not None:
-            marks.append(Mark(goal.to, StopReason.TARGET))
+            marks.append(ParameterMark(goal.to, StopReason.TARGET))
         for bound, direction in zip(goal.bounds or (), (-1, 1), strict=False):
             if np.isfinite(bound):
-                marks.append(Mark(bound, StopReason.BOUNDS, direction))
+                marks.append(ParameterMark(bound, StopReason.BOUNDS, direction))
         return marks
 
     def _extend(self, side: int) -> StopReason:
@@ -145,7 +145,7 @@ class Run:
             # Not before it has left: a new time mesh may shift the first point across itself.
             if not watching and len(self.branch.ahead) + len(self.branch.behind) > 2:
                 other, watching = self.ledger.state(self.branch.end(-side)), True
-                marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
+                marks.insert(0, ParameterMark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
             accepted = next(accepted_steps)
             stuck = not self.steps and not accepted.states and accepted.stop in STUCK
             if stuck and (solved := self._solved_again(start)):
@@ -188,7 +188,9 @@ class Run:
             return
         value = min(wanted, key=lambda value: abs(value - parent))
         back = trace(
-            reversed_state(self.end_state(1)), branch.settings, [Mark(value, StopReason.TARGET)]
+            reversed_state(self.end_state(1)),
+            branch.settings,
+            [ParameterMark(value, StopReason.TARGET)],
         )
         *_, last = islice(back, MOST_STEPS_BACK)
         if last.stop is StopReason.TARGET:

@@ -14,14 +14,14 @@ from workbench.solution import operations
 from workbench.solution.bifurcations import point_kind
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution
-from workbench.solution.switch_predictor import SwitchPredictor, depart
+from workbench.solution.switch_predictor import SwitchPredictor, first_on_branch
 from workbench.study.actions.diagnosis import diagnosed
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.recording import record_branch
 from workbench.study.journal.records import BranchRecord, decode_z, encode_z
 
 SAME_Z = 1e-9  # two unit vectors whose cosine is so near to 1 are one direction
-Z_DIGITS = 6  # to which a measured direction is recorded
+RECORDED_Z_DIGITS = 6  # to which a measured direction is recorded
 
 
 def with_modes(state: Solution, modes: int | None) -> Solution:
@@ -112,13 +112,15 @@ def repeated(point: int, twin: int) -> int:
     return twin
 
 
-def departure(state: Solution, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
+def predictor_at(state: Solution, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
     steady = state.kind == "branch" and not state.problem.solution_type().time_dependent
     if steady and options.given():
         raise ModelError("Steady states leave this point, so the options about time do not apply.")
-    way = operations.predictor(state, z, side, options)
+    predictor = operations.predictor(state, z, side, options)
     shift, blur = operations.unfolding(state, z)
-    return replace(way, origin=np.append(way.origin[:-1], way.origin[-1] + shift), blur=blur)
+    return replace(
+        predictor, origin=np.append(predictor.origin[:-1], predictor.origin[-1] + shift), blur=blur
+    )
 
 
 def switch(
@@ -153,10 +155,13 @@ def switch(
     if (twin := taken(ledger, point, state.special.kind, side * unit, time)) is not None:
         return repeated(point, twin)
     settings = ledger.branches[ledger.points[point].branch].settings
-    way = departure(state, unit, int(side), options)
-    guess = way.problem.unknowns(way.predict(way.scale()))
+    predictor = predictor_at(state, unit, int(side), options)
+    guess = predictor.problem.unknowns(predictor.predict(predictor.scale()))
     first = diagnosed(
-        lambda: depart(way, settings, amplitude), way.problem.source, guess, way.problem.fixed
+        lambda: first_on_branch(predictor, settings, amplitude),
+        predictor.problem.source,
+        guess,
+        predictor.problem.fixed,
     )
     details = direction_details(state, first, given["z"], side) | time
     if "asked_z" in details:
@@ -181,10 +186,10 @@ def direction_details(
     found = operations.landing(state, first, asked / np.linalg.norm(asked))
     if found is None:
         return details
-    largest = found[np.argmax(np.abs(found).round(Z_DIGITS))]
+    largest = found[np.argmax(np.abs(found).round(RECORDED_Z_DIGITS))]
     # Only the two halves of a branch differ in the sign of z; elsewhere it is a shift in time.
     found = found / (side * abs(largest) if state.kind == "branch" else largest)
-    return details | {"z": encode_z(found.round(Z_DIGITS) + 0.0), "asked_z": z}
+    return details | {"z": encode_z(found.round(RECORDED_Z_DIGITS) + 0.0), "asked_z": z}
 
 
 def _warn_of_landing(point: int, details: dict[str, Any], twin: int | None) -> None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from workbench.study.study import Study
 
 
-class Options(NamedTuple):
+class ExploreOptions(NamedTuple):
     """As the user gave them."""
 
     bounds: Any
@@ -33,12 +33,12 @@ class Options(NamedTuple):
     time: Mapping[str, Any]
 
 
-def explore(study: "Study", parameter: object, options: Options) -> Exploration:
+def explore(study: "Study", parameter: object, options: ExploreOptions) -> Exploration:
     name = _parameter(study, parameter)
     return explorer(study, name, options).run(lambda: explorable(ledger_of(study), name))
 
 
-def explorer(study: "Study", parameter: str, options: Options) -> Explorer:
+def explorer(study: "Study", parameter: str, options: ExploreOptions) -> Explorer:
     low, high = arguments.interval(options.bounds)
     if not np.isfinite([low, high]).all():
         raise ModelError(f"An exploration needs two finite bounds, not ({low:g}, {high:g}).")

@@ -24,11 +24,11 @@ from workbench.study.exploration.known_branches import KnownBranches, Match
 from workbench.study.exploration.recording import is_taken, record_half_branch
 from workbench.study.exploration.result import Exploration, Omission
 from workbench.study.exploration.tasks import Bounds, HalfBranch
-from workbench.study.exploration.tracers import Plan, Tracer
+from workbench.study.exploration.tracers import Tracer, TracerPlan
 from workbench.study.handle import ledger_of
 from workbench.study.journal.records import BranchRecord
 from workbench.study.runtime.activity import Stopped
-from workbench.symmetry.directions import MOST_MODES
+from workbench.symmetry.directions import MAX_KERNEL_MODES
 
 if TYPE_CHECKING:
     from workbench.study.study import Study
@@ -111,13 +111,13 @@ class Explorer:
             return point.kind == "branch" and self._is_steady(point.branch)
         return not self.ledger.solution_type(subject).time_dependent
 
-    def _plan(self, subject: int | HalfBranch) -> Plan:
+    def _plan(self, subject: int | HalfBranch) -> TracerPlan:
         if isinstance(subject, HalfBranch):
             return subject, partial(tasks.leaving, self.ledger, subject, self.bounds)
         branch = self.ledger.branches[subject]
         return self.end_plan(branch, branch.heading)
 
-    def end_plan(self, branch: BranchRecord, side: int) -> Plan:
+    def end_plan(self, branch: BranchRecord, side: int) -> TracerPlan:
         name = branch.end(side), branch.end(-side), side
         return name, partial(tasks.extending, self.ledger, branch, side, self.bounds)
 
@@ -156,7 +156,7 @@ class Explorer:
             self.omit(point, f"The directions could not be computed. {failure}")
             return []
         assert record.special is not None
-        if record.special.multiplicity > (MOST_MODES if self._is_steady(branch.id) else 1):
+        if record.special.multiplicity > (MAX_KERNEL_MODES if self._is_steady(branch.id) else 1):
             self.omit(point, "Only the kernel's basis is tried here. Give switch() other z.")
         elif not directions:
             self.omit(point, "The bifurcation equations show no branch. Give switch() your own z.")

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 # These end one branch, and are listed. Any other error ends the exploration.
 FAILURES = (ConvergenceError, ModelError, Rejected, SingularMatrix, np.linalg.LinAlgError)
-ARRIVED = (StopReason.BOUNDS, StopReason.CLOSED)
+FINISHED_HALF = (StopReason.BOUNDS, StopReason.CLOSED)
 
 
 class Extension:
@@ -159,5 +159,5 @@ class Extension:
 
     def _end(self, side: int, reason: StopReason) -> None:
         self._ended[side] = reason
-        if reason not in ARRIVED:
+        if reason not in FINISHED_HALF:
             self._explorer.dead_ends[self._branch.end(side)] = reason

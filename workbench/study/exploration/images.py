@@ -22,7 +22,7 @@ from workbench.symmetry.structure import Structure
 
 MOST_SIGNED = 6  # blocks of unknowns; beyond, only all signs are changed together
 SIZES = (1.0, 1e-3, 10.0, 1e3)  # of the trial states: a term may matter only when u is large
-TIMES = (0.377, 2.91, 0.0123, 71.3)
+TRIAL_TIMES = (0.377, 2.91, 0.0123, 71.3)
 PLACES = (0.0, 0.382, 1.0)  # in the range of the parameter
 FREED_CHANGE = 0.1  # of the other free parameters, which a symmetry must survive as well
 
@@ -94,7 +94,7 @@ def _axis_maps(dimension: int) -> Iterator[Array]:
 def _commutes(model: Model, matrix: Sparse, parameters: Parameters) -> bool:
     compared = False
     u, rate = model.sample_states(2)
-    for size, time in zip(SIZES, TIMES, strict=True):
+    for size, time in zip(SIZES, TRIAL_TIMES, strict=True):
         states, rates = (size * np.array([v, matrix @ v]) for v in (u, rate))
         with np.errstate(all="ignore"):
             try:

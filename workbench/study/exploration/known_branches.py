@@ -29,7 +29,7 @@ from workbench.study.journal.records import BranchRecord
 
 # Of a step: how far a branch may lie from the cubic through the step's ends.
 MAX_INTERPOLATION_ERROR = 0.1
-ROUNDING = 1e-9  # of the range: parameters that differ by less are equal
+RANGE_ROUNDING = 1e-9  # of the range: parameters that differ by less are equal
 TANGENT_LENGTH = 0.1  # the length over which two tangents are compared
 MAX_TANGENT_ANGLE = 0.25  # the angle within which they agree
 NEIGHBOURS = 2  # steps behind a point, in which a fold must not be taken for a return
@@ -67,7 +67,7 @@ class KnownBranches:
 
     def _single_point_matches(self, state: Solution) -> Iterator[Match]:
         """Matches with the branches that got no further than their first point."""
-        ledger, slack = self._ledger, ROUNDING * (self._bounds[1] - self._bounds[0])
+        ledger, slack = self._ledger, RANGE_ROUNDING * (self._bounds[1] - self._bounds[0])
         for branch in ledger.live_branches():
             value = branch.parameters.get(self._parameter, np.inf)
             stub = branch.relation == "switch" and len(branch.ahead) == 1
@@ -113,7 +113,10 @@ class KnownBranches:
     def _steps(self, state: Solution, norm: float) -> Iterator[tuple[int, int]]:
         """The pairs of neighbours between which the table leaves room for the solution."""
         problem, value = state.problem, state.x[-1]
-        values, slack = problem.parameters(state.x), ROUNDING * (self._bounds[1] - self._bounds[0])
+        values, slack = (
+            problem.parameters(state.x),
+            RANGE_ROUNDING * (self._bounds[1] - self._bounds[0]),
+        )
         for branch in self._ledger.live_branches():
             alike = branch.kind == problem.kind and branch.free == problem.free
             if not (alike and self._ledger.models[branch.model] is problem.source):

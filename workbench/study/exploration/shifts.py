@@ -16,7 +16,7 @@ from workbench.solution.problem import Solution
 from workbench.study.exploration.images import Image
 from workbench.symmetry import frames
 
-SAMPLES = 32  # around the group orbit, before the best is refined
+SHIFT_SAMPLES = 32  # around the group orbit, before the best is refined
 SAME_NORM = 1e-3  # relative: a mesh gives shifted solutions slightly different norms
 MAX_SHIFT_ERROR = 0.02  # the most distance that is put down to interpolation
 # A shift explains a distance only if it leaves less than this share of it.
@@ -49,8 +49,8 @@ def aligned(state: Solution, known: Solution, allowed: float) -> Solution | None
 
 
 def _least(distance: Callable[[float], float], turn: float) -> float:
-    spacing = turn / SAMPLES
-    best = min(spacing * np.arange(-SAMPLES // 2, SAMPLES // 2), key=distance)
+    spacing = turn / SHIFT_SAMPLES
+    best = min(spacing * np.arange(-SHIFT_SAMPLES // 2, SHIFT_SAMPLES // 2), key=distance)
     result = optimize.minimize_scalar(
         lambda offset: distance(best + offset) ** 2,
         bounds=(-spacing, spacing),

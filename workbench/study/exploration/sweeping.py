@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from workbench.errors import ConvergenceError, ModelError
 from workbench.study.actions import arguments
-from workbench.study.exploration.calls import Options, explorable, explorer
+from workbench.study.exploration.calls import ExploreOptions, explorable, explorer
 from workbench.study.exploration.known_branches import shares
 from workbench.study.exploration.result import Exploration, Omission
 from workbench.study.handle import ledger_of
@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    study: "Study", parameter: object, over: object, guess: Any, parameters: Any, options: Options
+    study: "Study",
+    parameter: object,
+    over: object,
+    guess: Any,
+    parameters: Any,
+    options: ExploreOptions,
 ) -> Exploration:
     model = study.model
     name, common = (

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.marks import Mark
+from workbench.continuation.marks import ParameterMark
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import AcceptedStep, reversed_state, trace
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution.problem import Solution, SolutionProblem
-from workbench.solution.switch_predictor import depart
+from workbench.solution.switch_predictor import first_on_branch
 from workbench.study.actions import switching
 from workbench.study.actions.diagnosis import diagnosed
 from workbench.study.journal.ledger import Ledger
@@ -57,11 +57,14 @@ class ContinuationTask:
             yield AcceptedStep([first])
             start = self.after([first]).start
         low, high = self.bounds
-        marks = [Mark(low, StopReason.BOUNDS, -1), Mark(high, StopReason.BOUNDS, 1)]
+        marks = [
+            ParameterMark(low, StopReason.BOUNDS, -1),
+            ParameterMark(high, StopReason.BOUNDS, 1),
+        ]
         steps, other, points = trace(start, self.settings, marks), self.other_end, self.points
         while True:
             if other is not None and points > 2:
-                marks.insert(0, Mark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
+                marks.insert(0, ParameterMark(float(other.x[-1]), StopReason.CLOSED, only_at=other))
                 other = None
             accepted = next(steps)
             points += len(accepted.states)
@@ -78,10 +81,15 @@ class ContinuationTask:
 
     def _departed(self, half: HalfBranch) -> Solution:
         z = switching.coefficients(self.start, None, half.z)
-        way = switching.departure(self.start, z, half.side, TimeOptions.of(dict(half.time)))
-        guess = way.problem.unknowns(way.predict(way.scale()))
+        predictor = switching.predictor_at(
+            self.start, z, half.side, TimeOptions.of(dict(half.time))
+        )
+        guess = predictor.problem.unknowns(predictor.predict(predictor.scale()))
         return diagnosed(
-            lambda: depart(way, self.settings), way.problem.source, guess, way.problem.fixed
+            lambda: first_on_branch(predictor, self.settings),
+            predictor.problem.source,
+            guess,
+            predictor.problem.fixed,
         )
 
 

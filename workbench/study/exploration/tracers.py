@@ -6,14 +6,16 @@ from workbench.continuation.trace import AcceptedStep
 from workbench.solution.problem import SolutionProblem
 from workbench.study.exploration.tasks import ContinuationTask
 
-Plan = tuple[Hashable, Callable[[], ContinuationTask]]  # a task, by a name and a way to make it
+TracerPlan = tuple[
+    Hashable, Callable[[], ContinuationTask]
+]  # a task, by a name and a way to make it
 
 
 class Tracer:
-    def expect(self, plans: Sequence[Plan]) -> None:
+    def expect(self, plans: Sequence[TracerPlan]) -> None:
         """Hear which tasks will be asked for next, in order."""
 
-    def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep[SolutionProblem]]:
+    def accepted_steps(self, plan: TracerPlan) -> Iterator[AcceptedStep[SolutionProblem]]:
         return plan[1]().accepted_steps()
 
     def close(self) -> None:

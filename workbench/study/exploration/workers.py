@@ -17,9 +17,9 @@ from workbench.study.exploration.batches import BatchResult, StepBatch, serialis
 from workbench.study.exploration.budget import Budget
 from workbench.study.exploration.pools import Pool
 from workbench.study.exploration.tasks import ContinuationTask, has_left
-from workbench.study.exploration.tracers import Plan, Tracer
+from workbench.study.exploration.tracers import Tracer, TracerPlan
 
-ATTEMPTS = 3  # at one batch, before it is listed as killing its workers
+BATCH_ATTEMPTS = 3  # at one batch, before it is listed as killing its workers
 # Steps of one branch that may wait; only the writer can tell that it has closed.
 MAX_WAITING_STEPS = 128
 WAITING_BYTES = 2**30  # of all the steps that wait
@@ -43,16 +43,16 @@ class Workers(Tracer):
         self, pool: Pool, budget: Budget, known: Callable[[Solution, int | None], object]
     ) -> None:
         self._pool, self._budget, self._known = pool, budget, known
-        self._plans: Sequence[Plan] = ()
+        self._plans: Sequence[TracerPlan] = ()
         self._streams: dict[Hashable, Stream] = {}
         self._current: Stream | None = None
         self._models: dict[int, bytes] = {}
         self._width = pool.width()
 
-    def expect(self, plans: Sequence[Plan]) -> None:
+    def expect(self, plans: Sequence[TracerPlan]) -> None:
         self._plans = plans
 
-    def accepted_steps(self, plan: Plan) -> Iterator[AcceptedStep[SolutionProblem]]:
+    def accepted_steps(self, plan: TracerPlan) -> Iterator[AcceptedStep[SolutionProblem]]:
         stream = self._streams.pop(plan[0], None) or self._opened(plan)
         wanted = {name for name, _ in self._plans}
         for name in self._streams.keys() - wanted:
@@ -67,7 +67,7 @@ class Workers(Tracer):
     def _all(self) -> list[Stream]:
         return [*filter(None, [self._current]), *self._streams.values()]
 
-    def _opened(self, plan: Plan) -> Stream:
+    def _opened(self, plan: TracerPlan) -> Stream:
         task = plan[1]()
         paused = task.half is None and has_left(task.start, task.bounds)
         origin = task.half.point if task.half else None
@@ -135,11 +135,11 @@ class Workers(Tracer):
                 self._take(stream, future.result())
                 continue
             stream.losses += 1
-            if stream.losses == ATTEMPTS:
+            if stream.losses == BATCH_ATTEMPTS:
                 stream.task = None
                 stream.error = ConvergenceError(
-                    f"The workers lost this task {ATTEMPTS} times ({loss!r}). Check that they have "
-                    "enough memory and the same packages, or explore without an executor."
+                    f"The workers lost this task {BATCH_ATTEMPTS} times ({loss!r}). Check that "
+                    "they have enough memory and the same packages, or explore without an executor."
                 )
 
     def _take(self, stream: Stream, traced: BatchResult) -> None:

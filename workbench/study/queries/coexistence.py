@@ -14,7 +14,7 @@ from itertools import islice
 from math import isclose
 from typing import Any, NamedTuple
 
-from workbench.continuation.marks import SAME_POINT, Mark
+from workbench.continuation.marks import SAME_POINT, ParameterMark
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.trace import reversed_state, trace
@@ -28,7 +28,7 @@ from workbench.study.journal.payloads import summary
 from workbench.study.journal.records import BranchRecord, PointRecord
 
 SAME_VALUE = 1e-13  # relative: values of a parameter that differ only by rounding
-MOST_STEPS = 50  # to cover again what was one step
+MAX_RETRACING_STEPS = 50  # to cover again what was one step
 
 
 class Passage(NamedTuple):
@@ -157,7 +157,10 @@ def _landed(ledger: Ledger, point: PointRecord, backward: bool, value: float) ->
     reach = branch.reach or problem.scales.parameter
     state = replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))
     below = state.x[-1] < value
-    for step in islice(trace(state, branch.settings, [Mark(value, StopReason.TARGET)]), MOST_STEPS):
+    for step in islice(
+        trace(state, branch.settings, [ParameterMark(value, StopReason.TARGET)]),
+        MAX_RETRACING_STEPS,
+    ):
         # No bifurcation lies between neighbours, so one met on the way means a step went astray.
         if any(s.special and s.special.kind in ("fold", "branch") for s in step.states[:-1]):
             return None

@@ -21,7 +21,7 @@ from workbench.deferred import pd
 from workbench.equations.text import canonical, suggestion
 from workbench.errors import ModelError
 
-LONGEST = 2000  # characters
+MAX_CONDITION_LENGTH = 2000  # characters
 EXAMPLE = """Write it as "r > 0.5 and norm < 1" or "kind == 'hopf' or not stable"."""
 
 _TOKEN = re.compile(
@@ -50,14 +50,14 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 
 # From a quantity's text to its least and greatest value over the period, in each row.
-Extremes = Callable[[str], tuple[Array, Array]]
+ExtremesOf = Callable[[str], tuple[Array, Array]]
 
 
 class _NotInTable(Exception):
     """A part of a comparison needs the solutions themselves."""
 
 
-def chosen(rows: pd.DataFrame, where: object, extremes: Extremes) -> pd.DataFrame:
+def chosen(rows: pd.DataFrame, where: object, extremes: ExtremesOf) -> pd.DataFrame:
     """The rows that meet a condition: text, or a function from the table to a mask."""
     if isinstance(where, str):
         mask = _Condition(where, rows, extremes).mask()
@@ -85,13 +85,15 @@ def _called(function: Callable[..., Any], rows: pd.DataFrame) -> pd.Series:
 
 
 class _Condition:
-    def __init__(self, text: str, rows: pd.DataFrame, extremes: Extremes) -> None:
+    def __init__(self, text: str, rows: pd.DataFrame, extremes: ExtremesOf) -> None:
         self.text, self.rows, self.extremes = text, rows, extremes
         self.names: list[str] = []
 
     def mask(self) -> pd.Series:
-        if len(self.text) > LONGEST:
-            raise ModelError(f"The condition has over {LONGEST} characters. Pass a function.")
+        if len(self.text) > MAX_CONDITION_LENGTH:
+            raise ModelError(
+                f"The condition has over {MAX_CONDITION_LENGTH} characters. Pass a function."
+            )
         source = _TOKEN.sub(self._renamed, self.text.translate(str.maketrans(_SPELLINGS)))
         try:
             with np.errstate(all="ignore"):

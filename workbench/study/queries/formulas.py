@@ -23,7 +23,7 @@ from workbench.study.queries.periods import OverPeriod
 
 OVER_TIME = ("tmin", "tmax", "tmean")
 OVER_SPACE = ("min", "max", "mean", "integral")
-BATCH = 2**16  # unknowns times states that are evaluated at once, so that memory stays small
+BATCH_VALUES = 2**16  # unknowns times states that are evaluated at once, so that memory stays small
 
 
 class Reading:
@@ -56,7 +56,7 @@ class Reading:
         if not self.moves:
             return float(formula(self, self._own(problem.slices(x)))[0])
         if formula not in self._periods:
-            batch = max(1, BATCH // self.model.size)
+            batch = max(1, BATCH_VALUES // self.model.size)
 
             def values(times: Array) -> Array:
                 parts = np.split(times, range(batch, len(times), batch))

@@ -21,9 +21,10 @@ from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord, PointRecord
 from workbench.study.queries.formulas import Formula, Reading
 
-KEPT = 64  # quantities whose values a study keeps; the one that was used longest ago goes first
+# Quantities whose values a study keeps; the one that was used longest ago goes first.
+KEPT_QUANTITIES = 64
 ALWAYS = ("point", "branch", "norm", "unstable", "period")  # columns, even where no point has one
-MOST_LISTED = 30  # names of each sort, in an error
+MOST_NAMES_LISTED = 30  # names of each sort, in an error
 
 
 class Extremes(NamedTuple):
@@ -135,7 +136,7 @@ def _known(ledger: Ledger, quantity: object) -> _Computed:
         if quantity not in kept:
             stored = quantity in _column_names(ledger)  # whose name may be any text, as "|u|" is
             kept[quantity] = _Computed({} if stored else {0: _compiled(ledger, 0, quantity)})
-            if len(kept) > KEPT:
+            if len(kept) > KEPT_QUANTITIES:
                 kept.popitem(last=False)
         kept.move_to_end(quantity)
         return kept[quantity]
@@ -172,7 +173,7 @@ def _compiled(ledger: Ledger, index: int, quantity: str) -> Formula:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:MOST_LISTED]) + ", …" * (len(names) > MOST_LISTED)
+    return ", ".join(names[:MOST_NAMES_LISTED]) + ", …" * (len(names) > MOST_NAMES_LISTED)
 
 
 def _reading(ledger: Ledger, point: PointRecord) -> Reading:

@@ -13,7 +13,7 @@ from workbench.study.journal.payloads import trajectory_key
 from workbench.study.queries.speeds import Speeds
 from workbench.symmetry.frames import carried
 
-TIME_ROUNDING = 1e-12  # relative: a time so little beyond the end is the end
+END_ROUNDING = 1e-12  # relative: a time so little beyond the end is the end
 SPLINE_MARGIN = 4  # states before a stretch, so that a cubic spline is accurate at its start
 
 

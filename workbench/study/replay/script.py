@@ -20,7 +20,7 @@ from workbench.study.journal.records import Action, decode_z
 from workbench.study.replay.literals import Literals, Source, identifier
 from workbench.study.replay.models import model_lines
 
-LEADING = ("parameter", "duration")  # arguments that need no keyword when they come first
+POSITIONAL = ("parameter", "duration")  # arguments that need no keyword when they come first
 
 
 @dataclass
@@ -95,7 +95,7 @@ class _Writer:
         except (LookupError, StorageError):
             return f"# A call of {method}() is left out, because what it refers to was lost."
         function = f"{target}.{method}"
-        first = [arguments.pop(name) for name in list(arguments)[:1] if name in LEADING]
+        first = [arguments.pop(name) for name in list(arguments)[:1] if name in POSITIONAL]
         if method == "start_branch":
             function, first = "extend.start_branch", [Source(target)]
             self.write.imports |= {"from workbench import extend", _extension(arguments["tag"])}

@@ -18,7 +18,7 @@ _METADATA = re.compile(
 # Tools mark the second version of a file with text before or behind its suffix.
 _SEGMENT_COPY = re.compile(r"[^.]*[0-9]{9}-[0-9]{9}.*\.h5.*")
 _HEADER_COPY = re.compile(r"(study|head).*\.json.*")
-NAMED = 5  # files that a message lists
+MOST_FILES_LISTED = 5  # files that a message lists
 
 
 def remains(folder: Path) -> list[Path]:
@@ -65,5 +65,7 @@ def conflicted_copies(folder: Path) -> list[str]:
 
 
 def enumerated(files: list[str]) -> str:
-    more = f" and {len(files) - NAMED} more" if len(files) > NAMED + 1 else ""
-    return ", ".join(files[:NAMED] if more else files) + more
+    more = (
+        f" and {len(files) - MOST_FILES_LISTED} more" if len(files) > MOST_FILES_LISTED + 1 else ""
+    )
+    return ", ".join(files[:MOST_FILES_LISTED] if more else files) + more

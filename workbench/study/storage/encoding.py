@@ -18,7 +18,7 @@ from workbench.errors import StorageError
 from workbench.study.journal.archive import Entry, Payload
 
 NUMBER = np.dtype("<f8")
-TYPES = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "boolean"}
+ARRAY_TYPES = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "boolean"}
 LARGEST_INTEGER = 2**53  # that a double holds exactly
 DIGEST_DIGITS = 16  # hexadecimal: enough against accidents, which is all that they are for
 ORIGIN = "0" * DIGEST_DIGITS  # what the first commit comes after
@@ -102,9 +102,9 @@ def _plain(value: Any) -> Any:
 
 def _type(name: str, array: Array) -> str:
     kind = array.dtype.kind
-    if kind not in TYPES or (kind in "iu" and (np.abs(array) > LARGEST_INTEGER).any()):
+    if kind not in ARRAY_TYPES or (kind in "iu" and (np.abs(array) > LARGEST_INTEGER).any()):
         raise StorageError(f"Cannot store the array {name!r} of type {array.dtype}.")
-    return TYPES[kind]
+    return ARRAY_TYPES[kind]
 
 
 def _numbers(array: Array) -> bytes:

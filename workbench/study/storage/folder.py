@@ -20,15 +20,15 @@ from workbench.study.storage import contents, header, zipped
 from workbench.study.storage.encoding import ORIGIN, Extent, Line, Streams
 from workbench.study.storage.files import UNFINISHED, refusal
 from workbench.study.storage.header import Head, Header
-from workbench.study.storage.history import History
+from workbench.study.storage.history import CommitHistory
 from workbench.study.storage.lock import WriterLock
 from workbench.study.storage.models import model_key, model_payload
 from workbench.study.storage.segments import Damaged, Segment, listing, names
 
 FAN = 16  # segments that are merged at a time
 BULK = 8 * 2**20  # bytes beyond which segments are not merged
-BATCH = FAN**2  # commits to a segment when a whole study is written at once
-ATTEMPTS = 20  # to catch up with a writer that merges what is being read
+SEGMENT_COMMITS = FAN**2  # commits to a segment when a whole study is written at once
+READ_ATTEMPTS = 20  # to catch up with a writer that merges what is being read
 
 Content = tuple[Sequence[Entry], Mapping[str, Payload]]
 
@@ -37,7 +37,7 @@ class FolderArchive:
     def __init__(self, folder: Path, described: Header, lock: WriterLock | None) -> None:
         self.folder = folder  # what the user opened, which may be a ZIP archive
         self._files = folder  # where the files are
-        self.history = History(folder, described)
+        self.history = CommitHistory(folder, described)
         self.damage = self.history.damage
         self.cautions: list[str] = []  # about the folder, where nothing is known to be lost
         self._places: dict[str, tuple[Segment, Extent]] = {}
@@ -149,7 +149,7 @@ class FolderArchive:
                     pass
 
     def load(self, key: str) -> Payload:
-        for _ in range(ATTEMPTS):
+        for _ in range(READ_ATTEMPTS):
             if key not in self._places:
                 raise Damaged(f"The data of {key} was lost from the study {self.folder}.")
             segment, extent = self._places[key]
@@ -174,7 +174,7 @@ class FolderArchive:
         if self._shortfall:  # the rest may have arrived since
             self.damage.remove(self._shortfall)
             self._shortfall = None
-        for _ in range(ATTEMPTS):
+        for _ in range(READ_ATTEMPTS):
             history.header = self._check_in_place()
             # The head is written after its segments, so it is read before them.
             head = header.read_head(self._files) if history.header.version > 1 else None
@@ -314,7 +314,7 @@ class FolderArchive:
             streams, number, after = Streams(), 0, ORIGIN
             for number, (entries, payloads) in enumerate(commits):
                 after = streams.add(number, described.identity, after, entries, payloads)
-                if number % BATCH == 0 or len(streams) > BULK:
+                if number % SEGMENT_COMMITS == 0 or len(streams) > BULK:
                     store(streams, number)
                     streams = Streams()
             if streams:

@@ -15,8 +15,8 @@ VERSION = 2
 HEADER = "study.json"
 DRAFT = "study.json.draft"  # the header's name until the study is whole
 HEAD = "head.json"
-RESTORED = "restored"  # the identity in a header that was written again by hand
-LARGEST = 65_536  # bytes that are read of either file
+REWRITTEN_IDENTITY = "restored"  # the identity in a header that was written again by hand
+MAX_HEADER_BYTES = 65_536  # bytes that are read of either file
 
 
 class Checkpoint(NamedTuple):
@@ -82,7 +82,7 @@ def read(folder: Path, name: str = HEADER) -> Header:
                 "permissions, and try again."
             ) from fault
         head = read_head(folder)
-        sound = json.dumps((head.header if head else Header(RESTORED, version=1)).content)
+        sound = json.dumps((head.header if head else Header(REWRITTEN_IDENTITY, version=1)).content)
         raise StorageError(
             f"Cannot read {folder / name} ({fault}). If this folder is a study, a file of that "
             f"name with the content {sound} restores it."
@@ -136,7 +136,7 @@ _FAULTS = (OSError, ValueError, LookupError, TypeError, RecursionError, Overflow
 def _content(path: Path) -> Any:
     def data() -> bytes:
         with files.open_plain(path) as file:
-            return file.read(LARGEST)
+            return file.read(MAX_HEADER_BYTES)
 
     content = json.loads(files.retried(data))
     if content["format"] != FORMAT:

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from workbench.errors import StorageError
 from workbench.study.storage.encoding import ORIGIN, Line, digest
-from workbench.study.storage.header import RESTORED, Checkpoint, Header
+from workbench.study.storage.header import REWRITTEN_IDENTITY, Checkpoint, Header
 from workbench.study.storage.segments import Damaged, Segment
 
 
-class History:
+class CommitHistory:
     def __init__(self, folder: Path, header: Header) -> None:
         self.header = header
         self.head: Checkpoint | None = None  # how far the study is said to have got
@@ -123,7 +123,7 @@ class History:
         identity, version, inherited = self.header
         if line.study is None:
             return version == 1 or (inherited is not None and line.number < inherited.commits)
-        return identity in (line.study, RESTORED)
+        return identity in (line.study, REWRITTEN_IDENTITY)
 
     def _refuse(self, segment: Segment) -> None:
         rival = next((s for s in self.segments if s.last >= segment.first), None)

@@ -17,7 +17,9 @@ from workbench.study.journal.payloads import point_key, unpack
 from workbench.study.storage.folder import FolderArchive
 from workbench.study.storage.models import model_key, stored_model
 
-GAP = "The points just before this one were lost with a damaged file, special points perhaps too."
+LOST_POINTS_NOTE = (
+    "The points just before this one were lost with a damaged file, special points perhaps too."
+)
 _FAULTS = (LookupError, TypeError, ValueError, AttributeError, WorkbenchError)
 
 
@@ -83,7 +85,7 @@ class Reader:
         if entry["previous"] is not None and entry["previous"] not in ledger.points:
             changes["previous"] = None
             if entry["special"] is None or entry["special"]["kind"] == "regular":
-                changes["special"] = asdict(unresolved(GAP))
+                changes["special"] = asdict(unresolved(LOST_POINTS_NOTE))
         return [*rebuilt, {**entry, **changes}] if changes else [entry]
 
     def _rebuilt(self, point: Entry) -> Entry:

@@ -24,7 +24,7 @@ from workbench.study.storage.encoding import to_json
 
 Address = tuple[str, int]
 RUNS = ("run", "step")
-ARRIVED = (StopReason.TARGET, StopReason.BOUNDS, StopReason.CLOSED)
+FINISHED_RUN = (StopReason.TARGET, StopReason.BOUNDS, StopReason.CLOSED)
 
 
 class Recall:
@@ -106,7 +106,7 @@ class Recall:
                 return self._resume(action)
             # "Run again to go on" must work, and so must other settings after a failure.
             retry = not expected or (self._unlike(action) and not counted)
-            if retry and branch.stop_reason not in ARRIVED:
+            if retry and branch.stop_reason not in FINISHED_RUN:
                 return False
         elif not expected:
             _warn(

@@ -16,10 +16,11 @@ from workbench.study.actions.refining import on_mesh
 from workbench.study.actions.verification.claims import Claim
 from workbench.study.queries.verification import Check, Outcome
 
-CHEAP = 8000  # unknowns in space and time up to which a special point is refined a second time
+# Unknowns in space and time up to which a special point is refined a second time.
+MAX_TWICE_REFINED = 8000
 SLOWEST_RATE = 0.9  # assumed for the ratio of successive changes, where they do not shrink
 TIGHTER = 0.01  # the factor on Newton's tolerance when a point is found again
-ROUNDING = 1e-13  # a tolerance that can still be met
+TIGHTEST_TOLERANCE = 1e-13  # a tolerance that can still be met
 
 Refinement = Callable[[Solution], Solution]
 
@@ -47,7 +48,7 @@ class MeshStudy:
         plain = operations.on_branch(self.neighbour or state, self.settings)
         in_time = operations.refine_in_time.applies(plain)
         if isinstance(source, PDE):
-            twice = self.claim.located and len(plain.x) * 4**source.dimension <= CHEAP
+            twice = self.claim.located and len(plain.x) * 4**source.dimension <= MAX_TWICE_REFINED
             self._check("finer mesh", self._in_space, 1 + twice)
         if in_time:
             self._check("finer time mesh", self._in_time, 1)
@@ -61,7 +62,7 @@ class MeshStudy:
         return operations.refine_in_time(state, TimeOptions(), self.settings)
 
     def _tighter(self, state: Solution) -> Solution:
-        tolerance = max(TIGHTER * self.settings.tolerance, ROUNDING)
+        tolerance = max(TIGHTER * self.settings.tolerance, TIGHTEST_TOLERANCE)
         return self._again(state, state.special, replace(self.settings, tolerance=tolerance))
 
     @staticmethod

@@ -10,12 +10,12 @@ from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 from workbench.study.queries.verification import Check
 
-NAME = "traced again"
+CHECK_NAME = "traced again"
 SHORTER = 0.7  # the factor on the steps, so that they end in other places
-BESIDE = 1.1  # times a step's length: a point that near to both of its ends lies within it
-SAME_POINT = 1e-3  # the relative distance within which a special point is a recorded one
-LOOK_AHEAD = 3  # recorded points, in case the next one was missed
-PATIENCE = 300  # steps without passing a recorded point
+STEP_REACH = 1.1  # times a step's length: a point that near to both of its ends lies within it
+SAME_SPECIAL_POINT = 1e-3  # the relative distance within which a special point is a recorded one
+POINTS_AHEAD = 3  # recorded points, in case the next one was missed
+MAX_IDLE_STEPS = 300  # steps without passing a recorded point
 
 
 def retraced(ledger: Ledger, branch: BranchRecord) -> list[Check]:
@@ -27,14 +27,14 @@ def retraced(ledger: Ledger, branch: BranchRecord) -> list[Check]:
         return findings
     count = sum(Claim.recorded(ledger.points[index]).located for index in branch.points)
     claim = f"{count} special point{'s' * (count != 1)}, and the stability between"
-    return [Check(NAME, "holds", claim, "no further special point, and the same counts")]
+    return [Check(CHECK_NAME, "holds", claim, "no further special point, and the same counts")]
 
 
 def _distance(a: Solution, b: Solution) -> float:
     return a.problem.distance(a.x, b.problem, b.x)
 
 
-def _within(point: Solution, start: Solution, end: Solution, share: float = BESIDE) -> bool:
+def _within(point: Solution, start: Solution, end: Solution, share: float = STEP_REACH) -> bool:
     reach = share * _distance(end, start)
     return _distance(end, point) <= reach and _distance(start, point) <= reach
 
@@ -68,26 +68,26 @@ def _half(
             beyond = not waiting and not _within(state, previous, last, 1.0)
             if state.located and not beyond and not any(_is(state, other) for other in known):
                 place = f"{Claim.of(state)}, at {problem.parameter} = {state.x[-1]:.8g}"
-                yield Check(NAME, "fails", "no special point there", place)
+                yield Check(CHECK_NAME, "fails", "no special point there", place)
             previous, idle = state, (idle + 1) * (len(waiting) == before)
             if not waiting:
                 break
-        if not waiting or idle > PATIENCE:
+        if not waiting or idle > MAX_IDLE_STEPS:
             break
     if wrong:
         index, claim, found = wrong[0]
         others = f", and {len(wrong) - 1} more points up to {wrong[-1][0]}" * (len(wrong) > 1)
-        yield Check(NAME, "fails", f"{claim} at point {index}{others}", str(found))
+        yield Check(CHECK_NAME, "fails", f"{claim} at point {index}{others}", str(found))
     # A branch that ends by itself, as on a Hopf point, may do so a little earlier this time.
     if waiting and step.stop is not branch.stop_reason:
         why = f"it stopped with {step.stop.name}" if step.stop else "it lost the branch"
-        yield Check(NAME, "inconclusive", f"the branch from point {waiting[0]} on", why)
+        yield Check(CHECK_NAME, "inconclusive", f"the branch from point {waiting[0]} on", why)
 
 
 def _passed(ledger: Ledger, waiting: list[int], start: Solution, end: Solution) -> Iterator[int]:
     """Take the recorded points that lie within this step off the list."""
     place = 0
-    while place < min(LOOK_AHEAD, len(waiting)):
+    while place < min(POINTS_AHEAD, len(waiting)):
         if _within(ledger.state(waiting[place]), start, end):
             yield waiting[place]
             del waiting[: place + 1]
@@ -105,4 +105,4 @@ def _contradicted(claim: Claim, start: Solution, end: Solution) -> bool:
 
 def _is(found: Solution, recorded: Solution) -> bool:
     alike = recorded.kind in (found.kind, "unresolved")
-    return alike and _distance(found, recorded) <= SAME_POINT + found.problem.resolution
+    return alike and _distance(found, recorded) <= SAME_SPECIAL_POINT + found.problem.resolution
