@@ -6,7 +6,7 @@ A module that names their types in annotations needs `from __future__ import ann
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["h5py", "interpolate", "nx", "optimize", "pd", "spatial"]
+__all__ = ["h5py", "integrate", "interpolate", "nx", "optimize", "pd", "spatial"]
 
 
 class _Deferred:
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     import h5py
     import networkx as nx
     import pandas as pd
-    from scipy import interpolate, optimize, spatial
+    from scipy import integrate, interpolate, optimize, spatial
 else:
     h5py, nx, pd = map(_Deferred, ("h5py", "networkx", "pandas"))
     interpolate, optimize = _Deferred("scipy.interpolate"), _Deferred("scipy.optimize")
-    spatial = _Deferred("scipy.spatial")
+    integrate, spatial = _Deferred("scipy.integrate"), _Deferred("scipy.spatial")

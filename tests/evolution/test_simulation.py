@@ -61,3 +61,17 @@ def test_blow_up_is_reported_with_its_time():
 def test_backward_diffusion_is_not_stepped_in_time():
     with pytest.raises(ModelError, match="backward"):
         Study(pollution(cells=5)).simulate(1, FLAT)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_a_forced_stiff_ode_with_a_mass_meets_its_closed_form(tolerance):
+    equations = {"x": "-k*(x - sin(t)) + 2*cos(t)", "y": "1e-9*x"}
+    model = ODE(equations, {"k": 1.0}, mass={"x": 2})
+    run = Study(model).simulate(20, parameters={"k": 1e5}, tolerance=tolerance, samples=41)
+    assert np.abs(run.fields["x"].ravel() - np.sin(run.times)).max() < tolerance
+    assert np.abs(1e9 * run.fields["y"].ravel() - (1 - np.cos(run.times))).max() < tolerance
+
+
+def test_an_ode_that_leaves_the_domain_of_a_root_is_reported():
+    with pytest.raises(ConvergenceError, match="cannot go beyond"):
+        Study(ODE({"x": "-1", "y": "sqrt(x)"})).simulate(2, {"x": 1}, tolerance=1e-3)

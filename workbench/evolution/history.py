@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.deferred import interpolate, optimize
 from workbench.errors import ConvergenceError
-from workbench.evolution.integrator import TimeStep
 
 MOST_VALUES = 25_000_000  # 200 MB; beyond, every other state is let go
 RETURNS = 32  # to the section through the final state, among which the period is sought
@@ -21,13 +21,28 @@ MIN_OSCILLATION = 1e-5  # relative: less is the integrator's own error about a s
 EQUAL_MISS = 2e-3  # of the oscillation's size: returns that miss by so little are equally good
 
 
+class Step(Protocol):
+    """A time step, whose first and last `values` are the states at its ends."""
+
+    @property
+    def start(self) -> float: ...
+
+    @property
+    def duration(self) -> float: ...
+
+    @property
+    def values(self) -> Array: ...
+
+    def at(self, times: Array) -> Array: ...
+
+
 @dataclass(frozen=True)
 class History:
     times: Array
     states: Array
 
     @classmethod
-    def of(cls, time_steps: Iterable[TimeStep], times: Array | None = None) -> History:
+    def of(cls, time_steps: Iterable[Step], times: Array | None = None) -> History:
         """Keep the states at the given times, or else at the ends of the steps."""
         kept: list[tuple[float, Array]] = []
         stride, last = 1, None
@@ -37,7 +52,8 @@ class History:
                 due = times[
                     len(kept) : np.searchsorted(times, end + TIME_ROUNDING * last.duration, "right")
                 ]
-                kept += zip(due, last.at(due), strict=True)
+                if len(due):
+                    kept += zip(due, last.at(due), strict=True)
                 continue
             if not kept:
                 kept.append((last.start, last.values[0].copy()))

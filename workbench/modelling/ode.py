@@ -1,6 +1,6 @@
 """Ordinary differential and differential-algebraic equations: M(u, p) du/dt = F(u, p, t)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,11 @@ from workbench.equations.conservation import Balance, LinearLaws
 from workbench.equations.forms import Direction, Forms, Test
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Scope
-from workbench.equations.symbols import VALUE, Expression, Quantity
+from workbench.equations.symbols import VALUE, Expression, Quantity, quantities
 from workbench.equations.system import System
 from workbench.equations.text import Text
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.modelling.model import Model
 from workbench.modelling.observers import LumpedObserver, Observer
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import Symmetry
@@ -167,3 +168,28 @@ class ODE(SymbolicModel):
     def _observable_table(self) -> _Table:
         columns = dict(enumerate(self._observables))
         return _Table(columns, len(columns), list(self.parameters))
+
+
+def explicit_rates(model: Model, p: Parameters) -> Callable[[float, Array], Any] | None:
+    """f(t, u) of an ODE that is du/dt = f, with the least overhead; None for any other model."""
+    if type(model) is not ODE or not model.constant_mass:
+        return None
+    balances = model._balances  # noqa: SLF001 (its own class)
+    at = Slices(np.zeros((1, model.size)), p)
+    masses = model.masses(at)[0].toarray()
+    steady = Quantity("time") not in quantities(*(balance.inertia for balance in balances))
+    if not (
+        steady and np.array_equal(masses, np.diag(masses.diagonal())) and masses.diagonal().all()
+    ):
+        return None
+    kernel = Kernel(balance.source for balance in balances)
+    values = [np.float64(p.get(name, value)) for name, value in model.parameters.items()]
+    fields = np.array([q.number for q in kernel.inputs if q.kind == "field"], int)
+    parameters = [values[q.number] for q in kernel.inputs if q.kind == "parameter"]
+    timed, factors = Quantity("time") in kernel.inputs, 1 / masses.diagonal()
+
+    def rates(t: float, u: Array) -> Any:
+        time = (np.float64(t),) if timed else ()
+        return factors * kernel.run(*u[fields], *parameters, *time)
+
+    return rates

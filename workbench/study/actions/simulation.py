@@ -9,6 +9,7 @@ from workbench.arrays import Array, Parameters
 from workbench.continuation.settings import Settings
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
+from workbench.evolution.explicit import explicit_history
 from workbench.evolution.freezing import freeze
 from workbench.evolution.history import MOST_VALUES, History
 from workbench.evolution.integrator import integrate
@@ -98,12 +99,14 @@ def _simulate(
     if (recalled := ledger.recall(*call)) is not None:
         return recalled
     tolerance = chosen.get("tolerance", TOLERANCE)
+    times = np.linspace(0, duration, chosen["samples"]) if "samples" in chosen else None
     if chosen.get("freeze"):
         speeds, legs = freeze(model, u, parameters, duration, tolerance)
+        history = History.of(legs, times)
     else:
         speeds, legs = (), integrate(model, u, parameters, 0.0, duration, tolerance)
-    times = np.linspace(0, duration, chosen["samples"]) if "samples" in chosen else None
-    history = History.of(legs, times)
+        quick = explicit_history(model, u, parameters, duration, tolerance, times)
+        history = quick or History.of(legs, times)
     with ledger.lock:
         index = ledger.counts["trajectory"]
         record = {
