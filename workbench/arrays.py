@@ -1,14 +1,34 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, and ways to make them."""
 
 from collections.abc import Mapping
+from copy import copy
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types
 Parameters: TypeAlias = Mapping[str, float]
+
+
+def csr(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> Sparse:
+    """A sparse array on a pattern that is known to be valid.
+
+    SciPy's constructor checks it anew, which takes longer than all other work on a small matrix.
+    """
+    if indices.dtype != indptr.dtype or not len(data) == len(indices) == indptr[-1]:
+        return sparse.csr_array((data, indices, indptr), shape=shape)
+    matrix = copy(_zeros(shape))
+    matrix.data, matrix.indices, matrix.indptr = data, indices, indptr
+    return matrix
+
+
+@lru_cache(maxsize=16)
+def _zeros(shape: tuple[int, int]) -> Sparse:
+    return sparse.csr_array(shape)
 
 
 def irregular(count: int) -> Array:

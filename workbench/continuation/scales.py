@@ -19,7 +19,8 @@ HEADROOM = 1.5  # a field that outgrows its size gets this multiple, so that siz
 
 def block_sizes(model: Model, u: Array) -> Array:
     """The root mean square of each block of unknowns, over time too if u has several rows."""
-    squares = np.mean(np.abs(np.atleast_2d(u)) ** 2, axis=0) * model.weights
+    squares = np.abs(u) ** 2
+    squares = (squares.sum(axis=0) / len(u) if u.ndim == 2 else squares) * model.weights
     return np.sqrt([squares[block].sum() for block in model.blocks.values()])
 
 

@@ -1,6 +1,7 @@
 """Growth exponents with their accuracy: eigenvalues, or logarithms of Floquet multipliers."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -51,11 +52,11 @@ class Spectrum:
     def growth(self) -> Array:
         return self.exponents.real
 
-    @property
+    @cached_property
     def unstable(self) -> int:
         return int(np.count_nonzero(self.growth > self.errors))
 
-    @property
+    @cached_property
     def marginal(self) -> int:
         """How many exponents lie on the imaginary axis, as far as can be told."""
         return int(np.count_nonzero(np.abs(self.growth) <= self.errors))
@@ -67,7 +68,7 @@ class Spectrum:
         decided = (np.abs(self.growth) > self.errors) | (self.errors <= allowed)
         return np.asarray(~decided)
 
-    @property
+    @cached_property
     def stability(self) -> Stability:
         """The verdict. Only exponents left of the axis by more than their errors are stable."""
         if not self.converged:

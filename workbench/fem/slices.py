@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from workbench.arrays import Array, Parameters, Sparse
+from workbench.arrays import Array, Parameters, Sparse, csr
 
 
 @dataclass(frozen=True)
@@ -70,13 +69,12 @@ class MatrixStack:
 
     def matrix(self, entries: Array) -> Sparse:
         """The matrix with this pattern and those entries."""
-        shape = (self.size, self.size)
-        return sparse.csr_array((entries, self.indices, self.indptr), shape=shape)
+        return csr(entries, self.indices, self.indptr, (self.size, self.size))
 
     def detached(self, index: int) -> Sparse:
         """One matrix with its own copy of the pattern, which is safe to change in place."""
         pattern = (self.indices.copy(), self.indptr.copy())
-        return sparse.csr_array((self.data[index], *pattern), shape=(self.size, self.size))
+        return csr(self.data[index], *pattern, (self.size, self.size))
 
     def block_diagonal(self) -> Sparse:
         """All m matrices as one, which acts on an (m, n) array laid flat."""
@@ -85,4 +83,4 @@ class MatrixStack:
         indptr = np.append((self.indptr[:-1] + entries * offsets).ravel(), count * entries)
         indices = (self.indices + self.size * offsets).ravel()
         shape = (count * self.size, count * self.size)
-        return sparse.csr_array((self.data.ravel(), indices, indptr), shape=shape)
+        return csr(self.data.ravel(), indices, indptr, shape)

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import Array, Sparse, csr
 from workbench.linear.ordering import abandon_order, saddle_order
 from workbench.linear.superlu import memory_errors
 
@@ -58,9 +58,10 @@ def factorise(matrix: Sparse) -> Factor:
         return _DenseLU(matrix)
     if matrix.shape[0] <= DENSE_SIZE:
         return _DenseLU(matrix.toarray())
-    matrix = sparse.csr_array(matrix)
+    if not isinstance(matrix, sparse.csr_array):
+        matrix = sparse.csr_array(matrix)
     border = _dense_lines(matrix)
-    if np.mean(matrix.diagonal() == 0) > 0.01:
+    if np.count_nonzero(matrix.diagonal() == 0) > 0.01 * len(border):
         order = saddle_order(matrix, border)
         if order is not None:
             factor = _SparseLU(matrix, order, border)
@@ -99,8 +100,15 @@ def _dense_lines(matrix: Sparse) -> Array:
     """Mark the unknowns whose row or column is far fuller than the rest, as an integral's is."""
     size = matrix.shape[0]
     counts = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
-    border: Array = counts > max(10 * np.median(counts), 3 * np.sqrt(size))
-    return border
+    border: Array = counts > 3 * np.sqrt(size)
+    return border & (counts > 10 * np.median(counts)) if border.any() else border
+
+
+def magnitudes(matrix: Sparse) -> Sparse:
+    """The absolute values of the entries, on the same pattern."""
+    if isinstance(matrix, sparse.csr_array) and matrix.has_canonical_format:
+        return csr(np.abs(matrix.data), matrix.indices, matrix.indptr, matrix.shape)
+    return abs(matrix)
 
 
 def _row_scales(sums: Array) -> Array:
@@ -145,10 +153,11 @@ class _SparseLU:
     def __init__(
         self, matrix: Sparse, order: Array | None = None, border: Array | bool = False
     ) -> None:
-        self._scales = _row_scales(abs(matrix).sum(axis=1)) * np.where(border, DENSE_ROW_SCALE, 1)
+        sums = magnitudes(matrix) @ np.ones(matrix.shape[1])
+        self._scales = _row_scales(sums) * np.where(border, DENSE_ROW_SCALE, 1)
         self._order, self._complex = order, matrix.dtype.kind == "c"
         data = matrix.data * np.repeat(self._scales, np.diff(matrix.indptr))
-        scaled = sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+        scaled = csr(data, matrix.indices, matrix.indptr, matrix.shape)
         if order is not None:
             scaled = scaled.copy()
             scaled.eliminate_zeros()
@@ -214,8 +223,8 @@ class Bordered:
         self._complement = factorise_nudged(complement)
 
     @cached_property
-    def _magnitudes(self) -> Sparse:
-        return abs(self._matrix)
+    def _magnitudes(self) -> tuple[Sparse, Array, Array]:
+        return magnitudes(self._matrix), np.abs(self._columns), np.abs(self._rows)
 
     def solve(self, rhs: Array) -> Array:
         if self._whole is not None:
@@ -223,9 +232,7 @@ class Bordered:
         solution = self.eliminate(rhs)
         for _ in range(4):
             defect = rhs - self._multiply(self._matrix, self._columns, self._rows, solution)
-            terms = self._multiply(
-                self._magnitudes, np.abs(self._columns), np.abs(self._rows), np.abs(solution)
-            ) + np.abs(rhs)
+            terms = self._multiply(*self._magnitudes, np.abs(solution)) + np.abs(rhs)
             # Rows whose terms all vanish are judged against the others.
             allowed = BACKWARD_ERROR * (terms + 1e-3 * terms.max(axis=0))
             if (np.abs(defect) <= allowed).all():

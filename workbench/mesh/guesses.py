@@ -30,6 +30,8 @@ def nodal_guess(
     place = f"the guess for '{name}'"
     if isinstance(guess, str):
         guess = _expression_values(Text.of(guess, place), nodes, scope(), p, t, regions)
+    elif isinstance(guess, Kernel):
+        guess = _kernel_values(guess, nodes, p, t, regions)
     elif callable(guess):
         guess = _callable_values(guess, nodes, place)
     try:
@@ -62,10 +64,21 @@ def selected(condition: object, points: Array, place: str) -> Array:
 def _expression_values(
     text: Text, nodes: Array, scope: Scope, p: Parameters, t: float, regions: Callable[[], Any]
 ) -> Any:
+    return _kernel_values(guess_kernel(text, scope), nodes, p, t, regions)
+
+
+def guess_kernel(text: Text, scope: Scope) -> Kernel:
+    """The compiled expression, which `nodal_guess` takes in place of its text."""
     kernel = Kernel([scope.scalar(text)])
     if any(quantity.kind == "field" for quantity in kernel.inputs):
         advice = "It can depend on coordinates, parameters and time only."
         raise text.error("A field or an integral", 0, len(text.content), advice)
+    return kernel
+
+
+def _kernel_values(
+    kernel: Kernel, nodes: Array, p: Parameters, t: float, regions: Callable[[], Any]
+) -> Any:
     known = {"parameter": np.array([*p.values()], float), "time": np.array([t], float)}
     known["coordinate"] = nodes.T
     if any(quantity.kind == "region" for quantity in kernel.inputs):

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array
+from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
+from workbench.fem.slices import MatrixStack
 from workbench.orbits.preconditioners import Preconditioner, SpaceTime
 from workbench.orbits.stages import MassProduct
 from workbench.orbits.workspace import FALLBACK_SIZE, Workspace
@@ -20,13 +21,24 @@ MOST_MAGNIFICATION = 1e8  # of a residual by a sweep, whose rounding errors then
 
 
 def assembled(system: SpaceTime, x: Array, columns: Array, rows: Array) -> DirectLinearisation:
-    identity = sparse.eye_array(system.jacobians.size)
-    values, rates = (
-        sparse.kron(matrix, identity, "csr")
-        for matrix in (system.scheme.values, system.scheme.rates / system.period)
+    scheme, size = system.scheme, system.scheme.size * system.jacobians.size
+    parts = (
+        _entries(system.jacobians, scheme.values, scheme.values.data),
+        _entries(system.masses, scheme.rates, scheme.rates.data * (-1 / system.period)),
     )
-    matrix = system.jacobians.block_diagonal() @ values - system.masses.block_diagonal() @ rates
+    data, *places = map(np.concatenate, zip(*parts, strict=True))
+    matrix = sparse.csr_array((data, tuple(places)), (size, size))
     return DirectLinearisation(x, matrix, columns, rows)
+
+
+def _entries(stack: MatrixStack, pattern: Sparse, factors: Array) -> tuple[Array, Array, Array]:
+    """The values, rows and columns in diag(stack) (A ⊗ I), where A has these entries."""
+    used = np.flatnonzero(stack.data.any(axis=0))
+    times = np.repeat(np.arange(len(stack)), np.diff(pattern.indptr))
+    data = stack.data[:, used][times] * factors[:, None]
+    rows = stack.size * times[:, None] + stack.rows[used]
+    columns = stack.size * pattern.indices[:, None] + stack.indices[used]
+    return data.ravel(), rows.ravel(), columns.ravel()
 
 
 class KrylovLinearisation:

@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from workbench.arrays import Parameters
+from workbench.equations.kernel import Kernel
+from workbench.equations.text import Text
 from workbench.errors import ModelError
-from workbench.mesh.guesses import nodal_guess
+from workbench.mesh.guesses import guess_kernel, nodal_guess
 from workbench.modelling.model import Model, guess_scope
+
+_KERNELS: WeakKeyDictionary[Model, dict[str, Kernel]] = WeakKeyDictionary()  # by expression
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,10 @@ class Timing:
 def period_value(model: Model, expression: str, parameters: Parameters) -> float:
     ordered = {name: parameters[name] for name in model.parameters}
     origin = np.zeros((1, model.dimension))
-    period = float(
-        nodal_guess("period", expression, origin, partial(guess_scope, model), ordered, 0.0)[0]
-    )
+    scope, kernels = partial(guess_scope, model), _KERNELS.setdefault(model, {})
+    if expression not in kernels:
+        kernels[expression] = guess_kernel(Text.of(expression, "the guess for 'period'"), scope())
+    period = float(nodal_guess("period", kernels[expression], origin, scope, ordered, 0.0)[0])
     if period <= 0:
         raise ModelError(f"The period {expression!r} is {period:g}, but must be positive.")
     return period

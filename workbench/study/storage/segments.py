@@ -20,6 +20,7 @@ from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
+from workbench.arrays import Array
 from workbench.deferred import h5py
 from workbench.errors import StorageError
 from workbench.study.journal.archive import Payload
@@ -68,10 +69,7 @@ class Segment:
         with h5py.File(image, "w", libver=("v108", "v108")) as file:
             for name, dtype in DATASETS.items():
                 data = np.frombuffer(getattr(streams, name), dtype)
-                places[name] = (
-                    file.create_dataset(name, data=data).id.get_offset() or 0,
-                    data.nbytes,
-                )
+                places[name] = _add_dataset(file, name, data), data.nbytes
         written = None
         try:
             with replacing(self.path, check) as temporary:
@@ -138,6 +136,16 @@ class Segment:
             raise ValueError(f"a payload lies outside the dataset {name!r}")
         file.seek(offset + start)
         return file.read(size)
+
+
+def _add_dataset(file: h5py.File, name: str, data: Array) -> int:
+    """Returns its offset. h5py's `create_dataset` does the same in several times as long."""
+    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    layout.set_obj_track_times(False)
+    kind, space = h5py.h5t.py_create(data.dtype), h5py.h5s.create_simple(data.shape)
+    dataset = h5py.h5d.create(file.id, name.encode(), kind, space, layout)
+    dataset.write(space, space, data, kind)
+    return int(dataset.get_offset() or 0)
 
 
 def _place(content: h5py.File, name: str, file_size: int) -> tuple[int, int]:
