@@ -95,8 +95,12 @@ def peer_problem(terms, fields, cells, length, value, start):
         problem.setup_for_stability_analysis(analytic_hessian=True)
         problem.quiet()
         problem.solve()
-        problem.get_la_solver().try_to_reuse_solver = "--refactor" not in sys.argv
         yield problem, parameter
+
+
+def reuse_factors(problem):
+    """Only for continuing: with it, pyoomph fails to leave the Brusselator's Hopf point."""
+    problem.get_la_solver().try_to_reuse_solver = "--refactor" not in sys.argv
 
 
 def peer_orbits(arguments, warm, steps, length):
@@ -108,6 +112,7 @@ def peer_orbits(arguments, warm, steps, length):
         )
         problem.solve()
         with problem.switch_to_hopf_orbit(eps=0.1, NT=TIME_POINTS, order=3) as orbit:
+            reuse_factors(problem)
             step = orbit.get_init_ds()
             for _ in range(warm):
                 step = problem.arclength_continuation("p", step, max_ds=length)
@@ -170,6 +175,7 @@ def compare_steady(cells=(224, 112), steps=6):
             problem.arclength_continuation("p", 0.05)
             problem.solve_eigenproblem(6)
 
+        reuse_factors(problem)
         step()
         peer = timed(step, steps)
         parameter.value = branch[-1].parameters["r"]

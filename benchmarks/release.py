@@ -86,6 +86,28 @@ def ode_relaxation() -> Work:
     return orbits(van_der_pol(), "m", None, -0.5, 10.0)
 
 
+def ode_lorenz() -> Work:
+    """Unstable orbits, from the Hopf point towards the homoclinic one."""
+    from workbench import ODE
+
+    model = ODE({"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8/3*z"}, {"r": 26})
+    return orbits(model, "r", {"x": 8, "y": 8, "z": 25}, 26, 15)
+
+
+def ode_forced() -> Work:
+    """Duffing's oscillator, through its resonance."""
+    from workbench import ODE, Study
+
+    model = ODE({"x": "y", "y": "-0.2*y - x - x^3 + 0.5*cos(w*t)"}, {"w": 2.5})
+
+    def work() -> int:
+        study = Study(model)
+        guess = {"x": "-0.1*cos(w*t)", "y": "0.25*sin(w*t)"}
+        return len(study.start_orbit("w", guess, period="2*pi/w").run(to=0.8, progress=False))
+
+    return work
+
+
 def ode_simulate() -> Work:
     from workbench import Study
 
@@ -139,8 +161,8 @@ def steady_2d() -> Work:
 CASES = {
     case.__name__: case
     for case in (
-        *(ode_steady, ode_stored, ode_smooth, ode_relaxation, ode_simulate),
-        *(steady_1d, pulse_1d, orbits_1d, brusselator_1d, steady_2d),
+        *(ode_steady, ode_stored, ode_smooth, ode_relaxation, ode_lorenz, ode_forced),
+        *(ode_simulate, steady_1d, pulse_1d, orbits_1d, brusselator_1d, steady_2d),
     )
 }
 
