@@ -153,10 +153,11 @@ class DiagramPanel(Panel):
             raise ModelError("There is no diagram yet. Begin a branch in the Start tab.")
         (x, y, colouring), view = self._good, self._view
         branches, labels = [track.branch for track in self._tracks], view.get("labels", True)
-        plot_diagram(branches, x, y, ax, labels=labels, color_by=colouring)
+        window: dict[str, Any] = {}
         for axis in "xy" if view else "":
-            ax.set(**{f"{axis}scale": "log" if view[f"{axis}log"] else "linear"})
-            ax.set(**{f"{axis}lim": view[f"{axis}lim"]})
+            window[f"{axis}scale"] = "log" if view[f"{axis}log"] else "linear"
+            window[f"{axis}lim"] = tuple(view[f"{axis}lim"])
+        plot_diagram(branches, x, y, ax, labels=labels, color_by=colouring, **window)
 
     @property
     def _in_plane(self) -> bool:
@@ -222,6 +223,8 @@ class DiagramPanel(Panel):
             self.session.message = explained(error)
             self.session.refresh_soon()
             return
+        if self._good is not None and self._good[:2] != choice[:2]:
+            self._view = {}  # until the browser has fitted the new axes
         self.diagram, self._good = diagram, choice
         self.canvas.show(diagram)
 

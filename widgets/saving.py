@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.errors import ModelError
-from workbench.report.exports import FIGURE_DPI, FIGURES
+from workbench.report.exports import FIGURE_DPI, FIGURES, TABLES
 from workbench.report.figures import rendered
 from workbench.report.writing import output
 from workbench.study.study import Study
@@ -62,7 +62,9 @@ class SavePanel(Panel):
         self.figure_path = make.entry("figure path", tip, None, value="figure.pdf")
         self.figure = make.button("Save figure", "Write it as it is shown", self._save_figure)
         self.scope = make.menu("scope", "Which points", 112, None, ("all points", "this branch"))
-        self.table_path = make.entry("table path", "Ends in .csv", None, value="points.csv")
+        self.table_path = make.entry(
+            "table path", f"Ends in {', '.join(TABLES)}", None, value="points.csv"
+        )
         tip = "Write the points, with the quantities on the diagram's axes"
         self.table = make.button("Save table", tip, self._save_table)
         self.widget = column(
@@ -111,8 +113,8 @@ class SavePanel(Panel):
         self._figure.write(write, draws=True)
 
     def _save_table(self) -> None:
-        if self._table.path.suffix.lower() in FIGURES:
-            raise ModelError("A table's name ends in .csv. For a picture, press Save figure.")
+        if self._table.path.suffix.lower() not in TABLES:
+            raise ModelError(f"A table's name ends in {', '.join(TABLES)}.")
         item = self.session.branch if self.scope.value == "this branch" else None
         diagram = self._figures["diagram"].diagram
         axes = [] if diagram is None else [diagram.x, diagram.y]

@@ -14,7 +14,6 @@ import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
-from matplotlib.transforms import Affine2D
 
 from workbench.arrays import Array
 from workbench.plots import style
@@ -87,7 +86,7 @@ def _marker(kind: str) -> dict[str, Any]:
 @cache
 def _outline(marker: str, size: float) -> list[list[float]]:
     # Tenfold, since a curve is flattened to a tolerance of a fraction of a unit.
-    shape, enlarged = MarkerStyle(marker), Affine2D().scale(10 * size, -10 * size)
+    shape = MarkerStyle(marker)
     transform = shape.get_transform() + Affine2D().scale(10 * size, -10 * size)
     polygons = shape.get_path().to_polygons(transform)
     return list((np.asarray(polygons[0]) / 10).round(2).tolist())
