@@ -1,5 +1,6 @@
 """Branches and points in a few words, as plain text."""
 
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.plots.scene import AT_REST
 from workbench.plots.style import kind_title
 from workbench.plots.tracks import family
@@ -44,7 +45,7 @@ def point_facts(point: Point) -> str:
         facts += [f"{point.unstable} unstable"]
     elif point.stability == "undetermined":
         facts += ["stability undetermined"]
-    elif point.stability and point.kind in ("regular", "user") and not point.solution_type.curve:
+    elif point.stability and point.kind in NO_BIFURCATION and not point.solution_type.curve:
         facts += [point.stability]  # that a critical point is marginal goes without saying
     facts += [f"norm {point.norm:.5g}"]
     facts += [f"period {point.period:.6g}"] if point.period else []

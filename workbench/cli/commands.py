@@ -15,6 +15,7 @@ from typing import Any, cast
 from workbench.cli.jobs import carry_out, falls_short
 from workbench.cli.plans import read_plan
 from workbench.cli.workers import worker_pool
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.errors import ModelError, WorkbenchError, memory_explained
 from workbench.report.summary import cautions, summaries
 from workbench.study.handle import ledger_of
@@ -158,7 +159,7 @@ def _info(given: argparse.Namespace) -> int:
         label = f" {branch.name!r}" if branch.name else ""
         _say(f"\n{indent}Branch {branch.id}{label}, {item.extent}")
         facts = [item.origin, item.peculiar, str(branch.stop_reason), branch.note]
-        facts += [repr(point) for point in branch if point.kind not in ("regular", "user")]
+        facts += [repr(point) for point in branch if point.kind not in NO_BIFURCATION]
         for line in "\n".join(filter(None, facts)).split("\n"):
             _say(f"{indent}  {line}")
     _say("")

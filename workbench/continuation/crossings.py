@@ -14,6 +14,8 @@ from workbench.eigen.spectrum import Spectrum
 MATCHED_EXPONENTS = 6  # exponents on either side of the axis that are matched up
 SAME_SPACE = 0.6  # the cosine of the largest angle by which the unstable space may turn
 INDEPENDENT = 1e-6  # eigenvectors at a smaller angle, as under advection, span rounding errors
+FREQUENCY_WEIGHT = 1e-3  # beside the growth rate: so small that it only breaks ties
+CROSSING_PENALTY = 0.05  # of a distance, for a match across the axis: it too only breaks ties
 
 
 def moving(exponents: Array, resting: Array) -> Array:
@@ -22,7 +24,7 @@ def moving(exponents: Array, resting: Array) -> Array:
         return np.arange(len(exponents))
     # Frequency breaks the tie when a crossing exponent is on the axis too.
     offsets = np.abs(exponents.imag[:, None] - resting.imag)
-    cost = np.abs(exponents.real)[:, None] + 1e-3 * offsets
+    cost = np.abs(exponents.real)[:, None] + FREQUENCY_WEIGHT * offsets
     return np.setdiff1d(np.arange(len(exponents)), optimize.linear_sum_assignment(cost)[0])
 
 
@@ -52,7 +54,7 @@ def exchanged(first: Spectrum, second: Spectrum, weights: Array | float) -> bool
     distances = np.abs(a[:, None] - b)
     crossing = (a.real[:, None] > 0) != (b.real > 0)
     # Where two matchings tie, the one with fewer crossings wins.
-    rows, columns = optimize.linear_sum_assignment(distances * (1 + 0.05 * crossing))
+    rows, columns = optimize.linear_sum_assignment(distances * (1 + CROSSING_PENALTY * crossing))
     if crossing[rows, columns].sum() > abs(counts[0] - counts[1]):
         return True
     if first.vectors is None or second.vectors is None:

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from workbench.continuation.problem import P, Special, SplitPoint, State
+from workbench.eigen.spectrum import SAME_FREQUENCY
 
 if TYPE_CHECKING:
     from workbench.continuation.trace import AcceptedStep
 
 MARGIN = 0.5  # of the gap: the parts are predicted to first order, and sought so much further
-SAME_FREQUENCY = 1e-6  # relative: the accuracy of a located point's frequency
 SAME_PARAMETER = 1e-9  # of the range: that of its parameter
 
 

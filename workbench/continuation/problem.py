@@ -19,7 +19,8 @@ else:
     P_co = TypeVar("P_co")
 P = TypeVar("P", bound="Problem")
 
-PLAIN_KINDS = ("regular", "user", "unresolved")
+NO_BIFURCATION = ("regular", "user")  # nothing happens at such a point
+PLAIN_KINDS = (*NO_BIFURCATION, "unresolved")  # no bifurcation is located there
 
 
 class Linearisation(Protocol):

@@ -35,6 +35,8 @@ COPY_DISTANCE = 1e-7  # of the pole: eigenvalues this close are copies, or lie o
 TRIAL_POLE = 1e-9  # of the fastest rate: below the leading eigenvalues of any mesh
 MAX_RITZ_CONDITION = 1e7  # of a Ritz value: beyond, a similarity is tried before any more steps
 MIN_WEAKLY_DAMPED = 8  # Ritz values, which are then the sign of a vertical spectrum
+SAME_ON_RUNGS = 1e-6  # relative: two poles find one eigenvalue at least so nearly
+NEW_VECTOR_SINE = 1e-3  # from the span of those already found: the vector of a further copy
 
 
 class VerticalSpectrum(Exception):
@@ -218,9 +220,9 @@ def _merge(old: Eigenpairs, new: Eigenpairs, scales: Array) -> Eigenpairs:
     """Join the findings of two rungs, taking from the later only what the earlier lacks."""
     fresh = np.ones(len(new), bool)
     for index, (value, error) in enumerate(zip(new.values, new.errors, strict=True)):
-        twins = old.right[:, np.abs(old.values - value) <= 1e-6 * abs(value) + error]
+        twins = old.right[:, np.abs(old.values - value) <= SAME_ON_RUNGS * abs(value) + error]
         if twins.size:
             twins, scaled = twins / scales[:, None], new.right[:, index] / scales
             rest = scaled - twins @ np.linalg.lstsq(twins, scaled, rcond=None)[0]
-            fresh[index] = np.linalg.norm(rest) >= 1e-3 * np.linalg.norm(scaled)
+            fresh[index] = np.linalg.norm(rest) >= NEW_VECTOR_SINE * np.linalg.norm(scaled)
     return old.joined(new.select(fresh))

@@ -17,7 +17,7 @@ from workbench.arrays import Array
 from workbench.eigen.arnoldi import Arnoldi, most_copies
 from workbench.eigen.periodic_schur import COUPLING, logarithms, periodic_schur
 
-LOG = logging.getLogger("workbench")
+log = logging.getLogger("workbench")
 
 # Of a product of some tens of factors, relative to its largest partial product.
 PRODUCT_ROUNDING = 1e-14
@@ -30,6 +30,7 @@ MAX_INNER_STEPS = 80  # block steps spent on eigenvalues that are clearly inside
 LIMIT = 400  # block steps spent on those that decide
 LARGEST_BLOCK = 16
 BASIS_ENTRIES = 5e6  # up to which Arnoldi's basis is not restarted: that stalls on a circle
+DECISIVE_MODULUS = 0.99  # a missed copy of a larger multiplier could change the verdict
 
 Map = Callable[[Array], Array]
 
@@ -117,7 +118,7 @@ def of_operators(
     # Split at the widest gap below the eigenvalues that have come out accurately.
     accurate = np.count_nonzero(growth > growth[0] - np.log(MODERATE) / 2)
     split = 1 + int(np.argmax(-np.diff(np.append(growth, -np.inf))[:accurate]))
-    LOG.debug("Multipliers: %d of modulus up to e^%.3g are deflated", split, growth[0])
+    log.debug("Multipliers: %d of modulus up to e^%.3g are deflated", split, growth[0])
     carried = _carried(maps, bases, found.schur[:, :split])
     rest = of_operators(maps, np.dstack([bases, carried]), count, floor, near)
     assert found.vectors is not None and rest.vectors is not None
@@ -173,7 +174,7 @@ def _by_arnoldi(
         ):
             break
         block, near = block + 1 + block // 3, found.vectors
-    decisive = most_copies(values[np.abs(values) > 0.99], SAME_MULTIPLIER)
+    decisive = most_copies(values[np.abs(values) > DECISIVE_MODULUS], SAME_MULTIPLIER)
     return replace(found, converged=found.converged and decisive < block)
 
 
@@ -206,7 +207,7 @@ def _dominant(arnoldi: Arnoldi, count: int, floor: float, size: int) -> Eigenval
         if arnoldi.dimension > max(2 * wanted + 100, min(BASIS_ENTRIES / size, LIMIT)):
             arnoldi.restart(np.abs, wanted + 30)
         arnoldi.extend(max(arnoldi.block, arnoldi.dimension // 8))
-    LOG.debug(
+    log.debug(
         "Multipliers: Arnoldi took %d products in blocks of %d; %d of %d converged",
         *(arnoldi.applications, arnoldi.block, done.sum(), wanted),
     )

@@ -30,6 +30,8 @@ SAMPLE_DIMENSION = 16  # at a complex pole that samples the line or checks a sus
 SAMPLE_RATIO = 3.0  # from one sampled frequency to the next
 MAX_SUSPECTS = 8
 SAME_EIGENVALUE = 1e-7  # relative
+DISK_OVERLAP = 0.7  # of a disk's reach: the step to the next pole, so that the two disks meet
+SUSPECT_OFFSET = 1e-3  # relative: keeps a pole off the eigenvalue that it is to find
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def search_band(pencil: Pencil, pole: float, tracked: Array) -> BandSearch:
         scanned *= SCAN_RATIO
     for suspect in suspects:
         if np.abs(pairs.values - suspect).min(initial=np.inf) > SAME_EIGENVALUE * abs(suspect):
-            found = _nearest(pencil, suspect + 1e-3 * max(abs(suspect.real), 1e-3 * abs(suspect)))
+            offset = SUSPECT_OFFSET * max(abs(suspect.real), SUSPECT_OFFSET * abs(suspect))
+            found = _nearest(pencil, suspect + offset)
             pairs = _united(pairs, found.select(found.values.real - found.errors > line / 2), band)
     unstable_beyond, frequency = False, 1.5 * max(band, pole)
     while frequency < top:
@@ -93,10 +96,10 @@ def _low_band(pencil: Pencil, pole: float) -> tuple[Eigenpairs, float]:
         found, radius = _disk(pencil, centre)
         reach = float(np.sqrt(max(radius**2 - centre.real**2, 0.0)))
         if reach < step:  # the disk does not meet the last one
-            step = max(reach, step / 4) * 0.7
+            step = max(reach, step / 4) * DISK_OVERLAP
             continue
         newest = found.select(found.values.imag > 0)
-        pairs, band, step = _united(pairs, newest, 0.0), centre.imag + reach, 0.7 * reach
+        pairs, band, step = _united(pairs, newest, 0.0), centre.imag + reach, DISK_OVERLAP * reach
     return pairs, band
 
 

@@ -23,6 +23,8 @@ BACKWARD_ERROR = 1e-12  # what a bordered solve must reach: some thousand roundi
 DENSE_ROW_SCALE = 1e-5  # scales a dense row, which as an early pivot would fill the whole factor
 MOST_EXCHANGES = 0.05  # share of pivots off the diagonal beyond which an order has failed
 NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
+FEW_ROWS = 0.01  # the share of rows that may lack a diagonal pivot without a change of ordering
+WEAK_PIVOT = 1e-3  # of its equilibrated row: a smaller diagonal entry is no pivot
 
 
 class SingularMatrix(ArithmeticError):
@@ -61,7 +63,7 @@ def factorise(matrix: Sparse) -> Factor:
     if not isinstance(matrix, sparse.csr_array):
         matrix = sparse.csr_array(matrix)
     border = _dense_lines(matrix)
-    if np.count_nonzero(matrix.diagonal() == 0) > 0.01 * len(border):
+    if np.count_nonzero(matrix.diagonal() == 0) > FEW_ROWS * len(border):
         order = saddle_order(matrix, border)
         if order is not None:
             factor = _SparseLU(matrix, order, border)
@@ -162,7 +164,9 @@ class _SparseLU:
             scaled = scaled.copy()
             scaled.eliminate_zeros()
             scaled, method, threshold = scaled[order][:, order], "NATURAL", 1e-3
-        elif np.mean(np.abs(scaled.diagonal()) < 1e-3) < 0.01:  # diagonal pivots suit diffusion
+        elif (
+            np.mean(np.abs(scaled.diagonal()) < WEAK_PIVOT) < FEW_ROWS
+        ):  # diagonal pivots suit diffusion
             method, threshold = "MMD_AT_PLUS_A", 0.01
         else:  # a saddle point's zero diagonal would ruin that ordering
             method, threshold = "COLAMD", 0.1

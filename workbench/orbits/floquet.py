@@ -32,7 +32,7 @@ from workbench.orbits.propagators import (
 )
 from workbench.orbits.workspace import Workspace
 
-LOG = logging.getLogger("workbench")
+log = logging.getLogger("workbench")
 
 SMALL_SIZE = 16  # unknowns up to which every multiplier is resolved and reported
 MOST_AMPLIFICATION = 30.0  # of an orbit's error by a multiplier near 1; then it moves the branch
@@ -112,7 +112,7 @@ def _small(
     spectrum = Spectrum.of(exponents, MULTIPLIER_SAFETY * errors, vectors)
     if len(plan.stiff):
         spectrum = joined(spectrum, stiff_exponents(plan, spectrum))
-    LOG.debug(
+    log.debug(
         "Multipliers: %d dense steps, %d modes averaged, the neutral ones miss by %.1e",
         *(plan.counts.sum(), len(plan.stiff), removed.miss),
     )

@@ -23,7 +23,7 @@ from workbench.orbits.orbit import Orbit
 from workbench.orbits.propagators import SparseChain, sparse_chain
 from workbench.orbits.workspace import NEGLIGIBLE, Workspace
 
-LOG = logging.getLogger("workbench")
+log = logging.getLogger("workbench")
 
 MAX_STEP_MAP_SIZE = 128  # unknowns up to which the step maps are formed
 DENSE_FALLBACK_SIZE = 600  # and up to which they are if Arnoldi's method does not converge
@@ -57,7 +57,7 @@ def leading_multipliers(
         other = _weights(orbit, sizes) if weights is None else None
         if other is not None or weights is not None:
             second, improved = search.run(other, None)
-            LOG.debug(
+            log.debug(
                 "Multipliers: weights take a condition of %.0e to %.0e", conditioning, improved
             )
             spectrum = second if improved < conditioning else spectrum
@@ -100,7 +100,7 @@ class _Search:
             # Among waves there is always one that the steps only just follow.
             matter = growth > 0 if chain.fast.dispersive else growth + modes.steps > PROMINENT
             worst = (modes.steps * (1 + np.maximum(growth, 0)))[matter & (growth > STIFF_REMAINDER)]
-            LOG.debug(
+            log.debug(
                 "Multipliers: %d sparse steps err by %.1e, the neutral ones miss by %.1e",
                 *(len(chain.maps), worst.max(initial=0.0), removed.miss),
             )

@@ -18,6 +18,8 @@ from workbench.orbits.workspace import FALLBACK_SIZE, Workspace
 
 DIRECT_SIZE = 24  # unknowns a time slice up to which a direct solve is the faster
 MOST_MAGNIFICATION = 1e8  # of a residual by a sweep, whose rounding errors then spoil the solution
+HIDDEN_ERROR = 1e-2  # a magnified residual above this says nothing of the solution's error
+BEST_ACCURACY = 1e-13  # that GMRES can reach in double precision
 
 
 def assembled(system: SpaceTime, x: Array, columns: Array, rows: Array) -> DirectLinearisation:
@@ -108,9 +110,9 @@ class KrylovLinearisation:
                 return None
             # On an unstable orbit the sweep magnifies the residual, which then hides the error.
             magnification = np.linalg.norm(start) / (np.linalg.norm(scaled) or np.inf)
-            if magnification * accuracy < 1e-2 or accuracy <= 1e-13:
+            if magnification * accuracy < HIDDEN_ERROR or accuracy <= BEST_ACCURACY:
                 break
-            accuracy = max(1e-4 / magnification, 1e-13)
+            accuracy = max(HIDDEN_ERROR**2 / magnification, BEST_ACCURACY)
         assert scaled is not None
         solution: Array = scaled[0] * sizes
         if magnification > MOST_MAGNIFICATION and size <= FALLBACK_SIZE:

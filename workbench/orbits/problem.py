@@ -42,7 +42,7 @@ from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
 from workbench.orbits.workspace import Workspace
 from workbench.solution.problem import SolutionProblem, SolutionType
 
-LOG = logging.getLogger("workbench")
+log = logging.getLogger("workbench")
 
 VANISHED = 0.02  # of its peak: an oscillation that has shrunk so far has reached its end
 FIXED_MESH_RESOLUTION = 1e-3
@@ -52,6 +52,11 @@ EFFORTS = (2, 4)  # the multiples of the time points on which it is then tried
 LARGEST_REFINED = 1_000_000  # space-time unknowns, beyond which memory forbids that
 NEAR_FOLD = 1e-3  # the parameter's share of the tangent, below which it cannot be held fixed
 REFINING_ITERATIONS = 8  # of Newton's method, from an orbit that is right but for its time error
+MIN_RESOLUTION = 1e-5  # orbits on two meshes cannot be compared more finely
+MAX_SHRINKAGE = 0.6  # the share of a shrinking oscillation that one step may take away
+MIN_OVERLAP = 0.1  # of an oscillation with itself a step before: less is a collapse
+STALLED_SLOPE = 1e-3  # of the parameter against the log of the period, near a homoclinic orbit
+PERIOD_STEP = 1e-6  # relative, for central differences in the forcing's time and period
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +83,7 @@ class OrbitProblem(SolutionProblem):
     @property
     def resolution(self) -> float:  # type: ignore[override]
         tolerance = self.policy.tolerance
-        return FIXED_MESH_RESOLUTION if tolerance is None else max(3 * tolerance, 1e-5)
+        return FIXED_MESH_RESOLUTION if tolerance is None else max(3 * tolerance, MIN_RESOLUTION)
 
     @cached_property
     def _space_weights(self) -> Array:
@@ -197,16 +202,17 @@ class OrbitProblem(SolutionProblem):
         column: Array = orbit.system.masses.block_diagonal() @ at.rate.ravel()
         if not self.model.autonomous:
             later, earlier = (
-                orbit.model.evaluate(replace(at, t=at.t * (1 + change))) for change in (1e-6, -1e-6)
+                orbit.model.evaluate(replace(at, t=at.t * (1 + change)))
+                for change in (PERIOD_STEP, -PERIOD_STEP)
             )
-            column = column + (later - earlier).ravel() / 2e-6
+            column = column + (later - earlier).ravel() / (2 * PERIOD_STEP)
         return column
 
     def _parameter_column(self, orbit: Orbit, name: str) -> Array:
         column = orbit.model.evaluate(orbit.collocated, Variation(parameter=name)).ravel()
         if isinstance(self.timing.period, str) and name in self.fixed:
             value = orbit.parameters[name]
-            change = 1e-6 * (abs(value) or self.scales.parameter)
+            change = PERIOD_STEP * (abs(value) or self.scales.parameter)
             longer, shorter = (
                 self.timing.prescribed(self.model, {**orbit.parameters, name: value + offset})
                 for offset in (change, -change)
@@ -229,7 +235,7 @@ class OrbitProblem(SolutionProblem):
             doubt = open_error(spectrum)
             if doubt <= max(OPEN_ERROR, min(clear, CROSSING_ERROR)):
                 break
-            LOG.debug("Multipliers: an error of %.1e leaves a sign open; refining in time", doubt)
+            log.debug("Multipliers: an error of %.1e leaves a sign open; refining in time", doubt)
             try:
                 problem, x = problem._finer(x)
                 better = problem.spectrum_with(x, count, spectrum, effort)
@@ -308,7 +314,8 @@ class OrbitProblem(SolutionProblem):
 
     def longest_step(self, x: Array, tangent: Array) -> float:
         return min(
-            (0.6 * size / rate for _, size, rate in self._shrinking(x, tangent)), default=np.inf
+            (MAX_SHRINKAGE * size / rate for _, size, rate in self._shrinking(x, tangent)),
+            default=np.inf,
         )
 
     def admissible(self, start: Array, end: Array) -> bool:
@@ -316,7 +323,7 @@ class OrbitProblem(SolutionProblem):
         first = self.orbit(start)
         sizes = shape.amplitudes(first, self._space_weights)
         products = shape.overlaps(first, self.orbit(end), self._space_weights)
-        return all(products[k] > 0.1 * sizes[k] ** 2 for k in self._watched)
+        return all(products[k] > MIN_OVERLAP * sizes[k] ** 2 for k in self._watched)
 
     def ending(self, state: State) -> StopReason | None:
         for k, _, _ in self._shrinking(state.x, state.tangent):
@@ -329,7 +336,7 @@ class OrbitProblem(SolutionProblem):
             value = state.x[-1]  # a generous range must not make the parameter seem to stall
             own = max(abs(value), abs(value - self.fixed[self.parameter]))
             size = min(self.scales.parameter, own)
-            stalled = abs(state.tangent[-1]) < 1e-3 * size * state.tangent[-2]
+            stalled = abs(state.tangent[-1]) < STALLED_SLOPE * size * state.tangent[-2]
             if stalled and shape.lingers(self.orbit(state.x), self._space_weights):
                 return StopReason.HOMOCLINIC
         return None

@@ -23,6 +23,9 @@ from workbench.steady.problem import SteadyProblem
 NEAR_ONE = 0.2  # the logarithm of a multiplier that may reach 1 within a step or two
 # The angle by which terms of higher order may turn a branch's first point.
 MAX_FIRST_POINT_ANGLE = 0.05
+ERROR_REDUCTION = 100  # that refining an orbit asks of its time error
+REFINED_ERRORS = (1e-12, 1e-3)  # the least that rounding allows, and the most to start from
+SAME_PARAMETERS = 1e-9  # relative: the fixed parameters of two branches that meet
 
 
 def _directions(state: State[OrbitProblem]) -> list[Direction]:
@@ -68,7 +71,8 @@ def _restart(
 
 def _refine(coarse: State[OrbitProblem], options: TimeOptions, settings: Settings) -> Solution:
     if not options.given():
-        tolerance = max(min(coarse.problem.time_error(coarse.x), 1e-3) / 100, 1e-12)
+        least, most = REFINED_ERRORS
+        tolerance = max(min(coarse.problem.time_error(coarse.x), most) / ERROR_REDUCTION, least)
         options = TimeOptions(time_tolerance=tolerance)
     state = rediscretised(coarse, options)
     is_it = (lambda other: other.kind == coarse.kind) if coarse.located else None
@@ -97,7 +101,7 @@ def _ends_in(state: State[OrbitProblem], known: Solution, allowed: float) -> boo
         period = 2 * np.pi / (known.special.frequency or np.inf)
         apart = np.sqrt((orbit.mean - other.unknowns(known.x)[0, : len(weights)]) ** 2 @ weights)
     others = problem.parameter_distance(np.append(state.x[:-1], known.x[-1]), other, known.x)
-    return bool(max(apart, abs(period / orbit.period - 1)) < allowed and others < 1e-9)
+    return bool(max(apart, abs(period / orbit.period - 1)) < allowed and others < SAME_PARAMETERS)
 
 
 def _caution(state: State[OrbitProblem]) -> str | None:

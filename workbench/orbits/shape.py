@@ -25,7 +25,7 @@ def _parts(orbit: Orbit) -> tuple[Array, Array]:
 
 
 def overlaps(first: Orbit, second: Orbit, weights: Array) -> list[float]:
-    """The inner products of the parts of two orbits that `amplitudes` measures, on one mesh."""
+    """The inner products of the parts that `amplitudes` measures, for two orbits on one mesh."""
     pairs = zip(_parts(first), _parts(second), strict=True)
     return [float(first.scheme.weights @ (a * b) @ weights) for a, b in pairs]
 

@@ -24,6 +24,9 @@ from workbench.orbits.time_mesh import TimeOptions
 
 GUESS_ACCURACY = 1e-3  # the mesh is fitted to a guess no better than this: the rest is its noise
 COVERS = (2, 3, 5, 7)
+MIN_GUESS_AMPLITUDE = 1e-9  # relative: less is the rounding of a constant guess
+COLLAPSED = 1e-4  # of the guess's amplitude: Newton's method has found the steady state
+SAME_TURN = 1e-7  # relative: two turns of an orbit, or of its forcing, agree no better
 
 
 def orbit_start(
@@ -64,7 +67,10 @@ def orbit_start(
         if better is None:
             break
         scheme = better.scheme
-    if timing.extra and not shape.amplitudes(problem.orbit(x), problem.mode_weights())[0] > 1e-9:
+    if (
+        timing.extra
+        and not shape.amplitudes(problem.orbit(x), problem.mode_weights())[0] > MIN_GUESS_AMPLITUDE
+    ):
         raise ModelError("The guess does not change in time. Give one that oscillates.")
     state = settled(*(framed(problem, x) if framed else (problem, x)), settings)
     turns = _turns(state.problem, state.x)
@@ -95,7 +101,7 @@ def settled(problem: OrbitProblem, x: Array, settings: Settings) -> State[OrbitP
         for _ in range(12):
             x = converge(problem, x, parameter_row(len(x)), settings.tolerance)
             left = shape.amplitudes(problem.orbit(x), problem.mode_weights())[0]
-            if problem.timing.extra and left < 1e-4 * size:
+            if problem.timing.extra and left < COLLAPSED * size:
                 raise ConvergenceError(
                     "The guess collapsed to a steady state. There may be no orbit at these "
                     "parameters; if there is, give a guess of larger amplitude."
@@ -122,7 +128,8 @@ def _has_period(model: Model, states: Array, parameters: Parameters, period: flo
         for t in (times, times + period, times[::-1])
     )
     return bool(
-        np.abs(later - now).max() <= 1e-7 * np.abs(other - now).max() + 1e-14 * np.abs(now).max()
+        np.abs(later - now).max()
+        <= SAME_TURN * np.abs(other - now).max() + 1e-14 * np.abs(now).max()
     )
 
 
@@ -130,9 +137,9 @@ def _turns(problem: OrbitProblem, x: Array) -> int:
     """A number of times that the orbit repeats itself within its period."""
     orbit, weights = problem.orbit(x), problem.mode_weights()
     size = shape.amplitudes(orbit, weights)[0]
-    if problem.timing.freed is not None or size < 1e-7:
+    if problem.timing.freed is not None or size < SAME_TURN:
         return 1
-    allowed = max(10 * problem.time_error(x), 1e-7) * size
+    allowed = max(10 * problem.time_error(x), SAME_TURN) * size
     for turns in COVERS:
         forcing = problem.model.autonomous or _has_period(
             problem.model, orbit.collocated.u[:4], orbit.parameters, orbit.period / turns

@@ -18,6 +18,7 @@ AIM = 0.2  # a new mesh aims at this share of the tolerance, so that it lasts fo
 RENEW = 0.7  # and is made when the error has reached this share
 WORTH_MOVING = 30.0  # the gain for which a mesh of fixed size gives up its place
 GRADING = 0.6  # neighbouring intervals differ by about this fraction at most
+NEARLY_UNIFORM = 1.3  # the densest need over the mean, up to which the mesh stays uniform
 
 # For ODEs and for PDEs. Radau and Gauss are far more accurate in the period and the multipliers
 # than between their mesh points, which is where the tolerance applies.
@@ -70,13 +71,15 @@ class TimeMesh:
             return None
         # A uniform mesh lets all intervals share one preconditioner.
         uneven = float(np.max(shares / scheme.widths) / shares.sum())
-        wanted = needed * (uneven if uneven < 1.3 else 1.1)
+        wanted = needed * (uneven if uneven < NEARLY_UNIFORM else 1.1)
         if error > self.tolerance and error < 2 * even:
             wanted = max(wanted, count + 1)
         new = self.intervals(scheme, min(wanted, 3 * count))
         if new * scheme.size > MAX_TIME_POINTS["other"] * count:
             return None
-        return _spread(scheme, scheme.widths if uneven < 1.3 else shares, new, turns, self)
+        return _spread(
+            scheme, scheme.widths if uneven < NEARLY_UNIFORM else shares, new, turns, self
+        )
 
     def _more_harmonics(self, scheme: Fourier, error: float) -> Scheme | None:
         size = int(1.5 * scheme.size) | 1

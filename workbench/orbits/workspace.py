@@ -21,6 +21,7 @@ LAST_ITERATIONS = 200
 NEGLIGIBLE = -9.0  # the logarithm of a multiplier that no longer matters
 AVERAGED_MODES = 10  # stable eigenvalues of the mean Jacobian among which fast modes are sought
 AFFORDABLE = 16.0  # steps to each of the orbit's own, with which any lasting mode is followed
+STALE_FACTOR, STALE_MARGIN = 1.6, 0.75  # on its best iterations a digit: a preconditioner is stale
 
 
 class Workspace:
@@ -69,7 +70,7 @@ class Workspace:
     def succeeded(self, iterations: int, accuracy: float) -> None:
         effort = iterations / max(-np.log10(accuracy), 1)
         self._best = min(self._best, effort) if iterations > 2 else self._best
-        if effort > 1.6 * self._best + 0.75:
+        if effort > STALE_FACTOR * self._best + STALE_MARGIN:
             self._current = None
 
     def failed(self, system: SpaceTime) -> None:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from workbench.arrays import Array
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.evolution.phase_plane import Equilibrium, PlanarFlow
@@ -187,7 +188,7 @@ def _coexisting(point: Point) -> tuple[list[Equilibrium], list[tuple[str | None,
             times = _finer(np.append(at.t, at.t[0] + measures["period"]))
             orbits.append((verdict, problem.slices_at(x, times).u[:, : model.size]))
         elif all(abs(measures.get(speed_name(s), 0)) <= AT_REST for s in point.speeds):
-            critical = state.kind not in ("regular", "user") or problem.solution_type().curve
+            critical = state.kind not in NO_BIFURCATION or problem.solution_type().curve
             hyperbolic = False if critical or verdict == "marginal" else verdict == "stable" or None
             equilibria.append(Equilibrium.at(model, p, at.u[0, : model.size], hyperbolic))
     return equilibria, orbits, lost

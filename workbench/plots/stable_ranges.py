@@ -12,7 +12,7 @@ from workbench.modelling.columns import column
 from workbench.plots.tracks import Track
 from workbench.study.handle import ledger_of
 
-SAME_VALUE = 1e-8  # relative: two locations of one bifurcation agree at least as well as this
+SAME_LOCATION = 1e-8  # relative: two locations of one bifurcation agree at least as well as this
 DETOUR = 1.25  # how much longer than its chord a step of a branch is, at most
 OPEN = ("unknown", "undetermined")
 
@@ -102,7 +102,9 @@ def census(cut: Sequence[Track]) -> list[Interval]:
             {family: int(counts[k]) for family, counts in stable.items() if counts[k]},
             not unsettled[k],
         )
-        for k in np.flatnonzero(np.diff(edges) > SAME_VALUE * np.minimum(scales[1:], scales[:-1]))
+        for k in np.flatnonzero(
+            np.diff(edges) > SAME_LOCATION * np.minimum(scales[1:], scales[:-1])
+        )
     ]
 
 
@@ -120,7 +122,7 @@ def _twins(parts: Sequence[Stretch], spans: Array) -> Iterator[list[int]]:
         row = int(np.abs(one.values - (low + high) / 2).argmin())
         after = int(np.searchsorted(other.values, one.values[row]).clip(1, len(other.rows) - 1))
         norms, pair = other.norms[after - 1 : after + 1], other.rows[after - 1 : after + 1]
-        slack = np.ptp(norms) + SAME_VALUE * norms.max()
+        slack = np.ptp(norms) + SAME_LOCATION * norms.max()
         if not low <= one.values[row] <= high or abs(one.norms[row] - norms.mean()) > slack:
             return False
         point, (a, b) = int(one.track.ids[one.rows[row]]), other.track.ids[pair].tolist()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.arrays import Array
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.equations.text import Text, canonical
 from workbench.modelling.columns import column
 from workbench.modelling.symmetries import Translation
@@ -14,8 +15,6 @@ from workbench.plots.scene import AT_REST
 from workbench.study.branch import Branch
 from workbench.study.handle import ledger_of
 from workbench.study.queries.quantities import extremes
-
-NO_BIFURCATION = ("regular", "user")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
 from workbench.arrays import Array
+from workbench.equations.scope import AXES
 from workbench.errors import ModelError
 from workbench.modelling.pde import PDE
 from workbench.plots import style
@@ -17,7 +18,6 @@ from workbench.plots.scene import Scene
 from workbench.plots.sections import along_x, centre
 
 Seek = Callable[[float], None]
-AXES = "xyz"
 LONGEST = 6.0  # ratio of a domain's sides up to which it is drawn to scale
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.modelling.columns import column
 from workbench.study.actions.verification.verify import LOCATION_ERROR
 from workbench.study.handle import ledger_of
@@ -95,6 +96,6 @@ class Digits:
         error = LOCATION_ERROR * branch.settings.tolerance
         count = min(MOST_DIGITS, max(trusted_digits(1.0, error, 1.0), 1))
         # Where a run was asked to begin or to land, its parameter is exact.
-        chosen = name == branch.free[-1] and record.kind in ("regular", "user")
+        chosen = name == branch.free[-1] and record.kind in NO_BIFURCATION
         computed = name == self.norm or (name in branch.free and not chosen)
         return Number(f"{value:.{count}g}", computed and self.on_mesh(point))

@@ -28,6 +28,9 @@ CLEAR = 10.0  # times the blur of a point that is only nearly multiple: where it
 TRIES = 12
 GRAZING = 0.5  # the sine of an angle between two branches that the parent's curvature may bridge
 LINEAR = 1.4  # the held component grows with power 1 on the new branch, and 2 on a curved parent
+UNMOVED = 1e-9  # of the mode: its share in the fields of known size is only rounding
+ABSENT_FIELD = 1e-7  # of the mode's largest field: a smaller part is the eigenvector's error
+MIN_BALANCE = 1e-6  # of the size at which a field would balance the others: less does not count
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ class SwitchPredictor(Generic[S]):
             1 / self.natural,
         )
         plain = np.linalg.norm(sizes)
-        return float(1 / (inverse if inverse > 1e-9 * plain else plain))
+        return float(1 / (inverse if inverse > UNMOVED * plain else plain))
 
 
 def first_on_branch(
@@ -140,9 +143,8 @@ def _point(
         for change in (scale * predictor.linear, scale**2 * predictor.quadratic)
     ]
     fresh = np.where(problem.scales.known, 0.0, np.maximum(*sizes))
-    fresh[
-        np.maximum(*sizes) / problem.scales.sizes < 1e-7 * np.max(sizes[0] / problem.scales.sizes)
-    ] = 0
+    units = problem.scales.sizes
+    fresh[np.maximum(*sizes) / units < ABSENT_FIELD * np.max(sizes[0] / units)] = 0
     guess = predictor.predict(amplitude)
     scales = problem.scales.admitting(fresh)
     if not any(problem.scales.known):
@@ -177,7 +179,7 @@ def _related(problem: SolutionProblem, scales: Scales, guess: Array, wanted: Arr
         for block, admitted in zip(model.blocks.values(), known, strict=True):
             u[:, block] *= admitted
         balance = np.array(Scales.of(model, u, problem.parameters(guess), 1.0).sizes)
-        new = ~known & (wanted > 1e-6 * balance)
+        new = ~known & (wanted > MIN_BALANCE * balance)
         sizes = np.where(known, scales.sizes, np.where(new, wanted, balance))
         scales = replace(scales, sizes=tuple(sizes.tolist()), known=tuple((known | new).tolist()))
         if not new.any():

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, Self, overload
 
-from workbench.continuation.problem import PLAIN_KINDS
+from workbench.continuation.problem import NO_BIFURCATION, PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings, changed
 from workbench.deferred import pd
@@ -70,7 +70,7 @@ class Branch(Handle, Sequence[Point]):
             f"Branch {self.id}{label} ({self.kind}): {len(self)} points from {name} = {first:.6g} "
             f"to {last:.6g}. {self.stop_reason}"
         ]
-        return "\n  ".join(lines + [repr(p) for p in self if p.kind not in ("regular", "user")])
+        return "\n  ".join(lines + [repr(p) for p in self if p.kind not in NO_BIFURCATION])
 
     @property
     def kind(self) -> str:

@@ -20,6 +20,7 @@ from workbench.eigen.spectrum import Spectrum
 from workbench.linear.factor import factorise_nudged
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous, Translation
+from workbench.orbits.neutral import WALL_SHARE
 from workbench.steady.expansion import Expansion
 from workbench.steady.linear_stability import pencil_of
 from workbench.symmetry.framed import frame_directions
@@ -28,7 +29,6 @@ from workbench.symmetry.walls import has_walls, wall_rates
 log = logging.getLogger("workbench")
 
 NEGLIGIBLE_RATE = 1e-6  # of the leading eigenvalues: a slower drift or growth is none
-WALL_SHARE = 0.01  # if walls explain less of an eigenvalue than this, it is the mesh's error
 ORTHOGONAL_COSINE = 1e-6  # the cosine below which a generator's left and right null vectors are
 ALONG_GENERATOR = 0.9  # the cosine above which an eigenvector is a generator's
 

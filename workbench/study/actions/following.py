@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import reversed_state
 from workbench.equations.text import canonical
@@ -49,14 +50,14 @@ def _choices() -> str:
 def _no_curve(ledger: Ledger, point: int) -> str:
     record = ledger.points[point]
     branch = ledger.branches[record.branch]
-    located = [i for i in branch.points if ledger.points[i].kind not in ("regular", "user")]
+    located = [i for i in branch.points if ledger.points[i].kind not in NO_BIFURCATION]
     valid = [
         f"{i} ({ledger.points[i].kind})"
         for i in located
         if operations.follow.applies(ledger.state(i))
     ]
     advice = f"On its branch these are the points {', '.join(valid)}." if valid else ""
-    if ledger.solution_type(branch.id).curve and record.kind in ("regular", "user"):
+    if ledger.solution_type(branch.id).curve and record.kind in NO_BIFURCATION:
         first = branch.free[-2]
         advice += f" To follow it in a third parameter, use start({first!r})[0].follow(...)."
     what = f"Point {point} is of kind {record.kind!r} on a {branch.kind!r} branch"

@@ -26,6 +26,7 @@ from workbench.study.exploration.images import Image, images
 from workbench.study.exploration.tasks import Bounds
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
+from workbench.study.queries.coexistence import SAME_VALUE
 
 # Of a step: how far a branch may lie from the cubic through the step's ends.
 MAX_INTERPOLATION_ERROR = 0.1
@@ -35,7 +36,6 @@ MAX_TANGENT_ANGLE = 0.25  # the angle within which they agree
 NEIGHBOURS = 2  # steps behind a point, in which a fold must not be taken for a return
 CLEARLY_APART = 10  # times the distance within which two points are one: these are surely two
 NORM_MARGIN = 0.02  # relative: how far the norm may leave the range of a step's ends
-SAME_VALUE = 1e-13  # relative: fixed parameters that differ only by rounding
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.deferred import pd
 
 Outcome = Literal["holds", "fails", "inconclusive"]
@@ -93,7 +94,7 @@ class Verification:
         tally = ", ".join(f"{outcome}: {count}" for outcome, count in counts.items())
         lines = [f"Verification {verdict} ({tally or 'nothing to check'})."]
         for row in self.values.itertuples():
-            if row.kind not in ("regular", "user") or len(self.values) == 1:
+            if row.kind not in NO_BIFURCATION or len(self.values) == 1:
                 lines.append(f"  Point {row.Index} ({row.kind}): {row.quantity} = {row.trusted}")
         for row in self.checks[self.checks["outcome"] != "holds"].itertuples():
             place = f"Branch {row.branch}" if pd.isna(row.point) else f"Point {row.point}"
@@ -120,7 +121,7 @@ def summed(
         columns=["kind", "holds", "quantity", "value", "error", "digits", "trusted"],
     )
     reports = [report for _, _, report in points.values()]
-    special = [r for _, kind, r in points.values() if kind not in ("regular", "user")]
+    special = [r for _, kind, r in points.values() if kind not in NO_BIFURCATION]
     failed = (checks["outcome"] == "fails").any()
     holds = False if failed else (bool(reports) and all(r.holds for r in reports)) or None
     digits = min((report.digits for report in special or reports), default=0)

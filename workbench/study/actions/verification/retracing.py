@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.continuation.trace import reversed_state, trace
 from workbench.solution.problem import Solution
 from workbench.study.actions.verification.claims import Claim
@@ -53,9 +54,7 @@ def _half(
     reach = branch.reach or start.problem.scales.parameter
     problem = start.problem.spanning(reach, start.x, start.tangent, branch.parent is None)
     start = replace(start, problem=problem, step=SHORTER * start.step, spectrum=None)
-    known = [
-        ledger.state(i) for i in branch.points if ledger.points[i].kind not in ("regular", "user")
-    ]
+    known = [ledger.state(i) for i in branch.points if ledger.points[i].kind not in NO_BIFURCATION]
     waiting, idle, wrong = list(points[1:]), 0, []
     previous, last = start, ledger.state(points[-1])
     for step in trace(start, settings) if waiting else ():

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import groupby
 from operator import methodcaller
 
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.errors import ConvergenceError, StorageError
 from workbench.modelling.model import Model
 from workbench.solution import operations
@@ -59,7 +60,7 @@ def _chosen(ledger: Ledger, branch: BranchRecord) -> Iterator[int]:
 
     def stretch(index: int) -> object:
         record = ledger.points[index]
-        plain = record.kind in ("regular", "user")
+        plain = record.kind in NO_BIFURCATION
         return (record.unstable, record.stability) if plain else index
 
     for _, group in groupby(branch.points, stretch):
