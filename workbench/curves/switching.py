@@ -92,7 +92,7 @@ def other_curve(state: OnCurve) -> str | None:
     if isinstance(curve, ZeroCurve):
         return HOPF
     base, y = curve.underlying(state.x)
-    folds = start.fold_curve(base, y, _null(state), curve.parameter, curve.scales.parameter)
+    folds = start.fold_curve(base, y, _null(curve, state), curve.parameter, curve.scales.parameter)
     local, left = curve.derivatives(state.x), folds.borders
     ranges = curve.weights[curve.scalars] ** -0.5
     v, image, _ = curve.pair(state.x)
@@ -101,11 +101,9 @@ def other_curve(state: OnCurve) -> str | None:
     return BRANCH if np.abs(left @ local.slopes) @ ranges <= IN_RANGE * terms else FOLD
 
 
-def _null(state: OnCurve) -> Array:
+def _null(curve: HopfCurve, state: OnCurve) -> Array:
     """The kernel of J at a point on a Hopf curve that has one."""
-    curve = state.problem
-    assert isinstance(curve, HopfCurve) and state.special is not None
-    if state.special.kind == "bogdanov_takens":
+    if state.kind == "bogdanov_takens":
         return curve.pair(state.x)[1]
     return curve.derivatives(state.x).at.kernel(0.0, 1).basis[:, 0]
 
@@ -121,7 +119,12 @@ def leave(
 ) -> Solution:
     """The first state of a curve that begins at this point; `orbits` leave a Bautin point."""
     try:
-        predictor = _hopf_points(state) if orbits is None else _orbit_folds(state, orbits)
+        if orbits is not None:
+            predictor = _orbit_folds(state, orbits)
+        elif isinstance(state.problem, ZeroCurve):
+            predictor = _hopf_points(state.problem, state.x)
+        else:
+            raise _degenerate(state)
     except (Rejected, SingularMatrix):
         raise _degenerate(state) from None
     return first_on_branch(predictor, settings, amplitude)
@@ -135,9 +138,7 @@ def _degenerate(state: OnCurve) -> ConvergenceError:
     )
 
 
-def _hopf_points(state: OnCurve) -> SwitchPredictor:
-    curve, x = state.problem, state.x
-    assert isinstance(curve, ZeroCurve)
+def _hopf_points(curve: ZeroCurve, x: Array) -> SwitchPredictor:
     first, second, _, _ = jordan_chain(curve.derivatives(x).at, x[curve.block(0)])
     base, y = curve.underlying(x)
     base = start.sized_for(base, np.array([first, second]))
@@ -188,14 +189,14 @@ def cross(state: OnCurve, settings: Settings) -> Solution:
     (base, y), freed = curve.underlying(state.x), (curve.parameter, curve.scales.parameter)
     other: CurveProblem[Any]
     try:
-        if name == HOPF:
+        if name == HOPF or not isinstance(curve, HopfCurve):
             frequency = special.details.get("second_frequency", special.frequency)
             other = start.hopf_curve(base, y, frequency, *freed)
         elif name == FOLD:
-            other = start.fold_curve(base, y, _null(state), *freed)
+            other = start.fold_curve(base, y, _null(curve, state), *freed)
         else:  # the Hopf curve runs among the parent's solutions
             parent = np.append(state.tangent[: curve.head], state.tangent[-1])
-            other = start.branch_curve(base, y, _null(state), parent, *freed)
+            other = start.branch_curve(base, y, _null(curve, state), parent, *freed)
         first = start.first_on_curve(other, settings)
     except (Rejected, SingularMatrix, np.linalg.LinAlgError):
         raise _degenerate(state) from None

@@ -11,7 +11,7 @@ from scipy import linalg
 from scipy.integrate import LSODA
 
 from workbench.arrays import Array, Parameters
-from workbench.fem.slices import MatrixStack, Slices
+from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
 
 GRID = 97  # points a side, on which nullclines are traced: a cell is a few pixels wide
@@ -36,7 +36,7 @@ class Equilibrium:
     def at(cls, model: Model, p: Parameters, u: Array, hyperbolic: bool | None) -> "Equilibrium":
         """`hyperbolic` is what is known of it already, if anything."""
         at = Slices(u[None], p)
-        values, vectors = linalg.eig(_dense(model.jacobians(at))[0], _dense(model.masses(at))[0])
+        values, vectors = linalg.eig(model.jacobians(at).dense()[0], model.masses(at).dense()[0])
         values, vectors = values[np.isfinite(values)], vectors[:, np.isfinite(values)]
         if hyperbolic is None:
             hyperbolic = bool((abs(values.real) > DEGENERATE * abs(values).max(initial=0)).all())
@@ -61,7 +61,7 @@ class PlanarFlow:
         self._size = window[1] - window[0]
         axes = np.linspace(window[0], window[1], GRID).T
         self.grid: Array = np.stack(np.meshgrid(*axes), axis=-1)
-        self._mass = _dense(model.masses(Slices(window.mean(axis=0)[None], p)))[0]
+        self._mass = model.masses(Slices(window.mean(axis=0)[None], p)).dense()[0]
         # With an algebraic equation the flow lies on its curve, and has no direction elsewhere.
         self.algebraic = bool(np.linalg.matrix_rank(self._mass) < 2)
 
@@ -72,7 +72,7 @@ class PlanarFlow:
         forces = self._model.evaluate(at)
         if not self.algebraic:
             constant = self._model.constant_mass
-            masses = self._mass[None] if constant else _dense(self._model.masses(at))
+            masses = self._mass[None] if constant else self._model.masses(at).dense()
             forces = _solved(masses, forces)
         return forces.reshape(states.shape)
 
@@ -113,7 +113,7 @@ class PlanarFlow:
         for _ in range(EQUILIBRIUM_ITERATIONS):
             at = Slices(u, self._p)
             forces = self._model.evaluate(at)
-            steps = _solved(_dense(self._model.jacobians(at)), forces)
+            steps = _solved(self._model.jacobians(at).dense(), forces)
             steps[~forces.any(axis=1)] = 0
             u, done = u - steps, np.abs(steps / self._size).max(axis=1) < DEGENERATE / 100
             roots += list(u[done & (self._beyond(u) <= 0)])
@@ -162,12 +162,6 @@ class PlanarFlow:
             if np.abs((rests - solver.y) / self._size).max(axis=1).min() < BELOW_PIXEL / 2:
                 break
         return np.array(path)
-
-
-def _dense(stack: MatrixStack) -> Array:
-    matrices = np.zeros((len(stack), stack.size, stack.size))
-    matrices[:, stack.rows, stack.indices] = stack.data
-    return matrices
 
 
 def _solved(matrices: Array, vectors: Array) -> Array:

@@ -76,6 +76,12 @@ class MatrixStack:
         pattern = (self.indices.copy(), self.indptr.copy())
         return csr(self.data[index], *pattern, (self.size, self.size))
 
+    def dense(self) -> Array:
+        """All m matrices as an (m, n, n) array."""
+        matrices = np.zeros((len(self), self.size, self.size))
+        matrices[:, self.rows, self.indices] = self.data
+        return matrices
+
     def block_diagonal(self) -> Sparse:
         """All m matrices as one, which acts on an (m, n) array laid flat."""
         count, entries = self.data.shape

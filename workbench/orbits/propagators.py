@@ -97,12 +97,6 @@ def _matrices(orbit: Orbit, phases: Array) -> tuple[MatrixStack, MatrixStack]:
     return orbit.model.jacobians(at), orbit.model.masses(at)
 
 
-def _dense(stack: MatrixStack, sizes: Array) -> Array:
-    matrices = np.zeros((len(stack), stack.size, stack.size))
-    matrices[:, stack.rows, stack.indices] = stack.data * sizes[stack.indices]
-    return matrices
-
-
 def _step_maps(jacobians: Array, masses: Array, durations: Array, rule: Array) -> Array:
     """Collocation at `rule` on each interval, from (intervals · stages, n, n) matrices."""
     count, stages, size = len(durations), len(rule), jacobians.shape[-1]
@@ -135,7 +129,7 @@ def small_plan(orbit: Orbit, sizes: Array, effort: int = 1) -> StepPlan:
     """For a few unknowns the steps follow the local eigenvalues, so all multipliers are right."""
     base, rule = _base_mesh(orbit.scheme), radau_points(DEGREE)
     stacks = _matrices(orbit, _stage_phases(base, rule))
-    jacobians, masses = (_dense(stack, sizes) for stack in stacks)
+    jacobians, masses = (stack.dense() * sizes for stack in stacks)
     if np.linalg.matrix_rank(_equilibrated(masses[0])) == len(sizes):
         values: Array = np.linalg.eigvals(np.linalg.solve(masses, jacobians))
     else:
@@ -152,7 +146,7 @@ def small_plan(orbit: Orbit, sizes: Array, effort: int = 1) -> StepPlan:
 def small_chain(orbit: Orbit, sizes: Array, plan: StepPlan, degree: int = DEGREE) -> Chain:
     mesh, rule = _subdivided(_base_mesh(orbit.scheme), plan.counts), radau_points(degree)
     stacks = _matrices(orbit, _stage_phases(mesh, rule))
-    jacobians, masses = (_dense(stack, sizes) for stack in stacks)
+    jacobians, masses = (stack.dense() * sizes for stack in stacks)
     maps = _step_maps(jacobians, masses, orbit.period * np.diff(mesh), rule)
     # A mode that is not followed loses many digits in each step, but none of them matter.
     return Chain(*_grouped(mesh, maps, GROUP if len(maps) > 50 else 1))

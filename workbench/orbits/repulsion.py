@@ -8,7 +8,7 @@ there. On those the manifold would attract, and the discrete branch would fold a
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.fem.slices import MatrixStack, Slices
+from workbench.fem.slices import Slices
 from workbench.orbits.orbit import Orbit
 
 GROWTH_PER_DEGREE = (
@@ -27,7 +27,7 @@ def unresolved_growth(orbit: Orbit) -> Array | None:
     at, middles = orbit.collocated, slice(scheme.degree // 2, None, scheme.degree)
     assert at.t is not None
     at = Slices(at.u[middles], at.parameters, t=at.t[middles])
-    jacobians, masses = _dense(model.jacobians(at)), _dense(model.masses(at))
+    jacobians, masses = model.jacobians(at).dense(), model.masses(at).dense()
     lengths = orbit.period * scheme.widths[:, None, None]
     try:
         inverted = np.linalg.eigvals(np.linalg.solve(masses - lengths * jacobians, masses))
@@ -36,9 +36,3 @@ def unresolved_growth(orbit: Orbit) -> Array | None:
     growth = (1 - 1 / np.where(np.abs(inverted) > ALGEBRAIC, inverted, 1.0)).real.max(axis=1)
     shares: Array = growth.clip(0) / (GROWTH_PER_DEGREE * scheme.degree)
     return shares if shares.sum() < MAX_INTERVALS else None
-
-
-def _dense(stack: MatrixStack) -> Array:
-    dense = np.zeros((len(stack), stack.size, stack.size))
-    dense[:, stack.rows, stack.indices] = stack.data
-    return dense

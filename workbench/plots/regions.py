@@ -16,13 +16,14 @@ from matplotlib.patches import Patch
 from scipy import ndimage
 
 from workbench.arrays import Array
+from workbench.continuation.problem import NO_BIFURCATION
 from workbench.continuation.reasons import StopReason
 from workbench.errors import ModelError
 from workbench.plots import style
 from workbench.plots.description import Diagram
 from workbench.plots.placement import rasterised
 from workbench.plots.stable_ranges import SAME_VALUE, Interval, census, counted, cuts
-from workbench.plots.tracks import NO_BIFURCATION, Track, is_plane
+from workbench.plots.tracks import Track, is_plane
 
 CELLS = 600  # along each side of the map
 CHORD = 9  # cells by which a curve's chords may miss the point where a cut crosses it

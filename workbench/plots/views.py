@@ -16,6 +16,7 @@ from workbench.modelling.pde import PDE
 from workbench.plots import style
 from workbench.plots.scene import Scene
 from workbench.plots.sections import along_x, centre
+from workbench.study.actions import arguments
 
 Seek = Callable[[float], None]
 LONGEST = 6.0  # ratio of a domain's sides up to which it is drawn to scale
@@ -174,13 +175,7 @@ def time_series(ax: Axes, scene: Scene, choice: Choice) -> Seek:
 
 def probe(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     model, given = scene.model, choice.position
-    try:
-        place = centre(model.nodes()) if given is None else np.asarray(given, float)
-        place = place.reshape(1, model.dimension)
-    except (TypeError, ValueError):
-        raise ModelError(
-            f"A position has {model.dimension} coordinates in this model; got {given!r:.60}."
-        ) from None
+    place = arguments.position(model, centre(model.nodes()) if given is None else given)
     values = {name: (model.probe(name, place) @ scene.fields[name].T).T for name in choice.names}
     seek = time_series(ax, Scene(model, scene.times, values, scene.periodic, scene.clock), choice)
     where = zip(coordinates(scene), place[0].round(12) + 0.0, strict=False)

@@ -12,6 +12,7 @@ from workbench.errors import ModelError
 from workbench.fem.slices import Slices
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model
+from workbench.study.actions import arguments
 from workbench.study.handle import Handle
 from workbench.study.journal.records import TrajectoryRecord
 from workbench.study.motion import InMotion
@@ -115,14 +116,8 @@ class Trajectory(Handle, InMotion):
         ModelError
             If the field is unknown, or the position lies outside the domain.
         """
-        model = self.model
-        try:
-            point = np.asarray(position, float).reshape(1, model.dimension)
-        except (TypeError, ValueError):
-            raise ModelError(
-                f"A position has {model.dimension} coordinates in this model; got {position!r:.60}."
-            ) from None
-        values: Array = (model.probe(field, point) @ self.fields[field].T)[0]
+        point = arguments.position(self.model, position)
+        values: Array = (self.model.probe(field, point) @ self.fields[field].T)[0]
         return values
 
     def plot(self, *args: Any, **options: Any) -> Any:

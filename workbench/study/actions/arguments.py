@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.arrays import Array
 from workbench.equations.text import canonical, real_number, suggestion
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
@@ -31,6 +32,16 @@ def overrides(model: Model, given: object) -> dict[str, float]:
         parameter_name(model, name): real_number(value, f"the parameter {name!r}")
         for name, value in given.items()
     }
+
+
+def position(model: Model, given: object) -> Array:
+    """One place in the model's domain, as a row."""
+    try:
+        return np.asarray(given, float).reshape(1, model.dimension)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"A position has {model.dimension} coordinates in this model; got {given!r:.60}."
+        ) from None
 
 
 def positive(value: object, name: str) -> float:
