@@ -12,13 +12,14 @@ from matplotlib.animation import FFMpegWriter
 from matplotlib.axes import Axes
 
 from workbench.arrays import Array
+from workbench.equations.scope import AXES
 from workbench.errors import ModelError
 from workbench.plots import style
 from workbench.plots.movies import save_movie
 from workbench.plots.phase_plane import PhasePlane, draw_phase_plane, has_phase_plane, phase_plane
 from workbench.plots.scene import Scene
 from workbench.plots.solution import VIEWS, view_names
-from workbench.plots.views import AXES, Choice, Seek
+from workbench.plots.views import Choice, Seek
 from workbench.solution.bifurcations import point_kind
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory

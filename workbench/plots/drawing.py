@@ -75,7 +75,8 @@ def _draw_line(
     colours = (line.colour,) if line.shades is None else palette
     for order, name in enumerate(STROKES):
         for shade in np.unique(shades[line.strokes == name]):
-            look = {"gid": f"branch-{track.branch.id}-{name}", "zorder": 2 + order / len(STROKES)}
+            look: Look = {"gid": f"branch-{track.branch.id}-{name}"}
+            look["zorder"] = 2 + order / len(STROKES)
             look |= stroke_look(name, colours[shade], own)
             look |= {"marker": "none"} if line.beads else {}
             ax.plot(*_stretches(coordinates, (line.strokes == name) & (shades == shade)), **look)

@@ -147,7 +147,8 @@ def _shrink(frame: Axes, font: float) -> None:
         names = [text.get_text() for text in legend.get_texts()]
         look: dict[str, Any] = {"handlelength": 1.2, "columnspacing": 0.6, "handletextpad": 0.3}
         look |= {"borderpad": 0, "borderaxespad": 0.2, "frameon": False, "ncols": len(names)}
-        frame.legend(legend.legend_handles, names, fontsize=font, loc="upper right", **look)
+        handles = [handle for handle in legend.legend_handles if handle is not None]
+        frame.legend(handles, names, fontsize=font, loc="upper right", **look)
     frame.set_title(frame.get_title(), fontsize=font, pad=2)
 
 

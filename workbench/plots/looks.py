@@ -62,7 +62,7 @@ def branch_looks(styles: object, branches: Sequence[Branch]) -> dict[int, Look]:
     """`plot_diagram`'s `styles`, checked, by the branch's id."""
     if not isinstance(styles, Mapping):
         raise ModelError(f"styles is a dict, as in {{branch: 'red'}}; not {styles!r:.60}.")
-    looks = {}
+    looks: dict[int, Look] = {}
     for key, given in styles.items():
         named = [branch for branch in branches if key in (branch, branch.id, branch.name or None)]
         if key is None or not named:
@@ -104,6 +104,6 @@ def _sample(entry: Entry, own: Look) -> Line2D:
     label = " " + label if label.startswith("_") else label  # which a legend would skip
     if entry.kind:
         return Line2D([], [], label=label, **mark_look(entry.kind))
-    look = stroke_look(entry.stroke, entry.colour, own) | {"path_effects": []}
+    look: Look = stroke_look(entry.stroke, entry.colour, own) | {"path_effects": []}
     beads = bead_look(entry.colour, "stable", own) if entry.beads else {}
     return Line2D([], [], label=label, **look | beads)

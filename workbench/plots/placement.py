@@ -76,7 +76,8 @@ class Ink:
 def overlapping(boxes: Array, others: Array) -> Array:
     """Whether each box overlaps any of the others."""
     a, b = boxes[:, None], np.reshape(others, (-1, 4))
-    return np.asarray(((a[..., :2] < b[:, 2:]) & (b[:, :2] < a[..., 2:])).all(axis=2).any(axis=1))
+    meet = np.asarray(((a[..., :2] < b[:, 2:]) & (b[:, :2] < a[..., 2:])).all(axis=2))
+    return np.asarray(meet.any(axis=1))
 
 
 def pixels_per_point(ax: Axes) -> float:
@@ -154,7 +155,7 @@ class Labels(Artist):
         self, text: Annotation, anchor: Array, taken: Array, ink: Ink, renderer: Any
     ) -> tuple[Array | None, float]:
         unit, frame = pixels_per_point(self._ax), self._ax.bbox
-        half = text.get_window_extent(renderer).size / 2 + unit
+        half = np.array(text.get_window_extent(renderer).size) / 2 + unit
         ways = np.column_stack([_TURNS.real, _TURNS.imag])
         beyond = half * ways / np.abs(ways).max(axis=1, keepdims=True)
         centres = (anchor + unit * DISTANCES[:, None, None] * ways + beyond).reshape(-1, 2)
@@ -177,7 +178,7 @@ def add_legend(ax: Axes, handles: Sequence[Artist], inside: bool, options: dict[
     if inside:
         box = ax.legend(loc="best", **look).get_window_extent()
         fits = ax.bbox.contains(*box.p0) and ax.bbox.contains(*box.p1)
-        if fits and not Ink(ax).under(box.extents[None], MARKER * pixels_per_point(ax))[0]:
+        if fits and not Ink(ax).under(np.array([box.extents]), MARKER * pixels_per_point(ax))[0]:
             return
     left = 1.22 if ax.name == "3d" else 1.01  # clear of the third axis' label
     legend = ax.legend(loc="upper left", bbox_to_anchor=(left, 1), borderaxespad=0, **look)

@@ -22,7 +22,7 @@ from workbench.errors import ModelError
 from workbench.plots import style
 from workbench.plots.description import Diagram
 from workbench.plots.placement import rasterised
-from workbench.plots.stable_ranges import SAME_VALUE, Interval, census, counted, cuts
+from workbench.plots.stable_ranges import SAME_LOCATION, Interval, census, counted, cuts
 from workbench.plots.tracks import Track, is_plane
 
 CELLS = 600  # along each side of the map
@@ -114,7 +114,7 @@ class Map:
             return float(self.values(axis, np.array([(cell + inward / 2) / CELLS]))[0])
 
         for first, last in zip(starts, [*starts[1:], CELLS], strict=True):
-            if row[first] and (low := border(first, 1)) < (high := border(last, -1)):
+            if row[first] and (low := border(int(first), 1)) < (high := border(int(last), -1)):
                 yield int(row[first]), low, high
 
 
@@ -135,7 +135,8 @@ def check_map(diagram: Diagram) -> None:
 def _in_plane(track: Track, curve: Track, axes: tuple[str, str]) -> bool:
     others = [name for name in track.branch.model.parameters if name not in axes]
     return all(
-        np.allclose(track.columns[n], curve.columns[n][-1], rtol=SAME_VALUE, atol=0) for n in others
+        np.allclose(track.columns[n], curve.columns[n][-1], rtol=SAME_LOCATION, atol=0)
+        for n in others
     )
 
 

@@ -133,7 +133,7 @@ def _twins(parts: Sequence[Stretch], spans: Array) -> Iterator[list[int]]:
     for k, part in enumerate(parts):
         shared = np.minimum(spans[:k, 1], spans[k, 1]) - np.maximum(spans[:k, 0], spans[k, 0])
         alike = (shared > 0) & (branches[:k] != branches[k]) & (kinds[:k] == kinds[k])
-        yield [int(j) for j in np.flatnonzero(alike) if same(part, parts[j])]
+        yield [j for j in np.flatnonzero(alike).tolist() if same(part, parts[j])]
 
 
 def counted(counts: dict[str, int], adjective: str = "") -> str:

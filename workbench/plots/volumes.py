@@ -9,12 +9,13 @@ from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from workbench.arrays import Array
+from workbench.equations.scope import AXES
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.plots import style
 from workbench.plots.scene import Scene
 from workbench.plots.sections import centre, level_set
-from workbench.plots.views import AXES, Choice, Seek, colours, paint
+from workbench.plots.views import Choice, Seek, colours, paint
 
 LIGHT = np.array([0.35, -0.5, 0.79])  # a unit vector: from above and in front
 

@@ -211,7 +211,8 @@ def _exhibits(study: Study, listed: list[Point], digits: Digits) -> tuple[list[E
     ]
     # Those on curves come last: a crossing of curves shows no new solution.
     special = sorted(listed, key=lambda point: point.solution_type.curve)
-    wanted, exhibits, size, omitted = {*own, *listed}, {}, 0, 0
+    wanted, size, omitted = {*own, *listed}, 0, 0
+    exhibits: dict[int, Exhibit] = {}
     for point in dict.fromkeys([*own, *special, *ends[:MOST_ENDS]]):
         fits = size < PICTURE_BYTES and len(exhibits) < MOST_PICTURED
         if fits or point in wanted:
