@@ -111,4 +111,4 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     names = {}
     exec("".join(re.findall(r"```python\n(.*?)```", manual, re.S)), names)
     assert list(names["study"].coexisting("r", -0.1)["stable"]) == [True, False, True]
-    assert len(list(tmp_path.iterdir())) == 6
+    assert len(list(tmp_path.iterdir())) == 7

@@ -12,8 +12,9 @@ from workbench.study.study import Study
 OUTCOMES = {True: "holds", False: "FAILED", None: "inconclusive"}
 EXPLANATION = (
     "A verified point was found again by other means, and its parameter has the digits that hold "
-    "for the continuous problem. “Unstable” counts the unstable modes beside the critical ones, "
-    "and the frequency is angular."
+    "for the continuous problem. Where there is a mesh, any other point's kind and criticality are "
+    "those on that mesh. “Unstable” counts the unstable modes beside the critical ones, and the "
+    "frequency is angular."
 )
 
 

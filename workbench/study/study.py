@@ -795,12 +795,14 @@ class Study(Labelled):
         Parameters
         ----------
         path : str or path
-            Tables go to .csv, the graph to .graphml, the script to .py, fields to .vtu, .vtk or
-            .xdmf, and figures to .pdf, .svg or .png. A .zip holds the whole study, for `open`.
+            Tables go to .csv, .tex or .md, the graph to .graphml, the script to .py, fields to
+            .vtu, .vtk or .xdmf, and figures to .pdf, .svg or .png. A .zip holds the whole study,
+            for `open`.
         item : Branch, Point or Trajectory, optional
             What to write; by default the whole study.
         **options
-            For a figure, the options of the item's ``plot``.
+            For a figure, the options of the item's ``plot``. For a table, ``columns`` to keep,
+            further ``quantities``, or ``special=True`` for the report's table of special points.
 
         Returns
         -------
