@@ -7,7 +7,7 @@ cuts themselves are coloured. Nothing is solved here.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import cycle, pairwise
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
