@@ -36,7 +36,7 @@ COLOURINGS = ("branch", "kind", "stability")
 AT_ONCE = 20  # points whose fields may be read between two clicks; more are read off the loop
 MOST_OFFERED = 12  # fields in the axes' menus
 UNLIT: dict[str, Any] = {"points": [], "rule": None}
-Choice = tuple[str, str, str]  # x, y and the colouring
+AxisChoice = tuple[str, str, str]  # x, y and the colouring
 
 
 class Canvas(Scripted):
@@ -108,7 +108,7 @@ class DiagramPanel(Panel):
         self.diagram: Diagram | None = None  # as it was sent
         self._wanted: tuple[str, str] | None = None  # the axes, unless they are the default
         self._colouring = "branch"
-        self._good: Choice | None = None  # the last that could be drawn
+        self._good: AxisChoice | None = None  # the last that could be drawn
         self._recent: list[str] = []  # quantities that were typed
         self._view: dict[str, Any] = {}  # the browser's ranges and scales
         self._measured = Awaited[bool](session)
@@ -192,7 +192,7 @@ class DiagramPanel(Panel):
         elif not seen or faint or fixed:
             self._wanted = self._default_axes(own)
 
-    def _fill_boxes(self, tracks: list[Track], choice: Choice) -> None:
+    def _fill_boxes(self, tracks: list[Track], choice: AxisChoice) -> None:
         model = self.study.model
         forms = ["{}"] if _is_lumped(model) else ["max({})", "min({})", "mean({})"]
         fields = [form.format(name) for name in model.field_names[:MOST_OFFERED] for form in forms]
@@ -201,7 +201,7 @@ class DiagramPanel(Panel):
         for box, text in zip(self._boxes, choice, strict=True):
             box.show(text, [*COLOURINGS, *offered] if box.entry is self.colour else offered)
 
-    def _draw(self, tracks: list[Track], choice: Choice) -> None:
+    def _draw(self, tracks: list[Track], choice: AxisChoice) -> None:
         quantities = [*choice[:2], *([] if choice[2] in COLOURINGS else choice[2:])]
         try:
             if self._awaits(tracks, quantities):

@@ -34,7 +34,7 @@ from .session import Session, explained
 ALL = "all fields"
 PLANE, PORTRAIT = "phase plane", "phase portrait"
 MOST_PAIRED = 12  # variables, of which every pair is offered
-Mode = tuple[str, Mapping[str, Array]]  # with its title
+NamedMode = tuple[str, Mapping[str, Array]]  # with its title
 
 
 class SolutionPanel(Panel):
@@ -142,7 +142,7 @@ class SolutionPanel(Panel):
         elif self.plot.zoom is not None:
             ax.set(xlim=self.plot.zoom[0], ylim=self.plot.zoom[1])
 
-    def _critical_mode(self) -> Mode | None:
+    def _critical_mode(self) -> NamedMode | None:
         """At a bifurcation of a state that has nothing to show, the pattern that sets in."""
         point, scene = self._source, self._solution
         if not isinstance(point, Point) or scene is None or point == self._plain:

@@ -17,7 +17,7 @@ from .panel import Panel
 from .scripted import Scripted, source
 from .session import Session
 
-Item = Branch | Point | Trajectory
+TreeItem = Branch | Point | Trajectory
 
 
 class Outline(Scripted):
@@ -43,8 +43,8 @@ class TreePanel(Panel):
         self.undo = make.button("Undo", "Bring back what was removed last", self._undo)
         controls = row(self.name, self.note, self.hide, self.remove, self.undo)
         self.widget = column(self.list, controls, name="tree")
-        self._items: dict[str, Item] = {}  # by key
-        self._item: Item | None = None
+        self._items: dict[str, TreeItem] = {}  # by key
+        self._item: TreeItem | None = None
         self._at: tuple[object, object] = None, None  # the selection that `_item` stands for
 
     def update(self) -> None:
@@ -75,9 +75,9 @@ class TreePanel(Panel):
         )
         self.hide.description = "Show" if isinstance(item, Branch) and item.hidden else "Hide"
 
-    def _rows(self) -> Iterator[tuple[Item, dict[str, Any]]]:
+    def _rows(self) -> Iterator[tuple[TreeItem, dict[str, Any]]]:
         tracks = self.session.tracks
-        children: dict[Item | None, list[Item]] = {}
+        children: dict[TreeItem | None, list[TreeItem]] = {}
         for track in tracks.values():
             children.setdefault(track.branch.parent, []).append(track.branch)
         forks = {point.id for point in children if isinstance(point, Point)}
@@ -87,7 +87,7 @@ class TreePanel(Panel):
             children[track.branch] = [self.study.point(index) for index in listed]
         unexplored = set(self.study.unexplored())
 
-        def rows(item: Item, depth: int) -> Iterator[tuple[Item, dict[str, Any]]]:
+        def rows(item: TreeItem, depth: int) -> Iterator[tuple[TreeItem, dict[str, Any]]]:
             text = _label(item, self.session) + " ⚑ unexplored" * (item in unexplored)
             shown = {"key": _key(item), "text": text + " ✎" * bool(item.note), "depth": depth}
             colour = BRANCHES[item.id % len(BRANCHES)] if isinstance(item, Branch) else ""
@@ -133,11 +133,11 @@ class TreePanel(Panel):
         self.session.message = None
 
 
-def _key(item: Item | None) -> str:
+def _key(item: TreeItem | None) -> str:
     return "" if item is None else f"{type(item).__name__.lower()}-{item.id}"
 
 
-def _label(item: Item, session: Session) -> str:
+def _label(item: TreeItem, session: Session) -> str:
     if isinstance(item, Branch):
         hidden = ", hidden" if item.hidden else ""
         return f"{phrases.branch_title(item)}: {phrases.branch_facts(item)}{hidden}"

@@ -22,7 +22,7 @@ from workbench.equations.symbols import (
 )
 
 
-class Direction(NamedTuple):
+class VariationParts(NamedTuple):
     """Which parts a variation has."""
 
     u: bool
@@ -46,7 +46,7 @@ class Forms:
     ) -> None:
         self.terms = {test: term for test, term in terms.items() if term != 0}
         self._lifted = lifted
-        self._varied: dict[tuple[Direction, ...], dict[Test, Expression]] = {(): self.terms}
+        self._varied: dict[tuple[VariationParts, ...], dict[Test, Expression]] = {(): self.terms}
         self.autonomous = Quantity("time") not in quantities(*self.terms.values())
         masses = quantities(*self.masses().values())
         self.constant_mass = not any(q.kind in ("field", "time") for q in masses)
@@ -60,7 +60,9 @@ class Forms:
             if quantity.kind == "field"
         }
 
-    def varied(self, directions: tuple[Direction, ...], at_rest: bool) -> dict[Test, Expression]:
+    def varied(
+        self, directions: tuple[VariationParts, ...], at_rest: bool
+    ) -> dict[Test, Expression]:
         """The multilinear derivative of each term; `at_rest` says that u̇ = 0."""
         terms = self._derivative(directions)
         if at_rest:
@@ -69,7 +71,7 @@ class Forms:
         return {test: term for test, term in terms.items() if term != 0}
 
     def jacobian(
-        self, directions: tuple[Direction, ...], at_rest: bool
+        self, directions: tuple[VariationParts, ...], at_rest: bool
     ) -> dict[tuple[Test, Quantity], Expression]:
         """The partial derivatives of those terms by the fields and their gradients."""
         return _partials(self.varied(directions, at_rest), STATE)
@@ -78,7 +80,7 @@ class Forms:
         """The coefficients of M = −∂G/∂u̇."""
         return {pair: -term for pair, term in _partials(self.terms, RATE).items()}
 
-    def _derivative(self, directions: tuple[Direction, ...]) -> dict[Test, Expression]:
+    def _derivative(self, directions: tuple[VariationParts, ...]) -> dict[Test, Expression]:
         if directions not in self._varied:
             variation = len(directions) - 1
             derive = derivation(lambda q: self._change(q, directions[-1], variation))
@@ -86,7 +88,7 @@ class Forms:
             self._varied[directions] = {test: derive(term) for test, term in terms.items()}
         return self._varied[directions]
 
-    def _change(self, quantity: Quantity, direction: Direction, variation: int) -> Expression:
+    def _change(self, quantity: Quantity, direction: VariationParts, variation: int) -> Expression:
         kind, number, axis, source = quantity
         if kind == "parameter" and number == direction.parameter:
             return ONE

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from workbench.arrays import Array, Sparse
-from workbench.equations.forms import Direction, Forms, Test
+from workbench.equations.forms import Forms, Test, VariationParts
 from workbench.equations.kernel import Kernel
 from workbench.equations.symbols import VALUE, Expression, Quantity, quantities
 from workbench.equations.system import System
@@ -29,7 +29,7 @@ MAX_CELL_ENTRIES = 400_000_000  # of all the cells' matrices for one field: some
 _CHUNK = 2**18  # values at quadrature points in one pass, so that temporaries stay in cache
 _PIECES = 8  # of a segment, for quadrature where a coefficient changes within a cell
 
-_Directions = tuple[Direction, ...]
+_Directions = tuple[VariationParts, ...]
 
 
 class Discretisation:

@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.equations.conservation import Balance, LinearLaws
-from workbench.equations.forms import Direction, Forms, Test
+from workbench.equations.forms import Forms, Test, VariationParts
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Scope
 from workbench.equations.symbols import VALUE, Expression, Quantity, quantities
@@ -118,8 +118,8 @@ class ODE(SymbolicModel):
         rows, columns = np.array(list(self._entries), np.int32).reshape(-1, 2).T
         self._indptr = np.searchsorted(rows, np.arange(self.size + 1)).astype(np.int32)
         self._indices = columns.copy()
-        self._vectors: dict[tuple[tuple[Direction, ...], bool], _Table] = {}
-        self._matrices: dict[tuple[tuple[Direction, ...], bool], _Table] = {}
+        self._vectors: dict[tuple[tuple[VariationParts, ...], bool], _Table] = {}
+        self._matrices: dict[tuple[tuple[VariationParts, ...], bool], _Table] = {}
 
     def __repr__(self) -> str:
         return "\n  ".join(["ODE", *self._summary()])

@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.equations.conservation import LinearLaws
-from workbench.equations.forms import Direction, Forms
+from workbench.equations.forms import Forms, VariationParts
 from workbench.equations.mathml import system_formulas
 from workbench.equations.scope import AXES
 from workbench.equations.spelling import joined, spelt
@@ -95,7 +95,7 @@ class SymbolicModel(Model):
         """All parameters in order, with the model's own values for those not given."""
         return np.array([p.get(name, value) for name, value in self.parameters.items()], float)
 
-    def _directions(self, variations: tuple[Variation, ...]) -> tuple[Direction, ...]:
+    def _directions(self, variations: tuple[Variation, ...]) -> tuple[VariationParts, ...]:
         directions = []
         for variation in variations:
             name = variation.parameter
@@ -104,7 +104,7 @@ class SymbolicModel(Model):
                 raise ModelError(f"Unknown parameter '{name}'. {advice}")
             number = None if name is None else self._parameter_numbers[name]
             directions.append(
-                Direction(variation.u is not None, variation.rate is not None, number)
+                VariationParts(variation.u is not None, variation.rate is not None, number)
             )
         return tuple(directions)
 

@@ -17,7 +17,7 @@ from matplotlib.transforms import Affine2D
 
 from workbench.arrays import Array
 from workbench.plots import style
-from workbench.plots.dashes import STEEP
+from workbench.plots.dashes import STEEP_SLOPE
 from workbench.plots.description import DASH_PERIOD, STROKES, Diagram, Line, stroke_numbers
 
 VERDICTS = (None, "stable", "unstable", "marginal", "undetermined")
@@ -46,7 +46,7 @@ def as_data(diagram: Diagram) -> dict[str, Any]:
         "kinds": {kind: _marker(kind) for kind in {mark.kind: 0 for mark in diagram.marks}},
         "strokes": [{"name": n, "width": s.width, "dashes": s.dashes} for n, s in STROKES.items()],
         "dashPeriod": DASH_PERIOD,
-        "steep": STEEP,
+        "steep": STEEP_SLOPE,
         "verdicts": VERDICTS,
     }
 

@@ -15,7 +15,7 @@ from matplotlib.transforms import IdentityTransform
 
 from workbench.arrays import Array
 
-STEEP = 1.07  # a slope; not 1, at which rounding would part a diagonal from its twin
+STEEP_SLOPE = 1.07  # a slope; not 1, at which rounding would part a diagonal from its twin
 FINE = 0.2  # points: neighbours closer than this are merged, which keeps a vector file small
 
 
@@ -34,7 +34,7 @@ def dashed(
     low, high = np.minimum(a, b), np.maximum(a, b)
     kept = (np.isfinite(b - a) & (high >= box[0]) & (low <= box[1])).all(axis=1) & (a != b).any(1)
     a, step, low, high = a[kept], (b - a)[kept], low[kept], high[kept]
-    axis = (np.abs(step[:, 1]) > STEEP * np.abs(step[:, 0])).astype(int)
+    axis = (np.abs(step[:, 1]) > STEEP_SLOPE * np.abs(step[:, 0])).astype(int)
     rows = np.arange(len(a))
     low, high = np.maximum(low, box[0])[rows, axis], np.minimum(high, box[1])[rows, axis]
     counts = (high // period - low // period + 1).astype(int)

@@ -70,7 +70,7 @@ class Line:
     shades: Array | None = None  # between each two points, an index into the diagram's palette
 
 
-class Mark(NamedTuple):
+class DiagramMark(NamedTuple):
     """A special point, or a named one. On an envelope it has two places."""
 
     point: int
@@ -80,7 +80,7 @@ class Mark(NamedTuple):
     places: tuple[tuple[float, float], ...]
 
 
-class Entry(NamedTuple):
+class LegendEntry(NamedTuple):
     """A row of the legend: a kind of point if `kind` is set, and else a line."""
 
     text: str
@@ -104,8 +104,8 @@ class Diagram:
     x: str
     y: str
     lines: list[Line]
-    marks: list[Mark]
-    legend: list[Entry]
+    marks: list[DiagramMark]
+    legend: list[LegendEntry]
     palette: tuple[str, ...] = ()
     scale: Scale | None = None
 
@@ -122,22 +122,22 @@ def describe(
     shown = drawn([t for t in tracks if z is None or np.isfinite(t.values(z)).any()], x, y)
     # Among curves, the other branches only show where the plane was cut.
     faint = z is None and is_plane(shown, x, y) and any(track.is_curve for track in shown)
-    entries: dict[Entry, None] = {}
+    entries: dict[LegendEntry, None] = {}
     lines, named = [], 0
     for track in shown:
         line, branch = _line(track, x, y), track.branch
-        entry = Entry(track.family, line.colour, beads=line.beads)
+        entry = LegendEntry(track.family, line.colour, beads=line.beads)
         if faint and not track.is_curve:
             strokes = np.full(len(line.strokes), "faint")
             line = replace(line, colour=style.PALE, strokes=strokes, beads=False)
-            entry = Entry("branches", style.PALE, "faint")
+            entry = LegendEntry("branches", style.PALE, "faint")
         elif color_by == "branch" or (color_by is None and branch.name):
             # By id, so that a branch keeps its colour as others come and go. Named ones among
             # unnamed ones begin after the colours of the commonest kinds.
             place = branch.id if color_by else 2 + named % (len(style.BRANCHES) - 2)
             line = replace(line, colour=style.BRANCHES[place % len(style.BRANCHES)])
             entry, named = (
-                Entry(line.title, line.colour, beads=line.beads, branch=branch.id),
+                LegendEntry(line.title, line.colour, beads=line.beads, branch=branch.id),
                 named + 1,
             )
         lines.append(line)
@@ -151,9 +151,9 @@ def describe(
     for name, stroke in reversed(STROKES.items()):
         if name in used and stroke.legend:
             colour = stroke.colour if color_by == "stability" else style.GREY
-            legend.append(Entry(stroke.legend, colour, name))
+            legend.append(LegendEntry(stroke.legend, colour, name))
     kinds = dict.fromkeys(mark.kind for mark in diagram.marks if mark.kind != "regular")
-    legend += [Entry(style.kind_title(kind), kind=kind) for kind in kinds]
+    legend += [LegendEntry(style.kind_title(kind), kind=kind) for kind in kinds]
     return replace(diagram, legend=legend)
 
 
@@ -169,7 +169,7 @@ def _moves(line: Line) -> Array:
     return np.asarray((np.abs(np.diff(line.x)) + np.abs(np.diff(line.y)) > 0).any(axis=0))
 
 
-def _marks(lines: Sequence[Line]) -> list[Mark]:
+def _marks(lines: Sequence[Line]) -> list[DiagramMark]:
     labels = point_labels(ledger_of(lines[0].track.branch)) if lines else {}
     marks, labelled = [], np.fromiter(labels, int)
     for line in lines:
@@ -178,7 +178,7 @@ def _marks(lines: Sequence[Line]) -> list[Mark]:
             both = zip(line.x[:, row].tolist(), line.y[:, row].tolist(), strict=True)
             if places := tuple(dict.fromkeys(p for p in both if np.isfinite(p).all())):
                 point, kind = int(track.ids[row]), str(track.kinds[row])
-                marks.append(Mark(point, track.branch.id, kind, labels[point], places))
+                marks.append(DiagramMark(point, track.branch.id, kind, labels[point], places))
     return marks
 
 

@@ -12,7 +12,7 @@ from workbench.study.actions import arguments
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 
-MOST_POINTS = 200  # regular ones whose spectra are read
+MAX_SPECTRA = 200  # regular ones whose spectra are read
 
 
 def plot_exponents(branch: Branch, count: int = 6, ax: Axes | None = None) -> Axes:
@@ -50,7 +50,7 @@ def plot_exponents(branch: Branch, count: int = 6, ax: Axes | None = None) -> Ax
 def sampled(branch: Branch) -> list[Point]:
     """All the special points, both ends, and evenly many of the others."""
     points = branch[:]
-    stride = 1 + len(points) // MOST_POINTS
+    stride = 1 + len(points) // MAX_SPECTRA
     last = len(points) - 1
     return [p for k, p in enumerate(points) if k % stride == 0 or k == last or p.kind != "regular"]
 

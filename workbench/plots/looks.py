@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from workbench.errors import ModelError
 from workbench.plots import style
 from workbench.plots.dashes import FixedDashes
-from workbench.plots.description import DASH_PERIOD, STROKES, Diagram, Entry
+from workbench.plots.description import DASH_PERIOD, STROKES, Diagram, LegendEntry
 from workbench.study.branch import Branch
 
 Look = dict[str, Any]  # properties of a Matplotlib line
@@ -89,15 +89,15 @@ def legend_lines(diagram: Diagram, looks: Mapping[int, Look]) -> list[Line2D]:
     families = {line.track.family for line in diagram.lines} - {a.track.family for a in plain}
     entries = [e for e in diagram.legend if e.branch not in looks]
     entries = [e for e in entries if e.branch is not None or e.kind or e.text not in families]
-    own: dict[Entry, Look] = {}
+    own: dict[LegendEntry, Look] = {}
     for line in diagram.lines:
         look = looks.get(line.track.branch.id)
         if look is not None and (text := look.get("label", line.title)):
-            own.setdefault(Entry(str(text), line.colour, beads=line.beads), look)
+            own.setdefault(LegendEntry(str(text), line.colour, beads=line.beads), look)
     return [_sample(*item) for item in own.items()] + [_sample(entry, {}) for entry in entries]
 
 
-def _sample(entry: Entry, own: Look) -> Line2D:
+def _sample(entry: LegendEntry, own: Look) -> Line2D:
     text = entry.text if len(entry.text) <= LONGEST_NAME else entry.text[: LONGEST_NAME - 1] + "…"
     # A label in `styles` is written for Matplotlib, and may hold mathematics of its own.
     label = entry.text if "label" in own else style.symbols(text, prose=True)

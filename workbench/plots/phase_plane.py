@@ -23,11 +23,11 @@ from workbench.study.queries.quantities import extremes
 from workbench.study.trajectory import Trajectory
 from workbench.symmetry.generators import speed_name
 
-ARROWS = 6  # grid lines between two arrows
-ROOM = 0.15  # around the solutions, as a share of their range
+ARROW_SPACING = 6  # grid lines between two arrows
+WINDOW_MARGIN = 0.15  # around the solutions, as a share of their range
 SAMPLED = 12  # points of each branch whose extent sets the window
 SUBDIVISIONS = 4  # of each step in time, so that a curve looks smooth
-TYPES: dict[str, dict[str, Any]] = {  # filled where stable, as in the textbooks
+EQUILIBRIUM_MARKERS: dict[str, dict[str, Any]] = {  # filled where stable, as in the textbooks
     "stable node": {"marker": "s", "mfc": style.INK},
     "stable focus": {"marker": "o", "mfc": style.INK},
     "unstable node": {"marker": "s", "mfc": "white"},
@@ -210,7 +210,7 @@ def _window(point: Point, axes: list[int], seen: Array) -> Array:
         low, high = np.nanmin(values), np.nanmax(values)
         size = max(abs(low), abs(high))
         flat = high - low <= FLAT * max(size, np.abs(seen).max())
-        room = (size if size > FLAT else 1.0) if flat else ROOM * (high - low)
+        room = (size if size > FLAT else 1.0) if flat else WINDOW_MARGIN * (high - low)
         corners.append((low - room, high + room))
     return np.array(corners).T
 
@@ -244,7 +244,7 @@ def draw_phase_plane(ax: Axes, plane: PhasePlane) -> list[Line2D]:
         dashes = {"stable": "-", "unstable": style.DASHED}.get(verdict or "", style.DOTTED)
         label = f"{verdict} orbit" if verdict else "orbit"
         draw(states, label, color=style.VERMILION, linewidth=1.8, linestyle=dashes, zorder=3)
-    for kind, marker in TYPES.items():
+    for kind, marker in EQUILIBRIUM_MARKERS.items():
         if found := [e.state for e in plane.equilibria if e.type == kind]:
             draw(np.array(found), kind, ls="none", mec=style.INK, zorder=4, **({"ms": 6} | marker))
     glow: dict[str, Any] = {
@@ -265,7 +265,7 @@ def draw_phase_plane(ax: Axes, plane: PhasePlane) -> list[Line2D]:
 
 def _draw_directions(ax: Axes, flow: PlanarFlow, plane: PhasePlane) -> None:
     """Arrows of one length: the speeds may differ by decades."""
-    chosen = slice(ARROWS // 2, None, ARROWS)
+    chosen = slice(ARROW_SPACING // 2, None, ARROW_SPACING)
     places, rates = (
         a[chosen, chosen].reshape(-1, 2)[:, plane.axes] for a in (flow.grid, flow.field)
     )

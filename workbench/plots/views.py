@@ -19,7 +19,7 @@ from workbench.plots.sections import along_x, centre
 from workbench.study.actions import arguments
 
 Seek = Callable[[float], None]
-LONGEST = 6.0  # ratio of a domain's sides up to which it is drawn to scale
+MAX_ASPECT = 6.0  # ratio of a domain's sides up to which it is drawn to scale
 
 
 @dataclass(frozen=True)
@@ -160,7 +160,7 @@ def paint(
         rasterized=True,
         **colours(scene, name),
     )
-    to_scale = 1 / LONGEST <= np.ptp(x) / np.ptp(y) <= LONGEST
+    to_scale = 1 / MAX_ASPECT <= np.ptp(x) / np.ptp(y) <= MAX_ASPECT
     ax.set(xlabel=labels[0], ylabel=labels[1], xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
     ax.set_aspect("equal" if to_scale else "auto")
     colour_bar(ax, picture, choice)

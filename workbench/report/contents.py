@@ -18,7 +18,7 @@ from workbench.plots.spectrum import plot_spectrum
 from workbench.plots.style import kind_title
 from workbench.plots.tracks import Track
 from workbench.report.digits import MESH, Digits
-from workbench.report.figures import WIDE, Picture, picture
+from workbench.report.figures import WIDE, ReportFigure, picture
 from workbench.report.findings import Finding, branch_stability, findings
 from workbench.report.methods import methods_used
 from workbench.report.summary import BranchSummary, cautions, summaries
@@ -45,14 +45,14 @@ class Exhibit:
     item: Point | Trajectory
     title: str
     facts: str
-    pictures: list[Picture]
+    pictures: list[ReportFigure]
 
 
 @dataclass(frozen=True)
 class Figure:
     """A diagram, for print and for a browser."""
 
-    picture: Picture
+    picture: ReportFigure
     diagram: Diagram
 
 

@@ -20,7 +20,7 @@ MARGINS = {"left": 0.17, "right": 0.82, "bottom": 0.15, "top": 0.9}  # of a smal
 
 
 @dataclass(frozen=True)
-class Picture:
+class ReportFigure:
     """A figure of a report. If it could not be drawn, `fault` says why."""
 
     title: str
@@ -48,15 +48,17 @@ def picture(
     draw: Callable[..., Any],
     size: tuple[float, float] = SMALL,
     vector: bool = False,
-) -> Picture:
+) -> ReportFigure:
     """In Matplotlib's default style, since the page is white whatever the author's style is."""
     try:
         with matplotlib.style.context("default"):
             if vector:
-                return Picture(title, code, size, svg=_inline(rendered(draw, size, "svg", DPI)))
-            return Picture(title, code, size, png=_indexed(draw, size))
+                return ReportFigure(
+                    title, code, size, svg=_inline(rendered(draw, size, "svg", DPI))
+                )
+            return ReportFigure(title, code, size, png=_indexed(draw, size))
     except WorkbenchError as fault:
-        return Picture(title, code, size, fault=str(fault))
+        return ReportFigure(title, code, size, fault=str(fault))
 
 
 def _indexed(draw: Callable[..., Any], size: tuple[float, float]) -> bytes:

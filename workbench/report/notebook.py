@@ -9,7 +9,7 @@ import pandas as pd
 
 from workbench.report.contents import Contents, Exhibit
 from workbench.report.digits import FOOTNOTE
-from workbench.report.figures import Picture
+from workbench.report.figures import ReportFigure
 from workbench.report.markup import latex_formula, markdown_escaped
 from workbench.report.tables import EXPLANATION
 from workbench.study.handle import ledger_of
@@ -125,7 +125,7 @@ def _table(table: pd.DataFrame) -> Any:
     )
 
 
-def _figure(picture: Picture) -> Any:
+def _figure(picture: ReportFigure) -> Any:
     if picture.fault:
         return _markdown(_text(f"{picture.title} could not be drawn. {picture.fault}"))
     data = {"image/png": b64encode(picture.png).decode(), "text/plain": picture.title}

@@ -101,12 +101,12 @@ def _simulate(
     tolerance = chosen.get("tolerance", TOLERANCE)
     times = np.linspace(0, duration, chosen["samples"]) if "samples" in chosen else None
     if chosen.get("freeze"):
-        speeds, legs = freeze(model, u, parameters, duration, tolerance)
-        history = History.of(legs, times)
+        speeds, time_steps = freeze(model, u, parameters, duration, tolerance)
+        history = History.of(time_steps, times)
     else:
-        speeds, legs = (), integrate(model, u, parameters, 0.0, duration, tolerance)
+        speeds, time_steps = (), integrate(model, u, parameters, 0.0, duration, tolerance)
         quick = explicit_history(model, u, parameters, duration, tolerance, times)
-        history = quick or History.of(legs, times)
+        history = quick or History.of(time_steps, times)
     with ledger.lock:
         index = ledger.counts["trajectory"]
         record = {

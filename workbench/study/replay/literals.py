@@ -12,7 +12,7 @@ from workbench.errors import StorageError
 
 
 @dataclass(frozen=True)
-class Source:
+class Verbatim:
     """Code that is passed through as it is."""
 
     code: str
@@ -33,7 +33,7 @@ class Literals:
         self.imports: set[str] = set()  # whole lines
 
     def __call__(self, value: Any) -> str:
-        if isinstance(value, Source):
+        if isinstance(value, Verbatim):
             return value.code
         if isinstance(value, np.ndarray) and value.ndim:
             self.imports.add("import numpy as np")

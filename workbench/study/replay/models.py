@@ -12,7 +12,7 @@ from workbench.mesh.mesh import Domain
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
-from workbench.study.replay.literals import Literals, Source
+from workbench.study.replay.literals import Literals, Verbatim
 
 WIDTH = 96  # beyond it, a dict gets a line for each item
 
@@ -54,7 +54,7 @@ def _domain(domain: Domain, write: Literals) -> str:
     write.imports.add("from workbench.mesh.cells import SHAPES")
     rest = {name: getattr(domain, name) for name in ("parts", "periodic", "curved", "radius")}
     rest |= {"regions": domain.regions} if domain.regions else {}
-    shape = Source(f"SHAPES[{write(domain.shape.name)}]")
+    shape = Verbatim(f"SHAPES[{write(domain.shape.name)}]")
     return write.call("domains.Domain", shape, domain.points, domain.cells, **rest)
 
 

@@ -17,7 +17,7 @@ from workbench.solution.problem import SolutionProblem
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import trajectory_key
 from workbench.study.journal.records import Action, decode_z
-from workbench.study.replay.literals import Literals, Source, identifier
+from workbench.study.replay.literals import Literals, Verbatim, identifier
 from workbench.study.replay.models import model_lines
 
 POSITIONAL = ("parameter", "duration")  # arguments that need no keyword when they come first
@@ -97,7 +97,7 @@ class _Writer:
         function = f"{target}.{method}"
         first = [arguments.pop(name) for name in list(arguments)[:1] if name in POSITIONAL]
         if method == "start_branch":
-            function, first = "extend.start_branch", [Source(target)]
+            function, first = "extend.start_branch", [Verbatim(target)]
             self.write.imports |= {"from workbench import extend", _extension(arguments["tag"])}
         code = self.write.call(function, *first, **arguments) + remark
         if not action.finished and method == "step" and not action.steps:
@@ -147,9 +147,9 @@ class _Writer:
         if isinstance(value, Mapping) and len(value) == 1:
             [(key, inner)] = value.items()
             if key == "$fields":
-                return Source(self._guess(inner))
+                return Verbatim(self._guess(inner))
             if key.startswith("$"):
-                return Source(self.variables[key[1:], inner])
+                return Verbatim(self.variables[key[1:], inner])
         return value
 
     def _guess(self, key: str) -> str:

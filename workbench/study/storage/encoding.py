@@ -34,7 +34,7 @@ class Extent(NamedTuple):
     checksum: int
 
 
-class Line(NamedTuple):
+class JournalLine(NamedTuple):
     """One commit, as read from a journal."""
 
     number: int
@@ -54,7 +54,7 @@ class Streams:
     def __len__(self) -> int:
         return len(self.journal) + len(self.text) + len(self.values)
 
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[JournalLine]:
         return list(lines(bytes(self.journal), len(self.text), len(self.values)))
 
     def add(
@@ -111,7 +111,7 @@ def _numbers(array: Array) -> bytes:
     return array.astype("<c16" if array.dtype.kind == "c" else NUMBER, copy=False).tobytes()
 
 
-def lines(journal: bytes, text_size: int, values_size: int) -> Iterator[Line]:
+def lines(journal: bytes, text_size: int, values_size: int) -> Iterator[JournalLine]:
     """The commits that are sound.
 
     Behind a damaged line offsets are unknown, but they can be counted back from the streams' ends
@@ -142,13 +142,13 @@ def _parsed(row: bytes) -> Any:
     return json.loads(row[9:]) | {"row": row}
 
 
-def _placed(commit: Mapping[str, Any], text: int, values: int) -> tuple[Line, int, int]:
+def _placed(commit: Mapping[str, Any], text: int, values: int) -> tuple[JournalLine, int, int]:
     extents = {}
     for key, size, count, checksum in commit["payloads"]:
         extent = extents[key] = Extent(text, int(size), values, int(count) * 8, checksum)
         text, values = text + extent.text_size, values + extent.values_size
     study, after = (str(commit[key]) if key in commit else None for key in ("study", "after"))
-    line = Line(
+    line = JournalLine(
         int(commit["commit"]), list(commit["entries"]), extents, study, after, commit["row"]
     )
     return line, text, values

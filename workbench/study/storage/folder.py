@@ -17,7 +17,7 @@ from workbench.errors import StorageError
 from workbench.modelling.model import Model
 from workbench.study.journal.archive import Commit, Entry, Payload
 from workbench.study.storage import contents, header, zipped
-from workbench.study.storage.encoding import ORIGIN, Extent, Line, Streams
+from workbench.study.storage.encoding import ORIGIN, Extent, JournalLine, Streams
 from workbench.study.storage.files import UNFINISHED, refusal
 from workbench.study.storage.header import Head, Header
 from workbench.study.storage.history import CommitHistory
@@ -279,7 +279,7 @@ class FolderArchive:
         except OSError as fault:
             raise StorageError(f"Cannot read the study {self.folder}: {fault.strerror}.") from fault
 
-    def _index(self, segment: Segment, lines: Iterable[Line]) -> None:
+    def _index(self, segment: Segment, lines: Iterable[JournalLine]) -> None:
         for line in lines:
             self._places.update((key, (segment, extent)) for key, extent in line.extents.items())
 

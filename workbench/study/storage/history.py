@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from workbench.errors import StorageError
-from workbench.study.storage.encoding import ORIGIN, Line, digest
+from workbench.study.storage.encoding import ORIGIN, JournalLine, digest
 from workbench.study.storage.header import REWRITTEN_IDENTITY, Checkpoint, Header
 from workbench.study.storage.segments import Damaged, Segment
 
@@ -47,7 +47,7 @@ class CommitHistory:
             "copy it again."
         )
 
-    def read(self, segment: Segment) -> list[Line]:
+    def read(self, segment: Segment) -> list[JournalLine]:
         """The sound commits of a segment that continues the study; of any other, none.
 
         Segments must come in the order of `listing`.
@@ -80,22 +80,22 @@ class CommitHistory:
         self.extend(segment, lines)
         return lines
 
-    def extend(self, segment: Segment, lines: Iterable[Line]) -> None:
+    def extend(self, segment: Segment, lines: Iterable[JournalLine]) -> None:
         self._digests |= self._chain(lines)
         self._seen.add(segment.name)
         self.segments.append(segment)
         self.count = segment.last + 1
 
-    def holds(self, segment: Segment, lines: list[Line]) -> bool:
+    def holds(self, segment: Segment, lines: list[JournalLine]) -> bool:
         """Whether these are all of the segment's commits, and just those of the study."""
         return len(lines) == segment.size and self.has(lines)
 
-    def has(self, lines: list[Line]) -> bool:
+    def has(self, lines: list[JournalLine]) -> bool:
         """Whether these very commits are known to be the study's."""
         digests = self._chain(lines)
         return len(digests) == len(lines) and digests.items() <= self._digests.items()
 
-    def _chain(self, lines: Iterable[Line]) -> dict[int, str]:
+    def _chain(self, lines: Iterable[JournalLine]) -> dict[int, str]:
         """Each commit's digest, where its predecessor's is known."""
         found: dict[int, str] = {}
         for line in lines:
@@ -104,7 +104,7 @@ class CommitHistory:
                 found[line.number] = digest(after, line.row)
         return found
 
-    def _fits(self, segment: Segment, lines: list[Line]) -> bool:
+    def _fits(self, segment: Segment, lines: list[JournalLine]) -> bool:
         if not all(map(self._is_own, lines)):
             return False
         digests = self._chain(lines)
@@ -119,7 +119,7 @@ class CommitHistory:
         self._diverged |= not fits
         return fits
 
-    def _is_own(self, line: Line) -> bool:
+    def _is_own(self, line: JournalLine) -> bool:
         identity, version, inherited = self.header
         if line.study is None:
             return version == 1 or (inherited is not None and line.number < inherited.commits)

@@ -26,7 +26,7 @@ from workbench.errors import StorageError
 from workbench.study.journal.archive import Payload
 from workbench.study.runtime.interrupts import heeded
 from workbench.study.storage import encoding
-from workbench.study.storage.encoding import NUMBER, Extent, Line, Streams
+from workbench.study.storage.encoding import NUMBER, Extent, JournalLine, Streams
 from workbench.study.storage.files import is_at, open_plain, replacing, retried
 
 T = TypeVar("T")
@@ -82,8 +82,8 @@ class Segment:
             raise
         self._places = places
 
-    def lines(self) -> list[Line]:
-        def read(file: BinaryIO) -> list[Line]:
+    def lines(self) -> list[JournalLine]:
+        def read(file: BinaryIO) -> list[JournalLine]:
             sizes = (self._places[name][1] for name in ("text", "values"))
             lines = encoding.lines(self._bytes(file, "journal"), *sizes)
             return [line for line in lines if self.first <= line.number <= self.last]
