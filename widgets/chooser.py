@@ -17,7 +17,7 @@ from workbench.study.point import Point
 
 from .controls import Controls, column, row, words
 
-SIZE = 78, 54
+THUMBNAIL_SIZE = 78, 54
 
 
 class Chooser:
@@ -54,7 +54,7 @@ class Chooser:
         self.widget = row(strip, self._predicted, name="chooser")
 
     def _picture(self, z: Sequence[complex]) -> Any:
-        image = widgets.Image(value=self._png(z), width=SIZE[0], height=SIZE[1])
+        image = widgets.Image(value=self._png(z), width=THUMBNAIL_SIZE[0], height=THUMBNAIL_SIZE[1])
         image.layout.visibility = None if image.value else "hidden"
         return image.add_class("wb-thumbnail")
 
@@ -63,7 +63,7 @@ class Chooser:
         if len(z) != len(kernel) or not any(z):
             return b""
         field = max(kernel[0], key=lambda name: round(float(np.abs(kernel[0][name]).max()), 6))
-        return thumbnail(Scene.of_kernel(self._point, kernel, z), field, *SIZE)
+        return thumbnail(Scene.of_kernel(self._point, kernel, z), field, *THUMBNAIL_SIZE)
 
     def _card(self, z: Sequence[complex], control: Any) -> Any:
         pictured = len(z) == len(self._kernel) > 0

@@ -24,7 +24,8 @@ from workbench.modelling.ode import explicit_rates
 TOLERANCE_POWER = 5 / 4  # Radau's result errs as h⁵ where its estimate is of order h⁴
 TOLERANCE_FACTOR = 1e-3
 MIN_TOLERANCE = 1e-13  # below, LSODA's estimate is rounding
-MAX_SIZE = 200  # unknowns; beyond, its dense Jacobian costs more than the compiled steps save
+# Unknowns; beyond, its dense Jacobian costs more than the compiled steps save.
+MAX_EXPLICIT_SIZE = 200
 STEPS_PER_REPORT = 32
 MAX_GROWTH = 1e3  # of a field over its size, after which the absolute tolerances are renewed
 
@@ -49,7 +50,7 @@ def explicit_history(
 ) -> History | None:
     """None if the model does not have this form, or if LSODA fails: then Radau's method decides."""
     tolerance = TOLERANCE_FACTOR * tolerance**TOLERANCE_POWER
-    if model.size > MAX_SIZE or tolerance < MIN_TOLERANCE:
+    if model.size > MAX_EXPLICIT_SIZE or tolerance < MIN_TOLERANCE:
         return None
     if (rates := explicit_rates(model, p)) is None:
         return None

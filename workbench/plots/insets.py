@@ -15,17 +15,18 @@ from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.plots import looks, style
 from workbench.plots.description import Diagram
-from workbench.plots.placement import MARKER, Ink, overlapping, pixels_per_point
+from workbench.plots.placement import MARKER_RADIUS, Ink, overlapping, pixels_per_point
 from workbench.plots.solution import plot_solution
 from workbench.study.point import Point
 
-SIZE = np.array([0.36, 0.42])  # of the axes: an inset with its ticks and labels
+INSET_SIZE = np.array([0.36, 0.42])  # of the axes: an inset with its ticks and labels
 SMALLEST = 0.85  # of that size, to which insets shrink before the axes are given more range
 FONT = 0.65  # of the figure's font size
-MARGINS = np.array([3.4, 2.8, 0.4, 1.6])  # in font sizes, left of the frame, below, right and above
+# In font sizes, left of the frame, below, right and above.
+INSET_MARGINS = np.array([3.4, 2.8, 0.4, 1.6])
 COLOUR_BAR = 3.2  # font sizes, further to the right
 GROWTH = 1.08  # of the vertical range, each time that there is no room
-PLACES = 25  # that are tried along each side
+INSET_PLACES = 25  # that are tried along each side
 
 
 class Inset(NamedTuple):
@@ -70,7 +71,7 @@ def draw_insets(ax: Axes, insets: list[Inset], may_grow: bool) -> None:
         frame.set_title(style.symbols(inset.title, prose=True))
         _shrink(frame, font)
         if inset.bounds is None:
-            margins = MARGINS + np.array([0, 0, COLOUR_BAR * bool(frame.child_axes), 0])
+            margins = INSET_MARGINS + np.array([0, 0, COLOUR_BAR * bool(frame.child_axes), 0])
             margins = margins * font * pixels_per_point(ax) / np.tile(ax.bbox.size, 2)
             margins = np.minimum(margins, np.tile(cell[2:] - cell[:2], 2) / 3)
             cell = cell + margins * [1, 1, -1, -1]
@@ -85,7 +86,7 @@ def _cells(ax: Axes, insets: list[Inset], may_grow: bool) -> list[Array]:
     """A box for each, in fractions of the axes."""
     scales = list(np.linspace(1, SMALLEST, 3))
     for scale in scales + [SMALLEST] * (25 * may_grow):
-        if cells := _packed(ax, insets, scale * SIZE):
+        if cells := _packed(ax, insets, scale * INSET_SIZE):
             return cells
         if scale == SMALLEST and may_grow:
             transform = ax.yaxis.get_transform()
@@ -100,11 +101,11 @@ def _cells(ax: Axes, insets: list[Inset], may_grow: bool) -> list[Array]:
 
 def _packed(ax: Axes, insets: list[Inset], size: Array) -> list[Array]:
     """Each as near its point as is free; failing that, packed from the top left."""
-    steps = np.linspace(0, 1, PLACES)
+    steps = np.linspace(0, 1, INSET_PLACES)
     corners = np.stack(np.meshgrid(steps, steps[::-1]), axis=-1).reshape(-1, 2) * (1 - size)
     boxes = np.hstack([corners, corners + size])
     pixels = ax.transAxes.transform(boxes.reshape(-1, 2)).reshape(-1, 4)
-    boxes = boxes[~Ink(ax).under(pixels, MARKER * pixels_per_point(ax))]
+    boxes = boxes[~Ink(ax).under(pixels, MARKER_RADIUS * pixels_per_point(ax))]
     given = {k: _box(inset.bounds) for k, inset in enumerate(insets) if inset.bounds is not None}
     targets = [_fraction(ax, inset.place) for inset in insets]
     for nearest in (True, False):

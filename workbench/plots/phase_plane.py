@@ -35,7 +35,7 @@ EQUILIBRIUM_MARKERS: dict[str, dict[str, Any]] = {  # filled where stable, as in
     "saddle": {"marker": "^", "mfc": "white", "ms": 7},
     "non-hyperbolic": {"marker": "D", "mfc": style.ORANGE},
 }
-Limits = Sequence[Sequence[float]]
+WindowLimits = Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def plot_phase_plane(
     y: str | None = None,
     ax: Axes | None = None,
     *,
-    limits: Limits | None = None,
+    limits: WindowLimits | None = None,
     legend: bool = True,
 ) -> Axes:
     """Draw the phase plane of an ODE at a point's parameter values.
@@ -122,7 +122,9 @@ def plot_phase_plane(
     return ax
 
 
-def phase_plane(point: Point, x: str | None, y: str | None, limits: Limits | None) -> PhasePlane:
+def phase_plane(
+    point: Point, x: str | None, y: str | None, limits: WindowLimits | None
+) -> PhasePlane:
     if not isinstance(point, Point):
         raise ModelError(
             f"A phase plane belongs to a point, such as branch[-1]; not {point!r:.60}."
@@ -159,7 +161,7 @@ def _axes(model: Model, x: str | None, y: str | None) -> list[int]:
     return [names.index(x), names.index(y or next(name for name in names if name != x))]
 
 
-def _corners(limits: Limits) -> Array:
+def _corners(limits: WindowLimits) -> Array:
     try:
         corners = np.array(limits, float).reshape(2, 2).T
     except (TypeError, ValueError):

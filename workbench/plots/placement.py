@@ -19,8 +19,8 @@ from mpl_toolkits.mplot3d.proj3d import proj_transform
 from workbench.arrays import Array
 from workbench.plots import style
 
-CELLS = 300  # along each side of the axes, in the search for room
-MARKER = 5.0  # points round a marker's centre that count as covered
+INK_CELLS = 300  # along each side of the axes, in the search for room
+MARKER_RADIUS = 5.0  # points round a marker's centre that count as covered
 DISTANCES = np.array([6.0, 9.0, 15.0, 22.0, 31.0, 42.0, 56.0, 74.0])  # points, marker to label
 LEADER = 12.0  # points: from this distance on, a thin line ties a label to its marker
 COVERING = 25.0  # points of distance that a label goes to keep off a line
@@ -61,14 +61,14 @@ class Ink:
                 places = np.insert(places, np.arange(len(places)), np.nan, axis=0)
             paths += [places, gap]
         with np.errstate(invalid="ignore"):
-            grid = rasterised((np.concatenate(paths) - self._corner) / self._size, CELLS)
+            grid = rasterised((np.concatenate(paths) - self._corner) / self._size, INK_CELLS)
         self._sums = np.pad(grid.cumsum(axis=0).cumsum(axis=1), (1, 0))
 
     def under(self, boxes: Array, margin: float = 0.0) -> Array:
         """Whether each box, grown by the margin, covers any."""
-        low = np.floor((boxes[:, :2] - margin - self._corner) / self._size * CELLS)
-        high = np.ceil((boxes[:, 2:] + margin - self._corner) / self._size * CELLS)
-        (a, b), (c, d) = (corner.clip(0, CELLS).astype(int).T for corner in (low, high))
+        low = np.floor((boxes[:, :2] - margin - self._corner) / self._size * INK_CELLS)
+        high = np.ceil((boxes[:, 2:] + margin - self._corner) / self._size * INK_CELLS)
+        (a, b), (c, d) = (corner.clip(0, INK_CELLS).astype(int).T for corner in (low, high))
         sums = self._sums
         return np.asarray(sums[c, d] - sums[a, d] - sums[c, b] + sums[a, b] > 0)
 
@@ -129,7 +129,9 @@ class Labels(Artist):
         ax, unit, crowded = self._ax, pixels_per_point(self._ax), 0
         places = self._projected(self._places)
         markers = ax.transData.transform(self._projected(self._markers))
-        taken = np.hstack([markers - 0.8 * MARKER * unit, markers + 0.8 * MARKER * unit])
+        taken = np.hstack(
+            [markers - 0.8 * MARKER_RADIUS * unit, markers + 0.8 * MARKER_RADIUS * unit]
+        )
         solids = [inset.get_tightbbox(renderer) for inset in ax.child_axes]
         solids += [legend.get_window_extent(renderer)] if (legend := ax.get_legend()) else []
         taken = np.vstack([taken, *(box.extents for box in solids if box)])
@@ -148,7 +150,9 @@ class Labels(Artist):
             taken = np.vstack([taken, box])
             if distance >= LEADER:
                 way = anchor.clip(box[:2], box[2:]) - anchor
-                self._leaders.append(anchor + np.outer([MARKER * unit / np.hypot(*way), 1], way))
+                self._leaders.append(
+                    anchor + np.outer([MARKER_RADIUS * unit / np.hypot(*way), 1], way)
+                )
         return crowded
 
     def _room(
@@ -178,7 +182,10 @@ def add_legend(ax: Axes, handles: Sequence[Artist], inside: bool, options: dict[
     if inside:
         box = ax.legend(loc="best", **look).get_window_extent()
         fits = ax.bbox.contains(*box.p0) and ax.bbox.contains(*box.p1)
-        if fits and not Ink(ax).under(np.array([box.extents]), MARKER * pixels_per_point(ax))[0]:
+        if (
+            fits
+            and not Ink(ax).under(np.array([box.extents]), MARKER_RADIUS * pixels_per_point(ax))[0]
+        ):
             return
     left = 1.22 if ax.name == "3d" else 1.01  # clear of the third axis' label
     legend = ax.legend(loc="upper left", bbox_to_anchor=(left, 1), borderaxespad=0, **look)

@@ -22,11 +22,11 @@ from workbench.errors import ModelError
 from workbench.plots import style
 from workbench.plots.description import Diagram
 from workbench.plots.placement import rasterised
-from workbench.plots.stable_ranges import SAME_LOCATION, Interval, census, counted, cuts
+from workbench.plots.stable_ranges import SAME_LOCATION, ParameterRange, census, counted, cuts
 from workbench.plots.tracks import Track, is_plane
 
-CELLS = 600  # along each side of the map
-CHORD = 9  # cells by which a curve's chords may miss the point where a cut crosses it
+REGION_CELLS = 600  # along each side of the map
+SNAP_CELLS = 9  # cells by which a curve's chords may miss the point where a cut crosses it
 NOTHING = "nothing stable found"
 # Light, so that lines show on them, and ordered by lightness for greyscale.
 TINTS = ("#E3EFFA", "#F8CD9C", "#8FC7B5", "#B792BD", "#FFF7B8", "#8DA3CF", "#C9907A")
@@ -41,9 +41,9 @@ class Evidence:
     agrees: bool = True
     crossed: bool = False  # from one border to another
 
-    def add(self, intervals: Sequence[Interval], low: float, high: float) -> None:
+    def add(self, intervals: Sequence[ParameterRange], low: float, high: float) -> None:
         """One cut's passage. A cut without any orbit does not contradict another that has one."""
-        slack = (high - low) / CELLS
+        slack = (high - low) / REGION_CELLS
         within = [a for a in intervals if a.low < high - slack and a.high > low + slack and a.found]
         if not within:
             return
@@ -57,7 +57,7 @@ class Evidence:
             self.agrees &= self.stable.setdefault(family, count) == count
 
 
-class Map:
+class RegionMap:
     """The plane as cells, each with the number of its region, or 0 on a curve."""
 
     def __init__(self, ax: Axes, diagram: Diagram) -> None:
@@ -69,7 +69,9 @@ class Map:
             scaled = self.scales[k].transform(values.clip(min(view), max(view)))
             self.ranges.append((np.nanmin(scaled), np.nanmax(scaled)))
         self.curves = [line.track for line in diagram.lines if line.track.is_curve]
-        walls = np.any([rasterised(self._path(curve), CELLS) for curve in self.curves], axis=0)
+        walls = np.any(
+            [rasterised(self._path(curve), REGION_CELLS) for curve in self.curves], axis=0
+        )
         self.regions: Array = ndimage.label(~walls)[0]
 
     def share(self, axis: int, values: Array) -> Array:
@@ -90,8 +92,11 @@ class Map:
                 for place, kind in zip(
                     self._path(curve)[[0, -1]], curve.kinds[[0, -1]], strict=True
                 ):
-                    if kind in NO_BIFURCATION and (np.abs(place - 0.5) < 0.5 - 1 / CELLS).all():
-                        i, j = (place * CELLS).astype(int)
+                    if (
+                        kind in NO_BIFURCATION
+                        and (np.abs(place - 0.5) < 0.5 - 1 / REGION_CELLS).all()
+                    ):
+                        i, j = (place * REGION_CELLS).astype(int)
                         yield from np.unique(self.regions[i - 1 : i + 2, j - 1 : j + 2]).tolist()
 
     def crossings(
@@ -104,16 +109,19 @@ class Map:
         across = self.share(1 - axis, np.array([level]))[0]
         if not 0 <= across <= 1:
             return
-        row = self.regions.take(min(int(across * CELLS), CELLS - 1), axis=1 - axis)
-        starts, cells = np.flatnonzero(np.diff(row, prepend=-1)), CELLS * self.share(axis, special)
+        row = self.regions.take(min(int(across * REGION_CELLS), REGION_CELLS - 1), axis=1 - axis)
+        starts, cells = (
+            np.flatnonzero(np.diff(row, prepend=-1)),
+            REGION_CELLS * self.share(axis, special),
+        )
 
         def border(cell: int, inward: int) -> float:
             gaps = np.abs(cells - cell + inward / 2)
-            if 0 < cell < CELLS and np.fmin.reduce(gaps, initial=np.inf) <= CHORD:
+            if 0 < cell < REGION_CELLS and np.fmin.reduce(gaps, initial=np.inf) <= SNAP_CELLS:
                 return float(special[np.nanargmin(gaps)])
-            return float(self.values(axis, np.array([(cell + inward / 2) / CELLS]))[0])
+            return float(self.values(axis, np.array([(cell + inward / 2) / REGION_CELLS]))[0])
 
-        for first, last in zip(starts, [*starts[1:], CELLS], strict=True):
+        for first, last in zip(starts, [*starts[1:], REGION_CELLS], strict=True):
             if row[first] and (low := border(int(first), 1)) < (high := border(int(last), -1)):
                 yield int(row[first]), low, high
 
@@ -142,7 +150,7 @@ def _in_plane(track: Track, curve: Track, axes: tuple[str, str]) -> bool:
 
 def shade_regions(ax: Axes, diagram: Diagram, tracks: Sequence[Track]) -> list[Patch]:
     """Shade by what the tracks show, whether they are drawn or not. Returns the legend's rows."""
-    plane = Map(ax, diagram)
+    plane = RegionMap(ax, diagram)
     evidence: dict[int, Evidence] = {}
     strips: dict[str, list[Array]] = {}
     for cut in cuts(track for track in tracks if _in_plane(track, plane.curves[0], plane.axes)):
@@ -154,7 +162,7 @@ def shade_regions(ax: Axes, diagram: Diagram, tracks: Sequence[Track]) -> list[P
         for region, low, high in plane.crossings(axis, level, np.concatenate(special)):
             evidence.setdefault(region, Evidence()).add(intervals, low, high)
         for part in intervals:
-            seen = np.ptp(plane.share(axis, np.array([part.low, part.high]))) > 1 / CELLS
+            seen = np.ptp(plane.share(axis, np.array([part.low, part.high]))) > 1 / REGION_CELLS
             if part.found and part.settled and seen:
                 ends = np.array([[part.low, level], [part.high, level]])
                 strips.setdefault(_title(part.stable), []).append(ends[:, :: 1 - 2 * axis])
@@ -164,7 +172,7 @@ def shade_regions(ax: Axes, diagram: Diagram, tracks: Sequence[Track]) -> list[P
             filled.setdefault(_title(evidence[region].stable), []).append(region)
     titles = sorted({*strips, *filled} - {NOTHING}, key=lambda title: (len(title), title))
     tints = dict(zip(titles, cycle(TINTS))) | {NOTHING: BLANK}
-    centres = [plane.values(k, np.linspace(0, 1, CELLS)) for k in (0, 1)]
+    centres = [plane.values(k, np.linspace(0, 1, REGION_CELLS)) for k in (0, 1)]
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     for title, regions in filled.items():
         inside = np.isin(plane.regions, regions).T.astype(float)

@@ -39,7 +39,7 @@ class Stretch:
         return int(self.track.ids[self.rows[0]]), int(self.track.ids[self.rows[-1]])
 
 
-class Interval(NamedTuple):
+class ParameterRange(NamedTuple):
     """A range in which the same solutions were found throughout."""
 
     low: float
@@ -74,7 +74,7 @@ def cuts(tracks: Iterable[Track]) -> list[list[Track]]:
     return list(groups.values())
 
 
-def census(cut: Sequence[Track]) -> list[Interval]:
+def census(cut: Sequence[Track]) -> list[ParameterRange]:
     """The intervals of one cut, in order. A solution that two branches share counts once."""
     parts = [part for track in cut for part in stretches(track)]
     spans = np.array([part.values[[0, -1]] for part in parts])
@@ -94,7 +94,7 @@ def census(cut: Sequence[Track]) -> list[Interval]:
     steps = np.array([np.abs(np.diff(part.values)).max() for part in parts])
     scales = np.maximum(np.abs(edges), steps.repeat(2)[first])
     return [
-        Interval(
+        ParameterRange(
             float(edges[k]),
             float(edges[k + 1]),
             (points[k], points[k + 1]),

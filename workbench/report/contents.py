@@ -19,7 +19,7 @@ from workbench.plots.style import kind_title
 from workbench.plots.tracks import Track
 from workbench.report.digits import MESH, Digits
 from workbench.report.figures import WIDE, ReportFigure, picture
-from workbench.report.findings import Finding, branch_stability, findings
+from workbench.report.findings import BranchFinding, branch_stability, findings
 from workbench.report.methods import methods_used
 from workbench.report.summary import BranchSummary, cautions, summaries
 from workbench.report.tables import frequency, listed_points, remarks, special_points
@@ -63,7 +63,7 @@ class Contents:
     tally: str
     cautions: list[str]
     setup: dict[str, str]
-    findings: list[Finding]
+    findings: list[BranchFinding]
     branches: list[BranchSummary]
     stability: dict[int, str]  # a sentence for each branch
     diagrams: list[Figure]

@@ -20,7 +20,7 @@ FOOTNOTE = (
     f"{MESH} A value of the discretised equations, on this mesh in space or time. Its digits were "
     "not verified, and a finer mesh may change them."
 )
-NEIGHBOURS = 5  # points whose values give the scale of the one in their middle
+NEIGHBOURING_POINTS = 5  # points whose values give the scale of the one in their middle
 ZERO_NORM = 1e-13  # what Newton's method leaves of a state that is 0
 
 
@@ -58,7 +58,7 @@ class Digits:
             values = np.array([points[i].values.get(name, fixed) for i in record.points], float)
             if name in record.free or name == self.norm:
                 sizes, error = np.abs(values), LOCATION_ERROR * record.settings.tolerance
-                scales = maximum_filter1d(sizes, NEIGHBOURS) / record.settings.first_step
+                scales = maximum_filter1d(sizes, NEIGHBOURING_POINTS) / record.settings.first_step
                 values[sizes <= np.minimum(error * scales, sizes.max() * np.sqrt(error))] = 0.0
                 computed = name != record.free[-1]
                 floor = max(error * self._size(name), ZERO_NORM * (name == self.norm))

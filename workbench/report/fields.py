@@ -14,7 +14,7 @@ from workbench.study.branch import Branch
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 
-CELLS = {1: "line", 2: "triangle", 3: "tetra"}
+CELL_TYPES = {1: "line", 2: "triangle", 3: "tetra"}
 
 
 class _Grid:
@@ -29,7 +29,9 @@ class _Grid:
             for name in model.field_names
             if not np.array_equal(model.nodes(name), nodes)
         }
-        self.cells = [(CELLS[model.dimension], np.asarray(model.simplices(self._finest), np.int64))]
+        self.cells = [
+            (CELL_TYPES[model.dimension], np.asarray(model.simplices(self._finest), np.int64))
+        ]
 
     def points(self, parameters: Parameters) -> Array:
         """In the true domain, which a `shape` makes depend on the parameters."""

@@ -5,14 +5,14 @@ from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from workbench.plots.stable_ranges import Interval, census, counted, cuts, stretches
+from workbench.plots.stable_ranges import ParameterRange, census, counted, cuts, stretches
 from workbench.plots.tracks import Track
 from workbench.report.digits import Digits
 from workbench.solution.bifurcations import point_kind
 
 MOST_CUTS = 5  # that get sentences; the list of branches has the stability of every one
-MOST_LISTED = 6  # ranges or branches in one sentence
-VERDICTS = {
+MOST_FINDINGS_LISTED = 6  # ranges or branches in one sentence
+VERDICT_WORDS = {
     "stable": "stable",
     "unstable": "unstable",
     "marginal": "marginally stable",
@@ -21,20 +21,27 @@ VERDICTS = {
 }
 
 
-class Finding(NamedTuple):
+class BranchFinding(NamedTuple):
     heading: str
     sentences: list[str]
 
 
-def findings(tracks: Sequence[Track], digits: Digits) -> list[Finding]:
+def findings(tracks: Sequence[Track], digits: Digits) -> list[BranchFinding]:
     groups = cuts(tracks)
-    found = [Finding(_heading(cut, groups), _sentences(cut, digits)) for cut in groups[:MOST_CUTS]]
+    found = [
+        BranchFinding(_heading(cut, groups), _sentences(cut, digits)) for cut in groups[:MOST_CUTS]
+    ]
     if further := len(groups[MOST_CUTS:]):
         words = f"There are {further} more. The list of branches gives the stability of each."
-        found.append(Finding("Other values of the parameters", [words]))
+        found.append(BranchFinding("Other values of the parameters", [words]))
     if curves := [_curve(track, digits) for track in tracks if track.is_curve]:
-        more = [f"{len(curves) - MOST_LISTED} more are in the list of branches."]
-        found.append(Finding("Curves", curves[:MOST_LISTED] + more * (len(curves) > MOST_LISTED)))
+        more = [f"{len(curves) - MOST_FINDINGS_LISTED} more are in the list of branches."]
+        found.append(
+            BranchFinding(
+                "Curves",
+                curves[:MOST_FINDINGS_LISTED] + more * (len(curves) > MOST_FINDINGS_LISTED),
+            )
+        )
     return found
 
 
@@ -47,11 +54,11 @@ def branch_stability(track: Track, digits: Digits) -> str:
         turns = [track.ids[[part.rows.min(), part.rows.max()]].tolist() for part in alike]
         first, last = (_place(point, name, digits) for point in (turns[0][0], turns[-1][1]))
         turning = ", turning on the way" * (len(turns) > 1)
-        parts.append(f"{VERDICTS[verdict]} from {first} to {last}{turning}")
-    return f"In {name}, it is {_listed(parts, '; ', 2 * MOST_LISTED)}."
+        parts.append(f"{VERDICT_WORDS[verdict]} from {first} to {last}{turning}")
+    return f"In {name}, it is {_listed(parts, '; ', 2 * MOST_FINDINGS_LISTED)}."
 
 
-def _listed(parts: Iterable[str], separator: str = ", ", most: int = MOST_LISTED) -> str:
+def _listed(parts: Iterable[str], separator: str = ", ", most: int = MOST_FINDINGS_LISTED) -> str:
     words = list(parts)
     if len(words) > most + 1:
         words[most:] = [f"{len(words) - most:,} more"]
@@ -92,7 +99,7 @@ def _heading(cut: list[Track], groups: list[list[Track]]) -> str:
     )
 
 
-def _has_stable(family: str, interval: Interval) -> bool:
+def _has_stable(family: str, interval: ParameterRange) -> bool:
     return family in interval.stable
 
 
@@ -104,11 +111,11 @@ def _sentences(cut: list[Track], digits: Digits) -> list[str]:
     def between(low: int, high: int) -> str:
         return f"from {_place(low, name, digits)} to {_place(high, name, digits)}"
 
-    def ranges(key: Callable[[Interval], Any]) -> list[tuple[Any, str]]:
+    def ranges(key: Callable[[ParameterRange], Any]) -> list[tuple[Any, str]]:
         runs = [(value, list(run)) for value, run in groupby(intervals, key)]
         return [(value, between(run[0].ends[0], run[-1].ends[1])) for value, run in runs if value]
 
-    def where(holds: Callable[[Interval], object]) -> str:
+    def where(holds: Callable[[ParameterRange], object]) -> str:
         found = [words for _, words in ranges(lambda part: bool(holds(part)))]
         return f"for {name} {_listed(found)}" if found else ""
 
