@@ -13,6 +13,8 @@ Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types
 Parameters: TypeAlias = Mapping[str, float]
 
+EPSILON = float(np.finfo(float).eps)  # the spacing of floating-point numbers at 1
+
 
 def csr(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> Sparse:
     """A sparse array on a pattern that is known to be valid.

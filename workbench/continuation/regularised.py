@@ -10,11 +10,10 @@ converged, and a residual above rounding is left, does a plain Newton step move 
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import EPSILON, Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
 from workbench.linear.factor import Bordered
 
-EPSILON = np.finfo(float).eps
 SHIFT = np.sqrt(EPSILON)  # σ, relative to a row's terms: rounding moves a mode by as much at most
 ROW_ROUNDING = 100 * EPSILON  # of a row's terms: sums over elements lose more than one digit
 UNREDUCED = 0.1  # a residual of which a solve leaves this share lies in the nearly neutral modes

@@ -11,11 +11,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import EPSILON, Array, Sparse
 from workbench.linear.factor import factorise_nudged
 from workbench.linear.progress import report_progress
 
-EPS = float(np.finfo(float).eps)
 FIRST_ORDER_SAFETY = 10  # on an error estimate of first order
 LARGEST_QZ = 500  # unknowns; beyond, QZ with both sets of vectors takes many seconds
 LARGEST_MONODROMY = 200  # unknowns up to which the whole monodromy matrix is formed
@@ -59,7 +58,7 @@ def _by_qz(jacobian: Array, mass: Array) -> Estimate:
         finite = np.isfinite(values)
         values, left, right = values[finite], left[:, finite], right[:, finite]
         terms = abs(jacobian) @ abs(right) + abs(mass) @ abs(right) * abs(values)
-        residuals = abs(jacobian @ right - mass @ right * values) + EPS * terms
+        residuals = abs(jacobian @ right - mass @ right * values) + EPSILON * terms
         overlaps = abs((left.conj() * (mass @ right)).sum(axis=0))
         errors = FIRST_ORDER_SAFETY * (abs(left) * residuals).sum(axis=0) / overlaps
     errors = np.where(np.isnan(errors), np.inf, errors)
@@ -78,7 +77,7 @@ def _by_arpack(jacobian: Sparse, mass: Sparse, expected: Array) -> Estimate:
     found = [_near(jacobian, mass, shift, len(expected) + EXTRA) for shift in shifts]
     values, errors = np.zeros(0, complex), np.zeros(0)
     for own, own_errors in found:
-        slack = own_errors + np.sqrt(EPS) * (abs(own) + offset)
+        slack = own_errors + np.sqrt(EPSILON) * (abs(own) + offset)
         known = (abs(own[:, None] - values) <= slack[:, None] + errors).any(axis=1)
         new = ~known & (own.imag >= -slack)
         pair = new & (own.imag > slack)
@@ -131,7 +130,9 @@ def monodromy_eigenvalues(
         results.append(values)
     residuals = linalg.norm(image @ vectors - basis @ vectors * values, axis=0)
     change = abs(values[:, None] - results[-2]).min(axis=1)
-    errors = 2 * (change + residuals) + FIRST_ORDER_SAFETY * EPS * len(times) * linalg.norm(image)
+    errors = 2 * (change + residuals) + FIRST_ORDER_SAFETY * EPSILON * len(times) * linalg.norm(
+        image
+    )
     return Estimate("SDIRK monodromy", values, errors, complete)
 
 

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array, Parameters, Sparse
+from workbench.arrays import EPSILON, Array, Parameters, Sparse
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
 
-_EPSILON = float(np.finfo(float).eps)
 _NEAR_ZERO = 0.1  # a parameter is stepped as if it had at least this share of its default's size
 
 
@@ -102,7 +101,7 @@ def difference(
         return function(site)
     order = order or len(variations)
     first, *rest = variations
-    step = site.step_factor * _EPSILON ** (1 / (order + 2))
+    step = site.step_factor * EPSILON ** (1 / (order + 2))
 
     def central(shifted: Callable[[float], Site], h: float) -> Any:
         ahead, behind = (difference(function, shifted(s), rest, order) for s in (h, -h))

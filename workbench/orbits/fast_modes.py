@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import EPSILON, Array
 from workbench.eigen.spectrum import Spectrum
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.workspace import AFFORDABLE, AVERAGED_MODES, NEGLIGIBLE, Workspace
 
-EPSILON = float(np.finfo(float).eps)
 # Parametric resonance needs a harmonic of the orbit near the sum of two frequencies. Beyond this
 # multiple of what the orbit's shortest interval resolves, those harmonics are below its error.
 RESONANCE_BAND = 3.0
