@@ -62,10 +62,8 @@ class LaggedLinearisation(DirectLinearisation):
             image: Array = old.eliminate(np.append(self.apply(direction), row @ direction)) / sizes
             return image[None]
 
-        start, limit = (
-            old.eliminate(rhs) / sizes,
-            int(min(_cost(matrix, factor) * ITERATION_BUDGET, MAX_ITERATIONS)),
-        )
+        start = old.eliminate(rhs) / sizes
+        limit = int(min(_cost(matrix, factor) * ITERATION_BUDGET, MAX_ITERATIONS))
         scaled, _ = gmres(apply, start[None], accuracy, limit)
         if scaled is None or not np.linalg.norm(start) <= MAGNIFIED * np.linalg.norm(scaled):
             return None

@@ -175,10 +175,8 @@ def _advance(state: State, settings: Settings, marks: Sequence[ParameterMark]) -
             start = step.start
             end = _with_reading(step, settings)
             if _newly_marginal(start, end) and not (dodged or step.landed):
-                length, dodged = (
-                    length * (1 + DODGE if (1 + DODGE) * length < longest else 1 - DODGE),
-                    True,
-                )
+                length = length * (1 + DODGE if (1 + DODGE) * length < longest else 1 - DODGE)
+                dodged = True
                 continue  # a crossing can be located only from clear of the axis
             accepted = _examined(replace(step, end=end), settings, marks)
             return replace(accepted, length=length, rejections=rejections)

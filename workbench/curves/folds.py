@@ -110,11 +110,9 @@ class CuspCurve(ZeroCurve):
         return np.concatenate([at.derivative(), self._null_residual(x), second, held])
 
     def linearise(self, x: Array) -> BlockElimination:
-        local, null, bend = (
-            self.derivatives(x),
-            Variation(x[self.block(0)]),
-            Variation(x[self.block(1)]),
-        )
+        local = self.derivatives(x)
+        null = Variation(x[self.block(0)])
+        bend = Variation(x[self.block(1)])
         bordered = local.bordered(self._border, self._null_row(x))
         terms: Terms = [
             (local.jacobian, self.block(1)),

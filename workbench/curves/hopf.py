@@ -102,11 +102,9 @@ class HopfCurve(SteadyCurve):
         return np.concatenate([at.derivative(), *map(at.derivative, self._variations(x)), held])
 
     def linearise(self, x: Array) -> BlockElimination:
-        local, (v, y, square), both = (
-            self.derivatives(x),
-            self.pair(x),
-            slice(self.head, len(x) - 2),
-        )
+        local = self.derivatives(x)
+        v, y, square = self.pair(x)
+        both = slice(self.head, len(x) - 2)
         jacobian, mass = local.jacobian, local.dense_if_small(local.at.mass)
         matrix = _stacked([[jacobian, -mass], [square * mass, jacobian]])
         columns = np.pad(mass @ np.column_stack([v, y]), ((len(v), 0), (0, 0)))

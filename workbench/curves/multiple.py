@@ -104,11 +104,9 @@ class MultipleCurve(SteadyCurve):
         return np.full(len(self.vectors(self.reference)), size**-2.0)
 
     def _solver(self, x: Array, adjoint: bool = False) -> Bordered:
-        at, spin, (columns, rows, _, _) = (
-            self.derivatives(x).at,
-            1j * self.frequency(x),
-            self._kernel_borders,
-        )
+        at = self.derivatives(x).at
+        spin = 1j * self.frequency(x)
+        columns, rows, _, _ = self._kernel_borders
         matrix = at.jacobian - spin * at.mass if spin else at.jacobian
         if adjoint:
             matrix, columns, rows = matrix.conj().T, rows.conj().T, columns.conj().T
@@ -193,11 +191,9 @@ class MultipleCurve(SteadyCurve):
             return replace(own, kind="double_hopf", details={"second_frequency": other})
         if own.frequency:
             return own
-        at, right, left = (
-            self.derivatives(x).at,
-            self._kernel(x)[0],
-            self._kernel(x, adjoint=True)[0],
-        )
+        at = self.derivatives(x).at
+        right = self._kernel(x)[0]
+        left = self._kernel(x, adjoint=True)[0]
         inertia, terms = left.T @ (at.mass @ right), np.abs(left).T @ (abs(at.mass) @ np.abs(right))
         if np.linalg.svd(inertia, compute_uv=False).min() < MAX_JORDAN_COSINE * np.linalg.norm(
             terms

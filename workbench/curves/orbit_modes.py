@@ -115,10 +115,8 @@ class ModeCurve(OrbitCurve):
             linearisation = KrylovLinearisation(
                 system, z, columns, rows[:-1], weights, self.workspace, base.backward
             )
-        places, derivative = (
-            self.head + np.arange(modes.size),
-            self._differenced(self._mode_residual, x),
-        )
+        places = self.head + np.arange(modes.size)
+        derivative = self._differenced(self._mode_residual, x)
         return OrbitLevel(places, len(z), derivative, linearisation, rows[-1])
 
     def with_null_mode(self) -> Self:

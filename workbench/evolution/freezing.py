@@ -40,10 +40,8 @@ def freeze(
         return FramedModel(model, frame, state[: model.size], p, weights, conditions=[])
 
     def time_steps() -> Iterator[TimeStep]:
-        shift, integral = (
-            np.zeros(len(frame.speeds)),
-            np.linalg.inv(radau_derivative(STAGES)[:, 1:]),
-        )
+        shift = np.zeros(len(frame.speeds))
+        integral = np.linalg.inv(radau_derivative(STAGES)[:, 1:])
         start = np.append(u, list(fitted_speeds(model, frame, u, p, weights).values()))
         for time_step in integrate(framed(u), start, p, 0.0, duration, tolerance, framed):
             shifts = np.vstack(

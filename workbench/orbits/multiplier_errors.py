@@ -67,10 +67,8 @@ def along_modes(
         basis, triangle = np.linalg.qr(np.column_stack([removed.directions[k + 1], stages[-1]]))
         # What lies along the earlier vectors moves only their multipliers.
         highest -= basis @ np.triu(basis.T @ highest, 1 - known)
-        schur, gains = (
-            basis[:, known:],
-            np.maximum(np.abs(np.diag(triangle)[known:]), PRODUCT_ROUNDING),
-        )
+        schur = basis[:, known:]
+        gains = np.maximum(np.abs(np.diag(triangle)[known:]), PRODUCT_ROUNDING)
         sums[0] += 2 * np.sum(highest**2, axis=0) / gains
         if k in probed:
             response = step.response(stages, replace(jacobians, data=changed[k]))

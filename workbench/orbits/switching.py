@@ -138,10 +138,8 @@ def orbit_kernel(state: State[OrbitProblem]) -> tuple[State[OrbitProblem], Array
     problem = replace(problem, reference=state.x, peaks=(0.0, 0.0))
     scheme, root = problem.scheme, np.sqrt(problem.weights)
     linearisation = problem.linearise(state.x + OFFSET * state.tangent)
-    masses, row = (
-        problem.orbit(state.x).system.masses.block_diagonal(),
-        problem.weights * state.tangent,
-    )
+    masses = problem.orbit(state.x).system.masses.block_diagonal()
+    row = problem.weights * state.tangent
     basis = np.random.default_rng(0).standard_normal((count, len(root))) / root
     for _ in range(3):
         for vector in basis:

@@ -48,11 +48,9 @@ class TimeMesh:
         error = scheme.error(scaled, gains)
         if isinstance(scheme, Fourier):
             return self._more_harmonics(scheme, error)
-        count, power, turns = (
-            len(scheme.widths),
-            scheme.degree + 1,
-            shift_symmetry(scheme, scaled, error) or 2,
-        )
+        count = len(scheme.widths)
+        power = scheme.degree + 1
+        turns = shift_symmetry(scheme, scaled, error) or 2
         turns = turns // (turns & -turns) if self.odd else turns
         shares = scheme.local_errors(scaled, gains) ** (1 / power)
         if growth is not None and self.tolerance is not None:

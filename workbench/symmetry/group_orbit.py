@@ -24,10 +24,8 @@ class GroupOrbitProblem(SymmetricProblem):
 
     @classmethod
     def of(cls, problem: SymmetricProblem, x: Array, speed: str) -> tuple[Self, Array]:
-        name, parts = (
-            speed.replace("speed", "shift"),
-            {f.name: getattr(problem, f.name) for f in fields(problem)},
-        )
+        name = speed.replace("speed", "shift")
+        parts = {f.name: getattr(problem, f.name) for f in fields(problem)}
         parts |= {
             "fixed": {**problem.parameters(x), name: 0.0},
             "parameter": name,

@@ -82,10 +82,8 @@ def wave_speeds(
     if not generators.names:
         return None
     weights = problem.space_weights
-    base, moved = (
-        generators.effects(x[None, :n], p, weights),
-        generators.effects(mode[None, :n], p, weights, True),
-    )
+    base = generators.effects(x[None, :n], p, weights)
+    moved = generators.effects(mode[None, :n], p, weights, True)
     active = [generators.names.index(name) for name in problem.frame.speeds]
     scaled = np.sqrt(weights) * mode[:n]
     for k in (k for k in range(len(generators.names)) if k not in active):

@@ -79,10 +79,8 @@ def orbit(
 ) -> int:
     traced = guess if isinstance(guess, Recording) else None
     model = traced.model if traced else ledger.models[0]
-    name, changed = (
-        arguments.parameter_name(model, parameter),
-        arguments.overrides(model, parameters),
-    )
+    name = arguments.parameter_name(model, parameter)
+    changed = arguments.overrides(model, parameters)
     values = {**(traced.parameters if traced else model.parameters), **changed}
     freed = _freed(model, name, free)
     if period is not None and not isinstance(period, str):

@@ -21,12 +21,10 @@ class Joiner:
     def __init__(
         self, ledger: Ledger, known_branches: KnownBranches, parameter: str, bounds: Bounds
     ) -> None:
-        self._ledger, self._known_branches, self._parameter, self._bounds = (
-            ledger,
-            known_branches,
-            parameter,
-            bounds,
-        )
+        self._ledger = ledger
+        self._known_branches = known_branches
+        self._parameter = parameter
+        self._bounds = bounds
         self._examined: set[int] = set()
         self._seen: dict[int, tuple[int, StopReason]] = {}  # each branch when last examined
         self.retraced: dict[int, Match] = {}  # by the end that was joined

@@ -113,10 +113,8 @@ class KnownBranches:
     def _steps(self, state: Solution, norm: float) -> Iterator[tuple[int, int]]:
         """The pairs of neighbours between which the table leaves room for the solution."""
         problem, value = state.problem, state.x[-1]
-        values, slack = (
-            problem.parameters(state.x),
-            RANGE_ROUNDING * (self._bounds[1] - self._bounds[0]),
-        )
+        values = problem.parameters(state.x)
+        slack = RANGE_ROUNDING * (self._bounds[1] - self._bounds[0])
         for branch in self._ledger.live_branches():
             alike = branch.kind == problem.kind and branch.free == problem.free
             if not (alike and self._ledger.models[branch.model] is problem.source):
