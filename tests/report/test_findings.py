@@ -12,7 +12,7 @@ from workbench.report.digits import Digits
 from workbench.report.findings import findings
 from workbench.report.markup import latex_formula, latex_table, markdown_table
 from workbench.report.methods import METHODS, methods_used
-from workbench.report.summary import cautions
+from workbench.report.summary import cautions, summaries
 from workbench.report.tables import special_points
 from workbench.study.handle import ledger_of
 
@@ -78,6 +78,17 @@ def test_a_curve_along_an_axis_is_zero_all_along(study):
     assert "w from 1 to 2 and r = 0." in said(other)
 
 
+def test_a_zero_is_inherited_and_a_chosen_value_is_kept():
+    study = Study(ODE({"x": "(exp(r) - 1)*x - y - x**3", "y": "x + 0*a"}, {"r": -0.7, "a": 1e-12}))
+    hopf = study.start("r").run(to=0.4).special("hopf")[0]
+    ledger_of(study).points[hopf.id].values["r"] = 3.25e-14
+    branch = study.branches[0][-1].start("a").run(to=1)
+    record = ledger_of(study).branches[branch.id]
+    record.parent, record.parameters = hopf.id, {"r": 3.25e-14, "a": 1e-12}
+    assert "at r = 0: The computation covers a from 1e−12 to 1" in said(study)
+    assert summaries(study)[1].peculiar == "r = 0.0"
+
+
 def test_digits_are_the_meshs_until_they_are_verified_and_a_failure_shows():
     equation = {"u": "laplace(u) + r*u - u**3"}
     rod = PDE(domains.interval(0, 1, cells=20), equation, {"r": 9}, boundary={"u": Dirichlet(0)})
@@ -128,5 +139,5 @@ def test_a_users_text_stays_text_in_tables():
 def test_equations_become_latex():
     (formula,) = ODE({"u": "sqrt(u)/(1 + mu_1^2) - exp(u)"}, {"mu_1": 0}).mathml()
     assert latex_formula(formula).replace(" ", "") == (
-        r"{\partial}_{t}u=\frac{\sqrt{u}}{1+{{\mu}_{1}}^{2}}-\operatorname{exp}(u)"
+        r"{\partial}_{t}u=\frac{\sqrt{u}}{1+{{\mu}_{1}}^{2}}-\mathrm{exp}(u)"
     )

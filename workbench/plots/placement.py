@@ -87,7 +87,7 @@ def pixels_per_point(ax: Axes) -> float:
 class Labels(Artist):
     """Labels beside their markers. They are placed anew at each drawing, so for any zoom or size.
 
-    A label never overlaps another, a marker, the legend or an inset. One that finds no room is
+    A label never overlaps a text, a marker, the legend or an inset. One that finds no room is
     hidden, and one that the user has moved stays where it was put.
     """
 
@@ -134,6 +134,8 @@ class Labels(Artist):
         )
         solids = [inset.get_tightbbox(renderer) for inset in ax.child_axes]
         solids += [legend.get_window_extent(renderer)] if (legend := ax.get_legend()) else []
+        others = set(ax.texts) - set(self._texts)
+        solids += [text.get_window_extent(renderer) for text in others if text.get_visible()]
         taken = np.vstack([taken, *(box.extents for box in solids if box)])
         ink, self._leaders = Ink(ax), []
         for k, (text, place) in enumerate(zip(self._texts, places, strict=True)):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.errors import StorageError
 from workbench.modelling.columns import column
 from workbench.plots.tracks import Track
 from workbench.study.handle import ledger_of
@@ -126,7 +127,10 @@ def _twins(parts: Sequence[Stretch], spans: Array) -> Iterator[list[int]]:
         if not low <= one.values[row] <= high or abs(one.norms[row] - norms.mean()) > slack:
             return False
         point, (a, b) = int(one.track.ids[one.rows[row]]), other.track.ids[pair].tolist()
-        return distance(point, a) + distance(point, b) <= DETOUR * distance(a, b)
+        try:
+            return distance(point, a) + distance(point, b) <= DETOUR * distance(a, b)
+        except StorageError:  # with the fields lost, nothing shows that there are two
+            return True
 
     branches = np.array([part.track.branch.id for part in parts])
     kinds = np.array([f"{part.verdict} {part.track.family}" for part in parts])

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from workbench.arrays import Array
 from workbench.continuation.problem import NO_BIFURCATION
 from workbench.modelling.columns import column
 from workbench.study.actions.verification.verify import LOCATION_ERROR
 from workbench.study.handle import ledger_of
+from workbench.study.journal.records import BranchRecord
 from workbench.study.queries.labels import point_labels
 from workbench.study.queries.verification import PointReport, trusted_digits
 from workbench.study.study import Study
@@ -46,27 +48,36 @@ class Digits:
         return None if data is None else PointReport.from_data(data)
 
     def column(self, branch: int, name: str) -> dict[int, float]:
-        """A branch's values, by point.
-
-        One is 0 if it vanishes to Newton's tolerance on the scale of its neighbours, so that 1e-12
-        stays on a branch that is resolved down there. A whole column is 0 if it vanishes on the
-        scale of the study, as on a curve along an axis.
-        """
+        """A branch's values by point, with 0 for those that are only rounding."""
         if (branch, name) not in self._columns:
             record, points = self._ledger.branches[branch], self._ledger.points
-            fixed = record.parameters.get(name, np.nan)
-            values = np.array([points[i].values.get(name, fixed) for i in record.points], float)
-            if name in record.free or name == self.norm:
-                sizes, error = np.abs(values), LOCATION_ERROR * record.settings.tolerance
-                scales = maximum_filter1d(sizes, NEIGHBOURING_POINTS) / record.settings.first_step
-                values[sizes <= np.minimum(error * scales, sizes.max() * np.sqrt(error))] = 0.0
-                computed = name != record.free[-1]
-                floor = max(error * self._size(name), ZERO_NORM * (name == self.norm))
-                values *= not (computed and sizes.max() <= floor)
-            self._columns[branch, name] = dict(
-                zip(record.points, (values + 0.0).tolist(), strict=True)
-            )
+            ids, fixed = record.points, record.parameters.get(name, np.nan)
+            values = np.array([points[i].values.get(name, fixed) for i in ids], float)
+            values[self._vanishing(record, name, np.abs(values))] = 0.0
+            self._columns[branch, name] = dict(zip(ids, (values + 0.0).tolist(), strict=True))
         return self._columns[branch, name]
+
+    def _vanishing(self, branch: BranchRecord, name: str, sizes: Array) -> Array:
+        """Where a value vanishes to Newton's tolerance.
+
+        The scale is that of its neighbours, so that 1e-12 stays on a branch that is resolved down
+        there. A whole column is judged on the scale of the study, as for a curve along an axis.
+        """
+        error, points = LOCATION_ERROR * branch.settings.tolerance, self._ledger.points
+        tiny = sizes <= error * self._size(name)
+        inherited = branch.parent is not None and self.value(branch.parent, name) == 0
+        if name not in branch.free and name != self.norm:
+            return np.asarray(tiny & inherited)
+        scales = maximum_filter1d(sizes, NEIGHBOURING_POINTS) / branch.settings.first_step
+        found = sizes <= np.minimum(error * scales, sizes.max() * np.sqrt(error))
+        if name == self.norm:
+            return np.asarray(found | (sizes.max() <= ZERO_NORM * max(self._size(name), 1.0)))
+        if name != branch.free[-1]:
+            return np.asarray(found | tiny.all())
+        # Elsewhere than at a bifurcation, the parameter was chosen and has no error.
+        found &= np.array([points[i].kind not in ("regular", "user") for i in branch.points])
+        first = np.equal(branch.points, branch.ahead[0])
+        return np.asarray(found | (tiny & first & (inherited and branch.relation != "switch")))
 
     def _size(self, name: str) -> float:
         if name not in self._sizes:

@@ -113,7 +113,7 @@ def _for_reading(rows: pd.DataFrame, item: Study | Branch) -> pd.DataFrame:
 
 
 def _chosen(rows: pd.DataFrame, columns: Any) -> pd.DataFrame:
-    names = list(columns) if isinstance(columns, list | tuple) else [columns]
+    names = list(columns) if isinstance(columns, list | tuple) and columns else [columns]
     for name in names:
         if name not in list(rows):
             advice = suggestion(name, list(rows), "columns")

@@ -29,7 +29,8 @@ class BranchFinding(NamedTuple):
 def findings(tracks: Sequence[Track], digits: Digits) -> list[BranchFinding]:
     groups = cuts(tracks)
     found = [
-        BranchFinding(_heading(cut, groups), _sentences(cut, digits)) for cut in groups[:MOST_CUTS]
+        BranchFinding(_heading(cut, groups, digits), _sentences(cut, digits))
+        for cut in groups[:MOST_CUTS]
     ]
     if further := len(groups[MOST_CUTS:]):
         words = f"There are {further} more. The list of branches gives the stability of each."
@@ -80,14 +81,14 @@ def _branches(tracks: Iterable[Track]) -> str:
     return f"branch{'es' * (len(titles) > 1)} {_listed(titles)}"
 
 
-def _heading(cut: list[Track], groups: list[list[Track]]) -> str:
+def _heading(cut: list[Track], groups: list[list[Track]], digits: Digits) -> str:
     branch = cut[0].branch
-    own, usual = branch[0].parameters, branch.study.model.parameters
+    usual = branch.study.model.parameters
     varied = {name for other in branch.study.branches for name in other.free}
     others = [group[0].columns for group in groups]
     fixed = [
-        f"{name} = {value:.6g}"
-        for name, value in own.items()
+        f"{name} = {digits.number(branch[0].id, name)}"
+        for name in usual
         if name not in branch.free
         and (name in varied or any(other[name][-1] != usual[name] for other in others))
     ]

@@ -99,11 +99,11 @@ def latex_formula(mathml: str) -> str:
             case "msqrt":
                 return rf"\sqrt{{{' '.join(parts)}}}"
             case "mspace":
-                return r"\quad" if node.get("width") == "1em" else ""
+                return r"\quad" if node.get("width") == "1em" else r"\thinspace"
             case "mtext":
                 return r"\text{" + re.sub(r"[^\w\s',.-]|_", " ", text) + "}"
             case "mi" | "mo" | "mn" if len(text) > 1 and re.fullmatch(r"[^\W\d]\w*", text):
-                return r"\operatorname{" + text.replace("_", " ") + "}"
+                return r"\bmod" if text == "mod" else r"\mathrm{" + text.replace("_", " ") + "}"
             case "mi" | "mo" | "mn":
                 return "".join(f"{_SIGNS[s]} " if s in _SIGNS else s for s in text).strip()
         return " ".join(filter(None, parts))

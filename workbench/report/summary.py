@@ -43,7 +43,7 @@ def summaries(study: Study) -> list[BranchSummary]:
             depth,
             _extent(b, digits),
             _origin(b, digits),
-            _peculiar(b),
+            _peculiar(b, digits),
             b.stop_reason in ORDINARY,
         )
         for b, depth in order
@@ -144,10 +144,16 @@ def _origin(branch: Branch, digits: Digits) -> str:
     return f"{_VERBS.get(relation, relation)} from {source}{given}"
 
 
-def _peculiar(branch: Branch) -> str:
+def _peculiar(branch: Branch, digits: Digits) -> str:
     study = branch.study
     usual = [*study.model.parameters.items(), *asdict(study.settings).items()]
     fixed = [item for item in _record(branch).parameters.items() if item[0] not in branch.free]
+    first = _record(branch).ahead[0]
+    fixed = [
+        (name, float(f"{digits.value(first, name):.9g}"))
+        for name, v in fixed
+        if (name, v) not in usual
+    ]
     own = [*fixed, *asdict(branch.settings).items()]
     facts = [f"{name} = {value}" for name, value in own if (name, value) not in usual]
     if branch.model is not study.model:
