@@ -60,7 +60,7 @@ def faults(name, value):
     yield from (f"{name} does not describe {argument}" for argument in sorted(taken - described))
     if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
         yield from (f"{name} takes no {argument}" for argument in sorted(described - taken))
-    returns = signature.return_annotation not in (None, signature.empty)
+    returns = signature.return_annotation not in (None, "None", signature.empty)
     if returns and not inspect.isclass(value) and not section(text, "Returns"):
         yield f"{name} does not say what it returns"
 

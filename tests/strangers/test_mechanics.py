@@ -32,7 +32,9 @@ def test_a_capacitor_plate_pulls_in_at_a_third_of_a_gap_in_metres(events):
         {"V": 0, "ε": 8.854e-12, "A": 1e-10, "g": 5e-8, "k": 2, "c": 1e-8},
         mass={"v": 1e-15},
     )
-    branch = Study(model).start("V").run(to=1, steps=70)
+    branch = Study(model).start("V")
+    while branch[-1].fields["w"] < 3e-8 and len(branch) < 99:  # the plates touch at 5e-8
+        branch.run(to=1, steps=1)
     exact = np.sqrt(8 * 2 * 5e-8**3 / (27 * 8.854e-12 * 1e-10))
     assert events(branch) == (["fold"], pytest.approx([exact], rel=1e-8))
     assert branch.special()[0].fields["w"] == pytest.approx(5e-8 / 3, rel=1e-8, abs=0)

@@ -137,7 +137,7 @@ def test_misspelt_names_get_a_suggestion(study):
     with pytest.raises(ModelError, match="Did you mean 'norm'"):
         study.points(where="nrm > 1")
     with pytest.raises(ModelError, match="Did you mean 'hopf'"):
-        study.points("Hopf")
+        study.points("hopff")
 
 
 @pytest.mark.parametrize("r", [0.0, 0.2, 0.3848, -1.0, -1.001, 0.9])

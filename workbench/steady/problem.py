@@ -35,9 +35,9 @@ from workbench.steady.splitting import split_point
 MAX_SIZE_IF_BACKWARD = 4000  # unknowns; beyond, all eigenvalues would take minutes a point
 # On a correction, beyond which Newton's method may fail by it.
 MAX_ROUNDING_EFFECT = STALLED_CORRECTION / 30
-MIN_DECAYED_PARAMETER = (
-    1e-40  # of its range: beyond, a step spans so many decades that its digits are lost
-)
+MIN_DECAYED_PARAMETER = 1e-40  # of its range: a parameter that has decayed so far is spent
+SMALL_PARAMETER = 1e-5  # of its range: below, the geometry of a step no longer feels its decay
+MAX_DECAY = 6  # e-folds of such a parameter in a step; with more, its digits are lost
 DECAY_RATES = (10, 1e4)  # by arclength: those of exponential decay, and not of a passage through 0
 
 
@@ -154,11 +154,20 @@ class SteadyProblem(SolutionProblem):
     def split_point(self, state: State["SteadyProblem"]) -> SplitPoint | None:
         return split_point(state)
 
-    def ending(self, state: State) -> StopReason | None:
+    def _decay_rate(self, x: Array, tangent: Array, below: float) -> float | None:
         """After ignition, the parameter decays exponentially while the fields grow for ever."""
-        value, slope, (slowest, fastest) = state.x[-1], state.tangent[-1], DECAY_RATES
-        spent = 0 < abs(value) < MIN_DECAYED_PARAMETER * self.scales.extent
-        return StopReason.DIVERGED if spent and slowest < -slope / value < fastest else None
+        if not 0 < abs(x[-1]) < below * self.scales.extent:
+            return None
+        rate, (slowest, fastest) = float(-tangent[-1] / x[-1]), DECAY_RATES
+        return rate if slowest < rate < fastest else None
+
+    def longest_step(self, x: Array, tangent: Array) -> float:
+        rate = self._decay_rate(x, tangent, SMALL_PARAMETER)
+        return MAX_DECAY / rate if rate else np.inf
+
+    def ending(self, state: State) -> StopReason | None:
+        spent = self._decay_rate(state.x, state.tangent, MIN_DECAYED_PARAMETER)
+        return StopReason.DIVERGED if spent else None
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
         if not isinstance(other, SteadyProblem) or other.source is not self.source:
