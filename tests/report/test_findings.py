@@ -41,6 +41,12 @@ def test_mirror_images_count_as_two_and_a_repeated_branch_as_one(hysteresis):
     assert "from 0 to 3, on branches 0 and 1" in said(study) and "coexist" not in said(study)
 
 
+def test_the_end_of_a_run_is_not_passed_off_as_a_loss_of_stability():
+    study = Study(ODE({"u": "a*u - u**3"}, {"a": -1}))
+    study.start("a").run(to=1).special()[0].switch().run(to=0.5)
+    assert "from −1 to 0.5 (where branch 1 stops)" in said(study)
+
+
 def test_solutions_at_other_parameters_do_not_coexist():
     study = Study(ODE({"u": "a*u - b*u"}, {"a": -1, "b": 0}))
     for b in (0, 0.5):

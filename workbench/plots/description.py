@@ -124,6 +124,8 @@ def describe(
     faint = z is None and is_plane(shown, x, y) and any(track.is_curve for track in shown)
     entries: dict[LegendEntry, None] = {}
     lines, named = [], 0
+    taken = {*style.BRANCHES[:2], *(COLOURS.get(t.family) for t in shown if not t.branch.name)}
+    spare = tuple(colour for colour in style.BRANCHES if colour not in taken)
     for track in shown:
         line, branch = _line(track, x, y), track.branch
         entry = LegendEntry(track.family, line.colour, beads=line.beads)
@@ -133,9 +135,9 @@ def describe(
             entry = LegendEntry("branches", style.PALE, "faint")
         elif color_by == "branch" or (color_by is None and branch.name):
             # By id, so that a branch keeps its colour as others come and go. Named ones among
-            # unnamed ones begin after the colours of the commonest kinds.
-            place = branch.id if color_by else 2 + named % (len(style.BRANCHES) - 2)
-            line = replace(line, colour=style.BRANCHES[place % len(style.BRANCHES)])
+            # unnamed ones take the colours that no kind has here.
+            colours, place = (style.BRANCHES, branch.id) if color_by else (spare, named)
+            line = replace(line, colour=colours[place % len(colours)])
             entry, named = (
                 LegendEntry(line.title, line.colour, beads=line.beads, branch=branch.id),
                 named + 1,

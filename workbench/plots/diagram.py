@@ -6,7 +6,9 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.legend import Legend
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from workbench.errors import ModelError
 from workbench.plots import style
@@ -24,6 +26,7 @@ from workbench.study.point import Point
 from workbench.study.study import Study
 
 SCALES = ("linear", "log", "symlog", "asinh", "logit")
+FEW_DECADES = 300  # the ratio of an axis' ends up to which 1, 2 and 5 of each decade are labelled
 WIDTH, LEGEND_WIDTH = 6.8, 1.6  # inches: of a new figure, and how much of it is for the legend
 
 
@@ -128,6 +131,9 @@ def plot_diagram(
             set_scale(scale, **({"nonpositive": "mask"} if scale == "log" else {}))
     ax.set(**view)
     ax.autoscale_view()
+    for axis, scale in (ax.xaxis, xscale), (ax.yaxis, yscale):
+        if scale == "log":
+            _plain_ticks(axis)
     if shade:
         known = {track.branch: track for track in tracks}
         entries += shade_regions(ax, diagram, [known.get(b) or Track.of(b) for b in given])
@@ -167,6 +173,15 @@ def _view(diagram: Diagram, axis: str, scale: object, limits: Any) -> dict[str, 
         if len(set(view[f"{axis}lim"])) != 2 or len(view[f"{axis}lim"]) != 2:
             raise ModelError(f"{axis}lim is a pair of different numbers, not {limits!r:.60}.")
     return view
+
+
+def _plain_ticks(axis: Axis) -> None:
+    """Over a short logarithmic range, Matplotlib's labels such as 3 × 10⁻² run into each other."""
+    low, high = sorted(axis.get_view_interval())
+    if high < FEW_DECADES * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 10 * low else MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def _legend_options(legend: object) -> dict[str, Any]:

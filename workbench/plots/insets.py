@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from inspect import signature
+from itertools import permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.patches import ConnectionPatch
+from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from workbench.arrays import Array
 from workbench.errors import ModelError
@@ -23,8 +26,8 @@ INSET_SIZE = np.array([0.36, 0.42])  # of the axes: an inset with its ticks and 
 SMALLEST = 0.85  # of that size, to which insets shrink before the axes are given more range
 FONT = 0.65  # of the figure's font size
 # In font sizes, left of the frame, below, right and above.
-INSET_MARGINS = np.array([3.4, 2.8, 0.4, 1.6])
-COLOUR_BAR = 3.2  # font sizes, further to the right
+INSET_MARGINS = np.array([4.0, 2.8, 0.4, 1.6])
+COLOUR_BAR = 3.9  # font sizes, further to the right
 GROWTH = 1.08  # of the vertical range, each time that there is no room
 INSET_PLACES = 25  # that are tried along each side
 
@@ -108,17 +111,28 @@ def _packed(ax: Axes, insets: list[Inset], size: Array) -> list[Array]:
     boxes = boxes[~Ink(ax).under(pixels, MARKER_RADIUS * pixels_per_point(ax))]
     given = {k: _box(inset.bounds) for k, inset in enumerate(insets) if inset.bounds is not None}
     targets = [_fraction(ax, inset.place) for inset in insets]
-    for nearest in (True, False):
+    order = sorted(set(range(len(insets))) - set(given), key=lambda k: targets[k][0])
+    packings = []
+    for nearest, direction in product((True, False), (1, -1)):
         cells = dict(given)
-        for k in sorted(set(range(len(insets))) - set(given), key=lambda k: targets[k][0]):
+        for k in order[::direction]:
             free = boxes[~overlapping(boxes, np.array(list(cells.values())))]
             if not len(free):
                 break
             distances = np.hypot(*((free[:, :2] + free[:, 2:]) / 2 - targets[k]).T)
             cells[k] = free[distances.argmin() if nearest else 0]
         else:
-            return [cells[k] for k in range(len(insets))]
-    return []
+            packings.append([cells[k] for k in range(len(insets))])
+    return min(packings, key=lambda packing: _crossings(packing, targets), default=[])
+
+
+def _crossings(cells: list[Array], targets: list[Array]) -> int:
+    """How often a pointer would pass beneath another inset."""
+    pointers = [Path([t.clip(c[:2], c[2:]), t]) for c, t in zip(cells, targets, strict=True)]
+    return sum(
+        pointers[j].intersects_bbox(Bbox.from_extents(*cells[k]), filled=False)
+        for j, k in permutations(range(len(cells)), 2)
+    )
 
 
 def _box(bounds: Any) -> Array:

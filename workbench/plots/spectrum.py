@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.plots import style
+from workbench.plots.placement import add_legend
 from workbench.study.point import Point
 
 ROLES: dict[str, dict[str, Any]] = {
@@ -49,7 +50,7 @@ def plot_spectrum(point: Point, ax: Axes | None = None) -> Axes:
     table = leading(point)
     ax = style.axes_or_new(ax)
     _, entries = draw_spectrum(ax, point, table)
-    ax.legend(handles=entries, fontsize="small", edgecolor="none", handletextpad=0.2)
+    add_legend(ax, entries, True, {"handletextpad": 0.2, "handlelength": 1.2})
     ax.set_title(accuracy(point, table), loc="right", fontsize="small", color=style.GREY)
     return ax
 

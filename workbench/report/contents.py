@@ -17,7 +17,7 @@ from workbench.plots.solution import plot_solution
 from workbench.plots.spectrum import plot_spectrum
 from workbench.plots.style import kind_title
 from workbench.plots.tracks import Track
-from workbench.report.digits import MESH, Digits
+from workbench.report.digits import FOOTNOTE, MESH, Digits
 from workbench.report.figures import WIDE, ReportFigure, picture
 from workbench.report.findings import BranchFinding, branch_stability, findings
 from workbench.report.methods import methods_used
@@ -77,8 +77,14 @@ class Contents:
     versions: dict[str, str]
 
     @property
-    def has_mesh_values(self) -> bool:
-        return any(MESH in exhibit.facts for exhibit in self.exhibits)
+    def footnotes(self) -> dict[str, str]:
+        """What the dagger means, for each section in which there is one."""
+        texts = {
+            "findings": [words for finding in self.findings for words in finding.sentences],
+            "special": self.special.to_numpy().ravel().tolist(),
+            "solutions": [exhibit.facts for exhibit in self.exhibits],
+        }
+        return {name: FOOTNOTE * any(MESH in str(t) for t in part) for name, part in texts.items()}
 
 
 def contents(study: Study, vector: bool) -> Contents:

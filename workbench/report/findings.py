@@ -109,8 +109,18 @@ def _sentences(cut: list[Track], digits: Digits) -> list[str]:
     if not intervals:
         return [f"The solutions of {_branches(cut)} all lie at one value of {name}."]
 
-    def between(low: int, high: int) -> str:
-        return f"from {_place(low, name, digits)} to {_place(high, name, digits)}"
+    # A range that ends because a run did must not pass for one that ends in a bifurcation.
+    stops = {
+        int(track.ids[end]): f" (where branch {track.branch.id} stops)"
+        for track in cut
+        for end in (0, -1)
+        if track.ids[end] not in digits.labels
+        and intervals[0].high <= track.columns[name][end] <= intervals[-1].low
+    }
+
+    def between(*ends: int) -> str:
+        low, high = (_place(point, name, digits) + stops.get(point, "") for point in ends)
+        return f"from {low} to {high}"
 
     def ranges(key: Callable[[ParameterRange], Any]) -> list[tuple[Any, str]]:
         runs = [(value, list(run)) for value, run in groupby(intervals, key)]
@@ -148,7 +158,9 @@ def _sentences(cut: list[Track], digits: Digits) -> list[str]:
     ):
         unsure = [part for track in cut for part in stretches(track) if part.verdict == verdict]
         if spans := [f"{between(*part.ends)} on branch {_title(part.track)}" for part in unsure]:
-            sentences.append(f"Stability {words} for {name} {_listed(spans)}.")
+            sentences.append(f"Stability {words} for {name} {_listed(dict.fromkeys(spans))}.")
+            if verdict == "unknown" and any(all(a.track.verdicts[a.rows]) for a in unsure):
+                sentences[-1] += " Between two bifurcations, only a further point would show it."
     return sentences
 
 

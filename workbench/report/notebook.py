@@ -8,7 +8,6 @@ import nbformat
 import pandas as pd
 
 from workbench.report.contents import Contents, Exhibit
-from workbench.report.digits import FOOTNOTE
 from workbench.report.figures import ReportFigure
 from workbench.report.markup import latex_formula, markdown_escaped
 from workbench.report.tables import EXPLANATION
@@ -19,7 +18,7 @@ IMPORTS = """
 from workbench.plots import plot_diagram, plot_solution, plot_spectrum
 from workbench.report.tables import special_points"""
 DOLLAR = "<span>&#36;</span>"  # Jupyter would begin mathematics even at an escaped one
-WHOLE_TABLE = 'pd.set_option("display.max_rows", None, "display.max_colwidth", None)'
+WHOLE_TABLE = ("display.max_rows", None, "display.max_columns", None, "display.max_colwidth", None)
 
 v4: Any = nbformat.v4
 
@@ -27,8 +26,8 @@ v4: Any = nbformat.v4
 def notebook(contents: Contents) -> str:
     study = contents.study
     parts = sections(ledger_of(study))
-    imports = f"import pandas as pd\n{parts.pop('imports')}{IMPORTS}\n\n{WHOLE_TABLE}"
-    footnote = FOOTNOTE * contents.has_mesh_values
+    imports = f"import pandas as pd\n{parts.pop('imports')}{IMPORTS}\n\npd.set_option{WHOLE_TABLE}"
+    notes = contents.footnotes
     cells = [_markdown(f"# {_text(contents.title)}", contents.tally, _note(study.note))]
     if contents.cautions:
         cells.append(_markdown("## Before you rely on this", _bullets(contents.cautions)))
@@ -36,7 +35,7 @@ def notebook(contents: Contents) -> str:
     counted = f"{len(study.branches)} branches, {sum(map(len, study.branches))} points\n"
     cells += [
         _markdown("## Model", *_model(contents)),
-        _markdown("## Findings", *_findings(contents), footnote),
+        _markdown("## Findings", *_findings(contents), notes["findings"]),
         _markdown("## Computation", "These cells compute the study again."),
         v4.new_code_cell(imports),
         v4.new_code_cell(parts.pop("model")),
@@ -48,12 +47,15 @@ def notebook(contents: Contents) -> str:
         cells += [_markdown("## Diagram" * (not number), _text(figure.picture.title) + ".")]
         cells += [_figure(figure.picture)]
     if contents.listed:
-        cells += [_markdown("## Special points", EXPLANATION, footnote), _table(contents.special)]
+        cells += [
+            _markdown("## Special points", EXPLANATION, notes["special"]),
+            _table(contents.special),
+        ]
     else:
         cells += [_markdown("## Special points", "None was found.")]
     cells.append(_markdown("## Branches", *_branches(contents)))
     if contents.exhibits:
-        cells.append(_markdown("## Solutions and spectra", contents.omitted))
+        cells.append(_markdown("## Solutions and spectra", contents.omitted, notes["solutions"]))
     for exhibit in [*contents.exhibits, *contents.trajectories]:
         cells += _exhibit(exhibit)
     versions = f"Written with {', '.join(map(' '.join, contents.versions.items()))}."
@@ -118,7 +120,7 @@ def _branches(contents: Contents) -> list[str]:
 
 
 def _table(table: pd.DataFrame) -> Any:
-    with pd.option_context("display.max_rows", None, "display.max_colwidth", None):
+    with pd.option_context(*WHOLE_TABLE):
         data = {"text/plain": repr(table), "text/html": table.to_html(notebook=True)}
     return v4.new_code_cell(
         "special_points(study)", outputs=[v4.new_output("execute_result", data)]

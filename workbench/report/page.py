@@ -11,7 +11,6 @@ from markupsafe import Markup
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.plots.browser import as_data, embedded, module_source
 from workbench.report.contents import Contents
-from workbench.report.digits import FOOTNOTE
 from workbench.report.markup import is_numeric
 from workbench.report.tables import EXPLANATION
 
@@ -41,7 +40,7 @@ def page(contents: Contents) -> str:
         numeric=[is_numeric(list(values)) for _, values in table.items()],
         rows=list(zip(contents.listed, table.to_numpy().tolist(), strict=True)),
         explanation=EXPLANATION,
-        footnote=FOOTNOTE * contents.has_mesh_values,
+        footnotes=contents.footnotes,
         script=study.script(),
         today=date.today().isoformat(),
     )
