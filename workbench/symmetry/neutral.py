@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
+from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
@@ -66,8 +67,7 @@ def between_walls(
     free equations. For a travelling one the walls travel too, and only stand in for infinity.
     """
     directions = frame_directions(at.model)
-    leading = np.sort(np.abs(framed.exponents))[: max(count, 3)]
-    negligible = NEGLIGIBLE_RATE * float(np.median(leading)) if len(leading) else 0.0
+    negligible = _negligible_rate(framed.exponents, count)
     neutral, felt = framed.neutral.copy(), {}
     for k, symmetry in enumerate(symmetries):
         if not has_walls(symmetry, source):
@@ -79,14 +79,12 @@ def between_walls(
         if (own := _own_eigenpair(at, directions[:, k], free)) is None:
             continue
         neutral[k] = own.exponents[0]
-        if WALL_SHARE * abs(neutral[k]) < effect and abs(neutral[k]) > own.errors[0] + negligible:
+        if _is_felt(own, effect, negligible):
             log.debug("The walls move the eigenvalue of %s to %.3g", symmetry, neutral[k].real)
             felt[k], spectrum = own, free
     if not felt:
         return replace(framed, neutral=neutral)
-    size, root = source.size, 1 / at.sizes[: source.size]
-    drift = directions[:, list(felt)] @ at.u[size + np.array(list(felt))]
-    if np.linalg.norm(root * drift) <= negligible * np.linalg.norm(root * at.u[:size]):
+    if _drift_rate(at, list(felt)) <= negligible:
         spectrum = spectrum if len(felt) == 1 else _unframed(at, list(felt), count, framed)
     else:
         parts = [framed, *felt.values()]
@@ -99,6 +97,47 @@ def between_walls(
             framed, exponents=joined.exponents, errors=joined.errors, vectors=joined.vectors
         )
     return replace(spectrum, neutral=np.delete(neutral, list(felt)))
+
+
+def still_between_walls(
+    at: Expansion, source: Model, symmetry: Continuous, count: int, near: Spectrum
+) -> Spectrum | None:
+    """What `between_walls` gives if the solution stands and feels the walls, and else None.
+
+    This is for a frame with one speed, and saves computing the framed spectrum.
+    """
+    if not has_walls(symmetry, source) or _drift_rate(at, [0]) > _negligible_rate(
+        near.exponents, count
+    ):
+        return None
+    direction, free = frame_directions(at.model)[:, 0], _unframed(at, [0], count, near)
+    if not free.converged or (own := _own_eigenpair(at, direction, free)) is None:
+        return None
+    negligible = _negligible_rate(free.exponents[free.exponents != own.exponents[0]], count)
+    effect = _wall_effect(at, source, direction, symmetry)
+    if effect <= negligible or not _is_felt(own, effect, negligible):
+        return None
+    neutral = np.zeros(at.model.size - source.size - 1, complex)
+    return replace(free, neutral=neutral) if _drift_rate(at, [0]) <= negligible else None
+
+
+def _negligible_rate(exponents: Array, count: int) -> float:
+    leading = np.sort(np.abs(exponents))[: max(count, 3)]
+    return NEGLIGIBLE_RATE * float(np.median(leading)) if len(leading) else 0.0
+
+
+def _is_felt(own: Spectrum, effect: float, negligible: float) -> bool:
+    """Whether the generator's eigenvalue is not zero, and the walls can account for it."""
+    modulus = abs(own.exponents[0])
+    return bool(WALL_SHARE * modulus < effect and modulus > own.errors[0] + negligible)
+
+
+def _drift_rate(at: Expansion, generators: list[int]) -> float:
+    """The relative rate at which these generators' speeds change the solution."""
+    directions = frame_directions(at.model)
+    size = len(directions)
+    drift, sizes = directions[:, generators] @ at.u[size + np.array(generators)], at.sizes[:size]
+    return float(np.linalg.norm(drift / sizes) / np.linalg.norm(at.u[:size] / sizes))
 
 
 def shifts_against_walls(at: Expansion, vectors: Array) -> bool:
@@ -123,7 +162,8 @@ def _unframed(
     at: Expansion, generators: Sequence[int], count: int, near: Spectrum | None
 ) -> Spectrum:
     pencil, kept = _without(at, generators)
-    spectrum = leading_spectrum(pencil, count, near)
+    enclosure = Enclosure(pencil.jacobian, pencil.mass, at.units[kept])
+    spectrum = leading_spectrum(pencil, count, near, enclosure)
     vectors = np.zeros((at.model.size, len(spectrum)), complex)
     vectors[kept] = spectrum.vectors
     return replace(spectrum, vectors=vectors)

@@ -31,7 +31,12 @@ from workbench.symmetry.expansion import SymmetricExpansion
 from workbench.symmetry.framed import FramedModel
 from workbench.symmetry.generators import speed_name
 from workbench.symmetry.groups import Block, Group, blocks
-from workbench.symmetry.neutral import between_walls, conservative_spectrum, shifts_against_walls
+from workbench.symmetry.neutral import (
+    between_walls,
+    conservative_spectrum,
+    shifts_against_walls,
+    still_between_walls,
+)
 from workbench.symmetry.structure import Frame, Structure
 
 INVARIANT = 1e-6  # the relative change below which a group element leaves a state alone
@@ -239,11 +244,17 @@ class SymmetricProblem(SteadyProblem):
             return conservative_spectrum(at, count, near)
         parts = self.blocks(at.model)
         backward = self.model.diffuses_backward(x[:-1], at.parameters)
+        extras = at.model.size - self.source.size
+        felt = near is not None and near.vectors is not None and len(near.neutral) < extras
+        if near is not None and felt and len(self.frame.speeds) == 1 and not backward:
+            free = still_between_walls(at, self.source, self.moving_symmetries()[0], count, near)
+            if free is not None:
+                return free
         if parts and not backward and commutes(at.jacobian, parts, at.sizes):
             spectrum = blockwise_spectrum(at, count, near, parts)
         else:
             spectrum = self._spectrum_of(at, count, near)
-        spectrum = replace(spectrum, neutral=np.zeros(at.model.size - self.source.size, complex))
+        spectrum = replace(spectrum, neutral=np.zeros(extras, complex))
         if not self.frame.speeds or backward:
             return spectrum
         return between_walls(at, self.source, spectrum, self.moving_symmetries(), count)
