@@ -135,6 +135,14 @@ class Discretisation:
         terms |= {(i, j): c for (i, j), c in self.forms.masses().items() if i.region == INTERIOR}
         return list(terms), Kernel(terms.values())
 
+    @cached_property
+    def principal_parameters(self) -> list[int] | None:
+        """The parameters on which the principal part depends; None if it depends on the state."""
+        inputs = self._principal[1].inputs
+        if any(q.kind not in ("parameter", "coordinate", "region", "time") for q in inputs):
+            return None
+        return [q.number for q in inputs if q.kind == "parameter"]
+
     def principal_part(self, sample: KernelInputs) -> tuple[Array, Array]:
         """The coefficients of diffusion along each axis in turn, and of the mass, at the points."""
         terms, kernel = self._principal

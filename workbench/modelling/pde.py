@@ -134,6 +134,7 @@ class PDE(SymbolicModel):
         self._discrete = Discretisation(
             self.domain, system, self.conditions, self.orders, self.discontinuous, self._geometry
         )
+        self._last_backward: tuple[bytes | None, bool] = None, False  # by the parameters in it
         self.velocity = tuple(self._discrete.velocity)  # of an incompressible flow, by axis
         self._unknowns = self._discrete.unknowns
         super().__init__(system, self._discrete.forms, symmetries)
@@ -333,8 +334,13 @@ class PDE(SymbolicModel):
         return dict(zip(self.observable_names, table, strict=True))
 
     def diffuses_backward(self, u: Array, p: Parameters) -> bool:
-        sample = self._sample(self._slice(u, p, 0.0))
-        return has_negative_diffusion(*self._discrete.principal_part(sample))
+        at, numbers = self._slice(u, p, 0.0), self._discrete.principal_parameters
+        key = None if numbers is None else self._parameter_values(p)[numbers].tobytes()
+        last, backward = self._last_backward
+        if key is None or key != last:
+            backward = has_negative_diffusion(*self._discrete.principal_part(self._sample(at)))
+            self._last_backward = key, backward
+        return backward
 
     def nodes(self, field: str | None = None) -> Array:
         return self._discrete.spaces[self._field(field)].nodes.copy()
