@@ -13,6 +13,7 @@ from scipy import sparse
 from workbench import ODE, PDE, Dirichlet, Model, Study, domains
 from workbench.cli import main
 from workbench.eigen.cross_check import monodromy_eigenvalues, pencil_eigenvalues
+from workbench.report.summary import cautions
 from workbench.study.handle import ledger_of
 from workbench.study.queries.verification import trusted_digits
 
@@ -106,6 +107,7 @@ def test_tracing_again_finds_a_missed_point_and_a_wrong_count():
     falsify(branch[-2], unstable=0, stability="stable")
     found = " ".join(study.verify().checks.query("check == 'traced again'")["found"])
     assert "hopf, supercritical" in found and "2 unstable" in found
+    assert sum("Verification failed on branch 0" in text for text in cautions(study)) == 2
 
 
 def test_time_stepping_refutes_a_hand_written_jacobian_that_is_wrong():

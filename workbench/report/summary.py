@@ -104,6 +104,13 @@ def _failed_checks(study: Study, digits: Digits) -> list[str]:
             found.append(
                 f"Verification failed at point {point}{label} of branch {branch.id}. {faults}"
             )
+    found += [
+        f"Verification failed on branch {index}. When it was traced again, “{check['recorded']}” "
+        f"was recorded, but “{check['found']}” found."
+        for index, checks in ledger.retraced.items()
+        for check in checks
+        if check["outcome"] == "fails" and not ledger.branches[index].removed
+    ]
     return found
 
 

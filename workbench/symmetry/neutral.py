@@ -64,7 +64,8 @@ def between_walls(
     """The spectrum with the true eigenvalue of each translation that the walls break.
 
     `symmetries` are those of the frame. A standing solution then gets the whole spectrum of the
-    free equations. For a travelling one the walls travel too, and only stand in for infinity.
+    free equations. For a travelling one the walls travel too, and only stand in for infinity,
+    where the eigenvalue is 0. It is then reported with its value, but stays neutral.
     """
     directions = frame_directions(at.model)
     negligible = _negligible_rate(framed.exponents, count)
@@ -82,20 +83,9 @@ def between_walls(
         if _is_felt(own, effect, negligible):
             log.debug("The walls move the eigenvalue of %s to %.3g", symmetry, neutral[k].real)
             felt[k], spectrum = own, free
-    if not felt:
+    if not felt or _drift_rate(at, list(felt)) > negligible:
         return replace(framed, neutral=neutral)
-    if _drift_rate(at, list(felt)) <= negligible:
-        spectrum = spectrum if len(felt) == 1 else _unframed(at, list(felt), count, framed)
-    else:
-        parts = [framed, *felt.values()]
-        joined = Spectrum.of(
-            np.concatenate([part.exponents for part in parts]),
-            np.concatenate([part.errors for part in parts]),
-            np.hstack([part.vectors for part in parts if part.vectors is not None]),
-        )
-        spectrum = replace(
-            framed, exponents=joined.exponents, errors=joined.errors, vectors=joined.vectors
-        )
+    spectrum = spectrum if len(felt) == 1 else _unframed(at, list(felt), count, framed)
     return replace(spectrum, neutral=np.delete(neutral, list(felt)))
 
 

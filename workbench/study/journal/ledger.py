@@ -52,6 +52,7 @@ class Ledger:
         self.circumstances: dict[int, Circumstances] = {}  # by action
         self.specials: dict[str, list[int]] = {}  # the points of each kind but "regular"
         self.verified: dict[int, Mapping[str, Any]] = {}  # by point: what `verify` last found
+        self.retraced: dict[int, Sequence[Mapping[str, Any]]] = {}  # the same by branch
         self.joins: list[tuple[int, int]] = []  # the point that arrived, and the known one
         self.removals: list[list[int]] = []  # the branches of each removal that can be undone
         self.counts = {"point": 0, "branch": 0, "trajectory": 0, "action": 0, "model": 0}
@@ -109,6 +110,8 @@ class Ledger:
             self.actions[action.id] = action
         elif op == "verified":
             self.verified[fields["point"]] = fields["report"]
+        elif op == "retraced":
+            self.retraced[fields["branch"]] = fields["checks"]
         elif op == "join":
             self.joins.append((fields["arrival"], fields["known"]))
         elif op == "set":

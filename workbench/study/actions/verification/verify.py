@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import lru_cache
 from itertools import groupby
-from operator import methodcaller
+from operator import itemgetter, methodcaller
 
 from workbench.continuation.problem import NO_BIFURCATION
 from workbench.errors import ConvergenceError, StorageError
@@ -16,6 +16,7 @@ from workbench.study.actions.verification.claims import Claim
 from workbench.study.actions.verification.exponents import by_another_solver, by_time_stepping
 from workbench.study.actions.verification.meshes import MeshStudy
 from workbench.study.actions.verification.retracing import retraced
+from workbench.study.journal.archive import Entry
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 from workbench.study.queries import spectra
@@ -47,7 +48,13 @@ def _recorded(
     reports: dict[int, PointReport],
     whole: list[tuple[int, Check]],
 ) -> Verification:
-    entries = [{"op": "verified", "point": p, "report": r.to_data()} for p, r in reports.items()]
+    entries: list[Entry] = [
+        {"op": "verified", "point": p, "report": r.to_data()} for p, r in reports.items()
+    ]
+    entries += [
+        {"op": "retraced", "branch": branch, "checks": [asdict(check) for _, check in checks]}
+        for branch, checks in groupby(whole, itemgetter(0))
+    ]
     # A study that cannot be written, such as a read-only one, still gets its answer.
     with suppress(StorageError), ledger.lock:
         ledger.commit([ledger.action(target, "verify", {}), *entries])
