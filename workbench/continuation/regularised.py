@@ -15,7 +15,9 @@ from workbench.continuation.direct import DirectLinearisation
 from workbench.linear.factor import Bordered
 
 SHIFT = np.sqrt(EPSILON)  # σ, relative to a row's terms: rounding moves a mode by as much at most
-ROW_ROUNDING = 100 * EPSILON  # of a row's terms: sums over elements lose more than one digit
+# Of a row's terms. Sums over elements lose digits, and the residual that the corrector leaves in a
+# nearly neutral mode is carried on from step to step.
+ROW_ROUNDING = 1e4 * EPSILON
 UNREDUCED = 0.1  # a residual of which a solve leaves this share lies in the nearly neutral modes
 
 

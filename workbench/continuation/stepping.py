@@ -15,6 +15,7 @@ from workbench.arrays import Array
 from workbench.continuation.marks import ParameterMark
 from workbench.continuation.newton import (
     FORCING,
+    MAX_NEUTRAL_CORRECTION,
     STALLED_CORRECTION,
     correct,
     parameter_row,
@@ -155,6 +156,9 @@ def _attempt(
     chord = chord / distance
     # The tangent turns about twice as far as the chord; a bad step need not pay for it.
     swing = 2 * _angle(problem, start.tangent, chord, x) if distance > CORNER_STEP else 0.0
+    # The corrector may move a nearly neutral mode by a fixed amount, however short the step.
+    scatter = MAX_NEUTRAL_CORRECTION / distance if problem.singular else 0.0
+    swing = max(swing - 2 * scatter, 0.0)
     if swing > MAX_ANGLE:
         reason = StopReason.FOLD if settings.natural else StopReason.CORNER
         raise Rejected(reason, f"the chord leaves the tangent by {swing / 2:.2g} rad")
@@ -164,6 +168,7 @@ def _attempt(
         tangent = expected  # the mark lies on a branch point, where any tangent solves the system
     turn = _angle(problem, start.tangent, tangent, x)
     offset = _angle(problem, expected, tangent, x) / 2 if distance > CORNER_STEP else 0.0
+    offset = max(offset - scatter, 0.0)
     allowed = MAX_CHORD_OFFSET + OFFSET_PER_ANGLE * turn
     if turn > MAX_ANGLE or offset > allowed:
         why = f"the tangent turns by {turn:.2g} rad, and the chord is {offset:.2g} rad off its arc"

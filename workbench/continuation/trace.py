@@ -1,6 +1,7 @@
 """The continuation loop: an iterator that saving, plotting and stopping consume."""
 
 import logging
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic
@@ -32,6 +33,7 @@ from workbench.linear.factor import SingularMatrix
 logger = logging.getLogger("workbench")
 
 USER = Special("user")
+STALLED_STEPS = 100  # so many must add up to one of full length, where the Jacobian is singular
 STALE_TANGENT = 2  # rejections in a row, after which the tangent itself is in doubt
 BESIDE_START = 0.1  # of the first step: where a start on the axis is seen to be a crossing
 CLEAR_OF_AXIS = 100.0  # times its error: how far the exponent must have moved by then
@@ -63,9 +65,12 @@ def trace(
 def _steps(
     start: State[P], settings: Settings, marks: Sequence[ParameterMark]
 ) -> Iterator[AcceptedStep[P]]:
-    state = start
+    state, lengths = start, deque[float](maxlen=STALLED_STEPS)
     while True:
         ending = state.problem.ending(state)
+        stalled = len(lengths) == STALLED_STEPS and sum(lengths) < settings.max_step
+        if stalled and state.problem.singular:  # rounding errors keep the steps short for ever
+            ending = ending or StopReason.NO_CONVERGENCE
         accepted: AcceptedStep[P] = (
             AcceptedStep([], ending) if ending else _advance(state, settings, marks)
         )
@@ -75,6 +80,7 @@ def _steps(
         if accepted.stop:
             return
         state = accepted.states[-1]
+        lengths.append(accepted.length)
 
 
 def _summary(start: State, accepted: AcceptedStep) -> str:
