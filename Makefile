@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: lab test check docs bench reproduce
+.PHONY: lab test notebooks check docs bench reproduce
 
 lab: $(VENV)/.lab  ## JupyterLab on the Ginzburg-Landau example
 	$(BIN)/python -m jupyterlab examples/ginzburg_landau_1d.ipynb --ServerApp.root_dir=. $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+notebooks: $(VENV)/.test  ## every example, against its known values
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m notebooks tests/test_examples.py $(ARGS)
 
 check: $(VENV)/.test node_modules/.installed  ## style, types and layers; only this needs Node
 	$(BIN)/python -m ruff check .

@@ -150,7 +150,9 @@ def swaying_cells():
     onset = Study(kuramoto_sivashinsky(64), max_step=0.12).start("alpha").run(to=0.08).special()[1]
     orbits = onset.switch().run(to=0.05).special("hopf")[0].switch().run(to=0.0478)
     mesh, reference = Mesh("64 quadratic", 1 / 16, 2 * pi), spectral_cells.orbit_pitchfork()
-    yield from mesh.located("k = 2, orbits lose stability", orbits.special("branch"), [reference])
+    yield from mesh.located(
+        "k = 2, orbits lose stability", orbits.special("branch")[:1], [reference]
+    )
 
 
 def meandering_spirals():

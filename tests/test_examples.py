@@ -299,6 +299,7 @@ def taylor_couette_anomalous_mode(n):
     assert [branch[0].stable for branch in n.fixed.branches] == [True, True]
 
 
+@pytest.mark.notebooks
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws_and_gives_the_known_values(path, tmp_path, monkeypatch):
     matplotlib.use("Agg")

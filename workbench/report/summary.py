@@ -141,7 +141,7 @@ def _origin(branch: Branch, digits: Digits) -> str:
         return "started from a guess"
     source = "a point that was lost" if parent is None else f"point {parent.id} ({parent.kind})"
     if parent and parent.id in digits.labels:
-        source = f"{digits.labels[parent.id]}, {source}"
+        source += f", labelled {digits.labels[parent.id]}"
     details = {
         name: value
         for name, value in _record(branch).details.items()
