@@ -159,8 +159,9 @@ function addPlayer(model, parent, screen, ended) {
   const update = () => {
     const latest = model.get("film");
     if (latest.serial !== film.serial) {
+      // Play may have been pressed while this picture was on its way, so it goes on if it can.
       frames = null;
-      setPlaying(false);
+      setPlaying(playing > 0 && latest.times.length > 1);
     }
     film = latest;
     row.hidden = film.times.length < 2;

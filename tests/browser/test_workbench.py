@@ -33,6 +33,7 @@ def test_the_example_goes_from_a_hopf_point_to_stable_orbits_with_nothing_typed(
     lab.press("previous")
     expect(lab.readout).to_contain_text("1 unstable")
 
+    lab.settle()
     shown = int(lab.canvas("solution").get_attribute("data-shown"))
     lab.press("play")
     page.wait_for_function(  # more than one period, so that frames are played again
