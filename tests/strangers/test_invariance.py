@@ -186,6 +186,11 @@ def test_units_and_numbering_change_no_special_point(events, name, units):
     assert_same(survey(name, events, units), name, events)
 
 
+def test_orbits_leave_a_zero_state_whose_fields_have_very_unequal_units(events):
+    name = "hard oscillator"
+    assert_same(survey(name, events, Units((6, -4, -1), -4, -5, 1, 83)), name, events)
+
+
 @pytest.mark.long
 @each_system
 @few(30)

@@ -80,6 +80,7 @@ def first_on_branch(
     predictor: SwitchPredictor, settings: Settings, norm: float | None = None
 ) -> Solution:
     """`norm` prescribes the root mean square of the first change; otherwise it is chosen."""
+    predictor = _unnarrowed(predictor)
     fraction = min(FRACTION * settings.first_step, predictor.reach)
     if norm is not None:
         amplitude = predictor.amplitude_of(norm)
@@ -116,6 +117,16 @@ def first_on_branch(
         f"from {fraction:g} down to {fraction / SHRINK ** (TRIES - 1):.0e} of the solution's size. "
         "At a multiple point, try another z or one of directions()."
     )
+
+
+def _unnarrowed(predictor: SwitchPredictor) -> SwitchPredictor:
+    """On a zero state the fields' sizes are stand-ins, by which the parameter may have been sized
+    far too small. Where the nonlinear terms give a scale of their own, it gets its range back."""
+    problem, scales = predictor.problem, predictor.problem.scales
+    if any(scales.known) or scales.narrowing == 1 or not np.isfinite(predictor.natural):
+        return predictor
+    scales = replace(scales, parameter=scales.extent, narrowing=1.0)
+    return replace(predictor, problem=replace(problem, scales=scales))
 
 
 def _decided(
