@@ -14,6 +14,9 @@ Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types
 Parameters: TypeAlias = Mapping[str, float]
 
 EPSILON = float(np.finfo(float).eps)  # the spacing of floating-point numbers at 1
+TINY = 1e-300  # keeps a quotient or a logarithm finite at zero
+GOLDEN_SECTION = 0.618034  # a ratio that no symmetry or resonance produces
+PROBE_TIMES = (0.377, 2.91, 71.3)  # at which no usual forcing vanishes or repeats itself
 
 
 def csr(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> Sparse:
@@ -31,6 +34,11 @@ def csr(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> S
 @lru_cache(maxsize=16)
 def _zeros(shape: tuple[int, int]) -> Sparse:
     return sparse.csr_array(shape)
+
+
+def chirp(count: int, first: int = 0) -> Array:
+    """cos k² for k from `first` on: a vector with every wave number and no symmetry."""
+    return np.cos(np.arange(first, first + count) ** 2.0)
 
 
 def irregular(count: int) -> Array:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, chirp
 from workbench.continuation.newton import STALLED_CORRECTION
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
@@ -18,7 +18,7 @@ CONCENTRATED = 0.1  # of the change across the window, which a jump keeps howeve
 def has_kink(state: State, failed_length: float) -> bool:
     """Whether the residual or the Jacobian jumps nearby along the tangent, by bisection."""
     problem = state.problem
-    direction = np.cos(np.arange(1, len(state.x) + 1) ** 2.0) / np.sqrt(problem.weights)
+    direction = chirp(len(state.x), 1) / np.sqrt(problem.weights)
 
     def values(s: float) -> Array:
         x = state.x + s * state.tangent

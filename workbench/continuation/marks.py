@@ -15,6 +15,7 @@ from workbench.deferred import optimize
 AT_EVENT = 1e-10  # a mark this near to an event, relative to the parameter's range, lies on it
 AT_EVENT_IN_STEP = 1e-4  # the same, relative to its range within the step
 SAME_POINT = 1e-6  # the relative distance below which two solutions are one
+ARCLENGTH_ROUNDING = 1e-14  # a mark is placed as exactly as a scaled arclength can be written
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def _between(span: Span, left: Sample, right: Sample, mark: ParameterMark) -> Sa
         ends = {left.s: left, right.s: right}
         return float((ends[s].x if s in ends else span.interpolate(s)[0])[-1] - mark.value)
 
-    s = float(optimize.brentq(offset, left.s, right.s, xtol=1e-14))
+    s = float(optimize.brentq(offset, left.s, right.s, xtol=ARCLENGTH_ROUNDING))
     guess, heading = span.interpolate(s)
     guess[-1] = mark.value
     known = mark.only_at

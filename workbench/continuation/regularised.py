@@ -10,7 +10,7 @@ converged, and a residual above rounding is left, does a plain Newton step move 
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import EPSILON, Array, Sparse
+from workbench.arrays import EPSILON, Array, Sparse, chirp
 from workbench.continuation.direct import DirectLinearisation
 from workbench.linear.factor import Bordered
 
@@ -51,5 +51,5 @@ class RegularisedLinearisation(DirectLinearisation):
 
     def rounding_errors(self) -> Array:
         """A residual such as rounding makes."""
-        errors: Array = EPSILON * self._scales * np.cos(np.arange(len(self._scales)) ** 2.0)
+        errors: Array = EPSILON * self._scales * chirp(len(self._scales))
         return errors

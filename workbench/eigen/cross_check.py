@@ -28,6 +28,8 @@ SDIRK_MATRIX = ((), ((1 - GAMMA) / 2,), _WEIGHTS)  # the rule's matrix below its
 
 # From times to the Jacobian and the mass matrix at each.
 Coefficients = Callable[[Array], Iterator[tuple[Sparse, Sparse]]]
+SHIFT_OFFSET = 0.1  # of the eigenvalues' mean size: keeps each shift off its eigenvalue
+ARPACK_TOLERANCE = 1e-12  # relative: finer than the search that is being checked
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def _by_qz(jacobian: Array, mass: Array) -> Estimate:
 
 
 def _by_arpack(jacobian: Sparse, mass: Sparse, expected: Array) -> Estimate:
-    offset = 0.1 * abs(expected).mean()  # keeps each shift off its eigenvalue
+    offset = SHIFT_OFFSET * abs(expected).mean()
     shifts: list[complex] = [max(expected.real.max(), 0) + offset]
     for value in expected[expected.imag > 0]:
         if len(shifts) <= MOST_SHIFTS and abs(value - np.array(shifts)).min() > 5 * offset:
@@ -98,7 +100,7 @@ def _near(jacobian: Sparse, mass: Sparse, shift: complex, count: int) -> tuple[A
 
         operator = LinearOperator(mass.shape, step, dtype=shifted.dtype)
         try:
-            inverses = eigs(operator, count, v0=step(start), tol=1e-12, maxiter=60)[0]
+            inverses = eigs(operator, count, v0=step(start), tol=ARPACK_TOLERANCE, maxiter=60)[0]
         except ArpackNoConvergence as partly:
             inverses = partly.eigenvalues
         return np.asarray(shift + 1 / inverses)
@@ -108,7 +110,7 @@ def _near(jacobian: Sparse, mass: Sparse, shift: complex, count: int) -> tuple[A
     if not shift.imag:
         again = np.append(again, again.conj())
     apart = abs(values[:, None] - again).min(axis=1, initial=np.inf)
-    return values, FIRST_ORDER_SAFETY * (apart + 1e-12 * abs(values - shift))
+    return values, FIRST_ORDER_SAFETY * (apart + ARPACK_TOLERANCE * abs(values - shift))
 
 
 def monodromy_eigenvalues(

@@ -36,6 +36,7 @@ STIFF_RATIO = 1e-4  # to the largest eigenvalue: one that is not so slow gains l
 MAX_INVERSIONS = 6  # each resolves about eight more decades of slow rates
 MIN_RELATIVE_GAP = 1e-3  # between the eigenvalues taken from the inverse pencil and the others
 OFF_SPECTRUM = 1.137  # an odd factor, which keeps a shift off round eigenvalues
+DOMINANT_ROW_SUM = 1.999  # times the diagonal: below, a matrix is diagonally dominant, so regular
 
 
 def whole_spectrum(pencil: Pencil) -> Spectrum:
@@ -182,7 +183,7 @@ def _reduce(jacobian: Array, mass: Array) -> tuple[Array, Array | None]:
 def _left_null_space(mass: Array, scale_columns: bool) -> Array | None:
     """None if the matrix, whose rows are equilibrated, is regular."""
     magnitudes = np.abs(mass)
-    if (magnitudes.sum(axis=1) < 1.999 * magnitudes.diagonal()).all():  # diagonally dominant
+    if (magnitudes.sum(axis=1) < DOMINANT_ROW_SUM * magnitudes.diagonal()).all():
         return None
     if scale_columns:
         columns = magnitudes.max(axis=0)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import TINY, Array
 from workbench.eigen.arnoldi import Arnoldi, most_copies
 from workbench.eigen.dense import OFF_SPECTRUM
 from workbench.eigen.eigenpairs import Eigenpairs
@@ -54,7 +54,7 @@ def first_pole(pencil: Pencil, near: Spectrum | None) -> float:
         operator = ShiftInvert(pencil, pole)
         arnoldi = Arnoldi(operator, operator.random_start(1, seed=0))
         arnoldi.extend(16)
-        distance = 1 / max(np.sort(np.abs(arnoldi.ritz().values))[-6], 1e-300)
+        distance = 1 / max(np.sort(np.abs(arnoldi.ritz().values))[-6], TINY)
         if distance < COPY_DISTANCE * pole:
             raise np.linalg.LinAlgError("The solves magnify rounding errors beyond all use.")
         if distance > 2 * pole:
@@ -173,7 +173,7 @@ class _Rung:
             weakly_damped = first and count_weakly_damped(values) >= MIN_WEAKLY_DAMPED
             if weakly_damped and may_be_vertical(self.operator.pencil):
                 raise VerticalSpectrum
-            relative = ritz.residuals / np.maximum(np.abs(ritz.values), 1e-300)
+            relative = ritz.residuals / np.maximum(np.abs(ritz.values), TINY)
             slack = relative * np.abs(values - self.pole)
             inside = (np.abs(values) >= self.floor) & (np.abs(values) <= POLE_REACH * self.pole)
             order = np.flatnonzero(inside & (values.real >= self.cut))

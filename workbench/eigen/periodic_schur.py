@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from workbench.arrays import Array
+from workbench.arrays import TINY, Array
 from workbench.linear.factor import factorise_nudged
 from workbench.linear.progress import report_progress
 
@@ -71,7 +71,7 @@ def _block_logarithms(triangles: Array, closing: Array) -> Array:
     product, scale = np.eye(len(closing)), 0.0
     for triangle in triangles:
         product = triangle @ product
-        size = max(np.abs(product).max(), 1e-300)
+        size = max(np.abs(product).max(), TINY)
         product, scale = product / size, scale + np.log(size)
     return logarithms(np.linalg.eigvals(closing @ product)) + scale
 
@@ -79,7 +79,7 @@ def _block_logarithms(triangles: Array, closing: Array) -> Array:
 def logarithms(values: Array) -> Array:
     """Principal logarithms, finite also at 0, and with imaginary part +π on the negative axis."""
     angles = np.where(values.imag == 0, np.pi * (values.real < 0), np.angle(values))
-    result: Array = np.log(np.maximum(np.abs(values), 1e-300)) + 1j * angles
+    result: Array = np.log(np.maximum(np.abs(values), TINY)) + 1j * angles
     return result
 
 

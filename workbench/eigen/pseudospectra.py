@@ -17,6 +17,7 @@ from workbench.linear.progress import report_progress
 
 NORM_TOLERANCE = 1e-2  # the relative residual, which bounds twice the error of the norm
 MAX_NORM_STEPS = 200
+EARLY_NORM_TOLERANCE = 1e-10  # in the first steps, only an exhausted Krylov space ends the search
 
 
 def resolvent_norms(jacobian: Sparse, mass: Sparse, gram: Sparse, points: Array) -> Array:
@@ -57,4 +58,4 @@ def resolvent_norms(jacobian: Sparse, mass: Sparse, gram: Sparse, points: Array)
 
 def _wanted(steps: int) -> float:
     """A random start holds little of the leading vector, so the first steps prove little."""
-    return NORM_TOLERANCE if steps >= 5 else 1e-10
+    return NORM_TOLERANCE if steps >= 5 else EARLY_NORM_TOLERANCE

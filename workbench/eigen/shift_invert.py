@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array
+from workbench.arrays import TINY, Array
 from workbench.eigen.arnoldi import Arnoldi, Ritz
 from workbench.eigen.eigenpairs import EIGENVALUE_SAFETY, Eigenpairs, finite, rounding_terms
 from workbench.eigen.pencil import Pencil
@@ -30,7 +30,7 @@ class ShiftInvert:
         return np.asarray(start / np.linalg.norm(start, axis=0))
 
     def eigenvalues(self, inverses: Array) -> Array:
-        return np.asarray(self.pole + 1 / np.where(inverses == 0, 1e-300, inverses))
+        return np.asarray(self.pole + 1 / np.where(inverses == 0, TINY, inverses))
 
     def eigenpairs(self, arnoldi: Arnoldi, ritz: Ritz, which: Array) -> Eigenpairs:
         """These Ritz pairs with their errors. For a real pole, give both of each conjugate pair.

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import TINY, Array
 from workbench.eigen.arnoldi import Arnoldi, most_copies
 from workbench.eigen.eigenpairs import Eigenpairs
 from workbench.eigen.pencil import Pencil
@@ -32,6 +32,9 @@ MAX_SUSPECTS = 8
 SAME_EIGENVALUE = 1e-7  # relative
 DISK_OVERLAP = 0.7  # of a disk's reach: the step to the next pole, so that the two disks meet
 SUSPECT_OFFSET = 1e-3  # relative: keeps a pole off the eigenvalue that it is to find
+FIRST_PROBE_BEYOND_BAND = 1.5  # times its top frequency, so that the probe finds new eigenvalues
+DISK_MARGIN = 1e-3  # relative: keeps the copies of an unconverged value out of a disk as well
+DISTANT_POLE = 1e3  # times the fastest rate: seen from there, the inverse is linear in the pencil
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ def search_band(pencil: Pencil, pole: float, tracked: Array) -> BandSearch:
             offset = SUSPECT_OFFSET * max(abs(suspect.real), SUSPECT_OFFSET * abs(suspect))
             found = _nearest(pencil, suspect + offset)
             pairs = _united(pairs, found.select(found.values.real - found.errors > line / 2), band)
-    unstable_beyond, frequency = False, 1.5 * max(band, pole)
+    unstable_beyond, frequency = False, FIRST_PROBE_BEYOND_BAND * max(band, pole)
     while frequency < top:
         found = _nearest(pencil, complex(pole / 10, frequency))
         known = len(pairs)
@@ -110,9 +113,9 @@ def _disk(pencil: Pencil, pole: complex) -> tuple[Eigenpairs, float]:
         arnoldi = Arnoldi(operator, operator.random_start(block))
         arnoldi.extend(DISK_DIMENSION * block // 2)
         ritz = arnoldi.ritz()
-        distances = 1 / np.maximum(np.abs(ritz.values), 1e-300)
+        distances = 1 / np.maximum(np.abs(ritz.values), TINY)
         open_ = ritz.residuals * distances > RITZ_TOLERANCE
-        radius = distances[open_].min(initial=distances.max()) * (1 - 1e-3)
+        radius = distances[open_].min(initial=distances.max()) * (1 - DISK_MARGIN)
         pairs = operator.eigenpairs(arnoldi, ritz, np.flatnonzero(distances < radius))
         unstable = pairs.values[pairs.values.real > pairs.errors]
         if most_copies(unstable, SAME_EIGENVALUE * abs(pole)) < block or block >= 8:
@@ -122,7 +125,7 @@ def _disk(pencil: Pencil, pole: complex) -> tuple[Eigenpairs, float]:
 
 def _highest_frequency(pencil: Pencil) -> float:
     """An upper estimate, from a few steps of the power method with a very distant pole."""
-    pole = 1e3 * pencil.fastest_rate
+    pole = DISTANT_POLE * pencil.fastest_rate
     operator = ShiftInvert(pencil, pole)
     arnoldi = Arnoldi(
         lambda block: pole * (block + pole * operator(block)), operator.random_start(1)

@@ -23,6 +23,7 @@ DEGENERATE = float(np.sqrt(np.finfo(float).eps))
 BELOW_PIXEL = 1e-4  # of the window: less than a pixel
 # Of a manifold, in widths of the window and in time steps.
 MAX_MANIFOLD_LENGTH, MAX_MANIFOLD_STEPS = 6.0, 1500
+BEYOND_CELL = 1.1  # grid spacings: a difference over this reach spans the sign change
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class PlanarFlow:
 
         # The sign also changes at a pole, but against the slope on either side of it.
         with np.errstate(all="ignore"):
-            line[rows[(slopes(BELOW_PIXEL) * slopes(1.1)).sum(axis=1) < 0]] = np.nan
+            line[rows[(slopes(BELOW_PIXEL) * slopes(BEYOND_CELL)).sum(axis=1) < 0]] = np.nan
         return line
 
     @np.errstate(all="ignore")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.arrays import Array, irregular
+from workbench.arrays import PROBE_TIMES, Array, irregular
 from workbench.equations.calculus import ZERO, partial
 from workbench.equations.forms import Test
 from workbench.equations.kernel import Kernel
@@ -111,7 +111,7 @@ class PressureBoundary:
         velocities = [q for q in quantities(constraint) if q.number in self._velocity]
         rest = constraint.xreplace({symbol(q): ZERO for q in velocities if q.kind == "field"})
         nudged = self._p + (np.abs(self._p) + (self._p == 0)) * irregular(len(self._p)) / 100
-        for p, t in ((self._p, 0.0), (nudged, 0.377)):
+        for p, t in ((self._p, 0.0), (nudged, PROBE_TIMES[0])):
             through, size = self._through(constraint, p, t, names)
             net = abs(through.sum())
             if rest == 0 and net > _IMBALANCE * np.abs(through).sum() + _GRAZING * size:

@@ -38,6 +38,7 @@ from workbench.study.point import Point
 _FLOW = Components(2, axisymmetric=True)
 _EQUAL = 1e-7  # relative distance within which eigenvalues count as copies
 _LOCATED = 1e-6  # of the step in which a crossing lies
+_RANK_CUT = 0.1  # parts singular values that are √2 or 0, but for the eigenvectors' errors
 
 
 def azimuthal_eigenvalues(point: Point, m: int, count: int = 6) -> Array:
@@ -269,7 +270,7 @@ def _complex_rightmost(
         # The two kinds are orthogonal, so these singular values are √2 or 0.
         basis = np.linalg.qr(scaled[:, equal])[0]
         span, singular, _ = np.linalg.svd(basis[: len(sizes)] + 1j * basis[len(sizes) :], False)
-        for vector in span.T[singular > 0.1]:
+        for vector in span.T[singular > _RANK_CUT]:
             values.append(value)
             vectors.append(sizes * vector)
     kept = max(count, sum(value.real > 0 for value in values) + 1)

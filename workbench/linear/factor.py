@@ -25,6 +25,11 @@ MOST_EXCHANGES = 0.05  # share of pivots off the diagonal beyond which an order 
 NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
 FEW_ROWS = 0.01  # the share of rows that may lack a diagonal pivot without a change of ordering
 WEAK_PIVOT = 1e-3  # of its equilibrated row: a smaller diagonal entry is no pivot
+MIN_ROW_SUM = 1e-200  # a smaller row cannot be scaled without overflow
+EMPTY_ROW = 1e-150  # a nudge relative to a smaller row would come near to that
+ROW_TERMS_FLOOR = 1e-3  # of the largest row's terms: the least against which a defect is judged
+# Of a column's largest entry. An ordering that counts on diagonal pivots leaves them last.
+PIVOT_THRESHOLDS = {"NATURAL": 1e-3, "MMD_AT_PLUS_A": 0.01, "COLAMD": 0.1}
 
 
 class SingularMatrix(ArithmeticError):
@@ -79,7 +84,7 @@ def factorise_nudged(matrix: Sparse) -> Factor:
         return factorise(matrix)
     except SingularMatrix:
         sizes = np.asarray(abs(matrix).sum(axis=1)).ravel()
-        sizes[sizes < 1e-150] = sizes.max() if sizes.max() >= 1e-150 else 1.0
+        sizes[sizes < EMPTY_ROW] = sizes.max() if sizes.max() >= EMPTY_ROW else 1.0
         return factorise(sparse.csr_array(matrix) + sparse.diags_array(NUDGE * sizes))
 
 
@@ -114,7 +119,7 @@ def magnitudes(matrix: Sparse) -> Sparse:
 
 
 def _row_scales(sums: Array) -> Array:
-    if not (np.isfinite(sums).all() and (sums > 1e-200).all()):
+    if not (np.isfinite(sums).all() and (sums > MIN_ROW_SUM).all()):
         raise SingularMatrix
     return 1 / sums
 
@@ -163,18 +168,21 @@ class _SparseLU:
         if order is not None:
             scaled = scaled.copy()
             scaled.eliminate_zeros()
-            scaled, method, threshold = scaled[order][:, order], "NATURAL", 1e-3
+            scaled, method = scaled[order][:, order], "NATURAL"
         elif (
             np.mean(np.abs(scaled.diagonal()) < WEAK_PIVOT) < FEW_ROWS
         ):  # diagonal pivots suit diffusion
-            method, threshold = "MMD_AT_PLUS_A", 0.01
+            method = "MMD_AT_PLUS_A"
         else:  # a saddle point's zero diagonal would ruin that ordering
-            method, threshold = "COLAMD", 0.1
+            method = "COLAMD"
         options = {} if method == "COLAMD" else {"SymmetricMode": True}
         try:
             with memory_errors():
                 self._lu = splu(
-                    scaled.tocsc(), method, diag_pivot_thresh=threshold, options=options
+                    scaled.tocsc(),
+                    method,
+                    diag_pivot_thresh=PIVOT_THRESHOLDS[method],
+                    options=options,
                 )
         except RuntimeError as error:
             raise SingularMatrix from error
@@ -238,7 +246,7 @@ class Bordered:
             defect = rhs - self._multiply(self._matrix, self._columns, self._rows, solution)
             terms = self._multiply(*self._magnitudes, np.abs(solution)) + np.abs(rhs)
             # Rows whose terms all vanish are judged against the others.
-            allowed = BACKWARD_ERROR * (terms + 1e-3 * terms.max(axis=0))
+            allowed = BACKWARD_ERROR * (terms + ROW_TERMS_FLOOR * terms.max(axis=0))
             if (np.abs(defect) <= allowed).all():
                 return solution
             solution = solution + self.eliminate(defect)

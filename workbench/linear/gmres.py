@@ -9,6 +9,7 @@ from workbench.arrays import Array
 from workbench.linear.progress import report_progress
 
 logger = logging.getLogger("workbench")
+BREAKDOWN = 1e-100  # the least length of a new direction; its square and inverse stay finite
 
 
 def gmres(
@@ -40,7 +41,7 @@ def gmres(
             overlaps = (known @ vector.conj()[:, :, None])[:, :, 0].conj()
             vector = vector - (overlaps[:, None, :] @ known)[:, 0]
             hessenberg[:, :k, k - 1] += overlaps
-        length = np.maximum(np.linalg.norm(vector, axis=1), 1e-100)
+        length = np.maximum(np.linalg.norm(vector, axis=1), BREAKDOWN)
         hessenberg[:, k, k - 1] = length
         basis[:, k] = vector / length[:, None]
         entry = -np.sum(null[:, :k] * hessenberg[:, :k, k - 1], axis=1) / length

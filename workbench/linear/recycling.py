@@ -9,11 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import TINY, Array
 from workbench.linear.gmres import gmres
 
 MOST_SECANTS = 40  # with more, applying them costs as much as the iterations that they save
 MOST_NUMBERS = 2e7  # in either of the two stores
+RIDGE = 1e-12  # of the Gram matrix's trace, so that dependent secants leave it regular
 
 
 class Recycler:
@@ -58,6 +59,6 @@ class Recycler:
         new = slice(self.count, self.count + len(images))
         self._changes[new] = directions - self._inverse(images)
         gram = images @ images.T
-        gram[np.diag_indices(len(gram))] += 1e-12 * gram.trace() + 1e-300
+        gram[np.diag_indices(len(gram))] += RIDGE * gram.trace() + TINY
         self._tests[new] = np.linalg.inv(gram) @ images
         self.count = new.stop

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.arrays import Array, Parameters, irregular
+from workbench.arrays import PROBE_TIMES, Array, Parameters, irregular
 from workbench.equations.text import Text
 from workbench.fem.slices import Slices
 from workbench.modelling import pde
@@ -95,7 +95,7 @@ def _sums(model: Model, p: Parameters) -> list[list[float]]:
     shifts = zip(sorted(p), irregular(len(p)).tolist(), strict=True)
     moved = {name: p[name] * (1 + shift / 8) or shift / 8 for name, shift in shifts}
     u, rate, other = model.sample_states(3)
-    probes = [Slices(u[None], p), Slices(other[None], moved, t=np.array([0.377]))]
+    probes = [Slices(u[None], p), Slices(other[None], moved, t=np.array(PROBE_TIMES[:1]))]
     values = [model.evaluate(at)[0] for at in probes] + [model.masses(probes[1])[0] @ rate]
     return [_weighted(value[block]) for value in values for block in model.blocks.values()]
 

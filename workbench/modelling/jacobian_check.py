@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array, Parameters, Sparse
+from workbench.arrays import TINY, Array, Parameters, Sparse
 from workbench.errors import ModelError
 
 JACOBIAN_TOLERANCE = 1e-6  # relative to a row's size; the differences are good to about 1e-9
@@ -44,7 +44,7 @@ def jacobian_error(model: Differentiable, u: Array, p: Parameters) -> float:
         for h in _STEPS:
             ahead, behind = (model.residual(u + s * direction, p, 0.0) for s in (h, -h))
             slope = (np.asarray(ahead) - behind) / (2 * h)
-            error = np.abs(slope - exact) / np.maximum(row_sizes + np.abs(slope), 1e-300)
+            error = np.abs(slope - exact) / np.maximum(row_sizes + np.abs(slope), TINY)
             if h != _STEPS[0]:  # agreement with a difference lost in rounding proves nothing
                 error[(slope == 0) & (closest != 0)] = np.inf
             best, closest = np.fmin(best, error), np.where(error < best, slope, closest)

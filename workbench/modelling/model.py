@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array, Parameters, Sparse, irregular
+from workbench.arrays import PROBE_TIMES, Array, Parameters, Sparse, irregular
 from workbench.equations.scope import Scope
 from workbench.equations.system import by_field
 from workbench.equations.text import Text, canonical, suggestion
@@ -105,7 +105,7 @@ class Model(ABC):
     def autonomous(self) -> bool:
         """Whether t does not appear. The default compares F at a few times."""
         u = self.sample_states(1)[0]
-        first, *others = (self.residual(u, self.parameters, t) for t in (0.0, 0.377, 2.91, 71.3))
+        first, *others = (self.residual(u, self.parameters, t) for t in (0.0, *PROBE_TIMES))
         return all(np.array_equal(first, other, equal_nan=True) for other in others)
 
     @cached_property

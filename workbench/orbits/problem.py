@@ -57,6 +57,8 @@ MAX_SHRINKAGE = 0.6  # the share of a shrinking oscillation that one step may ta
 MIN_OVERLAP = 0.1  # of an oscillation with itself a step before: less is a collapse
 STALLED_SLOPE = 1e-3  # of the parameter against the log of the period, near a homoclinic orbit
 PERIOD_STEP = 1e-6  # relative, for central differences in the forcing's time and period
+MAX_LOG_PERIOD = 700.0  # the exponential of a wild Newton iterate must not overflow
+MIN_OSCILLATION = 1e-7  # relative: a smaller one is not magnified, being mostly Newton's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,7 @@ class OrbitProblem(SolutionProblem):
 
     def period(self, x: Array) -> float:
         if self.timing.period is None:
-            return float(np.exp(min(x[-2], 700.0)))
+            return float(np.exp(min(x[-2], MAX_LOG_PERIOD)))
         try:
             return self.timing.prescribed(self.model, self.parameters(x))
         except ModelError:  # a trial point beyond the range of the expression
@@ -345,7 +347,7 @@ class OrbitProblem(SolutionProblem):
         """The coefficients, scaled so that the oscillation has size 1."""
         orbit = self.orbit(x)
         size = orbit.size(orbit.collocated.u - orbit.mean, self._space_weights)
-        scaled: Array = (orbit.coefficients - orbit.mean) / self.sizes / max(size, 1e-7)
+        scaled: Array = (orbit.coefficients - orbit.mean) / self.sizes / max(size, MIN_OSCILLATION)
         return scaled
 
     def _gains(self, x: Array) -> Array | float:

@@ -32,7 +32,7 @@ from workbench.orbits.rules import (
     quadrature,
     radau_points,
 )
-from workbench.orbits.schemes import Fourier, Gauss, Radau, Scheme
+from workbench.orbits.schemes import NODE_ROUNDING, Fourier, Gauss, Radau, Scheme
 from workbench.orbits.stages import Interval, StageSolver, intervals, shared_solvers, sweep
 from workbench.orbits.workspace import Workspace
 
@@ -102,7 +102,7 @@ def _step_maps(jacobians: Array, masses: Array, durations: Array, rule: Array) -
     count, stages, size = len(durations), len(rule), jacobians.shape[-1]
     nodes = np.append(0.0, rule)
     derivative, end = lagrange(nodes, rule, 1), lagrange(nodes, np.ones(1))[0]
-    end[np.abs(end) < 1e-12] = 0
+    end[np.abs(end) < NODE_ROUNDING] = 0
     rates = masses.reshape(count, stages, size, size) / durations[:, None, None, None]
     jacobians = jacobians.reshape(rates.shape)
     system = -np.einsum("jk,ijab->ijakb", derivative[:, 1:], rates)

@@ -20,6 +20,8 @@ from workbench.deferred import interpolate
 from workbench.orbits.rules import gauss_points, lagrange, quadrature, radau_points
 
 RECENT_BASES = 8  # as many as one computation of the multipliers uses
+TIME_ROUNDING = 1e-15  # of the period: a time so near to a node belongs to the interval before it
+NODE_ROUNDING = 1e-9  # a basis function so near to 0 or 1 is at a node, even on a short interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +140,8 @@ class Scheme(ABC):
 
     def _locate(self, times: Array) -> tuple[Array, Array]:
         """Each time's interval, and the time brought into (0, 1]."""
-        times = 1 - np.mod(1 - times + 1e-15, 1) + 1e-15
-        index = np.searchsorted(self.mesh, times - 1e-14) - 1
+        times = 1 - np.mod(1 - times + TIME_ROUNDING, 1) + TIME_ROUNDING
+        index = np.searchsorted(self.mesh, times - 10 * TIME_ROUNDING) - 1
         return np.clip(index, 0, len(self.mesh) - 2), times
 
 
@@ -179,7 +181,9 @@ class Radau(Scheme):
         local = (times - self.mesh[index]) / widths
         entries = lagrange(np.append(0.0, radau_points(degree)), local, derivative)
         if not derivative:  # exact zeros and ones at the nodes, whatever the rounding of the times
-            entries = np.where(np.abs(entries - entries.round()) < 1e-9, entries.round(), entries)
+            entries = np.where(
+                np.abs(entries - entries.round()) < NODE_ROUNDING, entries.round(), entries
+            )
         columns = (degree * index[:, None] + np.arange(-1, degree)) % self.size
         rows = np.repeat(np.arange(len(times)), degree + 1)
         data = (entries / widths[:, None] ** derivative).ravel()

@@ -16,6 +16,7 @@ DEEPEST = 1e-12  # of its peak: below this, the errors are those of rounding
 # The cosine between two orbits' difference and the direction of a shift in time.
 MAX_SHIFT_COSINE = 0.01
 ALIGNMENTS = 12
+SAME_ORBIT = 1e-12  # a relative difference that is rounding, and has no direction to align by
 
 
 def _parts(orbit: Orbit) -> tuple[Array, Array]:
@@ -105,7 +106,7 @@ def distance(first: Orbit, second: Orbit, weights: Array, shifts: bool) -> float
         difference, slope = first.collocated.u - moved.u, second.period * moved.rate
         size, speed = first.size(difference, weights), first.size(slope, weights)
         least, along = min(least, size), first.scheme.weights @ (difference * slope) @ weights
-        if abs(along) <= MAX_SHIFT_COSINE * size * speed or size < 1e-12:
+        if abs(along) <= MAX_SHIFT_COSINE * size * speed or size < SAME_ORBIT:
             break
         shift += np.clip(along / speed**2, -1 / count, 1 / count)
     return float(least)

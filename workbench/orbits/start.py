@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.arrays import Array, Parameters
+from workbench.arrays import GOLDEN_SECTION, Array, Parameters
 from workbench.continuation.newton import converge, parameter_row
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
@@ -27,6 +27,7 @@ COVERS = (2, 3, 5, 7)
 MIN_GUESS_AMPLITUDE = 1e-9  # relative: less is the rounding of a constant guess
 COLLAPSED = 1e-4  # of the guess's amplitude: Newton's method has found the steady state
 SAME_TURN = 1e-7  # relative: two turns of an orbit, or of its forcing, agree no better
+FORCE_ROUNDING = 1e-14  # relative: two evaluations of a force that does not vary differ so far
 
 
 def orbit_start(
@@ -122,14 +123,14 @@ def settled(problem: OrbitProblem, x: Array, settings: Settings) -> State[OrbitP
 
 def _has_period(model: Model, states: Array, parameters: Parameters, period: float) -> bool:
     states = np.tile(states, (8, 1))
-    times = period * (0.618034 * np.arange(1, len(states) + 1) % 1)
+    times = period * (GOLDEN_SECTION * np.arange(1, len(states) + 1) % 1)
     now, later, other = (
         model.evaluate(Slices(states, parameters, t=t))
         for t in (times, times + period, times[::-1])
     )
     return bool(
         np.abs(later - now).max()
-        <= SAME_TURN * np.abs(other - now).max() + 1e-14 * np.abs(now).max()
+        <= SAME_TURN * np.abs(other - now).max() + FORCE_ROUNDING * np.abs(now).max()
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.arrays import Array, Parameters
+from workbench.arrays import GOLDEN_SECTION, Array, Parameters
 from workbench.continuation.problem import State
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ConvergenceError
@@ -24,6 +24,7 @@ DRIFT = 0.1  # of the multiplier that leaves 1; further, and the next doubling m
 # Of the orbit's size; a larger multiple of a Floquet mode is no guess for an orbit.
 MAX_MODE_AMPLITUDE = 0.03
 OFFSET = 1e-5  # along the parent, so that the matrix for inverse iteration is not quite singular
+MODE_ACCURACY = 1e-6  # of a solve in inverse iteration; the mode serves only as a predictor
 
 
 def first_mesh(
@@ -145,7 +146,9 @@ def orbit_kernel(state: State[OrbitProblem]) -> tuple[State[OrbitProblem], Array
         for vector in basis:
             load = masses @ (scheme.values @ problem.unknowns(vector)).ravel()
             try:
-                vector[:] = linearisation.solve(row, np.pad(load, (0, len(root) - len(load))), 1e-6)
+                vector[:] = linearisation.solve(
+                    row, np.pad(load, (0, len(root) - len(load))), MODE_ACCURACY
+                )
             except SingularMatrix:
                 raise ConvergenceError(
                     "The critical mode could not be computed. Try time='radau' or a coarser mesh."
@@ -166,7 +169,7 @@ def _canonical(basis: Array, problem: OrbitProblem) -> Array:
     scaled = basis * root
     scaled = np.linalg.eigh((scaled * place) @ scaled.T)[1].T @ scaled
     sizes = np.abs(scaled)
-    anchors = np.argmax(sizes > 0.618 * sizes.max(axis=1, keepdims=True), axis=1)
+    anchors = np.argmax(sizes > GOLDEN_SECTION * sizes.max(axis=1, keepdims=True), axis=1)
     canonical: Array = scaled * np.sign(scaled[np.arange(len(scaled)), anchors])[:, None] / root
     return canonical
 

@@ -29,6 +29,14 @@ TIME_TOLERANCES = {
     "bspline": (1e-6, 1e-4),
     "trapezoid": (1e-3, 5e-3),
 }
+AMPLE = 0.5 / 1.3  # the share of its intervals that a mesh needs, below which it is coarsened
+FEW_INTERVALS = 12  # coarsening so few would save less than the change of mesh costs
+GRADING_ALLOWANCE = 1.1  # the further intervals that a smooth grading takes
+HARMONICS_GROWTH = 1.5  # a spectral method gains digits fast, so it need not double
+NEWTON_NOISE = 1e-9  # relative: an orbit shows a symmetry no better than it is converged
+MIN_DENSITY = 0.1  # of the mean: where the estimate of the error vanishes, intervals stay finite
+COUNT_ROUNDING = 1e-6  # a count that exceeds a whole number by less is not rounded up
+MIN_TIME_TOLERANCE = 1e-13  # below, the estimate of the error is rounding
 
 
 @dataclass(frozen=True)
@@ -64,12 +72,12 @@ class TimeMesh:
                 return None
             return _spread(scheme, shares, count, gcd(count, turns))
         needed = count * (even / (AIM * self.tolerance)) ** (1 / scheme.order)
-        ample = 1.3 * needed < 0.5 * count and count > 12
+        ample = needed < AMPLE * count and count > FEW_INTERVALS
         if error < RENEW * self.tolerance and not ample and _repeats(scheme.mesh, turns):
             return None
         # A uniform mesh lets all intervals share one preconditioner.
         uneven = float(np.max(shares / scheme.widths) / shares.sum())
-        wanted = needed * (uneven if uneven < NEARLY_UNIFORM else 1.1)
+        wanted = needed * (uneven if uneven < NEARLY_UNIFORM else GRADING_ALLOWANCE)
         if error > self.tolerance and error < 2 * even:
             wanted = max(wanted, count + 1)
         new = self.intervals(scheme, min(wanted, 3 * count))
@@ -80,7 +88,7 @@ class TimeMesh:
         )
 
     def _more_harmonics(self, scheme: Fourier, error: float) -> Scheme | None:
-        size = int(1.5 * scheme.size) | 1
+        size = int(HARMONICS_GROWTH * scheme.size) | 1
         if (
             self.tolerance is None
             or error < RENEW * self.tolerance
@@ -114,7 +122,7 @@ def shift_symmetry(scheme: Scheme, scaled: Array, error: float) -> int | None:
     turn off at them unnoticed. Such a shift keeps the orbit's distance from its mean.
     """
     distances = np.sum((scheme.equidistant() @ scaled) ** 2, axis=1)
-    noise = (10 * error + 1e-9) * distances.max()
+    noise = (10 * error + NEWTON_NOISE) * distances.max()
     if np.ptp(distances) < 10 * noise:
         return None  # a circle: nothing to tell by, and the mesh is uniform
     shifts = (8, 6, 5, 4, 3, 2)
@@ -135,7 +143,7 @@ def _spread(
 ) -> Scheme:
     """Give each new interval an equal share, with the widths graded smoothly."""
     centres = scheme.mesh[:-1] + scheme.widths / 2
-    wanted = scheme.widths / np.maximum(shares / shares.sum(), 0.1 * scheme.widths) / count
+    wanted = scheme.widths / np.maximum(shares / shares.sum(), MIN_DENSITY * scheme.widths) / count
     # The largest widths below the wanted ones that grow at no more than the grading allows.
     places, widths = np.concatenate([centres - 1, centres, centres + 1]), np.tile(wanted, 3)
     ramp = GRADING * places
@@ -149,7 +157,7 @@ def _spread(
         0.0, np.cumsum(np.diff(fine) / np.interp(middles, places, widths).min(axis=0))
     )
     if policy is not None:
-        count = policy.intervals(scheme, turns * total[-1] - 1e-6, turns)
+        count = policy.intervals(scheme, turns * total[-1] - COUNT_ROUNDING, turns)
     part = np.interp(np.linspace(0, total[-1], count // turns + 1), total, fine)[:-1]
     return replace(scheme, mesh=np.append((part + np.arange(turns)[:, None] / turns).ravel(), 1.0))
 
@@ -176,8 +184,12 @@ class TimeOptions:
             ):
                 raise ModelError(f"{name} must be an integer from {low} to {high}, not {value!r}.")
         tolerance = self.time_tolerance
-        if tolerance is not None and not (isinstance(tolerance, Real) and 1e-13 < tolerance < 1):
-            raise ModelError(f"time_tolerance must lie between 1e-13 and 1, not {tolerance!r}.")
+        if tolerance is not None and not (
+            isinstance(tolerance, Real) and MIN_TIME_TOLERANCE < tolerance < 1
+        ):
+            raise ModelError(
+                f"time_tolerance must lie between {MIN_TIME_TOLERANCE:g} and 1, not {tolerance!r}."
+            )
         if tolerance is not None and self.time_points is not None:
             raise ModelError("Give time_points, which fixes the size, or time_tolerance; not both.")
         if self.degree is not None and self.time in ("fourier", "trapezoid"):

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.arrays import Array, Parameters
+from workbench.arrays import Array, Parameters, chirp
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling.model import Model
 
@@ -101,7 +101,7 @@ def _evaluated(model: Model, ray: Ray, shares: Array, vectors: Array | None) -> 
 
 def _test_vectors(model: Model, sizes: Array) -> Array:
     """One that is constant in each field and shows the reactions; one that shows diffusion too."""
-    generic = np.cos(np.arange(1, model.size + 1) ** 2.0)
+    generic = chirp(model.size, 1)
     smooth = np.empty(model.size)
     for k, block in enumerate(model.blocks.values()):
         smooth[block] = 1 + generic[k] / 2

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import Array, Sparse, chirp
 from workbench.continuation.direct import DirectLinearisation
 from workbench.continuation.events import unresolved
 from workbench.continuation.lagged_preconditioner import (
@@ -98,7 +98,7 @@ class SteadyProblem(SolutionProblem):
         if not isinstance(linearisation, RegularisedLinearisation):
             return None
         # A generic border, so that a fold does not count.
-        row = np.cos(np.arange(len(x)) ** 2.0) * np.sqrt(self.weights)
+        row = chirp(len(x)) * np.sqrt(self.weights)
         row[-1] = np.sqrt(self.weights[-1])
         with suppress(SingularMatrix), np.errstate(all="ignore"):
             errors = np.append(linearisation.rounding_errors(), 0.0)

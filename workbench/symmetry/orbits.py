@@ -31,6 +31,7 @@ from workbench.symmetry.walls import has_walls, wall_rates
 MIN_GENERATOR_ANGLE = 0.03  # the sine of the angle at which a generator has become a shift in time
 MIN_GENERATOR_SIZE = 1e-3  # of the largest: a symmetry that hardly moves the orbit sets no scale
 ANGLE_RATE_STEP = 1e-4  # the relative step that shows whether that angle is shrinking
+MIN_TRAVEL = 1e-100  # keeps a speed's size and its square finite where nothing moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,10 @@ class FramedOrbitProblem(OrbitProblem):
         sizes = np.maximum(
             speeds,
             1
-            / (period * np.maximum(lengths, MIN_GENERATOR_SIZE * lengths.max(initial=0)) + 1e-100),
+            / (
+                period * np.maximum(lengths, MIN_GENERATOR_SIZE * lengths.max(initial=0))
+                + MIN_TRAVEL
+            ),
         ).tolist()
         held = [
             1.0 if c.conserved else abs(self.fixed[c.name]) or 1.0

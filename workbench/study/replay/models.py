@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.errors import ModelError
 from workbench.mesh import domains
-from workbench.mesh.mesh import Domain
+from workbench.mesh.mesh import COINCIDENT, Domain
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
@@ -71,7 +71,7 @@ def _candidates(domain: Domain) -> Iterator[tuple[str, list[Any], dict[str, Any]
         yield "rectangle" if len(ticks) == 2 else "box", spans, {"cells": cells, **glued}
     elif domain.radius is not None:
         distances = np.sort(np.linalg.norm(domain.points, axis=1))
-        rings = int((np.diff(distances) > 1e-9 * domain.radius).sum())
+        rings = int((np.diff(distances) > COINCIDENT * domain.radius).sum())
         for sectors in (int((domain.cells == 0).sum()), 4, 3, 2, 1) if 0 < rings**2 < count else ():
             yield "disk", [domain.radius], {"size": domain.radius / rings, "symmetry": sectors}
     elif len(ticks) == 2:

@@ -14,6 +14,7 @@ from workbench.study.queries.verification import Check, Outcome
 DISTURBANCES = (1e-3, 1e-5, 1e-7)  # relative sizes, tried in turn until one behaves linearly
 AGREEMENT = 0.02  # between a measured amplification and the predicted one
 LARGEST_AMPLIFICATION = 1e3  # beyond, a disturbance would have to start below rounding
+SHOWN_IMAGINARY = 1e-4  # relative: a smaller part would not show in four digits
 
 
 def by_another_solver(claim: Claim, estimate: Estimate, slack: float, critical: int) -> Check:
@@ -79,4 +80,8 @@ def by_time_stepping(
 
 
 def _text(factor: complex) -> str:
-    return f"{factor:.4g}" if abs(factor.imag) > 1e-4 * abs(factor) else f"{factor.real:.4g}"
+    return (
+        f"{factor:.4g}"
+        if abs(factor.imag) > SHOWN_IMAGINARY * abs(factor)
+        else f"{factor.real:.4g}"
+    )
