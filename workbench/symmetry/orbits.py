@@ -24,7 +24,6 @@ from workbench.orbits.problem import OrbitProblem
 from workbench.symmetry import checks
 from workbench.symmetry.conservation import check_laws_last
 from workbench.symmetry.framed import normals
-from workbench.symmetry.generators import speed_name
 from workbench.symmetry.structure import Frame, Structure
 from workbench.symmetry.walls import has_walls, wall_rates
 
@@ -92,8 +91,7 @@ class FramedOrbitProblem(OrbitProblem):
         )
 
     def moving_symmetries(self) -> list[Continuous]:
-        symmetries = self.structure.generators.symmetries
-        return [symmetry for symmetry in symmetries if speed_name(symmetry) in self.frame.speeds]
+        return self.frame.symmetries(self.structure)
 
     def measures(self, x: Array) -> dict[str, float]:
         extras = self.extras(x)

@@ -29,7 +29,6 @@ from workbench.symmetry.blockwise import FixedLinearisation, blockwise_spectrum,
 from workbench.symmetry.conservation import check_laws_last
 from workbench.symmetry.expansion import SymmetricExpansion
 from workbench.symmetry.framed import FramedModel
-from workbench.symmetry.generators import speed_name
 from workbench.symmetry.groups import Block, Group, blocks
 from workbench.symmetry.neutral import (
     between_walls,
@@ -113,8 +112,7 @@ class SymmetricProblem(SteadyProblem):
         return {block.name: block.basis.shape[1] for block in self.blocks(self.model)}
 
     def moving_symmetries(self) -> list[Continuous]:
-        symmetries = self.structure.generators.symmetries
-        return [symmetry for symmetry in symmetries if speed_name(symmetry) in self.frame.speeds]
+        return self.frame.symmetries(self.structure)
 
     def measures(self, x: Array) -> dict[str, float]:
         extras = self.extras(x) | self.frame.given_speeds

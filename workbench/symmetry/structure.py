@@ -13,7 +13,7 @@ from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import Conserved, Constraint, Continuous, Dihedral, Reflection
 from workbench.symmetry.actions import generating_motions
 from workbench.symmetry.densities import Density
-from workbench.symmetry.generators import Generators
+from workbench.symmetry.generators import Generators, speed_name
 from workbench.symmetry.groups import Block, Group
 
 
@@ -104,6 +104,10 @@ class Frame:
             *(speeds if self.fixed_speeds else self.speeds),
             *(condition.name for condition in structure.conditions),
         )
+
+    def symmetries(self, structure: Structure) -> list[Continuous]:
+        """The declared symmetries along which the frame moves."""
+        return [s for s in structure.generators.symmetries if speed_name(s) in self.speeds]
 
     @property
     def given_speeds(self) -> dict[str, float]:
