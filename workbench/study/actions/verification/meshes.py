@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from workbench.continuation.problem import Special
 from workbench.continuation.relocation import relocated
@@ -43,9 +44,13 @@ class MeshStudy:
             return float(state.x[-1])
         return state.problem.measures(state.x)["norm"]
 
+    @cached_property
+    def _plain(self) -> Solution:
+        """The point as its branch has it, if it lies on a curve."""
+        return operations.on_branch(self.neighbour or self.state, self.settings)
+
     def run(self) -> None:
-        state, source = self.state, self.state.problem.source
-        plain = operations.on_branch(self.neighbour or state, self.settings)
+        plain, source = self._plain, self.state.problem.source
         in_time = operations.refine_in_time.applies(plain)
         if isinstance(source, PDE):
             twice = self.claim.located and len(plain.x) * 4**source.dimension <= MAX_TWICE_REFINED
@@ -74,8 +79,7 @@ class MeshStudy:
 
     def _refined(self, refine: Refinement, times: int) -> list[Solution]:
         """A curve's point is refined as its branch has it, and then put on the curve again."""
-        state, settings, found = self.state, self.settings, []
-        plain = operations.on_branch(self.neighbour or state, settings)
+        state, plain, settings, found = self.state, self._plain, self.settings, []
         for _ in range(times):
             point = plain = refine(plain)
             if self.neighbour is not None:

@@ -1,7 +1,8 @@
 """A branch traced again with other steps, to see what the first run may have stepped over."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from workbench.continuation.problem import NO_BIFURCATION
 from workbench.continuation.trace import reversed_state, trace
@@ -57,10 +58,11 @@ def _half(
     known = [ledger.state(i) for i in branch.points if ledger.points[i].kind not in NO_BIFURCATION]
     waiting, idle, wrong = list(points[1:]), 0, []
     previous, last = start, ledger.state(points[-1])
+    recorded = lru_cache(POINTS_AHEAD + 1)(ledger.state)
     for step in trace(start, settings) if waiting else ():
         for state in step.states:
             before = len(waiting)
-            for index in _passed(ledger, waiting, previous, state):
+            for index in _passed(recorded, waiting, previous, state):
                 claim = Claim.recorded(ledger.points[index])
                 if _contradicted(claim, previous, state):
                     wrong.append((index, claim, Claim.of(state)))
@@ -83,11 +85,13 @@ def _half(
         yield Check(CHECK_NAME, "inconclusive", f"the branch from point {waiting[0]} on", why)
 
 
-def _passed(ledger: Ledger, waiting: list[int], start: Solution, end: Solution) -> Iterator[int]:
+def _passed(
+    recorded: Callable[[int], Solution], waiting: list[int], start: Solution, end: Solution
+) -> Iterator[int]:
     """Take the recorded points that lie within this step off the list."""
     place = 0
     while place < min(POINTS_AHEAD, len(waiting)):
-        if _within(ledger.state(waiting[place]), start, end):
+        if _within(recorded(waiting[place]), start, end):
             yield waiting[place]
             del waiting[: place + 1]
             place = 0
