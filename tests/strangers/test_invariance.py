@@ -191,6 +191,10 @@ def test_orbits_leave_a_zero_state_whose_fields_have_very_unequal_units(events):
     assert_same(survey(name, events, Units((6, -4, -1), -4, -5, 1, 83)), name, events)
 
 
+def test_a_mode_sizes_its_fields_beside_a_far_larger_one_of_second_order(events):
+    assert_same(survey("lorenz", events, Units((-6, -4, 6), 3, 2, -1, 53)), "lorenz", events)
+
+
 @pytest.mark.long
 @each_system
 @few(30)

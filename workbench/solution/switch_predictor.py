@@ -159,6 +159,9 @@ def _point(
     guess = predictor.predict(amplitude)
     scales = problem.scales.admitting(fresh)
     if not any(problem.scales.known):
+        # Whatever the units, the largest field of the critical mode is no rounding error.
+        leading = np.arange(len(fresh)) == np.argmax(sizes[0] / units)
+        scales = scales.admitting(np.where(leading, fresh, 0.0))
         scales = _related(problem, scales, guess, np.maximum(*sizes))
     problem = replace(problem, scales=scales).centred(guess, 1.0)
     held = predictor.linear
