@@ -18,7 +18,7 @@ from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Symmetry
 
 SECTIONS = ("equations", "parameters", "where", "mass", "observables")
-KEYS = (*SECTIONS, "domain", "shape", "boundary", "flow", "symmetry")
+KEYS = (*SECTIONS, "domain", "shape", "boundary", "flow", "symmetry", "guess")
 DISCRETISATION = ("order", "axisymmetric", "discontinuous")  # the keys of [domain] that are a PDE's
 CONDITIONS = {"dirichlet": Dirichlet, "flux": Flux}
 FLOW_CONDITIONS = {
@@ -37,6 +37,8 @@ def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
     }
     declared = tables(document.get("symmetry", []), "symmetry")
     arguments["symmetries"] = [_symmetry(table(item, "[[symmetry]]")) for item in declared]
+    if "guess" in document:
+        arguments["guess"] = table(document["guess"], "[guess]")
     if "domain" not in document:
         if {"boundary", "shape", "flow"} & document.keys() or mesh is not None:
             raise ModelError("[boundary], [shape], [flow] and --mesh need a [domain]. Add one.")
@@ -60,7 +62,7 @@ def _flow(
 ) -> PDE:
     """In [boundary], the key `flow` is the velocity's, and the others are the scalars'."""
     table(described, "[flow]", ("viscosity", "buoyancy", "force", "scalars", "elements"))
-    for key in ("equations", "mass", "order", "discontinuous"):
+    for key in ("equations", "mass", "order", "discontinuous", "guess"):
         if arguments.pop(key, None):
             raise ModelError(f"A [flow] makes its own choice of {key!r}. Leave that out.")
     if "viscosity" not in described:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import sympy
 
-from workbench.equations.functions import FUNCTIONS, call, number
+from workbench.equations.functions import BESSEL, FUNCTIONS, call, number
 from workbench.equations.symbols import Expression
 
 MAX_EXPONENT = 1000
@@ -86,19 +86,16 @@ def power(base: Expression, exponent: Expression) -> Expression:
     return base**exponent
 
 
-def compare(values: Sequence[Expression], operators: Sequence[str]) -> Expression:
-    """1 where a chain of inequalities holds, and 0 elsewhere."""
-    factors = []
-    for left, operator, right in zip(values[:-1], operators, values[1:], strict=True):
-        excess = left - right if operator[0] == ">" else right - left
-        strict = len(operator) == 1
-        factors.append(call("_positive", excess) if strict else 1 - call("_positive", -excess))
-    return sympy.Mul(*factors)
-
-
 def apply(name: str, arguments: Sequence[Expression]) -> Expression:
     if name in ("min", "max") and len(arguments) > 2:
         return reduce(lambda a, b: call(name, a, b), arguments)
+    if name == "csch":
+        return power(apply("sinh", arguments), number(-1.0))
+    if name in BESSEL:
+        require_count(name, arguments, 2)
+        if not arguments[0].is_Number:
+            raise Undefined("An order that is not a number", f"Write {name}(0, u), for example.")
+        return call(f"_{name}", *arguments)
     require_count(name, arguments, FUNCTIONS[name].arity)
     if name in ("log", "log2", "log10", "sqrt", "cbrt"):
         arguments = [_without_cancellation(arguments[0])]

@@ -75,8 +75,9 @@ def derivation(rule: Callable[[Quantity], Expression]) -> Callable[[Expression],
             return sympy.Add(*(sympy.Mul(*parts[:k], d, *parts[k + 1 :]) for k, d in changes))
         if expression.is_Pow:  # whole exponents only; the others are calls of pow
             return sympy.Mul(parts[1], parts[0] ** (parts[1] - 1), changes[0][1])
-        if expression.name == "_either":
-            return call("_either", parts[0], derive(parts[1]), derive(parts[2]))
+        if expression.name in ("_either", "_if"):
+            first, second = derive(parts[1]), derive(parts[2])
+            return first if first == second else call(expression.name, parts[0], first, second)
         partials = FUNCTIONS[expression.name].partials(*parts)
         return sympy.Add(*(partials[k] * change for k, change in changes))
 

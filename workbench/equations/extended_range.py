@@ -156,6 +156,7 @@ EXTENDED_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "pow": _power,
     "_power_log": _power_log,
     "_either": lambda test, a, b: where(test.mantissa > 0, a, b),
+    "_if": lambda holds, a, b: where(holds.mantissa > 0, a, b) + 0.0 * holds,
     "_ldexp": lambda a, k: Extended(a.mantissa, a.exponent + rounded(k)),
     "abs": _abs,
     "sign": lambda a: Extended(np.sign(a.mantissa)),

@@ -69,6 +69,25 @@ def _select(first: Expression) -> tuple[Expression, Expression]:
     return first, 1 - first
 
 
+def _bessel(name: str, values: Callable[..., Any], below: int, above: int) -> Function:
+    """Its slope is half the sum of the neighbouring orders, with these signs."""
+
+    def partials(n: Expression, a: Expression) -> tuple[Expression, ...]:
+        return 0, (below * call(name, n - 1, a) + above * call(name, n + 1, a)) / 2
+
+    return Function(2, values, partials)
+
+
+def _chosen(holds: Any, first: Any, second: Any) -> Any:
+    return np.where(holds > 0, first, second) + 0 * holds  # NaN where the condition is
+
+
+BESSEL = {
+    "besselj": (special.jv, 1, -1),
+    "bessely": (special.yv, 1, -1),
+    "besseli": (special.iv, 1, 1),
+    "besselk": (special.kv, -1, -1),
+}
 _HALF = sympy.Rational(1, 2)
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
 
@@ -100,6 +119,8 @@ FUNCTIONS: dict[str, Function] = {
     "atanh": _unary(np.arctanh, lambda a: 1 / (1 - a**2)),
     "erf": _unary(special.erf, lambda a: _ERF_SLOPE * call("exp", -(a**2))),
     "erfc": _unary(special.erfc, lambda a: -_ERF_SLOPE * call("exp", -(a**2))),
+    "gamma": _unary(special.gamma, lambda a: call("gamma", a) * call("_polygamma", 0, a)),
+    "lgamma": _unary(special.gammaln, lambda a: call("_polygamma", 0, a)),
     "abs": _unary(np.abs, lambda a: call("sign", a)),
     "sign": _unary(np.sign, lambda a: 0),
     "floor": _unary(np.floor, lambda a: 0),
@@ -117,6 +138,13 @@ FUNCTIONS: dict[str, Function] = {
     "_either": Function(
         3, lambda test, a, b: np.asarray(np.where(test > 0, a, b))[()], lambda *_: ()
     ),
+    "_if": Function(3, _chosen, lambda *_: ()),  # likewise, but chosen by the user
+    "_polygamma": Function(
+        2,
+        lambda n, a: special.polygamma(int(n), a)[()],
+        lambda n, a: (0, call("_polygamma", n + 1, a)),
+    ),
+    **{f"_{name}": _bessel(f"_{name}", *rule) for name, rule in BESSEL.items()},
     "_ldexp": Function(2, lambda a, k: np.ldexp(a, int(k)), lambda *_: ()),  # of constants only
     "_power_log": Function(3, _power_log, _power_partials),
 }

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from html import escape
 
+from workbench.equations.definitions import signature
 from workbench.equations.parser import Node, parse
 from workbench.equations.system import System
 from workbench.equations.text import Text
@@ -13,9 +14,10 @@ _GREEK = {
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
 }
 _GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
-_SIGNS = {"-": "−", "<=": "≤", ">=": "≥"}
+_SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "and": "∧", "or": "∨"}
 _PREFIXES = {"laplace": "Δ", "grad": "∇", "div": "∇·", "integral": "∫"}
 _FENCES = {"abs": "||", "mean": "⟨⟩", "floor": "⌊⌋", "ceil": "⌈⌉"}
+_CONDITIONS = ("comparison", "logic", "not")
 _SPACE = '<mspace width="0.17em"/>'
 
 
@@ -28,7 +30,13 @@ def formula(left: str, right: Text, note: str = "") -> str:
 def system_formulas(system: System) -> list[str]:
     """The equations, and then the definitions in `where`."""
     formulas = [formula(_inertia(system, name), text) for name, text in system.equations.items()]
-    return formulas + [formula(identifier(name), text) for name, text in system.where.items()]
+    return formulas + [formula(_defined(key), text) for key, text in system.where.items()]
+
+
+def _defined(key: str) -> str:
+    name, arguments = signature(key)
+    listed = _operator(",").join(map(identifier, arguments))
+    return identifier(name) + (_fenced(listed) if arguments else "")
 
 
 def identifier(name: str) -> str:
@@ -74,7 +82,7 @@ def _inertia(system: System, name: str) -> str:
 
 
 def _factor(node: Node) -> str:
-    loose = node.kind in ("sum", "negative", "comparison") or "%" in node.operators
+    loose = node.kind in ("sum", "negative", *_CONDITIONS) or "%" in node.operators
     return _fenced(_render(node)) if loose else _render(node)
 
 
@@ -101,7 +109,9 @@ def _render(node: Node) -> str:
             return _row(_operator("-"), _factor(first))
         case "power":
             return f"<msup>{_tight(first)}{_render(rest[0])}</msup>"
-        case "sum" | "comparison":
+        case "not":
+            return _row(_operator("¬"), _tight(first))
+        case "sum" | "comparison" | "logic":
             side = _factor if node.kind == "sum" else _side
             lead = _render(first) if first.kind == "negative" else side(first)
             pairs = zip(node.operators, rest, strict=True)
@@ -114,7 +124,7 @@ def _render(node: Node) -> str:
 
 
 def _side(node: Node) -> str:
-    return _factor(node) if node.kind == "comparison" else _render(node)
+    return _factor(node) if node.kind in _CONDITIONS else _render(node)
 
 
 def _product(node: Node) -> str:
@@ -140,6 +150,11 @@ def _product(node: Node) -> str:
 def _call(node: Node) -> str:
     name, arguments = node.value, node.children
     listed = _operator(",").join(map(_render, arguments))
+    if name == "if" and len(arguments) == 3:
+        condition, first, second = map(_render, arguments)
+        cases = (first, f"<mtext>if</mtext>{_SPACE}{condition}"), (second, "<mtext>else</mtext>")
+        rows = "".join(f"<mtr><mtd>{a}</mtd><mtd>{b}</mtd></mtr>" for a, b in cases)
+        return _row(_operator("{"), f"<mtable>{rows}</mtable>")
     if name in _PREFIXES:
         return _row(f'<mi mathvariant="normal">{_PREFIXES[name]}</mi>', _tight(arguments[0]))
     if name in ("dx", "dy", "dz"):

@@ -1,6 +1,7 @@
 """Text to an expression tree, by precedence climbing. Nothing is evaluated.
 
-From loosest to tightest: comparisons, sums, products (with `%` or `mod`), signs, powers.
+From loosest to tightest: `or`, `and`, `not`, comparisons, sums, products (with `%` or `mod`),
+signs, powers. The words among these are operators only where a name could not stand.
 """
 
 import math
@@ -14,10 +15,21 @@ from workbench.errors import ModelError
 MAX_NESTING = 40  # brackets, signs and powers inside one another
 
 _CLOSING = {"(": ")", "[": "]"}
-_COMPARISONS = ("<", ">", "<=", ">=")
+_COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
+_WORDS = ("or", "and", "mod")
 
 Kind = Literal[
-    "number", "name", "call", "vector", "sum", "product", "negative", "power", "comparison"
+    "number",
+    "name",
+    "call",
+    "vector",
+    "sum",
+    "product",
+    "negative",
+    "power",
+    "comparison",
+    "logic",
+    "not",
 ]
 
 
@@ -30,7 +42,7 @@ class Node:
     end: int
     value: str = ""  # the digits of a number, or the name of a variable or function
     children: tuple["Node", ...] = ()
-    operators: tuple[str, ...] = ()  # those between the children of a sum, product or comparison
+    operators: tuple[str, ...] = ()  # those between the children
 
 
 def parse(text: Text) -> Node:
@@ -58,7 +70,7 @@ class _Parser:
 
     def whole(self) -> Node:
         self.check_brackets()
-        tree = self.comparison()
+        tree = self.expression()
         if self.ahead.kind != "end":
             raise self.unexpected()
         return tree
@@ -88,6 +100,31 @@ class _Parser:
             return self.error("Missing operator", token, advice)
         advice = "Decimals take a point, and vectors square brackets." if token.value == "," else ""
         return self.error(f"Unexpected '{token.value}'", token, advice)
+
+    def expression(self) -> Node:
+        children = [self.conjunction()]
+        while self.ahead.value == "or":
+            self.take()
+            children.append(self.conjunction())
+        return _chain("logic", children, ["or"] * (len(children) - 1))
+
+    def conjunction(self) -> Node:
+        children = [self.negation()]
+        while self.ahead.value == "and":
+            self.take()
+            children.append(self.negation())
+        return _chain("logic", children, ["and"] * (len(children) - 1))
+
+    def negation(self) -> Node:
+        words = []
+        while self.ahead.value == "not" and _begins_value(self.tokens[self.position + 1]):
+            words.append(self.take())
+        self.depth += len(words)
+        node = self.comparison()
+        self.depth -= len(words)
+        for word in reversed(words):
+            node = Node("not", word.start, node.end, children=(node,))
+        return node
 
     def comparison(self) -> Node:
         children, operators = [self.sum()], []
@@ -164,7 +201,7 @@ class _Parser:
             arguments = self.listed()
             return Node("call", token.start, self.close(), token.value, arguments)
         if token.value == "(":
-            inner = self.comparison()
+            inner = self.expression()
             self.close()
             return inner
         if token.value == "[":
@@ -174,16 +211,20 @@ class _Parser:
         raise self.error(f"Missing value {where}", token, "Expected a number, a name or a bracket.")
 
     def listed(self) -> tuple[Node, ...]:
-        items = [self.comparison()]
+        items = [self.expression()]
         while self.ahead.value == ",":
             self.take()
-            items.append(self.comparison())
+            items.append(self.expression())
         return tuple(items)
 
     def close(self) -> int:
         if self.ahead.value not in _CLOSING.values():
             raise self.unexpected()
         return self.take().end
+
+
+def _begins_value(token: Token) -> bool:
+    return token.value == "(" or (token.kind in ("name", "number") and token.value not in _WORDS)
 
 
 def _chain(kind: Kind, children: list[Node], operators: list[str]) -> Node:

@@ -7,10 +7,11 @@ from typing import Literal, NamedTuple
 
 import sympy
 
-from workbench.equations import algebra
+from workbench.equations import algebra, logic
 from workbench.equations.algebra import Undefined, Value
 from workbench.equations.calculus import Discontinuous, Divergence, NoWeakForm, SpaceCalculus
-from workbench.equations.functions import FUNCTIONS, SYNONYMS, number
+from workbench.equations.definitions import separated
+from workbench.equations.functions import BESSEL, FUNCTIONS, SYNONYMS, number
 from workbench.equations.monomials import Expander
 from workbench.equations.parser import Node, parse
 from workbench.equations.removable import regularised
@@ -22,7 +23,9 @@ MAX_DEPTH = 100  # of a tree with `where` written out; SymPy recurses a few time
 MAX_SIZE = 100_000  # nodes of that tree, which can double with each definition
 
 _OPERATORS = ("laplace", "grad", "div", "dot", "dx", "dy", "dz", "integral", "mean")
-_CALLABLE = (*(name for name in FUNCTIONS if name[0] != "_"), *_OPERATORS)
+# Where a model has one of these names, gamma(1 - u) is a product that lacks its sign.
+_YIELDING = ("if", "csch", "gamma", "lgamma", *BESSEL)
+_CALLABLE = (*(name for name in FUNCTIONS if name[0] != "_"), *_OPERATORS, *_YIELDING)
 
 
 class Reduction(NamedTuple):
@@ -63,7 +66,9 @@ class Scope:
         self.dimension = dimension
         self.volume = volume
         self.reductions: list[Reduction] = []
-        self._where = {canonical(name): text for name, text in where.items()}
+        self._where, self._functions = separated(where)
+        self._bound: Mapping[str, _Result] = {}  # the arguments of the function being written out
+        self._written_out = 0  # nodes of functions' bodies, for the present text
         self._fields = set(map(canonical, fields))
         self._regions = {name: symbol(Quantity("region", k)) for k, name in enumerate(regions)}
         self._open: list[str] = []
@@ -80,7 +85,19 @@ class Scope:
 
     def value(self, text: Text) -> Value:
         """The scalar or vector that a text stands for."""
+        self._written_out = 0
         return self._visit(parse(text), text).value
+
+    def check_function(self, name: str) -> None:
+        """Find unknown names in a user's function. The rest depends on what it is called with."""
+        arguments, body = self._functions[name]
+        pending = [parse(body)]
+        while pending:
+            pending += (node := pending.pop()).children
+            if node.kind == "call":
+                self._check_callable(node, body)
+            elif node.kind == "name" and node.value not in arguments:
+                self._visit(node, body)
 
     def add_facet_names(self) -> None:
         """From now on know `normal` and `cell_size`, unless the model has its own use for them."""
@@ -112,12 +129,15 @@ class Scope:
                 return self._name(node.value)
             if node.kind == "call":
                 self._check_callable(node, text)
-            parts = [self._visit(child, text) for child in node.children]
+            self._written_out += bool(self._bound)
+            parts = self._parts(node, text)
+            if node.kind == "call" and node.value in self._functions:
+                return self._call(node.value, parts)
             size = 1 + sum(part.size for part in parts)
             depth = 1 + max((part.depth for part in parts), default=0) + node.operators.count("%")
-            if node.kind == "call":
-                depth += max(0, len(parts) - 2)  # min and max nest their further arguments
-            if size > MAX_SIZE or depth > MAX_DEPTH:
+            if node.kind in ("call", "logic"):
+                depth += max(0, len(parts) - 2)  # min, max, and, or nest their further arguments
+            if max(size, self._written_out) > MAX_SIZE or depth > MAX_DEPTH:
                 raise Undefined(
                     "Too large an expression",
                     f"With `where` written out, the limits are {MAX_SIZE:,} operations and "
@@ -138,26 +158,49 @@ class Scope:
         finally:
             self._level -= 1
 
+    def _parts(self, node: Node, text: Text) -> list[_Result]:
+        """The children. Where a condition is a constant, the case that it rules out is not read."""
+        own = node.value not in self._functions
+        if (node.kind, node.value, len(node.children), own) != ("call", "if", 3, True):
+            return [self._visit(child, text) for child in node.children]
+        condition, cases = self._visit(node.children[0], text), node.children[1:]
+        if getattr(condition.value, "is_Number", False):
+            return [condition, *[self._visit(cases[int(condition.value == 0)], text)] * 2]
+        return [condition, *(self._visit(case, text) for case in cases)]
+
+    def _call(self, name: str, given: Sequence[_Result]) -> _Result:
+        arguments, body = self._functions[name]
+        algebra.require_count(name, given, len(arguments))
+        return self._defined(f"{name}()", body, dict(zip(arguments, given, strict=True)))
+
+    def _defined(self, name: str, text: Text, bound: Mapping[str, _Result]) -> _Result:
+        """The value of an entry of `where`, which sees no arguments but its own."""
+        if name in self._open:
+            circle = " → ".join([*self._open[self._open.index(name) :], name])
+            raise Undefined("A circular reference", f"It runs {circle}.")
+        self._open.append(name)
+        outer, self._bound = self._bound, bound
+        try:
+            return self._visit(parse(text), text)
+        finally:
+            self._bound = outer
+            self._open.pop()
+
     def _regularised(self, value: Value) -> Value:
         if isinstance(value, tuple):
             return tuple(map(self._regularised, value))
         return regularised(value, self._expander)
 
     def _name(self, name: str) -> _Result:
+        if name in self._bound:
+            return self._bound[name]
         if name in self._known:
             return self._known[name]
         if name not in self._where and name in self._regions:  # any other meaning wins
             return _Result(self._regions[name])
         if name not in self._where:
             raise Undefined(f"Unknown name '{name}'", self._advice(name))
-        if name in self._open:
-            circle = " → ".join([*self._open[self._open.index(name) :], name])
-            raise Undefined("A circular reference", f"It runs {circle}.")
-        self._open.append(name)
-        try:
-            self._known[name] = self._visit(parse(self._where[name]), self._where[name])
-        finally:
-            self._open.pop()
+        self._known[name] = self._defined(name, self._where[name], {})
         return self._known[name]
 
     def _advice(self, name: str) -> str:
@@ -172,7 +215,7 @@ class Scope:
             return f"Write laplace({name[1:]})."
         if name in ("normal", "cell_size") and self.dimension:
             return "It can stand only in the text of a Flux."
-        if name in _CALLABLE:
+        if name in self._functions or (name in _CALLABLE and name != "gamma"):
             return f"It is a function: write {name}(...)."
         if name in tuple(AXES) and self.dimension:
             return f"The domain's coordinates are {', '.join(AXES[: self.dimension])}."
@@ -183,13 +226,17 @@ class Scope:
 
     def _check_callable(self, node: Node, text: Text) -> None:
         name = node.value
-        if name in _CALLABLE or name in SYNONYMS:
+        taken = name in self._known or name in self._where or name in self._bound
+        if name in self._functions or name in SYNONYMS:
             return
-        if name in self._known or name in self._where:
+        if name in _CALLABLE and not (taken and name in _YIELDING):
+            return
+        if taken:
             fault, advice = self._misused(name, node.children)
         else:
             fault = f"Unknown function '{name}'"
-            advice = suggestion("laplace" if name in ("Δ", "lap") else name, _CALLABLE, "functions")
+            meant = "laplace" if name in ("Δ", "lap") else name
+            advice = suggestion(meant, dict.fromkeys([*self._functions, *_CALLABLE]), "functions")
         raise text.error(fault, node.start, node.start + len(name), advice)
 
     def _misused(self, name: str, arguments: Sequence[Node]) -> tuple[str, str]:
@@ -234,7 +281,11 @@ class Scope:
             case "power":
                 return algebra.power(*algebra.scalars(values))
             case "comparison":
-                return algebra.compare(algebra.scalars(values), node.operators)
+                return logic.compare(algebra.scalars(values), node.operators)
+            case "logic":
+                return logic.connect(node.operators[0], algebra.scalars(values))
+            case "not":
+                return 1 - logic.truth(*algebra.scalars(values))
             case "vector":
                 if len(values) != self.dimension:
                     raise Undefined(
@@ -243,6 +294,9 @@ class Scope:
                     )
                 return tuple(algebra.scalars(values))
         name = SYNONYMS.get(node.value, node.value)
+        if name == "if":
+            algebra.require_count(name, values, 3)
+            return logic.choose(algebra.scalars(values[:1])[0], *values[1:])
         if name in _OPERATORS or (name in ("min", "max") and len(values) == 1 and self.dimension):
             operand = text.content[node.start : node.end].partition("(")[2][:-1]
             return self._operator(name, values, " ".join(operand.split()))

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 
 import sympy
 
+from workbench.equations.functions import BESSEL
 from workbench.equations.series import DEFINITIONS, W
 from workbench.equations.symbols import Expression, Quantity, meaning
 
-_INTERNAL = {"_positive": "({} > 0)", "_either": "({2})"}
+_INTERNAL = {"_positive": "({} > 0)", "_either": "({2})", "_if": "if({}, {}, {})"}
+_INTERNAL |= {f"_{name}": name + "({}, {})" for name in BESSEL}
 
 
 def spelt(expression: Expression, names: Mapping[Quantity, str]) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
+from workbench.equations.definitions import signature
 from workbench.equations.scope import AXES, Scope
 from workbench.equations.symbols import RATE, Expression, field
 from workbench.equations.text import Text, canonical, is_name, real_number, suggestion
@@ -55,10 +56,10 @@ class System:
 
     def _check_names(self) -> None:
         roles = {"t": "time"} | dict.fromkeys(AXES[: self.dimension], "a coordinate")
-        groups: dict[str, Mapping[str, object]] = {
+        groups: dict[str, Iterable[str]] = {
             "a field": self.equations,
             "a parameter": self.parameters,
-            "a definition in `where`": self.where,
+            "a definition in `where`": [key for key in self.where if not signature(key)[1]],
         }
         for role, names in groups.items():
             for name in names:
@@ -73,6 +74,9 @@ class System:
                         "Choose another name."
                     )
                 roles[canonical(name)] = role
+        for name, _ in map(signature, self.where):
+            if not is_name(name):
+                raise ModelError(f"{name!r} cannot name a function. Write it as in 'f(v, k)'.")
         check_columns(self.parameters, self.observables)
 
     def scope(self, volume: float | None = 1.0) -> Scope:
@@ -83,8 +87,11 @@ class System:
     def check_definitions(self) -> None:
         """Find faults in `where`, also in definitions that nothing uses."""
         scope = self.scope()
-        for name in self.where:
-            scope.value(Text(name, "`where`"))
+        for name, arguments in map(signature, self.where):
+            if arguments:
+                scope.check_function(canonical(name))
+            else:
+                scope.value(Text(name, "`where`"))
 
     def inertia(self, name: str, scope: Scope) -> Expression:
         """The left-hand side of a field's equation."""

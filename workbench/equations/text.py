@@ -20,13 +20,16 @@ _SPELLINGS = {
     "^": "**",
     "≤": "<=",
     "≥": ">=",
+    "≠": "!=",
     **dict.fromkeys("−–—‐‑﹣－", "-"),
     **dict.fromkeys("×·⋅∗∙", "*"),
     **dict.fromkeys("÷∕⁄", "/"),
 }
 _ADVICE = {
     "=": "Give only the right-hand side of the time derivative.",
-    "|": "Write abs(u) for |u|.",
+    "|": "Write abs(u) for |u|, and `or` between conditions.",
+    "&": "Write `and` between conditions.",
+    "?": "Write if(condition, a, b).",
     "∇": "Write grad(u), div(...) or laplace(u).",
     "∆": "Write laplace(u).",
     "∂": "Write dx(u), dy(u) or dz(u).",
@@ -40,7 +43,7 @@ _BLANK = re.compile(r"(?:[\s\ufeff\u200b]|\\(?=\r?\n)|#[^\r\n]*)+")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+−]?[0-9]+)?")  # d as in Fortran
 _ELEMENTWISE = re.compile(r"\.([*/^])")  # as in MATLAB, where every operator here would take a dot
 _EXPONENT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-_OPERATOR = re.compile(r"\*\*|<=|>=|[-+*/%()\[\],<>]")
+_OPERATOR = re.compile(r"\*\*|[<>=!]=|[-+*/%()\[\],<>]")
 
 
 class Token(NamedTuple):

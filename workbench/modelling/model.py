@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from inspect import isfunction
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import sparse
 
 from workbench.arrays import PROBE_TIMES, Array, Parameters, Sparse, irregular
 from workbench.equations.scope import Scope
-from workbench.equations.system import by_field
+from workbench.equations.system import by_field, named
 from workbench.equations.text import Text, canonical, suggestion
 from workbench.errors import ModelError
 from workbench.fem.location import linear_probe, triangulate
@@ -69,6 +70,7 @@ class Model(ABC):
     observable_names: tuple[str, ...] = ()
     symmetries: tuple[Symmetry, ...] = ()  # only typed models can declare any
     dimension: int = 0  # of space; 0 for an ODE
+    default_guess: Mapping[str, Any] = MappingProxyType({})  # for fields that a guess leaves out
 
     def __init_subclass__(cls) -> None:
         """Let a model without time leave out the argument t."""
@@ -369,7 +371,7 @@ class Model(ABC):
         ----------
         guess : dict or None
             For each field a number, an expression, a function of the coordinates or an array of
-            nodal values. Missing fields are 0.
+            nodal values. Missing fields take the model's `default_guess`, or else 0.
         p : dict
             The parameters' values.
         t : float, optional
@@ -398,6 +400,7 @@ class Model(ABC):
 
     def _nodal_guesses(self, guess: object, p: Parameters, t: float) -> dict[str, Array]:
         p = {name: p.get(name, value) for name, value in self.parameters.items()}
+        guess = {**self.default_guess, **named(guess, "guess")}
         return {
             name: nodal_guess(
                 name,

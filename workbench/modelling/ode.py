@@ -76,6 +76,8 @@ class ODE(SymbolicModel):
     symmetries : list, optional
         Declarations such as `Gauge("u", "v")` or `Conserved("u + v", 1)`. Linear conservation laws
         need none: they are found, and held at the levels of the guess.
+    guess : dict, optional
+        Numbers or expressions for the fields that a guess leaves out, in place of 0.
 
     Raises
     ------
@@ -100,6 +102,8 @@ class ODE(SymbolicModel):
         mass: Mapping[str, str | float | Mapping[str, str | float]] | None = None,
         observables: Mapping[str, str | float] | None = None,
         symmetries: Sequence[Symmetry] | None = None,
+        *,
+        guess: Mapping[str, str | float] | None = None,
     ) -> None:
         system = System.of(equations, parameters, where, mass, observables, dimension=0)
         system.check_definitions()
@@ -120,6 +124,7 @@ class ODE(SymbolicModel):
         self._indices = columns.copy()
         self._vectors: dict[tuple[tuple[VariationParts, ...], bool], _Table] = {}
         self._matrices: dict[tuple[tuple[VariationParts, ...], bool], _Table] = {}
+        self._set_default_guess(guess)
 
     def __repr__(self) -> str:
         return "\n  ".join(["ODE", *self._summary()])

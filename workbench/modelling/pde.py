@@ -70,6 +70,8 @@ class PDE(SymbolicModel):
         Whether x is the radius, and y the axis, of a body of revolution.
     discontinuous : str or list of str, optional
         Fields of order 1 that may jump between cells, as a pressure may.
+    guess : dict, optional
+        Numbers or expressions for the fields that a guess leaves out, in place of 0.
 
     Raises
     ------
@@ -105,6 +107,7 @@ class PDE(SymbolicModel):
         shape: Mapping[str, str] | None = None,
         axisymmetric: bool = False,
         discontinuous: str | Sequence[str] = (),
+        guess: Mapping[str, str | float] | None = None,
     ) -> None:
         self.domain = domain if isinstance(domain, Domain) else from_skfem(domain)
         dimension = self.domain.dimension
@@ -154,6 +157,7 @@ class PDE(SymbolicModel):
         self._means = self._reductions(self._discrete.means)
         squares = sum(field(k) ** 2 for k in range(len(self.field_names)))
         self._squares = self._reductions([Reduction("mean", squares, "norm")])
+        self._set_default_guess(guess)
 
     def __repr__(self) -> str:
         lines = [f"PDE with {self.size:,} unknowns on {self.domain!r}", *self._summary()]

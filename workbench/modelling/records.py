@@ -36,6 +36,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     description: dict[str, Any] = {"type": "ODE"}
     description |= {key: [list(pair) for pair in arguments[key].items()] for key in _ORDERED}
     description["symmetries"] = symmetries.to_data(model.symmetries)
+    description |= {"guess": dict(model.default_guess)} if model.default_guess else {}
     if isinstance(model, ODE):
         return description, {}
     domain = model.domain
@@ -68,6 +69,7 @@ def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> 
             )
         arguments: dict[str, Any] = {key: dict(description[key]) for key in _ORDERED}
         arguments["symmetries"] = symmetries.from_data(description["symmetries"])
+        arguments["guess"] = description.get("guess")
         if description["type"] == "ODE":
             return ODE(**arguments)
         if description["type"] != "PDE":

@@ -16,8 +16,8 @@ from workbench.equations.mathml import system_formulas
 from workbench.equations.scope import AXES
 from workbench.equations.spelling import joined, spelt
 from workbench.equations.symbols import Quantity
-from workbench.equations.system import System
-from workbench.equations.text import suggestion
+from workbench.equations.system import System, named
+from workbench.equations.text import real_number, suggestion
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling.model import Model
@@ -53,7 +53,17 @@ class SymbolicModel(Model):
         >>> ODE(**model.arguments() | {"parameters": {"r": 2}}).parameters["r"]
         2.0
         """
-        return self.system.arguments() | {"symmetries": self.symmetries}
+        guess = {"guess": dict(self.default_guess)} if self.default_guess else {}
+        return self.system.arguments() | {"symmetries": self.symmetries} | guess
+
+    def _set_default_guess(self, guess: object) -> None:
+        """The last step of a constructor. Numbers and texts only, so that it can be stored."""
+        self.default_guess = {
+            name: value if isinstance(value, str) else real_number(value, f"the guess for '{name}'")
+            for name, value in named(guess, "guess").items()
+        }
+        if self.default_guess:
+            self.state(None, self.parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled kernels cannot be sent to a worker process, which compiles its own.

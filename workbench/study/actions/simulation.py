@@ -45,8 +45,9 @@ def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **option
     u = problem.slices(state.x).u[0, : model.size]
     payloads: dict[str, Payload] = {}
     if isinstance(perturb, Mapping):
-        change = model.state(perturb, values) - model.state(None, values)
-        perturb, payloads = guesses.recorded(model, perturb, change, values)
+        zero = dict.fromkeys(model.default_guess, 0.0)
+        change = model.state({**zero, **perturb}, values) - model.state(zero, values)
+        perturb, payloads = guesses.recorded(model, {**zero, **perturb}, change, values)
     else:
         perturb = None if perturb is None else real_number(perturb, "perturb", "a number or fields")
         change = _along_mode(state, perturb)

@@ -20,6 +20,8 @@ def recorded(
 
     With `times`, the payload's arrays have a row for each of these equidistant times.
     """
+    if model.default_guess and isinstance(guess, Mapping | None):
+        guess = {**model.default_guess, **(guess or {})}
     if guess is None:
         return None, {}
     if isinstance(guess, Mapping) and all(isinstance(v, str | Real) for v in guess.values()):
