@@ -21,6 +21,7 @@ from workbench.fem.pressure import PressureBoundary, check_elements, pressures
 from workbench.fem.regions import Region, spread
 from workbench.fem.resolution import Resolution
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.fem.spectral import SpectralPairing, SpectralSpace, check_spectral, interior_rule
 from workbench.fem.unknowns import KernelInputs, Prescribed, Unknowns
 from workbench.fem.weakform import INTERIOR, WeakForm, fix_level, weak_form
 from workbench.mesh.mesh import Domain
@@ -58,7 +59,10 @@ class Discretisation:
         self.resolution = Resolution(self.mesh, self.interior, system, geometry)
         bounded = bool(len(domain.boundary)) if domain.periodic else True
         form = weak_form(system, conditions, geometry, self.volume, self.resolution, bounded)
-        if self.resolution.found_unresolved and domain.dimension == 1:
+        if domain.spectral:
+            check_spectral(pressures(form, len(orders), system.dimension), discontinuous)
+            self.interior = interior_rule(self.mesh)
+        elif self.resolution.found_unresolved and domain.dimension == 1:
             self.interior = Region.interior(self.mesh, self.order, _PIECES)
         self.means, self.balances = form.means, form.balances
         self.regions = [self.interior]
@@ -66,6 +70,8 @@ class Discretisation:
             Region.facets(self.mesh, self.order, domain.part(part)) for part in form.parts
         ]
         by_order = {order: Space.lagrange(self.mesh, order) for order in set(orders.values())}
+        if domain.spectral:
+            by_order = dict.fromkeys(by_order, SpectralSpace.on(self.mesh))
         self.spaces = {name: by_order[order] for name, order in orders.items()}
         if discontinuous:
             _check_discontinuous(form, list(orders), discontinuous, self.mesh)
@@ -75,7 +81,8 @@ class Discretisation:
         prescribed = [Prescribed(k, spaces[k].nodes_on(facets[p]), g) for k, p, g in form.values]
         self.unknowns = Unknowns(spaces, prescribed)
         self.forms = Forms(form.terms, self.unknowns.lifted)
-        self._pairing: Callable[[Space, Space], Pairing] = cache(Pairing)
+        pairing = SpectralPairing if domain.spectral else Pairing
+        self._pairing: Callable[[Space, Space], Pairing] = cache(pairing)
         self.vector: Callable[[_Directions, bool], VectorForm] = cache(self._vector)
         self.matrix: Callable[[_Directions, bool], MatrixForm] = cache(self._matrix)
         self.gram: Callable[[Space], Sparse] = cache(self._gram)

@@ -15,6 +15,7 @@ from scipy import sparse
 from workbench.arrays import Array, Sparse
 from workbench.fem.lagrange import Space
 from workbench.fem.regions import Region, equal_rows
+from workbench.fem.spectral import SpectralSpace
 
 _NEGLIGIBLE = 1e-6  # a field this much smaller than the largest is not resolved for its own sake
 _RIDGE = 1e-12  # decides the coefficients that a patch is too small to determine
@@ -37,6 +38,8 @@ def recovery_indicators(spaces: Mapping[str, Space], fields: Mapping[str, Array]
 
 def _square_errors(space: Space, values: Array) -> tuple[Array, Array]:
     """For (nodes, columns) values: squared errors (cells, columns) and squared norms."""
+    if isinstance(space, SpectralSpace):
+        return space.square_errors(values)
     domain = space.domain
     rule, weights = domain.shape.error_quadrature(space.order)
     region = Region.everywhere(domain, rule, weights)

@@ -30,6 +30,7 @@ from workbench.equations.text import Text, suggestion
 from workbench.errors import ModelError
 from workbench.fem.regions import Region
 from workbench.mesh.mesh import COINCIDENT, Domain
+from workbench.mesh.spectral import is_spectral_grid
 
 _GLUED = 100 * COINCIDENT  # share of the domain by which a shape may deform two glued ends apart
 
@@ -104,7 +105,8 @@ class Geometry:
     def placed(self, mesh: Domain, p: Array) -> Domain:
         """The mesh with its nodes at their positions."""
         curved = self.positions(mesh.mapping(mesh.shape.nodes(2)[None])[0], p)
-        return replace(mesh, points=self.positions(mesh.points, p), curved=curved, radius=None)
+        placed = replace(mesh, points=self.positions(mesh.points, p), curved=curved, radius=None)
+        return replace(placed, spectral=mesh.spectral and is_spectral_grid(placed))
 
     def closed_axes(self, mesh: Domain) -> dict[int, tuple[Expression, ...]]:
         """The ends of the periodic axes along which every wall runs straight.

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
+from workbench.equations.symbols import VALUE
 from workbench.mesh.mesh import Domain
 
 # The nodes of a discontinuous field lie this share of the cell inside its corners. So each lies
@@ -87,6 +88,11 @@ class Space:
             return self.domain.shape.basis(self.order, reference)
         values, gradients = self.domain.shape.basis(1, (reference - _INSET) / (1 - 2 * _INSET))
         return values, gradients / (1 - 2 * _INSET)
+
+    def global_basis(self, points: Array, axis: int = VALUE) -> Array | None:
+        """If the basis functions span the whole domain, their values or their derivatives along
+        an axis, at points (count, dimension): (count, size)."""
+        return None
 
     def nodes_on(self, facets: Array) -> Array:
         """The nodes that lie on these facets."""

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from workbench.arrays import Array
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Reduction, Scope
 from workbench.equations.symbols import Expression, quantities
 from workbench.equations.text import Text
+from workbench.fem.extremes import Maximiser
 from workbench.fem.geometry import Geometry
 from workbench.fem.regions import Region, spread
 from workbench.fem.unknowns import KernelInputs
@@ -37,17 +39,28 @@ class Reductions:
         nodes = self._mesh.shape.nodes(self._order)
         return Region.everywhere(self._mesh, nodes, np.ones(len(nodes)))
 
+    @cached_property
+    def _maximiser(self) -> Maximiser:
+        return Maximiser(self._mesh)
+
+    def _extreme(self, sign: int, kernel: Kernel, sample: KernelInputs) -> Array:
+        def values(region: Region) -> Array:
+            return sign * spread(sample.run(kernel, region)[0], region.size)
+
+        found = self._maximiser(values) if self._mesh.spectral else values(self._nodes).max(axis=0)
+        return sign * found
+
     def compute(self, sample: KernelInputs) -> None:
         """Put each one, as (1, slices or 1), in the sample, where later ones can use it."""
         for k, (kind, kernel) in enumerate(self._reductions, start=self._first):
-            region = self._nodes if kind in ("max", "min") else self._interior
-            values = spread(sample.run(kernel, region)[0], region.size)
-            if region is self._interior:
+            if kind in ("max", "min"):
+                result = self._extreme(1 if kind == "max" else -1, kernel, sample)
+            else:
+                region = self._interior
+                values = spread(sample.run(kernel, region)[0], region.size)
                 weights = region.weights.ravel() * np.ravel(sample.run(self._measure, region)[0])
                 scale = 1 / weights.sum() if kind == "mean" else self._revolution
                 result = weights @ values * scale
-            else:
-                result = values.max(axis=0) if kind == "max" else values.min(axis=0)
             sample.reductions[k] = result[None]
 
 

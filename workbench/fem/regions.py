@@ -16,6 +16,9 @@ from workbench.equations.symbols import VALUE, Quantity
 from workbench.fem.lagrange import Space
 from workbench.mesh.mesh import Domain
 
+# Its 12 Gauss points integrate a whole wave, the most that one facet holds, to rounding.
+_SPECTRAL_FACET_ORDER = 11
+
 
 class Region:
     """The same number of weighted points in each of some cells."""
@@ -53,6 +56,7 @@ class Region:
 
     @classmethod
     def facets(cls, domain: Domain, order: int, facets: Array) -> "Region":
+        order = _SPECTRAL_FACET_ORDER if domain.spectral else order
         points, weights, tangents = domain.shape.facet_quadrature(order)
 
         def measure(jacobians: Array) -> Array:
@@ -81,6 +85,8 @@ class Region:
 
     def _table(self, space: Space, axis: int) -> Array:
         """The basis functions or their derivatives along an axis: (cells, points, nodes)."""
+        if (table := space.global_basis(self.coordinates[:, :, 0].T, axis)) is not None:
+            return table.reshape(*self.weights.shape, -1)
         values, gradients = space.basis(self._reference)
         if axis != VALUE:
             values = (gradients @ self._inverses[..., axis, None])[..., 0]

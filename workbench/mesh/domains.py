@@ -18,6 +18,7 @@ from workbench.mesh.guesses import selected
 from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count, periodic_axes
 from workbench.mesh.meshfiles import from_skfem, read
 from workbench.mesh.rings import polygon_mesh, ring_mesh
+from workbench.mesh.spectral import Axis, spectral_grid
 
 __all__ = [
     "Domain",
@@ -37,7 +38,9 @@ __all__ = [
 Limits = Sequence[float]
 
 
-def interval(a: float, b: float, cells: int = 50, periodic: bool | str = False) -> Domain:
+def interval(
+    a: float, b: float, cells: int = 50, periodic: bool | str = False, *, spectral: bool = False
+) -> Domain:
     """The interval (a, b) in equal cells. Its ends are the parts "left" and "right".
 
     Parameters
@@ -48,6 +51,9 @@ def interval(a: float, b: float, cells: int = 50, periodic: bool | str = False) 
         How many cells.
     periodic : bool, optional
         Whether the ends are glued, which makes a ring.
+    spectral : bool, optional
+        Whether a field is one Chebyshev series of degree `cells`, or on a ring a Fourier series
+        with so many terms, in place of finite elements. The vertices are its nodes.
 
     Returns
     -------
@@ -63,11 +69,16 @@ def interval(a: float, b: float, cells: int = 50, periodic: bool | str = False) 
     >>> interval(0, 2, cells=4)
     4 segment cells in (0, 2), with parts left, right
     """
-    return _grid([(a, b)], cells, periodic)
+    return _grid([(a, b)], cells, periodic, spectral)
 
 
 def rectangle(
-    x: Limits, y: Limits, cells: int | Sequence[int] = 20, periodic: bool | str = ""
+    x: Limits,
+    y: Limits,
+    cells: int | Sequence[int] = 20,
+    periodic: bool | str = "",
+    *,
+    spectral: bool = False,
 ) -> Domain:
     """A rectangle in quadrilaterals, with sides "left", "right", "bottom" and "top".
 
@@ -79,6 +90,9 @@ def rectangle(
         How many cells lie along each axis.
     periodic : str or bool, optional
         The axes whose ends are glued, such as "x" or "xy". True stands for all.
+    spectral : bool, optional
+        Whether a field is a Fourier series along each periodic axis and a Chebyshev series along
+        the others, in place of finite elements. The vertices are their nodes.
 
     Returns
     -------
@@ -94,7 +108,7 @@ def rectangle(
     >>> rectangle((0, 2), (0, 1), cells=(4, 2), periodic="x")
     8 quadrilateral cells in (0, 2) × (0, 1), periodic in x, with parts bottom, top
     """
-    return _grid([x, y], cells, periodic)
+    return _grid([x, y], cells, periodic, spectral)
 
 
 def box(
@@ -379,11 +393,20 @@ def _whole_number(given: Any, name: str, least: int) -> int:
     return int(number)
 
 
-def _grid(spans: Sequence[Any], cells: Any, periodic: object) -> Domain:
+def _grid(spans: Sequence[Any], cells: Any, periodic: object, spectral: object = False) -> Domain:
     dimension = len(spans)
     counts = _cell_counts(cells, dimension)
     ticks = [np.linspace(*_ends(spans[k], AXES[k]), counts[k] + 1) for k in range(dimension)]
-    return tensor_mesh(ticks, periodic_axes(periodic, dimension)).with_sides()
+    glued = periodic_axes(periodic, dimension)
+    if not isinstance(spectral, bool | np.bool_):
+        raise ModelError(
+            f"`spectral` is True or False, not {spectral!r:.60}. A periodic axis gets a Fourier "
+            "series and any other a Chebyshev series, with `cells` as the resolution."
+        )
+    if spectral:
+        axes = zip(AXES, ticks, counts, strict=False)
+        return spectral_grid([Axis(x[0], x[-1], count, name in glued) for name, x, count in axes])
+    return tensor_mesh(ticks, glued).with_sides()
 
 
 def _cell_counts(cells: Any, dimension: int) -> list[int]:

@@ -36,6 +36,8 @@ class Domain:
         The numbers of the cells in each named region.
     periodic : str
         The axes whose ends are glued.
+    spectral : bool
+        Whether the vertices are the nodes of a Fourier or Chebyshev series along each axis.
 
     Examples
     --------
@@ -52,11 +54,13 @@ class Domain:
     curved: Array | None = None  # each cell's nodes of order 2: (cells, nodes, dimension)
     radius: float | None = None  # of the circle about 0 that is the boundary, if there is one
     regions: Mapping[str, Array] = field(default_factory=dict)  # the cells in each
+    spectral: bool = False
 
     def __repr__(self) -> str:
         spans = zip(self.points.min(axis=0), self.points.max(axis=0), strict=True)
         extent = " × ".join(f"({low:.4g}, {high:.4g})" for low, high in spans)
         text = f"{len(self.cells):,} {self.shape.name} cells in {extent}"
+        text += ", spectral" * self.spectral
         text += f", periodic in {self.periodic}" if self.periodic else ""
         text += f", with parts {', '.join(self.parts)}" if self.parts else ""
         return text + (f"; regions {', '.join(region_names(self.regions))}" if self.regions else "")

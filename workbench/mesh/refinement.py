@@ -14,6 +14,7 @@ from workbench.arrays import Array
 from workbench.errors import ModelError
 from workbench.mesh.cells import QUADRILATERAL, TRIANGLE, Shape
 from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count
+from workbench.mesh.spectral import finer_grid
 
 _Division = list[tuple[Array, Array]]  # some cells, and their children by nodes of order 2
 
@@ -22,11 +23,14 @@ _MIDPOINT = {(0, 1): 3, (1, 2): 4, (0, 2): 5}  # of each edge of a triangle, in 
 
 
 def refine(domain: Domain, cells: Any = None) -> Domain:
-    """Divide the cells given by number or by a mask, or all. In 3D all are always divided."""
+    """Divide the cells given by number or by a mask, or all. In 3D all are always divided, and a
+    spectral grid gets more nodes everywhere."""
     shape, every = domain.shape, np.arange(len(domain.cells))
     marked = _mask(cells, len(every))
     if not marked.any():
         return domain
+    if domain.spectral:
+        return finer_grid(domain)
     if marked.all() or domain.dimension == 3:
         return _divide(domain, shape, [(every, shape.children)])
     if domain.dimension == 1:

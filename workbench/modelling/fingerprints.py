@@ -66,7 +66,7 @@ def _digest(model: Model) -> str | None:
     if isinstance(model, PDE):
         conditions = sorted(model.conditions, key=lambda condition: condition.field)
         content += [[c.field, c.part, c.kind.__name__, _tokens(c.text)] for c in conditions]
-        content += [model.orders, model.domain.periodic]
+        content += [model.orders, model.domain.periodic] + ["spectral"] * model.domain.spectral
         if options := pde.options(model):
             content.append(options | {"shape": spelt(model.shape)})
         indices = [model.domain.cells, *(model.domain.part(c.part) for c in conditions)]

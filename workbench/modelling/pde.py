@@ -54,7 +54,8 @@ class PDE(SymbolicModel):
         For a field, a `Dirichlet` or `Flux` condition, or a dict of them by part. The default is no
         flux, the homogeneous Neumann condition.
     order : int or dict, optional
-        The degree of the elements, 1 or 2, or a dict of degrees by field.
+        The degree of the elements, 1 or 2, or a dict of degrees by field. A spectral domain has
+        no elements, and ignores it.
     mass : dict, optional
         For a field, the factor of its time derivative: 0 makes the equation algebraic. A dict by
         field gives the whole row of the mass matrix.
@@ -129,7 +130,7 @@ class PDE(SymbolicModel):
             self.domain.regions,
         )
         system.check_definitions()
-        self.orders = _orders(order, list(system.equations))
+        self.orders = _orders(1 if self.domain.spectral else order, list(system.equations))
         self.conditions = conditions(boundary, list(system.equations))
         self.discontinuous = _discontinuous(discontinuous, self.orders)
         self._geometry = Geometry(system, shape)

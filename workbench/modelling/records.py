@@ -50,6 +50,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
             "regions": list(domain.regions),
             "periodic": domain.periodic,
             "radius": domain.radius,
+            **({"spectral": True} if domain.spectral else {}),
         },
     }
     description |= pde.options(model)
@@ -120,7 +121,10 @@ def _domain(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> Doma
     periodic = periodic_axes(description["periodic"], shape.dimension)
     radius = description["radius"]
     radius = None if radius is None else real_number(radius, "the radius")
-    return Domain(shape, points, cells, parts, periodic, curved, radius, regions).checked()
+    spectral = bool(description.get("spectral"))
+    return Domain(
+        shape, points, cells, parts, periodic, curved, radius, regions, spectral
+    ).checked()
 
 
 def _table(

@@ -11,6 +11,7 @@ from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Translation
+from workbench.plots.resampling import resampled
 from workbench.study.point import Point
 from workbench.study.queries.speeds import AT_REST as AT_REST
 from workbench.study.trajectory import Trajectory
@@ -85,7 +86,8 @@ class Scene:
         cls, source: Point | Trajectory, times: Array, fields: Mapping[str, Array], **options: Any
     ) -> "Scene":
         rows = {name: np.reshape(values, (len(times), -1)) for name, values in fields.items()}
-        return cls(source.model.placed(source.parameters), times, rows, source=source, **options)
+        model, drawn = resampled(source.model, rows)
+        return cls(model.placed(source.parameters), times, drawn, source=source, **options)
 
     @property
     def moves(self) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from workbench.continuation.reasons import StopReason
+from workbench.mesh.spectral import Axis, axes_of
 from workbench.modelling.columns import column
 from workbench.modelling.pde import PDE
 from workbench.plots.description import Diagram, describe
@@ -143,6 +144,8 @@ def _setup(study: Study) -> dict[str, str]:
         setup["Boundary"] = _boundary(model)
         orders = ", ".join(f"{name} of degree {order}" for name, order in model.orders.items())
         setup["Mesh"] = f"{domain!r}. Finite elements: {orders}."
+        if domain.spectral:
+            setup["Mesh"] = f"{domain!r}. {'; '.join(map(_series, 'xy', axes_of(domain)))}."
     setup["Unknowns"] = f"{model.size:,}"
     setup["Symmetries"] = ", ".join(map(repr, getattr(model, "symmetries", ())))
     texts = getattr(getattr(model, "system", None), "observables", {})
@@ -153,6 +156,12 @@ def _setup(study: Study) -> dict[str, str]:
     setup["Norm"] = _norm(study)
     setup["Settings"] = _listed(asdict(study.settings))
     return {label: text for label, text in setup.items() if text}
+
+
+def _series(name: str, axis: Axis) -> str:
+    if axis.periodic:
+        return f"Fourier series with {axis.cells} terms in {name}"
+    return f"Chebyshev series of degree {axis.cells} in {name}"
 
 
 def _boundary(model: PDE) -> str:

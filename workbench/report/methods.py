@@ -16,6 +16,9 @@ class Method(NamedTuple):
 # fmt: off
 METHODS = {
     "space": Method("Space is discretised by Lagrange finite elements from scikit-fem"),
+    "spectral": Method("Space is discretised by a spectral Galerkin method, with Fourier series "
+                       "along periodic axes and polynomials through Chebyshev points along others",
+                       ()),
     "continuation": Method("Branches are followed by pseudo-arclength continuation",
                            ("Keller (1977)",)),
     "newton": Method("Each point is converged by Newton's method",
@@ -50,7 +53,8 @@ def methods_used(study: Study) -> list[str]:
     sizes = [branch.model.size for branch in judged if not branch.solution_type.floquet]
     parents = [b.parent for b in branches if b.parent and b.relation == "switch"]
     used = {
-        "space": isinstance(study.model, PDE),
+        "space": isinstance(study.model, PDE) and not study.model.domain.spectral,
+        "spectral": isinstance(study.model, PDE) and study.model.domain.spectral,
         "continuation": any(len(b) > 1 and not b.settings.natural for b in branches),
         "newton": bool(branches),
         "dense": any(size <= ALWAYS_WHOLE for size in sizes),

@@ -138,7 +138,7 @@ def _adaptively(state: Solution, tolerance: float, settings: Settings) -> Soluti
 def _order(problem: SolutionProblem, x: Array) -> float | None:
     """Eigenvalues and averages converge at twice the degree of the elements."""
     model = problem.source
-    if not isinstance(model, PDE):
+    if not isinstance(model, PDE) or model.domain.spectral:  # which converges at no fixed order
         return None
     at = Slices(problem.unknowns(x)[:1, : model.size], problem.parameters(x))
     inertia = abs(model.masses(at)[0]).sum(axis=0)

@@ -54,6 +54,7 @@ def _domain(domain: Domain, write: Literals) -> str:
     write.imports.add("from workbench.mesh.cells import SHAPES")
     rest = {name: getattr(domain, name) for name in ("parts", "periodic", "curved", "radius")}
     rest |= {"regions": domain.regions} if domain.regions else {}
+    rest |= {"spectral": True} if domain.spectral else {}
     shape = Verbatim(f"SHAPES[{write(domain.shape.name)}]")
     return write.call("domains.Domain", shape, domain.points, domain.cells, **rest)
 
@@ -65,10 +66,11 @@ def _candidates(domain: Domain) -> Iterator[tuple[str, list[Any], dict[str, Any]
     spans = [(float(x[0]), float(x[-1])) for x in ticks]
     cells = tuple(len(x) - 1 for x in ticks)
     glued = {"periodic": domain.periodic} if domain.periodic else {}
+    method = {"spectral": True} if domain.spectral else {}
     if len(ticks) == 1:
-        yield "interval", list(spans[0]), {"cells": count, **dict.fromkeys(glued, True)}
+        yield "interval", list(spans[0]), {"cells": count, **dict.fromkeys(glued, True), **method}
     elif np.prod(cells, dtype=float) == count:
-        yield "rectangle" if len(ticks) == 2 else "box", spans, {"cells": cells, **glued}
+        yield "rectangle" if len(ticks) == 2 else "box", spans, {"cells": cells, **glued, **method}
     elif domain.radius is not None:
         distances = np.sort(np.linalg.norm(domain.points, axis=1))
         rings = int((np.diff(distances) > COINCIDENT * domain.radius).sum())
