@@ -128,6 +128,31 @@ def _without_cancellation(value: Expression) -> Expression:
     return value
 
 
+def without_roots(value: Expression) -> Expression:
+    """|z|² as a sum of squares, and |z|ᵖ as a power of that, whose derivatives are right at 0."""
+
+    def squared(modulus: Expression) -> Expression | None:
+        if modulus.is_Function and modulus.name == "abs":
+            return modulus.args[0] ** 2
+        is_root = modulus.is_Function and modulus.name == "sqrt"
+        return modulus.args[0] if is_root and _is_sum_of_squares(modulus.args[0]) else None
+
+    changes = {}
+    for factor in sympy.Mul.make_args(value):
+        if factor.is_Pow and factor.exp.is_even and (square := squared(factor.base)) is not None:
+            changes[factor] = square ** (factor.exp // 2)
+        elif factor.is_Function and factor.name == "pow":
+            base, exponent = factor.args
+            if not exponent.is_Number and (square := squared(base)) is not None and square.is_Add:
+                changes[factor] = call("pow", square, exponent / 2)
+    return value.xreplace(changes) if changes else value
+
+
+def _is_sum_of_squares(value: Expression) -> bool:
+    factors = (f for term in sympy.Add.make_args(value) for f in sympy.Mul.make_args(term))
+    return all(f > 0 if f.is_Number else f.is_Pow and f.exp.is_even for f in factors)
+
+
 def checked(value: Value) -> Value:
     """The value, if the constants and exponents that SymPy has just combined are in range."""
     if isinstance(value, tuple):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from html import escape
 
 from workbench.equations.definitions import signature
@@ -103,6 +104,9 @@ def _render(node: Node) -> str:
             mantissa, _, exponent = _digits(node).replace("-", "−").partition("e")
             scale = f"<mo>×</mo><msup><mn>10</mn><mn>{exponent}</mn></msup>" if exponent else ""
             return _row(f"<mn>{mantissa}</mn>", scale)
+        case "imaginary":
+            size = "" if float(node.value) == 1 else _render(replace(node, kind="number"))
+            return _row(size, '<mi mathvariant="normal">i</mi>')
         case "name":
             return identifier(node.value)
         case "negative":
@@ -163,6 +167,8 @@ def _call(node: Node) -> str:
         return _fenced(listed, _FENCES[name])
     if name == "dot":
         return _row(_operator("·").join(map(_factor, arguments)))
+    if name == "conj":
+        return f'<mover accent="true">{_row(listed)}<mo>‾</mo></mover>'
     if name == "sqrt":
         return f"<msqrt>{listed}</msqrt>"
     return _row(f"<mi>{escape(name)}</mi>", _fenced(listed))

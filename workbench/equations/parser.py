@@ -16,10 +16,12 @@ MAX_NESTING = 40  # brackets, signs and powers inside one another
 
 _CLOSING = {"(": ")", "[": "]"}
 _COMPARISONS = ("<", ">", "<=", ">=", "==", "!=")
+_OPERANDS = ("name", "number", "imaginary")
 _WORDS = ("or", "and", "mod")
 
 Kind = Literal[
     "number",
+    "imaginary",
     "name",
     "call",
     "vector",
@@ -91,7 +93,7 @@ class _Parser:
 
     def unexpected(self) -> ModelError:
         token, before = self.ahead, self.tokens[self.position - 1]
-        if token.kind in ("name", "number") or token.value in _CLOSING:
+        if token.kind in _OPERANDS or token.value in _CLOSING:
             advice = f"Write {before.value}*{token.value} for a product."
             if before.kind == "exponent" or token.value in _CLOSING or before.value in ")]":
                 advice = "Write * between the factors of a product."
@@ -194,6 +196,9 @@ class _Parser:
         token = self.take()
         if token.kind == "number":
             return self.number(token)
+        if token.kind == "imaginary":
+            size = self.number(token._replace(value=token.value[:-1]))
+            return Node("imaginary", token.start, token.end, size.value)
         if token.kind == "name":
             if self.ahead.value != "(":
                 return Node("name", token.start, token.end, token.value)
@@ -224,7 +229,7 @@ class _Parser:
 
 
 def _begins_value(token: Token) -> bool:
-    return token.value == "(" or (token.kind in ("name", "number") and token.value not in _WORDS)
+    return token.value == "(" or (token.kind in _OPERANDS and token.value not in _WORDS)
 
 
 def _chain(kind: Kind, children: list[Node], operators: list[str]) -> Node:

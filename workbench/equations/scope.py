@@ -7,9 +7,10 @@ from typing import Literal, NamedTuple
 
 import sympy
 
-from workbench.equations import algebra, logic
+from workbench.equations import algebra, complex_values, logic
 from workbench.equations.algebra import Undefined, Value
 from workbench.equations.calculus import Discontinuous, Divergence, NoWeakForm, SpaceCalculus
+from workbench.equations.complex_values import Complex
 from workbench.equations.definitions import separated
 from workbench.equations.functions import BESSEL, FUNCTIONS, SYNONYMS, number
 from workbench.equations.monomials import Expander
@@ -24,7 +25,7 @@ MAX_SIZE = 100_000  # nodes of that tree, which can double with each definition
 
 _OPERATORS = ("laplace", "grad", "div", "dot", "dx", "dy", "dz", "integral", "mean")
 # Where a model has one of these names, gamma(1 - u) is a product that lacks its sign.
-_YIELDING = ("if", "csch", "gamma", "lgamma", *BESSEL)
+_YIELDING = ("if", "csch", "gamma", "lgamma", *BESSEL, *complex_values.PARTS)
 _CALLABLE = (*(name for name in FUNCTIONS if name[0] != "_"), *_OPERATORS, *_YIELDING)
 
 
@@ -108,7 +109,10 @@ class Scope:
 
     def scalar(self, text: Text, second_order: bool = False) -> Expression:
         """The same for a scalar, which holds second derivatives only if they are allowed."""
-        value = self.value(text)
+        value = self._real(self.value(text))
+        if isinstance(value, Complex):
+            advice = "Take real(...), imag(...) or abs(...), or list the field in `complex_fields`."
+            raise text.error("The result is complex", 0, len(text.content), advice)
         if isinstance(value, tuple):
             advice = "Make it a scalar with div(...) or dot(...), or use dx(...)."
             raise text.error("The result is a vector", 0, len(text.content), advice)
@@ -144,10 +148,7 @@ class Scope:
                     f"{MAX_DEPTH} levels.",
                 )
             value = self._combine(node, [part.value for part in parts], text)
-            value = algebra.checked(value)
-            if node.kind in ("sum", "product"):
-                value = self._regularised(value)
-            return _Result(value, size, depth)
+            return _Result(self._tidied(value, node), size, depth)
         except Undefined as fault:
             raise text.error(fault.args[0], node.start, node.end, fault.args[1]) from None
         except Discontinuous as fault:
@@ -186,10 +187,18 @@ class Scope:
             self._bound = outer
             self._open.pop()
 
-    def _regularised(self, value: Value) -> Value:
+    def _tidied(self, value: Value, node: Node) -> Value:
+        if isinstance(value, Complex):
+            return Complex(self._tidied(value.real, node), self._tidied(value.imag, node))
         if isinstance(value, tuple):
-            return tuple(map(self._regularised, value))
-        return regularised(value, self._expander)
+            return tuple(self._tidied(component, node) for component in value)
+        value = algebra.without_roots(algebra.checked(value))
+        return regularised(value, self._expander) if node.kind in ("sum", "product") else value
+
+    def _real(self, value: Value) -> Value:
+        """The value, as a real one if its imaginary part cancels when multiplied out."""
+        scalar = isinstance(value, Complex) and not isinstance(value.imag, tuple)
+        return value.real if scalar and not self._expander(value.imag) else value
 
     def _name(self, name: str) -> _Result:
         if name in self._bound:
@@ -222,6 +231,8 @@ class Scope:
         for split in range(1, min(len(name), 20)):
             if name[:split] in names and name[split:] in names:
                 return f"Did you mean '{name[:split]}*{name[split:]}'?"
+        if name in ("i", "j", "I"):
+            return f"Write 1j for the imaginary unit. {suggestion(name, names)}"
         return "Write exp(u) for e**u." if name == "e" else suggestion(name, names)
 
     def _check_callable(self, node: Node, text: Text) -> None:
@@ -268,8 +279,36 @@ class Scope:
             raise Undefined("An ambiguous number", advice)
         return number(float(node.value))
 
+    def _complex(self, node: Node, values: list[Value], text: Text) -> Value:
+        """The result of an operation on values of which some are complex."""
+        name = SYNONYMS.get(node.value, node.value)
+
+        def real(parts: list[Value]) -> Value:
+            return self._combine(node, parts, text)
+
+        if node.kind == "product":
+            return complex_values.multiply(values, node.operators)
+        if node.kind == "power":
+            return complex_values.power(*values)
+        if name == "dot" and len(values) == 2:
+            return complex_values.bilinear(real, *values)
+        if name == "if" and not isinstance(condition := self._real(values[0]), Complex):
+            return complex_values.by_part(lambda cases: real([condition, *cases]), values[1:])
+        if node.kind in ("sum", "negative", "vector") or name in _OPERATORS:
+            return complex_values.by_part(real, values)
+        if not any(isinstance(value, Complex) for value in map(self._real, values)):
+            return real(list(map(self._real, values)))
+        return complex_values.apply(name or " ".join(node.operators) or node.kind, values)
+
     def _combine(self, node: Node, values: list[Value], text: Text) -> Value:
+        if any(isinstance(value, Complex) for value in values):
+            return self._complex(node, values, text)
         match node.kind:
+            case "imaginary":
+                if float(node.value) != 1 and ("j" in self._known or "j" in self._where):
+                    advice = f"'j' is also a name. Write {node.value}*1j or {node.value}*j."
+                    raise Undefined("An ambiguous number", advice)
+                return complex_values.joined(number(0.0), number(float(node.value)))
             case "number":
                 return self._number(node, text)
             case "sum":
@@ -294,6 +333,8 @@ class Scope:
                     )
                 return tuple(algebra.scalars(values))
         name = SYNONYMS.get(node.value, node.value)
+        if name in complex_values.PARTS:
+            return complex_values.apply(name, values)
         if name == "if":
             algebra.require_count(name, values, 3)
             return logic.choose(algebra.scalars(values[:1])[0], *values[1:])

@@ -47,7 +47,7 @@ _OPERATOR = re.compile(r"\*\*|[<>=!]=|[-+*/%()\[\],<>]")
 
 
 class Token(NamedTuple):
-    kind: Literal["number", "name", "operator", "exponent", "end"]
+    kind: Literal["number", "imaginary", "name", "operator", "exponent", "end"]
     value: str
     start: int
     end: int
@@ -99,6 +99,9 @@ class Text:
         letter = self.content[start]
         if match := _NUMBER.match(self.content, start):
             digits = re.sub("[dD]", "e", match[0].replace("−", "-"))
+            suffix = self.content[match.end() : match.end() + 2]
+            if suffix[:1] == "j" and not is_name(suffix[1:] and suffix):
+                return Token("imaginary", f"{digits}j", start, match.end() + 1)
             return Token("number", digits, start, match.end())
         if match := _ELEMENTWISE.match(self.content, start):
             return Token("operator", _SPELLINGS.get(match[1], match[1]), start, match.end())
