@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any, cast
 
 from workbench.errors import ModelError
+from workbench.linear.backends import LINEAR_SOLVERS
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class Settings:
         Compute a spectrum at each point. Without it, folds are the only bifurcations found.
     eigenvalues : int, default 6
         How many stable eigenvalues or multipliers to compute beside all the unstable ones.
+    linear_solver : str, default "auto"
+        "superlu", "mumps", "pardiso", "amg" (algebraic multigrid) or "petsc". "auto" picks the best
+        that is installed, by the size and structure of each matrix. One that is missing is
+        replaced with a warning, and one that fails hands over to the next.
 
     Raises
     ------
@@ -53,12 +58,16 @@ class Settings:
     natural: bool = False
     stability: bool = True
     eigenvalues: int = 6
+    linear_solver: str = "auto"
 
     def __post_init__(self) -> None:
         for item in fields(self):
             value = getattr(self, item.name)
             if item.type is bool:
                 valid, wanted = value in (True, False), "True or False"
+            elif item.name == "linear_solver":
+                valid = isinstance(value, str) and value in LINEAR_SOLVERS
+                wanted = f"one of {', '.join(map(repr, LINEAR_SOLVERS))}"
             elif item.type is int:
                 valid, wanted = isinstance(value, Integral) and int(value) > 0, "a positive integer"
             else:

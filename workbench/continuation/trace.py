@@ -28,6 +28,7 @@ from workbench.continuation.stepping import (
 )
 from workbench.deferred import optimize
 from workbench.errors import ConvergenceError
+from workbench.linear.backends import using
 from workbench.linear.factor import SingularMatrix
 
 logger = logging.getLogger("workbench")
@@ -59,7 +60,13 @@ def trace(
     start: State[P], settings: Settings, marks: Sequence[ParameterMark] = ()
 ) -> Iterator[AcceptedStep[P]]:
     """Yield the steps along the curve, until one has a reason to stop."""
-    return merged(_steps(start, settings, marks))
+    steps = merged(_steps(start, settings, marks))
+    while True:
+        with using(settings.linear_solver):  # not across the yield, where the caller's holds
+            step = next(steps, None)
+        if step is None:
+            return
+        yield step
 
 
 def _steps(

@@ -5,9 +5,7 @@ stays accurate where A is singular (Govaerts and Pryce, BIT 30, 1990).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -15,52 +13,46 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
 from workbench.arrays import Array, Sparse, csr
+from workbench.fem.memory import require_memory
+from workbench.linear import backends
+from workbench.linear.checked import Candidate, Checked, Fallback
+from workbench.linear.definiteness import is_definite_by_iteration
+from workbench.linear.interface import (
+    BACKWARD_ERROR,
+    ROW_TERMS_FLOOR,
+    Factor,
+    SingularMatrix,
+    Transposed,
+    is_iterative,
+    magnitudes,
+    preconditioner,
+    row_scales,
+    scale_rows,
+)
 from workbench.linear.ordering import abandon_order, saddle_order
+from workbench.linear.structure import (
+    FEW_ROWS,
+    is_saddle,
+    is_three_dimensional,
+    least_factor_entries,
+)
 from workbench.linear.superlu import memory_errors
 
+__all__ = ["Factor", "SingularMatrix", "is_iterative", "magnitudes", "preconditioner"]
+
 DENSE_SIZE = 64  # below this, LAPACK beats SuperLU's overhead
-BACKWARD_ERROR = 1e-12  # what a bordered solve must reach: some thousand rounding errors
 DENSE_ROW_SCALE = 1e-5  # scales a dense row, which as an early pivot would fill the whole factor
 MOST_EXCHANGES = 0.05  # share of pivots off the diagonal beyond which an order has failed
 NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
-FEW_ROWS = 0.01  # the share of rows that may lack a diagonal pivot without a change of ordering
 WEAK_PIVOT = 1e-3  # of its equilibrated row: a smaller diagonal entry is no pivot
-MIN_ROW_SUM = 1e-200  # a smaller row cannot be scaled without overflow
-EMPTY_ROW = 1e-150  # a nudge relative to a smaller row would come near to that
-ROW_TERMS_FLOOR = 1e-3  # of the largest row's terms: the least against which a defect is judged
+ENTRY_BYTES = 10  # of SuperLU's factors, with their indices
+EMPTY_ROW = 1e-150  # a nudge relative to a smaller row would come near to overflow
 # Of a column's largest entry. An ordering that counts on diagonal pivots leaves them last.
 PIVOT_THRESHOLDS = {"NATURAL": 1e-3, "MMD_AT_PLUS_A": 0.01, "COLAMD": 0.1}
 
 
-class SingularMatrix(ArithmeticError):
-    """The matrix has no inverse, or has entries that are not finite."""
-
-
-class Factor(Protocol):
-    entries: int  # stored by the factorisation: a measure of its cost
-
-    def solve(self, rhs: Array) -> Array:
-        """Solve for one right-hand side, or for each column."""
-
-    def transposed(self) -> "Factor":
-        """The same factors, for solving with the transposed matrix (not the conjugate)."""
-
-
-@dataclass
-class _Transposed:
-    entries: int
-    original: Factor
-    solver: Callable[[Array], Array]
-
-    def solve(self, rhs: Array) -> Array:
-        return self.solver(rhs)
-
-    def transposed(self) -> Factor:
-        return self.original
-
-
 def factorise(matrix: Sparse) -> Factor:
-    """Factor a square matrix, real or complex."""
+    """Factor a square matrix, real or complex, with the back end in use: perhaps an iteration."""
     if not sparse.issparse(matrix):
         return _DenseLU(matrix)
     if matrix.shape[0] <= DENSE_SIZE:
@@ -68,7 +60,33 @@ def factorise(matrix: Sparse) -> Factor:
     if not isinstance(matrix, sparse.csr_array):
         matrix = sparse.csr_array(matrix)
     border = _dense_lines(matrix)
-    if np.count_nonzero(matrix.diagonal() == 0) > FEW_ROWS * len(border):
+    if backends.is_plain(len(border)):
+        return _by_superlu(matrix, border)
+    if border.any() and not is_saddle(matrix):
+        return _Split(matrix, border)
+    return _by_backends(matrix, partial(_by_superlu, border=border))
+
+
+def _by_backends(matrix: Sparse, superlu: Callable[[Sparse], Factor]) -> Factor:
+    """The preferred back ends, then SuperLU, and last SuperLU with partial pivoting."""
+    size = matrix.shape[0]
+    row_scales(magnitudes(matrix) @ np.ones(size))  # no back end can mend an empty row
+
+    def fitting(matrix: Sparse) -> Sparse:
+        if is_three_dimensional(matrix):
+            needed = ENTRY_BYTES * least_factor_entries(matrix)
+            require_memory(needed, f"Factoring {size:,} unknowns with SuperLU")
+        return matrix
+
+    own = [
+        Candidate("superlu", lambda a: Checked(a, superlu(fitting(a)), trusting=True)),
+        Candidate("superlu with partial pivoting", lambda a: _SparseLU(fitting(a), careful=True)),
+    ]
+    return Fallback(matrix, backends.candidates(matrix) + own, partial(backends.report, size))
+
+
+def _by_superlu(matrix: Sparse, border: Array) -> Factor:
+    if is_saddle(matrix):
         order = saddle_order(matrix, border)
         if order is not None:
             factor = _SparseLU(matrix, order, border)
@@ -92,6 +110,8 @@ def is_positive_definite(matrix: Sparse) -> bool:
     """For a symmetric matrix: whether elimination down the diagonal meets only positive pivots."""
     if not (matrix.diagonal() > 0).all() or _dense_lines(sparse.csr_array(matrix)).any():
         return False
+    if backends.is_multigrid(matrix):
+        return is_definite_by_iteration(matrix, preconditioner(factorise(matrix)))
     try:
         options = {"SymmetricMode": True}
         with memory_errors():
@@ -111,28 +131,10 @@ def _dense_lines(matrix: Sparse) -> Array:
     return border & (counts > 10 * np.median(counts)) if border.any() else border
 
 
-def magnitudes(matrix: Sparse) -> Sparse:
-    """The absolute values of the entries, on the same pattern."""
-    if isinstance(matrix, sparse.csr_array) and matrix.has_canonical_format:
-        return csr(np.abs(matrix.data), matrix.indices, matrix.indptr, matrix.shape)
-    return abs(matrix)
-
-
-def _row_scales(sums: Array) -> Array:
-    if not (np.isfinite(sums).all() and (sums > MIN_ROW_SUM).all()):
-        raise SingularMatrix
-    return 1 / sums
-
-
-def _scale_rows(scales: Array, rhs: Array) -> Array:
-    scaled: Array = scales * rhs if rhs.ndim == 1 else scales[:, None] * rhs
-    return scaled
-
-
 class _DenseLU:
     def __init__(self, matrix: Array) -> None:
         self.entries = matrix.size
-        self._scales = _row_scales(np.abs(matrix).sum(axis=1))
+        self._scales = row_scales(np.abs(matrix).sum(axis=1))
         scaled = self._scales[:, None] * matrix
         getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (scaled,))
         self._lu, self._pivots, info = getrf(scaled)
@@ -142,26 +144,33 @@ class _DenseLU:
     def solve(self, rhs: Array) -> Array:
         if rhs.dtype.kind == "c" and self._lu.dtype.kind != "c":
             return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
-        solution: Array = self._getrs(self._lu, self._pivots, _scale_rows(self._scales, rhs))[0]
+        solution: Array = self._getrs(self._lu, self._pivots, scale_rows(self._scales, rhs))[0]
         return solution
 
     def transposed(self) -> Factor:
-        return _Transposed(self.entries, self, self._solve_transposed)
+        return Transposed(self.entries, self, self._solve_transposed)
 
     def _solve_transposed(self, rhs: Array) -> Array:
         if rhs.dtype.kind == "c" and self._lu.dtype.kind != "c":
             return self._solve_transposed(rhs.real) + 1j * self._solve_transposed(rhs.imag)
-        return _scale_rows(self._scales, self._getrs(self._lu, self._pivots, rhs, trans=1)[0])
+        return scale_rows(self._scales, self._getrs(self._lu, self._pivots, rhs, trans=1)[0])
 
 
 class _SparseLU:
-    """With an `order`: diagonal pivots in that order, as long as they are not tiny."""
+    """With an `order`: diagonal pivots in that order, as long as they are not tiny.
+
+    If `careful`, each pivot is the largest of its column, whatever that costs in fill.
+    """
 
     def __init__(
-        self, matrix: Sparse, order: Array | None = None, border: Array | bool = False
+        self,
+        matrix: Sparse,
+        order: Array | None = None,
+        border: Array | bool = False,
+        careful: bool = False,
     ) -> None:
         sums = magnitudes(matrix) @ np.ones(matrix.shape[1])
-        self._scales = _row_scales(sums) * np.where(border, DENSE_ROW_SCALE, 1)
+        self._scales = row_scales(sums) * np.where(border, DENSE_ROW_SCALE, 1)
         self._order, self._complex = order, matrix.dtype.kind == "c"
         data = matrix.data * np.repeat(self._scales, np.diff(matrix.indptr))
         scaled = csr(data, matrix.indices, matrix.indptr, matrix.shape)
@@ -169,7 +178,7 @@ class _SparseLU:
             scaled = scaled.copy()
             scaled.eliminate_zeros()
             scaled, method = scaled[order][:, order], "NATURAL"
-        elif (
+        elif not careful and (
             np.mean(np.abs(scaled.diagonal()) < WEAK_PIVOT) < FEW_ROWS
         ):  # diagonal pivots suit diffusion
             method = "MMD_AT_PLUS_A"
@@ -181,7 +190,7 @@ class _SparseLU:
                 self._lu = splu(
                     scaled.tocsc(),
                     method,
-                    diag_pivot_thresh=PIVOT_THRESHOLDS[method],
+                    diag_pivot_thresh=1.0 if careful else PIVOT_THRESHOLDS[method],
                     options=options,
                 )
         except RuntimeError as error:
@@ -195,14 +204,14 @@ class _SparseLU:
     def solve(self, rhs: Array) -> Array:
         if rhs.dtype.kind == "c" and not self._complex:
             return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
-        scaled = _scale_rows(self._scales, rhs)
+        scaled = scale_rows(self._scales, rhs)
         solution: Array = self._lu.solve(scaled if self._order is None else scaled[self._order])
         if self._order is not None:
             solution[self._order] = solution.copy()
         return solution
 
     def transposed(self) -> Factor:
-        return _Transposed(self.entries, self, self._solve_transposed)
+        return Transposed(self.entries, self, self._solve_transposed)
 
     def _solve_transposed(self, rhs: Array) -> Array:
         if rhs.dtype.kind == "c" and not self._complex:
@@ -210,7 +219,7 @@ class _SparseLU:
         solution: Array = self._lu.solve(rhs if self._order is None else rhs[self._order], "T")
         if self._order is not None:
             solution[self._order] = solution.copy()
-        return _scale_rows(self._scales, solution)
+        return scale_rows(self._scales, solution)
 
 
 class Bordered:
@@ -276,7 +285,10 @@ class Bordered:
         else:
             upper = sparse.hstack([sparse.csr_array(self._matrix), sparse.csr_array(self._columns)])
             whole = sparse.vstack([upper, sparse.csr_array(self._rows)])
-            self._whole = _SparseLU(sparse.csr_array(whole))
+            whole = sparse.csr_array(whole)
+            with backends.factoring():
+                plain = backends.is_plain(self._size)
+                self._whole = _SparseLU(whole) if plain else _by_backends(whole, _SparseLU)
         return self._whole
 
 
@@ -295,7 +307,7 @@ class _Split:
         return self._solve_with(self._bordered, rhs)
 
     def transposed(self) -> Factor:
-        return _Transposed(
+        return Transposed(
             self.entries, self, partial(self._solve_with, self._bordered.transposed())
         )
 

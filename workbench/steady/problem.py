@@ -15,6 +15,7 @@ from workbench.continuation.lagged_preconditioner import (
     LaggedLinearisation,
     LaggedPreconditioner,
 )
+from workbench.continuation.multigrid import MultigridLinearisation
 from workbench.continuation.newton import FORCING, STALLED_CORRECTION
 from workbench.continuation.problem import Event, Problem, Special, SplitPoint, State
 from workbench.continuation.reasons import StopReason
@@ -25,6 +26,7 @@ from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
+from workbench.linear.backends import is_multigrid
 from workbench.linear.factor import SingularMatrix
 from workbench.solution.problem import SolutionProblem, SolutionType
 from workbench.steady.expansion import Expansion
@@ -82,6 +84,8 @@ class SteadyProblem(SolutionProblem):
     def _linearisation(self, x: Array, matrix: Sparse, column: Array) -> DirectLinearisation:
         if self.singular:
             return RegularisedLinearisation(x, matrix, column, self._sizes)
+        if is_multigrid(matrix):
+            return MultigridLinearisation(x, matrix, column, self.weights)
         if len(x) < LARGE:
             return DirectLinearisation(x, matrix, column)
         return LaggedLinearisation(x, matrix, column, self.weights, self.lagged)

@@ -313,7 +313,9 @@ class Branch(Handle, Sequence[Point]):
             raise ModelError(f"Branch {self.id} was removed. study.undo() brings it back.")
         method = "step" if goal.single else "run"
         if self._ledger.recall(self._address, method, goal.arguments()) is None:
-            with self._ledger.activity.doing(f"continuing branch {self.id}"):
+            with self._ledger.activity.doing(
+                f"continuing branch {self.id}", self.settings.linear_solver
+            ):
                 Run(self._ledger, self._ledger.activity, self._record, goal, progress).execute()
         return self
 

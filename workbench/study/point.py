@@ -12,6 +12,7 @@ from workbench.continuation.problem import PLAIN_KINDS, Special
 from workbench.deferred import pd
 from workbench.eigen.spectrum import Spectrum, Stability, is_stable
 from workbench.errors import ModelError
+from workbench.linear.backends import using
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
@@ -267,7 +268,8 @@ class Point(Handle, InMotion):
             spectrum = spectra.with_critical(self._state, spectrum)
         count = None if count is None else arguments.count(count, "count", 1)
         if spectrum is None or (count or 0) > len(spectrum):
-            spectrum = spectra.computed(self._state, count or self.branch.settings.eigenvalues)
+            with using(self.branch.settings.linear_solver):
+                spectrum = spectra.computed(self._state, count or self.branch.settings.eigenvalues)
         return spectrum.select(slice(0, count))
 
     def eigenvalues(self, count: int | None = None) -> Array:
@@ -373,7 +375,8 @@ class Point(Handle, InMotion):
         ModelError
             If there is no mode at that place.
         """
-        vector = spectra.mode(self._state, self._spectrum(), index)
+        with using(self.branch.settings.linear_solver):
+            vector = spectra.mode(self._state, self._spectrum(), index)
         fields = self._solution[0].model.mode_fields(vector[None])
         return {name: values[0] for name, values in fields.items()}
 
@@ -683,4 +686,6 @@ class Point(Handle, InMotion):
             raise ModelError(
                 f"The branch of point {self.id} was removed. study.undo() brings it back."
             )
-        return self._ledger.activity.doing(f"{task} point {self.id}")
+        return self._ledger.activity.doing(
+            f"{task} point {self.id}", self.branch.settings.linear_solver
+        )

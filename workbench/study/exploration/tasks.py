@@ -11,6 +11,7 @@ from workbench.continuation.marks import ParameterMark
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import AcceptedStep, reversed_state, trace
+from workbench.linear.backends import using
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.switch_predictor import first_on_branch
@@ -53,7 +54,8 @@ class ContinuationTask:
     def accepted_steps(self) -> Iterator[AcceptedStep[SolutionProblem]]:
         start = self.start
         if self.half is not None:
-            first = self._departed(self.half)
+            with using(self.settings.linear_solver):
+                first = self._departed(self.half)
             yield AcceptedStep([first])
             start = self.after([first]).start
         low, high = self.bounds

@@ -5,6 +5,7 @@ stored study applies the same entries again.
 """
 
 import threading
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -63,7 +64,8 @@ class Ledger:
         self._types: dict[int, SolutionType] = {}  # by branch
         self.version = 0  # grows with every change
         self.listeners: list[Callable[[], None]] = []
-        self.activity = Activity()  # what is being computed
+        ledger = weakref.proxy(self)  # in a cycle, a stored study's lock would outlive it
+        self.activity = Activity(lambda: ledger.settings.linear_solver)  # what is being computed
         self.lock = threading.RLock()  # held while entries are applied
 
     def commit(

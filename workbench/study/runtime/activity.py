@@ -2,13 +2,14 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from threadpoolctl import ThreadpoolController
 
 from workbench.errors import WorkbenchError, memory_explained
+from workbench.linear.backends import using
 from workbench.linear.progress import listening
 from workbench.study.runtime.interrupts import heeded, repeat_discarded
 
@@ -37,7 +38,9 @@ class Progress:
 
 
 class Activity:
-    def __init__(self) -> None:
+    def __init__(self, linear_solver: Callable[[], str]) -> None:
+        """`linear_solver` gives the study's, for a task that has none of its own."""
+        self._linear_solver = linear_solver
         self._lock = threading.RLock()
         self._stop = threading.Event()
         self._task: str | None = None
@@ -59,7 +62,7 @@ class Activity:
             self._stop.set()
 
     @contextmanager
-    def doing(self, task: str) -> Iterator[None]:
+    def doing(self, task: str, linear_solver: str | None = None) -> Iterator[None]:
         """May be nested; a stop then holds until the outermost ends."""
         if not self._lock.acquire(blocking=False):
             raise WorkbenchError(
@@ -76,6 +79,7 @@ class Activity:
             with (
                 memory_explained(task),
                 heeded(),
+                using(linear_solver or self._linear_solver()),
                 listening(self._listen),
                 self._threads.limit(limits=1, user_api="blas"),
             ):

@@ -1,0 +1,48 @@
+"""Refusing, before it is begun, work that cannot fit into memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from workbench.errors import MEMORY_ADVICE, OutOfMemoryError
+
+ALWAYS_FITS = 2e8  # bytes, for which the limits are not looked up
+GIGABYTE = 1e9
+
+
+def memory_limit() -> float:
+    """In bytes: the machine's memory, or less under a job's or the process's limit."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):  # Windows has neither of these
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ImportError):
+        import resource
+
+        if (own := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(own)
+    for path in _group_limits():
+        with suppress(OSError, ValueError):  # absent, or "max"
+            limits.append(int(path.read_text()))
+    return min(limits)
+
+
+def _group_limits() -> list[Path]:
+    """The files in which Linux's control groups, as of Slurm and Docker, limit this process."""
+    root, paths = Path("/sys/fs/cgroup"), []
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            group = Path(name.lstrip("/"))
+            if controllers in ("", "memory"):
+                file = "memory.limit_in_bytes" if controllers else "memory.max"
+                paths += [root / controllers / part / file for part in (group, *group.parents)]
+    return paths
+
+
+def require_memory(needed: float, work: str, advice: str = MEMORY_ADVICE) -> None:
+    """Raise `OutOfMemoryError` if `work`, such as "Factoring 9 unknowns", needs too many bytes."""
+    if needed > ALWAYS_FITS and needed > (limit := memory_limit()):
+        raise OutOfMemoryError(
+            f"{work} needs about {needed / GIGABYTE:.3g} GB or more, and this process can have "
+            f"{limit / GIGABYTE:.3g} GB. {advice}"
+        )

@@ -1,0 +1,50 @@
+"""What the graph of a sparse matrix says about the cost of solving with it."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from workbench.arrays import Sparse, csr, irregular
+
+FEW_ROWS = 0.01  # the share of rows that may lack a diagonal pivot without a change of ordering
+SAMPLED_NODES = 5
+# From distance 2 to 4, a shell of neighbours doubles in a plane and nearly quadruples in a solid.
+SOLID_SHELL_GROWTH = 2.6
+STENCIL = 27  # entries in a row of one field, with linear elements on hexahedra
+DISSECTION_FILL = 10  # times k⁴: fewer entries than any ordering gives the factors of a k³ grid
+
+_solid: dict[tuple[int, int], bool] = {}  # by size and number of entries
+
+
+def is_saddle(matrix: Sparse) -> bool:
+    """Whether many rows are constraints, with a zero on the diagonal."""
+    return bool(np.count_nonzero(matrix.diagonal() == 0) > FEW_ROWS * matrix.shape[0])
+
+
+def is_three_dimensional(matrix: Sparse) -> bool:
+    """Whether neighbourhoods grow as in a solid. A thin plate counts as a plane."""
+    size = matrix.shape[0]
+    if (key := (size, matrix.nnz)) not in _solid:
+        matrix, shells = sparse.csr_array(matrix), np.zeros(4)
+        places = (np.arange(SAMPLED_NODES) + irregular(SAMPLED_NODES)) / SAMPLED_NODES
+        for start in (places * size).astype(int):
+            seen, shell = np.arange(size) == start, np.array([start])
+            for distance in range(len(shells)):
+                new = np.bincount(matrix[shell].indices, minlength=size).astype(bool) & ~seen
+                seen, shell = seen | new, np.flatnonzero(new)
+                shells[distance] += len(shell)
+        _solid[key] = bool(shells[3] > SOLID_SHELL_GROWTH * shells[1])
+    return _solid[key]
+
+
+def least_factor_entries(matrix: Sparse) -> float:
+    """A low estimate in 3D, from the mean width of the levels of a breadth-first search."""
+    size = matrix.shape[0]
+    graph = csr(np.ones(matrix.nnz), matrix.indices, matrix.indptr, matrix.shape)
+    farthest = breadth_first_order(graph, 0, return_predecessors=False)[-1]
+    order, parents = breadth_first_order(graph, farthest)
+    node, depth = order[-1], 1
+    while node != farthest:
+        node, depth = parents[node], depth + 1
+    fields = max(matrix.nnz / size / STENCIL, 1.0)
+    return float(DISSECTION_FILL * size * np.sqrt(len(order) / depth * fields))
