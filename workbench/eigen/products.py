@@ -75,7 +75,7 @@ def of_matrices(factors: Array, needed: int, start: Array | None = None) -> Eige
     product = np.eye(factors.shape[1])
     with np.errstate(all="ignore"):
         for factor, following in zip(factors, products, strict=True):
-            product = np.dot(factor, product, following)
+            product = factor.dot(product, following)
     if (largest := np.abs(products).max(initial=1.0)) < MODERATE:
         values, vectors = np.linalg.eig(product)
         order = np.argsort(-np.abs(values), kind="stable")

@@ -65,7 +65,7 @@ class MatrixStack:
     @property
     def rows(self) -> Array:
         """The row of each entry."""
-        return np.repeat(np.arange(self.size), np.diff(self.indptr))
+        return np.arange(self.size).repeat(self.indptr[1:] - self.indptr[:-1])
 
     def matrix(self, entries: Array) -> Sparse:
         """The matrix with this pattern and those entries."""
@@ -78,9 +78,23 @@ class MatrixStack:
 
     def dense(self) -> Array:
         """All m matrices as an (m, n, n) array."""
-        matrices = np.zeros((len(self), self.size, self.size))
+        count, size = len(self.data), self.size
+        if len(self.indices) == size * size:
+            return self.data.astype(float).reshape(count, size, size)
+        matrices = np.zeros((count, size, size))
         matrices[:, self.rows, self.indices] = self.data
         return matrices
+
+    def repeated(self, count: int) -> "MatrixStack":
+        """So many copies of a single matrix, which share its memory."""
+        shape = count, len(self.indices)
+        return MatrixStack(self.indptr, self.indices, np.broadcast_to(self.data, shape))
+
+    def times(self, vectors: Array) -> Array:
+        """Each matrix times its own row of an (m, n) array."""
+        if not self.data.strides[0]:
+            return np.asarray(self[0] @ vectors.T).T
+        return np.asarray(self.block_diagonal() @ vectors.ravel()).reshape(vectors.shape)
 
     def block_diagonal(self) -> Sparse:
         """All m matrices as one, which acts on an (m, n) array laid flat."""

@@ -16,7 +16,12 @@ from workbench.eigen.periodic_schur import logarithms, product_eigenvector
 from workbench.eigen.spectrum import Spectrum
 from workbench.orbits.fast_modes import StepPlan, joined, on_circle, stiff_exponents
 from workbench.orbits.leading_multipliers import leading_multipliers
-from workbench.orbits.multiplier_errors import LEAST_ERROR, MULTIPLIER_SAFETY, RESOLUTION, displaced
+from workbench.orbits.multiplier_errors import (
+    LEAST_ERROR,
+    MULTIPLIER_SAFETY,
+    RESOLUTION,
+    displaced_for,
+)
 from workbench.orbits.neutral import (
     MatrixSteps,
     Neutral,
@@ -24,6 +29,7 @@ from workbench.orbits.neutral import (
     checked,
 )
 from workbench.orbits.orbit import Orbit
+from workbench.orbits.planar import planar_spectrum
 from workbench.orbits.propagators import (
     DEGREE,
     backward_chain,
@@ -35,7 +41,6 @@ from workbench.orbits.workspace import Workspace
 log = logging.getLogger("workbench")
 
 SMALL_SIZE = 16  # unknowns up to which every multiplier is resolved and reported
-MOST_AMPLIFICATION = 30.0  # of an orbit's error by a multiplier near 1; then it moves the branch
 GAUSS_ERROR = 1e-10  # Gauss collocation of degree 5 errs by this times |hλ|¹¹ in a step
 
 
@@ -63,7 +68,9 @@ def floquet_spectrum(
     if backward:
         spectrum = _backward(orbit, orbit_error, scaled, sizes)
     elif len(sizes) <= SMALL_SIZE:
-        spectrum = _small(orbit, orbit_error, scaled, sizes, small_plan(orbit, sizes, effort))
+        spectrum = planar_spectrum(orbit, orbit_error, scaled, sizes) or _small(
+            orbit, orbit_error, scaled, sizes, small_plan(orbit, sizes, effort)
+        )
     else:
         return leading_multipliers(
             orbit, orbit_error, neutral, sizes, count, near, workspace, effort
@@ -99,8 +106,7 @@ def _small(
     exponents, error = found.logarithms[:rank], max(removed.miss, removed.asymmetry, orbit_error)
     errors = error + found.noise[:rank] + error * np.abs(exponents.real)
     if rank:
-        distance = np.clip(np.abs(exponents).min(), 1 / MOST_AMPLIFICATION, 1)
-        other = displaced(orbit, sizes, error / distance)
+        other = displaced_for(orbit, sizes, error, np.abs(exponents).min())
         maps = small_chain(other, sizes, plan, DEGREE + 1).maps
         modes = replace(modes, directions=modes.directions[:, :, removed.passed])
         modes = replace(modes, wall_effects=np.zeros(len(removed.passed)))

@@ -4,22 +4,36 @@ GMRES is preconditioned from the left, so that its residual is measured in the s
 Only if it stalls with every preconditioner does a direct solve take over.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
+from workbench.continuation.problem import Linearisation
 from workbench.fem.slices import MatrixStack
+from workbench.orbits.condensation import CondensedLinearisation
+from workbench.orbits.orbit import Orbit
 from workbench.orbits.preconditioners import Preconditioner, SpaceTime
+from workbench.orbits.schemes import Radau
 from workbench.orbits.stages import MassProduct
 from workbench.orbits.workspace import FALLBACK_SIZE, Workspace
 
 DIRECT_SIZE = 24  # unknowns a time slice up to which a direct solve is the faster
+MAX_BLOCK_ENTRIES = 1e7  # of all intervals' dense blocks; beyond, a sparse matrix saves memory
 MOST_MAGNIFICATION = 1e8  # of a residual by a sweep, whose rounding errors then spoil the solution
 HIDDEN_ERROR = 1e-2  # a magnified residual above this says nothing of the solution's error
 BEST_ACCURACY = 1e-13  # that GMRES can reach in double precision
+
+
+def direct(orbit: Orbit, x: Array, columns: Array, rows: Array, sizes: Array) -> Linearisation:
+    """For a few unknowns a time slice, which have these sizes; then come the further unknowns."""
+    scheme, size = orbit.scheme, orbit.model.size
+    whole = partial(assembled, orbit.system, x, columns, rows)
+    if not isinstance(scheme, Radau) or len(columns) * scheme.degree * size > MAX_BLOCK_ENTRIES:
+        return whole()
+    return CondensedLinearisation(orbit.blocks(sizes[:size]), x, columns, rows, sizes, whole)
 
 
 def assembled(system: SpaceTime, x: Array, columns: Array, rows: Array) -> DirectLinearisation:

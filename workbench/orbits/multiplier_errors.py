@@ -22,6 +22,7 @@ MULTIPLIER_SAFETY = 3.0  # on every estimate
 LEAST_ERROR = 1e-11  # of an orbit, which Newton's method converges no further
 RESOLUTION = 1e-5  # a multiplier on the unit circle with no larger error is marginal
 LARGEST_DISPLACEMENT = 1e-2  # relative; a larger one might leave the equations' domain
+MOST_AMPLIFICATION = 30.0  # of an orbit's error by a multiplier near 1; then it moves the branch
 PROBE = 1e-6  # a displacement whose effect is linear, and still far above rounding
 PROBED_STEPS = 4  # one in so many steps of a large system is asked what that effect is
 # Once rounding moves an eigenvalue by this share, its computed condition number is itself wrong.
@@ -36,11 +37,17 @@ def displaced(orbit: Orbit, sizes: Array, error: float) -> Orbit:
     """
     u, stride = orbit.coefficients, max(min(orbit.scheme.degree, orbit.scheme.size // 6), 1)
     error = min(error, LARGEST_DISPLACEMENT)
-    bends = np.roll(u, stride, axis=0) - 2 * u + np.roll(u, -stride, axis=0)
-    bend, swing = (np.linalg.norm(v / sizes, axis=1).max() for v in (bends, u - orbit.mean))
+    wrapped = np.concatenate((u[-stride:], u, u[:stride]))
+    bends, weights = wrapped[: len(u)] - 2 * u + wrapped[-len(u) :], sizes**-2
+    bend, swing = (np.sqrt((v * v).dot(weights).max()) for v in (bends, u - orbit.mean))
     factors = error * swing / (bend or 1.0) * (1 + np.sin(2 * np.pi * orbit.scheme.nodes + 1))
     period = orbit.period * (1 + error * orbit.model.autonomous)
     return replace(orbit, coefficients=u + factors[:, None] * bends, period=period)
+
+
+def displaced_for(orbit: Orbit, sizes: Array, error: float, least: float) -> Orbit:
+    """Displaced by as much as that error moves an orbit whose smallest |log μ| is `least`."""
+    return displaced(orbit, sizes, error / min(max(least, 1 / MOST_AMPLIFICATION), 1))
 
 
 @dataclass(frozen=True)

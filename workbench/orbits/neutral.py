@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import TINY, Array
 from workbench.eigen.periodic_schur import partial_products
 from workbench.orbits.orbit import Orbit
 
@@ -64,6 +64,8 @@ class Removed:
 
     def quotient(self, maps: Array) -> tuple[Array, Array]:
         """Dense maps modulo the directions, and the basis of their coordinates at time 0."""
+        if not self.directions.shape[2]:
+            return maps, np.eye(maps.shape[1])
         bases = np.linalg.qr(self.directions, "complete")[0][:, :, self.directions.shape[2] :]
         return bases[1:].transpose(0, 2, 1) @ maps @ bases[:-1], bases[0]
 
@@ -91,7 +93,7 @@ class MatrixSteps:
     def along(self, block: Array) -> Array:
         images = np.empty((len(self.maps), *block.shape))
         for matrix, image in zip(self.maps, images, strict=True):
-            block = np.dot(matrix, block, image)
+            block = matrix.dot(block, image)
         return images
 
     def first(self, block: Array) -> Array:
@@ -122,7 +124,7 @@ def checked(steps: Steps, modes: NeutralModes, orbit_error: float) -> Removed:
     passed, shifts = np.arange(modes.directions.shape[2]), int(modes.autonomous)
     while True:
         directions, turn, misses = _carried(steps, modes.directions[:, :, passed], shifts)
-        stretches = np.abs(np.diag(turn) - 1)
+        stretches = np.abs(turn.diagonal() - 1)
         miss = float(np.maximum(stretches, misses)[:shifts].max(initial=0.0))
         error = max(miss, orbit_error)
         unfelt = np.maximum(UNFELT_WALL, WALL_SHARE * stretches)
@@ -134,9 +136,17 @@ def checked(steps: Steps, modes: NeutralModes, orbit_error: float) -> Removed:
         passed = passed[neutral]
     # A generator's own stretching leaves the quotient by it intact.
     asymmetry = float(np.linalg.norm(misses[shifts:]))
-    multipliers = np.append(np.linalg.eigvals(turn), np.ones(modes.gradients.shape[2], complex))
-    directions = np.dstack([directions, modes.gradients])
+    values = np.linalg.eigvals(turn) if len(turn) > 1 else turn.ravel()
+    multipliers = np.concatenate((values, np.ones(modes.gradients.shape[2], complex)))
+    directions = np.concatenate((directions, modes.gradients), axis=2)
     return Removed(directions, multipliers, miss, asymmetry, passed, slice(shifts, len(passed)))
+
+
+def _pseudoinverses(columns: Array) -> Array:
+    if columns.shape[2] > 1:
+        return np.linalg.pinv(columns)
+    rows = columns.transpose(0, 2, 1)
+    return np.asarray(rows / (rows @ columns + TINY))
 
 
 def _carried(steps: Steps, known: Array, shifts: int) -> tuple[Array, Array, Array]:
@@ -149,7 +159,7 @@ def _carried(steps: Steps, known: Array, shifts: int) -> tuple[Array, Array, Arr
     lengths = np.linalg.norm(known, axis=1, keepdims=True)
 
     def missed(at: slice, arrived: Array) -> tuple[Array, Array]:
-        coordinates = np.linalg.pinv(known[at]) @ arrived
+        coordinates = _pseudoinverses(known[at]) @ arrived
         expected = known[at] @ coordinates
         expected[:, :, :shifts] = known[at, :, :shifts]
         return coordinates, (arrived - expected) / lengths[at]

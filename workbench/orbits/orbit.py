@@ -1,15 +1,20 @@
 """A periodic orbit as a function of time."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from typing import TypeVar
 
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
-from workbench.fem.slices import Slices
+from workbench.fem.slices import MatrixStack, Slices
 from workbench.modelling.model import Model
+from workbench.orbits.collocation import CollocationBlocks
 from workbench.orbits.preconditioners import SpaceTime
-from workbench.orbits.schemes import Scheme
+from workbench.orbits.schemes import Radau, Scheme
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +30,10 @@ class Orbit:
         return self._slices(self.scheme.basis(phases), self.scheme.basis(phases, 1), phases)
 
     def at_steps(self, phases: Array) -> Slices:
-        """The same, at phases that will be asked for again."""
+        """The same for the variational equation, at phases that will be asked for again."""
         basis = self.scheme.recent_basis
-        return self._slices(basis(phases, 0), basis(phases, 1), phases)
+        rates = None if self.model.constant_mass else basis(phases, 1)  # else they are not in J
+        return self._slices(basis(phases, 0), rates, phases)
 
     def rates_at(self, phases: Array) -> Array:
         return self._rates(self.scheme.recent_basis(phases, 1))
@@ -36,25 +42,42 @@ class Orbit:
     def collocated(self) -> Slices:
         return self._slices(self.scheme.values, self.scheme.rates, self.scheme.points)
 
-    def _rates(self, rates: Sparse) -> Array:
+    @cached_property
+    def _variation(self) -> Array:
         # Differences of a large constant would lose the digits of a small oscillation or a trough.
-        least = np.take_along_axis(self.coefficients, np.abs(self.coefficients).argmin(0)[None], 0)
-        return np.asarray(rates @ (self.coefficients - least) / self.period)
+        coefficients = self.coefficients
+        least = coefficients[np.abs(coefficients).argmin(0), np.arange(coefficients.shape[1])]
+        variation: Array = coefficients - least
+        return variation
 
-    def _slices(self, values: Sparse, rates: Sparse, phases: Array) -> Slices:
-        rate = self._rates(rates)
+    def _rates(self, rates: Sparse) -> Array:
+        return np.asarray(rates @ self._variation / self.period)
+
+    def _slices(self, values: Sparse, rates: Sparse | None, phases: Array) -> Slices:
+        rate = None if rates is None else self._rates(rates)
         return Slices(values @ self.coefficients, self.parameters, rate, self.period * phases)
 
     @cached_property
     def system(self) -> SpaceTime:
         """The linearised equations."""
-        at = self.collocated
+        return SpaceTime(self.scheme, self.period, *self.matrices(self.collocated))
+
+    def matrices(self, at: Slices) -> tuple[MatrixStack, MatrixStack]:
+        """The Jacobians and the masses at states along the orbit."""
         jacobians = self.model.jacobians(at)
         if not (self.model.constant_mass and self.model.autonomous):
-            return SpaceTime(self.scheme, self.period, jacobians, self.model.masses(at))
-        one = self.model.masses(Slices(at.u[:1], at.parameters))
-        masses = replace(one, data=np.broadcast_to(one.data, (len(at.u), len(one.indices))))
-        return SpaceTime(self.scheme, self.period, jacobians, masses)
+            return jacobians, self.model.masses(at)
+        return jacobians, self.model.masses(Slices(at.u[:1], at.parameters)).repeated(len(at.u))
+
+    def blocks(self, sizes: Array) -> CollocationBlocks:
+        """Those of `system`, which Newton's method and the multipliers share."""
+        known: tuple[bytes, CollocationBlocks] | None = self.__dict__.get("_blocks")
+        if known is None or known[0] != sizes.tobytes():
+            scheme, stacks = self.scheme, (self.system.jacobians, self.system.masses)
+            assert isinstance(scheme, Radau)
+            blocks = CollocationBlocks.of(stacks, sizes, self.period * scheme.widths, scheme.rule)
+            known = self.__dict__["_blocks"] = sizes.tobytes(), blocks
+        return known[1]
 
     @cached_property
     def mean(self) -> Array:
@@ -63,4 +86,17 @@ class Orbit:
 
     def size(self, values: Array, weights: Array) -> float:
         """The root mean square of values at the collocation points."""
-        return float(np.sqrt(self.scheme.weights @ values**2 @ weights))
+        return float(np.sqrt(self.scheme.weights.dot(values * values).dot(weights)))
+
+
+def once_per_orbit(function: Callable[[Orbit], T]) -> Callable[[Orbit], T]:
+    """Keep the result with the orbit, as the checks of one step ask for it several times."""
+
+    @wraps(function)
+    def remembering(orbit: Orbit) -> T:
+        known: dict[str, T] = orbit.__dict__
+        if function.__name__ not in known:
+            known[function.__name__] = function(orbit)
+        return known[function.__name__]
+
+    return remembering

@@ -30,7 +30,7 @@ from workbench.orbits.floquet import floquet_mode, floquet_spectrum, open_error
 from workbench.orbits.linearisation import (
     DIRECT_SIZE,
     KrylovLinearisation,
-    assembled,
+    direct,
 )
 from workbench.orbits.neutral import NeutralModes
 from workbench.orbits.orbit import Orbit
@@ -40,6 +40,7 @@ from workbench.orbits.repulsion import unresolved_growth
 from workbench.orbits.schemes import SCHEMES, Scheme
 from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
 from workbench.orbits.workspace import Workspace
+from workbench.solution import sizing
 from workbench.solution.problem import SolutionProblem, SolutionType
 
 log = logging.getLogger("workbench")
@@ -97,8 +98,13 @@ class OrbitProblem(SolutionProblem):
 
     @cached_property
     def weights(self) -> Array:  # type: ignore[override]
-        orbit = np.outer(self.scheme.weights, self._space_weights).ravel()
-        return np.append(orbit, np.array([*self._extra_sizes(), self.scales.parameter]) ** -2)
+        orbit = (self.scheme.weights[:, None] * self._space_weights).ravel()
+        return np.concatenate((orbit, self._all_sizes[len(orbit) :] ** -2))
+
+    @cached_property
+    def _all_sizes(self) -> Array:
+        orbit = self.sizes[None].repeat(self.scheme.size, axis=0).ravel()
+        return np.concatenate((orbit, [*self._extra_sizes(), self.scales.parameter]))
 
     def _extra_sizes(self) -> list[float]:
         freed = self.timing.freed
@@ -123,11 +129,12 @@ class OrbitProblem(SolutionProblem):
 
     def orbit(self, x: Array) -> Orbit:
         # The tangent, the multipliers and the checks of a step all ask for the same one in turn.
-        last: tuple[Array, Orbit] | None = self.__dict__.get("_last")
-        if last is None or not np.array_equal(last[0], x):
-            x = x.copy()
-            last = self.__dict__["_last"] = x, self._orbit(x)
-        return last[1]
+        known: dict[bytes, Orbit] = self.__dict__.setdefault("_orbits", {})
+        if (orbit := known.get(key := x.tobytes())) is None:
+            for old in known.keys() - {self.reference.tobytes()}:  # a step often looks back at it
+                known.pop(old, None)
+            orbit = known[key] = self._orbit(x.copy())
+        return orbit
 
     def _orbit(self, x: Array) -> Orbit:
         return Orbit(self.model, self.parameters(x), self.period(x), self.scheme, self.unknowns(x))
@@ -170,7 +177,9 @@ class OrbitProblem(SolutionProblem):
                 values, slopes = (scheme.basis(np.zeros(1), order) for order in (0, 1))
                 row = values.T @ (slopes @ coefficients)
             else:
-                row = scheme.values.T @ (scheme.weights[:, None] * (scheme.rates @ coefficients))
+                row = scheme.transposed_values @ (
+                    scheme.weights[:, None] * (scheme.rates @ coefficients)
+                )
             rows[0, : row.size] = (row * self._space_weights).ravel()
         return rows
 
@@ -182,11 +191,10 @@ class OrbitProblem(SolutionProblem):
 
     def linearise(self, x: Array) -> Linearisation:
         orbit = self.orbit(x)
-        system = orbit.system
         columns, rows = self._border(orbit)
-        border = np.column_stack(columns), rows
+        system, border = orbit.system, (np.array(columns).T, rows)
         if self.model.size <= DIRECT_SIZE:
-            return assembled(system, x, *border)
+            return direct(orbit, x, *border, self._all_sizes)
         return KrylovLinearisation(system, x, *border, self.weights, self.workspace, self.backward)
 
     def _border(self, orbit: Orbit) -> tuple[list[Array], Array]:
@@ -201,7 +209,7 @@ class OrbitProblem(SolutionProblem):
         """The derivative by log T."""
         at = orbit.collocated
         assert at.rate is not None and at.t is not None
-        column: Array = orbit.system.masses.block_diagonal() @ at.rate.ravel()
+        column = orbit.system.masses.times(at.rate).ravel()
         if not self.model.autonomous:
             later, earlier = (
                 orbit.model.evaluate(replace(at, t=at.t * (1 + change)))
@@ -287,9 +295,12 @@ class OrbitProblem(SolutionProblem):
         return found
 
     def centred(self, x: Array, step: float) -> Self:
-        problem = replace(super().centred(x, step), reference=x)
-        now = shape.extents(problem.orbit(x), problem.mode_weights())
-        return replace(problem, peaks=(max(self.peaks[0], now[0]), max(self.peaks[1], now[1])))
+        orbit, scales = self.orbit(x), sizing.following(self, x, step)
+        now = shape.extents(orbit, scales.weights(self.model))
+        peaks = max(self.peaks[0], now[0]), max(self.peaks[1], now[1])
+        problem = replace(self, scales=scales, reference=x, peaks=peaks)
+        problem.__dict__["_orbits"] = {x.tobytes(): orbit}
+        return problem
 
     def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
         problem = super().spanning(reach, x, tangent, fresh)
@@ -310,8 +321,10 @@ class OrbitProblem(SolutionProblem):
     def _shrinking(self, x: Array, tangent: Array) -> list[tuple[int, float, float]]:
         orbit = self.orbit(x)
         change = replace(orbit, coefficients=self.unknowns(tangent))
-        sizes = shape.amplitudes(orbit, self._space_weights)
         products = shape.overlaps(orbit, change, self._space_weights)
+        if min(products) >= 0:
+            return []
+        sizes = shape.amplitudes(orbit, self._space_weights)
         return [(k, sizes[k], -products[k] / sizes[k]) for k in self._watched if products[k] < 0]
 
     def longest_step(self, x: Array, tangent: Array) -> float:
@@ -328,12 +341,11 @@ class OrbitProblem(SolutionProblem):
         return all(products[k] > MIN_OVERLAP * sizes[k] ** 2 for k in self._watched)
 
     def ending(self, state: State) -> StopReason | None:
-        for k, _, _ in self._shrinking(state.x, state.tangent):
-            if (
-                shape.extents(self.orbit(state.x), self._space_weights)[k]
-                < VANISHED * self.peaks[k]
-            ):
-                return (StopReason.HOPF, StopReason.PERIOD_HALVED)[k]
+        extents = shape.extents(self.orbit(state.x), self._space_weights)
+        if vanished := [k for k in self._watched if extents[k] < VANISHED * self.peaks[k]]:
+            for k, _, _ in self._shrinking(state.x, state.tangent):
+                if k in vanished:
+                    return (StopReason.HOPF, StopReason.PERIOD_HALVED)[k]
         if self.timing.period is None:
             value = state.x[-1]  # a generous range must not make the parameter seem to stall
             own = max(abs(value), abs(value - self.fixed[self.parameter]))
@@ -355,7 +367,11 @@ class OrbitProblem(SolutionProblem):
 
     def time_error(self, x: Array) -> float:
         """The estimated largest error over the period, relative to the size of the oscillation."""
-        return self.scheme.error(self._oscillation(x), self._gains(x))
+        known: tuple[bytes, float] | None = self.__dict__.get("_time_error")
+        if known is None or known[0] != x.tobytes():
+            error = self.scheme.error(self._oscillation(x), self._gains(x))
+            known = self.__dict__["_time_error"] = x.tobytes(), error
+        return known[1]
 
     def excess(self, x: Array) -> float:
         tolerance = self.policy.tolerance
@@ -368,7 +384,7 @@ class OrbitProblem(SolutionProblem):
         if not (self.timing.extra and self.model.autonomous):
             return tangent
         shift = self.scheme.fit(self._nodal_rates(x)).ravel()
-        shift, row = np.pad(shift, (0, len(x) - len(shift))), self._phase_rows[0]
+        shift, row = np.concatenate((shift, np.zeros(len(x) - len(shift)))), self._phase_rows[0]
         rephased: Array = tangent - shift * (row @ tangent) / (row @ shift or np.inf)
         return rephased
 

@@ -17,6 +17,7 @@ from workbench.arrays import Array
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import MatrixStack
 from workbench.linear.progress import report_progress
+from workbench.orbits.collocation import CollocationBlocks
 from workbench.orbits.fast_modes import (
     MOST_SUBDIVISIONS,
     FastModes,
@@ -28,11 +29,10 @@ from workbench.orbits.fast_modes import (
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.rules import (
     gauss_points,
-    lagrange,
     quadrature,
     radau_points,
 )
-from workbench.orbits.schemes import NODE_ROUNDING, Fourier, Gauss, Radau, Scheme
+from workbench.orbits.schemes import Fourier, Gauss, Radau, Scheme
 from workbench.orbits.stages import Interval, StageSolver, intervals, shared_solvers, sweep
 from workbench.orbits.workspace import Workspace
 
@@ -40,6 +40,7 @@ DEGREE = 5  # a step of a small system has |hλ| ≤ 1, and then errs by 1e-9
 RESOLVED = {3: 1.2, 4: 1.8, 5: 2.5}  # by degree, the |hλ| at which a step errs by 1e-4 or less
 GAUSS_RESOLVED = 3.0  # the same for Gauss collocation
 GROUP = 4  # resolved steps that can be multiplied out without losing digits
+MAX_UNGROUPED = 50  # steps; among so few, that would save no time
 STIFF = 250.0  # under backward diffusion, modes beyond this |log μ| are averaged
 STIFF_ERROR = 0.9  # relative: of such a logarithm only the sign is vouched for
 INFINITE = 1e6  # with a singular mass, an eigenvalue this many times 1/T is an algebraic equation's
@@ -74,6 +75,8 @@ def _base_mesh(scheme: Scheme) -> Array:
 
 
 def _subdivided(mesh: Array, counts: Array) -> Array:
+    if counts.max() == 1:
+        return mesh
     ends = np.append(0, np.cumsum(np.broadcast_to(counts, len(mesh) - 1)))
     return np.interp(np.arange(ends[-1] + 1), ends, mesh)
 
@@ -87,33 +90,20 @@ def finer_scheme(scheme: Scheme, backward: bool) -> Scheme:
 
 
 def _stage_phases(mesh: Array, rule: Array) -> Array:
-    return np.ravel(mesh[:-1, None] + np.diff(mesh)[:, None] * rule)
+    return np.ravel(mesh[:-1, None] + (mesh[1:] - mesh[:-1])[:, None] * rule)
 
 
-def _matrices(orbit: Orbit, phases: Array) -> tuple[MatrixStack, MatrixStack]:
-    if np.array_equal(phases, orbit.scheme.points):
+def stage_matrices(orbit: Orbit, mesh: Array, rule: Array) -> tuple[MatrixStack, MatrixStack]:
+    """The Jacobians and the masses at the points of the rule on each interval."""
+    if _is_own(orbit.scheme, mesh, rule):
         return orbit.system.jacobians, orbit.system.masses
-    at = orbit.at_steps(phases)
-    return orbit.model.jacobians(at), orbit.model.masses(at)
+    return orbit.matrices(orbit.at_steps(_stage_phases(mesh, rule)))
 
 
-def _step_maps(jacobians: Array, masses: Array, durations: Array, rule: Array) -> Array:
-    """Collocation at `rule` on each interval, from (intervals · stages, n, n) matrices."""
-    count, stages, size = len(durations), len(rule), jacobians.shape[-1]
-    nodes = np.append(0.0, rule)
-    derivative, end = lagrange(nodes, rule, 1), lagrange(nodes, np.ones(1))[0]
-    end[np.abs(end) < NODE_ROUNDING] = 0
-    rates = masses.reshape(count, stages, size, size) / durations[:, None, None, None]
-    jacobians = jacobians.reshape(rates.shape)
-    system = -np.einsum("jk,ijab->ijakb", derivative[:, 1:], rates)
-    for j in range(stages):
-        system[:, j, :, j] += jacobians[:, j]
-    system = system.reshape(count, stages * size, -1)
-    inflow = (derivative[:, 0, None, None] * rates).reshape(count, -1, size)
-    rows = np.abs(system).max(axis=2, keepdims=True)
-    values = np.linalg.solve(system / rows, inflow / rows).reshape(rates.shape)
-    maps: Array = np.tensordot(values, end[1:], (1, 0)) + end[0] * np.eye(size)
-    return maps
+def _is_own(scheme: Scheme, mesh: Array, rule: Array) -> bool:
+    if not isinstance(scheme, Radau) or len(mesh) != len(scheme.mesh):
+        return False
+    return scheme.rule.tobytes() == rule.tobytes() and scheme.mesh.tobytes() == mesh.tobytes()
 
 
 def _grouped(mesh: Array, maps: Array, group: int) -> tuple[Array, Array]:
@@ -128,7 +118,7 @@ def _grouped(mesh: Array, maps: Array, group: int) -> tuple[Array, Array]:
 def small_plan(orbit: Orbit, sizes: Array, effort: int = 1) -> StepPlan:
     """For a few unknowns the steps follow the local eigenvalues, so all multipliers are right."""
     base, rule = _base_mesh(orbit.scheme), radau_points(DEGREE)
-    stacks = _matrices(orbit, _stage_phases(base, rule))
+    stacks = stage_matrices(orbit, base, rule)
     jacobians, masses = (stack.dense() * sizes for stack in stacks)
     if np.linalg.matrix_rank(_equilibrated(masses[0])) == len(sizes):
         values: Array = np.linalg.eigvals(np.linalg.solve(masses, jacobians))
@@ -145,11 +135,14 @@ def small_plan(orbit: Orbit, sizes: Array, effort: int = 1) -> StepPlan:
 
 def small_chain(orbit: Orbit, sizes: Array, plan: StepPlan, degree: int = DEGREE) -> Chain:
     mesh, rule = _subdivided(_base_mesh(orbit.scheme), plan.counts), radau_points(degree)
-    stacks = _matrices(orbit, _stage_phases(mesh, rule))
-    jacobians, masses = (stack.dense() * sizes for stack in stacks)
-    maps = _step_maps(jacobians, masses, orbit.period * np.diff(mesh), rule)
+    if _is_own(orbit.scheme, mesh, rule):
+        blocks = orbit.blocks(sizes)
+    else:
+        stacks = stage_matrices(orbit, mesh, rule)
+        blocks = CollocationBlocks.of(stacks, sizes, orbit.period * np.diff(mesh), rule)
+    maps = blocks.step_maps()
     # A mode that is not followed loses many digits in each step, but none of them matter.
-    return Chain(*_grouped(mesh, maps, GROUP if len(maps) > 50 else 1))
+    return Chain(*_grouped(mesh, maps, GROUP)) if len(maps) > MAX_UNGROUPED else Chain(mesh, maps)
 
 
 def _equilibrated(matrix: Array) -> Array:
@@ -181,12 +174,13 @@ def backward_chain(orbit: Orbit, sizes: Array) -> ProjectedChain:
     maps = []
     for k in range(len(mesh) - 1):
         report_progress()
-        stacks = _matrices(orbit, _stage_phases(mesh[k : k + 2], rule))
+        stacks = stage_matrices(orbit, mesh[k : k + 2], rule)
         jacobians, masses = (
             np.array([tests @ (stack[j] @ (sizes[:, None] * basis)) for j in range(DEGREE)])
             for stack in stacks
         )
-        maps.append(_step_maps(jacobians, masses, orbit.period * np.diff(mesh[k : k + 2]), rule)[0])
+        duration = orbit.period * np.diff(mesh[k : k + 2])
+        maps.append(CollocationBlocks(jacobians, masses, duration, rule).step_maps()[0])
     stiff = on_circle(values[np.isfinite(values) & (np.abs(logarithms) > STIFF)] * orbit.period)
     averaged = Spectrum.of(stiff, STIFF_ERROR * np.abs(stiff.real), None)
     grouped = _grouped(mesh, np.array(maps), 2)
@@ -250,7 +244,7 @@ def sparse_chain(
     work = fast.rate * durations / resolved * (1 if fast.dispersive else effort)
     counts = np.clip(np.ceil(np.round(work, 9)), least, MOST_SUBDIVISIONS)
     mesh = _subdivided(base, finer * counts.astype(int))
-    stacks = _matrices(orbit, _stage_phases(mesh, radau_points(degree)))
+    stacks = stage_matrices(orbit, mesh, radau_points(degree))
     steps = intervals(*stacks, orbit.period * np.diff(mesh))
     fill, own = workspace.fill(orbit.system), scheme.name == "radau" and len(mesh) == len(base)
     if fill.local(steps):

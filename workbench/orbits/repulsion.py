@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.fem.slices import Slices
-from workbench.orbits.orbit import Orbit
+from workbench.orbits.orbit import Orbit, once_per_orbit
 
 GROWTH_PER_DEGREE = (
     2.0  # Radau's stability function exceeds 1 in modulus up to hλ of twice its degree
@@ -19,6 +19,7 @@ MAX_UNKNOWNS = 24  # beyond, the eigenvalues at each interval would cost more th
 MAX_INTERVALS = 2500  # that growth alone may ask for; an orbit that lingers longer goes without
 
 
+@once_per_orbit
 def unresolved_growth(orbit: Orbit) -> Array | None:
     """Each interval's length, as a share of the longest that keeps a growing mode growing."""
     scheme, model = orbit.scheme, orbit.model
@@ -27,7 +28,7 @@ def unresolved_growth(orbit: Orbit) -> Array | None:
     at, middles = orbit.collocated, slice(scheme.degree // 2, None, scheme.degree)
     assert at.t is not None
     at = Slices(at.u[middles], at.parameters, t=at.t[middles])
-    jacobians, masses = model.jacobians(at).dense(), model.masses(at).dense()
+    jacobians, masses = (stack.dense() for stack in orbit.matrices(at))
     lengths = orbit.period * scheme.widths[:, None, None]
     try:
         inverted = np.linalg.eigvals(np.linalg.solve(masses - lengths * jacobians, masses))

@@ -25,9 +25,17 @@ def gauss_points(stages: int) -> Array:
 
 def lagrange(nodes: Array, points: Array, derivative: int = 0) -> Array:
     """The matrix that takes values at the nodes to the polynomial's derivative at the points."""
-    series = _series(tuple(nodes), derivative)
+    series = _series(tuple(nodes.tolist()), derivative)
     matrix: Array = legendre.legvander(2 * points - 1, len(series) - 1) @ series
     return matrix
+
+
+@cache
+def collocation_matrices(points: tuple[float, ...]) -> tuple[Array, Array]:
+    """(d, d + 1): from the values at 0 and at the Radau points to values and slopes at these."""
+    nodes, at = np.append(0.0, radau_points(len(points))), np.array(points)
+    own = np.array_equal(nodes[1:], at)
+    return np.eye(len(nodes))[1:] if own else lagrange(nodes, at), lagrange(nodes, at, 1)
 
 
 @cache
@@ -38,15 +46,14 @@ def _series(nodes: tuple[float, ...], derivative: int) -> Array:
 
 def quadrature(points: Array) -> Array:
     """The weights that integrate the interpolating polynomial over the interval."""
-    weights: Array = np.linalg.inv(legendre.legvander(2 * points - 1, len(points) - 1))[0]
+    weights: Array = _series(tuple(points.tolist()), 0)[0]
     return weights
 
 
 @cache
 def radau_derivative(stages: int) -> Array:
     """(s, s + 1): from the values at 0 and at the Radau points to the derivatives at the latter."""
-    points = radau_points(stages)
-    return lagrange(np.append(0.0, points), points, 1)
+    return collocation_matrices(tuple(radau_points(stages).tolist()))[1]
 
 
 @cache

@@ -6,7 +6,7 @@ collocated. So an orbit U, a row a coefficient, solves G(E U, D U / T) = 0.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import factorial
 from typing import ClassVar
 
@@ -15,10 +15,16 @@ from numpy.polynomial import Polynomial
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import Array, Sparse, csr
 from workbench.deferred import interpolate
-from workbench.orbits.rules import gauss_points, lagrange, quadrature, radau_points
+from workbench.orbits.rules import (
+    gauss_points,
+    lagrange,
+    quadrature,
+    radau_points,
+)
 
+EQUIDISTANT_TIMES = 120  # at which an orbit's symmetry is read; it has many divisors
 RECENT_BASES = 8  # as many as one computation of the multipliers uses
 TIME_ROUNDING = 1e-15  # of the period: a time so near to a node belongs to the interval before it
 NODE_ROUNDING = 1e-9  # a basis function so near to 0 or 1 is at a node, even on a short interval
@@ -33,9 +39,9 @@ class Scheme(ABC):
 
     @cached_property
     def widths(self) -> Array:
-        return np.diff(self.mesh)
+        return self.mesh[1:] - self.mesh[:-1]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.points)
 
@@ -74,6 +80,10 @@ class Scheme(ABC):
         return self.basis(self.points, 1)
 
     @cached_property
+    def transposed_values(self) -> Sparse:
+        return self.values.T
+
+    @cached_property
     def half_turn(self) -> Sparse:
         """From coefficients to the values half a period after the points."""
         return self.basis(self.points + 0.5)
@@ -86,8 +96,8 @@ class Scheme(ABC):
             known.pop(next(iter(known)), None)
         return known[key]
 
-    def equidistant(self, count: int = 120) -> Sparse:
-        """From coefficients to the values at so many times; the default has many divisors."""
+    def equidistant(self, count: int = EQUIDISTANT_TIMES) -> Sparse:
+        """From coefficients to the values at so many times."""
         known = self.__dict__.setdefault("_equidistant", {})
         if count not in known:
             known[count] = self.basis(np.arange(count) / count)
@@ -122,17 +132,26 @@ class Scheme(ABC):
 
     def local_errors(self, coefficients: Array, gains: Array | float = 1.0) -> Array:
         """C h^(d+1) |u^(d+1)| on each interval, from the jumps of the d-th derivative."""
-        widths, count = self.widths, len(self.widths)
-        before, after = np.arange(-1, count - 1), np.arange(1 - count, 1)
+        before, after, left, right = self._error_weights
         top = self._top_derivative @ coefficients
         gains = np.minimum(gains, gains[before]) if isinstance(gains, np.ndarray) else gains
-        jumps = np.linalg.norm(gains * (top - top[before]), axis=1)
-        beyond = 2 * jumps / (widths + widths[before])
-        # A jump beside a far shorter interval mostly tells of that one.
-        left = beyond * np.minimum(1, widths[before] / widths)
-        right = beyond[after] * np.minimum(1, widths[after] / widths)
-        local: Array = self._constant * widths ** (self.degree + 1) * np.maximum(left, right)
+        jumps = gains * (top - top[before])
+        jumps = np.sqrt((jumps * jumps).sum(axis=1))
+        local: Array = np.maximum(left * jumps, right * jumps[after])
         return local
+
+    @cached_property
+    def _error_weights(self) -> tuple[Array, Array, Array, Array]:
+        """Each interval's neighbours, and the factors of the jumps at its two ends."""
+        widths, count = self.widths, len(self.widths)
+        before, after = np.arange(-1, count - 1), np.arange(1 - count, 1)
+        # A jump beside a far shorter interval mostly tells of that one.
+        left, right = (
+            2 * np.minimum(1, widths[side] / widths) / (widths + widths[side])
+            for side in (before, after)
+        )
+        factors = self._constant * widths ** (self.degree + 1)
+        return before, after, factors * left, factors * right
 
     @property
     def _constant(self) -> float:
@@ -142,7 +161,7 @@ class Scheme(ABC):
         """Each time's interval, and the time brought into (0, 1]."""
         times = 1 - np.mod(1 - times + TIME_ROUNDING, 1) + TIME_ROUNDING
         index = np.searchsorted(self.mesh, times - 10 * TIME_ROUNDING) - 1
-        return np.clip(index, 0, len(self.mesh) - 2), times
+        return np.minimum(np.maximum(index, 0), len(self.mesh) - 2), times
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +182,7 @@ class Radau(Scheme):
     def points(self) -> Array:
         return self._spread(self.rule)
 
-    @property
+    @cached_property
     def nodes(self) -> Array:
         return self._spread(radau_points(self.degree))
 
@@ -177,17 +196,16 @@ class Radau(Scheme):
 
     def basis(self, times: Array, derivative: int = 0) -> Sparse:
         index, times = self._locate(times)
-        widths, degree = self.widths[index], self.degree
-        local = (times - self.mesh[index]) / widths
-        entries = lagrange(np.append(0.0, radau_points(degree)), local, derivative)
-        if not derivative:  # exact zeros and ones at the nodes, whatever the rounding of the times
-            entries = np.where(
-                np.abs(entries - entries.round()) < NODE_ROUNDING, entries.round(), entries
-            )
+        local = (times - self.mesh[index]) / self.widths[index]
+        degree, entries = self.degree, lagrange(_nodes(self.degree), local, derivative)
+        if derivative:
+            entries = entries / self.widths[index, None] ** derivative
+        else:  # exact zeros and ones at the nodes, whatever the rounding of the times
+            whole = entries.round()
+            entries = np.where(np.abs(entries - whole) < NODE_ROUNDING, whole, entries)
         columns = (degree * index[:, None] + np.arange(-1, degree)) % self.size
-        rows = np.repeat(np.arange(len(times)), degree + 1)
-        data = (entries / widths[:, None] ** derivative).ravel()
-        matrix = sparse.csr_array((data, (rows, columns.ravel())), (len(times), self.size))
+        starts = np.arange(0, entries.size + 1, degree + 1)
+        matrix = csr(entries.ravel(), columns.ravel(), starts, (len(index), self.size))
         matrix.eliminate_zeros()
         return matrix
 
@@ -195,10 +213,20 @@ class Radau(Scheme):
         # Superconvergence: the order at the mesh points is 2d − 1 at least, and d + 1 between them.
         return float(error ** max((2 * self.degree - 1) / self.order, 1))
 
-    @cached_property
+    @property
     def _constant(self) -> float:
-        defect = Polynomial.fromroots(self.rule).integ()
-        return float(np.abs(defect(self.rule)).max()) / factorial(self.degree)
+        return _error_constant(tuple(self.rule.tolist()))
+
+
+@cache
+def _nodes(degree: int) -> Array:
+    return np.append(0.0, radau_points(degree))
+
+
+@cache
+def _error_constant(rule: tuple[float, ...]) -> float:
+    defect = Polynomial.fromroots(rule).integ()
+    return float(np.abs(defect(np.array(rule))).max()) / factorial(len(rule))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.orbits.orbit import Orbit
+from workbench.arrays import TINY, Array
+from workbench.orbits.orbit import Orbit, once_per_orbit
 
 MAX_SADDLE_SPEED = (
     2e-3  # of the orbit's size: the way covered in a whole period at the slowest speed
@@ -19,6 +19,7 @@ ALIGNMENTS = 12
 SAME_ORBIT = 1e-12  # a relative difference that is rounding, and has no direction to align by
 
 
+@once_per_orbit
 def _parts(orbit: Orbit) -> tuple[Array, Array]:
     values = orbit.collocated.u
     opposite = orbit.scheme.half_turn @ orbit.coefficients
@@ -28,7 +29,7 @@ def _parts(orbit: Orbit) -> tuple[Array, Array]:
 def overlaps(first: Orbit, second: Orbit, weights: Array) -> list[float]:
     """The inner products of the parts that `amplitudes` measures, for two orbits on one mesh."""
     pairs = zip(_parts(first), _parts(second), strict=True)
-    return [float(first.scheme.weights @ (a * b) @ weights) for a, b in pairs]
+    return [float(first.scheme.weights.dot(a * b).dot(weights)) for a, b in pairs]
 
 
 def amplitudes(orbit: Orbit, weights: Array) -> list[float]:
@@ -38,7 +39,7 @@ def amplitudes(orbit: Orbit, weights: Array) -> list[float]:
 
 def extents(orbit: Orbit, weights: Array) -> list[float]:
     """The same at their largest, which a brief spike in a long period keeps up."""
-    return [float(np.sqrt(np.max(part**2 @ weights))) for part in _parts(orbit)]
+    return [float(np.sqrt((part * part).dot(weights).max())) for part in _parts(orbit)]
 
 
 def lingers(orbit: Orbit, weights: Array) -> bool:
@@ -59,14 +60,15 @@ def jump_shifts(orbit: Orbit, change: Array, weights: Array) -> Array:
     """
     rate = orbit.collocated.rate
     assert rate is not None
-    squares = rate**2 @ weights
-    swing = np.max((orbit.collocated.u - orbit.mean) ** 2 @ weights)
+    squares = (rate * rate).dot(weights)
+    swing = (_parts(orbit)[0] ** 2).dot(weights).max()
     fast = (JUMP_SPEED / orbit.period) ** 2 * swing
-    along = (change * rate) @ weights / (squares + fast + np.finfo(float).tiny)
+    along = (change * rate).dot(weights) / (squares + (fast + TINY))
     shifts: Array = (1 - SHIFT_WEIGHT) * along[:, None] * rate
     return shifts
 
 
+@once_per_orbit
 def trough_gains(orbit: Orbit) -> Array | float:
     """By how much errors are magnified where an unknown all but vanishes, by interval.
 

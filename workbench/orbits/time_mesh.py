@@ -11,7 +11,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
-from workbench.orbits.schemes import SCHEMES, Fourier, Radau, Scheme
+from workbench.orbits.schemes import EQUIDISTANT_TIMES, SCHEMES, Fourier, Radau, Scheme
 
 MAX_TIME_POINTS = {"fourier": 1025, "other": 20_000}
 AIM = 0.2  # a new mesh aims at this share of the tolerance, so that it lasts for some steps
@@ -19,6 +19,9 @@ RENEW = 0.7  # and is made when the error has reached this share
 WORTH_MOVING = 30.0  # the gain for which a mesh of fixed size gives up its place
 GRADING = 0.6  # neighbouring intervals differ by about this fraction at most
 NEARLY_UNIFORM = 1.3  # the densest need over the mean, up to which the mesh stays uniform
+SAME_WIDTH = 1e-5  # relative: a mesh that repeats itself so well keeps a symmetry
+SHIFTS = (8, 6, 5, 4, 3, 2)  # the k for which a symmetry under a shift by 1/k is looked for
+_SHIFTED = np.arange(EQUIDISTANT_TIMES) - EQUIDISTANT_TIMES // np.array(SHIFTS)[:, None]
 
 # For ODEs and for PDEs. Radau and Gauss are far more accurate in the period and the multipliers
 # than between their mesh points, which is where the tolerance applies.
@@ -53,27 +56,28 @@ class TimeMesh:
 
         `growth` holds each interval's share of a further limit on its length.
         """
-        error = scheme.error(scaled, gains)
         if isinstance(scheme, Fourier):
-            return self._more_harmonics(scheme, error)
+            return self._more_harmonics(scheme, scheme.error(scaled, gains))
+        local = scheme.local_errors(scaled, gains)
+        error = scheme.total(local)
         count = len(scheme.widths)
         power = scheme.degree + 1
         turns = shift_symmetry(scheme, scaled, error) or 2
         turns = turns // (turns & -turns) if self.odd else turns
-        shares = scheme.local_errors(scaled, gains) ** (1 / power)
+        shares = local ** (1 / power)
         if growth is not None and self.tolerance is not None:
             shares = np.maximum(shares, growth * self.tolerance ** (1 / power))
             error = max(error, shares.max() ** power)
         if not shares.sum() > 0:
             return None
-        even = scheme.total(np.full(count, shares.mean() ** power))
+        even = scheme.total(np.full(count, (shares.sum() / count) ** power))
         if self.tolerance is None:
             if error <= WORTH_MOVING * even:
                 return None
             return _spread(scheme, shares, count, gcd(count, turns))
         needed = count * (even / (AIM * self.tolerance)) ** (1 / scheme.order)
         ample = needed < AMPLE * count and count > FEW_INTERVALS
-        if error < RENEW * self.tolerance and not ample and _repeats(scheme.mesh, turns):
+        if error < RENEW * self.tolerance and not ample and _repeats(scheme.widths, turns):
             return None
         # A uniform mesh lets all intervals share one preconditioner.
         uneven = float(np.max(shares / scheme.widths) / shares.sum())
@@ -121,21 +125,19 @@ def shift_symmetry(scheme: Scheme, scaled: Array, error: float) -> int | None:
     A mesh that lacks this symmetry would unfold the pitchforks that break it, and the branch would
     turn off at them unnoticed. Such a shift keeps the orbit's distance from its mean.
     """
-    distances = np.sum((scheme.equidistant() @ scaled) ** 2, axis=1)
+    distances = ((scheme.equidistant() @ scaled) ** 2).sum(axis=1)
     noise = (10 * error + NEWTON_NOISE) * distances.max()
     if np.ptp(distances) < 10 * noise:
         return None  # a circle: nothing to tell by, and the mesh is uniform
-    shifts = (8, 6, 5, 4, 3, 2)
-    return next(
-        (k for k in shifts if np.abs(np.roll(distances, 120 // k) - distances).max() < noise), 1
-    )
+    symmetric = np.abs(distances[_SHIFTED] - distances).max(axis=1) < noise
+    return next((k for k, found in zip(SHIFTS, symmetric.tolist(), strict=True) if found), 1)
 
 
-def _repeats(mesh: Array, turns: int) -> bool:
-    widths = np.diff(mesh)
-    return len(widths) % turns == 0 and np.allclose(
-        widths, np.roll(widths, len(widths) // turns), atol=0
-    )
+def _repeats(widths: Array, turns: int) -> bool:
+    if turns == 1 or len(widths) % turns:
+        return turns == 1
+    parts = widths.reshape(turns, -1)
+    return bool((np.abs(parts - parts[0]) <= SAME_WIDTH * parts[0]).all())
 
 
 def _spread(
