@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from workbench.modelling.presentation import shown_names
+
 from .controls import column, enable, gap, number, row, words
 from .panel import Panel
 from .session import Session
@@ -13,7 +15,8 @@ class StartPanel(Panel):
         make, model = self.make, self.study.model
         tip = "A number, or an expression in the parameters and the coordinates"
         self.guesses = {
-            name: make.entry("guess", tip, 130, placeholder="0") for name in model.field_names
+            name: make.entry("guess", tip, 130, placeholder=str(model.default_guess.get(name, 0)))
+            for name in shown_names(model)
         }
         self.values = {
             name: make.entry("value", "The parameter's value", 56, value=f"{value:.12g}")

@@ -18,7 +18,8 @@ from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Symmetry
 
 SECTIONS = ("equations", "parameters", "where", "mass", "observables")
-KEYS = (*SECTIONS, "domain", "shape", "boundary", "flow", "symmetry", "guess")
+LISTS = ("complex_fields", "angles")
+KEYS = (*SECTIONS, "domain", "shape", "boundary", "flow", "symmetry", "guess", *LISTS)
 DISCRETISATION = ("order", "axisymmetric", "discontinuous")  # the keys of [domain] that are a PDE's
 CONDITIONS = {"dirichlet": Dirichlet, "flux": Flux}
 FLOW_CONDITIONS = {
@@ -37,6 +38,7 @@ def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
     }
     declared = tables(document.get("symmetry", []), "symmetry")
     arguments["symmetries"] = [_symmetry(table(item, "[[symmetry]]")) for item in declared]
+    arguments |= {key: document[key] for key in LISTS if key in document}
     if "guess" in document:
         arguments["guess"] = table(document["guess"], "[guess]")
     if "domain" not in document:
@@ -62,7 +64,7 @@ def _flow(
 ) -> PDE:
     """In [boundary], the key `flow` is the velocity's, and the others are the scalars'."""
     table(described, "[flow]", ("viscosity", "buoyancy", "force", "scalars", "elements"))
-    for key in ("equations", "mass", "order", "discontinuous", "guess"):
+    for key in ("equations", "mass", "order", "discontinuous", "guess", *LISTS):
         if arguments.pop(key, None):
             raise ModelError(f"A [flow] makes its own choice of {key!r}. Leave that out.")
     if "viscosity" not in described:

@@ -1,7 +1,7 @@
 """A model's definition as its author wrote it: checked names and texts."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -24,6 +24,8 @@ class System:
     dimension: int
     axisymmetric: bool = False
     regions: tuple[str, ...] = ()  # of the mesh, as they are spelt in expressions
+    complex_fields: tuple[str, ...] = ()  # only as typed: see the module of that name
+    angles: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -53,6 +55,14 @@ class System:
         )
         system._check_names()
         return system
+
+    def declaring(self, complex_fields: object, angles: object) -> "System":
+        """The system with these arguments of `ODE` or `PDE`, which list fields."""
+        lists = {"complex_fields": complex_fields, "angles": angles}
+        first, second = (listed_fields(given, key, self.equations) for key, given in lists.items())
+        if both := set(first) & set(second):
+            raise ModelError(f"'{min(both)}' cannot be both complex and an angle.")
+        return replace(self, complex_fields=first, angles=second)
 
     def _check_names(self) -> None:
         roles = {"t": "time"} | dict.fromkeys(AXES[: self.dimension], "a coordinate")
@@ -107,13 +117,14 @@ class System:
         def contents(texts: Mapping[str, Text]) -> dict[str, str]:
             return {name: text.content for name, text in texts.items()}
 
+        lists = {"complex_fields": self.complex_fields, "angles": self.angles}
         return {
             "equations": contents(self.equations),
             "parameters": dict(self.parameters),
             "where": contents(self.where),
             "mass": {name: contents(row) for name, row in self.mass.items()},
             "observables": contents(self.observables),
-        }
+        } | {key: list(names) for key, names in lists.items() if names}
 
 
 def region_names(labels: Iterable[str]) -> tuple[str, ...]:
@@ -145,6 +156,15 @@ def by_field(given: object, argument: str, fields: Any) -> dict[str, Any]:
             advice = suggestion(name, fields, "fields")
             raise ModelError(f"Unknown field '{name}' in `{argument}`. {advice}")
     return values
+
+
+def listed_fields(given: object, argument: str, fields: Any) -> tuple[str, ...]:
+    """An argument that is a field's name, a list of them, or None; in the order of the fields."""
+    names = [given] if isinstance(given, str) else () if given is None else given
+    if not isinstance(names, list | tuple | set):
+        raise ModelError(f"`{argument}` must be a list of fields, not {given!r:.60}.")
+    chosen = by_field(dict.fromkeys(map(str, names)), argument, fields)
+    return tuple(name for name in fields if name in chosen)
 
 
 def parameter_values(given: object) -> Mapping[str, float]:

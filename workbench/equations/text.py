@@ -62,7 +62,10 @@ class Text:
 
     @classmethod
     def of(cls, value: object, place: str) -> "Text":
-        """The text of a string or of a real number."""
+        """The text of a string or of a number."""
+        if isinstance(value, complex | np.complexfloating):
+            real, imag = (real_number(part, place) for part in (value.real, value.imag))
+            return cls(f"{real!r} + {imag!r}*1j", place)
         if not isinstance(value, str):
             return cls(repr(real_number(value, place, "text or a real number")), place)
         if len(value) > MAX_LENGTH:

@@ -59,14 +59,18 @@ def _digest(model: Model) -> str | None:
     def spelt(texts: Mapping[str, Text]) -> dict[str, list[str]]:
         return {name: _tokens(text) for name, text in texts.items()}
 
-    system = model.system
+    system = model.typed
     content: list[Any] = [spelt(system.equations), spelt(system.where)]
     content.append({name: spelt(row) for name, row in system.mass.items()})
+    if system.complex_fields or system.angles:
+        content.append([system.complex_fields, system.angles])
     indices = []
     if isinstance(model, PDE):
-        conditions = sorted(model.conditions, key=lambda condition: condition.field)
+        conditions = sorted(model.typed_conditions, key=lambda condition: condition.field)
         content += [[c.field, c.part, c.kind.__name__, _tokens(c.text)] for c in conditions]
-        content += [model.orders, model.domain.periodic] + ["spectral"] * model.domain.spectral
+        content += [model.typed_orders, model.domain.periodic] + [
+            "spectral"
+        ] * model.domain.spectral
         if options := pde.options(model):
             content.append(options | {"shape": spelt(model.shape)})
         indices = [model.domain.cells, *(model.domain.part(c.part) for c in conditions)]

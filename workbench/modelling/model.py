@@ -22,9 +22,11 @@ from workbench.fem.location import linear_probe, triangulate
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
 from workbench.mesh.guesses import accepts, nodal_guess
 from workbench.modelling import differences
+from workbench.modelling.angles import as_chords
 from workbench.modelling.handwritten import Handwritten
 from workbench.modelling.jacobian_check import jacobian_error
 from workbench.modelling.observers import NodalObserver, Observer
+from workbench.modelling.presentation import on_nodes_of, parted
 from workbench.modelling.symmetries import Symmetry
 
 
@@ -70,6 +72,8 @@ class Model(ABC):
     observable_names: tuple[str, ...] = ()
     symmetries: tuple[Symmetry, ...] = ()  # only typed models can declare any
     dimension: int = 0  # of space; 0 for an ODE
+    complex_fields: tuple[str, ...] = ()  # each is two of the `field_names`, as A_re and A_im
+    angle_fields: tuple[str, ...] = ()  # those in which the equations have period 2π
     default_guess: Mapping[str, Any] = MappingProxyType({})  # for fields that a guess leaves out
 
     def __init_subclass__(cls) -> None:
@@ -400,7 +404,7 @@ class Model(ABC):
 
     def _nodal_guesses(self, guess: object, p: Parameters, t: float) -> dict[str, Array]:
         p = {name: p.get(name, value) for name, value in self.parameters.items()}
-        guess = {**self.default_guess, **named(guess, "guess")}
+        guess = parted(self, self.default_guess) | parted(self, named(guess, "guess"))
         return {
             name: nodal_guess(
                 name,
@@ -476,7 +480,7 @@ class Model(ABC):
         ndarray of shape (m,)
         """
         with np.errstate(all="ignore"):
-            squares = at.u**2 * self.weights
+            squares = as_chords(self, at.u) ** 2 * self.weights
             parts = [squares[:, self.blocks[name]] for name in self.field_names]
             total: Array = np.hstack(parts).sum(axis=1)
         return total
@@ -685,6 +689,7 @@ class Model(ABC):
         raise ModelError(f"Only a PDE has a mesh to refine, and this is a {type(self).__name__}.")
 
     def _field(self, name: str | None) -> str:
+        name = name and on_nodes_of(name, self.field_names)
         if name is not None and name not in self.field_names:
             advice = suggestion(name, self.field_names, "fields")
             raise ModelError(f"Unknown field '{name}'. {advice}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters
+from workbench.equations.complex_fields import real_system
 from workbench.equations.conservation import Balance, LinearLaws
 from workbench.equations.forms import Forms, Test, VariationParts
 from workbench.equations.kernel import Kernel
@@ -78,6 +79,10 @@ class ODE(SymbolicModel):
         need none: they are found, and held at the levels of the guess.
     guess : dict, optional
         Numbers or expressions for the fields that a guess leaves out, in place of 0.
+    complex_fields : list of str, optional
+        The fields whose values are complex.
+    angles : list of str, optional
+        The fields that are taken modulo 2π, so that a rotation is a periodic orbit.
 
     Raises
     ------
@@ -103,9 +108,13 @@ class ODE(SymbolicModel):
         observables: Mapping[str, str | float] | None = None,
         symmetries: Sequence[Symmetry] | None = None,
         *,
-        guess: Mapping[str, str | float] | None = None,
+        guess: Mapping[str, str | complex] | None = None,
+        complex_fields: str | Sequence[str] = (),
+        angles: str | Sequence[str] = (),
     ) -> None:
-        system = System.of(equations, parameters, where, mass, observables, dimension=0)
+        typed = System.of(equations, parameters, where, mass, observables, dimension=0)
+        typed = typed.declaring(complex_fields, angles)
+        system = real_system(typed)
         system.check_definitions()
         scope = system.scope()
         self._balances = [
@@ -113,7 +122,7 @@ class ODE(SymbolicModel):
             for name, text in system.equations.items()
         ]
         terms = {Test(0, k, VALUE): b.source - b.inertia for k, b in enumerate(self._balances)}
-        super().__init__(system, Forms(terms), symmetries)
+        super().__init__(typed, system, Forms(terms), symmetries)
         self.size = len(terms)
         self.blocks = {name: slice(k, k + 1) for k, name in enumerate(self.field_names)}
         self.weights = np.ones(self.size)
@@ -124,7 +133,7 @@ class ODE(SymbolicModel):
         self._indices = columns.copy()
         self._vectors: dict[tuple[tuple[VariationParts, ...], bool], _Table] = {}
         self._matrices: dict[tuple[tuple[VariationParts, ...], bool], _Table] = {}
-        self._set_default_guess(guess)
+        self._finish(guess)
 
     def __repr__(self) -> str:
         return "\n  ".join(["ODE", *self._summary()])

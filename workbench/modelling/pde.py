@@ -1,12 +1,14 @@
 """Systems of second-order PDEs, M(u) ∂u/∂t = s(u, ∇u) + div q(u, ∇u), by finite elements."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.equations.complex_fields import for_both_parts, real_system, split_text
 from workbench.equations.conservation import LinearLaws
 from workbench.equations.forms import Test
 from workbench.equations.kernel import Kernel
@@ -17,7 +19,7 @@ from workbench.equations.system import System, by_field
 from workbench.equations.text import Text
 from workbench.errors import ModelError
 from workbench.fem.assembly import MatrixForm, VectorForm
-from workbench.fem.boundary import Conditions, Dirichlet, conditions
+from workbench.fem.boundary import Condition, Conditions, Dirichlet, conditions
 from workbench.fem.discretisation import Discretisation
 from workbench.fem.dispersion import Dispersion
 from workbench.fem.estimates import recovery_indicators
@@ -31,6 +33,7 @@ from workbench.fem.weakform import INTERIOR, revolution
 from workbench.mesh.mesh import Domain
 from workbench.mesh.meshfiles import from_skfem
 from workbench.mesh.refinement import refine
+from workbench.modelling.angles import as_chords
 from workbench.modelling.diffusion import has_negative_diffusion
 from workbench.modelling.observers import ElementObserver, Observer
 from workbench.modelling.symbolic import SymbolicModel
@@ -73,6 +76,10 @@ class PDE(SymbolicModel):
         Fields of order 1 that may jump between cells, as a pressure may.
     guess : dict, optional
         Numbers or expressions for the fields that a guess leaves out, in place of 0.
+    complex_fields : list of str, optional
+        The fields whose values are complex.
+    angles : list of str, optional
+        The fields that are taken modulo 2π, so that a rotation is a periodic orbit.
 
     Raises
     ------
@@ -108,7 +115,9 @@ class PDE(SymbolicModel):
         shape: Mapping[str, str] | None = None,
         axisymmetric: bool = False,
         discontinuous: str | Sequence[str] = (),
-        guess: Mapping[str, str | float] | None = None,
+        guess: Mapping[str, str | complex] | None = None,
+        complex_fields: str | Sequence[str] = (),
+        angles: str | Sequence[str] = (),
     ) -> None:
         self.domain = domain if isinstance(domain, Domain) else from_skfem(domain)
         dimension = self.domain.dimension
@@ -119,7 +128,7 @@ class PDE(SymbolicModel):
                 "`axisymmetric` is True or False, and needs a 1D or 2D mesh whose x is the radius."
             )
         self.axisymmetric = bool(axisymmetric)
-        system = System.of(
+        typed = System.of(
             equations,
             parameters,
             where,
@@ -128,10 +137,17 @@ class PDE(SymbolicModel):
             dimension,
             self.axisymmetric,
             self.domain.regions,
-        )
+        ).declaring(complex_fields, angles)
+        system = real_system(typed)
         system.check_definitions()
-        self.orders = _orders(1 if self.domain.spectral else order, list(system.equations))
-        self.conditions = conditions(boundary, list(system.equations))
+        self.typed_orders = _orders(1 if self.domain.spectral else order, list(typed.equations))
+        self.typed_conditions = conditions(boundary, list(typed.equations))
+        self.orders = for_both_parts(self.typed_orders, typed)
+        self.conditions = [
+            condition._replace(field=name, text=text)
+            for condition in self.typed_conditions
+            for name, text in split_text(condition.field, condition.text, typed).items()
+        ]
         self.discontinuous = _discontinuous(discontinuous, self.orders)
         self._geometry = Geometry(system, shape)
         self.shape = self._geometry.texts
@@ -141,7 +157,7 @@ class PDE(SymbolicModel):
         self._last_backward: tuple[bytes | None, bool] = None, False  # by the parameters in it
         self.velocity = tuple(self._discrete.velocity)  # of an incompressible flow, by axis
         self._unknowns = self._discrete.unknowns
-        super().__init__(system, self._discrete.forms, symmetries)
+        super().__init__(typed, system, self._discrete.forms, symmetries)
         self._check_geometry(self.parameters)
         self.volume = self._discrete.volume  # of the mesh
         self.autonomous = self.autonomous and not self._unknowns.timed
@@ -158,24 +174,29 @@ class PDE(SymbolicModel):
         self._means = self._reductions(self._discrete.means)
         squares = sum(field(k) ** 2 for k in range(len(self.field_names)))
         self._squares = self._reductions([Reduction("mean", squares, "norm")])
-        self._set_default_guess(guess)
+        self._finish(guess)
 
     def __repr__(self) -> str:
         lines = [f"PDE with {self.size:,} unknowns on {self.domain!r}", *self._summary()]
-        for name, part, kind, text in self.conditions:
+        for name, part, kind, text in self.typed_conditions:
             lines.append(f"{name}: {kind.__name__}({text.content}) on {part or 'the boundary'}")
         lines += [f"shape: {axis} → {text.content}" for axis, text in self.shape.items()]
         return "\n  ".join(lines + ["axisymmetric, with radius x"] * self.axisymmetric)
 
     def arguments(self) -> dict[str, Any]:
+        return super().arguments() | self._in_space(self.typed_conditions, self.typed_orders)
+
+    def _solved_arguments(self) -> dict[str, Any]:
+        return super()._solved_arguments() | self._in_space(self.conditions, self.orders)
+
+    def _in_space(self, given: Sequence[Condition], orders: Mapping[str, int]) -> dict[str, Any]:
         boundary: dict[str, Any] = {}
-        for name, part, kind, text in self.conditions:
+        for name, part, kind, text in given:
             condition = kind(text.content)
             boundary[name] = (
                 condition if part is None else boundary.get(name, {}) | {part: condition}
             )
-        own = {"domain": self.domain, "boundary": boundary, "order": dict(self.orders)}
-        return super().arguments() | own | options(self)
+        return {"domain": self.domain, "boundary": boundary, "order": dict(orders)} | options(self)
 
     def placed(self, p: Parameters) -> "PDE":
         if not self.shape:
@@ -203,7 +224,7 @@ class PDE(SymbolicModel):
 
     def mathml(self) -> list[str]:
         formulas = super().mathml()
-        for name, part, kind, text in self.conditions:
+        for name, part, kind, text in self.typed_conditions:
             left = "" if kind is Dirichlet else "<mtext>flux of\N{NO-BREAK SPACE}</mtext>"
             formulas.append(formula(left + identifier(name), text, f"on {part or 'the boundary'}"))
         for axis, text in self.shape.items():
@@ -318,7 +339,7 @@ class PDE(SymbolicModel):
 
     @np.errstate(all="ignore")
     def square_norm(self, at: Slices) -> Array:
-        sample = self._sample(at)
+        sample = self._sample(replace(at, u=as_chords(self, at.u)))
         if not self._geometry.plain:
             self._squares.compute(sample)
             return sample.reductions[len(self.field_names)].ravel()

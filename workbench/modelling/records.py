@@ -23,6 +23,7 @@ from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 
 _ORDERED = ("equations", "parameters", "where", "mass", "observables")
+_LISTS = ("complex_fields", "angles")
 _OPTIONAL = ("shape", "axisymmetric", "discontinuous")
 _CONDITIONS = {"Dirichlet": Dirichlet, "Flux": Flux}
 
@@ -32,9 +33,10 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     # A subclass may override anything, so it is code like any hand-written model.
     if not isinstance(model, ODE | PDE) or type(model) not in (ODE, PDE):
         return {"type": "handwritten", "name": type(model).__name__}, {}
-    arguments = model.system.arguments()
+    arguments = model.typed.arguments()
     description: dict[str, Any] = {"type": "ODE"}
     description |= {key: [list(pair) for pair in arguments[key].items()] for key in _ORDERED}
+    description |= {key: arguments[key] for key in _LISTS if key in arguments}
     description["symmetries"] = symmetries.to_data(model.symmetries)
     description |= {"guess": dict(model.default_guess)} if model.default_guess else {}
     if isinstance(model, ODE):
@@ -42,8 +44,10 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     domain = model.domain
     description |= {
         "type": "PDE",
-        "order": dict(model.orders),
-        "boundary": [[c.field, c.part, c.kind.__name__, c.text.content] for c in model.conditions],
+        "order": dict(model.typed_orders),
+        "boundary": [
+            [c.field, c.part, c.kind.__name__, c.text.content] for c in model.typed_conditions
+        ],
         "domain": {
             "shape": domain.shape.name,
             "parts": list(domain.parts),
@@ -70,7 +74,7 @@ def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> 
             )
         arguments: dict[str, Any] = {key: dict(description[key]) for key in _ORDERED}
         arguments["symmetries"] = symmetries.from_data(description["symmetries"])
-        arguments["guess"] = description.get("guess")
+        arguments |= {key: description[key] for key in (*_LISTS, "guess") if key in description}
         if description["type"] == "ODE":
             return ODE(**arguments)
         if description["type"] != "PDE":

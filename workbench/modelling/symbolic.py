@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,19 +18,26 @@ from workbench.equations.scope import AXES
 from workbench.equations.spelling import joined, spelt
 from workbench.equations.symbols import Quantity
 from workbench.equations.system import System, named
-from workbench.equations.text import real_number, suggestion
+from workbench.equations.text import Text, real_number, suggestion
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
+from workbench.modelling.angles import check_periodic
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Symmetry, declared
 
 
 class SymbolicModel(Model):
-    """A model with exact derivatives, whose Jacobians and masses all share one pattern."""
+    """A model with exact derivatives, whose Jacobians and masses all share one pattern.
 
-    def __init__(self, system: System, forms: Forms, symmetries: Sequence[Symmetry] | None) -> None:
-        self.symmetries = declared(symmetries, system)
-        self.system = system
+    `typed` is the system as the user wrote it, and `system` the real one that is solved.
+    """
+
+    def __init__(
+        self, typed: System, system: System, forms: Forms, symmetries: Sequence[Symmetry] | None
+    ) -> None:
+        self.symmetries = declared(symmetries, system, typed.complex_fields)
+        self.typed, self.system = typed, system
+        self.complex_fields, self.angle_fields = typed.complex_fields, typed.angles
         self.parameters = system.parameters
         self.field_names = tuple(system.equations)
         self.observable_names = tuple(system.observables)
@@ -54,12 +62,18 @@ class SymbolicModel(Model):
         2.0
         """
         guess = {"guess": dict(self.default_guess)} if self.default_guess else {}
-        return self.system.arguments() | {"symmetries": self.symmetries} | guess
+        return self.typed.arguments() | {"symmetries": self.symmetries} | guess
 
-    def _set_default_guess(self, guess: object) -> None:
-        """The last step of a constructor. Numbers and texts only, so that it can be stored."""
+    def _solved_arguments(self) -> dict[str, Any]:
+        return replace(self.system, angles=()).arguments()
+
+    def _finish(self, guess: object) -> None:
+        """The last step of a constructor. The guess is numbers and texts, which can be stored."""
+        check_periodic(self)
         self.default_guess = {
-            name: value if isinstance(value, str) else real_number(value, f"the guess for '{name}'")
+            name: real_number(value, f"the guess for '{name}'")
+            if isinstance(value, Real)
+            else Text.of(value, f"the guess for '{name}'").content
             for name, value in named(guess, "guess").items()
         }
         if self.default_guess:
@@ -70,7 +84,7 @@ class SymbolicModel(Model):
         return partial(type(self), **self.arguments()), ()
 
     def mathml(self) -> list[str]:
-        return system_formulas(self.system)
+        return system_formulas(self.typed)
 
     def residual(self, u: Array, p: Parameters, t: float = 0.0) -> Array:
         value: Array = self.evaluate(self._slice(u, p, t))[0]
@@ -121,20 +135,27 @@ class SymbolicModel(Model):
     def _summary(self) -> list[str]:
         """The equations, definitions and parameters, a line each."""
         lines = []
-        for name, text in self.system.equations.items():
-            row = {j: entry.content for j, entry in self.system.mass.get(name, {}).items()}
+        for name, text in self.typed.equations.items():
+            row = {j: entry.content for j, entry in self.typed.mass.get(name, {}).items()}
             terms = [f"({m}) ∂{j}/∂t" for j, m in row.items() if m not in ("0", "0.0")]
-            left = (" + ".join(terms) or "0") if name in self.system.mass else f"∂{name}/∂t"
+            left = (" + ".join(terms) or "0") if name in self.typed.mass else f"∂{name}/∂t"
             lines.append(f"{left} = {' '.join(text.content.split())}")
-        for name, text in self.system.where.items():
+        for name, text in self.typed.where.items():
             lines.append(f"where {name} = {' '.join(text.content.split())}")
         if self.parameters:
             lines.append("with " + ", ".join(f"{n} = {v:g}" for n, v in self.parameters.items()))
+        lines += [f"complex: {', '.join(self.complex_fields)}"] * bool(self.complex_fields)
+        lines += [f"angles: {', '.join(self.angle_fields)}"] * bool(self.angle_fields)
         if self.symmetries:
             lines.append("symmetries: " + ", ".join(map(repr, self.symmetries)))
         if laws := conserved_densities(self, self.parameters, self.parameters):
             lines.append("conserves " + ", ".join(laws))
         return lines
+
+
+def solved_arguments(model: SymbolicModel) -> dict[str, Any]:
+    """The arguments of a model of the real fields, without declarations or a guess."""
+    return model._solved_arguments()  # noqa: SLF001 (its own class)
 
 
 def conserved_densities(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from typing import Any, TypeAlias
 
+from workbench.equations.complex_fields import part_names, real_names
 from workbench.equations.scope import AXES
 from workbench.equations.system import System
 from workbench.equations.text import Text, real_number, suggestion
@@ -43,24 +44,43 @@ class Rotation:
 
 @dataclass(frozen=True)
 class Gauge:
-    """Rotations of two fields into each other, as of the phase of a complex amplitude.
-
-    Parameters ---------- real, imag : str The two fields. The speed ω is that of exp(iωt) (real + i
-    imag).
+    """Rotations of the phase of a complex amplitude A. The speed ω is that of exp(iωt) A.
 
     Parameters
     ----------
-    real, imag : str
-        The fields that are the real and the imaginary part of a complex amplitude.
+    real : str or list of str
+        A complex field, or several that turn together. With `imag`, the real part of A.
+    imag : str, optional
+        The imaginary part, where A is typed as two real fields.
 
     Examples
     --------
     >>> Gauge("u", "v")
     Gauge(real='u', imag='v')
+    >>> Gauge(["E", "P"]).pairs
+    [('E_re', 'E_im'), ('P_re', 'P_im')]
     """
 
-    real: str
-    imag: str
+    real: str | Sequence[str]
+    imag: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.real, list):
+            object.__setattr__(self, "real", tuple(self.real))
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The fields as they were named."""
+        if self.imag is not None:
+            return str(self.real), self.imag
+        return self.real if isinstance(self.real, tuple) and self.real else (str(self.real),)
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The real and the imaginary part of each amplitude."""
+        if self.imag is not None:
+            return [(str(self.real), self.imag)]
+        return [part_names(name) for name in self.fields]
 
 
 @dataclass(frozen=True)
@@ -196,13 +216,15 @@ Symmetry: TypeAlias = Continuous | Conserved | Constraint | Reflection | Dihedra
 _KINDS = {kind.__name__: kind for kind in Symmetry.__args__}
 
 
-def declared(given: Iterable[Symmetry] | Symmetry | None, system: System) -> tuple[Symmetry, ...]:
+def declared(
+    given: Iterable[Symmetry] | Symmetry | None, system: System, complex_fields: Sequence[str] = ()
+) -> tuple[Symmetry, ...]:
     """The argument `symmetries` of a model, with its names checked."""
     items: Any = () if given is None else given if isinstance(given, list | tuple) else [given]
     for item in items:
         if not isinstance(item, Symmetry):
             raise ModelError(f"{item!r:.60} is no symmetry. Use one of {', '.join(_KINDS)}.")
-        _check_names(item, system)
+        _check_names(item, system, complex_fields)
     if any(isinstance(item, Continuous) for item in items):
         for name in (*system.parameters, *system.observables):
             if name.startswith(("speed_", "shift_")):
@@ -213,7 +235,7 @@ def declared(given: Iterable[Symmetry] | Symmetry | None, system: System) -> tup
     return tuple(dict.fromkeys(items))
 
 
-def _check_names(item: Symmetry, system: System) -> None:
+def _check_names(item: Symmetry, system: System, complex_fields: Sequence[str]) -> None:
     def known(name: object, names: Iterable[str], noun: str, plural: str) -> None:
         if name not in list(names):
             raise ModelError(
@@ -226,13 +248,17 @@ def _check_names(item: Symmetry, system: System) -> None:
     if isinstance(item, Rotation | Dihedral) and system.dimension < 2:
         raise ModelError(f"{item} needs a domain in the plane or in space.")
     if isinstance(item, Gauge):
-        fields = [item.real, item.imag]
+        for name in item.fields if item.imag is None else ():
+            known(name, complex_fields, "complex field", "complex fields")
+        fields = [name for pair in item.pairs for name in pair]
     if isinstance(item, Reflection | Dihedral):
         pairs = item.swap if isinstance(item, Reflection) else item.vectors
-        fields = [name for pair in pairs for name in pair]
+        fields = real_names((name for pair in pairs for name in pair), complex_fields)
+        if any((a in complex_fields) != (b in complex_fields) for a, b in pairs):
+            raise ModelError(f"{item} pairs a complex field with a real one.")
     if len(set(fields)) < len(fields):
         raise ModelError(f"{item} names a field twice. Pair different fields.")
-    for name in [*fields, *getattr(item, "odd", ())]:
+    for name in [*fields, *real_names(getattr(item, "odd", ()), complex_fields)]:
         known(name, system.equations, "field", "fields")
     if isinstance(item, Conserved | Constraint):
         scope = system.scope()

@@ -8,6 +8,7 @@ from workbench.errors import ModelError
 from workbench.fem.boundary import Dirichlet
 from workbench.fem.dispersion import Dispersion
 from workbench.modelling.pde import PDE, dispersion
+from workbench.modelling.presentation import parted
 from workbench.plots import style
 from workbench.plots.scene import Scene
 from workbench.study.actions import arguments
@@ -78,7 +79,7 @@ def _flat_model(point: Point) -> PDE:
 
 def draw_dispersion(ax: Axes, point: Point, up_to: float | None = None) -> None:
     model = _flat_model(point)
-    state = np.array([values.mean() for values in point.fields.values()])
+    state = np.array([values.mean() for values in parted(model, point.fields).values()])
     rates = dispersion(model, state, point.parameters)
     unit = np.pi / np.ptp(model.nodes()[:, 0])
     k = np.linspace(0, up_to or _reach(rates, unit), WAVENUMBERS + 1)

@@ -1,5 +1,6 @@
 """Fields ready to be drawn: those of a steady state, an orbit, a trajectory or a mode."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.equations.complex_fields import part_names
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import parted, presented
 from workbench.modelling.symmetries import Translation
 from workbench.plots.resampling import resampled
 from workbench.study.point import Point
@@ -86,7 +89,9 @@ class Scene:
         cls, source: Point | Trajectory, times: Array, fields: Mapping[str, Array], **options: Any
     ) -> "Scene":
         rows = {name: np.reshape(values, (len(times), -1)) for name, values in fields.items()}
-        model, drawn = resampled(source.model, rows)
+        model, drawn = resampled(source.model, parted(source.model, rows))
+        if not options.get("is_mode"):
+            drawn = _with_polar_forms(source.model, drawn)
         return cls(model.placed(source.parameters), times, drawn, source=source, **options)
 
     @property
@@ -101,8 +106,9 @@ class Scene:
     @property
     def featureless(self) -> bool:
         """Whether it is steady and the same everywhere in space; without space, whether it is 0."""
-        size = max(float(np.abs(values).max()) for values in self.fields.values())
-        flat = all(np.ptp(values) <= FLAT * size for values in self.fields.values())
+        fields = [values for name, values in self.fields.items() if not name.startswith("arg(")]
+        size = max(float(np.abs(values).max()) for values in fields)
+        flat = all(np.ptp(values) <= FLAT * size for values in fields)
         return not self.moves and (size < ZERO or (flat and not self.lumped))
 
     @property
@@ -113,11 +119,12 @@ class Scene:
     def names(self, field: str | Sequence[str] | None) -> list[str]:
         """The fields asked for, by default all."""
         known = list(self.fields)
-        names = list(field) if isinstance(field, list | tuple) else [field] if field else []
+        asked = list(field) if isinstance(field, list | tuple) else [field] if field else []
+        names = [name for each in asked for name in _meant(str(each), known)]
         for name in names:
             if name not in known:
                 raise ModelError(f"Unknown field {name!r}. {suggestion(name, known, 'fields')}")
-        return [str(name) for name in names] or known
+        return names or known
 
     def at(self, name: str, time: float) -> Array:
         """A field's nodal values, linear in time between the samples."""
@@ -139,6 +146,28 @@ class Scene:
         if size <= 100 * np.finfo(float).eps * whole:
             return -(whole or 1.0), whole or 1.0
         return (low, high) if high - low > FLAT * size else (low - size / 10, high + size / 10)
+
+
+def _with_polar_forms(model: Model, fields: Mapping[str, Array]) -> dict[str, Array]:
+    """In space a complex field's modulus comes first, and beyond a line its phase is shown too."""
+    shown = {}
+    for name, values in presented(model, fields).items():
+        parts = parted(model, {name: values})
+        if name in model.complex_fields:
+            modulus = {f"abs({name})": np.abs(values)}
+            parts = modulus | parts if values.shape[1] > 1 else parts | modulus
+            parts |= {f"arg({name})": np.angle(values)} if model.dimension > 1 else {}
+        shown |= parts
+    return shown
+
+
+def _meant(name: str, known: Sequence[str]) -> list[str]:
+    """A complex field stands for its modulus and its parts, and real(A) for A_re."""
+    if name in known:
+        return [name]
+    if part := re.fullmatch(r"(real|imag)\((.*)\)", name):
+        return [part_names(part[2])[part[1] == "imag"]]
+    return [each for each in known if each in (f"abs({name})", *part_names(name))] or [name]
 
 
 def is_wave(source: Point | Trajectory) -> bool:

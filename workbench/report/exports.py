@@ -13,6 +13,7 @@ import pandas as pd
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.modelling.columns import column
+from workbench.modelling.presentation import parted
 from workbench.report.digits import Digits
 from workbench.report.fields import write_fields
 from workbench.report.markup import latex_table, markdown_table
@@ -87,7 +88,7 @@ def export(study: Study, path: Path, given: object, options: Mapping[str, Any]) 
 
 def _table(item: Item, quantities: object) -> pd.DataFrame:
     if isinstance(item, Trajectory):
-        values = {name: a for name, a in item.fields.items() if a.ndim == 1}
+        values = {name: a for name, a in parted(item.model, item.fields).items() if a.ndim == 1}
         return _beside(item.table, values)
     if isinstance(item, Point):
         return _nodal_table(item)
@@ -130,7 +131,7 @@ def _nodal_table(point: Point) -> pd.DataFrame:
     """A row for each node, and for an orbit each time. A field is empty where it has no node."""
     model, times = point.model.placed(point.parameters), point.times
     parts = []
-    for name, values in point.fields.items():
+    for name, values in parted(model, point.fields).items():
         nodes = model.nodes(name)
         count = 1 if times is None else len(times)
         keys = {} if times is None else {"t": np.repeat(times, len(nodes))}

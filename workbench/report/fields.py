@@ -10,6 +10,7 @@ import numpy as np
 from workbench.arrays import Array, Parameters
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import parted
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
@@ -39,7 +40,7 @@ class _Grid:
         return np.pad(nodes, ((0, 0), (0, 3 - nodes.shape[1])))
 
     def nodal(self, fields: Mapping[str, Array]) -> dict[str, Array]:
-        probes = self._probes
+        probes, fields = self._probes, parted(self.model, fields)
         return {n: probes[n] @ values if n in probes else values for n, values in fields.items()}
 
 

@@ -10,6 +10,7 @@ from workbench.equations.system import by_field
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import presented
 from workbench.modelling.symmetries import Continuous, Gauge
 from workbench.study.actions import arguments
 from workbench.symmetry import frames
@@ -52,7 +53,7 @@ class InMotion(ABC):
         ModelError
             If a time lies outside a trajectory.
         """
-        return frames.carried(self.model, *self._seen(times, frame))
+        return presented(self.model, frames.carried(self.model, *self._seen(times, frame)))
 
     def tip_path(
         self, times: Iterable[float], levels: Mapping[str, float] | None = None, frame: str = "lab"

@@ -15,6 +15,7 @@ from workbench.errors import ModelError
 from workbench.linear.backends import using
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import presented
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
@@ -130,7 +131,7 @@ class Point(Handle, InMotion):
         """Each field's nodal values. For an orbit the first axis is time: see `times`."""
         problem, x = self._solution
         fields = problem.model.fields(problem.slices(x))
-        return self._in_time(fields)
+        return presented(self.model, self._in_time(fields))
 
     def _in_time(self, fields: dict[str, Array]) -> dict[str, Array]:
         """With time as the first axis only if the solution depends on it."""

@@ -12,6 +12,7 @@ from workbench.errors import ModelError
 from workbench.fem.slices import Slices
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import presented
 from workbench.study.actions import arguments
 from workbench.study.handle import Handle
 from workbench.study.journal.records import TrajectoryRecord
@@ -80,13 +81,13 @@ class Trajectory(Handle, InMotion):
     @property
     def fields(self) -> dict[str, Array]:
         """Each field's nodal values, with time as the first axis."""
-        return self.model.fields(self._recording.slices())
+        return presented(self.model, self.model.fields(self._recording.slices()))
 
     @property
     def final(self) -> dict[str, Array]:
         """The fields at the last time: a guess for `Study.start` or another simulation."""
         fields = self.model.fields(self._recording.slices(slice(-1, None)))
-        return {name: values[0] for name, values in fields.items()}
+        return presented(self.model, {name: values[0] for name, values in fields.items()})
 
     @property
     def table(self) -> pd.DataFrame:
@@ -117,7 +118,9 @@ class Trajectory(Handle, InMotion):
             If the field is unknown, or the position lies outside the domain.
         """
         point = arguments.position(self.model, position)
-        values: Array = (self.model.probe(field, point) @ self.fields[field].T)[0]
+        fields = self.model.fields(self._recording.slices())
+        fields |= presented(self.model, fields)
+        values: Array = (self.model.probe(field, point) @ fields[field].T)[0]
         return values
 
     def plot(self, *args: Any, **options: Any) -> Any:

@@ -1,5 +1,6 @@
 """How a rigid motion of the domain, with a linear map of the fields, acts on the unknowns."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.deferred import spatial
+from workbench.equations.complex_fields import real_names
 from workbench.equations.scope import AXES
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
@@ -76,16 +78,21 @@ def turning(size: int, pairs: list[tuple[int, int]], angle: float) -> Array:
 
 
 def generating_motions(model: Model, symmetry: Reflection | Dihedral) -> list[Motion]:
-    index = model.field_names.index
+    def indices(*names: str) -> list[int]:
+        return [model.field_names.index(n) for n in real_names(names, model.complex_fields)]
+
+    def paired(given: Iterable[Sequence[str]]) -> list[tuple[int, int]]:
+        return [pair for a, b in given for pair in zip(indices(a), indices(b), strict=True)]
+
     space, fields = np.eye(model.dimension), np.eye(len(model.field_names))
     if isinstance(symmetry, Reflection):
         if symmetry.axis:
             space[AXES.index(symmetry.axis)] *= -1
-        for first, second in symmetry.swap:
-            fields[[index(first), index(second)]] = fields[[index(second), index(first)]]
-        fields[[index(name) for name in symmetry.odd]] *= -1
+        for first, second in paired(symmetry.swap):
+            fields[[first, second]] = fields[[second, first]]
+        fields[indices(*symmetry.odd)] *= -1
         return [Motion(space, fields)]
-    pairs = [(index(first), index(second)) for first, second in symmetry.vectors]
+    pairs = paired(symmetry.vectors)
     angle = 2 * np.pi / symmetry.order
     space[1] *= -1
     fields[[second for _, second in pairs]] *= -1

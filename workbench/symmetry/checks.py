@@ -16,6 +16,7 @@ from workbench.linear.factor import SingularMatrix, factorise
 from workbench.mesh.mesh import COINCIDENT, SIDES
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
+from workbench.modelling.presentation import shown_names
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import (
     Conserved,
@@ -114,8 +115,9 @@ def _fault(model: Model, symmetry: Symmetry, p: Parameters) -> str | None:
 def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) -> list[Sparse]:
     space, fields = np.eye(model.dimension), np.eye(len(model.field_names))
     if isinstance(symmetry, Gauge):
-        pair = model.field_names.index(symmetry.real), model.field_names.index(symmetry.imag)
-        return [action(model, Motion(space, turning(len(fields), [pair], _GAUGE_ANGLE)))]
+        index = model.field_names.index
+        pairs = [(index(real), index(imag)) for real, imag in symmetry.pairs]
+        return [action(model, Motion(space, turning(len(fields), pairs, _GAUGE_ANGLE)))]
     if not isinstance(symmetry, Rotation):
         return [action(model, motion) for motion in generating_motions(model, symmetry)]
     domain = _in_space(model).domain
@@ -244,10 +246,13 @@ def _moves(matrix: Sparse, states: Array, known: Array) -> bool:
 def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
     if "_candidates" not in vars(model):
         vars(model)["_candidates"] = found = []
+        whole = model.complex_fields
+        real = [name for name in shown_names(model) if name not in whole]
         trials: list[tuple[Continuous, str]] = [
-            (Gauge(a, b), f'Gauge("{a}", "{b}")')
-            for a, b in combinations(model.field_names[:_MOST_FIELDS], 2)
+            (Gauge(a, b), f'Gauge("{a}", "{b}")') for a, b in combinations(real[:_MOST_FIELDS], 2)
         ]
+        trials += [(Gauge(name), f'Gauge("{name}")') for name in whole]
+        trials += [(Gauge(whole), f"Gauge({list(whole)})")] * (len(whole) > 1)
         if isinstance(model, PDE):
             trials += [(Translation(a), f'Translation("{a}")') for a in model.domain.periodic]
             trials += [(Rotation(), "Rotation()")] * (model.domain.radius is not None)
@@ -256,10 +261,9 @@ def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
                 found.append((symmetry, text, _small_motion(model, symmetry)))
             except Asymmetric:
                 continue
+    turning_fields = [set(s.fields) for s in model.symmetries if isinstance(s, Gauge)]
     for symmetry, text, matrix in vars(model)["_candidates"]:
-        if not (
-            isinstance(symmetry, Gauge) and Gauge(symmetry.imag, symmetry.real) in model.symmetries
-        ):
+        if not (isinstance(symmetry, Gauge) and set(symmetry.fields) in turning_fields):
             yield symmetry, text, matrix
 
 

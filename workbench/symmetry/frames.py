@@ -23,9 +23,9 @@ def carried(
         if not amounts.any():
             continue
         if isinstance(symmetry, Gauge):
-            real, imag = moved[symmetry.real], moved[symmetry.imag]
-            turned = ((real + 1j * imag).T * np.exp(1j * amounts)).T
-            moved |= {symmetry.real: turned.real, symmetry.imag: turned.imag}
+            for real, imag in symmetry.pairs:
+                turned = ((moved[real] + 1j * moved[imag]).T * np.exp(1j * amounts)).T
+                moved |= {real: turned.real, imag: turned.imag}
             continue
         for name, rows in moved.items():
             places = (origins_of(model, name, symmetry, amount) for amount in amounts)

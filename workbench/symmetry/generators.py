@@ -14,7 +14,7 @@ from workbench.arrays import Array, Parameters
 from workbench.fem.boundary import Dirichlet
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import Factor, factorise
-from workbench.modelling.symbolic import SymbolicModel
+from workbench.modelling.symbolic import SymbolicModel, solved_arguments
 from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
 
 MOVED = 1e-6  # a relative change along the whole group orbit below this is none
@@ -24,7 +24,7 @@ MESH_NOISE = 0.05  # what a mesh makes of a symmetry that it has only approximat
 def speed_name(symmetry: Continuous) -> str:
     """The table's column."""
     if isinstance(symmetry, Gauge):
-        return f"speed_{symmetry.real}{symmetry.imag}"
+        return f"speed_{''.join(symmetry.fields)}"
     return f"speed_{symmetry.axis if isinstance(symmetry, Translation) else 'rotation'}"
 
 
@@ -33,18 +33,19 @@ def _applied(symmetry: Continuous, field: str) -> str:
         return f"d{symmetry.axis}({field})"
     if isinstance(symmetry, Rotation):
         return f"(x*dy({field}) - y*dx({field}))"
-    return {symmetry.real: symmetry.imag, symmetry.imag: f"(-{symmetry.real})"}.get(field, "0")
+    turned = ({real: imag, imag: f"(-{real})"} for real, imag in symmetry.pairs)
+    return next((pair[field] for pair in turned if field in pair), "0")
 
 
 def variant(model: SymbolicModel, **changes: Any) -> SymbolicModel:
     build: Callable[..., SymbolicModel] = type(model)
-    return build(**(model.arguments() | {"symmetries": None} | changes))
+    return build(**(solved_arguments(model) | changes))
 
 
 def auxiliary(model: SymbolicModel, equations: Mapping[str, str], **changes: Any) -> SymbolicModel:
     """Other expressions over the same unknowns, to be assembled by the same machinery."""
     changes |= {"mass": None, "observables": None}
-    if boundary := model.arguments().get("boundary"):
+    if boundary := solved_arguments(model).get("boundary"):
         by_part = {name: c if isinstance(c, Mapping) else {None: c} for name, c in boundary.items()}
         kept = {
             name: {part: c for part, c in parts.items() if isinstance(c, Dirichlet)}
@@ -73,7 +74,7 @@ class Generators:
         """The model with a parameter for each speed."""
         if not self.symmetries:
             return self.model
-        arguments = self.model.arguments()
+        arguments = solved_arguments(self.model)
         equations = {}
         for name, text in arguments["equations"].items():
             row = arguments["mass"].get(name, {name: "1"})

@@ -14,6 +14,7 @@ from workbench.errors import ConvergenceError, ModelError
 from workbench.evolution.history import History
 from workbench.evolution.integrator import integrate
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import parted
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.period import Timing, period_value
 from workbench.orbits.start import orbit_start
@@ -175,6 +176,7 @@ def _sampled(model: Model, guess: Any, parameters: Parameters, times: Array) -> 
             "The guess for an orbit is a trajectory, a function from time to fields, or a dict of "
             f"expressions in t or of arrays over equidistant times; not {guess!r:.60}."
         )
+    guess = parted(model, guess)
     series = {
         name: _periodic(np.reshape(given, (len(given), -1)))(np.arange(len(times)) / len(times))
         for name, given in guess.items()

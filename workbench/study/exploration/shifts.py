@@ -81,8 +81,8 @@ def _matrix(model: Model, symmetry: Continuous, amount: float) -> Sparse:
             to_nodes, from_nodes = model.nodal_maps(name)
             origins = frames.origins_of(model, name, symmetry, amount)
             parts[k, k] = from_nodes @ model.probe(name, origins, extrapolate=True) @ to_nodes
-    if isinstance(symmetry, Gauge):
-        i, j = names.index(symmetry.real), names.index(symmetry.imag)
+    for real, imag in symmetry.pairs if isinstance(symmetry, Gauge) else ():
+        i, j = names.index(real), names.index(imag)
         identity = parts[i, i]
         parts[i, i] = parts[j, j] = np.cos(amount) * identity
         parts[i, j], parts[j, i] = -np.sin(amount) * identity, np.sin(amount) * identity
