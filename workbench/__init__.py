@@ -5,7 +5,8 @@ from typing import Any
 import workbench.curves.registration
 import workbench.orbits.registration
 import workbench.steady.registration
-import workbench.symmetry.registration  # noqa: F401
+import workbench.symmetry.registration
+import workbench.tori.registration  # noqa: F401
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError, StorageError, WorkbenchError

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from workbench import ODE, PDE, Dirichlet, Gauge, Model, ModelError, Study, domains
+from workbench.solution.periods import OverPeriod
 from workbench.study.journal.ledger import Ledger
-from workbench.study.queries.periods import OverPeriod
 
 CIRCLES = {"u": "r*u - v - u*q", "v": "u + r*v - v*q"}  # of radius √r
 SQUARE = {"q": "u**2 + v**2"}

@@ -43,6 +43,18 @@ class StopReason(Enum):
         "The period grows without bound: approaching a homoclinic orbit. The last point is a good "
         "approximation to it."
     )
+    TORUS_POINT = (
+        "The tori shrink onto a periodic orbit, in a torus point where the branch ends. Go on from "
+        "that point."
+    )
+    RESONANCE = (
+        "The motion on the torus locks in a strong resonance, where the torus may not persist. "
+        "switch() at the last point gives the locked orbits, whose folds bound the tongue."
+    )
+    BREAKUP = (
+        "The torus is breaking up: even the finest grid no longer resolves it, as it loses its "
+        "smoothness or nears a saddle. simulate() from the last point shows what follows."
+    )
     UNFOLDED = (
         "The point does not persist beyond here: the parameter breaks the symmetry or the trivial "
         "branch behind it. Follow the folds or the simple points that replace it."

@@ -188,7 +188,8 @@ def _coexisting(point: Point) -> tuple[list[Equilibrium], list[tuple[str | None,
         verdict = None if state.spectrum is None else state.spectrum.stability
         measures, at = problem.measures(x), problem.slices(x)
         if at.t is not None and problem.solution_type().time_dependent:
-            times = _finer(np.append(at.t, at.t[0] + measures["period"]))
+            end = max(at.t[0] + measures["period"], at.t[-1])
+            times = _finer(np.union1d(at.t, [end]))
             orbits.append((verdict, problem.slices_at(x, times).u[:, : model.size]))
         elif all(abs(measures.get(speed_name(s), 0)) <= AT_REST for s in point.speeds):
             critical = state.kind not in NO_BIFURCATION or problem.solution_type().curve

@@ -53,8 +53,10 @@ class Scene:
             times = np.linspace(0, source.period or _passage(source), PERIOD_SAMPLES + 1)
             return cls._shaped(source, times, source.fields_at(times, "lab"), frame=frame)
         own = source.times
-        if source.period is None or own is None:
-            return cls._shaped(source, np.zeros(1), source.fields, frame=frame)
+        if own is None or source.period is None or not source.solution_type.periodic:
+            return cls._shaped(
+                source, np.zeros(1) if own is None else own, source.fields, frame=frame
+            )
         times = np.union1d(np.linspace(0, source.period, PERIOD_SAMPLES + 1), own)
         return cls._shaped(source, times, source.fields_at(times), periodic=True, frame=frame)
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from workbench.equations.text import real_number, suggestion
 from workbench.errors import ModelError
-from workbench.plots import motions, style, views, volumes
+from workbench.plots import motions, style, tori, views, volumes
 from workbench.plots.flow import is_flow
 from workbench.plots.scene import Scene
 from workbench.plots.views import Choice, Seek
@@ -40,6 +40,7 @@ VIEWS = {
         name: View(partial(motions.flow, name), _flow, of_field=False)
         for name in ("streamlines", "vorticity", "arrows")
     },
+    "torus": View(tori.surface, lambda s: tori.is_torus(s) and s.lumped, False, projection="3d"),
     "profile": View(views.profile, _line, overlays=True),
     "map": View(views.colour_map, lambda s: s.model.dimension == 2),
     "tip path": View(motions.tip_path, motions.has_tip),
@@ -53,6 +54,7 @@ VIEWS = {
     "time series": View(
         views.time_series, lambda s: s.lumped and s.moves, instant=False, overlays=True
     ),
+    "section": View(tori.section, tori.is_torus, instant=False),
     "probe": View(
         views.probe, lambda s: s.moves and s.model.dimension > 0, instant=False, overlays=True
     ),

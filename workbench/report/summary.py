@@ -17,7 +17,7 @@ ORDINARY = frozenset(
         *(StopReason.NOT_RUN, StopReason.TARGET, StopReason.BOUNDS, StopReason.STEPS),
         *(StopReason.CLOSED, StopReason.JOINED, StopReason.END_OF_CURVE),
         *(StopReason.HOPF, StopReason.PERIOD_HALVED, StopReason.HOMOCLINIC),
-        *(StopReason.SYMMETRIC, StopReason.UNFOLDED),
+        *(StopReason.SYMMETRIC, StopReason.UNFOLDED, StopReason.TORUS_POINT),
     }
 )
 _VERBS = {"switch": "switched", "start": "started", "follow": "followed", "refine": "refined"}

@@ -77,8 +77,9 @@ _ROWS = (
     PointKind("period_doubling", "period doubling", "PD", 1, "v", "purple", ("flip",),
               switchable=True, followed_on=("orbit",)),
     PointKind("torus", "torus", "NS", 1, "^", "yellow", ("Neimark–Sacker", "secondary Hopf", "TR"),
-              advice="A torus is born there, which is no orbit. point.simulate() steps along its "
-              "mode.", followed_on=("orbit",)),
+              switchable=True, followed_on=("orbit",)),
+    PointKind("locking", "phase locking", "PL", 1, "h", "purple", ("frequency locking",),
+              switchable=True),
     PointKind("cusp", "cusp", "CP", 2, "^", "green", ("hysteresis",), followed_on=("fold curve",)),
     PointKind("bogdanov_takens", "Bogdanov–Takens", "BT", 2, "*", "orange", ("Takens–Bogdanov",),
               meets_curve=True),

@@ -16,6 +16,7 @@ from workbench.continuation.problem import Special, State
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.errors import ModelError
+from workbench.fem.slices import Slices
 from workbench.solution.dynamics import Dynamics
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.switch_predictor import SwitchPredictor
@@ -179,6 +180,12 @@ def ends_in(state: Solution, known: Solution, allowed: float) -> bool:
 def caution(state: Solution) -> str | None:
     """What a run should warn of, once, on reaching this state."""
     return None
+
+
+@Operation
+def section(state: Solution, phase: float) -> Slices:
+    """The closed curve in which a torus meets its Poincaré section, that share of a return on."""
+    raise _unsupported(state, "take a Poincaré section at")
 
 
 # The rest concern points on a curve of bifurcations.

@@ -1,7 +1,7 @@
 """A problem whose unknowns stand for a solution of a model: what a study needs to record it."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
@@ -16,6 +16,7 @@ from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
 from workbench.solution import sizing
+from workbench.solution.periods import BATCH_VALUES, OverPeriod, TimeStatistics
 
 if TYPE_CHECKING:  # as for `State`
     import typing_extensions
@@ -41,12 +42,15 @@ class SolutionType:
         Whether stability is read from Floquet multipliers, and not from eigenvalues.
     curve : bool
         Whether each point is a bifurcation, which is followed in a further parameter.
+    periodic : bool
+        Whether fields that vary in time repeat after their `period`. Those of a torus do not.
     """
 
     title: str
     time_dependent: bool = False
     floquet: bool = False
     curve: bool = False
+    periodic: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +112,17 @@ class SolutionProblem(Problem):
 
     def slices_at(self, x: Array, times: Array) -> Slices:
         return Slices(np.repeat(self.slices(x).u[:1], len(times), axis=0), self.parameters(x))
+
+    def over_time(self, x: Array, function: Callable[[Slices], Array]) -> TimeStatistics:
+        """Of a function of the state, for a solution that varies in time."""
+        nodes, period = np.unique(np.asarray(self.slices(x).t)), self.measures(x)["period"]
+        batch = max(1, BATCH_VALUES // self.model.size)
+
+        def values(times: Array) -> Array:
+            parts = np.split(times, range(batch, len(times), batch))
+            return np.concatenate([function(self.slices_at(x, part)) for part in parts])
+
+        return OverPeriod(values, nodes, period)
 
     def underlying(self, x: Array) -> tuple["SolutionProblem", Array]:
         """The plain steady or orbit problem that x solves, and x as that problem has it."""

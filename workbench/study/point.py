@@ -11,6 +11,7 @@ from workbench.arrays import Array
 from workbench.continuation.problem import PLAIN_KINDS, Special
 from workbench.deferred import pd
 from workbench.eigen.spectrum import Spectrum, Stability, is_stable
+from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.linear.backends import using
 from workbench.modelling.columns import column
@@ -64,6 +65,7 @@ class Point(Handle, InMotion):
             values[branch.free[-1]] = 0.0
         facts = [f"{name} = {values[name]:.9g}" for name in branch.free[::-1]]
         facts += [f"period {self.period:.8g}"] if self.period else []
+        facts += [f"rotation number {self.rotation_number:.8g}"] if self.rotation_number else []
         facts += [f"frequency {self.frequency:.8g}"] if self.frequency and not self.period else []
         facts += [f"multiplicity {self.multiplicity}"] if self.multiplicity > 1 else []
         facts += [f"{speed_name(s)} {v:.8g}" for s, v in self.speeds.items() if abs(v) > AT_REST]
@@ -151,7 +153,7 @@ class Point(Handle, InMotion):
 
     @property
     def period(self) -> float | None:
-        """The period of an orbit; None for a steady state."""
+        """The period of an orbit, or a torus's mean return time; None for a steady state."""
         return self._record.values.get(column(self.model, "period"))
 
     @property
@@ -227,8 +229,31 @@ class Point(Handle, InMotion):
 
     @property
     def rotation_number(self) -> float | None:
-        """At a torus point, the angle of the critical multiplier over 2π."""
-        return self._special.details.get("rotation_number")
+        """A torus's mean turn in one return; at a torus point, the multiplier's angle over 2π."""
+        measured = self._record.values.get(column(self.model, "rotation_number"))
+        rotation: float | None = self._special.details.get("rotation_number", measured)
+        return rotation
+
+    def poincare_section(self, phase: float = 0.0) -> dict[str, Array]:
+        """Give the closed curve in which a torus meets a Poincaré section.
+
+        Parameters
+        ----------
+        phase : float, default 0
+            The share of a return, from 0 to 1, at which the section lies. In a forced system it
+            is the phase of the forcing.
+
+        Returns
+        -------
+        dict of ndarray
+            Each field's nodal values, with the angle round the curve as the first axis.
+
+        Raises
+        ------
+        ModelError
+            If the point is no torus.
+        """
+        return self.model.fields(operations.section(self._state, real_number(phase, "phase") % 1))
 
     @property
     def doubt(self) -> str | None:

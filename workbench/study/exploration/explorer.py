@@ -137,7 +137,9 @@ class Explorer:
             if point.kind == "unresolved":
                 self.omit(point.id, f"A bifurcation may hide here. {point.special.details['why']}")
             elif point.kind == "torus":
-                self.omit(point.id, "A torus is born here, which cannot be continued.")
+                self.omit(
+                    point.id, "A torus is born here. Exploring leaves tori out: switch() here."
+                )
             elif point.special.multiplicity == 1 and self.joiner.joined(point.id):
                 continue  # the only other branch here is the one that it has arrived at
             elif point_kind(point.kind).switchable and self._level(branch) >= self._depth:

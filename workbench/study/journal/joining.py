@@ -93,7 +93,11 @@ def end_point(ledger: Ledger, state: Solution, reason: StopReason) -> int | None
             known = ledger.state(index)
             if 0 < problem.distance(state.x, known.problem, known.x) < END_DISTANCE:
                 return index
-    kinds = {StopReason.HOPF: "hopf", StopReason.PERIOD_HALVED: "period_doubling"}
+    kinds = {
+        StopReason.HOPF: "hopf",
+        StopReason.PERIOD_HALVED: "period_doubling",
+        StopReason.TORUS_POINT: "torus",
+    }
     for index in candidates(ledger, state, kinds.get(reason, ""), END_OFFSET):
         known = ledger.state(index)
         if known.problem.source is problem.source and operations.ends_in(

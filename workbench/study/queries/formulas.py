@@ -18,12 +18,11 @@ from workbench.equations.text import Text, Token, canonical
 from workbench.fem.slices import Slices
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model, observer, own_names
+from workbench.solution.periods import TimeStatistics
 from workbench.solution.problem import Solution, SolutionProblem
-from workbench.study.queries.periods import OverPeriod
 
 OVER_TIME = ("tmin", "tmax", "tmean")
 OVER_SPACE = ("min", "max", "mean", "integral")
-BATCH_VALUES = 2**16  # unknowns times states that are evaluated at once, so that memory stays small
 
 
 class Reading:
@@ -37,7 +36,7 @@ class Reading:
         load: Callable[[], Solution],
     ) -> None:
         self.model, self.parameters, self.columns, self._load = model, parameters, columns, load
-        self._periods: dict[Formula, OverPeriod] = {}
+        self._periods: dict[Formula, TimeStatistics] = {}
 
     @cached_property
     def _solution(self) -> tuple[SolutionProblem, Array]:
@@ -56,17 +55,7 @@ class Reading:
         if not self.moves:
             return float(formula(self, self._own(problem.slices(x)))[0])
         if formula not in self._periods:
-            batch = max(1, BATCH_VALUES // self.model.size)
-
-            def values(times: Array) -> Array:
-                parts = np.split(times, range(batch, len(times), batch))
-                states = (self._own(problem.slices_at(x, part)) for part in parts)
-                return np.concatenate([formula(self, at) for at in states])
-
-            nodes = np.unique(np.asarray(problem.slices(x).t))
-            self._periods[formula] = OverPeriod(
-                values, nodes, self.columns[column(self.model, "period")]
-            )
+            self._periods[formula] = problem.over_time(x, lambda at: formula(self, self._own(at)))
         found = self._periods[formula]
         return found.mean if kind == "tmean" else found.extremes[kind == "tmax"]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,15 @@ GAUSS_POINTS = 3  # an interval
 # sampling error of a part in a thousand below the accuracy of any orbit.
 BRACKET_POINTS, ROUNDS = 17, 4
 MOST_PEAKS = 4  # are refined; where more compete they are alike, by symmetry or by rounding
+BATCH_VALUES = 2**16  # unknowns times states that are evaluated at once, so that memory stays small
+
+
+class TimeStatistics(Protocol):
+    @property
+    def mean(self) -> float: ...
+
+    @property
+    def extremes(self) -> tuple[float, float]: ...
 
 
 class OverPeriod:

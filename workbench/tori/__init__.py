@@ -1,0 +1,1 @@
+"""Invariant tori of autonomous and forced systems, from a torus (Neimark–Sacker) point on."""
