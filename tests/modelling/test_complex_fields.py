@@ -87,8 +87,8 @@ def test_a_plane_wave_is_stored_replayed_drawn_and_exported(tmp_path):
     assert point.branch.table["power"].iloc[0] == pytest.approx(2, rel=1e-3)
     assert point.plot().get_legend().texts[0].get_text() == "abs(A)"
     assert point.plot("real(A)").lines[0].get_ydata().max() == pytest.approx(2**0.5, rel=0.01)
-    assert "A_re,A_im" in point.export(tmp_path / "wave.csv").read_text()
-    point.export(tmp_path / "wave.vtu")
+    assert "A_re,A_im" in study.export(tmp_path / "wave.csv", point).read_text()
+    study.export(tmp_path / "wave.vtu", point)
     replayed = {}
     exec(study.script(), replayed)
     assert replayed["model"].arguments()["equations"] == model.arguments()["equations"]

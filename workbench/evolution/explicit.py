@@ -18,6 +18,7 @@ from workbench.deferred import integrate
 from workbench.evolution.history import History
 from workbench.evolution.integrator import FEWEST_STEPS, MIN_FIELD_SIZE, MIN_STEP, MIN_TIME
 from workbench.linear.progress import report_progress
+from workbench.modelling import angles
 from workbench.modelling.model import Model
 from workbench.modelling.ode import explicit_rates
 
@@ -27,6 +28,7 @@ MIN_TOLERANCE = 1e-13  # below, LSODA's estimate is rounding
 # Unknowns; beyond, its dense Jacobian costs more than the compiled steps save.
 MAX_EXPLICIT_SIZE = 200
 STEPS_PER_REPORT = 32
+MIN_RELATIVE_TOLERANCE = 1e-13  # about the least that SciPy's solvers take
 MAX_GROWTH = 1e3  # of a field over its size, after which the absolute tolerances are renewed
 
 
@@ -67,11 +69,16 @@ def _steps(
 ) -> Iterator[_Step]:
     scales = Scales.of(model, u, p, 1.0)
     sizes, t = np.where(scales.known, 1.0, MIN_FIELD_SIZE) * scales.sizes, 0.0
+    # An angle needs no less accuracy for having made many turns.
+    is_angle = np.isin(np.arange(model.size), angles.places(model))
+    relative = (
+        np.where(is_angle, MIN_RELATIVE_TOLERANCE, tolerance) if is_angle.any() else tolerance
+    )
     while t < duration:
         sizes = np.maximum(sizes, np.abs(u))
         options = {
-            "rtol": tolerance,
-            "atol": tolerance * sizes,
+            "rtol": relative,
+            "atol": tolerance * np.where(is_angle, np.minimum(sizes, np.pi), sizes),
             "max_step": duration / FEWEST_STEPS,
         }
         solver = integrate.LSODA(rates, t, u, duration, **options)

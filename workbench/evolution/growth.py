@@ -8,6 +8,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.errors import ConvergenceError
 from workbench.evolution.integrator import integrate
+from workbench.modelling.angles import wrapped
 from workbench.solution.dynamics import Dynamics
 
 DISTURBANCE_ERROR = 1e-4  # of the disturbance's size
@@ -37,7 +38,7 @@ def amplification(dynamics: Dynamics, mode: Array, duration: float, size: float)
         return np.asarray(last.values[-1])
 
     plus, minus = final(u + mode.real), final(u - mode.real)
-    if np.linalg.norm(((plus + minus) / 2 - u) / sizes) > LARGEST_DRIFT:
+    if np.linalg.norm(wrapped(dynamics.model, (plus + minus) / 2 - u) / sizes) > LARGEST_DRIFT:
         return None
     neutral = dynamics.neutral * size / np.linalg.norm(dynamics.neutral / sizes[:, None], axis=0)
     basis = np.column_stack([mode.real, -mode.imag, neutral]) / sizes[:, None]

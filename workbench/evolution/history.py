@@ -11,6 +11,8 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.deferred import interpolate, optimize
 from workbench.errors import ConvergenceError
+from workbench.modelling import angles
+from workbench.modelling.model import Model
 
 MOST_VALUES = 25_000_000  # 200 MB; beyond, every other state is let go
 RETURNS = 32  # to the section through the final state, among which the period is sought
@@ -19,6 +21,7 @@ FEWEST_STATES = 100  # are kept, however large
 TIME_ROUNDING = 1e-9  # of a step: a requested time so far beyond its end still belongs to it
 MIN_OSCILLATION = 1e-5  # relative: less is the integrator's own error about a steady state
 EQUAL_MISS = 2e-3  # of the oscillation's size: returns that miss by so little are equally good
+MAX_SAMPLE_ANGLE = 0.3  # between two states, so that a spline through their sines is accurate
 
 
 class Step(Protocol):
@@ -94,3 +97,15 @@ class History:
                 "may have settled to a steady state, or be too short: simulate for longer."
             )
         return float(next(period for period, miss in returns if miss <= 2 * best + EQUAL_MISS))
+
+
+def recurrence(model: Model, history: History, weights: Array) -> float:
+    """The period of a trajectory, whose angles need come back only modulo 2π."""
+    if not model.angle_fields:
+        return history.period(weights)
+    # A steady rotation is easy to integrate, so one step may take several turns.
+    moves = np.abs(np.diff(history.states[:, angles.places(model)], axis=0)).max(axis=1)
+    counts = np.append(0, np.cumsum(1 + moves // MAX_SAMPLE_ANGLE))
+    times = np.interp(np.arange(counts[-1] + 1), counts, history.times)
+    points, unknowns = angles.embedded(model, history.since(times[0])(times))
+    return History(times, points).period(weights[unknowns])

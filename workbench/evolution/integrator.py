@@ -16,6 +16,7 @@ from workbench.errors import ConvergenceError, ModelError
 from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix, factorise_nudged
 from workbench.linear.progress import report_progress
+from workbench.modelling import angles
 from workbench.modelling.model import Model
 from workbench.orbits.rules import lagrange, radau_derivative, radau_points
 from workbench.orbits.stages import FrozenStages
@@ -114,7 +115,7 @@ class _Stepper:
 
     def _weights(self, *states: Array) -> Array:
         sizes = np.max([self._sizes, *(block_sizes(self.model, u) for u in states)], axis=0)
-        return Scales(tuple(sizes), (), 1.0).weights(self.model)
+        return Scales(tuple(angles.capped(self.model, sizes)), (), 1.0).weights(self.model)
 
     def consistent(self, u: Array, t: float, duration: float) -> Array:
         """Satisfy the algebraic equations, by two implicit Euler steps of negligible length."""

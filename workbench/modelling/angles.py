@@ -34,6 +34,13 @@ def wrapped(model: "Model", change: Array) -> Array:
     return change - whole_turns(model, change) if model.angle_fields else change
 
 
+def capped(model: "Model", sizes: Array) -> Array:
+    """Sizes by block, with none above π for an angle, however many turns it has made."""
+    if not model.angle_fields:
+        return sizes
+    return np.minimum(sizes, [np.pi if n in model.angle_fields else np.inf for n in model.blocks])
+
+
 def embedded(model: "Model", states: Array) -> tuple[Array, Array]:
     """States with (cos θ, sin θ) for each angle θ, and the unknown behind each column."""
     angles = places(model)

@@ -24,6 +24,7 @@ class Orbit:
     period: float
     scheme: Scheme
     coefficients: Array
+    advance: Array | None = None  # of a rotation's angles in one period, beside the coefficients
 
     def at(self, phases: Array) -> Slices:
         """The states and their rates at fractions of the period."""
@@ -51,11 +52,18 @@ class Orbit:
         return variation
 
     def _rates(self, rates: Sparse) -> Array:
-        return np.asarray(rates @ self._variation / self.period)
+        return self.with_advance(rates @ self._variation) / self.period
+
+    def with_advance(self, values: Array, phases: Array | None = None) -> Array:
+        """Values of the periodic part at these phases, or else its slopes, made the orbit's own."""
+        if self.advance is None:
+            return values
+        return values + (self.advance if phases is None else np.outer(phases, self.advance))
 
     def _slices(self, values: Sparse, rates: Sparse | None, phases: Array) -> Slices:
         rate = None if rates is None else self._rates(rates)
-        return Slices(values @ self.coefficients, self.parameters, rate, self.period * phases)
+        u = self.with_advance(values @ self.coefficients, phases)
+        return Slices(u, self.parameters, rate, self.period * phases)
 
     @cached_property
     def system(self) -> SpaceTime:

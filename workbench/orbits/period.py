@@ -12,6 +12,7 @@ from workbench.equations.text import Text
 from workbench.errors import ModelError
 from workbench.mesh.guesses import guess_kernel, nodal_guess
 from workbench.modelling.model import Model, guess_scope
+from workbench.orbits.rotations import Winding
 
 _KERNELS: WeakKeyDictionary[Model, dict[str, Kernel]] = WeakKeyDictionary()  # by expression
 
@@ -28,6 +29,7 @@ class Timing:
     turns: int = 1  # of that period, after period doublings
     freed: str | None = None
     phase: str = "integral"
+    winding: Winding = ()  # of a rotation's angles
 
     @property
     def extra(self) -> int:

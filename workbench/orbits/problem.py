@@ -25,7 +25,7 @@ from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
-from workbench.orbits import shape
+from workbench.orbits import rotations, shape
 from workbench.orbits.floquet import floquet_mode, floquet_spectrum, open_error
 from workbench.orbits.linearisation import (
     DIRECT_SIZE,
@@ -137,7 +137,8 @@ class OrbitProblem(SolutionProblem):
         return orbit
 
     def _orbit(self, x: Array) -> Orbit:
-        return Orbit(self.model, self.parameters(x), self.period(x), self.scheme, self.unknowns(x))
+        motion = self.scheme, self.unknowns(x), rotations.advance(self.model, self.timing.winding)
+        return Orbit(self.model, self.parameters(x), self.period(x), *motion)
 
     def slices(self, x: Array) -> Slices:
         return self.orbit(x).at(self.scheme.times)
@@ -160,6 +161,7 @@ class OrbitProblem(SolutionProblem):
             "norm": float(np.sqrt(weights @ self.model.square_norm(orbit.collocated))),
             "period": orbit.period,
             "time_error": self.time_error(x),
+            **rotations.columns(self.model, self.timing.winding),
         }
 
     def observed(self, x: Array) -> dict[str, float]:
@@ -172,14 +174,13 @@ class OrbitProblem(SolutionProblem):
     def _phase_rows(self) -> Array:
         scheme, rows = self.scheme, np.zeros((self.timing.extra, len(self.reference)))
         if len(rows):
-            coefficients = self.unknowns(self.reference)
+            orbit = self.orbit(self.reference)
             if self.timing.phase == "plane":
                 values, slopes = (scheme.basis(np.zeros(1), order) for order in (0, 1))
-                row = values.T @ (slopes @ coefficients)
+                row = values.T @ orbit.with_advance(slopes @ orbit.coefficients)
             else:
-                row = scheme.transposed_values @ (
-                    scheme.weights[:, None] * (scheme.rates @ coefficients)
-                )
+                rates = orbit.with_advance(scheme.rates @ orbit.coefficients)
+                row = scheme.transposed_values @ (scheme.weights[:, None] * rates)
             rows[0, : row.size] = (row * self._space_weights).ravel()
         return rows
 
@@ -316,11 +317,14 @@ class OrbitProblem(SolutionProblem):
     @property
     def _watched(self) -> list[int]:
         """Which of `shape.amplitudes` must not vanish: a forced response may."""
-        return [0, 1] if self.timing.extra else [1] if self.timing.turns > 1 else []
+        watched = [0, 1] if self.timing.extra else [1] if self.timing.turns > 1 else []
+        if self.timing.winding:  # a rotation cannot shrink
+            return watched[-1:] if rotations.is_even(self.timing.winding) else []
+        return watched
 
     def _shrinking(self, x: Array, tangent: Array) -> list[tuple[int, float, float]]:
         orbit = self.orbit(x)
-        change = replace(orbit, coefficients=self.unknowns(tangent))
+        change = replace(orbit, coefficients=self.unknowns(tangent), advance=None)
         products = shape.overlaps(orbit, change, self._space_weights)
         if min(products) >= 0:
             return []
@@ -390,7 +394,7 @@ class OrbitProblem(SolutionProblem):
 
     def _nodal_rates(self, x: Array) -> Array:
         if self.scheme.name == "radau":  # its nodes are the points, whose matrix is at hand
-            return np.asarray(self.scheme.rates @ self.unknowns(x))
+            return self.orbit(x).with_advance(self.scheme.rates @ self.unknowns(x))
         return self.orbit(x).rates_at(self.scheme.nodes)
 
     def bending(self, x: Array, change: Array) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from workbench.arrays import TINY, Array
+from workbench.modelling import angles
 from workbench.orbits.orbit import Orbit, once_per_orbit
 
 MAX_SADDLE_SPEED = (
@@ -22,7 +23,7 @@ SAME_ORBIT = 1e-12  # a relative difference that is rounding, and has no directi
 @once_per_orbit
 def _parts(orbit: Orbit) -> tuple[Array, Array]:
     values = orbit.collocated.u
-    opposite = orbit.scheme.half_turn @ orbit.coefficients
+    opposite = orbit.with_advance(orbit.scheme.half_turn @ orbit.coefficients, orbit.scheme.points)
     return values - orbit.mean, (values - opposite) / 2
 
 
@@ -80,6 +81,7 @@ def trough_gains(orbit: Orbit) -> Array | float:
     shares = values * np.sign(orbit.mean) / np.where(peaks > 0, peaks, np.inf)
     lowest = shares.min(axis=0)
     deep = (lowest < TROUGH) & (lowest > -DEEPEST) & (peaks > 0)
+    deep[angles.places(orbit.model)] = False
     if not deep.any():
         return 1.0
     levels = shares.reshape(len(scheme.widths), -1, len(peaks)).max(axis=1)
@@ -87,8 +89,17 @@ def trough_gains(orbit: Orbit) -> Array | float:
 
 
 def shifted_distance(first: Orbit, second: Orbit, weights: Array, shift: float) -> float:
-    values = second.scheme.basis(first.scheme.points + shift) @ second.coefficients
-    return first.size(first.collocated.u - values, weights)
+    phases = first.scheme.points + shift
+    values = second.with_advance(second.scheme.basis(phases) @ second.coefficients, phases)
+    return first.size(angles.wrapped(first.model, first.collocated.u - values), weights)
+
+
+def _harmonics(orbit: Orbit, count: int) -> tuple[Array, Array]:
+    """From so many equidistant states, and the unknown behind each column."""
+    values = orbit.scheme.equidistant(count) @ orbit.coefficients
+    states = orbit.with_advance(values, np.arange(count) / count)
+    points, unknowns = angles.embedded(orbit.model, states)
+    return np.fft.rfft(points, axis=0), unknowns
 
 
 def distance(first: Orbit, second: Orbit, weights: Array, shifts: bool) -> float:
@@ -96,16 +107,14 @@ def distance(first: Orbit, second: Orbit, weights: Array, shifts: bool) -> float
     if not shifts:
         return shifted_distance(first, second, weights, 0.0)
     count = min(4 * first.scheme.size, 512)
-    a, b = (
-        np.fft.rfft(orbit.scheme.equidistant(count) @ orbit.coefficients, axis=0)
-        for orbit in (first, second)
-    )
-    shift = float(np.argmax(np.fft.irfft((a.conj() * b) @ weights, count)) / count)
+    (a, unknowns), (b, _) = _harmonics(first, count), _harmonics(second, count)
+    shift = float(np.argmax(np.fft.irfft((a.conj() * b) @ weights[unknowns], count)) / count)
     least = np.inf
     for _ in range(ALIGNMENTS):  # by the Gauss–Newton method, from the best of those shifts
         moved = second.at(first.scheme.points + shift)
         assert moved.rate is not None
-        difference, slope = first.collocated.u - moved.u, second.period * moved.rate
+        difference = angles.wrapped(first.model, first.collocated.u - moved.u)
+        slope = second.period * moved.rate
         size, speed = first.size(difference, weights), first.size(slope, weights)
         least, along = min(least, size), first.scheme.weights @ (difference * slope) @ weights
         if abs(along) <= MAX_SHIFT_COSINE * size * speed or size < SAME_ORBIT:

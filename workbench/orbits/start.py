@@ -16,7 +16,7 @@ from workbench.errors import ConvergenceError, ModelError
 from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
-from workbench.orbits import shape
+from workbench.orbits import rotations, shape
 from workbench.orbits.period import Timing
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import first_mesh
@@ -59,9 +59,11 @@ def orbit_start(
         scheme = replace(scheme, mesh=mesh)
     extra = [np.log(period) if timing.freed is None else parameters[timing.freed]] * timing.extra
     scales = Scales.of(model, states, parameters, abs(parameters[parameter]) or 1.0)
+    periodic, winding = rotations.unwound(model, guess)
+    timing = replace(timing, winding=winding)
     for _ in range(8):
         x = np.concatenate(
-            [scheme.fit(guess(scheme.nodes)).ravel(), extra, [parameters[parameter]]]
+            [scheme.fit(periodic(scheme.nodes)).ravel(), extra, [parameters[parameter]]]
         )
         problem = OrbitProblem(model, parameters, parameter, scales, scheme, policy, timing, x)
         better = problem.remeshed(x) if problem.time_error(x) > GUESS_ACCURACY else None

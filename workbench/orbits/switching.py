@@ -11,6 +11,7 @@ from workbench.errors import ConvergenceError
 from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
+from workbench.orbits import rotations
 from workbench.orbits.period import Timing
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.schemes import Scheme
@@ -110,7 +111,8 @@ def rediscretised(state: State[OrbitProblem], options: TimeOptions) -> State[Orb
 
 def _doubled(state: State[OrbitProblem]) -> State[OrbitProblem]:
     problem = state.problem
-    scheme, timing = problem.policy.repeated(problem.scheme), problem.timing
+    scheme = problem.policy.repeated(problem.scheme)
+    timing = replace(problem.timing, winding=rotations.doubled(problem.timing.winding))
 
     def twice(vector: Array) -> Array:
         old = problem.unknowns(vector)

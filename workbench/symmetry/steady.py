@@ -19,6 +19,7 @@ from workbench.continuation.scales import Scales
 from workbench.eigen.rightmost import stiffness
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices, Variation
+from workbench.modelling.angles import wrapped
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
@@ -358,7 +359,7 @@ class SymmetricProblem(SteadyProblem):
         if not isinstance(other, SteadyProblem) or other.source is not self.source:
             return np.inf
         n = self.source.size
-        apart = x[:n] - y[:n]
+        apart = wrapped(self.source, x[:n] - y[:n])
         if self.frame.speeds:  # a slight shift along the group orbit is no distance
             root = np.sqrt(self.space_weights)
             along = self.structure.generators.apply(

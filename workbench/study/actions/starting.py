@@ -11,11 +11,13 @@ from workbench.arrays import Array, Parameters
 from workbench.continuation.scales import Scales
 from workbench.deferred import interpolate
 from workbench.errors import ConvergenceError, ModelError
-from workbench.evolution.history import History
+from workbench.evolution.history import History, recurrence
 from workbench.evolution.integrator import integrate
+from workbench.modelling.angles import whole_turns
 from workbench.modelling.model import Model
 from workbench.modelling.presentation import parted
 from workbench.modelling.symmetries import Continuous
+from workbench.orbits import rotations
 from workbench.orbits.period import Timing, period_value
 from workbench.orbits.start import orbit_start
 from workbench.orbits.time_mesh import TimeOptions
@@ -102,7 +104,7 @@ def orbit(
         times = length * np.arange(GUESS_SAMPLES) / GUESS_SAMPLES
         states = _sampled(model, guess, values, times)
         kept, payloads = guesses.recorded(model, guess, states, values, times)
-        function = _periodic(states)
+        function = _periodic(rotations.closed(model, states))
     given = {"guess": kept, "period": period, "parameters": changed or None, "free": freed}
     call = STUDY, "start_orbit", {"parameter": name, **given, **options.given()}
     if (recalled := ledger.recall(*call)) is not None:
@@ -160,12 +162,18 @@ def _freed(model: Model, parameter: str, free: Any) -> str | None:
     return freed
 
 
-def _periodic(states: Array) -> Callable[[Array], Array]:
-    phases = np.linspace(0, 1, len(states) + 1)
-    spline: Callable[[Array], Array] = interpolate.CubicSpline(
-        phases, np.vstack([states, states[:1]]), bc_type="periodic"
-    )
-    return spline
+def _periodic(loop: Array) -> Callable[[Array], Array]:
+    """Through equidistant states whose last is the first, but for whole turns of angles."""
+    knots, advance = np.linspace(0, 1, len(loop)), loop[-1] - loop[0]
+    periodic = np.vstack([loop[:-1] - np.outer(knots[:-1], advance), loop[:1]])
+    spline = interpolate.CubicSpline(knots, periodic, bc_type="periodic")
+    return lambda phases: spline(phases) + np.outer(phases, advance)
+
+
+def _resampled(given: Any, count: int, is_angle: bool) -> Array:
+    rows = np.reshape(given, (len(given), -1))
+    loop = np.vstack([rows, rows[:1]])
+    return _periodic(np.unwrap(loop, axis=0) if is_angle else loop)(np.arange(count) / count)
 
 
 def _sampled(model: Model, guess: Any, parameters: Parameters, times: Array) -> Array:
@@ -178,7 +186,7 @@ def _sampled(model: Model, guess: Any, parameters: Parameters, times: Array) -> 
         )
     guess = parted(model, guess)
     series = {
-        name: _periodic(np.reshape(given, (len(given), -1)))(np.arange(len(times)) / len(times))
+        name: _resampled(given, len(times), name in model.angle_fields)
         for name, given in guess.items()
         if isinstance(given, np.ndarray | list)
         and name in model.field_names
@@ -201,7 +209,8 @@ def _last_period(
 ) -> tuple[Callable[[Array], Array], float, Array]:
     if period is None:
         late = history.states[len(history.states) // 2 :]
-        period = history.period(Scales.of(model, late, parameters, 1.0).weights(model))
+        weights = Scales.of(model, late, parameters, 1.0).weights(model)
+        period = recurrence(model, history, weights)
     end = history.times[-1]
     if period > (end - history.times[0]) * (1 + SAME_PHASE):
         raise ModelError(
@@ -214,7 +223,13 @@ def _last_period(
     knots = np.unique(
         np.concatenate([[0.0, 1.0], inner[(inner > SAME_PHASE) & (inner < 1 - SAME_PHASE)]])
     )
-    return lambda phases: spline(end - period * ((offset - phases) % 1)), period, knots
+    advance = whole_turns(model, spline(end) - spline(end - period))
+
+    def states(phases: Array) -> Array:
+        periods, share = np.divmod(offset - phases, 1)
+        return np.asarray(spline(end - period * share) - np.outer(periods, advance))
+
+    return states, period, knots
 
 
 def from_point(ledger: Ledger, point: int, parameter: Any, free: Any, options: TimeOptions) -> int:
