@@ -19,6 +19,11 @@ GOLDEN_SECTION = 0.618034  # a ratio that no symmetry or resonance produces
 PROBE_TIMES = (0.377, 2.91, 71.3)  # at which no usual forcing vanishes or repeats itself
 
 
+def all_true(mask: Array) -> bool:
+    """`mask.all()`, which on a few entries takes four times as long."""
+    return bool(np.count_nonzero(mask) == mask.size)
+
+
 def csr(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> Sparse:
     """A sparse array on a pattern that is known to be valid.
 

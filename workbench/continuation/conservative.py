@@ -127,6 +127,8 @@ def _is_conservative(spectrum: Spectrum) -> bool:
     """Whether it has pairs on the axis or mirrored in it, and no unstable exponent stands alone."""
     if not (spectrum.unstable or spectrum.marginal > 1):
         return False
+    if spectrum.band == np.inf and spectrum.unstable and spectrum.growth[-1] >= 0:
+        return False  # nothing lies on the left to be a mirror image
     everywhere, moduli = np.ones(len(spectrum), bool), np.abs(spectrum.exponents)
     return not spectrum.undetermined.any() and all(
         moduli[index] > spectrum.band / 2 or _mirror(spectrum, index, everywhere) is not None

@@ -31,6 +31,8 @@ def moving(exponents: Array, resting: Array) -> Array:
 def resting_exponents(first: Spectrum, last: Spectrum) -> Array:
     """Those that are neutral at both ends of a step: from a symmetry, or lost in their error."""
     fewer = first if first.marginal < last.marginal else last
+    if not fewer.marginal:
+        return fewer.exponents[:0]
     resting: Array = fewer.exponents[np.abs(fewer.growth) <= fewer.errors]
     return resting
 
@@ -40,10 +42,12 @@ def exchanged(first: Spectrum, second: Spectrum, weights: Array | float) -> bool
     counts = [int(np.count_nonzero(spectrum.growth > 0)) for spectrum in (first, second)]
     if not min(counts):
         return False
+    if first.whole and second.whole and counts == [len(first), len(second)]:
+        return False  # there is no stable one to take part
     # A real exponent, or a negative multiplier, cannot appear alone without crossing. On a very
     # unstable orbit this is the only sign of a multiplier's dash through the unit circle.
-    unstable = [s.exponents.imag[s.growth > 0] for s in (first, second)]
-    odd = [sum(np.count_nonzero(u == angle) for u in unstable) % 2 for angle in (0, np.pi)]
+    angles = [angle for s in (first, second) for angle in s.exponents.imag[s.growth > 0].tolist()]
+    odd = [angles.count(angle) % 2 for angle in (0, np.pi)]
     if sum(odd) > abs(counts[0] - counts[1]):
         return True
     window = slice(
@@ -63,8 +67,13 @@ def exchanged(first: Spectrum, second: Spectrum, weights: Array | float) -> bool
     bases = []
     for vectors, count in zip((first.vectors, second.vectors), counts, strict=True):
         columns = root * vectors[:, :count]
-        basis, triangle = np.linalg.qr(columns / np.linalg.norm(columns, axis=0))
-        if np.abs(triangle.diagonal()).min() < INDEPENDENT:
-            return False
+        basis = columns / np.sqrt(np.add.reduce(np.abs(columns) ** 2))
+        if count > 1:
+            basis, triangle = np.linalg.qr(basis)
+            if np.abs(triangle.diagonal()).min() < INDEPENDENT:
+                return False
         bases.append(basis)
-    return bool(np.linalg.svd(bases[0].conj().T @ bases[1], compute_uv=False).min() < SAME_SPACE)
+    overlaps = bases[0].conj().T.dot(bases[1])
+    if min(counts) == 1:
+        return bool(np.vdot(overlaps, overlaps).real < SAME_SPACE**2)
+    return bool(np.linalg.svd(overlaps, compute_uv=False).min() < SAME_SPACE)

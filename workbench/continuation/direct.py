@@ -4,10 +4,33 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.arrays import Array, Sparse
+from workbench.arrays import Array, Sparse, all_true
 from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, factorise_nudged
 
 RESIDUAL_ROUNDING = 4 * np.finfo(float).eps
+
+
+class DenseLinearisation:
+    """The derivative at x of a few equations, as one dense matrix."""
+
+    direct = True
+
+    def __init__(self, x: Array, matrix: Array) -> None:
+        self._x, self._matrix = x, matrix
+        self._solver: tuple[Array, Factor] | None = None
+
+    def apply(self, direction: Array) -> Array:
+        image: Array = self._matrix.dot(direction)
+        return image
+
+    def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
+        if self._solver is None or self._solver[0] is not row:
+            self._solver = row, factorise_nudged(np.concatenate((self._matrix, row[None])))
+        return self._solver[1].solve(rhs)
+
+    def is_rounding(self, residual: Array) -> bool:
+        terms = np.abs(self._matrix).dot(np.abs(self._x))
+        return all_true(np.abs(residual) <= RESIDUAL_ROUNDING * terms)
 
 
 class DirectLinearisation:

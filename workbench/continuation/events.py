@@ -6,6 +6,7 @@ The span is sampled until each interval either is clearly free of events or encl
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from math import isfinite
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from workbench.continuation.conservative import Paired, SpectralPairing
 from workbench.continuation.crossings import exchanged, moving, resting_exponents
 from workbench.continuation.problem import Event, Special
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.continuation.span import EVENT_CLEARANCE, NARROW, TURN, Sample, Span
+from workbench.continuation.span import EVENT_CLEARANCE, NARROW, TURN, Sample, Span, parameter_slope
 from workbench.continuation.turns import DOUBTFUL_SLOPE, hidden_dip, slope_is_resolved
 from workbench.eigen.spectrum import Spectrum
 
@@ -76,8 +77,9 @@ class Scan:
             if (trend := span.start.trend) is not None:
                 past = Spectrum(trend.exponents, np.zeros(len(trend.exponents)))
                 s = -trend.distance / span.length
-                self._past = [replace(first, s=s, spectrum=past, tests=dict(trend.tests))]
+                self._past = [Sample(s, first.x, first.tangent, past, dict(trend.tests))]
         self._searched_for_dip = False
+        self._first_knots = [self._knots(0, value) for value in self._borderline(0)]
         self.bend = self._bend()
         if self._rebounds():
             raise Rejected(StopReason.CORNER, "an exponent rebounds, as on a crossing branch")
@@ -132,7 +134,7 @@ class Scan:
         samples = self.span.samples
         beside = (samples[index - 1 : index] if index else self._past) + samples[index + 2 :][:1]
         left, right, *others = [(s.s, value(s)) for s in samples[index : index + 2] + beside]
-        return left, right, [knot for knot in others if np.isfinite(knot[1])]
+        return left, right, [knot for knot in others if isfinite(knot[1])]
 
     def _borderline(self, index: int) -> list[partial[float]]:
         """The growth of the exponents that are nearest to the axis on either side."""
@@ -146,10 +148,9 @@ class Scan:
 
     def _bend(self) -> float:
         """How far those exponents are from straight lines, relative to their size."""
-        knots = [self._knots(0, value) for value in self._borderline(0)]
         bends = [
             abs(roots.curvature(left, right, third)) / (abs(left[1]) + abs(right[1]))
-            for left, right, others in knots
+            for left, right, others in self._first_knots
             for third in others
         ]
         return max(bends, default=0.0)
@@ -164,13 +165,17 @@ class Scan:
             or TURN in self._changes(0)
         ):
             return False
-        knots = (self._knots(0, value) for value in self._borderline(0))
+        knots = self._first_knots
         return any(roots.rebounds(left, right, *past) for left, right, past in knots if past)
 
     def _changes(self, index: int) -> list[str]:
         """The test functions that change sign in this interval."""
         left, right = self.span.samples[index : index + 2]
-        names = [n for n in right.tests if np.sign(_test(n, left)) * np.sign(_test(n, right)) < 0]
+        names = [
+            n
+            for n in right.tests
+            if roots.sign_of(_test(n, left)) * roots.sign_of(_test(n, right)) < 0
+        ]
         if TURN in names and not self._slopes_resolved:
             names.remove(TURN)
         return names
@@ -219,11 +224,13 @@ class Scan:
             why = "Exponents cross the axis in both directions at once."
             self._doubts.append(Finding(right, unresolved(why)))
         if width > NARROW and TURN not in changes:
-            watched = list(self._borderline(index))
-            watched += [
-                partial(_test, name) for name in right.tests if name not in (*changes, TURN)
-            ]
-            if any(roots.may_dip(*self._knots(index, value)) for value in watched):
+            tests = [partial(_test, name) for name in right.tests if name not in (*changes, TURN)]
+            watched = [self._knots(index, value) for value in tests]
+            if len(self.span.samples) == 2:
+                watched += self._first_knots
+            else:
+                watched += [self._knots(index, value) for value in self._borderline(index)]
+            if any(roots.may_dip(*knots) for knots in watched):
                 return middle
             if self._may_turn_twice(index):
                 return middle
@@ -263,9 +270,9 @@ class Scan:
         slopes = left.tests[TURN], right.tests[TURN]
         if min(map(abs, slopes)) <= max(self._flat, MIN_SLOPE):
             return False
-        problem = self.span.problem
-        rise = (right.x[-1] - left.x[-1]) * np.sqrt(problem.weights[-1])
-        return bool(rise / problem.norm(right.x - left.x) / np.mean(slopes) < MIN_RISE)
+        problem, chord = self.span.problem, right.x - left.x
+        rise = parameter_slope(problem, chord / problem.norm(chord))
+        return rise / (sum(slopes) / 2 or np.nan) < MIN_RISE
 
     def _closer(self, index: int, value: Callable[[Sample], float], gap: float) -> float:
         """A place one gap from the estimated zero, on the side that shortens the interval most."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from math import sqrt
 
 import numpy as np
 
@@ -30,8 +31,10 @@ def passages(
     span: Span, events: Sequence[Sample], marks: Sequence[ParameterMark]
 ) -> Iterator[tuple[Sample, ParameterMark]]:
     """Each passage of a mark within the span, as an exact sample."""
+    values = [float(sample.x[-1]) for sample in (*events, *span.samples)]
+    slack = AT_EVENT / sqrt(span.problem.weights[-1])
+    marks = [mark for mark in marks if min(values) - slack <= mark.value <= max(values) + slack]
     nodes = sorted([*events, *span.samples], key=lambda sample: sample.s)
-    slack = AT_EVENT / np.sqrt(span.problem.weights[-1])
     for mark in marks:
         offsets = [node.x[-1] - mark.value for node in nodes]
         # A parameter that decays towards the mark, as after ignition, is near without being on it.

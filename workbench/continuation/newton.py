@@ -8,7 +8,7 @@ import logging
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, all_true
 from workbench.continuation.problem import Linearisation, Problem
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.linear.factor import SingularMatrix
@@ -47,7 +47,7 @@ def correct(problem: Problem, guess: Array, row: Array, tolerance: float) -> Arr
     linearisation = None
     for iteration in range(ITERATIONS):
         residual = _residual(problem, x)
-        if not residual.any():
+        if not np.count_nonzero(residual):
             return x
         if linearisation is None or not linearisation.direct or contraction > CHORD:
             linearisation = problem.linearise(x)
@@ -132,7 +132,7 @@ def tangent_at(problem: Problem, x: Array, heading: Array) -> Array:
     tangent, row = heading, problem.weights * heading
     for _ in range(REGULARISED_SOLVES if problem.singular else 1):
         defect = linearisation.apply(tangent)
-        if defect.any():
+        if np.count_nonzero(defect):
             tangent = tangent + _correction(linearisation, row, defect, TANGENT_ACCURACY)
     length = problem.norm(tangent)
     if not 0 < length < np.inf:
@@ -149,26 +149,28 @@ def _report(iteration: int, residual: Array, correction: float) -> None:
 
 def _moved(x: Array, change: Array, row: Array) -> Array:
     moved: Array = x + change
-    if not row[:-1].any():  # a parameter that is held keeps every digit
+    if not np.count_nonzero(row[:-1]):  # a parameter that is held keeps every digit
         moved[-1] = x[-1]
     return moved
 
 
 def _residual(problem: Problem, x: Array) -> Array:
     residual = problem.residual(x)
-    if not np.isfinite(residual).all():
+    if not all_true(np.isfinite(residual)):
         raise Rejected(StopReason.NOT_FINITE, "the residual is not finite")
     return residual
 
 
+@np.errstate(all="ignore")
 def _correction(
     linearisation: Linearisation, row: Array, residual: Array, accuracy: float = FORCING
 ) -> Array:
+    rhs = np.zeros(len(residual) + 1)
+    np.negative(residual, rhs[:-1])
     try:
-        with np.errstate(all="ignore"):
-            change = linearisation.solve(row, np.append(-residual, 0.0), accuracy)
+        change = linearisation.solve(row, rhs, accuracy)
     except SingularMatrix:
         raise Rejected(StopReason.NO_CONVERGENCE, "the Jacobian is singular") from None
-    if not np.isfinite(change).all():
+    if not all_true(np.isfinite(change)):
         raise Rejected(StopReason.NOT_FINITE, "the correction is not finite")
     return change

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import sqrt
 from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -137,11 +138,11 @@ class Problem(ABC):
         """The relative distance to a solution of another problem; infinite for another type."""
 
     def inner(self, a: Array, b: Array) -> float:
-        return float(np.dot(a * self.weights, b))
+        return float((a * self.weights).dot(b))
 
+    @np.errstate(over="ignore", invalid="ignore")
     def norm(self, a: Array) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return float(np.sqrt(self.inner(a, a)))
+        return sqrt(self.inner(a, a))
 
     def bending(self, x: Array, change: Array) -> float:
         """The size of a change of the tangent at x, as far as it is a reason for shorter steps."""

@@ -1,6 +1,7 @@
 """Zeros and near misses of a function known at a few places, each of which is costly."""
 
 from collections.abc import Callable, Sequence
+from math import sqrt
 
 import numpy as np
 
@@ -19,6 +20,11 @@ POLE_RISE = 3.0  # times the rise: a value so large between the ends belongs to 
 JUMP = 1e-2  # of the rise: if that much is left at the end, the function jumps across zero
 
 
+def sign_of(value: float) -> int:
+    """0 for NaN too."""
+    return 1 if value > 0 else -1 if value < 0 else 0
+
+
 def curvature(left: Knot, right: Knot, third: Knot) -> float:
     """The second divided difference, times the interval's width squared."""
     slope = (right[1] - left[1]) / (right[0] - left[0])
@@ -28,16 +34,16 @@ def curvature(left: Knot, right: Knot, third: Knot) -> float:
 
 def may_dip(left: Knot, right: Knot, others: Sequence[Knot]) -> bool:
     """Whether a function of one sign at both ends could cross zero twice in between."""
-    sign = np.sign(left[1])
+    sign = sign_of(left[1])
     bend = max((sign * curvature(left, right, third) for third in others), default=0.0)
-    return bool(CURVATURE_MARGIN * bend > (np.sqrt(abs(left[1])) + np.sqrt(abs(right[1]))) ** 2)
+    return bool(CURVATURE_MARGIN * bend > (sqrt(abs(left[1])) + sqrt(abs(right[1]))) ** 2)
 
 
 def rebounds(left: Knot, right: Knot, past: Knot) -> bool:
     """Whether a function was heading through zero, and ends near the mirror image of its aim."""
     aim = left[1] + (left[1] - past[1]) * (right[0] - left[0]) / (left[0] - past[0])
     doubt = EXTRAPOLATION_ERROR * abs(left[1] - aim)
-    return bool(aim * np.sign(left[1]) < doubt and abs(aim + right[1]) < abs(aim) / 2 + doubt)
+    return bool(aim * sign_of(left[1]) < doubt and abs(aim + right[1]) < abs(aim) / 2 + doubt)
 
 
 def estimate(left: Knot, right: Knot, others: Sequence[Knot]) -> float:
@@ -53,7 +59,7 @@ def estimate(left: Knot, right: Knot, others: Sequence[Knot]) -> float:
         divisor = linear + np.sign(rise) * root
         if divisor:
             share = -2 * left[1] / divisor
-    return float(left[0] + np.clip(share, 0.0, 1.0) * width)
+    return float(left[0] + min(max(share, 0.0), 1.0) * width)
 
 
 def polish(

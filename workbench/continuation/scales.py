@@ -17,10 +17,19 @@ MAX_ROOM = 5.0  # sizes of a field that keeps growing exceed it so far: about te
 HEADROOM = 1.5  # a field that outgrows its size gets this multiple, so that sizes seldom change
 
 
+def _is_lumped(model: Model) -> bool:
+    """Whether each block is a single unknown, as in an ODE."""
+    return not model.dimension and len(model.blocks) == model.size
+
+
 def block_sizes(model: Model, u: Array) -> Array:
     """The root mean square of each block of unknowns, over time too if u has several rows."""
+    if u.ndim == 2 and len(u) == 1:
+        u = u[0]
     squares = np.abs(u) ** 2
-    squares = (squares.sum(axis=0) / len(u) if u.ndim == 2 else squares) * model.weights
+    squares = (np.add.reduce(squares) / len(u) if u.ndim == 2 else squares) * model.weights
+    if _is_lumped(model):
+        return np.sqrt(squares)
     return np.sqrt([squares[block].sum() for block in model.blocks.values()])
 
 
@@ -53,6 +62,8 @@ class Scales:
 
     def spread(self, model: Model) -> Array:
         """The size that goes with each unknown."""
+        if _is_lumped(model):
+            return np.array(self.sizes, float)
         spread = np.empty(model.size)
         for block, size in zip(model.blocks.values(), self.sizes, strict=True):
             spread[block] = size
@@ -65,13 +76,12 @@ class Scales:
 
     def following(self, model: Model, u: Array, step: float) -> "Scales":
         """The sizes after a step of that length has led to u."""
-        seen, sizes, known = block_sizes(model, u), np.array(self.sizes), np.array(self.known)
-        first = np.array(self.first) if len(self.first) == len(sizes) else sizes.copy()
-        needed = seen * np.clip(seen / first / 2, 1.0, MAX_ROOM)
-        grown = np.where(needed > sizes, HEADROOM * needed, sizes)
-        appeared = ~known & (seen > CLEAR_OF_ZERO * NEGLIGIBLE_SIZE * sizes)
-        first[appeared] = grown[appeared] = seen[appeared] / np.clip(step, SHORTEST_FIRST_STEP, 1)
-        return replace(self._with(grown, known | appeared), first=tuple(first.tolist()))
+        first = self.first if len(self.first) == len(self.sizes) else self.sizes
+        fields = zip(block_sizes(model, u).tolist(), self.sizes, self.known, first, strict=True)
+        sizes, known, first = zip(*(_following(*field, step) for field in fields), strict=True)
+        if (sizes, known, first) == (self.sizes, self.known, self.first):
+            return self
+        return replace(self, sizes=sizes, known=known, first=first)
 
     def admitting(self, sizes: Array) -> "Scales":
         """The sizes for a branch along which the fields are expected to change by `sizes`."""
@@ -108,6 +118,17 @@ class Scales:
             tuple(data.get("first", ())),
             data.get("narrowing", 1.0),
         )
+
+
+def _following(
+    seen: float, size: float, known: bool, first: float, step: float
+) -> tuple[float, bool, float]:
+    """One field's size, whether that is known, and the size from which it has grown."""
+    if not known and seen > CLEAR_OF_ZERO * NEGLIGIBLE_SIZE * size:
+        size = seen / min(max(float(step), SHORTEST_FIRST_STEP), 1.0)
+        return size, True, size
+    needed = seen * min(max(seen / first / 2, 1.0), MAX_ROOM)
+    return HEADROOM * needed if needed > size else size, known, first
 
 
 def _balancing_sizes(model: Model, jacobian: Sparse, sizes: Array) -> Array:

@@ -7,6 +7,8 @@ interpolant alone, between two samples that keep their distance.
 
 from bisect import bisect
 from dataclasses import dataclass, replace
+from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
@@ -36,7 +38,7 @@ class Sample:
 
 def parameter_slope(problem: Problem, tangent: Array) -> float:
     """The parameter's share of a unit tangent, with its sign."""
-    return float(tangent[-1] * np.sqrt(problem.weights[-1]))
+    return float(tangent[-1]) * sqrt(problem.weights[-1])
 
 
 def read(
@@ -62,9 +64,12 @@ class Span:
         self._chord = end.x - start.x
         self._row = self.problem.weights * self._chord
         self.length = self.problem.norm(self._chord)
-        self._bends = [
-            state.tangent * self.length**2 / (self._row @ state.tangent) - self._chord
-            for state in (start, end)
+
+    @cached_property
+    def _bends(self) -> list[Array]:
+        return [
+            end.tangent * self.length**2 / (self._row @ end.tangent) - self._chord
+            for end in (self.samples[0], self.samples[-1])
         ]
 
     def interpolate(self, s: float) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from math import asin, floor, log2, sqrt
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from workbench.continuation.newton import (
     parameter_row,
     tangent_at,
 )
-from workbench.continuation.problem import P, Problem, State
+from workbench.continuation.problem import P, Problem, State, Trend
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.span import TURN, parameter_slope
@@ -60,11 +61,12 @@ class TrialStep:
 def prepared(state: State, settings: Settings) -> State:
     """The state with its problem centred on it, on a new mesh if that is due."""
     problem = state.problem.centred(state.x, state.step)
-    state = replace(state, tangent=problem.rephased(state.x, state.tangent))
-    heading = state.tangent / problem.norm(state.tangent)
-    problem = problem.narrowed(state.x, heading, min(state.step, settings.max_step))
-    stretch = problem.norm(state.tangent)  # lengths change with the scales
-    tangent, tests, trend = state.tangent / stretch, dict(state.tests), state.trend
+    tangent = problem.rephased(state.x, state.tangent)
+    stretch = problem.norm(tangent)  # lengths change with the scales
+    finer = problem.narrowed(state.x, tangent / stretch, min(state.step, settings.max_step))
+    if finer is not problem:
+        problem, stretch = finer, finer.norm(tangent)
+    tangent, tests, trend = tangent / stretch, dict(state.tests), state.trend
     if tests.get(TURN):
         tests[TURN] = parameter_slope(problem, tangent)
     state = replace(
@@ -72,7 +74,7 @@ def prepared(state: State, settings: Settings) -> State:
         problem=problem,
         tangent=tangent,
         tests=tests,
-        trend=trend and replace(trend, distance=trend.distance * stretch),
+        trend=trend and Trend(trend.distance * stretch, trend.exponents, trend.tests),
         bend=None if state.bend is None else state.bend / stretch**2,
     )
     better = problem.remeshed(state.x)
@@ -124,7 +126,7 @@ def _attempt(
     start: State, length: float, settings: Settings, marks: Sequence[ParameterMark]
 ) -> TrialStep:
     problem, slope = start.problem, start.tangent[-1]
-    steepness = abs(slope) * np.sqrt(problem.weights[-1])
+    steepness = abs(parameter_slope(problem, start.tangent))
     if settings.natural and steepness < MIN_STEEPNESS:
         raise Rejected(StopReason.FOLD, "the parameter stands still")
     reach = length / steepness if settings.natural else length
@@ -145,7 +147,7 @@ def _attempt(
     if length <= CORNER_STEP and not settings.natural:
         return _round_corner(start, guess, row, length, settings, bool(landing))
     if start.bend is not None:  # a closer guess on the same plane, which leads to the same point
-        bend = start.bend - start.tangent * (row @ start.bend) / (row @ start.tangent)
+        bend = start.bend - start.tangent * (row.dot(start.bend) / row.dot(start.tangent))
         bend[-1] *= not fixed
         guess = guess + (landing[0] if landing else reach) ** 2 * bend
     x = _corrected(problem, guess, row, length, settings)
@@ -175,7 +177,7 @@ def _attempt(
         raise Rejected(StopReason.CORNER, why)
     if settings.natural and tangent[-1] * slope <= 0:
         raise Rejected(StopReason.FOLD, "the parameter turns back")
-    error_ratio = max(turn / TARGET_ANGLE, swing / TARGET_ANGLE, np.sqrt(2 * offset / allowed))
+    error_ratio = max(turn / TARGET_ANGLE, swing / TARGET_ANGLE, sqrt(2 * offset / allowed))
     if landing:
         error_ratio *= min(reach / landing[0], MAX_STEP_RATIO)
     return TrialStep(start, State(problem, x, tangent, length), length, error_ratio, bool(landing))
@@ -234,12 +236,12 @@ def next_length(step: TrialStep, bend: float, settings: Settings) -> float:
     """Rounded to a quarter of an octave, so that rounding errors do not move the points."""
     factor = 1 / max(step.error_ratio, 1 / MAX_STEP_RATIO)
     if step.length > MIN_SPECTRAL_STEP * settings.max_step and bend > 0:
-        factor = min(factor, np.sqrt(MAX_EXPONENT_CURVATURE / bend))
-    factor = 2 ** (np.floor(4 * np.log2(max(factor, 1 / MAX_STEP_RATIO)) + ROUND_UP) / 4)
+        factor = min(factor, sqrt(MAX_EXPONENT_CURVATURE / bend))
+    factor = 2 ** (floor(4 * log2(max(factor, 1 / MAX_STEP_RATIO)) + ROUND_UP) / 4)
     return float(min(step.length * factor, settings.max_step))
 
 
 def _angle(problem: Problem, a: Array, b: Array, at: Array | None = None) -> float:
     """Between unit vectors. With `at`, only the part that counts as a bend of the branch there."""
     apart = problem.norm(a - b) if at is None else problem.bending(at, a - b)
-    return float(2 * np.arcsin(min(apart / 2, 1.0)))
+    return 2 * asin(min(apart / 2, 1.0))

@@ -191,8 +191,8 @@ def _advance(state: State, settings: Settings, marks: Sequence[ParameterMark]) -
                 length = length * (1 + DODGE if (1 + DODGE) * length < longest else 1 - DODGE)
                 dodged = True
                 continue  # a crossing can be located only from clear of the axis
-            accepted = _examined(replace(step, end=end), settings, marks)
-            return replace(accepted, length=length, rejections=rejections)
+            states, stop = _examined(step, end, settings, marks)
+            return AcceptedStep(states, stop, length, rejections)
         except Rejected as rejection:
             reason, why = rejection.reason, rejection.why
         except (SingularMatrix, np.linalg.LinAlgError):
@@ -217,7 +217,7 @@ def _advance(state: State, settings: Settings, marks: Sequence[ParameterMark]) -
 def _with_reading(step: TrialStep, settings: Settings) -> State:
     end = step.end
     spectrum, tests = read(end.problem, end.x, end.tangent, settings, step.start.spectrum)
-    return replace(end, spectrum=spectrum, tests=tests)
+    return State(end.problem, end.x, end.tangent, end.step, spectrum, tests)
 
 
 def _newly_marginal(start: State, end: State) -> bool:
@@ -226,8 +226,11 @@ def _newly_marginal(start: State, end: State) -> bool:
     return end.spectrum.marginal > (0 if start.located else start.spectrum.marginal)
 
 
-def _examined(step: TrialStep, settings: Settings, marks: Sequence[ParameterMark]) -> AcceptedStep:
-    span = Span(step.start, step.end, settings)
+def _examined(
+    step: TrialStep, end: State, settings: Settings, marks: Sequence[ParameterMark]
+) -> tuple[list[State], StopReason | None]:
+    """The points of a step whose end has been read, and the reason to stop among them."""
+    span = Span(step.start, end, settings)
     last = span.samples[-1]
     if step.length <= CORNER_STEP:
         findings, curving = _across_corner(span), 0.0
@@ -255,11 +258,11 @@ def _examined(step: TrialStep, settings: Settings, marks: Sequence[ParameterMark
     states = [_state(span, sample, special, length) for sample, special in points]
     for count, state in enumerate(states, 1):
         if state.located and (ending := span.problem.ending(state)):
-            return AcceptedStep(states[:count], ending)
+            return states[:count], ending
     if step.length > MIN_CURVATURE_STEP:
         bend = (last.tangent - step.start.tangent) / (2 * span.length)
         states[-1] = replace(states[-1], bend=bend)
-    return AcceptedStep(states, stop)
+    return states, stop
 
 
 def _across_corner(span: Span) -> list[Finding]:

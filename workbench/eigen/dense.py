@@ -21,6 +21,7 @@ from workbench.eigen.balancing import best_balanced, restored
 from workbench.eigen.clusters import refine_clusters
 from workbench.eigen.eigenpairs import Eigenpairs, corrected, estimated
 from workbench.eigen.pencil import Pencil
+from workbench.eigen.plain import plain_spectrum
 from workbench.eigen.spectrum import Spectrum
 from workbench.linear.factor import SingularMatrix, factorise_nudged
 
@@ -39,10 +40,13 @@ OFF_SPECTRUM = 1.137  # an odd factor, which keeps a shift off round eigenvalues
 DOMINANT_ROW_SUM = 1.999  # times the diagonal: below, a matrix is diagonally dominant, so regular
 
 
+@np.errstate(all="ignore")  # parallel eigenvectors overflow, and get an infinite error
 def whole_spectrum(pencil: Pencil) -> Spectrum:
     """Every finite eigenvalue, with its own error."""
-    with np.errstate(all="ignore"):  # parallel eigenvectors overflow, and get an infinite error
-        return replace(_all_eigenpairs(pencil.dense(), pencil).spectrum(), whole=True)
+    dense = pencil.dense()
+    if len(pencil) <= ALWAYS_CORRECTED and (plain := plain_spectrum(dense)) is not None:
+        return plain
+    return replace(_all_eigenpairs(dense, pencil).spectrum(), whole=True)
 
 
 def _all_eigenpairs(pencil: Pencil, as_sparse: Pencil | None = None) -> Eigenpairs:

@@ -103,14 +103,14 @@ class Eigenpairs:
         return float(self.errors[self.doubtful].max(initial=0.0))
 
     def spectrum(self) -> Spectrum:
-        found = _ties_by_frequency(Spectrum.of(self.values, self.errors, self.right))
+        found = ties_by_frequency(Spectrum.of(self.values, self.errors, self.right))
         if not (on_axis := self.on_axis).any():
             return found
         least_open = self.errors[self.undetermined].min(initial=np.inf)
         return replace(found, resolution=float(min(self.errors[on_axis].max(), least_open / 2)))
 
 
-def _ties_by_frequency(spectrum: Spectrum) -> Spectrum:
+def ties_by_frequency(spectrum: Spectrum) -> Spectrum:
     """Where only rounding orders the real parts, as on a vertical line, low frequencies lead."""
     if len(spectrum) < 4:
         return spectrum

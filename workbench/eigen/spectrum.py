@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, all_true
 
 Stability = Literal["stable", "unstable", "marginal", "undetermined"]
 
@@ -42,13 +42,14 @@ class Spectrum:
         """Sort the exponents, with the upper of a conjugate pair first."""
         exponents = np.asarray(exponents, complex)
         order = np.lexsort((-exponents.imag, -exponents.real))
-        errors = np.broadcast_to(errors, exponents.shape)
+        if not (isinstance(errors, np.ndarray) and errors.shape == exponents.shape):
+            errors = np.broadcast_to(errors, exponents.shape)
         return cls(exponents[order], errors[order], None if vectors is None else vectors[:, order])
 
     def __len__(self) -> int:
         return len(self.exponents)
 
-    @property
+    @cached_property
     def growth(self) -> Array:
         return self.exponents.real
 
@@ -75,7 +76,7 @@ class Spectrum:
             return "undetermined"
         if self.unstable:
             return "unstable"
-        if self.undetermined.any():
+        if not all_true(self.growth < -self.errors) and self.undetermined.any():
             return "undetermined"
         return "marginal" if self.marginal else "stable"
 

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from workbench.arrays import Array, Sparse, csr
@@ -49,11 +49,12 @@ ENTRY_BYTES = 10  # of SuperLU's factors, with their indices
 EMPTY_ROW = 1e-150  # a nudge relative to a smaller row would come near to overflow
 # Of a column's largest entry. An ordering that counts on diagonal pivots leaves them last.
 PIVOT_THRESHOLDS = {"NATURAL": 1e-3, "MMD_AT_PLUS_A": 0.01, "COLAMD": 0.1}
+_DENSE_ROUTINES = (lapack.dgetrf, lapack.dgetrs), (lapack.zgetrf, lapack.zgetrs)
 
 
 def factorise(matrix: Sparse) -> Factor:
     """Factor a square matrix, real or complex, with the back end in use: perhaps an iteration."""
-    if not sparse.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         return _DenseLU(matrix)
     if matrix.shape[0] <= DENSE_SIZE:
         return _DenseLU(matrix.toarray())
@@ -134,9 +135,9 @@ def _dense_lines(matrix: Sparse) -> Array:
 class _DenseLU:
     def __init__(self, matrix: Array) -> None:
         self.entries = matrix.size
-        self._scales = row_scales(np.abs(matrix).sum(axis=1))
+        self._scales = row_scales(np.add.reduce(np.abs(matrix), 1))
         scaled = self._scales[:, None] * matrix
-        getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (scaled,))
+        getrf, self._getrs = _DENSE_ROUTINES[scaled.dtype.kind == "c"]
         self._lu, self._pivots, info = getrf(scaled)
         if info:
             raise SingularMatrix

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array, Sparse, csr
+from workbench.arrays import Array, Sparse, all_true, csr
 
 BACKWARD_ERROR = 1e-12  # what a checked solve must reach: some thousand rounding errors
 ROW_TERMS_FLOOR = 1e-3  # of the largest row's terms: the least against which a defect is judged
@@ -65,7 +65,7 @@ def magnitudes(matrix: Sparse) -> Sparse:
 
 def row_scales(sums: Array) -> Array:
     """What equilibrates rows with these sums of magnitudes."""
-    if not (np.isfinite(sums).all() and (sums > MIN_ROW_SUM).all()):
+    if not all_true(np.isfinite(sums) & (sums > MIN_ROW_SUM)):
         raise SingularMatrix
     return 1 / sums
 

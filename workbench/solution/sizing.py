@@ -44,11 +44,14 @@ def following(problem: "SolutionProblem", x: Array, step: float) -> Scales:
         sizes, seen, room = np.array(scales.sizes), block_sizes(model, u), MAX_INITIAL_SCALE_GROWTH
         fallen = (room * step * sizes < seen) & (seen < sizes / room**2) & np.array(scales.known)
         scales = scales.resized(np.where(fallen, room * seen, sizes))
-    travelled, extent = abs(x[-1] - problem.fixed[problem.parameter]), scales.extent
+    value, extent = float(x[-1]), scales.extent
+    travelled = abs(value - problem.fixed[problem.parameter])
     beyond = travelled * min(max(travelled / extent / 2, 1.0), SIZE_PER_DISTANCE)
-    wanted = min(SIZE_PER_DISTANCE * min(travelled, abs(x[-1])), max(extent, beyond))
+    wanted = min(SIZE_PER_DISTANCE * min(travelled, abs(value)), max(extent, beyond))
     if scales.parameter >= extent:
         wanted = max(wanted, travelled)
+    if wanted <= scales.parameter and scales.reach == extent:
+        return scales
     return replace(scales, parameter=float(max(scales.parameter, wanted)), reach=extent)
 
 
@@ -96,14 +99,19 @@ def initial(problem: "SolutionProblem", reach: float, x: Array, tangent: Array) 
 def narrowed(problem: "SolutionProblem", x: Array, tangent: Array, length: float) -> Scales:
     """The sizes for a step of that length: lower ones, if it would leap over features at a zero."""
     model, scales = problem.model, problem.scales
-    sizes = np.append(scales.sizes, scales.parameter)
-    values = np.append(block_sizes(model, problem.unknowns(x)), abs(x[-1]))
-    rates = np.append(block_sizes(model, problem.unknowns(tangent)), abs(tangent[-1]))
+    sizes = np.array([*scales.sizes, scales.parameter])
+    values, rates = (
+        np.array([*block_sizes(model, problem.unknowns(v)).tolist(), abs(v[-1])])
+        for v in (x, tangent)
+    )
     ahead, span = STEPS_AHEAD * length, RUNG_RATIO * length
     if scales.narrowing < 1:  # features were found, so each step of the approach looks for them
         ahead, span = 2 * ahead, RUNG_RATIO**2 * span
+    near_zero = (values < ahead * rates) & (values > NEGLIGIBLE_SIZE * sizes)
+    if not np.count_nonzero(near_zero):
+        return scales
     wanted = sizes.copy()
-    for k in np.flatnonzero((values < ahead * rates) & (values > NEGLIGIBLE_SIZE * sizes)):
+    for k in np.flatnonzero(near_zero):
         share = _feature_at_zero(problem, x, span * tangent, int(k)) / RUNG_RATIO
         wanted[k] = min(sizes[k], SIZE_PER_DISTANCE * max(values[k], share * span * rates[k]))
     factor = float((wanted / sizes).min())

@@ -11,7 +11,7 @@ from workbench.arrays import Array, Parameters, Sparse
 from workbench.continuation.problem import Special
 from workbench.continuation.scales import NEGLIGIBLE_SIZE, Scales, block_sizes
 from workbench.eigen.kernel import eigenspaces, generalised_vectors, left_scales
-from workbench.fem.slices import Slices, Variation
+from workbench.fem.slices import MatrixStack, Slices, Variation
 from workbench.modelling import differences
 from workbench.modelling.model import Model
 
@@ -58,12 +58,20 @@ class Expansion:
         return Slices(self.u[None], self.parameters)
 
     @cached_property
+    def jacobians(self) -> MatrixStack:
+        return self.model.jacobians(self.at)
+
+    @cached_property
+    def masses(self) -> MatrixStack:
+        return self.model.masses(self.at)
+
+    @cached_property
     def jacobian(self) -> Sparse:
-        return self.model.jacobians(self.at)[0]
+        return self.jacobians[0]
 
     @cached_property
     def mass(self) -> Sparse:
-        return self.model.masses(self.at)[0]
+        return self.masses[0]
 
     @cached_property
     def sizes(self) -> Array:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from workbench.arrays import Array, Sparse, chirp
-from workbench.continuation.direct import DirectLinearisation
+from workbench.continuation.direct import DenseLinearisation, DirectLinearisation
 from workbench.continuation.events import unresolved
 from workbench.continuation.lagged_preconditioner import (
     LARGE,
@@ -17,20 +17,20 @@ from workbench.continuation.lagged_preconditioner import (
 )
 from workbench.continuation.multigrid import MultigridLinearisation
 from workbench.continuation.newton import FORCING, STALLED_CORRECTION
-from workbench.continuation.problem import Event, Problem, Special, SplitPoint, State
+from workbench.continuation.problem import Event, Linearisation, Problem, Special, SplitPoint, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.regularised import RegularisedLinearisation
-from workbench.eigen.dense import whole_spectrum
+from workbench.eigen.dense import ALWAYS_CORRECTED, whole_spectrum
 from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.backends import is_multigrid
-from workbench.linear.factor import SingularMatrix
+from workbench.linear.factor import DENSE_SIZE, SingularMatrix
 from workbench.solution.problem import SolutionProblem, SolutionType
 from workbench.steady.expansion import Expansion
-from workbench.steady.linear_stability import pencil_of
+from workbench.steady.linear_stability import dense_pencil_of, pencil_of
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.splitting import split_point
 
@@ -76,10 +76,13 @@ class SteadyProblem(SolutionProblem):
         residual: Array = self.model.evaluate(self.slices(x))[0]
         return residual
 
-    def linearise(self, x: Array) -> DirectLinearisation:
+    def linearise(self, x: Array) -> Linearisation:
         at = self.slices(x)
         column = self.model.evaluate(at, Variation(parameter=self.parameter)).T
-        return self._linearisation(x, self.model.jacobians(at)[0], column)
+        jacobians = self.model.jacobians(at)
+        if len(column) <= DENSE_SIZE and not self.singular:
+            return DenseLinearisation(x, np.concatenate((jacobians.dense()[0], column), axis=1))
+        return self._linearisation(x, jacobians[0], column)
 
     def _linearisation(self, x: Array, matrix: Sparse, column: Array) -> DirectLinearisation:
         if self.singular:
@@ -117,6 +120,8 @@ class SteadyProblem(SolutionProblem):
         return self._spectrum_of(self.expansion(x), count, near)
 
     def _spectrum_of(self, at: Expansion, count: int, near: Spectrum | None) -> Spectrum:
+        if len(at.u) <= ALWAYS_CORRECTED:
+            return whole_spectrum(dense_pencil_of(at))
         if not at.model.diffuses_backward(at.u, at.parameters):
             enclosure = Enclosure(at.jacobian, at.mass, at.units)
             return leading_spectrum(pencil_of(at), count, near, enclosure)
