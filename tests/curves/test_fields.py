@@ -64,10 +64,8 @@ def test_the_folds_of_bratus_problem_scale_with_diffusion(kinds, monkeypatch):
         order=2,
     )
     fold = Study(model).start("k").run(to=4, steps=25).special("fold")[0]
-    sizes, splu = [], factor.splu
-    monkeypatch.setattr(
-        factor, "splu", lambda a, *r, **k: sizes.append(a.shape[0]) or splu(a, *r, **k)
-    )
+    sizes, layout = [], factor.band_layout  # which every sparse factorisation asks for first
+    monkeypatch.setattr(factor, "band_layout", lambda a: sizes.append(a.shape[0]) or layout(a))
     curve = fold.follow("d").run(to=2)
     z = brentq(lambda z: z * np.tanh(z) - 1, 1, 2)
     assert (curve.table.k / curve.table.d).to_numpy() == approx(8 * (z / np.cosh(z)) ** 2, rel=1e-7)

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from workbench.eigen.periodic_schur import log_eigenvalues, product_eigenvector
+from workbench.linear.banded import band_layout
 from workbench.linear.factor import Bordered, SingularMatrix, factorise
 from workbench.linear.gmres import gmres
 from workbench.linear.recycling import Recycler
@@ -81,3 +82,17 @@ def test_recycling_saves_iterations_along_a_sequence_and_keeps_the_accuracy():
         assert np.linalg.norm(solution @ matrix.T - rhs) <= 1e-4 * np.linalg.norm(rhs)
         counts.append(count)
     assert max(counts[1:3]) < counts[0] - 1
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.3j])
+def test_a_shuffled_band_with_a_zero_diagonal_is_solved_as_a_dense_one_is(shift):
+    random, size = np.random.default_rng(0), 150
+    offsets = (-2, -1, 1, 2)
+    dense = sum(np.diag(random.uniform(1, 2, size - abs(k)), k) for k in offsets)
+    order = random.permutation(size)
+    dense = (dense + shift * np.eye(size))[order][:, order]
+    rhs = random.normal(size=(size, 2)) + 1j * random.normal(size=(size, 2))
+    assert band_layout(sparse.csr_array(dense)).width <= 3
+    factor = factorise(sparse.csr_array(dense))
+    assert factor.solve(rhs) == pytest.approx(np.linalg.solve(dense, rhs), rel=1e-7)
+    assert factor.transposed().solve(rhs) == pytest.approx(np.linalg.solve(dense.T, rhs), rel=1e-7)

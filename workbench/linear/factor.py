@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from workbench.arrays import Array, Sparse, csr
 from workbench.fem.memory import require_memory
 from workbench.linear import backends
+from workbench.linear.banded import BandLU, band_layout
 from workbench.linear.checked import Candidate, Checked, Fallback
 from workbench.linear.definiteness import is_definite_by_iteration
 from workbench.linear.interface import (
@@ -60,6 +61,8 @@ def factorise(matrix: Sparse) -> Factor:
         return _DenseLU(matrix.toarray())
     if not isinstance(matrix, sparse.csr_array):
         matrix = sparse.csr_array(matrix)
+    if backends.is_plain(matrix.shape[0]) and (layout := band_layout(matrix)) is not None:
+        return BandLU(matrix, layout)
     border = _dense_lines(matrix)
     if backends.is_plain(len(border)):
         return _by_superlu(matrix, border)
