@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from workbench.arrays import Array, Parameters, Sparse
+from workbench.arrays import EPSILON, Array, Parameters, Sparse
 from workbench.modelling.model import Model
 
 NEGLIGIBLE_SIZE = 1e-9  # a field this far below its stand-in size is zero
 CLEAR_OF_ZERO = 1e3  # the margin by which a field must differ from that, for a decision to last
+# Of the size at which a field would matter in an equation: what its rounding may put into it.
+ROUNDING_SHARE = 10 * EPSILON
 SHORTEST_FIRST_STEP = 1e-3  # a field that appears in a shorter step is sized as after this one
 RELEVANT_CHANGE = 1e-6  # of the largest relative change: a field that changes less stays zero
 MAX_ROOM = 5.0  # sizes of a field that keeps growing exceed it so far: about ten steps a decade
@@ -132,11 +134,16 @@ def _following(
 
 
 def _balancing_sizes(model: Model, jacobian: Sparse, sizes: Array) -> Array:
-    """For each field, the least size at which it weighs as much as the others in some equation."""
+    """For each field, the least size at which it weighs as much as the others in some equation.
+
+    On a fine mesh, diffusion makes that size so small that the rounding errors of another equation
+    would pass for the field. But those are smooth, and a smooth field weighs less.
+    """
     member = np.zeros((model.size, len(sizes)))
     for column, block in enumerate(model.blocks.values()):
         member[block, column] = 1
     coupling = np.nan_to_num(member.T @ (abs(jacobian) @ member), posinf=0.0)
+    smooth = np.nan_to_num(member.T @ np.abs(jacobian @ member), posinf=0.0)
     own = np.diag(coupling)  # a field lost in the rounding of its own equation balances nothing
     lost = CLEAR_OF_ZERO * own * sizes < NEGLIGIBLE_SIZE * (coupling @ sizes)
     sizes = np.where((own > 0) & lost, 0, sizes)
@@ -145,5 +152,10 @@ def _balancing_sizes(model: Model, jacobian: Sparse, sizes: Array) -> Array:
         others = np.delete(coupling, field, axis=1) @ np.delete(sizes, field)
         counted = (others > 0) & (coupling[:, field] > 0)
         if counted.any():
-            balance[field] = np.min(others[counted] / coupling[counted, field])
+            balances = others[counted] / coupling[counted, field]
+            weights = np.maximum(smooth[counted, field], EPSILON * coupling[counted, field])
+            above_rounding = ROUNDING_SHARE / NEGLIGIBLE_SIZE * balances.max()
+            balance[field] = max(
+                balances.min(), min(above_rounding, np.min(others[counted] / weights))
+            )
     return balance
