@@ -1,6 +1,6 @@
 """Continuation and bifurcation analysis of PDEs and ODEs."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import workbench.curves.registration
 import workbench.orbits.registration
@@ -29,6 +29,9 @@ from workbench.study.point import Point
 from workbench.study.runtime import presenters as _presenters
 from workbench.study.study import Study
 from workbench.study.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from workbench.cli.reading import read_model
 
 _presenters.PRESENTERS.update(
     diagram="workbench.plots.diagram:plot_diagram",
@@ -62,6 +65,7 @@ __all__ = [
     "Translation",
     "WorkbenchError",
     "domains",
+    "read_model",
 ]
 
 
@@ -71,4 +75,8 @@ def __getattr__(name: str) -> Any:
         from workbench.widgets import Workbench
 
         return Workbench
+    if name == "read_model":  # and this loads the command line's readers
+        from workbench.cli.reading import read_model
+
+        return read_model
     raise AttributeError(f"module 'workbench' has no attribute {name!r}")

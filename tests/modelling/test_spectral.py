@@ -33,7 +33,7 @@ def bratu(cells, equation="laplace(u) + r*exp(u)", **options):
 
 
 def fold(model):
-    return Study(model).start("r").run(bounds=(0.9, 4)).special("fold")[0]
+    return Study(model, tolerance=1e-12).start("r").run(bounds=(0.9, 4)).special("fold")[0]
 
 
 def ring(cells, spectral=True):

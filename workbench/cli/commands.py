@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from workbench.cli.jobs import carry_out, falls_short
-from workbench.cli.plans import read_plan
+from workbench.cli.plans import Plan, read_plan
+from workbench.cli.reading import is_model_file, model_text, read_model
 from workbench.cli.workers import worker_pool
 from workbench.continuation.problem import NO_BIFURCATION
 from workbench.errors import ModelError, WorkbenchError, memory_explained
@@ -65,21 +66,25 @@ def _parser() -> argparse.ArgumentParser:
         own = commands.add_parser(function.__name__[1:], help=summary, description=summary)
         own.set_defaults(command=function)
         if function not in (_lab, _run):
-            own.add_argument("study", metavar="STUDY", help="the study's folder or .zip")
+            also = ", or a model file" * (function is _info)
+            own.add_argument("study", metavar="STUDY", help=f"the study's folder or .zip{also}")
         if function in (_report, _export):
             own.add_argument("-o", "--output", metavar="FILE", required=True)
         return own
 
     lab = command(_lab, "open JupyterLab; further --option=value go to Jupyter")
-    lab.add_argument("study", metavar="STUDY", nargs="?", help="the study's folder")
+    lab.add_argument("study", metavar="STUDY", nargs="?", help="a study's folder, or a model file")
     run = command(_run, "continue what a TOML file describes, or resume it")
-    run.add_argument("model", metavar="MODEL.toml")
+    run.add_argument("model", metavar="MODEL", help="a TOML file; with --plan, also XPP or SBML")
+    run.add_argument("--plan", metavar="FILE", help="a TOML file that says only what to compute")
     run.add_argument("-o", "--output", metavar="STUDY", required=True, help="the study's folder")
-    run.add_argument("--mesh", metavar="FILE", type=Path, help='the mesh, for shape = "mesh"')
-    run.add_argument("--encoding", help="that of the TOML file, if it is not Unicode")
     run.add_argument("--workers", metavar="N", type=int, help="processes for [explore] and [sweep]")
     info = command(_info, "list a study's model, branches and special points")
     info.add_argument("--check", action="store_true", help="also verify every checksum")
+    for own in (lab, run, info):
+        own.add_argument("--mesh", metavar="FILE", type=Path, help='the mesh, for shape = "mesh"')
+        own.add_argument("--encoding", help="that of the model file, if it is not Unicode")
+        own.add_argument("--time", metavar="T", type=float, help="freeze XPP or SBML at this time")
     verify = command(_verify, "check every verdict by other means, and give the trusted digits")
     verify.add_argument("--record", action="store_true", help="keep the results, for reports")
     command(_report, "write a report: .html or .ipynb")
@@ -106,11 +111,32 @@ def _complain(text: str) -> None:
 def _lab(given: argparse.Namespace) -> int:
     from workbench.cli.lab import launch
 
-    return launch(None if given.study is None else as_path(given.study), given.rest)
+    subject = None if given.study is None else as_path(given.study)
+    return launch(subject, given.rest, _reading(given))
+
+
+def _reading(given: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `read_model` that were given."""
+    options = {name: getattr(given, name) for name in ("time", "encoding", "mesh")}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _plan(given: argparse.Namespace) -> Plan:
+    path = as_path(given.model)
+    if given.plan is not None:
+        model = read_model(path, **_reading(given))
+        return read_plan(as_path(given.plan), encoding=given.encoding, model=model)
+    if given.time is not None or model_text(path, given.encoding)[1] != "TOML":
+        example = next(iter(read_model(path, **_reading(given)).parameters), "r")
+        raise ModelError(
+            f"{path} says nothing of what to compute. Add --plan FILE, with a TOML file that holds "
+            f'such as [[branch]], start = "{example}", to = 1.'
+        )
+    return read_plan(path, given.mesh, given.encoding)
 
 
 def _run(given: argparse.Namespace) -> int:
-    plan, status = read_plan(as_path(given.model), given.mesh, given.encoding), 0
+    plan, status = _plan(given), 0
     with (
         _terminable(),
         worker_pool(given.workers) as executor,
@@ -151,6 +177,9 @@ def _terminable() -> Iterator[None]:
 
 
 def _info(given: argparse.Namespace) -> int:
+    if is_model_file(as_path(given.study)):
+        _say(repr(read_model(given.study, **_reading(given))))
+        return 0
     study = Study.open(given.study, readonly=True)
     for text in filter(None, (study.name, study.note, repr(study.model))):
         _say(text)

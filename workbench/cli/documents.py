@@ -29,30 +29,39 @@ _LOOKALIKES = {
 
 
 def read_toml(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    return parsed_toml(path, decoded(path, read_bytes(path), encoding))
+
+
+def read_bytes(path: Path, limit: int = MAX_DOCUMENT_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_DOCUMENT_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as fault:
         raise ModelError(f"Cannot read {path}: {fault.strerror}. Check the path.") from None
-    if len(data) > MAX_DOCUMENT_BYTES:
-        raise ModelError(
-            f"{path} is larger than {MAX_DOCUMENT_BYTES:,} bytes, so it is no model file."
-        )
-    text = re.sub(r"\r+\n|\r", "\n", _decoded(path, data, encoding))
-    text = text.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}").rstrip("\x1a")
+    check_size(path, data, limit)
+    return data
+
+
+def check_size(path: Path, data: bytes, limit: int = MAX_DOCUMENT_BYTES) -> None:
+    if len(data) > limit:
+        raise ModelError(f"{path} is larger than {limit:,} bytes, so it is no model file.")
+
+
+def parsed_toml(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as fault:
         raise ModelError(f"{path} is not valid TOML: {fault}.{_advice(text, str(fault))}") from None
 
 
-def _decoded(path: Path, data: bytes, encoding: str | None) -> str:
+def decoded(path: Path, data: bytes, encoding: str | None) -> str:
+    """The text, with plain line ends and without the marks at its start and end."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if not (marked or encoding) and data[:2].count(0) == 1:  # no other text holds a zero byte
         marked = "utf-16-le" if data[0] else "utf-16-be"
     name = marked or encoding or "utf-8"
     try:
-        return data.decode(name)
+        text = data.decode(name)
     except LookupError:
         raise ModelError(f"Unknown encoding {name!r}. Try cp1252, latin-1 or mac-roman.") from None
     except UnicodeDecodeError as fault:
@@ -61,6 +70,8 @@ def _decoded(path: Path, data: bytes, encoding: str | None) -> str:
             f"Line {line} of {path} is not {name} text (byte 0x{data[fault.start]:02x}). Save the "
             "file as UTF-8, or name its encoding, as in --encoding cp1252."
         ) from None
+    text = re.sub(r"\r+\n?", lambda ends: "\n" if "\n" in ends[0] else "\n" * len(ends[0]), text)
+    return text.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}").rstrip("\x1a")
 
 
 def _advice(text: str, complaint: str) -> str:

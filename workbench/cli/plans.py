@@ -40,6 +40,7 @@ SEARCHES = {  # in the order in which they run: the keys that each needs, and th
     ),
     "explore": (("bounds",), [*keywords(Study.explore, ["executor"]), *TIME_OPTIONS]),
 }
+PLAN_KEYS = (*LABELS, "verify", "settings", "branch", "simulation", *SEARCHES)
 
 
 class Origin(NamedTuple):
@@ -78,10 +79,13 @@ class Plan:
     verify: bool
 
 
-def read_plan(path: Path, mesh: Path | None = None, encoding: str | None = None) -> Plan:
-    keys = (*LABELS, "verify", *models.KEYS, "settings", "branch", "simulation", *SEARCHES)
+def read_plan(
+    path: Path, mesh: Path | None = None, encoding: str | None = None, model: Model | None = None
+) -> Plan:
+    """The file describes the model too, unless that is given."""
+    keys = (*models.KEYS, *PLAN_KEYS) if model is None else PLAN_KEYS
     document = table(read_toml(path, encoding), path.name, keys)
-    model = models.described_model(document, mesh)
+    model = model or models.described_model(document, mesh)
     listed = tables(document.get("simulation", []), "simulation")
     simulations = [item.get("name") for item in listed if isinstance(item, dict)]
     tasks = _entries(document, "branch", partial(_branch, model, simulations))

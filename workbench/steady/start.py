@@ -67,7 +67,7 @@ def solved(
     if not model.autonomous:
         raise ModelError(
             "The equations depend on t, so they have no steady states. Use simulate() and "
-            "start_orbit()."
+            "start_orbit(). For a model from a file, read_model(path, time=...) freezes t."
         )
     if not np.isfinite(problem.residual(guess)).all():
         raise ConvergenceError(

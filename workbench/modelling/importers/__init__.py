@@ -1,0 +1,1 @@
+"""Readers that turn other programs' model files into an `ODE`."""
