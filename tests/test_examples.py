@@ -6,6 +6,7 @@ docs/validation.md has the same values on fine ones.
 
 import ast
 import io
+import shutil
 from math import pi
 from pathlib import Path
 from types import SimpleNamespace
@@ -299,6 +300,11 @@ def taylor_couette_anomalous_mode(n):
     assert [branch[0].stable for branch in n.fixed.branches] == [True, True]
 
 
+def neuron_from_xpp(n):
+    assert values(n.rest.special("hopf"), "Iapp") == approx([93.8576, 212.0188], abs=1e-4)
+    assert kinds(n.spikes)[:2] == ["fold", "fold"] and counts(n.spikes) == [1, 0, 1]
+
+
 @pytest.mark.notebooks
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws_and_gives_the_known_values(path, tmp_path, monkeypatch):
@@ -306,6 +312,8 @@ def test_a_notebook_runs_and_draws_and_gives_the_known_values(path, tmp_path, mo
     from matplotlib import pyplot
 
     monkeypatch.chdir(tmp_path)
+    for data in path.parent.glob("*.ode"):
+        shutil.copy(data, tmp_path)
     names, pictures = {}, 0
     for cell in nbformat.read(path, 4).cells:
         if cell.cell_type != "code":
