@@ -1,25 +1,57 @@
 """The conditions that say which point of a torus bears which angle and phase.
 
-The end of each segment moves at right angles to the torus. The angles are measured in a metric in
-which the section's first harmonic is a circle. In any other, the points would crowd together on a
-slender ellipse as it grows.
+Sliding the points along the torus by φ(θ) changes the turns ρ(θ) by Lφ, and likewise for the
+durations. A step takes the φ that minimises |δρ − mean δρ|² + γ|φ|². So the motion stays close to
+a rigid rotation, for which the fewest harmonics are needed, but gives that up in the harmonics that
+are near a resonance, where L has small divisors.
+
+What counts as sliding is measured in a metric in which the section's first harmonic is a circle.
+In any other, the points would crowd together on a slender ellipse as it grows.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.tori.grid import angle_basis
 from workbench.tori.torus import Torus
 
 MAX_SLENDERNESS = 1e3  # of the first harmonic; a flatter one is not stretched all the way
+SMALL_DIVISOR = 0.3  # √γ: no harmonic of the parametrisation is magnified by more than its inverse
 
 
-def gauge(torus: Torus, autonomous: bool, sizes: Array) -> Array:
-    """Covectors of unit length in the scaled unknowns, as (angle, condition, unknown)."""
-    tangents = torus.tangents(autonomous) / sizes[:, None]
+@dataclass(frozen=True)
+class Gauge:
+    """There is a condition for each angle's turn, and in an autonomous system for its duration."""
+
+    covectors: Array  # (angle, condition, unknown): from a change of a segment's end to its φ
+    couplings: Array  # (condition, angle, angle): Lᵀ/γ, without the mean
+
+    @classmethod
+    def at(cls, torus: Torus, autonomous: bool, sizes: Array) -> "Gauge":
+        slides = np.array(_sliding_operators(torus, autonomous))
+        couplings = (slides - slides.mean(axis=1, keepdims=True)).swapaxes(1, 2) / SMALL_DIVISOR**2
+        return cls(_duals(torus, torus.tangents(autonomous) / sizes[:, None], sizes), couplings)
+
+    def __call__(self, ends: Array, scalars: Array) -> Array:
+        """The conditions, for changes of the segments' ends and of their turns and durations."""
+        slid = np.einsum("jca,ja->cj", self.covectors, ends)
+        return np.asarray(slid + np.einsum("cjl,cl->cj", self.couplings, scalars))
+
+
+def _sliding_operators(torus: Torus, autonomous: bool) -> list[Array]:
+    """L for the turns, from a slide in θ; and for log T, from one in τ."""
+    grid, shift = torus.grid, torus.arrivals()
+    stretch = 1 - angle_basis(grid.count, grid.angles, 1) @ torus.turns
+    return [shift - np.diag(stretch), np.eye(grid.count) - shift][: 1 + autonomous]
+
+
+def _duals(torus: Torus, tangents: Array, sizes: Array) -> Array:
     first = np.fft.rfft(torus.values[-1] / sizes, axis=0)[1]
     flow = tangents[:, :, 1:].mean(axis=0)
     flow *= np.linalg.norm(first) / np.linalg.norm(flow, axis=0)
     axes, lengths, _ = np.linalg.svd(np.column_stack([first.real, first.imag, flow]), False)
     stretches = np.maximum(lengths / lengths[0], 1 / MAX_SLENDERNESS) ** -2
-    covectors = tangents + (axes * (stretches - 1)) @ (axes.T @ tangents)
-    return np.asarray(np.linalg.qr(covectors)[0].swapaxes(1, 2) / sizes)
+    covectors = (tangents + (axes * (stretches - 1)) @ (axes.T @ tangents)).swapaxes(1, 2)
+    return np.asarray(np.linalg.solve(covectors @ tangents, covectors) / sizes)

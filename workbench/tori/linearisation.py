@@ -14,26 +14,26 @@ from scipy import linalg
 from workbench.arrays import Array
 from workbench.continuation.direct import RESIDUAL_ROUNDING
 from workbench.linear.factor import SingularMatrix
+from workbench.tori.gauge import Gauge
 from workbench.tori.segments import Segments
 
 REFINEMENTS = 3  # each gains the digits that the sweeps of an unstable torus lose
 
 
 class TorusLinearisation:
-    """`gauge` holds each angle's conditions on its end, as (angle, condition, unknown), and
-    `column` the collocation equations' derivative by the parameter."""
+    """`column` is the collocation equations' derivative by the parameter."""
 
     direct = True
 
     def __init__(
-        self, x: Array, segments: Segments, gauge: Array, column: Array, weights: Array
+        self, x: Array, segments: Segments, gauge: Gauge, column: Array, weights: Array
     ) -> None:
         self._x, self._segments, self._gauge, self._weights = x, segments, gauge, weights
         torus = segments.torus
         self._shape, self._count = torus.values.shape, torus.grid.count
         self._arrivals = torus.arrivals()
         self._slopes = torus.arrivals(1) @ torus.values[-1]
-        self._free_period = gauge.shape[1] == 2
+        self._free_period = len(gauge.couplings) == 2
         assert torus.collocated.rate is not None
         stretch = segments.masses @ torus.collocated.rate.ravel() * self._free_period
         self._columns = np.stack([stretch, column], axis=-1).reshape(-1, *self._shape[1:], 2)
@@ -50,13 +50,13 @@ class TorusLinearisation:
         values, turns, factors = self._split(direction)
         forced = np.einsum("tjac,jc->tja", self._columns, factors).ravel()
         closure = values[0] - self._arrivals @ values[-1] + self._slopes * turns[:, None]
-        gauge = np.einsum("jca,ja->cj", self._gauge, values[-1])
+        gauge = self._gauge(values[-1], direction[values.size : -1].reshape(-1, self._count))
         return np.concatenate([self._segments.apply(values) + forced, closure, gauge], axis=None)
 
     def is_rounding(self, residual: Array) -> bool:
         values = np.abs(self._split(self._x)[0])
         closure = values[0] + np.abs(self._arrivals) @ values[-1]
-        gauge = np.einsum("jca,ja->cj", np.abs(self._gauge), values[-1])
+        gauge = np.einsum("jca,ja->cj", np.abs(self._gauge.covectors), values[-1])
         terms = np.concatenate([self._segments.apply(values, True), closure, gauge], axis=None)
         return bool((np.abs(residual) <= RESIDUAL_ROUNDING * terms).all())
 
@@ -70,13 +70,15 @@ class TorusLinearisation:
     def _condensed(self) -> Array:
         """Each angle has the unknowns: disturbances, log T if it is free, turn. Then comes p."""
         kept, count = self._segments.propagators[1], self._count
-        own, rank, width = np.arange(count), len(kept), len(kept) + self._gauge.shape[1]
+        own, rank, width = np.arange(count), len(kept), len(kept) + len(self._gauge.couplings)
         coupled = np.zeros((count, width, count, rank + 2))
         coupled[:, :rank] = np.einsum("jl,lac->jalc", self._arrivals, kept @ self._responses)
-        coupled[own, rank:, own] = self._gauge @ self._responses
+        coupled[own, rank:, own] = self._gauge.covectors @ self._responses
         matrix = np.zeros((count, width, count, width))
         matrix[..., :-1] = coupled[..., : width - 1]
         matrix[own, :rank, own, -1] = -self._slopes @ kept.T
+        for condition, coupling in enumerate(self._gauge.couplings):
+            matrix[:, rank + condition, :, -1 - condition] += coupling
         matrix[own, :rank, own, :rank] -= np.eye(rank)
         return np.column_stack([matrix.reshape(count * width, -1), coupled[..., -1].sum(2).ravel()])
 
@@ -120,7 +122,9 @@ class TorusLinearisation:
         loads, closure = np.split(equations.reshape(self._shape), [-1])
         ends = self._segments.sweep(np.zeros((*self._shape[1:], 1)), loads[..., None])[-1, ..., 0]
         offset = closure[0] + self._arrivals @ ends
-        held = gauge.reshape(-1, self._count).T - np.einsum("jca,ja->jc", self._gauge, ends)
+        held = gauge.reshape(-1, self._count).T - np.einsum(
+            "jca,ja->jc", self._gauge.covectors, ends
+        )
         wanted = np.hstack([-offset @ self._segments.propagators[1].T, held])
         condensed = linalg.lu_solve(lu, np.append(wanted, 0.0), check_finite=False)
         solution = self._expanded(condensed, loads, offset)

@@ -3,9 +3,8 @@
     G(u, ∂u/∂τ / T(θ), p) = 0,    u(0, θ) = u(1, θ − ρ(θ)).
 
 x holds u, then the turns ρ(θ), then log T(θ) unless the system is forced, then the parameter. A
-gauge condition answers to each ρ and T: from one step to the next, u(1, θ) moves at right angles to
-the torus. Since ρ may vary with θ, there are no small divisors, and the equations stay regular
-where the motion on the torus locks.
+gauge condition answers to each ρ and T. Since ρ may vary with θ, there are no small divisors, and
+the equations stay regular where the motion on the torus locks.
 """
 
 from collections.abc import Callable, Mapping
@@ -38,7 +37,7 @@ from workbench.orbits.problem import (
 )
 from workbench.solution.problem import SolutionProblem, SolutionType
 from workbench.tori.accuracy import Accuracy, tube
-from workbench.tori.gauge import gauge
+from workbench.tori.gauge import Gauge
 from workbench.tori.grid import Grid, resampled
 from workbench.tori.linearisation import TorusLinearisation
 from workbench.tori.lyapunov import normal_spectrum
@@ -91,7 +90,7 @@ class TorusProblem(SolutionProblem):
         shape = len(self.grid.times), self.grid.count, self.model.size
         return x[: np.prod(shape)].reshape(shape)
 
-    def _scalars(self, x: Array) -> Array:
+    def scalars(self, x: Array) -> Array:
         """A row of turns, and one of log T if it is free."""
         return x[self.values(x).size : -1].reshape(-1, self.grid.count)
 
@@ -110,7 +109,7 @@ class TorusProblem(SolutionProblem):
         return last[1]
 
     def _torus(self, x: Array) -> Torus:
-        p, scalars = self.parameters(x), self._scalars(x)
+        p, scalars = self.parameters(x), self.scalars(x)
         if self.autonomous:
             durations = np.exp(np.minimum(scalars[1], MAX_LOG_PERIOD))
         else:
@@ -122,17 +121,17 @@ class TorusProblem(SolutionProblem):
         return Torus(self.model, p, self.grid, values, scalars[0], durations, self.tolerance)
 
     @cached_property
-    def _gauge(self) -> Array:
-        return gauge(self._torus(self.reference), self.autonomous, self.sizes)
+    def _gauge(self) -> Gauge:
+        return Gauge.at(self._torus(self.reference), self.autonomous, self.sizes)
 
     def _collocation(self, x: Array) -> Array:
         return self.model.evaluate(self.torus(x).collocated).ravel()
 
     def residual(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            torus = self.torus(x)
+            torus, change = self.torus(x), x - self.reference
             closure = torus.values[0] - torus.arrivals() @ torus.values[-1]
-            held = np.einsum("jca,ja->cj", self._gauge, self.values(x - self.reference)[-1])
+            held = self._gauge(self.values(change)[-1], self.scalars(change))
             return np.concatenate([self._collocation(x), closure, held], axis=None)
 
     def linearise(self, x: Array) -> Linearisation:
@@ -221,7 +220,7 @@ class TorusProblem(SolutionProblem):
 
     def centred(self, x: Array, step: float) -> Self:
         problem = replace(super().centred(x, step), reference=x)
-        return replace(problem, peak=max(self.peak, problem._extent(x)))
+        return replace(problem, peak=max(self.peak, self._extent(x)))
 
     def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
         problem = super().spanning(reach, x, tangent, fresh)
@@ -280,7 +279,7 @@ class TorusProblem(SolutionProblem):
 
     def transfer(self, source: Self, vector: Array) -> Array:
         values = self.grid.transferred(source.values(vector), source.grid)
-        scalars = resampled(source._scalars(vector), self.grid.count, axis=1)
+        scalars = resampled(source.scalars(vector), self.grid.count, axis=1)
         return np.concatenate([values, scalars, vector[-1:]], axis=None)
 
     def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:

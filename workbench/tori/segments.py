@@ -16,7 +16,7 @@ from workbench.orbits.rules import radau_derivative
 from workbench.tori.torus import Torus
 
 DENSE_UNKNOWNS = 16  # up to so many, batched dense inverses beat a sparse factorisation
-# A disturbance of which so little is left after one return cannot move Newton's method or a verdict.
+# A disturbance of which so little outlasts a return moves neither a correction nor a verdict.
 FORGOTTEN = 1e-10
 
 

@@ -12,13 +12,15 @@ from workbench.errors import ModelError
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import MAX_MODE_AMPLITUDE, first_mesh
-from workbench.orbits.time_mesh import TIME_TOLERANCES, TimeOptions
+from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.tori.circle_map import LOCKING_SAMPLES
 from workbench.tori.grid import MIN_ANGLES, MIN_INTERVALS, Grid, angle_basis
 from workbench.tori.problem import TorusProblem
 
 DEFAULT_DEGREE = 5
+# For ODEs and for PDEs. The rotation number and the means are far more accurate than the shape.
+DEFAULT_TOLERANCES = (1e-5, 1e-4)
 MAX_UNKNOWNS = 2000  # in space: each segment's propagator is computed as a dense matrix
 ANGLE_STEP = 1e-4  # along the section, for the direction in which a locked orbit unfolds
 
@@ -60,7 +62,7 @@ def torus_predictor(
     _check_supported(state)
     assert state.special is not None and state.spectrum is not None
     source, orbit = state.problem, state.problem.orbit(state.x)
-    tolerance = torus_tolerance(options, TIME_TOLERANCES["radau"][source.model.dimension > 0])
+    tolerance = torus_tolerance(options, DEFAULT_TOLERANCES[source.model.dimension > 0])
     count = max(len(orbit.scheme.widths), MIN_INTERVALS)
     places = np.linspace(0, 1, len(orbit.scheme.mesh))
     mesh = np.interp(np.linspace(0, 1, count + 1), places, orbit.scheme.mesh)

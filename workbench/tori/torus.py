@@ -60,7 +60,8 @@ class Torus:
 
     def at(self, phases: Array, angles: Array) -> Slices:
         """The states at pairs of τ and θ."""
-        across = angle_basis(self.grid.count, angles)
+        distinct, which = np.unique(angles, return_inverse=True)
+        across = angle_basis(self.grid.count, distinct)[which]
         rows, weights = self.grid.time_basis(phases)
         states = np.zeros((len(phases), self.model.size))
         for first in np.unique(rows[:, 0]):  # interval by interval, so that memory stays small
@@ -68,6 +69,16 @@ class Torus:
             mixed = weights[inside, :, None] * across[inside, None, :]
             states[inside] = np.tensordot(mixed, self.values[rows[inside][0]], axes=2)
         return Slices(states, self.parameters, t=phases * (across @ self.durations))
+
+    def flowed(self, angles: Array, times: Array) -> Slices:
+        """The states at those times after the section, within a return of their own segments."""
+        distinct, which = np.unique(angles, return_inverse=True)
+        earlier, later = (self.circle_map.iterates(distinct, 1, back)[1] for back in (True, False))
+        places = np.array([earlier, distinct, later])
+        spans = (angle_basis(self.grid.count, places.ravel()) @ self.durations).reshape(3, -1)
+        starts = np.array([-spans[0], 0 * spans[1], spans[1]])
+        part = (times >= 0).astype(int) + (times > spans[1, which]), which
+        return self.at((times - starts[part]) / spans[part], places[part])
 
     def returns(self, count: int, backward: bool = False) -> tuple[Array, Array]:
         """The angles and the times at which the trajectory from θ = 0 meets the section."""
@@ -122,6 +133,7 @@ class OverTorus:
     ) -> None:
         self._torus, self._function, self._grid = torus, function, fine.grid
         self._values = function(fine.collocated).reshape(-1, fine.grid.count)
+        self._durations = fine.durations
         self._weights = shares * fine.durations / (shares @ fine.durations)
 
     @property
@@ -141,19 +153,17 @@ class OverTorus:
         best = float(tops.max())
         for row in peaks[np.argsort(-tops[peaks])[:PEAKS]]:
             phase, angle = grid.times[row + 1], grid.angles[values[row].argmax()]
-            offsets = np.linspace(-1, 1, BRACKET_POINTS)
+            offsets, duration = (
+                np.linspace(-1, 1, BRACKET_POINTS),
+                self._durations[values[row].argmax()],
+            )
             width = np.ptp(grid.times[max(row - 1, 0) : row + 4])
             for _ in range(ROUNDS):
                 phases, angles = np.meshgrid(phase + width * offsets, angle + offsets / grid.count)
-                found = sign * self._function(self._around(phases.ravel(), angles.ravel()))
+                found = sign * self._function(
+                    self._torus.flowed(angles.ravel(), phases.ravel() * duration)
+                )
                 best = max(best, float(found.max()))
                 phase, angle = phases.flat[found.argmax()], angles.flat[found.argmax()]
                 offsets = offsets * 2 / (BRACKET_POINTS - 1)
         return best
-
-    def _around(self, phases: Array, angles: Array) -> Slices:
-        """A phase beyond either end belongs to the next segment, or to the one before."""
-        circle_map = self._torus.circle_map
-        later, earlier = (circle_map.iterates(angles, 1, back)[1] for back in (False, True))
-        angles = np.select([phases > 1, phases < 0], [later, earlier], angles)
-        return self._torus.at(phases - (phases > 1) + (phases < 0), angles)
