@@ -7,7 +7,6 @@ is given a smaller tolerance, for a result that is as accurate.
 
 import warnings
 from collections.abc import Iterator
-from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -30,6 +29,7 @@ MAX_EXPLICIT_SIZE = 200
 STEPS_PER_REPORT = 32
 MIN_RELATIVE_TOLERANCE = 1e-13  # about the least that SciPy's solvers take
 MAX_GROWTH = 1e3  # of a field over its size, after which the absolute tolerances are renewed
+MAX_VALUE = 1e154  # the square of a larger one overflows: the solution has blown up
 
 
 class _Failure(Exception):
@@ -39,10 +39,13 @@ class _Failure(Exception):
 class _Step:
     """The solver's latest step. It can be interpolated until the next one is made."""
 
+    __slots__ = ("_solver", "duration", "start", "values")
+
     def __init__(self, solver: Any, before: Array) -> None:
         self.start, self.duration = solver.t_old, solver.t - solver.t_old
-        self.values, self._solver = np.array((before, solver.y)), solver
+        self.values, self._solver = (before, solver.y), solver
 
+    @np.errstate(all="ignore")
     def at(self, times: Array) -> Array:
         return np.asarray(self._solver.dense_output()(times).T)
 
@@ -56,18 +59,19 @@ def explicit_history(
         return None
     if (rates := explicit_rates(model, p)) is None:
         return None
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
+        scales = Scales.of(model, u, p, 1.0)
+    with warnings.catch_warnings(), np.errstate(all="raise"):  # as `rates` asks
         warnings.filterwarnings("ignore", "lsoda")
         try:
-            return History.of(_steps(model, rates, u, p, duration, tolerance), times)
-        except _Failure:
+            return History.of(_steps(model, rates, u, scales, duration, tolerance), times)
+        except (_Failure, FloatingPointError):
             return None
 
 
 def _steps(
-    model: Model, rates: Any, u: Array, p: Parameters, duration: float, tolerance: float
+    model: Model, rates: Any, u: Array, scales: Scales, duration: float, tolerance: float
 ) -> Iterator[_Step]:
-    scales = Scales.of(model, u, p, 1.0)
     sizes, t = np.where(scales.known, 1.0, MIN_FIELD_SIZE) * scales.sizes, 0.0
     # An angle needs no less accuracy for having made many turns.
     is_angle = np.isin(np.arange(model.size), angles.places(model))
@@ -90,11 +94,15 @@ def _steps(
                     solver.step()
                 except RuntimeError as error:  # before SciPy 1.17, another thread may be using it
                     raise _Failure from error
-                if solver.status == "failed" or solver.t <= t or not isfinite(solver.y @ solver.y):
+                if solver.status == "failed" or solver.t <= t:
                     raise _Failure
                 yield _Step(solver, u)
                 t, u = solver.t, solver.y
                 if solver.status == "finished":
-                    return
+                    break
+            if not np.abs(u).max() < MAX_VALUE:
+                raise _Failure
+            if solver.status == "finished":
+                return
             if t - before < STEPS_PER_REPORT * MIN_STEP * max(t, MIN_TIME * duration):
                 raise _Failure

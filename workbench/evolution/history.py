@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -34,7 +34,7 @@ class Step(Protocol):
     def duration(self) -> float: ...
 
     @property
-    def values(self) -> Array: ...
+    def values(self) -> Array | Sequence[Array]: ...
 
     def at(self, times: Array) -> Array: ...
 
@@ -62,7 +62,7 @@ class History:
                 kept.append((last.start, last.values[0].copy()))
             if count % stride == 0:
                 kept.append((end, last.values[-1].copy()))
-            if len(kept) * last.values.shape[1] > MOST_VALUES and len(kept) > FEWEST_STATES:
+            if len(kept) * len(kept[0][1]) > MOST_VALUES and len(kept) > FEWEST_STATES:
                 kept, stride = kept[::2], 2 * stride
         if times is None and last is not None and kept[-1][0] < last.start + last.duration:
             kept.append((last.start + last.duration, last.values[-1]))
