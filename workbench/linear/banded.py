@@ -1,7 +1,6 @@
 """Matrices that fit a narrow band once their unknowns are ordered, as those of 1D problems do.
 
-LAPACK factors such a band in less time than SuperLU takes to look at its pattern. The order is that
-of reverse Cuthill–McKee.
+LAPACK factors such a band in less time than SuperLU takes to look at its pattern.
 """
 
 from dataclasses import dataclass
@@ -10,12 +9,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
 
 from workbench.arrays import Array, Sparse
 from workbench.linear.interface import Factor, SingularMatrix, Transposed, row_scales, scale_rows
 
 MAX_BAND_WIDTH = 12  # diagonals on either side; beyond, SuperLU's solves are the faster
+SMOOTHINGS = 4  # orders that are tried; later ones hardly differ
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,32 @@ def band_layout(matrix: Sparse) -> BandLayout | None:
     return _layout(*(a.astype(np.int32).tobytes() for a in (matrix.indptr, matrix.indices)))
 
 
+def band_places(pattern: Sparse) -> Array:
+    """The place of each unknown in an order that makes the band narrow.
+
+    SciPy's reverse Cuthill–McKee starts from an unknown of least degree. With quadratic elements
+    that lies inside the interval, which doubles the width. So the unknowns are also ordered by
+    their distance from where it ends, and then by the mean place of their neighbours.
+    """
+    graph = sparse.csr_array(pattern + pattern.T + sparse.eye_array(pattern.shape[0]))
+    graph.data[:] = 1
+    degrees, (rows, columns) = np.diff(graph.indptr), graph.nonzero()
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    candidates = [np.argsort(order)]
+    keys = dijkstra(graph, indices=order[0], unweighted=True)
+    for _ in range(SMOOTHINGS):
+        candidates.append(np.argsort(np.lexsort((degrees, keys))))
+        keys = graph @ candidates[-1] / degrees
+    return min(candidates, key=lambda places: np.abs(places[rows] - places[columns]).max())
+
+
 @lru_cache(maxsize=12)
 def _layout(indptr: bytes, indices: bytes) -> BandLayout | None:
     starts, columns = (np.frombuffer(part, np.int32).copy() for part in (indptr, indices))
     size = len(starts) - 1
     pattern = sparse.csr_array((np.ones(len(columns)), columns, starts), (size, size))
-    order = reverse_cuthill_mckee(pattern + pattern.T, symmetric_mode=True).astype(np.intp)
-    places = np.argsort(order)
+    places = band_places(pattern)
+    order = np.argsort(places)
     own_rows = np.repeat(np.arange(size), np.diff(starts))
     rows, columns = places[own_rows], places[columns]
     width = int(np.abs(rows - columns).max(initial=0))

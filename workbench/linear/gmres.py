@@ -5,11 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import Array, all_true
 from workbench.linear.progress import report_progress
 
 logger = logging.getLogger("workbench")
 BREAKDOWN = 1e-100  # the least length of a new direction; its square and inverse stay finite
+
+
+def _lengths(rows: Array) -> Array:
+    lengths: Array = np.sqrt(np.vecdot(rows, rows).real)
+    return lengths
 
 
 def gmres(
@@ -21,7 +26,7 @@ def gmres(
     SciPy's version takes one right-hand side at a time; several share each pass over the factors.
     """
     count, size = rhs.shape
-    norms = np.linalg.norm(rhs, axis=1)
+    norms = _lengths(rhs)
     if not norms.any():
         return np.zeros_like(rhs), 0
     basis = np.empty((count, limit + 1, size), rhs.dtype)  # only the pages touched take memory
@@ -35,19 +40,19 @@ def gmres(
     for k in range(1, limit + 1):
         report_progress()
         vector, known = apply(basis[:, k - 1]), basis[:, :k]
-        if not np.isfinite(vector).all():
+        if not all_true(np.isfinite(vector)):
             return None, k
+        column = hessenberg[:, :k, k - 1]
         for _ in range(2):
-            overlaps = (known @ vector.conj()[:, :, None])[:, :, 0].conj()
-            vector = vector - (overlaps[:, None, :] @ known)[:, 0]
-            hessenberg[:, :k, k - 1] += overlaps
-        length = np.maximum(np.linalg.norm(vector, axis=1), BREAKDOWN)
-        hessenberg[:, k, k - 1] = length
-        basis[:, k] = vector / length[:, None]
-        entry = -np.sum(null[:, :k] * hessenberg[:, :k, k - 1], axis=1) / length
-        null[:, k] = np.where(used < 0, entry, 0)
-        used[(used < 0) & (accuracy * np.linalg.norm(null, axis=1) >= 1)] = k
-        if (used >= 0).all():
+            overlaps = (known @ vector.conj()[:, :, None]).conj()
+            vector = vector - (overlaps.transpose(0, 2, 1) @ known)[:, 0]
+            column += overlaps[:, :, 0]
+        hessenberg[:, k, k - 1] = length = np.maximum(_lengths(vector), BREAKDOWN)
+        np.divide(vector, length[:, None], basis[:, k])
+        going = used < 0
+        null[:, k] = np.where(going, np.add.reduce(null[:, :k] * column, 1) / -length, 0)
+        used[going & (accuracy * _lengths(null[:, : k + 1]) >= 1)] = k
+        if all_true(used >= 0):
             break
     else:
         logger.debug("    GMRES: short of %.0e after %d iterations", accuracy, limit)

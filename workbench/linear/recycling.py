@@ -28,7 +28,9 @@ class Recycler:
     def _inverse(self, rows: Array) -> Array:
         if not self.count:
             return rows
-        improved: Array = rows + rows @ self._tests[: self.count].T @ self._changes[: self.count]
+        improved: Array = rows + rows.dot(self._tests[: self.count].T).dot(
+            self._changes[: self.count]
+        )
         return improved
 
     def solve(
@@ -59,6 +61,6 @@ class Recycler:
         new = slice(self.count, self.count + len(images))
         self._changes[new] = directions - self._inverse(images)
         gram = images @ images.T
-        gram[np.diag_indices(len(gram))] += RIDGE * gram.trace() + TINY
+        gram.ravel()[:: len(gram) + 1] += RIDGE * gram.trace() + TINY
         self._tests[new] = np.linalg.inv(gram) @ images
         self.count = new.stop

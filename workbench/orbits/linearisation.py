@@ -88,7 +88,9 @@ class KrylovLinearisation:
             self._jacobian @ (orbit if scheme.name == "radau" else scheme.values @ orbit).ravel()
         )
         image -= self._mass((scheme.rates @ orbit)[:, :, None] / self._system.period).ravel()
-        return np.concatenate([image + self._columns @ direction[size:], self._rows @ direction])
+        return np.concatenate(
+            [image + self._columns.dot(direction[size:]), self._rows.dot(direction)]
+        )
 
     def is_rounding(self, residual: Array) -> bool:
         return False
@@ -115,7 +117,7 @@ class KrylovLinearisation:
 
         def apply(scaled: Array) -> Array:
             direction = scaled[0] * sizes
-            return precondition(np.append(self.apply(direction), row @ direction))
+            return precondition(np.concatenate((self.apply(direction), [row.dot(direction)])))
 
         start, recycler = precondition(rhs), self._workspace.recycler(sizes)
         for _ in range(3):

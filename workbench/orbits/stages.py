@@ -16,10 +16,11 @@ from workbench.fem.slices import MatrixStack
 from workbench.linear.factor import DENSE_SIZE, Factor, SingularMatrix, factorise_nudged
 from workbench.linear.gmres import gmres
 from workbench.linear.progress import report_progress
-from workbench.orbits.band import BandLU, stage_band
+from workbench.orbits.band import stage_band
 from workbench.orbits.rules import quadrature, radau_derivative, radau_points
 
 MOST_ENTRIES = 4e7  # of all intervals' factors together: half a gigabyte
+MAX_DENSE_MASS = 100  # unknowns up to which a dense product takes less than calling a sparse one
 STAGE_ACCURACY = 1e-7  # of an iterative solve; the time discretisation is no better
 
 
@@ -66,15 +67,22 @@ class MassProduct:
 
     def __init__(self, masses: MatrixStack) -> None:
         self.constant = not masses.data.strides[0] or bool((masses.data == masses.data[0]).all())
-        self.matrix = masses[0].copy() if self.constant else masses.block_diagonal()
-        if self.constant:
+        self._dense = self.constant and masses.size <= MAX_DENSE_MASS
+        if self._dense:
+            self.matrix = masses[0].toarray()
+        elif self.constant:
+            self.matrix = masses[0].copy()
             self.matrix.eliminate_zeros()
+        else:
+            self.matrix = masses.block_diagonal()
 
     def __call__(self, values: Array) -> Array:
         count, size, columns = values.shape
         if not self.constant:
             product: Array = (self.matrix @ values.reshape(-1, columns)).reshape(values.shape)
             return product
+        if self._dense and columns == 1:
+            return np.asarray(values[:, :, 0].dot(self.matrix.T)[:, :, None])
         product = self.matrix @ values.transpose(1, 0, 2).reshape(size, -1)
         return np.asarray(product.reshape(size, count, columns).transpose(1, 0, 2))
 
@@ -82,18 +90,20 @@ class MassProduct:
 class Interval:
     """The Jacobians and mass matrices at the stages of one interval."""
 
-    def __init__(self, jacobians: MatrixStack, masses: MatrixStack, duration: float) -> None:
+    def __init__(
+        self, jacobians: MatrixStack, masses: MatrixStack, duration: float, apply_mass: MassProduct
+    ) -> None:
         self.jacobians, self.masses, self.duration = jacobians, masses, duration
         self.stages = len(jacobians)
         self.derivative = radau_derivative(self.stages) / duration
-        self.apply_mass = MassProduct(masses)
+        self.apply_mass, self._inflow = apply_mass, self.derivative[:, :1, None]
 
     def inflow(self, start: Array) -> Array:
         """The right-hand side by which the value at the interval's start drives the stages."""
         if self.apply_mass.constant:
-            driven: Array = self.derivative[:, :1, None] * (self.apply_mass.matrix @ start)
+            driven: Array = self._inflow * (self.apply_mass.matrix @ start)
             return driven
-        return self.apply_mass(self.derivative[:, :1, None] * start)
+        return self.apply_mass(self._inflow * start)
 
     def frozen(self) -> FrozenStages:
         weights = quadrature(radau_points(self.stages))
@@ -104,7 +114,7 @@ class Interval:
         masses, size = self.masses, self.masses.size
         if (band := stage_band(self.jacobians, masses, self.stages)) is not None:
             with suppress(SingularMatrix):
-                return _ExactStages(band.factor(self.jacobians, masses, self.derivative[:, 1:]))
+                return band.factor(self.jacobians, masses, self.derivative[:, 1:])
         stage = size * np.arange(self.stages)
         rows, columns, data = np.broadcast_arrays(
             stage[:, None, None] + masses.rows,
@@ -121,7 +131,7 @@ class Interval:
 
 
 class _ExactStages:
-    def __init__(self, factor: Factor | BandLU) -> None:
+    def __init__(self, factor: Factor) -> None:
         self._factor = factor
 
     def solve(self, rhs: Array) -> Array:
@@ -154,11 +164,15 @@ class _IterativeStages:
 
 def intervals(jacobians: MatrixStack, masses: MatrixStack, durations: Array) -> list[Interval]:
     """Split the matrices at all stages of all intervals."""
-    parts = [
-        [MatrixStack(stack.indptr, stack.indices, d) for d in np.split(stack.data, len(durations))]
-        for stack in (jacobians, masses)
-    ]
-    return [Interval(*items) for items in zip(*parts, durations, strict=True)]
+    stages, steps = len(jacobians) // len(durations), list[Interval]()
+    shared = None if masses.data.strides[0] else MassProduct(masses)
+    for k, duration in enumerate(durations):
+        own = [
+            MatrixStack(stack.indptr, stack.indices, stack.data[k * stages : (k + 1) * stages])
+            for stack in (jacobians, masses)
+        ]
+        steps.append(Interval(own[0], own[1], duration, shared or MassProduct(own[1])))
+    return steps
 
 
 def average(stack: MatrixStack, weights: Array) -> Sparse:
