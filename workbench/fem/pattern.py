@@ -14,6 +14,8 @@ from workbench.fem.unknowns import Unknowns
 # A stored map takes 12 bytes an entry. Above this, as for quadratic elements in 3D, products of
 # small dense matrices do the same work nearly as fast with no such store.
 MAX_MAP_ENTRIES = 3_000_000
+MAX_KEPT_TABLES = 100_000_000  # in the same measure; beyond, gradients are computed anew each time
+_CHUNK = 2**21  # products in one pass, so that the cells' matrices stay in cache
 
 
 class Pairing:
@@ -23,7 +25,9 @@ class Pairing:
         self.test, self.trial = test, trial
         pairs = test.cell_coefficients[:, :, None] * trial.size + trial.cell_coefficients[:, None]
         distinct, entries = np.unique(pairs.ravel(), return_inverse=True)
-        self.rows, self.columns = np.divmod(distinct, trial.size)
+        self.rows, self.columns = (
+            part.astype(np.int32) for part in np.divmod(distinct, trial.size)
+        )
         self.size = len(distinct)
         self._cell_entries = entries.astype(np.int32).reshape(len(pairs), -1)
         self._map = cache(self._build_map)
@@ -55,15 +59,26 @@ class Pairing:
         if values.dtype.kind == "c":
             parts = np.ascontiguousarray(values).view(float)
             return self._by_cells(region, test_axis, trial_axis, parts).view(complex)
-        test = region.table(self.test, test_axis).swapaxes(1, 2)
-        trial = region.table(self.trial, trial_axis)
-        entries = self._cell_entries[region.cells].ravel()
-        result = np.empty((self.size, values.shape[1]))
-        for k, column in enumerate(values.T):
-            weighted = column.reshape(region.weights.shape) * region.weights
-            local = (test * weighted[:, None]) @ trial
-            result[:, k] = np.bincount(entries, local.ravel(), self.size)
-        return result
+        count, points = region.weights.shape
+        step = max(1, _CHUNK // (points * self._cell_entries.shape[1]))
+        kept = region.size * self._cell_entries.shape[1] <= MAX_KEPT_TABLES
+        result = np.zeros((values.shape[1], self.size))
+        for cells in (slice(start, start + step) for start in range(0, count, step)):
+            test, trial = (
+                region.table(space, axis)[cells] if kept else region.table_of(space, axis, cells)
+                for space, axis in ((self.test, test_axis), (self.trial, trial_axis))
+            )
+            entries = self._cell_entries[region.cells[cells]].ravel()
+            alike = not (test.strides[0] or trial.strides[0])  # as are values, in all cells
+            products = (test[0, :, :, None] * trial[0, :, None]).reshape(points, -1)
+            for total, column in zip(result, values.T, strict=True):
+                weighted = column.reshape(count, points)[cells] * region.weights[cells]
+                if alike:
+                    local = weighted @ products
+                else:
+                    local = (test.swapaxes(1, 2) * weighted[:, None]) @ trial
+                np.add.at(total, entries, local.ravel())
+        return np.ascontiguousarray(result.T)
 
 
 class Pattern:
@@ -94,6 +109,6 @@ class Pattern:
         rows, columns = np.concatenate(row_parts), np.concatenate(column_parts)
         inside = np.flatnonzero((rows >= 0) & (columns >= 0))
         # Within a row the pairings already come by ascending column.
-        self.order = inside[np.argsort(rows[inside], kind="stable")]
+        self.order = inside[np.argsort(rows[inside], kind="stable")].astype(np.int32)
         self.indices = columns[self.order].astype(np.int32)
         self.indptr = np.searchsorted(rows[self.order], np.arange(len(kept) + 1)).astype(np.int32)

@@ -87,12 +87,17 @@ class Region:
         """The basis functions or their derivatives along an axis: (cells, points, nodes)."""
         if (table := space.global_basis(self.coordinates[:, :, 0].T, axis)) is not None:
             return table.reshape(*self.weights.shape, -1)
-        values, gradients = space.basis(self._reference)
+        return self.table_of(space, axis, slice(None))
+
+    def table_of(self, space: Space, axis: int, cells: slice) -> Array:
+        """The table of finite elements for some of the cells. It is not kept."""
+        reference = self._reference if len(self._reference) == 1 else self._reference[cells]
+        values, gradients = space.basis(reference)
         if axis != VALUE:
-            values = (gradients @ self._inverses[..., axis, None])[..., 0]
+            values = (gradients @ self._inverses[cells][..., axis, None])[..., 0]
         if space.linear is not None:
-            values = values @ space.linear[self.cells]
-        return np.broadcast_to(values, (*self.weights.shape, values.shape[2]))
+            values = values @ space.linear[self.cells[cells]]
+        return np.broadcast_to(values, (*self.weights[cells].shape, values.shape[2]))
 
     def _interpolation(self, space: Space, axis: int) -> Sparse:
         """From coefficients to values or derivatives at the points."""

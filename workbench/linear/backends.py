@@ -10,13 +10,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import NamedTuple
 
 from workbench.arrays import Sparse
 from workbench.linear.checked import Candidate
+from workbench.linear.interface import Factor, SolverFailure
 from workbench.linear.structure import is_saddle, is_three_dimensional
 
 log = logging.getLogger("workbench")
@@ -73,14 +74,7 @@ def factoring() -> AbstractContextManager[None]:
 
 @cache
 def is_installed(name: str) -> bool:
-    if find_spec(BACKENDS[name].library) is None:
-        return False
-    try:
-        import_module(f"workbench.linear.{BACKENDS[name].module}")
-    except (ImportError, OSError) as fault:
-        log.info("%s is installed, but cannot be loaded: %s", name, fault)
-        return False
-    return True
+    return find_spec(BACKENDS[name].library) is not None
 
 
 def is_plain(size: int) -> bool:
@@ -112,17 +106,23 @@ def is_multigrid(matrix: Sparse) -> bool:
 
 
 def candidates(matrix: Sparse) -> list[Candidate]:
-    return [
-        Candidate(name, import_module(f"workbench.linear.{BACKENDS[name].module}").solver)
-        for name in preferred(matrix)
-    ]
+    return [Candidate(name, partial(_solver, BACKENDS[name])) for name in preferred(matrix)]
+
+
+def _solver(backend: Backend, matrix: Sparse) -> Factor:
+    try:
+        module = import_module(f"workbench.linear.{backend.module}")
+    except (ImportError, OSError) as fault:
+        raise SolverFailure(f"it cannot be loaded ({fault}). {backend.remedy[:-1]}") from fault
+    solver: Factor = module.solver(matrix)
+    return solver
 
 
 def report(size: int, name: str, failed: Sequence[str]) -> None:
     """Note which solver has taken over a matrix, and say so once in each computation."""
     _standing[name, size] += 1
     if failed:
-        _standing[failed[-1], size] -= 2  # it was counted as a success when it took over
+        _standing[failed[-1], size] -= 2  # one of them takes back its success, if it had any
     announced = _announced.get()
     if announced is not None and (name, size) not in announced and _chosen.get() != DIRECT:
         announced.add((name, size))
