@@ -190,12 +190,15 @@ class Davidson:
         self._rough: int | None = None  # the place of the first stable value that will not converge
         self._place(TRIAL_POLE * pencil.fastest_rate)
 
+    def aim(self, values: Array) -> None:
+        """Place the pole for eigenvalues about like these."""
+        if spread := _spread(values):
+            self._place(values.real.max() + POLE_OFFSET * spread)
+
     def guess(self, values: Array, vectors: Array) -> None:
         """Add approximate eigenvectors, as columns."""
         upper = values.imag >= 0
         rows = _real(vectors.T[upper], values[upper]) / self._space.columns
-        if not self._space.dimension and (spread := _spread(values)):
-            self._place(values.real.max() + POLE_OFFSET * spread)
         self._space.reserve(BLOCKS_KEPT * (len(rows) + GUARDS))
         added = self._space.extend(rows)
         self._guessed += added
@@ -252,7 +255,8 @@ class Davidson:
         elif self.pole - first > POLE_SLACK * offset:
             self._place(first + max(offset, (self.pole - first) / POLE_SLACK))
 
-    def _preconditioner(self, frequency: float) -> Factor:
+    def preconditioner(self, frequency: float = 0.0) -> Factor:
+        """T, for the pole moved up to that frequency."""
         if frequency not in self._preconditioners:
             pole = complex(self.pole, frequency) if frequency else self.pole
             shifted = self._pencil.jacobian - pole * self._pencil.mass
@@ -272,7 +276,7 @@ class Davidson:
         before, after = (space.columns, space.rows) if transposed else (space.rows, space.columns)
         result = np.empty_like(rows)
         for frequency in np.unique(frequencies):
-            cycle, own = self._preconditioner(frequency), frequencies == frequency
+            cycle, own = self.preconditioner(frequency), frequencies == frequency
             cycle = cycle.transposed() if transposed else cycle
             result[own] = cycle.solve((rows[own] / before).T).T / after
         self._cycles += len(rows)

@@ -1,4 +1,4 @@
-"""The spectrum of a pencil that is too large to be factored.
+"""The spectrum of a pencil that is too large to be factored, or whose factors are distributed.
 
 Davidson's method finds the eigenvalues in a disk round its pole. Bendixson's bounds often show that
 no unstable one lies outside it. Where they do not, Arnoldi's method with rough multigrid solves
@@ -19,8 +19,10 @@ from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.ladder import MIN_STEPS, POLE_RATIO, POLE_REACH
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.spectrum import Spectrum
+from workbench.linear.backends import first_choice
 from workbench.linear.factor import SingularMatrix, factorise_nudged, preconditioner
 from workbench.linear.gmres import gmres
+from workbench.linear.interface import SolverFailure
 
 log = logging.getLogger("workbench")
 
@@ -36,13 +38,19 @@ class _Scan(NamedTuple):
     vectors: Array
 
 
+def is_unfactored(pencil: Pencil) -> bool:
+    """Whether the back end in use has no factors of it on this process, and M is regular."""
+    elsewhere = first_choice(pencil.jacobian) in ("amg", "petsc")
+    return elsewhere and bool((pencil.mass.diagonal() > 0).all())
+
+
 def unfactored_spectrum(
     pencil: Pencil, count: int, near: Spectrum | None, enclosure: Enclosure
 ) -> Spectrum | None:
     """As `leading_spectrum`, or None where this method cannot vouch for the result."""
     try:
         return _searched(pencil, count, near, enclosure).spectrum()
-    except (NotFound, SingularMatrix, np.linalg.LinAlgError) as failure:
+    except (NotFound, SolverFailure, SingularMatrix, np.linalg.LinAlgError) as failure:
         log.info("Davidson's method hands over to Arnoldi's: %s", failure)
         return None
 
@@ -50,12 +58,14 @@ def unfactored_spectrum(
 def _searched(
     pencil: Pencil, count: int, near: Spectrum | None, enclosure: Enclosure
 ) -> Eigenpairs:
-    if not (pencil.mass.diagonal() > 0).all():
-        raise NotFound("there are algebraic equations")
     search = Davidson(pencil, enclosure.units, count)
-    if near is not None and near.vectors is not None and len(near.vectors) == len(pencil):
-        known = near.leading(near.unstable + near.marginal + count)
-        assert known.vectors is not None
+    known = None if near is None else near.leading(near.unstable + near.marginal + count)
+    if known is not None:
+        search.aim(known.exponents)
+    if dominant := getattr(search.preconditioner(), "dominant", None):  # SLEPc, over all ranks
+        inverses, vectors = dominant(pencil.mass, max(count, len(known or ())))
+        search.guess(search.pole + 1 / inverses, vectors)
+    elif known is not None and known.vectors is not None and len(known.vectors) == len(pencil):
         search.guess(known.exponents, known.vectors)
     pairs = search.eigenpairs()
     for pole in _poles(pencil, enclosure, search.pole, float(pairs.values.real.min())):

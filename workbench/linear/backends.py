@@ -15,10 +15,13 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import NamedTuple
 
+from scipy import sparse
+
 from workbench.arrays import Sparse
 from workbench.linear.checked import Candidate
 from workbench.linear.interface import Factor, SolverFailure
-from workbench.linear.structure import is_saddle, is_three_dimensional
+from workbench.linear.ranks import rank_count
+from workbench.linear.structure import is_three_dimensional, suits_multigrid
 
 log = logging.getLogger("workbench")
 
@@ -27,13 +30,16 @@ class Backend(NamedTuple):
     module: str  # in this folder
     library: str
     remedy: str
+    functions: tuple[str, ...] = ("solver",)  # to be tried in turn
 
 
 BACKENDS = {
     "mumps": Backend("mumps", "mumps", "Install python-mumps, which conda-forge has built."),
     "pardiso": Backend("pardiso", "pypardiso", "Run `pip install pypardiso`, on x86 only."),
     "amg": Backend("multigrid", "pyamg", "Run `pip install pyamg`."),
-    "petsc": Backend("petsc", "petsc4py", "Install petsc4py, slepc4py and mpi4py."),
+    "petsc": Backend(
+        "petsc", "petsc4py", "Install petsc4py, slepc4py and mpi4py.", ("solver", "second_solver")
+    ),
 }
 LINEAR_SOLVERS = ("auto", "superlu", *BACKENDS)
 DIRECT = "direct"  # as "auto", but a factorisation on this process
@@ -41,7 +47,6 @@ DIRECT = "direct"  # as "auto", but a factorisation on this process
 # Unknowns from which on a choice pays. The benchmark `solvers` gives the evidence.
 MIN_CHECKED_SIZE = 5000  # below, SuperLU has the least overhead, and its pivots grow little
 MIN_PLANAR_SIZE = 30_000  # in 2D, the other factorisations are faster, but their solves are not
-MIN_MULTIGRID_SIZE = 10_000
 MAX_FAILURES = 2  # beyond its successes, after which a back end is not tried at that size again
 
 _chosen: ContextVar[str] = ContextVar("linear_solver", default="auto")
@@ -89,11 +94,9 @@ def preferred(matrix: Sparse) -> list[str]:
         return []
     names = [chosen] if chosen in BACKENDS and is_installed(chosen) else []
     if size >= MIN_CHECKED_SIZE:
-        solid = is_three_dimensional(matrix)
-        large = size >= (MIN_MULTIGRID_SIZE if solid else MIN_PLANAR_SIZE)
-        if not names and chosen != DIRECT and large:
-            names += ["amg"] * (solid and not is_saddle(matrix))
-        if solid or large:
+        if not names and chosen != DIRECT:
+            names += ["petsc"] * (rank_count() > 1) + ["amg"] * suits_multigrid(matrix)
+        if size >= MIN_PLANAR_SIZE or is_three_dimensional(matrix):
             names += ["mumps", "pardiso"]
     return [
         n for n in dict.fromkeys(names) if _standing[n, size] > -MAX_FAILURES and is_installed(n)
@@ -101,20 +104,30 @@ def preferred(matrix: Sparse) -> list[str]:
 
 
 def is_multigrid(matrix: Sparse) -> bool:
-    """Whether this matrix is not to be factored."""
-    return not is_plain(matrix.shape[0]) and "amg" in preferred(matrix)
+    """Whether this matrix goes to an iteration, and is not to be factored."""
+    first = first_choice(matrix)
+    return first == "amg" or (first == "petsc" and suits_multigrid(matrix))
+
+
+def first_choice(matrix: Sparse) -> str:
+    plain = is_plain(matrix.shape[0]) or not sparse.issparse(matrix)
+    return next(iter([] if plain else preferred(matrix)), "superlu")
 
 
 def candidates(matrix: Sparse) -> list[Candidate]:
-    return [Candidate(name, partial(_solver, BACKENDS[name])) for name in preferred(matrix)]
+    return [
+        Candidate(name + " (second attempt)" * place, partial(_solver, BACKENDS[name], function))
+        for name in preferred(matrix)
+        for place, function in enumerate(BACKENDS[name].functions)
+    ]
 
 
-def _solver(backend: Backend, matrix: Sparse) -> Factor:
+def _solver(backend: Backend, function: str, matrix: Sparse) -> Factor:
     try:
         module = import_module(f"workbench.linear.{backend.module}")
     except (ImportError, OSError) as fault:
         raise SolverFailure(f"it cannot be loaded ({fault}). {backend.remedy[:-1]}") from fault
-    solver: Factor = module.solver(matrix)
+    solver: Factor = getattr(module, function)(matrix)
     return solver
 
 

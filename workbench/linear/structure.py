@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from workbench.arrays import Sparse, csr, irregular
 
 FEW_ROWS = 0.01  # the share of rows that may lack a diagonal pivot without a change of ordering
+MIN_MULTIGRID_SIZE = 10_000  # unknowns
 SAMPLED_NODES = 5
 # From distance 2 to 4, a shell of neighbours doubles in a plane and nearly quadruples in a solid.
 SOLID_SHELL_GROWTH = 2.6
@@ -35,6 +36,12 @@ def is_three_dimensional(matrix: Sparse) -> bool:
                 shells[distance] += len(shell)
         _solid[key] = bool(shells[3] > SOLID_SHELL_GROWTH * shells[1])
     return _solid[key]
+
+
+def suits_multigrid(matrix: Sparse) -> bool:
+    """Whether it is that of diffusion in 3D, and so large that an iteration beats its factors."""
+    large = matrix.shape[0] >= MIN_MULTIGRID_SIZE
+    return large and is_three_dimensional(matrix) and not is_saddle(matrix)
 
 
 def least_factor_entries(matrix: Sparse) -> float:
