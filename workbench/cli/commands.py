@@ -4,6 +4,7 @@ import argparse
 import io
 import os
 import re
+import runpy
 import signal
 import sys
 import warnings
@@ -18,6 +19,7 @@ from workbench.cli.reading import is_model_file, model_text, read_model
 from workbench.cli.workers import worker_pool
 from workbench.continuation.problem import NO_BIFURCATION
 from workbench.errors import ModelError, WorkbenchError, memory_explained
+from workbench.linear.ranks import on_first_rank
 from workbench.report.summary import cautions, summaries
 from workbench.study.handle import ledger_of
 from workbench.study.storage import stores
@@ -44,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), memory_explained("carrying out the command"):
             warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+            if given.command in (_run, _script):
+                return on_first_rank(lambda: int(given.command(given)))
             return int(given.command(given))
     except WorkbenchError as fault:
         _complain(f"error: {fault}")
@@ -65,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     def command(function: Any, summary: str) -> argparse.ArgumentParser:
         own = commands.add_parser(function.__name__[1:], help=summary, description=summary)
         own.set_defaults(command=function)
-        if function not in (_lab, _run):
+        if function not in (_lab, _run, _script):
             also = ", or a model file" * (function is _info)
             own.add_argument("study", metavar="STUDY", help=f"the study's folder or .zip{also}")
         if function in (_report, _export):
@@ -77,8 +81,11 @@ def _parser() -> argparse.ArgumentParser:
     run = command(_run, "continue what a TOML file describes, or resume it")
     run.add_argument("model", metavar="MODEL", help="a TOML file; with --plan, also XPP or SBML")
     run.add_argument("--plan", metavar="FILE", help="a TOML file that says only what to compute")
-    run.add_argument("-o", "--output", metavar="STUDY", required=True, help="the study's folder")
+    run.add_argument("-o", "--output", metavar="STUDY", help="its folder; MODEL.study if left out")
     run.add_argument("--workers", metavar="N", type=int, help="processes for [explore] and [sweep]")
+    script = command(_script, "run a Python script; under mpiexec, with all ranks as its solver")
+    script.add_argument("file", metavar="FILE.py")
+    script.add_argument("arguments", nargs=argparse.REMAINDER, help="for the script")
     info = command(_info, "list a study's model, branches and special points")
     info.add_argument("--check", action="store_true", help="also verify every checksum")
     for own in (lab, run, info):
@@ -137,10 +144,11 @@ def _plan(given: argparse.Namespace) -> Plan:
 
 def _run(given: argparse.Namespace) -> int:
     plan, status = _plan(given), 0
+    output = given.output or as_path(given.model).with_suffix(".study")
     with (
         _terminable(),
         worker_pool(given.workers) as executor,
-        Study.open_or_create(given.output, plan.model, **plan.settings) as study,
+        Study.open_or_create(output, plan.model, **plan.settings) as study,
     ):
         outcomes = []
         for outcome in carry_out(plan, study, sys.stderr.isatty(), executor):
@@ -158,6 +166,16 @@ def _run(given: argparse.Namespace) -> int:
         for caution in cautions(study):
             _complain(f"caution: {caution}")
     return status
+
+
+def _script(given: argparse.Namespace) -> int:
+    if not (path := as_path(given.file)).is_file():
+        raise ModelError(f"There is no script {path}.")
+    sys.argv = [str(path), *given.arguments]
+    sys.path.insert(0, str(path.resolve().parent))  # as Python does
+    with _terminable():
+        runpy.run_path(str(path), run_name="__main__")
+    return 0
 
 
 @contextmanager
