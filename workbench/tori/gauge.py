@@ -18,7 +18,10 @@ from workbench.tori.grid import angle_basis
 from workbench.tori.torus import Torus
 
 MAX_SLENDERNESS = 1e3  # of the first harmonic; a flatter one is not stretched all the way
-SMALL_DIVISOR = 0.3  # √γ: no harmonic of the parametrisation is magnified by more than its inverse
+SMALL_DIVISOR = 0.2  # √γ: no harmonic of the parametrisation is magnified by more than its inverse
+# The conditions see the torus only up to about this harmonic. They contain its derivative, so each
+# step would otherwise magnify the higher ones, as an explicit step of an advection equation does.
+BLUR_HARMONIC = 4
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,13 @@ class Gauge:
 
     @classmethod
     def at(cls, torus: Torus, autonomous: bool, sizes: Array) -> "Gauge":
-        slides = np.array(_sliding_operators(torus, autonomous))
+        grid, turns = torus.grid, _blurred(torus.turns)
+        shift = angle_basis(grid.count, grid.angles - turns)
+        stretch = 1 - angle_basis(grid.count, grid.angles, 1) @ turns
+        slides = np.array([shift - np.diag(stretch), np.eye(grid.count) - shift][: 1 + autonomous])
         couplings = (slides - slides.mean(axis=1, keepdims=True)).swapaxes(1, 2) / SMALL_DIVISOR**2
-        return cls(_duals(torus, torus.tangents(autonomous) / sizes[:, None], sizes), couplings)
+        tangents = _blurred(torus.tangents(autonomous)) / sizes[:, None]
+        return cls(_duals(torus, tangents, sizes), couplings)
 
     def __call__(self, ends: Array, scalars: Array) -> Array:
         """The conditions, for changes of the segments' ends and of their turns and durations."""
@@ -40,11 +47,10 @@ class Gauge:
         return np.asarray(slid + np.einsum("cjl,cl->cj", self.couplings, scalars))
 
 
-def _sliding_operators(torus: Torus, autonomous: bool) -> list[Array]:
-    """L for the turns, from a slide in θ; and for log T, from one in τ."""
-    grid, shift = torus.grid, torus.arrivals()
-    stretch = 1 - angle_basis(grid.count, grid.angles, 1) @ torus.turns
-    return [shift - np.diag(stretch), np.eye(grid.count) - shift][: 1 + autonomous]
+def _blurred(values: Array) -> Array:
+    harmonics = np.fft.rfft(values, axis=0)
+    damping = np.exp(-((np.arange(len(harmonics)) / BLUR_HARMONIC) ** 2))
+    return np.fft.irfft((damping * harmonics.T).T, len(values), axis=0)
 
 
 def _duals(torus: Torus, tangents: Array, sizes: Array) -> Array:
@@ -54,4 +60,4 @@ def _duals(torus: Torus, tangents: Array, sizes: Array) -> Array:
     axes, lengths, _ = np.linalg.svd(np.column_stack([first.real, first.imag, flow]), False)
     stretches = np.maximum(lengths / lengths[0], 1 / MAX_SLENDERNESS) ** -2
     covectors = (tangents + (axes * (stretches - 1)) @ (axes.T @ tangents)).swapaxes(1, 2)
-    return np.asarray(np.linalg.solve(covectors @ tangents, covectors) / sizes)
+    return np.asarray(np.linalg.solve((covectors @ tangents).mean(axis=0), covectors) / sizes)
