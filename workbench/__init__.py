@@ -9,8 +9,9 @@ import workbench.symmetry.registration
 import workbench.tori.registration  # noqa: F401
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
+from workbench.equations.tables import Table
 from workbench.errors import ConvergenceError, ModelError, StorageError, WorkbenchError
-from workbench.fem.boundary import Dirichlet, Flux
+from workbench.fem.boundary import Derivative, Dirichlet, Flux, Neumann, Robin
 from workbench.mesh import domains
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
@@ -48,19 +49,23 @@ __all__ = [
     "Conserved",
     "Constraint",
     "ConvergenceError",
+    "Derivative",
     "Dihedral",
     "Dirichlet",
     "Flux",
     "Gauge",
     "Model",
     "ModelError",
+    "Neumann",
     "Point",
     "Reflection",
+    "Robin",
     "Rotation",
     "Settings",
     "StopReason",
     "StorageError",
     "Study",
+    "Table",
     "Trajectory",
     "Translation",
     "WorkbenchError",

@@ -8,9 +8,10 @@ from typing import Any, get_args
 from workbench import fluids
 from workbench.cli.documents import flag, keywords, number, table, tables
 from workbench.cli.meshes import described_domain
+from workbench.equations.tables import Table
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
-from workbench.fem.boundary import Dirichlet, Flux
+from workbench.fem.boundary import KINDS
 from workbench.mesh.mesh import Domain
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
@@ -18,10 +19,10 @@ from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Symmetry
 
 SECTIONS = ("equations", "parameters", "where", "mass", "observables")
-LISTS = ("complex_fields", "angles")
-KEYS = (*SECTIONS, "domain", "shape", "boundary", "flow", "symmetry", "guess", *LISTS)
+LISTS = ("complex_fields", "angles", "lumped")
+KEYS = (*SECTIONS, "domain", "shape", "boundary", "flow", "symmetry", "guess", "data", *LISTS)
 DISCRETISATION = ("order", "axisymmetric", "discontinuous")  # the keys of [domain] that are a PDE's
-CONDITIONS = {"dirichlet": Dirichlet, "flux": Flux}
+CONDITIONS = {name.lower(): kind for name, kind in KINDS.items()}
 FLOW_CONDITIONS = {
     kind.__name__.lower(): kind
     for kind in (fluids.Velocity, fluids.Slip, fluids.Stress, fluids.Outflow)
@@ -41,7 +42,11 @@ def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
     arguments |= {key: document[key] for key in LISTS if key in document}
     if "guess" in document:
         arguments["guess"] = table(document["guess"], "[guess]")
+    if "data" in document:
+        arguments["data"] = {n: _data(n, v) for n, v in table(document["data"], "[data]").items()}
     if "domain" not in document:
+        if "lumped" in document:
+            raise ModelError("`lumped` needs a [domain]: without one, every field is lumped.")
         if {"boundary", "shape", "flow"} & document.keys() or mesh is not None:
             raise ModelError("[boundary], [shape], [flow] and --mesh need a [domain]. Add one.")
         return ODE(**arguments)
@@ -64,7 +69,7 @@ def _flow(
 ) -> PDE:
     """In [boundary], the key `flow` is the velocity's, and the others are the scalars'."""
     table(described, "[flow]", ("viscosity", "buoyancy", "force", "scalars", "elements"))
-    for key in ("equations", "mass", "order", "discontinuous", "guess", *LISTS):
+    for key in ("equations", "mass", "order", "discontinuous", "guess", "data", *LISTS):
         if arguments.pop(key, None):
             raise ModelError(f"A [flow] makes its own choice of {key!r}. Leave that out.")
     if "viscosity" not in described:
@@ -84,14 +89,26 @@ def _flow(
     return build(domain, **described, **arguments)
 
 
+def _data(name: str, given: object) -> Any:
+    if not isinstance(given, dict):
+        return given
+    if not {"points", "values"} <= table(given, f"[data.{name}]", keywords(Table)).keys():
+        raise ModelError(f"[data.{name}] needs the keys 'points' and 'values'.")
+    return Table(**given)
+
+
 def _condition(key: str, given: object) -> Any:
+    if isinstance(given, list) and not any(isinstance(item, list) for item in given):
+        return [_condition(key, item) for item in given]
     if isinstance(given, dict) and len(given) == 1:
         [(kind, value)] = given.items()
-        if kind.lower() in CONDITIONS:
-            return CONDITIONS[kind.lower()](value)
+        values, build = value if isinstance(value, list) else [value], CONDITIONS.get(kind.lower())
+        if build is not None and len(values) == len(fields(build)):
+            return build(*values)
     raise ModelError(
         f'In [boundary], write {key} = {{ dirichlet = 0 }} or {key} = {{ flux = "-u" }}, '
-        f"not {given!r:.60}."
+        f"not {given!r:.60}. There are also {{ neumann = g }}, {{ robin = [a, b, g] }} and "
+        "{ derivative = [order, g] }."
     )
 
 
@@ -110,7 +127,10 @@ def _flow_condition(key: str, given: object) -> Any:
 
 
 def _conditions(field: str, given: object, condition: Any = _condition) -> Any:
-    if isinstance(given, dict) and given and all(isinstance(v, dict) for v in given.values()):
+    def is_condition(value: object) -> bool:
+        return isinstance(value[0] if isinstance(value, list) and value else value, dict)
+
+    if isinstance(given, dict) and given and all(map(is_condition, given.values())):
         return {part: condition(f"{field}.{part}", value) for part, value in given.items()}
     return condition(field, given)
 

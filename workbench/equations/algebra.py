@@ -33,11 +33,27 @@ def scalars(values: Sequence[Value]) -> list[Expression]:
 
 def vector(value: Value, dimension: int) -> tuple[Expression, ...]:
     """The components of a vector. On a line, a scalar serves as one."""
+    if is_matrix(value):
+        raise Undefined("A matrix where a vector is needed", "Write div(D*grad(u)).")
     if isinstance(value, tuple):
         return value
     if dimension > 1:
         raise Undefined("A scalar where a vector is needed", "Write grad(u), or [a, b].")
     return (value,)
+
+
+def is_matrix(value: Value) -> bool:
+    """A matrix is the tuple of its rows."""
+    return isinstance(value, tuple) and isinstance(value[0], tuple)
+
+
+def dot(first: Value, second: Value) -> Value:
+    """The product of two vectors or matrices."""
+    if is_matrix(first):
+        return tuple(dot(row, second) for row in first)
+    if is_matrix(second):
+        return tuple(dot(first, column) for column in zip(*second, strict=True))
+    return sympy.Add(*(a * b for a, b in zip(first, second, strict=True)))
 
 
 def require_count(name: str, values: Sequence[Value], count: int) -> None:
@@ -64,9 +80,13 @@ def multiply(values: Sequence[Value], operators: Sequence[str]) -> Value:
             factors = [call("mod", checked(sympy.Mul(*scalars(factors))), *scalars([value]))]
     vectors = [factor for factor in factors if isinstance(factor, tuple)]
     scale = sympy.Mul(*(factor for factor in factors if not isinstance(factor, tuple)))
-    if len(vectors) > 1:
+    if not all(map(is_matrix, vectors[:-1])):
         raise Undefined("A product of vectors", "Write dot(a, b).")
-    return tuple(scale * component for component in vectors[0]) if vectors else scale
+    return _scaled(scale, reduce(dot, vectors)) if vectors else scale
+
+
+def _scaled(scale: Expression, value: Value) -> Value:
+    return tuple(_scaled(scale, v) for v in value) if isinstance(value, tuple) else scale * value
 
 
 def power(base: Expression, exponent: Expression) -> Expression:

@@ -4,12 +4,13 @@ Second derivatives in space are left standing, as divergences, to be integrated 
 the first derivatives of functions that jump.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Protocol
 
 import sympy
 
-from workbench.equations.functions import FUNCTIONS, call
+from workbench.equations import jumps
+from workbench.equations.functions import FUNCTIONS, STEPPED_PREFIX, call
 from workbench.equations.jumps import Regularity, calls
 from workbench.equations.symbols import (
     Expression,
@@ -18,6 +19,7 @@ from workbench.equations.symbols import (
     field,
     has_gradient,
     meaning,
+    quantities,
     symbol,
 )
 
@@ -75,6 +77,8 @@ def derivation(rule: Callable[[Quantity], Expression]) -> Callable[[Expression],
             return sympy.Add(*(sympy.Mul(*parts[:k], d, *parts[k + 1 :]) for k, d in changes))
         if expression.is_Pow:  # whole exponents only; the others are calls of pow
             return sympy.Mul(parts[1], parts[0] ** (parts[1] - 1), changes[0][1])
+        if expression.func == Divergence:  # a derivative in time passes through it
+            return Divergence(*map(derive, parts))
         if expression.name in ("_either", "_if"):
             first, second = derive(parts[1]), derive(parts[2])
             return first if first == second else call(expression.name, parts[0], first, second)
@@ -97,13 +101,17 @@ class Judge(Protocol):
 
 
 class SpaceCalculus:
-    """Derivatives in space, where the fields numbered `varying` and up are constants.
+    """Derivatives in space, where the fields numbered `varying` and up are constants, as are the
+    `lumped` ones.
 
     With `axisymmetric`, the first coordinate is a radius r, and div q gains the term q₀/r.
     Without a `judge`, every function is taken to be smooth.
     """
 
-    def __init__(self, dimension: int, varying: int, axisymmetric: bool = False) -> None:
+    def __init__(
+        self, dimension: int, varying: int, axisymmetric: bool = False, lumped: Collection[int] = ()
+    ) -> None:
+        self.lumped = lumped
         self.curvature = 1 / symbol(Quantity("coordinate", 0)) if axisymmetric else ZERO
         self.dimension = dimension
         self.varying = varying
@@ -115,23 +123,42 @@ class SpaceCalculus:
     def can_divide(self, coefficient: Expression) -> bool:
         return self.judge is not None and self.judge.can_divide(coefficient)
 
+    def is_spread(self, number: int) -> bool:
+        """Whether the field with this number varies in space."""
+        return number < self.varying and number not in self.lumped
+
+    def is_uniform(self, expression: Expression) -> bool:
+        """Whether it is the same everywhere in space."""
+        return not any(
+            self.is_spread(q.number) if q.kind == "field" else q.kind not in ("parameter", "time")
+            for q in quantities(expression)
+        )
+
+    def lowered(self, expression: Expression) -> Expression:
+        """The same without second derivatives, so that it can be differentiated again."""
+        if expression.has(Divergence):
+            raise NoWeakForm("Only the equations of a model can hold one.")
+        return expression
+
     def derivative(self, expression: Expression, axis: int) -> Expression:
         """∂/∂x: by the chain rule if that gives first derivatives, and else as a divergence."""
-        expression = self.carried_out(expression)
+        expression = self.lowered(self.carried_out(expression))
         if has_gradient(expression):
             flux = [expression * int(k == axis) for k in range(self.dimension)]
             return self.divergence(flux) - self.curvature * flux[0]
-        _require_first_order([expression])
         if not (regularity := self.regularity(expression, outside=False)):
             return self.chain_rule(expression, axis)
         return Slope(expression, axis, int(regularity))
 
     def chain_rule(self, expression: Expression, axis: int) -> Expression:
         """∂/∂x of a smooth expression that holds no derivatives."""
+        names = [part.name for part in jumps.parts(expression) if part.is_Function]
+        if any(name.startswith(STEPPED_PREFIX) for name in names):
+            raise Discontinuous("The slope of a linear table jumps. Interpolate it as a cubic.")
 
         def rule(quantity: Quantity) -> Expression:
-            if quantity.kind == "field" and quantity.number < self.varying:
-                return field(quantity.number, axis)
+            if quantity.kind == "field" and self.is_spread(quantity.number):
+                return field(quantity.number, axis, quantity.source)
             return ONE if quantity == Quantity("coordinate", axis) else ZERO
 
         return derivation(rule)(expression)
@@ -149,20 +176,11 @@ class SpaceCalculus:
 
     def divergence(self, flux: Sequence[Expression]) -> Expression:
         """div q, which is carried out at once if q is a known function."""
-        flux = list(map(self.carried_out, flux))
-        _require_first_order(flux)
+        flux = [self.lowered(self.carried_out(component)) for component in flux]
         if any(depends_on(component, "field") for component in flux):
             return Divergence(*flux)
         slopes = (self.derivative(q, axis) for axis, q in enumerate(flux))
         return sympy.Add(*slopes, self.curvature * flux[0])
-
-
-def _require_first_order(expressions: Iterable[Expression]) -> None:
-    if any(expression.has(Divergence) for expression in expressions):
-        raise NoWeakForm(
-            "Write a system of second order: add a field w with the equation 'laplace(u) - w' "
-            "and mass={'w': 0}."
-        )
 
 
 def linear_part(

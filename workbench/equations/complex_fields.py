@@ -4,9 +4,11 @@ The real system defines A in `where`, so every expression that the user types st
 """
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
+from workbench.equations.auxiliary import Missing
 from workbench.equations.complex_values import Complex
 from workbench.equations.system import System
 from workbench.equations.text import Text
@@ -61,11 +63,15 @@ def real_system(system: System) -> System:
     for name, row in system.mass.items():
         mass |= _mass_rows(name, row, system)
     solved = replace(system, equations=equations, where=where, mass=mass, complex_fields=())
+    lists = (real_names(own, system.complex_fields) for own in (system.second_order, system.lumped))
+    second_order, lumped = map(tuple, lists)
+    solved = replace(solved, second_order=second_order, lumped=lumped)
     scope = solved.scope()
     for name in system.complex_fields:  # so that a fault is shown in the text as it was typed
-        value = scope.value(system.equations[name])
-        if isinstance(value.real if isinstance(value, Complex) else value, tuple):
-            scope.scalar(system.equations[name])
+        with suppress(Missing):
+            value = scope.value(system.equations[name])
+            if isinstance(value.real if isinstance(value, Complex) else value, tuple):
+                scope.scalar(system.equations[name])
     return solved
 
 

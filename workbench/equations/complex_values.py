@@ -26,7 +26,7 @@ class Complex:
 
 
 def _zero_like(value: Value) -> Value:
-    return (ZERO,) * len(value) if isinstance(value, tuple) else ZERO
+    return tuple(map(_zero_like, value)) if isinstance(value, tuple) else ZERO
 
 
 def parts(value: Value) -> tuple[Value, Value]:

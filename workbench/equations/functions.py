@@ -88,6 +88,8 @@ BESSEL = {
     "besseli": (special.iv, 1, 1),
     "besselk": (special.kv, -1, -1),
 }
+STEPPED_PREFIX = "_steps"  # begins the names of the slopes of piecewise linear tables
+
 _HALF = sympy.Rational(1, 2)
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
 

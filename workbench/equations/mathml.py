@@ -34,6 +34,11 @@ def system_formulas(system: System) -> list[str]:
     return formulas + [formula(_defined(key), text) for key, text in system.where.items()]
 
 
+def rendered(text: Text) -> str:
+    """An expression as a factor, to stand in front of something else."""
+    return _factor(parse(text)) + _SPACE
+
+
 def _defined(key: str) -> str:
     name, arguments = signature(key)
     listed = _operator(",").join(map(identifier, arguments))
@@ -70,15 +75,19 @@ def _partial(variable: str) -> str:
 
 
 def _inertia(system: System, name: str) -> str:
+    def rate(column: str) -> str:
+        twice = name in system.second_order and column in system.second_order
+        return _partial("tt" if twice else "t") + identifier(column)
+
     if name not in system.mass:
-        return _partial("t") + identifier(name)
+        return rate(name)
     terms = []
     for column, text in system.mass[name].items():
         factor = parse(text)
         value = float(factor.value) if factor.kind == "number" else None
         if value != 0:
             scale = "" if value == 1 else _factor(factor) + _SPACE
-            terms.append(scale + _partial("t") + identifier(column))
+            terms.append(scale + rate(column))
     return _operator("+").join(terms) or "<mn>0</mn>"
 
 
@@ -123,6 +132,12 @@ def _render(node: Node) -> str:
         case "product":
             return _product(node)
         case "vector":
+            if all(row.kind == "vector" for row in node.children):
+                cells = (
+                    map("<mtd>{}</mtd>".format, map(_render, r.children)) for r in node.children
+                )
+                rows = "".join(f"<mtr>{''.join(row)}</mtr>" for row in cells)
+                return _fenced(f"<mtable>{rows}</mtable>", "[]")
             return _fenced(_operator(",").join(map(_render, node.children)), "[]")
     return _call(node)
 
@@ -161,10 +176,12 @@ def _call(node: Node) -> str:
         return _row(_operator("{"), f"<mtable>{rows}</mtable>")
     if name in _PREFIXES:
         return _row(f'<mi mathvariant="normal">{_PREFIXES[name]}</mi>', _tight(arguments[0]))
-    if name in ("dx", "dy", "dz"):
+    if name in ("dx", "dy", "dz", "dt"):
         return _row(_partial(name[1]), _tight(arguments[0]))
     if name in _FENCES:
         return _fenced(listed, _FENCES[name])
+    if name == "convolve":
+        return _fenced(_operator("∗").join(map(_factor, arguments)))
     if name == "dot":
         return _row(_operator("·").join(map(_factor, arguments)))
     if name == "conj":

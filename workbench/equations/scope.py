@@ -2,45 +2,59 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
-
-import sympy
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 from workbench.equations import algebra, complex_values, logic
 from workbench.equations.algebra import Undefined, Value
-from workbench.equations.calculus import Discontinuous, Divergence, NoWeakForm, SpaceCalculus
+from workbench.equations.auxiliary import Auxiliary, MixedCalculus
+from workbench.equations.calculus import Discontinuous, Divergence, NoWeakForm
 from workbench.equations.complex_values import Complex
 from workbench.equations.definitions import separated
 from workbench.equations.functions import BESSEL, FUNCTIONS, SYNONYMS, number
 from workbench.equations.monomials import Expander
 from workbench.equations.parser import Node, parse
 from workbench.equations.removable import regularised
-from workbench.equations.symbols import CELL_SIZE, TIME, Expression, Quantity, field, symbol
-from workbench.equations.text import Text, canonical, suggestion
+from workbench.equations.symbols import (
+    CELL_SIZE,
+    TIME,
+    Expression,
+    Quantity,
+    field,
+    has_rate,
+    symbol,
+)
+from workbench.equations.tables import Table, applied
+from workbench.equations.text import Derived, Text, canonical, suggestion
 
 AXES = "xyz"
 MAX_DEPTH = 100  # of a tree with `where` written out; SymPy recurses a few times at each level
 MAX_SIZE = 100_000  # nodes of that tree, which can double with each definition
 
-_OPERATORS = ("laplace", "grad", "div", "dot", "dx", "dy", "dz", "integral", "mean")
+_OPERATORS = ("laplace", "grad", "div", "dot", "dx", "dy", "dz", "integral", "mean", "dt")
 # Where a model has one of these names, gamma(1 - u) is a product that lacks its sign.
-_YIELDING = ("if", "csch", "gamma", "lgamma", *BESSEL, *complex_values.PARTS)
+_YIELDING = ("if", "dt", "at", "csch", "gamma", "lgamma", *BESSEL, *complex_values.PARTS)
 _CALLABLE = (*(name for name in FUNCTIONS if name[0] != "_"), *_OPERATORS, *_YIELDING)
 
 
 class Reduction(NamedTuple):
     """A number computed from the whole domain. Expressions treat it as a constant field."""
 
-    kind: Literal["mean", "integral", "max", "min"]
+    kind: Literal["mean", "integral", "max", "min", "at"]
     operand: Expression
     label: str
+    place: tuple[float, ...] = ()  # of a value at a point
 
 
 class _Result(NamedTuple):
     value: Value
     size: int = 1
     depth: int = 1
+
+
+def alias(number: int) -> str:
+    """A name for an auxiliary field, in texts that the library writes."""
+    return f"_auxiliary_{number}"
 
 
 def _names_in(node: Node) -> set[str]:
@@ -62,14 +76,19 @@ class Scope:
         volume: float | None,
         axisymmetric: bool = False,
         regions: Sequence[str] = (),
+        auxiliaries: Sequence[Auxiliary] = (),
+        lumped: Collection[int] = (),
+        tables: Mapping[str, Table] | None = None,
     ) -> None:
-        self.calculus = SpaceCalculus(dimension, len(fields), axisymmetric)
+        self.calculus = MixedCalculus(dimension, len(fields), axisymmetric, auxiliaries, lumped)
+        self._tables = {canonical(name): table for name, table in (tables or {}).items()}
         self.dimension = dimension
         self.volume = volume
         self.reductions: list[Reduction] = []
         self._where, self._functions = separated(where)
         self._bound: Mapping[str, _Result] = {}  # the arguments of the function being written out
         self._written_out = 0  # nodes of functions' bodies, for the present text
+        fields = [alias(k) if k in self.calculus.auxiliaries else n for k, n in enumerate(fields)]
         self._fields = set(map(canonical, fields))
         self._regions = {name: symbol(Quantity("region", k)) for k, name in enumerate(regions)}
         self._open: list[str] = []
@@ -87,7 +106,9 @@ class Scope:
     def value(self, text: Text) -> Value:
         """The scalar or vector that a text stands for."""
         self._written_out = 0
-        return self._visit(parse(text), text).value
+        return (
+            text.expression if isinstance(text, Derived) else self._visit(parse(text), text).value
+        )
 
     def check_function(self, name: str) -> None:
         """Find unknown names in a user's function. The rest depends on what it is called with."""
@@ -107,8 +128,9 @@ class Scope:
             if name not in self._where:
                 self._known.setdefault(name, _Result(value))
 
-    def scalar(self, text: Text, second_order: bool = False) -> Expression:
-        """The same for a scalar, which holds second derivatives only if they are allowed."""
+    def scalar(self, text: Text, second_order: bool = False, rates: bool = False) -> Expression:
+        """The same for a scalar. Only with `second_order` may it hold second derivatives that are
+        no field, and with that or `rates` the time derivatives of first-order fields."""
         value = self._real(self.value(text))
         if isinstance(value, Complex):
             advice = "Take real(...), imag(...) or abs(...), or list the field in `complex_fields`."
@@ -116,7 +138,13 @@ class Scope:
         if isinstance(value, tuple):
             advice = "Make it a scalar with div(...) or dot(...), or use dx(...)."
             raise text.error("The result is a vector", 0, len(text.content), advice)
-        if not second_order and value.has(Divergence):
+        if not (second_order or rates) and has_rate(value):
+            advice = (
+                "dt(u) is a field only if u has an equation with the key \"u''\". Otherwise it can "
+                "stand in a PDE's equations and flux conditions; in an ODE, use `mass`."
+            )
+            raise text.error("A time derivative", 0, len(text.content), advice)
+        if not second_order and (value := self.calculus.known(value)).has(Divergence):
             advice = "They can stand only in an equation."
             raise text.error("Second derivatives", 0, len(text.content), advice)
         try:
@@ -205,6 +233,9 @@ class Scope:
             return self._bound[name]
         if name in self._known:
             return self._known[name]
+        if name in self._tables and self._tables[name].arity == self.dimension:
+            coordinates = [self._known[axis].value for axis in AXES[: self.dimension]]
+            return _Result(applied(self._tables[name], coordinates))
         if name not in self._where and name in self._regions:  # any other meaning wins
             return _Result(self._regions[name])
         if name not in self._where:
@@ -213,7 +244,7 @@ class Scope:
         return self._known[name]
 
     def _advice(self, name: str) -> str:
-        names = [*self._known, *self._where, *self._regions]
+        names = [*self._known, *self._where, *self._regions, *self._tables]
         if (match := re.fullmatch(r"(.+?)_?([xyz]{1,4})", name)) and match[1] in names:
             spelling = "".join(f"d{axis}(" for axis in match[2]) + match[1] + ")" * len(match[2])
             if self.dimension:
@@ -224,7 +255,7 @@ class Scope:
             return f"Write laplace({name[1:]})."
         if name in ("normal", "cell_size") and self.dimension:
             return "It can stand only in the text of a Flux."
-        if name in self._functions or (name in _CALLABLE and name != "gamma"):
+        if name in (*self._functions, *self._tables) or (name in _CALLABLE and name != "gamma"):
             return f"It is a function: write {name}(...)."
         if name in tuple(AXES) and self.dimension:
             return f"The domain's coordinates are {', '.join(AXES[: self.dimension])}."
@@ -238,7 +269,7 @@ class Scope:
     def _check_callable(self, node: Node, text: Text) -> None:
         name = node.value
         taken = name in self._known or name in self._where or name in self._bound
-        if name in self._functions or name in SYNONYMS:
+        if name in self._functions or name in self._tables or name in SYNONYMS:
             return
         if name in _CALLABLE and not (taken and name in _YIELDING):
             return
@@ -265,8 +296,8 @@ class Scope:
         if name in self._fields and self.dimension and used <= variables:
             return (
                 f"'{name}' at another place",
-                f"Every field is taken at the point itself; a weighted integral(...) can stand for "
-                f"a value elsewhere. {product}",
+                f"Write at({name}, 0.5) for its value at a fixed point, or use convolve(...) or a "
+                f"weighted integral(...). {product}",
             )
         return f"'{name}' is not a function", product
 
@@ -292,6 +323,8 @@ class Scope:
             return complex_values.power(*values)
         if name == "dot" and len(values) == 2:
             return complex_values.bilinear(real, *values)
+        if name == "at" and name not in self._tables:
+            return complex_values.by_part(lambda own: real([*own, *values[1:]]), values[:1])
         if name == "if" and not isinstance(condition := self._real(values[0]), Complex):
             return complex_values.by_part(lambda cases: real([condition, *cases]), values[1:])
         if node.kind in ("sum", "negative", "vector") or name in _OPERATORS:
@@ -331,47 +364,65 @@ class Scope:
                         f"A vector of length {len(values)}",
                         f"Space has dimension {self.dimension}. Group with round brackets.",
                     )
+                if all(isinstance(row, tuple) and not algebra.is_matrix(row) for row in values):
+                    return tuple(values)
                 return tuple(algebra.scalars(values))
+        if node.value in self._tables:
+            algebra.require_count(node.value, values, self._tables[node.value].arity)
+            return applied(self._tables[node.value], algebra.scalars(values))
         name = SYNONYMS.get(node.value, node.value)
         if name in complex_values.PARTS:
             return complex_values.apply(name, values)
         if name == "if":
             algebra.require_count(name, values, 3)
             return logic.choose(algebra.scalars(values[:1])[0], *values[1:])
-        if name in _OPERATORS or (name in ("min", "max") and len(values) == 1 and self.dimension):
+        extreme = name in ("min", "max") and len(values) == 1 and self.dimension
+        if name in _OPERATORS or name == "at" or extreme:
             operand = text.content[node.start : node.end].partition("(")[2][:-1]
             return self._operator(name, values, " ".join(operand.split()))
         return algebra.apply(name, algebra.scalars(values))
 
     def _operator(self, name: str, values: list[Value], operand: str) -> Value:
+        if name == "dt":
+            algebra.require_count(name, values, 1)
+            if isinstance(values[0], tuple):
+                return tuple(self._operator(name, [part], operand) for part in values[0])
+            return self.calculus.rate(values[0])
         needed = AXES.index(name[1]) + 1 if name in ("dx", "dy", "dz") else 1
         if self.dimension < needed:
             advice = f"The domain has dimension {self.dimension}."
             raise Undefined(f"No '{name}'", advice if self.dimension else "An ODE has no space.")
-        algebra.require_count(name, values, 2 if name == "dot" else 1)
+        algebra.require_count(name, values, {"dot": 2, "at": 1 + self.dimension}.get(name, 1))
         if name == "dot":
-            a, b = (algebra.vector(value, self.dimension) for value in values)
-            return sympy.Add(*(i * j for i, j in zip(a, b, strict=True)))
+            return algebra.dot(
+                *(v if algebra.is_matrix(v) else algebra.vector(v, self.dimension) for v in values)
+            )
         if name == "div":
             return self.calculus.divergence(algebra.vector(values[0], self.dimension))
-        (scalar,) = algebra.scalars(values)
+        scalar, *place = algebra.scalars(values)
         if name in ("dx", "dy", "dz"):
             return self.calculus.derivative(scalar, needed - 1)
         if name in ("grad", "laplace"):
             gradient = tuple(self.calculus.derivative(scalar, k) for k in range(self.dimension))
             return gradient if name == "grad" else self.calculus.divergence(gradient)
-        if scalar.has(Divergence):
-            raise Undefined(f"Second derivatives under '{name}'", "Integrate them by parts.")
-        scalar = self.calculus.carried_out(scalar)
-        kind: Literal["mean", "integral", "max", "min"]
-        kind = "max" if name == "max" else "min" if name == "min" else "mean"
-        if name == "integral" and self.volume is None:
-            kind = "integral"
-        known = [reduction[:2] for reduction in self.reductions]
-        if (kind, scalar) not in known:
-            known.append((kind, scalar))
-            self.reductions.append(Reduction(kind, scalar, f"{kind}({operand})"))
-        result = field(self.calculus.varying + known.index((kind, scalar)))
+        return self._reduced(name, scalar, place, operand)
+
+    def _reduced(
+        self, name: str, scalar: Expression, place: Sequence[Expression], operand: str
+    ) -> Expression:
+        if has_rate(scalar := self.calculus.carried_out(self.calculus.lowered(scalar))):
+            raise Undefined(f"A time derivative under '{name}'", f"Write dt({name}(...)).")
+        if not all(coordinate.is_Number for coordinate in place):
+            raise Undefined("A place that is not fixed", "Give its coordinates as numbers.")
+        kind: Any = "mean" if name == "integral" and self.volume is not None else name
+        found = Reduction(kind, scalar, f"{kind}({operand})", tuple(map(float, place)))
+        known = [r._replace(label=found.label) for r in self.reductions]
+        if found not in known:
+            # The two parts of a complex operand, or two calls of one function, have one text.
+            twins = sum(r.label.startswith(found.label) for r in self.reductions)
+            self.reductions.append(found._replace(label=found.label + "′" * twins))
+            known.append(found)
+        result = field(self.calculus.varying + known.index(found))
         if name == "integral" and self.volume is not None:
             return number(self.volume) * result
         return result

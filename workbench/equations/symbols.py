@@ -73,6 +73,11 @@ def depends_on(expression: Expression, *kinds: str) -> bool:
     return any(quantity.kind in kinds for quantity in quantities(expression))
 
 
+def has_rate(expression: Expression) -> bool:
+    """Whether a field's derivative in time appears."""
+    return any(quantity.source.rate for quantity in quantities(expression))
+
+
 def has_gradient(expression: Expression) -> bool:
     """Whether a field's derivative in space appears."""
     return any(quantity.axis != VALUE for quantity in quantities(expression))

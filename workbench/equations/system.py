@@ -1,15 +1,23 @@
 """A model's definition as its author wrote it: checked names and texts."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
+from workbench.equations.auxiliary import Auxiliary, Missing
 from workbench.equations.definitions import signature
 from workbench.equations.scope import AXES, Scope
 from workbench.equations.symbols import RATE, Expression, field
+from workbench.equations.tables import Table
 from workbench.equations.text import Text, canonical, is_name, real_number, suggestion
 from workbench.errors import ModelError
+
+_PRIMES = "'’′″"  # that mark a time derivative in a key
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,15 @@ class System:
     regions: tuple[str, ...] = ()  # of the mesh, as they are spelt in expressions
     complex_fields: tuple[str, ...] = ()  # only as typed: see the module of that name
     angles: tuple[str, ...] = ()
+    second_order: tuple[str, ...] = ()  # in time; only as typed: see `reduced_order`
+    lumped: tuple[str, ...] = ()  # one number each, for the whole domain
+    data: Mapping[str, Table] = dataclasses.field(default_factory=dict)
+    auxiliaries: tuple[Auxiliary, ...] = ()  # what the last fields stand for
+
+    @property
+    def hidden(self) -> tuple[str, ...]:
+        """The names of the auxiliary fields."""
+        return tuple(self.equations)[len(self.equations) - len(self.auxiliaries) :]
 
     @classmethod
     def of(
@@ -38,31 +55,39 @@ class System:
         dimension: int,
         axisymmetric: bool = False,
         regions: Iterable[str] = (),
+        data: Mapping[str, Table] | None = None,
     ) -> "System":
         """Check the arguments of `ODE` or `PDE`."""
-        fields = _texts(equations, "equations", "the equation for")
+        fields = _texts(_unprimed(equations, "equations"), "equations", "the equation for")
         if not fields:
             raise ModelError("There are no equations. Give them as {'u': 'r*u - u**3'}.")
         system = cls(
             fields,
             parameter_values(parameters),
-            _texts(where, "where", "the definition of"),
-            _mass_rows(mass, fields),
+            _texts(_with_matrices(where), "where", "the definition of"),
+            _mass_rows(_unprimed(mass, "mass"), fields),
             _texts(observables, "observables", "the observable"),
             dimension,
             axisymmetric,
             region_names(regions),
+            second_order=tuple(
+                key.rstrip(_PRIMES) for key in named(equations, "equations") if _primes(key) == 2
+            ),
+            data=data or {},
         )
         system._check_names()
         return system
 
-    def declaring(self, complex_fields: object, angles: object) -> "System":
+    def declaring(self, complex_fields: object, angles: object, lumped: object = ()) -> "System":
         """The system with these arguments of `ODE` or `PDE`, which list fields."""
         lists = {"complex_fields": complex_fields, "angles": angles}
         first, second = (listed_fields(given, key, self.equations) for key, given in lists.items())
         if both := set(first) & set(second):
             raise ModelError(f"'{min(both)}' cannot be both complex and an angle.")
-        return replace(self, complex_fields=first, angles=second)
+        lumped = listed_fields(lumped, "lumped", self.equations)
+        if len(lumped) == len(self.equations):
+            raise ModelError("Every field is lumped, so the model is an ODE. Write it as one.")
+        return replace(self, complex_fields=first, angles=second, lumped=lumped)
 
     def _check_names(self) -> None:
         roles = {"t": "time"} | dict.fromkeys(AXES[: self.dimension], "a coordinate")
@@ -70,6 +95,7 @@ class System:
             "a field": self.equations,
             "a parameter": self.parameters,
             "a definition in `where`": [key for key in self.where if not signature(key)[1]],
+            "an entry of `data`": self.data,
         }
         for role, names in groups.items():
             for name in names:
@@ -92,16 +118,19 @@ class System:
     def scope(self, volume: float | None = 1.0) -> Scope:
         """A fresh scope, in which no reduction has been met yet."""
         names = list(self.equations), list(self.parameters)
-        return Scope(*names, self.where, self.dimension, volume, self.axisymmetric, self.regions)
+        space = self.dimension, volume, self.axisymmetric, self.regions
+        lumped = set(map(names[0].index, self.lumped))
+        return Scope(*names, self.where, *space, self.auxiliaries, lumped, self.data)
 
     def check_definitions(self) -> None:
         """Find faults in `where`, also in definitions that nothing uses."""
         scope = self.scope()
         for name, arguments in map(signature, self.where):
-            if arguments:
-                scope.check_function(canonical(name))
-            else:
-                scope.value(Text(name, "`where`"))
+            with suppress(Missing):  # which matters only if an equation uses the definition
+                if arguments:
+                    scope.check_function(canonical(name))
+                else:
+                    scope.value(Text(name, "`where`"))
 
     def inertia(self, name: str, scope: Scope) -> Expression:
         """The left-hand side of a field's equation."""
@@ -118,13 +147,20 @@ class System:
             return {name: text.content for name, text in texts.items()}
 
         lists = {"complex_fields": self.complex_fields, "angles": self.angles}
-        return {
-            "equations": contents(self.equations),
-            "parameters": dict(self.parameters),
-            "where": contents(self.where),
-            "mass": {name: contents(row) for name, row in self.mass.items()},
-            "observables": contents(self.observables),
-        } | {key: list(names) for key, names in lists.items() if names}
+        lists["lumped"] = self.lumped
+        keyed = {n + "''" * (n in self.second_order): text for n, text in self.equations.items()}
+        data = {"data": dict(self.data)} if self.data else {}
+        return (
+            {
+                "equations": contents(keyed),
+                "parameters": dict(self.parameters),
+                "where": contents(self.where),
+                "mass": {name: contents(row) for name, row in self.mass.items()},
+                "observables": contents(self.observables),
+            }
+            | {key: list(names) for key, names in lists.items() if names}
+            | data
+        )
 
 
 def region_names(labels: Iterable[str]) -> tuple[str, ...]:
@@ -178,6 +214,40 @@ def check_columns(parameters: Mapping[str, object], observables: Mapping[str, ob
     for name in observables:
         if name in parameters:
             raise ModelError(f"'{name}' names both a parameter and an observable. Rename one.")
+
+
+def _primes(key: str) -> int:
+    return sum(1 + (mark == "″") for mark in key[len(key.rstrip(_PRIMES)) :])
+
+
+def _unprimed(given: object, argument: str) -> dict[str, Any]:
+    """With the keys "u'" and "u''" as "u"."""
+    values: dict[str, Any] = {}
+    for key, value in named(given, argument).items():
+        name = key.rstrip(_PRIMES)
+        if _primes(key) > 2:
+            raise ModelError(
+                f"{key!r} in `{argument}` is a time derivative of third or higher order. Give "
+                f"the first derivative of '{name}' a field of its own."
+            )
+        if name in values:
+            raise ModelError(f"'{name}' has two entries in `{argument}`. Keep one.")
+        values[name] = value
+    return values
+
+
+def _with_matrices(where: object) -> dict[str, Any]:
+    """With vectors and matrices that are given as lists or arrays spelt as text."""
+
+    def spelt(value: Any, name: str, depth: int) -> Any:
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(value, list | tuple) or depth == 2:
+            return Text.of(value, f"the definition of '{name}'").content if depth else value
+        if len(value) > len(AXES):
+            raise ModelError(f"'{name}' in `where` is too long for a vector. Put it in `data`.")
+        return f"[{', '.join(spelt(entry, name, depth + 1) for entry in value)}]"
+
+    return {name: spelt(value, name, 0) for name, value in named(where, "where").items()}
 
 
 def _texts(given: object, argument: str, place: str) -> dict[str, Text]:

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -75,6 +75,11 @@ class Text:
             )
         return cls(str(value), place)
 
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is the number 0, as such."""
+        return bool(re.fullmatch(r"\s*-?(0+\.?0*|\.0+)\s*", self.content))
+
     def error(self, fault: str, start: int, end: int, advice: str = "") -> ModelError:
         """An error that quotes the line and underlines the characters from start to end."""
         first = max(self.content.rfind("\n", 0, start) + 1, start - _CONTEXT)
@@ -121,6 +126,13 @@ class Text:
         while end < len(self.content) and _continues_name(self.content[end]):
             end += 1
         return Token("name", canonical(self.content[start:end]), start, end)
+
+
+@dataclass(frozen=True)
+class Derived(Text):
+    """An expression that nobody typed. Its content only names it."""
+
+    expression: Any
 
 
 def _continues_name(letter: str) -> bool:

@@ -5,19 +5,23 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
+import sympy
 
 from workbench.arrays import Array, Sparse
+from workbench.equations.calculus import ZERO
 from workbench.equations.forms import Forms, Test, VariationParts
 from workbench.equations.kernel import Kernel
-from workbench.equations.symbols import VALUE, Expression, Quantity, quantities
+from workbench.equations.symbols import VALUE, Expression, Quantity, has_rate, quantities
 from workbench.equations.system import System
 from workbench.errors import ModelError
 from workbench.fem.assembly import MatrixForm, Pair, VectorForm
 from workbench.fem.boundary import Condition
+from workbench.fem.closure import check_orders
 from workbench.fem.geometry import Geometry
 from workbench.fem.lagrange import Space
 from workbench.fem.pattern import Pairing, Pattern
 from workbench.fem.pressure import PressureBoundary, check_elements, pressures
+from workbench.fem.reductions import point_region
 from workbench.fem.regions import Region, spread
 from workbench.fem.resolution import Resolution
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
@@ -44,7 +48,9 @@ class Discretisation:
         orders: Mapping[str, int],
         discontinuous: Sequence[str],
         geometry: Geometry,
+        like: Unknowns | None = None,
     ) -> None:
+        """With `like`, the rows are any expressions, over unknowns that are prescribed as those."""
         self.order = max(orders.values())
         entries = len(domain.cells) * len(domain.shape.nodes(self.order)) ** 2
         if entries > MAX_CELL_ENTRIES:
@@ -52,35 +58,47 @@ class Discretisation:
                 f"{len(domain.cells):,} cells of order {self.order} have {entries:.2g} matrix "
                 f"entries a field; the limit is {MAX_CELL_ENTRIES:.0e}. Use a coarser mesh."
             )
-        facets = {condition.part: domain.part(condition.part) for condition in conditions}
+        for condition in conditions:
+            domain.part(condition.part)
         self.mesh = domain if self.order == 2 else replace(domain, curved=None)
         self.interior = Region.interior(self.mesh, self.order)
         self.volume = float(self.interior.weights.sum())
         self.resolution = Resolution(self.mesh, self.interior, system, geometry)
-        bounded = bool(len(domain.boundary)) if domain.periodic else True
-        form = weak_form(system, conditions, geometry, self.volume, self.resolution, bounded)
+        form = weak_form(system, conditions, geometry, self.volume, self.resolution, domain)
+        if like is None and (not domain.periodic or len(domain.boundary)):
+            check_orders(system.scope(), list(system.equations), form.balances)
+        if form.patches:
+            self.mesh = replace(self.mesh, parts={**domain.parts, **form.patches})
         if domain.spectral:
             check_spectral(pressures(form, len(orders), system.dimension), discontinuous)
             self.interior = interior_rule(self.mesh)
         elif self.resolution.found_unresolved and domain.dimension == 1:
             self.interior = Region.interior(self.mesh, self.order, _PIECES)
         self.means, self.balances = form.means, form.balances
+        self.rates_on_right = any(
+            has_rate(sympy.Tuple(b.source, *b.flux, *(term for _, term in b.inflow)))
+            for b in form.balances
+        )
         self.regions = [self.interior]
         self.regions += [
-            Region.facets(self.mesh, self.order, domain.part(part)) for part in form.parts
+            Region.facets(self.mesh, self.order, self.mesh.part(part)) for part in form.parts
         ]
+        self.regions += [point_region(self.mesh, place, geometry) for place in form.places[::-1]]
         by_order = {order: Space.lagrange(self.mesh, order) for order in set(orders.values())}
         if domain.spectral:
             by_order = dict.fromkeys(by_order, SpectralSpace.on(self.mesh))
         self.spaces = {name: by_order[order] for name, order in orders.items()}
+        self.spaces |= {name: Space.lumped(self.mesh) for name in system.lumped}
         if discontinuous:
             _check_discontinuous(form, list(orders), discontinuous, self.mesh)
             self.spaces |= dict.fromkeys(discontinuous, Space.discontinuous(self.mesh))
         self._prepare_pressures(form, system, geometry)
         spaces = [*self.spaces.values(), *[Space.constants(self.mesh)] * len(form.means)]
-        prescribed = [Prescribed(k, spaces[k].nodes_on(facets[p]), g) for k, p, g in form.values]
+        prescribed = like.prescribed if like else _prescribed(form, spaces, self.mesh)
         self.unknowns = Unknowns(spaces, prescribed)
         self.forms = Forms(form.terms, self.unknowns.lifted)
+        if self.rates_on_right and has_rate(sympy.Tuple(*self.forms.masses().values())):
+            raise ModelError("The time derivatives of first-order fields must enter linearly.")
         pairing = SpectralPairing if domain.spectral else Pairing
         self._pairing: Callable[[Space, Space], Pairing] = cache(pairing)
         self.vector: Callable[[_Directions, bool], VectorForm] = cache(self._vector)
@@ -140,6 +158,9 @@ class Discretisation:
         terms = {pair: -c for pair, c in self.forms.jacobian((), at_rest=True).items()}
         terms = {(i, j): c for (i, j), c in terms.items() if i.axis == j.axis != VALUE}
         terms |= {(i, j): c for (i, j), c in self.forms.masses().items() if i.region == INTERIOR}
+        terms = {(i, j): c for (i, j), c in terms.items() if j.number < len(self.spaces)}
+        if any(j.source.rate and (i.axis, j.axis) != (VALUE, VALUE) for i, j in terms):
+            terms = {}  # derivatives in the mass slow the short waves, so diffusion tells nothing
         return list(terms), Kernel(terms.values())
 
     @cached_property
@@ -161,6 +182,18 @@ class Discretisation:
             # VALUE is −1, so the mass comes last.
             matrices[i.axis, :, i.number, j.number] = spread(c, points)[:, 0]
         return np.concatenate(list(matrices[:axes])), np.tile(matrices[VALUE], (axes, 1, 1))
+
+
+def _prescribed(form: WeakForm, spaces: Sequence[Space], mesh: Domain) -> list[Prescribed]:
+    """The Dirichlet values, and 0 for each multiplier away from its part of the boundary."""
+    given = [Prescribed(k, spaces[k].nodes_on(mesh.part(p)), g) for k, p, g in form.values]
+    idle = {s.multiplier: np.ones(spaces[s.multiplier].size, bool) for s in form.supports}
+    for number, part, unless in form.supports:
+        space = spaces[number]
+        taken = [space.node_coefficients[c.nodes] for c in given if c.number in unless]
+        own = space.node_coefficients[space.nodes_on(mesh.part(part))]
+        idle[number][np.setdiff1d(own, np.concatenate([own[:0], *taken]))] = False
+    return given + [Prescribed(k, spaces[k].originals[mask], ZERO) for k, mask in idle.items()]
 
 
 def _check_discontinuous(

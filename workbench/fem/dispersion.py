@@ -15,6 +15,7 @@ from workbench.equations.forms import Forms, Test
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Reduction
 from workbench.equations.symbols import STATE, VALUE, Expression, Quantity
+from workbench.equations.system import System
 from workbench.errors import ModelError
 from workbench.fem.weakform import INTERIOR
 
@@ -23,8 +24,19 @@ class Dispersion:
     """For waves along x about the fields' values `state`."""
 
     def __init__(
-        self, forms: Forms, means: Sequence[Reduction], state: Array, p: Sequence[float]
+        self,
+        forms: Forms,
+        means: Sequence[Reduction],
+        state: Array,
+        p: Sequence[float],
+        system: System,
     ) -> None:
+        roles = dict(zip(system.hidden, (a.role for a in system.auxiliaries), strict=True))
+        self._waving = [  # what is one number, or lives on the boundary, has no part in a wave
+            k
+            for k, name in enumerate(system.equations)
+            if name not in system.lumped and roles.get(name) != "multiplier"
+        ]
         self._size, self._p, self._values = len(state), p, list(state)
         for mean in means:  # which a wave of any k but 0 leaves as it is
             self._values.append(self._evaluated([mean.operand])[0])
@@ -61,6 +73,7 @@ class Dispersion:
         rates = np.full((len(wavenumbers), self._size), complex(np.nan, np.nan))
         for row, k in zip(rates, wavenumbers, strict=True):
             pencil = [np.tensordot(k ** np.arange(3), m, 1) for m in (self._jacobian, self._mass)]
+            pencil = [matrix[np.ix_(self._waving, self._waving)] for matrix in pencil]
             found = linalg.eigvals(*(m if m.imag.any() else m.real for m in pencil))
             found = found[np.isfinite(found)]
             row[: len(found)] = found[np.argsort(-found.real)]

@@ -1,6 +1,6 @@
 """Finite element spaces for one scalar field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,12 @@ class Space:
         only = np.zeros(1, int)
         return cls(domain, 0, domain.points[:1], np.zeros((len(domain.cells), 1), int), only, only)
 
+    @classmethod
+    def lumped(cls, domain: Domain) -> "Space":
+        """The constants, shown at every vertex so that they are drawn like any field."""
+        shown = {"nodes": domain.points, "node_coefficients": np.zeros(len(domain.points), int)}
+        return replace(cls.constants(domain), **shown)
+
     @property
     def size(self) -> int:
         return len(self.originals) if self.linear is None else self.linear[:, 0].size
@@ -101,6 +107,8 @@ class Space:
 
     def simplices(self) -> Array:
         """Straight simplices over all the nodes, positively oriented."""
+        if self.order == 0:
+            return Space.lagrange(self.domain, 1).simplices()
         shape = self.domain.shape
         local = shape.simplices if self.order == 1 else shape.children[:, shape.simplices]
         simplices: Array = self.cell_nodes[:, local].reshape(-1, shape.dimension + 1)

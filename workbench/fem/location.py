@@ -23,7 +23,7 @@ _PAIRS = 200_000  # of a point and a cell, examined at once
 def element_probe(space: Space, points: Any, extrapolate: bool = False) -> Sparse:
     """The matrix from nodal values to values at the points."""
     cells, reference = locate(space.domain, points, extrapolate)
-    if space.domain.spectral:
+    if space.domain.spectral and space.order:
         table = space.global_basis(space.domain.mapping(reference[:, None], cells)[0][:, 0])
         return sparse.csr_array(table) @ space.from_nodes
     return equal_rows(space.basis(reference)[0], space.cell_nodes[cells], len(space.nodes))

@@ -10,8 +10,10 @@ from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Reduction, Scope
 from workbench.equations.symbols import Expression, quantities
 from workbench.equations.text import Text
+from workbench.errors import ModelError
 from workbench.fem.extremes import Maximiser
 from workbench.fem.geometry import Geometry
+from workbench.fem.location import locate
 from workbench.fem.regions import Region, spread
 from workbench.fem.unknowns import KernelInputs
 from workbench.mesh.mesh import Domain
@@ -33,6 +35,11 @@ class Reductions:
         self._reductions = [(r.kind, Kernel([geometry.pulled(r.operand)])) for r in reductions]
         self._measure, self._revolution = Kernel([geometry.measure]), revolution
         self._first, self._interior, self._mesh, self._order = first, interior, mesh, order
+        self._points = {
+            k: point_region(mesh, r.place, geometry)
+            for k, r in enumerate(reductions, start=first)
+            if r.kind == "at"
+        }
 
     @cached_property
     def _nodes(self) -> Region:
@@ -55,6 +62,8 @@ class Reductions:
         for k, (kind, kernel) in enumerate(self._reductions, start=self._first):
             if kind in ("max", "min"):
                 result = self._extreme(1 if kind == "max" else -1, kernel, sample)
+            elif kind == "at":
+                result = np.ravel(sample.run(kernel, self._points[k])[0])
             else:
                 region = self._interior
                 values = spread(sample.run(kernel, region)[0], region.size)
@@ -64,6 +73,17 @@ class Reductions:
             sample.reductions[k] = result[None]
 
 
+def point_region(mesh: Domain, place: Sequence[float], geometry: Geometry) -> Region:
+    """One point, with weight 1."""
+    if geometry.texts:
+        raise ModelError(
+            "at(...) cannot stand in a model with a `shape`, where the place would move through "
+            "the mesh. Use an integral with a narrow weight, or branch.measure('at(...)')."
+        )
+    cells, reference = locate(mesh, place)
+    return Region(mesh, cells, reference[:, None], lambda jacobians: np.ones((1, 1)))
+
+
 def observable_expressions(texts: Mapping[str, Text], scope: Scope) -> list[Expression]:
     """The observables, each of which must be one number for the whole domain."""
     expressions = []
@@ -71,7 +91,7 @@ def observable_expressions(texts: Mapping[str, Text], scope: Scope) -> list[Expr
         expressions.append(scope.scalar(text))
         if any(
             q.kind in ("coordinate", "region")
-            or (q.kind == "field" and q.number < scope.calculus.varying)
+            or (q.kind == "field" and scope.calculus.is_spread(q.number))
             for q in quantities(expressions[-1])
         ):
             advice = "Make it one number with mean(...), integral(...), max(...) or min(...)."

@@ -31,7 +31,7 @@ class Unknowns:
         ends = list(accumulate((space.size for space in spaces), initial=0))
         self.spans = [slice(*pair) for pair in pairwise(ends)]
         self.full_size = ends[-1]
-        self._prescribed = prescribed
+        self.prescribed = prescribed
         self._rows = [ends[k] + spaces[k].node_coefficients[nodes] for k, nodes, _ in prescribed]
         self._points = [spaces[k].nodes[nodes].T[:, :, None] for k, nodes, _ in prescribed]
         self._kernels: dict[Source, list[tuple[int, Kernel]]] = {}
@@ -65,7 +65,7 @@ class Unknowns:
 
     def _value_kernels(self, source: Source) -> list[tuple[int, Kernel]]:
         if source not in self._kernels:
-            values = [condition.value for condition in self._prescribed]
+            values = [condition.value for condition in self.prescribed]
             by = [Quantity("parameter", k) for k in source.by] + [Quantity("time")] * source.rate
             for quantity in by:
                 values = list(map(partial(quantity), values))

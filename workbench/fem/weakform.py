@@ -4,13 +4,17 @@ For M u̇ = s + div q with q·n = g on part of the boundary, and each test funct
 
     G = ∫ (s − M u̇) φ − q·∇φ dx + ∮ g φ ds.
 
-Each mean in the equations is one more unknown a, with the equation ∫ (operand − a) dx = 0.
+Each mean in the equations is one more unknown a, with the equation ∫ (operand − a) dx = 0. For a
+value at a point, that point takes the place of the integral.
 """
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import sympy
+
+from workbench.arrays import Array
 from workbench.equations.by_parts import WeakTerms, by_parts
 from workbench.equations.calculus import ZERO, Discontinuous, Judge, NoWeakForm
 from workbench.equations.conservation import Balance
@@ -22,7 +26,6 @@ from workbench.equations.symbols import (
     VALUE,
     Expression,
     Quantity,
-    depends_on,
     field,
     has_gradient,
     symbol,
@@ -30,10 +33,13 @@ from workbench.equations.symbols import (
 from workbench.equations.system import System
 from workbench.equations.text import Text
 from workbench.errors import ModelError
-from workbench.fem.boundary import Condition, Dirichlet
+from workbench.fem.boundary import Condition
+from workbench.fem.boundary_terms import BoundaryTerms, Support
+from workbench.fem.closure import Row
 from workbench.fem.geometry import Geometry
+from workbench.mesh.mesh import Domain
 
-INTERIOR = 0  # the region of the cells; region k + 1 is parts[k]
+INTERIOR = 0  # the region of the cells; region k + 1 is parts[k], and −1 − k is places[k]
 _INSIDE = 1e-9  # share of a cell by which a coefficient that jumps is read inside the boundary
 
 
@@ -43,6 +49,9 @@ class WeakForm(NamedTuple):
     values: list[tuple[int, str | None, Expression]]  # Dirichlet: field, part, value
     means: list[Reduction]
     balances: list[Balance]  # the fields' equations and the means', on the true domain
+    places: list[tuple[float, ...]]  # at which values are taken
+    patches: dict[str, Array]  # further parts, into which the conditions divide the boundary
+    supports: list[Support]
 
 
 def weak_form(
@@ -51,12 +60,13 @@ def weak_form(
     geometry: Geometry,
     volume: float,
     judge: Judge,
-    bounded: bool,
+    domain: Domain,
 ) -> WeakForm:
-    """The terms on the mesh, whose own volume is given. It is `bounded` if it has a boundary."""
+    """The terms on the mesh, whose own volume is given."""
+    bounded = bool(len(domain.boundary)) if domain.periodic else True
     scope, fields = system.scope(volume if geometry.plain else None), list(system.equations)
     scope.calculus.judge = judge
-    form, divisors = WeakForm({}, [], [], scope.reductions, []), []
+    form, rows, passive = WeakForm({}, [], [], scope.reductions, [], [], {}, []), [], []
 
     def enters(k: int, part: str | None, inflow: Expression) -> None:
         if part not in form.parts:
@@ -69,47 +79,62 @@ def weak_form(
         by_axis, on_boundary, divisor = _integrated_by_parts(text, scope)
         inertia = system.inertia(name, scope) / divisor
         flux = tuple(-by_axis[axis] for axis in range(system.dimension))
-        form.balances.append(Balance(inertia, by_axis[VALUE], flux))
-        divisors.append(divisor)
+        balance = Balance(inertia, by_axis[VALUE], flux)
+        if name in system.lumped:
+            balance = _lumped_balance(balance, k, text, scope)
+        convolved = scope.calculus.origin(k, "convolution") is not None
+        form.balances.append(balance._replace(known=not convolved))
+        *inside, entered, own = (
+            _from_inside(term, system.dimension) for term in (*flux, on_boundary, divisor)
+        )
+        rows.append(Row(tuple(inside), entered, own))
+        if all(q == 0 for q in flux) and not (inertia == 0 and has_gradient(by_axis[VALUE])):
+            passive.append(k)
         by_axis[VALUE] -= inertia
         for axis, term in geometry.in_cells(by_axis).items():
             form.terms[Test(INTERIOR, k, axis)] = term
         if bounded and on_boundary != 0:
-            enters(k, None, _from_inside(on_boundary, system.dimension))
+            enters(k, None, entered)
     scope.add_facet_names()
-    for name, part, kind, text in conditions:
-        k, value = fields.index(name), scope.scalar(text)
-        if kind is Dirichlet:
-            if depends_on(value, "field", "facet", "region"):
-                fault = (
-                    "A region"
-                    if depends_on(value, "region")
-                    else "A field, an integral or a normal"
-                )
-                advice = "A Dirichlet value can depend on coordinates, parameters and time only."
-                raise text.error(fault, 0, len(text.content), advice)
-            form.values.append((k, part, geometry.pulled(value)))
-            form.balances[k] = form.balances[k]._replace(known=False)
-        elif value != 0:
-            source = form.terms[Test(INTERIOR, k, VALUE)]
-            constraint = system.inertia(name, scope) == 0 and has_gradient(source)
-            if not constraint and all(flux == 0 for flux in form.balances[k].flux):
-                raise ModelError(
-                    f"A Flux is given for '{name}', but its equation has no div or laplace term. "
-                    "Write the transport as div(...), or use Dirichlet."
-                )
-            enters(k, part, value / _from_inside(divisors[k], system.dimension))
-    for k, (kind_name, operand, label) in enumerate(form.means, start=len(fields)):
-        if kind_name in ("max", "min"):
-            raise ModelError(
-                f"'{label}', taken over the domain, can stand only in an observable. For the "
-                f"pointwise function give two arguments, as in {kind_name}(u, 0)."
-            )
-        density = geometry.pulled(operand) * geometry.measure
-        share = geometry.measure if kind_name == "mean" else 1 / (volume * revolution(system))
-        form.terms[Test(INTERIOR, k, VALUE)] = density - share * field(k)
-        form.balances.append(Balance(ZERO, operand - field(k), known=kind_name == "mean"))
+    boundary = BoundaryTerms(domain, scope, fields, rows, passive, conditions)
+    form.patches.update(boundary.parts)
+    form.supports.extend(boundary.supports)
+    for k, part, inflow in boundary.inflows:
+        if inflow != 0:
+            enters(k, part, inflow)
+    for k, part, value in boundary.values:
+        form.values.append((k, part, geometry.pulled(value)))
+        form.balances[k] = form.balances[k]._replace(known=False)
+    for k, reduction in enumerate(form.means, start=len(fields)):
+        _add_reduction(form, k, reduction, geometry, volume * revolution(system))
     return form
+
+
+def _add_reduction(
+    form: WeakForm, k: int, reduction: Reduction, geometry: Geometry, volume: float
+) -> None:
+    kind, operand, label, place = reduction
+    if kind in ("max", "min"):
+        raise ModelError(
+            f"'{label}', taken over the domain, can stand only in an observable. For the "
+            f"pointwise function give two arguments, as in {kind}(u, 0)."
+        )
+    if kind == "at":
+        form.places.append(place)
+        form.terms[Test(-len(form.places), k, VALUE)] = geometry.pulled(operand) - field(k)
+    else:
+        share = geometry.measure if kind == "mean" else 1 / volume
+        density = geometry.pulled(operand) * geometry.measure
+        form.terms[Test(INTERIOR, k, VALUE)] = density - share * field(k)
+    form.balances.append(Balance(ZERO, operand - field(k), known=kind == "mean"))
+
+
+def _lumped_balance(balance: Balance, k: int, text: Text, scope: Scope) -> Balance:
+    terms = balance.inertia, balance.source
+    if any(q != 0 for q in balance.flux) or not all(map(scope.calculus.is_uniform, terms)):
+        advice = "It is lumped: use integral(...), mean(...) or at(...) of what varies."
+        raise text.error("A value that varies in space", 0, len(text.content), advice)
+    return balance._replace(flux=(field(k),))  # so that no law of it counts as one for each point
 
 
 def _from_inside(expression: Expression, dimension: int) -> Expression:
@@ -136,8 +161,19 @@ def fix_level(form: WeakForm, system: System, geometry: Geometry, pressure: int)
 
 
 def _integrated_by_parts(text: Text, scope: Scope) -> WeakTerms:
+    expression, calculus = scope.scalar(text, second_order=True), scope.calculus
+
+    def integrable(term: Expression) -> Expression:
+        try:
+            by_parts(term, calculus)
+        except NoWeakForm:
+            return calculus.known(term)
+        return term
+
     try:
-        return by_parts(scope.scalar(text, second_order=True), scope.calculus)
+        if calculus.auxiliaries:  # which may stand for the derivatives that have no weak form
+            expression = sympy.Add(*map(integrable, sympy.Add.make_args(expression)))
+        return by_parts(expression, calculus)
     except Discontinuous as fault:
         raise text.error(fault.FAULT, 0, len(text.content), str(fault)) from None
     except NoWeakForm as fault:

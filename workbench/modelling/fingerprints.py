@@ -14,8 +14,10 @@ import numpy as np
 
 from workbench.arrays import PROBE_TIMES, Array, Parameters, irregular
 from workbench.equations.text import Text
+from workbench.fem.boundary import Derivative
 from workbench.fem.slices import Slices
 from workbench.modelling import pde
+from workbench.modelling.data import table_arrays
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
@@ -43,6 +45,8 @@ def mismatch(known: Mapping[str, Any], model: Model) -> str | None:
     if before.shape != now.shape or (
         now.size and (abs(now - before) > FINGERPRINT_TOLERANCE * now[:, 1:]).any()
     ):
+        if isinstance(model, ODE | PDE) and model.typed.data:
+            return "The data changed, or the mesh moved."
         return "The mesh moved." if isinstance(model, PDE) else "The residual or the mass changed."
     return None
 
@@ -64,10 +68,17 @@ def _digest(model: Model) -> str | None:
     content.append({name: spelt(row) for name, row in system.mass.items()})
     if system.complex_fields or system.angles:
         content.append([system.complex_fields, system.angles])
+    if system.second_order or system.lumped or system.data:
+        kinds = {n: [t.values.shape, t.interpolation, t.outside] for n, t in system.data.items()}
+        content.append([system.second_order, system.lumped, kinds])
     indices = []
     if isinstance(model, PDE):
         conditions = sorted(model.typed_conditions, key=lambda condition: condition.field)
-        content += [[c.field, c.part, c.kind.__name__, _tokens(c.text)] for c in conditions]
+        content += [
+            [c.field, c.part, c.kind.__name__, *map(_tokens, (*c.factors, c.text))]
+            + [c.order] * (c.kind is Derivative)
+            for c in conditions
+        ]
         content += [model.typed_orders, model.domain.periodic] + [
             "spectral"
         ] * model.domain.spectral
@@ -91,10 +102,10 @@ def _tokens(text: Text) -> list[str]:
 
 
 def _sums(model: Model, p: Parameters) -> list[list[float]]:
-    if isinstance(model, ODE):
-        return []
-    if isinstance(model, PDE):
-        return [_weighted(x) for name in model.field_names for x in model.nodes(name).T]
+    if isinstance(model, ODE | PDE):
+        arrays = [x for name in model.field_names for x in model.nodes(name).T]
+        arrays += [a for _, table in sorted(model.typed.data.items()) for a in table_arrays(table)]
+        return [_weighted(array.ravel()) for array in arrays]
     # Moving the parameters shows the terms that a value of 0 hides.
     shifts = zip(sorted(p), irregular(len(p)).tolist(), strict=True)
     moved = {name: p[name] * (1 + shift / 8) or shift / 8 for name, shift in shifts}

@@ -26,7 +26,7 @@ from workbench.modelling.angles import as_chords
 from workbench.modelling.handwritten import Handwritten
 from workbench.modelling.jacobian_check import jacobian_error
 from workbench.modelling.observers import NodalObserver, Observer
-from workbench.modelling.presentation import on_nodes_of, parted
+from workbench.modelling.presentation import on_nodes_of, parted, with_velocities
 from workbench.modelling.symmetries import Symmetry
 
 
@@ -73,6 +73,7 @@ class Model(ABC):
     symmetries: tuple[Symmetry, ...] = ()  # only typed models can declare any
     dimension: int = 0  # of space; 0 for an ODE
     complex_fields: tuple[str, ...] = ()  # each is two of the `field_names`, as A_re and A_im
+    hidden_fields: tuple[str, ...] = ()  # the last `field_names`: auxiliary, and not shown
     angle_fields: tuple[str, ...] = ()  # those in which the equations have period 2π
     default_guess: Mapping[str, Any] = MappingProxyType({})  # for fields that a guess leaves out
 
@@ -404,7 +405,8 @@ class Model(ABC):
 
     def _nodal_guesses(self, guess: object, p: Parameters, t: float) -> dict[str, Array]:
         p = {name: p.get(name, value) for name, value in self.parameters.items()}
-        guess = parted(self, self.default_guess) | parted(self, named(guess, "guess"))
+        given = named(with_velocities(self, guess), "guess")
+        guess = parted(self, self.default_guess) | parted(self, given)
         return {
             name: nodal_guess(
                 name,
@@ -481,7 +483,8 @@ class Model(ABC):
         """
         with np.errstate(all="ignore"):
             squares = as_chords(self, at.u) ** 2 * self.weights
-            parts = [squares[:, self.blocks[name]] for name in self.field_names]
+            shown = self.field_names[: len(self.field_names) - len(self.hidden_fields)]
+            parts = [squares[:, self.blocks[name]] for name in shown]
             total: Array = np.hstack(parts).sum(axis=1)
         return total
 

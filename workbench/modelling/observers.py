@@ -33,6 +33,7 @@ class Observer(ABC):
     def __init__(self, text: Text, scope: Scope, parameters: Parameters) -> None:
         self.expression = scope.scalar(text)
         self._parameters, self._fields = parameters, scope.calculus.varying
+        self._calculus = scope.calculus
         self.inputs = quantities(self.expression, *(r.operand for r in scope.reductions))
 
     @property
@@ -47,7 +48,7 @@ class Observer(ABC):
         )
 
     def _is_spread(self, field: int) -> bool:
-        return field < self._fields
+        return self._calculus.is_spread(field)
 
     def _constants(self, at: Slices, given: Sequence[Any]) -> list[Any]:
         own = (at.parameters.get(name, value) for name, value in self._parameters.items())

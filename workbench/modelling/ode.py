@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters
-from workbench.equations.complex_fields import real_system
 from workbench.equations.conservation import Balance, LinearLaws
 from workbench.equations.forms import Forms, Test, VariationParts
 from workbench.equations.kernel import Kernel
+from workbench.equations.reduced_order import solved_system
 from workbench.equations.scope import Scope
 from workbench.equations.symbols import VALUE, Expression, Quantity, quantities
 from workbench.equations.system import System
+from workbench.equations.tables import Table
 from workbench.equations.text import Text
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.modelling.data import tables
 from workbench.modelling.model import Model
 from workbench.modelling.observers import LumpedObserver, Observer
 from workbench.modelling.symbolic import SymbolicModel
@@ -64,7 +66,8 @@ class ODE(SymbolicModel):
     Parameters
     ----------
     equations : dict
-        For each field, the right-hand side of its time derivative.
+        For each field, the right-hand side of its time derivative. The key "x''" gives the second
+        derivative, and dt(x) is then the first.
     parameters : dict, optional
         Names and default values.
     where : dict, optional
@@ -83,6 +86,8 @@ class ODE(SymbolicModel):
         The fields whose values are complex.
     angles : list of str, optional
         The fields that are taken modulo 2π, so that a rotation is a periodic orbit.
+    data : dict, optional
+        For a name, a `Table` that expressions call as a function.
 
     Raises
     ------
@@ -111,11 +116,14 @@ class ODE(SymbolicModel):
         guess: Mapping[str, str | complex] | None = None,
         complex_fields: str | Sequence[str] = (),
         angles: str | Sequence[str] = (),
+        data: Mapping[str, Table] | None = None,
     ) -> None:
-        typed = System.of(equations, parameters, where, mass, observables, dimension=0)
-        typed = typed.declaring(complex_fields, angles)
-        system = real_system(typed)
-        system.check_definitions()
+        if isinstance(equations, System):  # of a variant that the library makes
+            typed: System = equations
+        else:
+            typed = System.of(equations, parameters, where, mass, observables, 0, data=tables(data))
+            typed = typed.declaring(complex_fields, angles)
+        system = solved_system(typed)
         scope = system.scope()
         self._balances = [
             Balance(system.inertia(name, scope), scope.scalar(text))

@@ -1,4 +1,4 @@
-"""Systems of second-order PDEs, M(u) ∂u/∂t = s(u, ∇u) + div q(u, ∇u), by finite elements."""
+"""Systems of PDEs, reduced to M(u) ∂u/∂t = s(u, ∇u) + div q(u, ∇u), by finite elements."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
-from workbench.equations.complex_fields import for_both_parts, real_system, split_text
+from workbench.equations.complex_fields import for_both_parts, split_text
 from workbench.equations.conservation import LinearLaws
 from workbench.equations.forms import Test
 from workbench.equations.kernel import Kernel
 from workbench.equations.mathml import formula, identifier
+from workbench.equations.reduced_order import solved_system
 from workbench.equations.scope import Reduction, Scope
 from workbench.equations.symbols import STATE, VALUE, Quantity, field, quantities
 from workbench.equations.system import System, by_field
 from workbench.equations.text import Text
 from workbench.errors import ModelError
 from workbench.fem.assembly import MatrixForm, VectorForm
-from workbench.fem.boundary import Condition, Conditions, Dirichlet, conditions
+from workbench.fem.boundary import Condition, Conditions, as_argument, conditions
 from workbench.fem.discretisation import Discretisation
 from workbench.fem.dispersion import Dispersion
 from workbench.fem.estimates import recovery_indicators
@@ -28,13 +29,15 @@ from workbench.fem.location import element_probe
 from workbench.fem.reductions import Reductions, observable_expressions
 from workbench.fem.regions import product
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
-from workbench.fem.unknowns import KernelInputs
+from workbench.fem.unknowns import KernelInputs, Unknowns
 from workbench.fem.weakform import INTERIOR, revolution
 from workbench.mesh.mesh import Domain
 from workbench.mesh.meshfiles import from_skfem
 from workbench.mesh.refinement import refine
 from workbench.modelling.angles import as_chords
+from workbench.modelling.data import check_coverage, tables
 from workbench.modelling.diffusion import has_negative_diffusion
+from workbench.modelling.hidden_fields import all_orders, check_rates, completed, solve_hidden
 from workbench.modelling.observers import ElementObserver, Observer
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import Symmetry
@@ -48,14 +51,16 @@ class PDE(SymbolicModel):
     domain : Domain or skfem.Mesh
         The mesh, as the functions of `domains` make it.
     equations : dict
-        For each field, the right-hand side of its time derivative.
+        For each field, the right-hand side of its time derivative. The key "w''" gives the second
+        derivative, and dt(w) is then the first.
     parameters : dict, optional
         Names and default values.
     where : dict, optional
         Named subexpressions, which may refer to one another.
     boundary : dict, optional
-        For a field, a `Dirichlet` or `Flux` condition, or a dict of them by part. The default is no
-        flux, the homogeneous Neumann condition.
+        For a field, a `Dirichlet`, `Neumann`, `Robin` or `Flux` condition, or a dict of them by
+        part. The default is no flux. A field of fourth order takes a list of two, which may
+        include a `Derivative`.
     order : int or dict, optional
         The degree of the elements, 1 or 2, or a dict of degrees by field. A spectral domain has
         no elements, and ignores it.
@@ -80,6 +85,10 @@ class PDE(SymbolicModel):
         The fields whose values are complex.
     angles : list of str, optional
         The fields that are taken modulo 2π, so that a rotation is a periodic orbit.
+    lumped : list of str, optional
+        The unknowns that are one number each and obey ODEs, coupled by `integral`, `mean` or `at`.
+    data : dict, optional
+        For a name, a `Table` that expressions call as a function, or an array over the vertices.
 
     Raises
     ------
@@ -89,7 +98,7 @@ class PDE(SymbolicModel):
 
     Examples
     --------
-    >>> from workbench import domains
+    >>> from workbench import Dirichlet, domains
     >>> bratu = PDE(
     ...     domains.interval(0, 1, cells=10),
     ...     {"u": "laplace(u) + r*exp(u)"},
@@ -118,6 +127,8 @@ class PDE(SymbolicModel):
         guess: Mapping[str, str | complex] | None = None,
         complex_fields: str | Sequence[str] = (),
         angles: str | Sequence[str] = (),
+        lumped: str | Sequence[str] = (),
+        data: Mapping[str, Any] | None = None,
     ) -> None:
         self.domain = domain if isinstance(domain, Domain) else from_skfem(domain)
         dimension = self.domain.dimension
@@ -128,18 +139,16 @@ class PDE(SymbolicModel):
                 "`axisymmetric` is True or False, and needs a 1D or 2D mesh whose x is the radius."
             )
         self.axisymmetric = bool(axisymmetric)
-        typed = System.of(
-            equations,
-            parameters,
-            where,
-            mass,
-            observables,
-            dimension,
-            self.axisymmetric,
-            self.domain.regions,
-        ).declaring(complex_fields, angles)
-        system = real_system(typed)
-        system.check_definitions()
+        typed: System
+        if isinstance(equations, System):  # of a variant that the library makes
+            typed = equations
+        else:
+            space = dimension, self.axisymmetric, self.domain.regions
+            known = tables(data, self.domain.points)
+            typed = System.of(equations, parameters, where, mass, observables, *space, known)
+            typed = typed.declaring(complex_fields, angles, lumped)
+        system = solved_system(typed)
+        like, boundary = (boundary, None) if isinstance(boundary, Unknowns) else (None, boundary)
         self.typed_orders = _orders(1 if self.domain.spectral else order, list(typed.equations))
         self.typed_conditions = conditions(boundary, list(typed.equations))
         self.orders = for_both_parts(self.typed_orders, typed)
@@ -151,9 +160,13 @@ class PDE(SymbolicModel):
         self.discontinuous = _discontinuous(discontinuous, self.orders)
         self._geometry = Geometry(system, shape)
         self.shape = self._geometry.texts
-        self._discrete = Discretisation(
-            self.domain, system, self.conditions, self.orders, self.discontinuous, self._geometry
-        )
+
+        def discretised(system: System) -> Discretisation:
+            spaces = all_orders(system, self.orders), self.discontinuous, self._geometry
+            return Discretisation(self.domain, system, self.conditions, *spaces, like)
+
+        system, self._discrete = completed(system, discretised)
+        self.orders = all_orders(system, self.orders)
         self._last_backward: tuple[bytes | None, bool] = None, False  # by the parameters in it
         self.velocity = tuple(self._discrete.velocity)  # of an incompressible flow, by axis
         self._unknowns = self._discrete.unknowns
@@ -172,14 +185,17 @@ class PDE(SymbolicModel):
         self._observables = Kernel(observable_expressions(system.observables, scope))
         self._observed = self._reductions(scope.reductions)
         self._means = self._reductions(self._discrete.means)
-        squares = sum(field(k) ** 2 for k in range(len(self.field_names)))
+        self._shown = range(len(self.field_names) - len(self.hidden_fields))
+        squares = sum(field(k) ** 2 for k in self._shown)
         self._squares = self._reductions([Reduction("mean", squares, "norm")])
+        check_rates(self, self._discrete.rates_on_right)
+        at_zero = self._sample(self._slice(np.zeros(self.size), {}, 0))
+        check_coverage(self._discrete, at_zero, system.data)
         self._finish(guess)
 
     def __repr__(self) -> str:
         lines = [f"PDE with {self.size:,} unknowns on {self.domain!r}", *self._summary()]
-        for name, part, kind, text in self.typed_conditions:
-            lines.append(f"{name}: {kind.__name__}({text.content}) on {part or 'the boundary'}")
+        lines += map(str, self.typed_conditions)
         lines += [f"shape: {axis} → {text.content}" for axis, text in self.shape.items()]
         return "\n  ".join(lines + ["axisymmetric, with radius x"] * self.axisymmetric)
 
@@ -190,13 +206,8 @@ class PDE(SymbolicModel):
         return super()._solved_arguments() | self._in_space(self.conditions, self.orders)
 
     def _in_space(self, given: Sequence[Condition], orders: Mapping[str, int]) -> dict[str, Any]:
-        boundary: dict[str, Any] = {}
-        for name, part, kind, text in given:
-            condition = kind(text.content)
-            boundary[name] = (
-                condition if part is None else boundary.get(name, {}) | {part: condition}
-            )
-        return {"domain": self.domain, "boundary": boundary, "order": dict(orders)} | options(self)
+        own = {"domain": self.domain, "boundary": as_argument(given), "order": dict(orders)}
+        return own | options(self)
 
     def placed(self, p: Parameters) -> "PDE":
         if not self.shape:
@@ -223,10 +234,7 @@ class PDE(SymbolicModel):
         self._geometry.check_periodic(self.domain, self._parameter_values(p))
 
     def mathml(self) -> list[str]:
-        formulas = super().mathml()
-        for name, part, kind, text in self.typed_conditions:
-            left = "" if kind is Dirichlet else "<mtext>flux of\N{NO-BREAK SPACE}</mtext>"
-            formulas.append(formula(left + identifier(name), text, f"on {part or 'the boundary'}"))
+        formulas = super().mathml() + [condition.mathml() for condition in self.typed_conditions]
         for axis, text in self.shape.items():
             formulas.append(formula(identifier(axis), text, "in the mesh's own coordinates"))
         return formulas
@@ -255,6 +263,7 @@ class PDE(SymbolicModel):
         squares = {
             (Test(INTERIOR, k, VALUE), Quantity("field", k)): self._geometry.measure
             for k in range(len(self.field_names))
+            if k in self._shown or self.system.auxiliaries[k - len(self._shown)].role == "velocity"
         }
         return self._discrete.assembled(
             squares, self._sample(self._slice(np.zeros(self.size), p, 0))
@@ -295,10 +304,11 @@ class PDE(SymbolicModel):
     def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
         self._check_geometry(p)
         full = np.zeros(self._unknowns.full_size)
-        for name, values in self._nodal_guesses(guess, p, t).items():
+        for name, values in (given := self._nodal_guesses(guess, p, t)).items():
             span = self._unknowns.spans[self.field_names.index(name)]
             full[span] = self._discrete.spaces[name].from_nodes @ values
         u: Array = full[self._unknowns.free]
+        solve_hidden(self, u, p, t, given)
         sample = self._sample(self._slice(u, p, t))
         with np.errstate(all="ignore"):
             self._means.compute(sample)
@@ -345,7 +355,7 @@ class PDE(SymbolicModel):
             return sample.reductions[len(self.field_names)].ravel()
         full = sample.full(STATE)
         total = np.zeros(full.shape[1])
-        for k, space in enumerate(self._discrete.spaces.values()):
+        for k, space in zip(self._shown, self._discrete.spaces.values(), strict=False):
             coefficients = full[self._unknowns.spans[k]]
             total += (coefficients * (self._discrete.gram(space) @ coefficients)).sum(axis=0)
         return total
@@ -378,7 +388,8 @@ class PDE(SymbolicModel):
         return element_probe(self._discrete.spaces[self._field(field)], points, extrapolate)
 
     def error_indicators(self, at: Slices) -> Array:
-        spaces = {n: s for n, s in self._discrete.spaces.items() if n not in self.discontinuous}
+        left_out = (*self.discontinuous, *self.hidden_fields, *self.system.lumped)
+        spaces = {n: s for n, s in self._discrete.spaces.items() if n not in left_out}
         return recovery_indicators(spaces, self.fields(at))
 
     def refined(self, cells: Array | None = None) -> "PDE":
@@ -437,6 +448,11 @@ def _orders(order: object, fields: Sequence[str]) -> dict[str, int]:
     return {name: int(degree) for name, degree in given.items()}
 
 
+def unknowns_of(model: PDE) -> Unknowns:
+    """As the `boundary` of a variant, they give it the same prescribed values and no conditions."""
+    return model._unknowns  # noqa: SLF001 (its own class)
+
+
 def used_regions(model: PDE) -> list[Array]:
     """The cells of each region on which the equations or the boundary conditions depend."""
     inputs = quantities(*model._forms.terms.values())  # noqa: SLF001 (its own class)
@@ -447,7 +463,8 @@ def used_regions(model: PDE) -> list[Array]:
 def dispersion(model: PDE, state: Array, p: Parameters) -> Dispersion:
     """That of a state with one value for each field, in a model that has no `shape`."""
     discrete = model._discrete  # noqa: SLF001 (its own class)
-    return Dispersion(discrete.forms, discrete.means, state, [p[n] for n in model.parameters])
+    values = [p[n] for n in model.parameters]
+    return Dispersion(discrete.forms, discrete.means, state, values, model.system)
 
 
 def options(model: PDE) -> dict[str, Any]:

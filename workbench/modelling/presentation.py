@@ -16,11 +16,27 @@ class HasFields(Protocol):
     def field_names(self) -> tuple[str, ...]: ...
     @property
     def complex_fields(self) -> tuple[str, ...]: ...
+    @property
+    def hidden_fields(self) -> tuple[str, ...]: ...
+
+
+class Fields(dict[str, Array]):
+    """The typed fields. The auxiliary ones, such as "dt(w)", are not listed but can be asked for,
+    and are part of the state when this is a guess."""
+
+    def __init__(self, shown: Mapping[str, Array], hidden: Mapping[str, Array]) -> None:
+        super().__init__(shown)
+        self.hidden = hidden
+
+    def __missing__(self, name: str) -> Array:
+        return self.hidden[name]
 
 
 def _typed_names(model: HasFields, names: Iterable[str]) -> list[str]:
     whole = {part: name for name in model.complex_fields for part in part_names(name)}
-    return list(dict.fromkeys(whole.get(name, name) for name in names))
+    return list(
+        dict.fromkeys(whole.get(name, name) for name in names if name not in model.hidden_fields)
+    )
 
 
 def shown_names(model: HasFields) -> list[str]:
@@ -37,7 +53,21 @@ def presented(model: HasFields, fields: Mapping[str, Array]) -> dict[str, Array]
         real, imag = part_names(name)
         return fields[real] + 1j * fields[imag]
 
-    return {name: values(name) for name in _typed_names(model, fields)}
+    shown = {name: values(name) for name in _typed_names(model, fields)}
+    hidden = {name: fields[name] for name in model.hidden_fields if name in fields}
+    return Fields(shown, hidden) if hidden else shown
+
+
+def with_velocities(model: HasFields, fields: Any) -> Any:
+    """A guess with the velocities that it carries unlisted. Other auxiliary fields are derived."""
+    hidden = fields.hidden if isinstance(fields, Fields) else {}
+    own = [name for name in model.hidden_fields if name.startswith("dt(") and name in hidden]
+    return {name: hidden[name] for name in own} | fields if own else fields
+
+
+def solved(model: HasFields, fields: Mapping[str, Array]) -> dict[str, Array]:
+    """The inverse of `presented`: all the real fields."""
+    return parted(model, fields) | dict(fields.hidden if isinstance(fields, Fields) else {})
 
 
 def parted(model: HasFields, fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,19 +13,18 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.equations.text import real_number
 from workbench.errors import ModelError, StorageError
-from workbench.fem.boundary import Dirichlet, Flux
+from workbench.fem.boundary import KINDS, nested
 from workbench.fem.resolution import taking_all_as_smooth
 from workbench.mesh.cells import SHAPES
 from workbench.mesh.mesh import Domain, periodic_axes
-from workbench.modelling import pde, symmetries
+from workbench.modelling import data, pde, symmetries
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 
 _ORDERED = ("equations", "parameters", "where", "mass", "observables")
-_LISTS = ("complex_fields", "angles")
+_LISTS = ("complex_fields", "angles", "lumped")
 _OPTIONAL = ("shape", "axisymmetric", "discontinuous")
-_CONDITIONS = {"Dirichlet": Dirichlet, "Flux": Flux}
 
 
 def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -39,14 +38,16 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     description |= {key: arguments[key] for key in _LISTS if key in arguments}
     description["symmetries"] = symmetries.to_data(model.symmetries)
     description |= {"guess": dict(model.default_guess)} if model.default_guess else {}
+    tables, arrays = data.to_record(model.typed.data)
+    description |= {"data": tables} if tables else {}
     if isinstance(model, ODE):
-        return description, {}
+        return description, arrays
     domain = model.domain
     description |= {
         "type": "PDE",
         "order": dict(model.typed_orders),
         "boundary": [
-            [c.field, c.part, c.kind.__name__, c.text.content] for c in model.typed_conditions
+            [c.field, c.part, c.kind.__name__, *c.arguments] for c in model.typed_conditions
         ],
         "domain": {
             "shape": domain.shape.name,
@@ -58,7 +59,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
         },
     }
     description |= pde.options(model)
-    arrays = {"points": domain.points, "cells": domain.cells}
+    arrays |= {"points": domain.points, "cells": domain.cells}
     arrays |= {f"part_{k}": facets for k, facets in enumerate(domain.parts.values())}
     arrays |= {f"region_{k}": cells[:, None] for k, cells in enumerate(domain.regions.values())}
     return description, arrays if domain.curved is None else arrays | {"curved": domain.curved}
@@ -75,14 +76,13 @@ def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> 
         arguments: dict[str, Any] = {key: dict(description[key]) for key in _ORDERED}
         arguments["symmetries"] = symmetries.from_data(description["symmetries"])
         arguments |= {key: description[key] for key in (*_LISTS, "guess") if key in description}
+        arguments["data"] = data.from_record(description.get("data", []), arrays)
         if description["type"] == "ODE":
             return ODE(**arguments)
         if description["type"] != "PDE":
             raise ValueError(f"unknown type {description['type']!r:.60}")
-        boundary: dict[str, Any] = {}
-        for name, part, kind, value in description["boundary"]:
-            given = _CONDITIONS[kind](value)
-            boundary[name] = given if part is None else boundary.get(name, {}) | {part: given}
+        stored = description["boundary"]
+        boundary = nested([(name, part, KINDS[kind](*own)) for name, part, kind, *own in stored])
         domain = _domain(description["domain"], arrays)
         arguments |= {key: description[key] for key in _OPTIONAL if key in description}
         return _pde(domain, arguments | {"boundary": boundary, "order": description["order"]})

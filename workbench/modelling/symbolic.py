@@ -38,6 +38,7 @@ class SymbolicModel(Model):
         self.symmetries = declared(symmetries, system, typed.complex_fields)
         self.typed, self.system = typed, system
         self.complex_fields, self.angle_fields = typed.complex_fields, typed.angles
+        self.hidden_fields = system.hidden
         self.parameters = system.parameters
         self.field_names = tuple(system.equations)
         self.observable_names = tuple(system.observables)
@@ -137,8 +138,10 @@ class SymbolicModel(Model):
         lines = []
         for name, text in self.typed.equations.items():
             row = {j: entry.content for j, entry in self.typed.mass.get(name, {}).items()}
-            terms = [f"({m}) ∂{j}/∂t" for j, m in row.items() if m not in ("0", "0.0")]
-            left = (" + ".join(terms) or "0") if name in self.typed.mass else f"∂{name}/∂t"
+            twice = self.typed.second_order if name in self.typed.second_order else ()
+            rates = {j: f"∂²{j}/∂t²" if j in twice else f"∂{j}/∂t" for j in (name, *row)}
+            terms = [f"({m}) {rates[j]}" for j, m in row.items() if m not in ("0", "0.0")]
+            left = (" + ".join(terms) or "0") if name in self.typed.mass else rates[name]
             lines.append(f"{left} = {' '.join(text.content.split())}")
         for name, text in self.typed.where.items():
             lines.append(f"where {name} = {' '.join(text.content.split())}")
@@ -146,6 +149,8 @@ class SymbolicModel(Model):
             lines.append("with " + ", ".join(f"{n} = {v:g}" for n, v in self.parameters.items()))
         lines += [f"complex: {', '.join(self.complex_fields)}"] * bool(self.complex_fields)
         lines += [f"angles: {', '.join(self.angle_fields)}"] * bool(self.angle_fields)
+        lines += [f"lumped: {', '.join(self.typed.lumped)}"] * bool(self.typed.lumped)
+        lines += [f"data: {name} = {table!r}" for name, table in self.typed.data.items()]
         if self.symmetries:
             lines.append("symmetries: " + ", ".join(map(repr, self.symmetries)))
         if laws := conserved_densities(self, self.parameters, self.parameters):

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 
 from workbench.arrays import Array
 from workbench.errors import ModelError
-from workbench.fem.boundary import Dirichlet
+from workbench.fem.boundary import Dirichlet, Flux
 from workbench.fem.dispersion import Dispersion
 from workbench.modelling.pde import PDE, dispersion
-from workbench.modelling.presentation import parted
+from workbench.modelling.presentation import solved
 from workbench.plots import style
 from workbench.plots.scene import Scene
 from workbench.study.actions import arguments
@@ -79,7 +79,7 @@ def _flat_model(point: Point) -> PDE:
 
 def draw_dispersion(ax: Axes, point: Point, up_to: float | None = None) -> None:
     model = _flat_model(point)
-    state = np.array([values.mean() for values in parted(model, point.fields).values()])
+    state = np.array([values.mean() for values in solved(model, point.fields).values()])
     rates = dispersion(model, state, point.parameters)
     unit = np.pi / np.ptp(model.nodes()[:, 0])
     k = np.linspace(0, up_to or _reach(rates, unit), WAVENUMBERS + 1)
@@ -126,8 +126,11 @@ def _fitting(model: PDE, unit: float, largest: float) -> Array:
     if model.domain.periodic:
         unit *= 2
     elif model.conditions:
-        fixed = [c[0] for c in model.conditions if c[1] is None and c[2] is Dirichlet]
-        if len(fixed) != len(model.field_names):
+        fixed = [c.field for c in model.conditions if c.part is None and c.kind is Dirichlet]
+        count = len(model.field_names) - len(model.hidden_fields)
+        if len(fixed) != count or any(
+            (c.order or 0) % 2 or c.kind is Flux for c in model.conditions
+        ):
             return np.zeros(0)
         first = 1
     return unit * np.arange(first, min(largest / unit, 2 * MOST_MODES))

@@ -14,7 +14,7 @@ from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.evolution.phase_plane import Equilibrium, PlanarFlow
 from workbench.modelling.model import Model
-from workbench.modelling.presentation import parted
+from workbench.modelling.presentation import solved
 from workbench.plots import style
 from workbench.plots.scene import AT_REST, FLAT, Scene, is_wave
 from workbench.study.handle import ledger_of
@@ -242,7 +242,7 @@ def draw_phase_plane(ax: Axes, plane: PhasePlane) -> list[Line2D]:
         draw(line, f"{'stable' if stable else 'unstable'} manifold", linewidth=1.1, **look)
     for trajectory in trajectories_at(plane.point):
         fields = trajectory.fields_at(_finer(trajectory.times), "lab")
-        path = np.column_stack(list(parted(trajectory.model, fields).values()))
+        path = np.column_stack(list(solved(trajectory.model, fields).values()))
         draw(path, "trajectory", color=style.BLUE, lw=0.9, marker="o", ms=3, markevery=[0])
     for verdict, states in plane.orbits:
         dashes = {"stable": "-", "unstable": style.DASHED}.get(verdict or "", style.DOTTED)

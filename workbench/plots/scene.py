@@ -12,7 +12,7 @@ from workbench.equations.complex_fields import part_names
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
-from workbench.modelling.presentation import parted, presented
+from workbench.modelling.presentation import Fields, parted, presented, solved
 from workbench.modelling.symmetries import Translation
 from workbench.plots.resampling import resampled
 from workbench.study.point import Point
@@ -90,10 +90,13 @@ class Scene:
     def _shaped(
         cls, source: Point | Trajectory, times: Array, fields: Mapping[str, Array], **options: Any
     ) -> "Scene":
-        rows = {name: np.reshape(values, (len(times), -1)) for name, values in fields.items()}
-        model, drawn = resampled(source.model, parted(source.model, rows))
+        real = solved(source.model, fields).items()
+        rows = {name: np.reshape(values, (len(times), -1)) for name, values in real}
+        hidden = {name: rows.pop(name) for name in source.model.hidden_fields if name in rows}
+        model, drawn = resampled(source.model, rows)
         if not options.get("is_mode"):
             drawn = _with_polar_forms(source.model, drawn)
+        drawn = Fields(drawn, hidden)  # an ODE's phase plane has the velocity as an axis
         return cls(model.placed(source.parameters), times, drawn, source=source, **options)
 
     @property

@@ -12,6 +12,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.mesh.spectral import Axis, axes_of
 from workbench.modelling.columns import column
 from workbench.modelling.pde import PDE
+from workbench.modelling.presentation import shown_names
 from workbench.plots.description import Diagram, describe
 from workbench.plots.diagram import plot_diagram
 from workbench.plots.solution import plot_solution
@@ -96,7 +97,7 @@ def contents(study: Study, vector: bool) -> Contents:
     versions = {name: release(name) for name in LIBRARIES} | {"Python": platform.python_version()}
     return Contents(
         study,
-        study.name or f"Study of {', '.join(study.model.field_names)}",
+        study.name or f"Study of {', '.join(shown_names(study.model))}",
         _tally(study),
         cautions(study),
         _setup(study),
@@ -174,7 +175,7 @@ def _boundary(model: PDE) -> str:
 
 def _norm(study: Study) -> str:
     model = study.model
-    names = model.field_names
+    names = [name for name in model.field_names if name not in model.hidden_fields]
     squares = (
         " + ".join(f"{n}²" for n in names) if len(names) <= 6 else "the fields' summed squares"
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,8 @@ from workbench.equations.scope import AXES
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
-from workbench.modelling.symmetries import Dihedral, Reflection
+from workbench.modelling.symmetries import Dihedral, Gauge, Reflection
+from workbench.symmetry.hidden_fields import with_hidden
 
 SAME_NODE = 1e-8  # of the domain's extent
 EQUIVARIANT = 1e-11  # the relative defect of F(g u) = g F(u) that is put down to rounding
@@ -22,6 +23,7 @@ ENTRY_ROUNDING = 1e-9  # entries of an orthogonal matrix that differ by less are
 KEY_DIGITS = 8  # to which two motions must agree to be one
 ANGLE_DIGITS = 6  # of an angle in degrees, so that a full turn comes out as 0
 ZERO_SINE = 1e-15  # what rounding leaves of the sine of π
+_SMALL_TURN = 0.01  # so small that sin(mθ)/θ rounds to m, for a field that turns m times as fast
 
 
 class Asymmetric(Exception):
@@ -105,16 +107,27 @@ def action(model: Model, motion: Motion, shift: Array | None = None) -> Sparse:
     names = model.field_names
     maps = [_nodal_maps(model, name) for name in names]
     parts = [[sparse.csr_array((a[1].shape[0], b[0].shape[1])) for b in maps] for a in maps]
-    for i, j in np.argwhere(motion.fields):
-        moved = maps[j][0][_preimages(model, names[i], names[j], motion.space, shift)]
-        parts[i][j] = motion.fields[i, j] * (maps[i][1] @ moved)
+    preimages = partial(_preimages, model, space=motion.space, shift=shift)
+    fields = with_hidden(model, motion.fields, preimages)
+    for i, j in np.argwhere(fields):
+        moved = maps[j][0][preimages(names[i], names[j])]
+        parts[i][j] = fields[i, j] * (maps[i][1] @ moved)
     matrix, count = sparse.block_array(parts, format="csr"), model.blocks[names[-1]].stop
     whole = matrix.data.round()
     matrix.data = np.where(np.abs(matrix.data - whole) < ENTRY_ROUNDING, whole, matrix.data)
     matrix.eliminate_zeros()
     if abs(matrix @ matrix.T - sparse.eye_array(count)).max() > ENTRY_ROUNDING:
-        raise Asymmetric("the Dirichlet conditions are not")
+        culprit = "equations or the boundary" if model.hidden_fields else "Dirichlet"
+        raise Asymmetric(f"the {culprit} conditions are not")
     return _with_means(model, matrix)
+
+
+def gauge_generator(model: Model, symmetry: Gauge) -> Array:
+    """The matrix on the fields whose exponential, times an angle, turns the phase by it."""
+    index, count = model.field_names.index, len(model.field_names)
+    turn = turning(count, [(index(a), index(b)) for a, b in symmetry.pairs], _SMALL_TURN)
+    turn = with_hidden(model, turn, lambda name, _: np.arange(len(model.nodes(name))))
+    return np.asarray(((turn - turn.T) / (2 * _SMALL_TURN)).round())
 
 
 def _nodal_maps(model: Model, field: str) -> tuple[Sparse, Sparse]:
@@ -140,7 +153,8 @@ def _preimages(model: Model, target: str, source: str, space: Array, shift: Arra
 
 
 def _with_means(model: Model, matrix: Sparse) -> Sparse:
-    """An integral in the equations is an unknown too, which keeps or changes its sign."""
+    """An integral in the equations is an unknown too, which keeps or changes its sign.
+    Values at two points may change places."""
     count = matrix.shape[0]
     if count == model.size:
         return matrix
@@ -151,9 +165,11 @@ def _with_means(model: Model, matrix: Sparse) -> Sparse:
         model.state({name: values[k] for name, values in fields.items()}, model.parameters)[count:]
         for k in (0, 1)
     )
-    return sparse.csr_array(
-        sparse.block_diag([matrix, np.diag(np.where(before * after < 0, -1, 1))])
-    )
+    alike = np.isclose(np.abs(after)[:, None], np.abs(before), rtol=ENTRY_ROUNDING, atol=0)
+    own = np.arange(len(after))
+    sources = np.where(alike.diagonal() | ~alike.any(axis=1), own, alike.argmax(axis=1))
+    signed = np.where(before[sources] * after < 0, -1, 1)[:, None] * np.eye(len(own))[sources]
+    return sparse.csr_array(sparse.block_diag([matrix, signed]))
 
 
 def defect(model: Model, matrix: Sparse, parameters: Parameters) -> tuple[float, str]:

@@ -153,12 +153,14 @@ def _translation_fault(model: PDE, symmetry: Translation) -> str | None:
         *((n, t) for n, row in system.mass.items() for t in row.values()),
     ]
     texts += [
-        (c.field, c.text)
+        (c.field, text)
         for c in model.conditions
+        for text in (*c.factors, c.text)
         if model.dimension > 1 and c.part not in SIDES[axis]
     ]
     for name, text in texts:
         scope = system.scope(model.volume)
+        scope.add_facet_names()
         expressions = [
             scope.scalar(text, second_order=True),
             *(r.operand for r in scope.reductions),
@@ -169,8 +171,11 @@ def _translation_fault(model: PDE, symmetry: Translation) -> str | None:
             for k, cells in enumerate(model.domain.regions.values())
             if Quantity("region", k) in inputs
         ]
-        if Quantity("coordinate", axis) in inputs or not all(
-            _runs_along(model, cells, axis) for cells in regions
+        pinned = any(reduction.place for reduction in scope.reductions)
+        if (
+            pinned
+            or Quantity("coordinate", axis) in inputs
+            or not all(_runs_along(model, cells, axis) for cells in regions)
         ):
             return f"the equation or boundary condition for {name!r} depends on {symmetry.axis}"
     return None

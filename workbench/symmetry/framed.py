@@ -55,7 +55,7 @@ class FramedModel(Model):
         self._n = n = source.size
         self.size = n + len(self.extras)
         self.parameters, self.field_names = source.parameters, source.field_names
-        self.angle_fields = source.angle_fields
+        self.angle_fields, self.hidden_fields = source.angle_fields, source.hidden_fields
         self.observable_names, self.dimension = source.observable_names, source.dimension
         self.autonomous, self.constant_mass = source.autonomous, source.constant_mass
         extra = {name: slice(n + k, n + k + 1) for k, name in enumerate(self.extras)}

@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters
-from workbench.fem.boundary import Dirichlet
+from workbench.equations.reduced_order import rewritten
+from workbench.equations.scope import alias
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import Factor, factorise
+from workbench.modelling.pde import PDE, unknowns_of
 from workbench.modelling.symbolic import SymbolicModel, solved_arguments
 from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
+from workbench.symmetry.actions import gauge_generator
 
 MOVED = 1e-6  # a relative change along the whole group orbit below this is none
 MESH_NOISE = 0.05  # what a mesh makes of a symmetry that it has only approximately
@@ -28,30 +31,30 @@ def speed_name(symmetry: Continuous) -> str:
     return f"speed_{symmetry.axis if isinstance(symmetry, Translation) else 'rotation'}"
 
 
-def _applied(symmetry: Continuous, field: str) -> str:
+def _applied(model: SymbolicModel, symmetry: Continuous, field: str) -> str:
+    names = [alias(k) if n in model.hidden_fields else n for k, n in enumerate(model.field_names)]
+    k = model.field_names.index(field)
     if isinstance(symmetry, Translation):
-        return f"d{symmetry.axis}({field})"
+        return f"d{symmetry.axis}({names[k]})"
     if isinstance(symmetry, Rotation):
-        return f"(x*dy({field}) - y*dx({field}))"
-    turned = ({real: imag, imag: f"(-{real})"} for real, imag in symmetry.pairs)
-    return next((pair[field] for pair in turned if field in pair), "0")
+        return f"(x*dy({names[k]}) - y*dx({names[k]}))"
+    row = -gauge_generator(model, symmetry)[k]
+    return f"({' + '.join(f'({row[j]})*{names[j]}' for j in np.flatnonzero(row)) or 0})"
 
 
 def variant(model: SymbolicModel, **changes: Any) -> SymbolicModel:
     build: Callable[..., SymbolicModel] = type(model)
-    return build(**(solved_arguments(model) | changes))
+    arguments = solved_arguments(model) | changes
+    if model.hidden_fields:  # whose equations are no text
+        arguments["equations"] = rewritten(model.system, arguments)
+    return build(**arguments)
 
 
 def auxiliary(model: SymbolicModel, equations: Mapping[str, str], **changes: Any) -> SymbolicModel:
     """Other expressions over the same unknowns, to be assembled by the same machinery."""
     changes |= {"mass": None, "observables": None}
-    if boundary := solved_arguments(model).get("boundary"):
-        by_part = {name: c if isinstance(c, Mapping) else {None: c} for name, c in boundary.items()}
-        kept = {
-            name: {part: c for part, c in parts.items() if isinstance(c, Dirichlet)}
-            for name, parts in by_part.items()
-        }
-        changes["boundary"] = {name: p.get(None, p) for name, p in kept.items() if p}
+    if isinstance(model, PDE):
+        changes["boundary"] = unknowns_of(model)
     return variant(
         model, equations={n: equations.get(n, "0") for n in model.field_names}, **changes
     )
@@ -67,7 +70,7 @@ class Generators:
         self._count = model.blocks[model.field_names[-1]].stop  # without the means
 
     def _terms(self, symmetries: Sequence[Continuous], field: str) -> str:
-        return " + ".join(f"{speed_name(s)}*{_applied(s, field)}" for s in symmetries)
+        return " + ".join(f"{speed_name(s)}*{_applied(self.model, s, field)}" for s in symmetries)
 
     @cached_property
     def moving(self) -> SymbolicModel:
@@ -81,7 +84,7 @@ class Generators:
             drift = "".join(
                 f" + ({m}\n)*({self._terms(self.symmetries, f)})" for f, m in row.items()
             )
-            equations[name] = f"({text}\n){drift}"
+            equations[name] = f"({text}\n){drift}" if row else text
         parameters = arguments["parameters"] | dict.fromkeys(self.names, 0.0)
         return variant(self.model, equations=equations, parameters=parameters)
 

@@ -15,7 +15,7 @@ from workbench.evolution.history import History, recurrence
 from workbench.evolution.integrator import integrate
 from workbench.modelling.angles import whole_turns
 from workbench.modelling.model import Model
-from workbench.modelling.presentation import parted
+from workbench.modelling.presentation import parted, with_velocities
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits import rotations
 from workbench.orbits.period import Timing, period_value
@@ -184,7 +184,7 @@ def _sampled(model: Model, guess: Any, parameters: Parameters, times: Array) -> 
             "The guess for an orbit is a trajectory, a function from time to fields, or a dict of "
             f"expressions in t or of arrays over equidistant times; not {guess!r:.60}."
         )
-    guess = parted(model, guess)
+    guess = parted(model, with_velocities(model, guess))
     series = {
         name: _resampled(given, len(times), name in model.angle_fields)
         for name, given in guess.items()
