@@ -95,7 +95,7 @@ def test_the_caret_stands_under_the_fault():
         ("grad(u)", "is a vector"),
         ("grad(u)**2", "dot(grad(u), grad(u))"),
         ("div(u)", "vector is needed"),
-        ("laplace(laplace(u))", "add a field"),
+        ("dx(laplace(u))", "add a field"),
         ("laplace(u)**2", "linearly"),
         ("dx(u)*laplace(u)", "coefficient holds derivatives"),
         ("u - max(u)", "only in an observable"),

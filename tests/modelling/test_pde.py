@@ -256,7 +256,7 @@ def test_all_kinds_of_guess_agree_and_fields_round_trip():
         ({"u": np.zeros(4)}, r"shape \(4,\).*shape \(9,\)"),
         ({"u": lambda x, y: x}, r"arguments \(x\)"),
         ({"u": "1/x"}, r"not finite at the point \(0.0,\)"),
-        ({"u": "u"}, "coordinates, parameters and time only"),
+        ({"u": "u"}, "coordinates, parameters and time"),
         ({"u": 1j}, "real numbers"),
         ([1], "must be a dict"),
     ],
