@@ -7,7 +7,8 @@ import pytest
 from pytest import approx
 from scipy import sparse
 
-from workbench import ODE, PDE, Dirichlet, ModelError, OutOfMemoryError, Study, domains
+from workbench import ODE, PDE, Dirichlet, ModelError, Study, domains
+from workbench.errors import OutOfMemoryError
 from workbench.fem import memory
 from workbench.linear import backends
 from workbench.linear.checked import Candidate, Checked, Fallback

@@ -118,7 +118,7 @@ def test_a_fold_is_passed_as_with_factors(unfactored):
 
 
 @pytest.mark.parametrize("frequency", [3, 4000])
-def test_an_oscillation_is_found_behind_slow_modes(box_modes, unfactored, frequency):
+def test_an_oscillation_is_found_behind_slow_modes(box_modes, frequency):
     equations = {"u": "laplace(u) + r*u - w*v", "v": "laplace(v) + r*v + w*u", "s": "laplace(s)/99"}
     model = in_box(equations, {"r": 25.5, "w": frequency}, cells=6)
     point = Study(model, linear_solver="amg").start("r")[0]
@@ -127,7 +127,7 @@ def test_an_oscillation_is_found_behind_slow_modes(box_modes, unfactored, freque
     assert point.eigenvalues()[:2] == approx([expected, expected.conjugate()], abs=1e-7)
 
 
-def test_a_mode_far_to_the_right_is_not_missed(box_modes, unfactored):
+def test_a_mode_far_to_the_right_is_not_missed(box_modes):
     model = in_box({"u": "laplace(u)/99", "v": "900*laplace(v) + r*v"}, {"r": 3e4}, cells=6)
     point = Study(model, linear_solver="amg").start("r")[0]
     assert point.eigenvalues()[0] == approx(3e4 - 900 * box_modes(SIDES, 6)[0], rel=1e-8)
@@ -153,7 +153,7 @@ def test_a_field_that_does_not_diffuse_leaves_a_hopf_point_visible(box_modes, un
     assert (rest[0].stability, rest[-1].stability) == ("stable", "unstable")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_orbits_and_time_steps_are_those_of_a_factorisation(caplog):
     cubic = "(u**2 + v**2)"
     equations = {

@@ -3,9 +3,11 @@
 A small pencil is solved whole. A large one is searched by a ladder of real poles or, if that meets
 a spectrum along a vertical line, in a band of frequencies. Where the errors leave an eigenvalue in
 doubt, a diagonal similarity follows, then inverse iteration on its cluster, and last a dense solve.
+Under multigrid or PETSc, the search of `unfactored` comes first.
 """
 
 import logging
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -19,13 +21,16 @@ from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.ladder import Ladder, VerticalSpectrum, first_pole
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.spectrum import Spectrum
+from workbench.eigen.unfactored import is_unfactored, unfactored_spectrum
 from workbench.eigen.vertical import search_band
+from workbench.linear.backends import factoring
 
 log = logging.getLogger("workbench")
 
 ALWAYS_WHOLE = 200  # unknowns; up to here, all eigenvalues cost less than a few
 WHOLE_IF_VERTICAL = 400  # up to here, they cost less than a band of them
 WHOLE_AS_LAST_RESORT = 1500  # up to here, they take seconds
+FACTORS_AS_FALLBACK = 60_000  # up to here, factors cost less than the ladder's multigrid solves
 # Relative errors that are worth further searches. Those of an open flow's stable modes stay below.
 FIRST_ERROR = 1e-5  # of the unstable eigenvalues and the first stable one
 LATER_ERROR = 1e-2
@@ -54,6 +59,16 @@ def leading_spectrum(
     if size <= max(ALWAYS_WHOLE, 6 * count):
         return whole_spectrum(pencil)
     enclosure = enclosure or Enclosure(pencil.jacobian, pencil.mass, pencil.scales)
+    if not is_unfactored(pencil):
+        return _by_solves(pencil, count, near, enclosure)
+    if (spectrum := unfactored_spectrum(pencil, count, near, enclosure)) is not None:
+        return spectrum
+    with factoring() if size < FACTORS_AS_FALLBACK else nullcontext():
+        return _by_solves(pencil, count, near, enclosure)
+
+
+def _by_solves(pencil: Pencil, count: int, near: Spectrum | None, enclosure: Enclosure) -> Spectrum:
+    size = len(pencil)
     with np.errstate(all="ignore"):  # parallel eigenvectors overflow, and get an infinite error
         try:
             spectrum = _by_ladder(pencil, count, near, enclosure)
