@@ -17,7 +17,7 @@ from .session import Session
 from .table import aligned
 
 MOST_LISTED = 500  # rows; all the points are lit in the diagram
-LEFT_OUT = ("stable", "time_error", "multiplier_error")
+LEFT_OUT = ("stable", "time_error", "space_error", "multiplier_error")
 
 
 class QueryPanel(Panel):

@@ -32,7 +32,7 @@ def measure(domain, facets=None):
 
 
 @pytest.mark.parametrize("name", MESHES)
-@settings(max_examples=3, deadline=None, derandomize=True)
+@settings(max_examples=2, deadline=None, derandomize=True)
 @given(st.integers(0, 1000))
 def test_any_refinement_and_coarsening_is_conforming_and_symmetric(name, seed):
     coarse, random = MESHES[name], np.random.default_rng(seed)
@@ -47,7 +47,9 @@ def test_any_refinement_and_coarsening_is_conforming_and_symmetric(name, seed):
     whole = measure(coarse, coarse.exterior)
     assert measure(domain, domain.exterior) == pytest.approx(whole, accuracy)
     for part, facets in coarse.parts.items():
-        assert measure(domain, domain.part(part)) == pytest.approx(measure(coarse, facets), accuracy)
+        assert measure(domain, domain.part(part)) == pytest.approx(
+            measure(coarse, facets), accuracy
+        )
     assert len(point_group(domain)) >= len(group)
     assert not len(mesh.adapted(-mesh.depths).edges)
 

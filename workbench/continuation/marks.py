@@ -8,14 +8,16 @@ from math import sqrt
 import numpy as np
 
 from workbench.continuation.newton import correct, parameter_row, tangent_at
-from workbench.continuation.problem import Problem, State
+from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.settings import Settings
 from workbench.continuation.span import MAX_SAMPLE_OFFSET, MIN_TANGENT_COSINE, Sample, Span
 from workbench.deferred import optimize
 
 AT_EVENT = 1e-10  # a mark this near to an event, relative to the parameter's range, lies on it
 AT_EVENT_IN_STEP = 1e-4  # the same, relative to its range within the step
 SAME_POINT = 1e-6  # the relative distance below which two solutions are one
+MESHES_AGREE = 5.0  # times space_tolerance: how far apart two adapted meshes may put one solution
 ARCLENGTH_ROUNDING = 1e-14  # a mark is placed as exactly as a scaled arclength can be written
 
 
@@ -48,7 +50,7 @@ def passages(
             sample = (
                 _exactly(right, mark.value) if after == 0 else _between(span, left, right, mark)
             )
-            if sample is not None and _counts(span.problem, sample, mark):
+            if sample is not None and _counts(span, sample, mark):
                 yield sample, mark
 
 
@@ -56,11 +58,17 @@ def _exactly(sample: Sample, value: float) -> Sample:
     return replace(sample, x=np.append(sample.x[:-1], value))
 
 
-def _counts(problem: Problem, sample: Sample, mark: ParameterMark) -> bool:
-    known = mark.only_at
+def mesh_allowance(settings: Settings) -> float:
+    """What a change of the mesh in space may add to the distance between two solutions."""
+    return MESHES_AGREE * (settings.space_tolerance or 0.0)
+
+
+def _counts(span: Span, sample: Sample, mark: ParameterMark) -> bool:
+    known, problem = mark.only_at, span.problem
     if known is None:
         return True
-    return problem.distance(sample.x, known.problem, known.x) < SAME_POINT + problem.resolution
+    allowed = SAME_POINT + problem.resolution + mesh_allowance(span.settings)
+    return problem.distance_across_meshes(sample.x, known.problem, known.x) < allowed
 
 
 def _between(span: Span, left: Sample, right: Sample, mark: ParameterMark) -> Sample | None:
@@ -74,7 +82,8 @@ def _between(span: Span, left: Sample, right: Sample, mark: ParameterMark) -> Sa
     guess, heading = span.interpolate(s)
     guess[-1] = mark.value
     known = mark.only_at
-    if known is not None and problem.distance(guess, known.problem, known.x) > span.length:
+    reach = span.length + mesh_allowance(span.settings)
+    if known is not None and problem.distance_across_meshes(guess, known.problem, known.x) > reach:
         return None
     x = correct(problem, guess, parameter_row(len(guess)), span.settings.tolerance)
     if problem.norm(x - guess) > 2 * MAX_SAMPLE_OFFSET * span.length:

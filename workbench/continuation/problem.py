@@ -93,6 +93,7 @@ class State(Generic[P_co]):
     trend: Trend | None = None
     special: Special | None = None
     bend: Array | None = None  # half the curvature vector, for a better guess
+    space_error: float | None = None  # its estimate, if the mesh in space is adapted
 
     @property
     def kind(self) -> str:
@@ -136,6 +137,10 @@ class Problem(ABC):
     @abstractmethod
     def distance(self, x: Array, other: "Problem", y: Array) -> float:
         """The relative distance to a solution of another problem; infinite for another type."""
+
+    def distance_across_meshes(self, x: Array, other: "Problem", y: Array) -> float:
+        """The same, where the two may lie on different adapted meshes in space."""
+        return self.distance(x, other, y)
 
     def inner(self, a: Array, b: Array) -> float:
         return float((a * self.weights).dot(b))

@@ -68,6 +68,15 @@ class StopReason(Enum):
         "The orbit cannot be resolved in time to the tolerance. Use time='radau', or a looser "
         "time_tolerance."
     )
+    MAX_UNKNOWNS = (
+        "To hold space_tolerance, the mesh would need more unknowns than max_unknowns. Raise that, "
+        "loosen the tolerance, or use elements of order 2."
+    )
+    SPACE_MESH = (
+        "No mesh in space holds space_tolerance: the cells cannot be made smaller, or the solution "
+        "was not found again on the finer mesh. It may be singular somewhere, or an artefact of a "
+        "coarse mesh. Look at the last solution and at the solver log, or loosen the tolerance."
+    )
     MEMORY = f"Memory ran out. {MEMORY_ADVICE} Then run again to go on."
 
     def __str__(self) -> str:

@@ -9,6 +9,8 @@ from typing import Any, cast
 from workbench.errors import ModelError
 from workbench.linear.backends import LINEAR_SOLVERS
 
+MAX_SPACE_TOLERANCE = 0.1  # a mesh with a larger error is too coarse for that to be estimated
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -38,6 +40,11 @@ class Settings:
         "superlu", "mumps", "pardiso", "amg" (algebraic multigrid) or "petsc". "auto" picks the best
         that is installed, by the size and structure of each matrix. One that is missing is
         replaced with a warning, and one that fails hands over to the next.
+    space_tolerance : float, optional
+        The mesh of a `PDE` is refined and coarsened along a run, so that the estimated relative
+        error of the fields and of the critical modes stays below this. The default keeps the mesh.
+    max_unknowns : int, default 200_000
+        A run stops where `space_tolerance` would need a mesh with more unknowns.
 
     Raises
     ------
@@ -59,10 +66,15 @@ class Settings:
     stability: bool = True
     eigenvalues: int = 6
     linear_solver: str = "auto"
+    space_tolerance: float | None = None
+    max_unknowns: int = 200_000
 
     def __post_init__(self) -> None:
         for item in fields(self):
             value = getattr(self, item.name)
+            if item.name == "space_tolerance":
+                self._check_space_tolerance()
+                continue
             if item.type is bool:
                 valid, wanted = value in (True, False), "True or False"
             elif item.name == "linear_solver":
@@ -80,6 +92,16 @@ class Settings:
             raise ModelError(
                 f"min_step ({self.min_step:g}) exceeds max_step ({self.max_step:g}). Lower it."
             )
+
+    def _check_space_tolerance(self) -> None:
+        if (value := self.space_tolerance) is None:
+            return
+        if not (isinstance(value, Real) and 0 < float(value) <= MAX_SPACE_TOLERANCE):
+            raise ModelError(
+                f"The setting 'space_tolerance' must be a positive number up to "
+                f"{MAX_SPACE_TOLERANCE}, or None to keep the mesh; not {value!r}."
+            )
+        object.__setattr__(self, "space_tolerance", float(value))
 
 
 def changed(settings: Settings, /, **changes: Any) -> Settings:

@@ -75,6 +75,13 @@ class BranchCurve(ZeroCurve):
     def _directions(self, borders: Array) -> list[Array]:
         return np.split(borders[self.head - 1 : -1], 2)
 
+    def _remodelled_parts(self, x: Array, move: Callable[[Array], Array]) -> tuple[Array, Array]:
+        parts = self._border[:, 0], *self._directions(self.borders)
+        borders = np.concatenate(
+            [*(self._moved_blocks(v, 1, move) for v in parts), self.borders[-1:]]
+        )
+        return self._moved_blocks(self.vectors(x), 2, move), borders
+
     def _vector_weights(self) -> Array:
         # n matters only through the solution, and is the noisiest of all.
         normal = VECTOR_WEIGHT**2 * unit_weights(self.reference[self._normal], self._metric)

@@ -4,6 +4,7 @@ Unlike the complex form, this system stays regular at a Bogdanov–Takens point,
 (Roose and Hlaváček, SIAM J. Appl. Math. 45, 1985). The neutral saddles beyond are not followed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,6 +85,12 @@ class HopfCurve(SteadyCurve):
         v, y, square = self.pair(self.reference)
         weights = [planes.unit_weights(vector, self.space_weights) for vector in (v, y)]
         return np.concatenate([*weights, [max(self._rate_squared, abs(square)) ** -2]])
+
+    def defining_modes(self, x: Array) -> list[Array]:
+        return [x[None, self.block(0)], x[None, self.block(1)]]
+
+    def _remodelled_parts(self, x: Array, move: Callable[[Array], Array]) -> tuple[Array, Array]:
+        return self._moved_blocks(self.vectors(x), 2, move), self.borders
 
     def _rows(self, x: Array) -> Array:
         """The conditions that keep the vectors from being scaled, or turned in their plane."""

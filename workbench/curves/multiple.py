@@ -7,6 +7,7 @@ is singular: m imperfections μ enter as F + B μ = 0, and the state keeps out o
 Where G does not vanish, finer meshes tell whether it is only the mesh that splits the point.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -116,6 +117,20 @@ class MultipleCurve(SteadyCurve):
         """V and G, or those of the adjoint system."""
         size, count = self.head - 1, self.multiplicity
         return np.split(self._solver(x, adjoint).solve(np.eye(size + count, count, -size)), [size])
+
+    def defining_modes(self, x: Array) -> list[Array]:
+        modes = self._kernel(x)[0].T
+        return [np.vstack([modes.real, modes.imag])]
+
+    def _remodelled_parts(self, x: Array, move: Callable[[Array], Array]) -> tuple[Array, Array]:
+        def moved(mode: Array) -> Array:
+            real, imaginary = (self._moved_blocks(part, 1, move) for part in (mode.real, mode.imag))
+            return real + 1j * imaginary
+
+        right, left = (np.array([*map(moved, self._kernel(x, k)[0].T)]) for k in (False, True))
+        # These only need to border the solves, until `centred` takes them from the new kernels.
+        borders = self._kernel_borders._replace(columns=left.T, rows=right.conj())
+        return self.vectors(x), borders.flat()
 
     def residual(self, x: Array) -> Array:
         state, trace = self.derivatives(x).at.derivative(), np.trace(self._kernel(x)[1])

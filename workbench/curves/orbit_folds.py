@@ -4,6 +4,7 @@ X holds the orbit and its period, so V is the tangent of the branch of orbits at
 Keller and Kernévez, Int. J. Bifurcation and Chaos 1, 1991).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -98,6 +99,12 @@ class OrbitFoldCurve(OrbitCurve):
             self.test_functions(x).tests["cusp"].value * (ahead - behind) * tangent[self.head - 1]
         )
         return Special("isola" if sign > 0 else "transcritical")
+
+    def defining_modes(self, x: Array) -> list[Array]:
+        return [self.unknowns(self.vectors(x))]
+
+    def _remodelled_parts(self, x: Array, move: Callable[[Array], Array]) -> tuple[Array, Array]:
+        return move(np.append(self.vectors(x), 0.0))[:-1], self.borders
 
     def _moved(self, source: Self, vector: Array) -> Array:
         return self.base.transfer(source.base, np.append(source.vectors(vector), 0.0))[:-1]

@@ -5,6 +5,7 @@ adapted to both, since the mode may oscillate much faster than the orbit.
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -20,6 +21,7 @@ from workbench.curves.orbits import OrbitCurve, OrbitLevel
 from workbench.curves.test_functions import SumOfTerms, TestFunctions
 from workbench.curves.twisted import TwistedRadau, repeated, start_columns, twisted
 from workbench.fem.slices import Variation
+from workbench.modelling.model import Model
 from workbench.orbits.linearisation import DIRECT_SIZE, KrylovLinearisation, assembled
 from workbench.orbits.workspace import Workspace
 
@@ -173,6 +175,19 @@ class ModeCurve(OrbitCurve):
         old, modes = source.scheme(source.reference), source.modes(vector)
         new = old.basis(twisted(self.base.scheme, old.closure).nodes) @ np.vstack(list(modes))
         return np.append(new, source.vectors(vector)[modes.size :])
+
+    def defining_modes(self, x: Array) -> list[Array]:
+        return [np.vstack(list(self.modes(x)))]
+
+    def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:
+        problem, x = super().remodelled(model, x)
+        return replace(problem, workspace=Workspace()), x
+
+    def _remodelled_parts(self, x: Array, move: Callable[[Array], Array]) -> tuple[Array, Array]:
+        modes = self.modes(x)
+        others = self.head - modes[0].size
+        moved = [move(np.pad(mode.ravel(), (0, others)))[:-others] for mode in modes]
+        return np.concatenate([*moved, self.vectors(x)[modes.size :]]), move(self.borders)
 
     def moved_guide(self, source: Self) -> Array:
         return self.base.transfer(source.base, source.borders)

@@ -6,9 +6,9 @@ at the previous point.
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ from workbench.continuation.scales import Scales
 from workbench.curves.deflation import deflated, restored
 from workbench.curves.test_functions import NEIGHBOUR, SIGNED_ZERO, TestFunctions
 from workbench.eigen.spectrum import Spectrum
+from workbench.errors import ModelError
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
 from workbench.solution.problem import SolutionProblem, SolutionType
@@ -234,6 +235,19 @@ class CurveProblem(Generic[Base], SolutionProblem):
 
     def transfer(self, source: Self, vector: Array) -> Array:
         return self.reference if vector is source.reference else vector
+
+    def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:
+        base, y = self.underlying(x)
+        new, z = base.remodelled(model, y)
+        vectors, borders = self._remodelled_parts(x, partial(base.remodelled_change, model, y))
+        x = np.concatenate([z, vectors, x[-len(self.added) :]])
+        scales = replace(new.scales, parameter=self.scales.parameter)
+        moved = replace(self, model=new.model, scales=scales, base=new)
+        return replace(moved, reference=x, borders=borders), x
+
+    def _remodelled_parts(self, x: Array, move: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """The vectors and `borders` on another mesh, to which `move` takes a change of the base."""
+        raise ModelError(f"A {self.tag} cannot be moved to another mesh in space.")
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
         if not isinstance(other, CurveProblem) or set(other.free) != set(self.free):

@@ -1,6 +1,6 @@
 """What curves of steady states share: the first level, F(u, p) = 0, and the blocks of the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,6 +101,14 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         # A moving frame has a new phase condition, which the critical vectors have yet to meet.
         return None if self.model is self.source else self.reference
 
+    def defining_modes(self, x: Array) -> list[Array]:
+        return [x[None, self.block(0)]]
+
+    def _moved_blocks(self, flat: Array, count: int, move: Callable[[Array], Array]) -> Array:
+        """So many vectors of the model's unknowns on another mesh, and the scalars behind them."""
+        *blocks, scalars = np.split(flat, (self.head - 1) * np.arange(1, count + 1))
+        return np.concatenate([*(move(np.append(block, 0.0))[:-1] for block in blocks), scalars])
+
     def _block_elimination(
         self,
         x: Array,
@@ -137,6 +145,11 @@ class ZeroCurve(SteadyCurve):
 
     def _vector_weights(self) -> Array:
         return unit_weights(self.reference[self.block(0)], self.space_weights)
+
+    def _remodelled_parts(self, x: Array, move: Callable[[Array], Array]) -> tuple[Array, Array]:
+        vectors = self.vectors(x)
+        count = len(vectors) // (self.head - 1)
+        return self._moved_blocks(vectors, count, move), self._moved_blocks(self.borders, 1, move)
 
     def _null_row(self, x: Array) -> Array:
         """The derivative of |v|²/2."""

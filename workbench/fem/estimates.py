@@ -6,8 +6,8 @@ on that cell estimates the L² error of interpolating the true solution. The err
 equations carry in from elsewhere is of the same order, but is not seen.
 """
 
-from collections.abc import Mapping
-from itertools import product
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise, product
 
 import numpy as np
 from scipy import sparse
@@ -24,16 +24,25 @@ _BATCH = 2000  # cells fitted at once
 
 def recovery_indicators(spaces: Mapping[str, Space], fields: Mapping[str, Array]) -> Array:
     """Each cell's error, averaged over the slices, relative to each field's own norm."""
-    errors, norms = [], []
-    for space in dict.fromkeys(spaces.values()):
-        names = [name for name in spaces if spaces[name] is space]
-        values = np.concatenate([fields[name] for name in names]).T
-        error, norm = _square_errors(space, values)
-        errors += list(error.reshape(len(error), len(names), -1).mean(axis=2).T)
-        norms += list(norm.reshape(len(names), -1).mean(axis=1))
+    errors, norms = zip(*field_errors(spaces, [fields])[0].values(), strict=True)
     floor = max(_NEGLIGIBLE**2 * max(norms), np.finfo(float).tiny)
     indicators: Array = np.sqrt(sum(e / max(n, floor) for e, n in zip(errors, norms, strict=True)))
     return indicators
+
+
+def field_errors(
+    spaces: Mapping[str, Space], functions: Sequence[Mapping[str, Array]]
+) -> list[dict[str, tuple[Array, float]]]:
+    """By function and field: the cells' squared errors and the squared norm, as means of slices."""
+    found: list[dict[str, tuple[Array, float]]] = [{} for _ in functions]
+    for space in dict.fromkeys(spaces.values()):
+        keys = [(k, name) for k in range(len(found)) for name in spaces if spaces[name] is space]
+        rows = [functions[k][name] for k, name in keys]
+        errors, norms = _square_errors(space, np.concatenate(rows).T)
+        ends = pairwise(accumulate(map(len, rows), initial=0))
+        for (k, name), (start, end) in zip(keys, ends, strict=True):
+            found[k][name] = errors[:, start:end].mean(axis=1), float(norms[start:end].mean())
+    return found
 
 
 def _square_errors(space: Space, values: Array) -> tuple[Array, Array]:

@@ -29,6 +29,7 @@ from workbench.mesh.mesh import COINCIDENT
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
+from workbench.solution.mesh_change import alongside
 from workbench.solution.problem import SolutionProblem
 from workbench.study.actions import arguments
 from workbench.study.branch import Branch
@@ -145,6 +146,7 @@ def _crossing(
 ) -> tuple[Parameters, complex]:
     """Where the eigenvalue of that rank is imaginary, between two neighbours on a branch."""
     first, last = (ledger_of(point).state(point.id) for point in (a, b))
+    last = alongside(last, first)
     problem, start, end = first.problem, first.x, first.problem.transfer(last.problem, last.x)
     found: dict[float, tuple[Parameters, complex]] = {}
 

@@ -2,7 +2,8 @@
 
 Local refinement of triangles is red-green-blue with the longest edge always among those divided
 (Carstensen 2004), which keeps the mesh conforming and its angles away from 0. Quadrilaterals are
-first cut along both diagonals, which keeps the mesh's symmetry.
+first cut along both diagonals, which keeps the mesh's symmetry. In 3D, local refinement is by
+bisection.
 """
 
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.errors import ModelError
+from workbench.mesh.bisection import Bisection
 from workbench.mesh.cells import QUADRILATERAL, TRIANGLE, Shape
 from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count
 from workbench.mesh.spectral import finer_grid
@@ -23,16 +25,19 @@ _MIDPOINT = {(0, 1): 3, (1, 2): 4, (0, 2): 5}  # of each edge of a triangle, in 
 
 
 def refine(domain: Domain, cells: Any = None) -> Domain:
-    """Divide the cells given by number or by a mask, or all. In 3D all are always divided, and a
-    spectral grid gets more nodes everywhere."""
+    """Divide the cells given by number or by a mask, or all. A spectral grid gets more nodes
+    everywhere."""
     shape, every = domain.shape, np.arange(len(domain.cells))
     marked = _mask(cells, len(every))
     if not marked.any():
         return domain
     if domain.spectral:
         return finer_grid(domain)
-    if marked.all() or domain.dimension == 3:
+    if marked.all():
         return _divide(domain, shape, [(every, shape.children)])
+    if domain.dimension == 3:
+        coarse = Bisection.of(domain)
+        return coarse.adapted(marked[coarse.origins] * domain.dimension).domain
     if domain.dimension == 1:
         division = [(every[marked], shape.children), (every[~marked], np.array([[0, 1]]))]
         return _divide(domain, shape, division)

@@ -671,7 +671,7 @@ class Model(ABC):
         Parameters
         ----------
         cells : ndarray, optional
-            The cells to divide, as numbers or as a mask. The default is all, as always in 3D.
+            The cells to divide, as numbers or as a mask. The default is all.
 
         Returns
         -------

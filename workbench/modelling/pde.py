@@ -25,6 +25,7 @@ from workbench.fem.discretisation import Discretisation
 from workbench.fem.dispersion import Dispersion
 from workbench.fem.estimates import recovery_indicators
 from workbench.fem.geometry import Geometry
+from workbench.fem.lagrange import Space
 from workbench.fem.location import element_probe
 from workbench.fem.reductions import Reductions, observable_expressions
 from workbench.fem.regions import product
@@ -388,15 +389,10 @@ class PDE(SymbolicModel):
         return element_probe(self._discrete.spaces[self._field(field)], points, extrapolate)
 
     def error_indicators(self, at: Slices) -> Array:
-        left_out = (*self.discontinuous, *self.hidden_fields, *self.system.lumped)
-        spaces = {n: s for n, s in self._discrete.spaces.items() if n not in left_out}
-        return recovery_indicators(spaces, self.fields(at))
+        return recovery_indicators(continuous_spaces(self), self.fields(at))
 
     def refined(self, cells: Array | None = None) -> "PDE":
-        arguments: dict[str, Any] = self.arguments() | {"domain": refine(self.domain, cells)}
-        if arguments["domain"].shape.is_simplex:  # where only a continuous pressure is stable
-            arguments["discontinuous"] = ()
-        return PDE(**arguments)
+        return on_domain(self, refine(self.domain, cells))
 
     def _scope(self) -> Scope:
         return self.system.scope(self.volume if self._geometry.plain else None)
@@ -451,6 +447,21 @@ def _orders(order: object, fields: Sequence[str]) -> dict[str, int]:
 def unknowns_of(model: PDE) -> Unknowns:
     """As the `boundary` of a variant, they give it the same prescribed values and no conditions."""
     return model._unknowns  # noqa: SLF001 (its own class)
+
+
+def on_domain(model: PDE, domain: Domain) -> PDE:
+    """The same equations on another mesh."""
+    arguments: dict[str, Any] = model.arguments() | {"domain": domain}
+    if domain.shape.is_simplex:  # where only a continuous pressure is stable
+        arguments["discontinuous"] = ()
+    return PDE(**arguments)
+
+
+def continuous_spaces(model: PDE) -> dict[str, Space]:
+    """Those of the fields whose error can be estimated."""
+    spaces = model._discrete.spaces  # noqa: SLF001 (its own class)
+    left_out = (*model.discontinuous, *model.hidden_fields, *model.system.lumped)
+    return {name: space for name, space in spaces.items() if name not in left_out}
 
 
 def used_regions(model: PDE) -> list[Array]:

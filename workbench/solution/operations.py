@@ -17,6 +17,7 @@ from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices
+from workbench.mesh.isometries import Isometry
 from workbench.solution.dynamics import Dynamics
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.switch_predictor import SwitchPredictor
@@ -174,6 +175,12 @@ def dynamics(state: Solution) -> Dynamics | None:
 def ends_in(state: Solution, known: Solution, allowed: float) -> bool:
     """Whether a branch that cannot go on has come within that distance of a known bifurcation."""
     return False
+
+
+@Operation
+def mesh_isometries(state: Solution) -> list[Isometry]:
+    """The symmetries that an adapted mesh in space must keep."""
+    return []
 
 
 @Operation

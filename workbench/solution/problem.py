@@ -12,6 +12,7 @@ from workbench.continuation.problem import Problem, State
 from workbench.continuation.scales import Scales
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices
+from workbench.modelling.adapted import root_of
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
@@ -26,6 +27,8 @@ if TYPE_CHECKING:  # as for `State`
     )
 else:
     S = TypeVar("S")
+
+CHANGE_STEP = 1e-4  # of the difference by which a change moves to a new mesh: that is nearly affine
 
 
 @dataclass(frozen=True)
@@ -141,6 +144,23 @@ class SolutionProblem(Problem):
         old = self.unknowns(x)
         new = transfer(old, self.source, model, self.parameters(x), self.slices(x).t)
         return replace(self, model=model), np.concatenate([new.ravel(), x[old.size :]])
+
+    def remodelled_change(self, model: Model, x: Array, change: Array) -> Array:
+        """A change of x, such as the tangent, on another mesh in space."""
+        step = CHANGE_STEP / (self.norm(change) or 1.0)
+        here, ahead = (self.remodelled(model, y)[1] for y in (x, x + step * change))
+        return np.asarray((ahead - here) / step)
+
+    def distance_across_meshes(self, x: Array, other: Problem, y: Array) -> float:
+        if isinstance(other, SolutionProblem) and other.source is not self.source:
+            if other.kind != self.kind or root_of(other.source) is not root_of(self.source):
+                return np.inf
+            other, y = other.remodelled(self.source, y)
+        return self.distance(x, other, y)
+
+    def defining_modes(self, x: Array) -> list[Array]:
+        """The modes within x that the mesh in space must resolve, each as rows of unknowns."""
+        return []
 
     def critical_exponents(self, x: Array) -> Array:
         """Those that lie on the axis all along the branch, and that `spectrum` leaves out."""

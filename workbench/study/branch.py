@@ -94,7 +94,7 @@ class Branch(Handle, Sequence[Point]):
 
     @property
     def model(self) -> Model:
-        """The study's model, on this branch's mesh."""
+        """The study's model, on this branch's mesh; with `space_tolerance`, the coarsest one."""
         return self._ledger.models[self._record.model]
 
     @property

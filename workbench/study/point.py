@@ -78,7 +78,9 @@ class Point(Handle, InMotion):
         why = f". {self.doubt}" if self.doubt else ""
         why += f". The mesh splits it by {self.splitting['gap']:.2g}" if self.splitting else ""
         if self._refinement:
-            name = self.branch.parameter if self._state.located else column(self.model, "norm")
+            name = (
+                self.branch.parameter if self._state.located else column(self.branch.model, "norm")
+            )
             why += f". Refining changed {name} by {self._refinement['change'][name]:.2g}"
             if self.extrapolated:
                 why += f"; extrapolated, it is {self.extrapolated[name]:.9g}"
@@ -115,7 +117,7 @@ class Point(Handle, InMotion):
     @property
     def model(self) -> Model:
         """The study's model, on this point's mesh: `model.nodes(field)` says where values lie."""
-        return self.branch.model
+        return self._ledger.model(self.id)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -126,7 +128,7 @@ class Point(Handle, InMotion):
     @property
     def norm(self) -> float:
         """The root of the fields' summed squares, averaged over space and over any period."""
-        return self._record.values[column(self.model, "norm")]
+        return self._record.values[column(self.branch.model, "norm")]
 
     @property
     def fields(self) -> dict[str, Array]:
@@ -154,7 +156,7 @@ class Point(Handle, InMotion):
     @property
     def period(self) -> float | None:
         """The period of an orbit, or a torus's mean return time; None for a steady state."""
-        return self._record.values.get(column(self.model, "period"))
+        return self._record.values.get(column(self.branch.model, "period"))
 
     @property
     def frequency(self) -> float | None:
@@ -164,7 +166,7 @@ class Point(Handle, InMotion):
     @property
     def speeds(self) -> Speeds[float]:
         """The speeds of the frame in which the solution is steady or periodic, by symmetry."""
-        return Speeds.of(self.model, self._record.values)
+        return Speeds.of(self.branch.model, self._record.values)
 
     @property
     def isotropy(self) -> list[str]:
@@ -184,7 +186,7 @@ class Point(Handle, InMotion):
     @property
     def time_error(self) -> float | None:
         """An orbit's estimated largest error over the period, relative to its oscillation."""
-        return self._record.values.get(column(self.model, "time_error"))
+        return self._record.values.get(column(self.branch.model, "time_error"))
 
     @property
     def multiplicity(self) -> int:
@@ -230,7 +232,7 @@ class Point(Handle, InMotion):
     @property
     def rotation_number(self) -> float | None:
         """A torus's mean turn in one return; at a torus point, the multiplier's angle over 2π."""
-        measured = self._record.values.get(column(self.model, "rotation_number"))
+        measured = self._record.values.get(column(self.branch.model, "rotation_number"))
         rotation: float | None = self._special.details.get("rotation_number", measured)
         return rotation
 

@@ -12,6 +12,7 @@ from workbench.continuation.settings import Settings, changed
 from workbench.deferred import nx, pd
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
+from workbench.modelling.adapted import detached
 from workbench.modelling.model import Model
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.study.actions import arguments, simulation, starting
@@ -68,7 +69,7 @@ class Study(Labelled):
     def __init__(self, model: Model, **settings: Any) -> None:
         _check_model(model)
         self._attach(Ledger())
-        self._ledger.commit([{"op": "model", "id": 0}], models={0: model})
+        self._ledger.commit([{"op": "model", "id": 0}], models={0: detached(model)})
         if settings:
             self.configure(**settings)
 

@@ -4,11 +4,12 @@ from workbench.continuation.problem import State
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.solution import operations
-from workbench.solution.problem import Solution
+from workbench.solution.problem import Solution, SolutionProblem
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry.directions import steady_directions
 from workbench.symmetry.group_orbit import GroupOrbitProblem
 from workbench.symmetry.landing import landing
+from workbench.symmetry.meshes import mesh_isometries
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
 from workbench.symmetry.switching import framed_predictor, symmetric_predictor
@@ -26,3 +27,4 @@ operations.landing.register(SteadyProblem, landing, "branch", "hopf")
 operations.predictor.register(SymmetricProblem, symmetric_predictor, "branch", "hopf")
 operations.predictor.register(FramedOrbitProblem, framed_predictor, "branch", "period_doubling")
 operations.along_symmetry.register(SymmetricProblem, _along)
+operations.mesh_isometries.register(SolutionProblem, mesh_isometries)

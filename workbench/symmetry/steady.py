@@ -145,7 +145,8 @@ class SymmetricProblem(SteadyProblem):
         u = transfer(x[: self.source.size], self.source, model, p)
         problem = self.around(model, u, p, self.parameter, self.scales, self.frame)
         isotropy = self.isotropy if checks.mesh_has_group(model) else (0,)
-        return replace(problem, isotropy=isotropy), np.append(u, x[self.source.size :])
+        problem = replace(problem, isotropy=isotropy, peak=self.peak)
+        return problem, np.append(u, x[self.source.size :])
 
     def expansion(self, x: Array) -> SymmetricExpansion:
         """Of the equations without the user's constraints, which only choose the path."""

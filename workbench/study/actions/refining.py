@@ -30,10 +30,12 @@ SAME_MODE = 0.8  # the share of the old critical mode that the new critical spac
 EQUAL_ERRORS = 1e-3  # relative: cells so alike are mirror images, and are divided together
 MODE_GAIN = 1e6  # any state has the prescribed boundary values; beside so large a mode they vanish
 SPARE_MODES = 4  # computed beyond the critical ones, so that none of those is the last and worst
-TANGENT_STEP = 1e-4  # of the difference that transfers a tangent: the transfer is affine
 SLOWEST_RATIO = 1.3  # of successive changes: below it, extrapolation would mostly amplify noise
 # The columns that have no limit to approach.
-ESTIMATES = ("time_error", "multiplier_error", "defect", "frequency_band")
+ESTIMATES = (
+    *("time_error", "space_error", "unknowns"),
+    *("multiplier_error", "defect", "frequency_band"),
+)
 
 
 def refine(ledger: Ledger, point: int, tolerance: float | None, options: TimeOptions) -> int:
@@ -99,9 +101,7 @@ def on_mesh(model: Model, coarse: Solution, settings: Settings) -> Solution:
             "order 2, or a looser tolerance."
         )
     problem, x = old.remodelled(model, coarse.x)
-    tangent = (
-        old.remodelled(model, coarse.x + TANGENT_STEP * coarse.tangent)[1] - x
-    ) / TANGENT_STEP
+    tangent = old.remodelled_change(model, coarse.x, coarse.tangent)
     if not coarse.located:
         return relocated(problem, x, tangent, settings, None)
     p, modes = old.parameters(coarse.x), _critical_modes(coarse)

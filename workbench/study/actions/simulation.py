@@ -13,6 +13,7 @@ from workbench.evolution.explicit import explicit_history
 from workbench.evolution.freezing import freeze
 from workbench.evolution.history import MOST_VALUES, History
 from workbench.evolution.integrator import integrate
+from workbench.modelling.adapted import detached
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution
 from workbench.study.actions import arguments
@@ -20,6 +21,7 @@ from workbench.study.journal import guesses
 from workbench.study.journal.archive import Payload
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import trajectory_key
+from workbench.study.journal.recording import model_entries
 from workbench.study.queries import spectra
 
 TOLERANCE = 1e-6  # of each step; the method's order makes the result better than that
@@ -35,7 +37,7 @@ def from_guess(ledger: Ledger, duration: Any, guess: Any, parameters: Any, **opt
     u = model.state(guess, values)
     kept, payloads = guesses.recorded(model, guess, u, values)
     given = {"guess": kept, "parameters": changed or None}
-    return _simulate(ledger, ("study", 0), 0, u, values, duration, given, payloads, options)
+    return _simulate(ledger, ("study", 0), model, u, values, duration, given, payloads, options)
 
 
 def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **options: Any) -> int:
@@ -53,11 +55,10 @@ def from_point(ledger: Ledger, point: int, duration: Any, perturb: Any, **option
         change = _along_mode(state, perturb)
     changed = arguments.overrides(model, options.pop("parameters", None))
     given = {"perturb": perturb, "parameters": changed or None}
-    index = ledger.branches[ledger.points[point].branch].model
     return _simulate(
         ledger,
         ("point", point),
-        index,
+        model,
         u + change,
         values | changed,
         duration,
@@ -86,7 +87,7 @@ def _along_mode(state: Solution, size: float | None) -> Array:
 def _simulate(
     ledger: Ledger,
     target: tuple[str, int],
-    model_index: int,
+    model: Model,
     u: Array,
     parameters: Parameters,
     duration: Any,
@@ -94,7 +95,7 @@ def _simulate(
     payloads: Mapping[str, Payload],
     options: Mapping[str, Any],
 ) -> int:
-    model, duration = ledger.models[model_index], arguments.positive(duration, "duration")
+    duration = arguments.positive(duration, "duration")
     chosen = _checked(model, options)
     call = target, "simulate", {"duration": duration, **given, **chosen}
     if (recalled := ledger.recall(*call)) is not None:
@@ -110,6 +111,8 @@ def _simulate(
         history = quick or History.of(time_steps, times)
     with ledger.lock:
         index = ledger.counts["trajectory"]
+        # On an adapted mesh, the trajectory has a model of its own.
+        model_index, entries, models = model_entries(ledger, detached(model))
         record = {
             "op": "trajectory",
             "id": index,
@@ -120,8 +123,8 @@ def _simulate(
         payload = Payload(
             {"speeds": list(speeds)}, {"times": history.times, "states": history.states}
         )
-        entries = [record, ledger.action(*call, result=("trajectory", index))]
-        ledger.commit(entries, {**payloads, trajectory_key(index): payload})
+        entries += [record, ledger.action(*call, result=("trajectory", index))]
+        ledger.commit(entries, {**payloads, trajectory_key(index): payload}, models)
     return index
 
 

@@ -3,6 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,12 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
+from workbench.continuation.reasons import Rejected
 from workbench.continuation.scales import Scales
 from workbench.continuation.settings import Settings
 from workbench.errors import ConvergenceError, ModelError
 from workbench.fem.slices import Slices
+from workbench.solution.mesh_change import interpolated, solved_on
 from workbench.solution.problem import Solution
 from workbench.steady.deflation import deflated_root, nonlinear_reach
 from workbench.steady.problem import SteadyProblem
@@ -81,7 +84,14 @@ class Deflation:
                         stacklevel=4,
                     )
                 else:
-                    yield state
+                    yield self._on_own_mesh(state)
+
+    def _on_own_mesh(self, state: Solution) -> Solution:
+        """The search runs on the study's mesh, so a solution must be known as that has it."""
+        if state.problem.source is not self._model:
+            with suppress(Rejected):
+                return solved_on(self._model, state, self._study.settings, hold=True)[0]
+        return interpolated(state, self._model)
 
     def _learn(self, state: Solution) -> None:
         self._known.append(state)

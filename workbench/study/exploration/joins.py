@@ -4,7 +4,7 @@ They follow from the recorded points alone. So an exploration with a budget of n
 again, and that is the call by which a study's script replays them.
 """
 
-from workbench.continuation.marks import SAME_POINT
+from workbench.continuation.marks import SAME_POINT, mesh_allowance
 from workbench.continuation.reasons import StopReason
 from workbench.solution.bifurcations import point_kind
 from workbench.study.exploration.known_branches import KnownBranches, Match
@@ -78,12 +78,13 @@ class Joiner:
         """An earlier special point of which this one is an image."""
         ledger, state = self._ledger, self._ledger.state(point)
         kind = ledger.points[point].kind
-        allowed = (
-            joining.SAME_BRANCH_POINT if kind == "branch" else SAME_POINT
-        ) + state.problem.resolution
-        for index in joining.candidates(ledger, state, kind, allowed):
+        settings = ledger.branches[ledger.points[point].branch].settings
+        least = joining.SAME_BRANCH_POINT if kind == "branch" else SAME_POINT
+        reach = least + state.problem.resolution + mesh_allowance(settings)
+        for index in joining.candidates(ledger, state, kind, reach):
             if index < point and index != ledger.points[point].previous:
                 known = ledger.state(index)
+                allowed = least + joining.uncertainty(state, known, settings)
                 if any(self._known_branches.same(state, known, allowed)):
                     return index
         return None

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from math import isclose
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,16 +18,21 @@ from workbench.continuation.marks import SAME_POINT
 from workbench.continuation.newton import correct, parameter_row
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import Rejected
+from workbench.continuation.settings import Settings
 from workbench.deferred import interpolate, optimize
 from workbench.linear.factor import SingularMatrix
+from workbench.modelling.adapted import root_of
 from workbench.modelling.columns import column
+from workbench.modelling.model import Model
+from workbench.solution.mesh_change import alongside
 from workbench.solution.problem import Solution
 from workbench.study.exploration import shifts
-from workbench.study.exploration.images import Image, images
 from workbench.study.exploration.tasks import Bounds
+from workbench.study.journal.joining import uncertainty
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 from workbench.study.queries.coexistence import SAME_VALUE
+from workbench.symmetry.images import Image, images
 
 # Of a step: how far a branch may lie from the cubic through the step's ends.
 MAX_INTERPOLATION_ERROR = 0.1
@@ -47,16 +53,17 @@ class Match:
 class KnownBranches:
     def __init__(self, ledger: Ledger, parameter: str, bounds: Bounds) -> None:
         self._ledger, self._parameter, self._bounds = ledger, parameter, bounds
-        self._images: dict[object, list[Image]] = {}
+        self._images: WeakKeyDictionary[Model, dict[object, list[Image]]] = WeakKeyDictionary()
         self._tables: dict[int, tuple[list[int], Array]] = {}
 
     def images(self, state: Solution) -> list[Image]:
         problem = state.problem
         values = problem.parameters(state.x)
-        key = id(problem.source), *((n, v) for n, v in values.items() if n not in problem.free)
-        if key not in self._images:
-            self._images[key] = images(problem.source, values, problem.free, self._bounds)
-        return self._images[key]
+        key = tuple((name, value) for name, value in values.items() if name not in problem.free)
+        known = self._images.setdefault(problem.source, {})
+        if key not in known:
+            known[key] = images(problem.source, values, problem.free, self._bounds)
+        return known[key]
 
     def locate(self, state: Solution, beside: int | None = None) -> Match | None:
         """Where a new solution lies, leaving out the steps to and from the point `beside`."""
@@ -93,15 +100,20 @@ class KnownBranches:
         near, clear = {point}, 0
         while clear < NEIGHBOURS and (previous := self._ledger.points[point].previous) is not None:
             point, before = previous, self._ledger.state(previous)
-            apart = state.problem.distance(state.x, before.problem, before.x)
-            clear += apart > CLEARLY_APART * (SAME_POINT + state.problem.resolution)
+            apart = state.problem.distance_across_meshes(state.x, before.problem, before.x)
+            blur = uncertainty(state, before, self._settings(point))
+            clear += apart > CLEARLY_APART * (SAME_POINT + blur)
             near.add(point)
         return near
+
+    def _settings(self, point: int) -> Settings:
+        return self._ledger.branches[self._ledger.points[point].branch].settings
 
     def same(
         self, state: Solution, known: Solution, allowed: float
     ) -> Iterator[tuple[str, Solution]]:
         """The images of the state that lie on the known one, each with its symmetry's name."""
+        known = alongside(known, state)
         found = [(image.name, image.of(state)) for image in self.images(state)]
         for name, moved in found:
             if state.problem.distance(moved.x, known.problem, known.x) <= allowed:
@@ -117,7 +129,7 @@ class KnownBranches:
         slack = RANGE_ROUNDING * (self._bounds[1] - self._bounds[0])
         for branch in self._ledger.live_branches():
             alike = branch.kind == problem.kind and branch.free == problem.free
-            if not (alike and self._ledger.models[branch.model] is problem.source):
+            if not (alike and self._ledger.models[branch.model] is root_of(problem.source)):
                 continue
             if not shares(branch, values):
                 continue
@@ -147,17 +159,17 @@ class KnownBranches:
     ) -> Match | None:
         """If `mirrored`, the step is so near that only a true image of the solution counts."""
         first, last = sorted(step)
-        ends = self._ledger.state(first), self._ledger.state(last)
-        guess, share, length = _interpolated(*ends, float(state.x[-1]))
-        problem = guess.problem
+        end, settings = self._ledger.state(last), self._settings(last)
+        start = alongside(self._ledger.state(first), end)
+        guess, share, length = _interpolated(start, end, float(state.x[-1]))
+        problem, blur = guess.problem, uncertainty(state, guess, settings)
         # Where steps are short, as next to a bifurcation, other solutions are that close too.
-        allowed = min(SAME_POINT + state.problem.resolution + problem.resolution, length / 3)
+        allowed = min(SAME_POINT + blur + problem.resolution, length / 3)
         if not (
             state.problem.moving_symmetries()
             or any(self.same(state, guess, 2 * MAX_INTERPOLATION_ERROR * length + allowed))
         ):
             return None
-        settings = self._ledger.branches[self._ledger.points[last].branch].settings
         try:
             x = correct(problem, guess.x, parameter_row(len(guess.x)), settings.tolerance)
         except (Rejected, SingularMatrix):
@@ -165,7 +177,9 @@ class KnownBranches:
         known = replace(guess, x=x)
         if problem.norm(x - guess.x) > MAX_INTERPOLATION_ERROR * length + allowed:
             return None
-        if mirrored and state.problem.distance(state.x, problem, x) <= CLEARLY_APART * allowed:
+        known = alongside(known, state)
+        apart = state.problem.distance(state.x, known.problem, known.x) if mirrored else np.inf
+        if apart <= CLEARLY_APART * allowed:
             return None
         for name, moved in self.same(state, known, allowed):
             if _parallel(moved, known):

@@ -13,8 +13,8 @@ from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Continuous, Gauge, Translation
 from workbench.solution.problem import Solution
-from workbench.study.exploration.images import Image
 from workbench.symmetry import frames
+from workbench.symmetry.images import Image
 
 SHIFT_SAMPLES = 32  # around the group orbit, before the best is refined
 SAME_NORM = 1e-3  # relative: a mesh gives shifted solutions slightly different norms

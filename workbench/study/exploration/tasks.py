@@ -10,9 +10,10 @@ from workbench.arrays import Array
 from workbench.continuation.marks import ParameterMark
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
-from workbench.continuation.trace import AcceptedStep, reversed_state, trace
+from workbench.continuation.trace import AcceptedStep, reversed_state
 from workbench.linear.backends import using
 from workbench.orbits.time_mesh import TimeOptions
+from workbench.solution.adaptation import adapted_start, adaptive_trace
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.switch_predictor import first_on_branch
 from workbench.study.actions import switching
@@ -55,7 +56,7 @@ class ContinuationTask:
         start = self.start
         if self.half is not None:
             with using(self.settings.linear_solver):
-                first = self._departed(self.half)
+                first = adapted_start(self._departed(self.half), self.settings, hold=False)
             yield AcceptedStep([first])
             start = self.after([first]).start
         low, high = self.bounds
@@ -63,7 +64,11 @@ class ContinuationTask:
             ParameterMark(low, StopReason.BOUNDS, -1),
             ParameterMark(high, StopReason.BOUNDS, 1),
         ]
-        steps, other, points = trace(start, self.settings, marks), self.other_end, self.points
+        steps, other, points = (
+            adaptive_trace(start, self.settings, marks),
+            self.other_end,
+            self.points,
+        )
         while True:
             if other is not None and points > 2:
                 marks.insert(0, ParameterMark(float(other.x[-1]), StopReason.CLOSED, only_at=other))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ConvergenceError
+from workbench.modelling.adapted import root_of
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.exploration.batches import BatchResult, StepBatch, serialised
@@ -71,7 +72,7 @@ class Workers(Tracer):
         task = plan[1]()
         paused = task.half is None and has_left(task.start, task.bounds)
         origin = task.half.point if task.half else None
-        return Stream(task, task.start.problem.source, origin, paused=paused)
+        return Stream(task, root_of(task.start.problem.source), origin, paused=paused)
 
     def _drained(self, stream: Stream) -> Iterator[AcceptedStep[SolutionProblem]]:
         while stream.accepted_steps or stream.task:

@@ -5,9 +5,11 @@ from itertools import chain
 
 import numpy as np
 
-from workbench.continuation.marks import SAME_POINT
+from workbench.continuation.marks import SAME_POINT, mesh_allowance
 from workbench.continuation.reasons import StopReason
+from workbench.continuation.settings import Settings
 from workbench.solution import operations
+from workbench.solution.mesh_change import alongside
 from workbench.solution.problem import Solution
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
@@ -42,28 +44,34 @@ def arrival(ledger: Ledger, branch: BranchRecord, state: Solution) -> tuple[int,
     problem, special = state.problem, state.special
     if special is None or not state.located:
         return None
-    for index in candidates(ledger, state, special.kind, SAME_BRANCH_POINT + problem.resolution):
-        known = ledger.state(index)
+    reach = SAME_BRANCH_POINT + problem.resolution + mesh_allowance(branch.settings)
+    for index in candidates(ledger, state, special.kind, reach):
         own = ledger.points[index].branch == branch.id
         if not (own or special.kind == "branch"):
             continue
-        allowed = (
-            SAME_BRANCH_POINT if special.kind == "branch" else SAME_POINT
-        ) + problem.resolution
-        if problem.distance(state.x, known.problem, known.x) > allowed:
+        known = ledger.state(index)
+        blur = uncertainty(state, known, branch.settings)
+        allowed = (SAME_BRANCH_POINT if special.kind == "branch" else SAME_POINT) + blur
+        if problem.distance_across_meshes(state.x, known.problem, known.x) > allowed:
             continue
         if index == branch.parent and branch.relation == "switch":
             return index, StopReason.CLOSED
         if own and index == branch.ahead[0] and len(branch.points) >= FEWEST_IN_LOOP:
             return index, StopReason.CLOSED
-        if not own and not _along(state, known):
+        if not own and not _along(state, alongside(known, state), blur):
             return index, StopReason.JOINED
     return None
 
 
-def _along(state: Solution, known: Solution) -> bool:
+def uncertainty(state: Solution, known: Solution, settings: Settings) -> float:
+    """How far apart their discretisations may put two copies of one solution."""
+    same_mesh = state.problem.source is known.problem.source
+    return state.problem.resolution + (0.0 if same_mesh else mesh_allowance(settings))
+
+
+def _along(state: Solution, known: Solution, blur: float) -> bool:
     """Whether the two tangents are parallel, also on different meshes and up to symmetry."""
-    step = PROBE_DISTANCES * (SAME_BRANCH_POINT + state.problem.resolution)
+    step = PROBE_DISTANCES * (SAME_BRANCH_POINT + blur)
     tangent = state.tangent / state.problem.norm(state.tangent)
     beyond = known.x + step * known.tangent / known.problem.norm(known.tangent)
     length = state.problem.distance(state.x, known.problem, beyond)
@@ -80,18 +88,17 @@ def end_point(ledger: Ledger, state: Solution, reason: StopReason) -> int | None
     if reason is StopReason.END_OF_CURVE and state.special is not None:
         for index in list(ledger.specials.get(state.special.kind, [])):
             known = ledger.state(index)
-            live = not ledger.branches[ledger.points[index].branch].removed
-            other_point = not np.array_equal(known.x, state.x)
+            branch = ledger.branches[ledger.points[index].branch]
+            allowed = SAME_POINT + mesh_allowance(branch.settings)
             if (
-                live
-                and other_point
-                and problem.distance(state.x, known.problem, known.x) < SAME_POINT
+                not (branch.removed or np.array_equal(known.x, state.x))
+                and problem.distance_across_meshes(state.x, known.problem, known.x) < allowed
             ):
                 return index
     if reason is StopReason.SYMMETRIC:
         for index in chain(*(candidates(ledger, state, k, END_OFFSET) for k in ("hopf", "branch"))):
             known = ledger.state(index)
-            if 0 < problem.distance(state.x, known.problem, known.x) < END_DISTANCE:
+            if 0 < problem.distance_across_meshes(state.x, known.problem, known.x) < END_DISTANCE:
                 return index
     kinds = {
         StopReason.HOPF: "hopf",
@@ -99,7 +106,7 @@ def end_point(ledger: Ledger, state: Solution, reason: StopReason) -> int | None
         StopReason.TORUS_POINT: "torus",
     }
     for index in candidates(ledger, state, kinds.get(reason, ""), END_OFFSET):
-        known = ledger.state(index)
+        known = alongside(ledger.state(index), state)
         if known.problem.source is problem.source and operations.ends_in(
             state, known, END_DISTANCE
         ):

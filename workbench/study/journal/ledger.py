@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 from workbench.continuation.problem import Special
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
+from workbench.modelling.adapted import on_recorded_mesh
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem, SolutionType
 from workbench.study.journal.archive import Archive, Entry, MemoryArchive, Payload
@@ -151,6 +152,13 @@ class Ledger:
         model = self.models[self.branches[record.branch].model]
         return unpack(self.archive.load(point_key(point)), model, record.special)
 
+    def model(self, point: int) -> Model:
+        """That of the point's branch, on the point's own mesh."""
+        root = self.models[self.branches[self.points[point].branch].model]
+        if not root.dimension:
+            return root
+        return on_recorded_mesh(root, self.archive.load(point_key(point)).arrays.get("mesh"))
+
     def solution_type(self, branch: int) -> SolutionType:
         """Only where the kind of a branch is not itself a tag must its first point be read."""
         if branch not in self._types:
@@ -179,13 +187,14 @@ class Ledger:
         result: tuple[str, int] | None = None,
         finished: bool = True,
     ) -> Entry:
-        """The entry for the next action. Arguments that are None were not given."""
+        """The entry for the next action. An argument of None was not given, unless a setting."""
+        given = {n: v for n, v in arguments.items() if v is not None or method == "configure"}
         return {
             "op": "action",
             "id": self.counts["action"],
             "target": list(target),
             "method": method,
-            "arguments": {name: value for name, value in arguments.items() if value is not None},
+            "arguments": given,
             "result": result and list(result),
             "finished": finished,
         }

@@ -10,6 +10,7 @@ from workbench.arrays import Array
 from workbench.continuation.problem import Special, State, Trend
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import StorageError
+from workbench.modelling.adapted import mesh_record, on_recorded_mesh
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem
@@ -29,6 +30,8 @@ def pack(state: Solution) -> Payload:
     arrays: dict[str, Array] = {"x": state.x, "tangent": state.tangent}
     if state.bend is not None:
         arrays["bend"] = state.bend
+    if (mesh := mesh_record(problem.source)) is not None:
+        arrays["mesh"] = mesh
     described: dict[str, Any] = {}
     for name, value in problem.to_data().items():
         if isinstance(value, np.ndarray):
@@ -41,6 +44,8 @@ def pack(state: Solution) -> Payload:
         "step": state.step,
         "tests": dict(state.tests),
     }
+    if state.space_error is not None:
+        data["space_error"] = state.space_error
     if (spectrum := state.spectrum) is not None:
         data["converged"] = bool(spectrum.converged)
         data["resolution"] = float(spectrum.resolution)
@@ -80,6 +85,7 @@ def unpack(payload: Payload, model: Model, special: Special | None) -> Solution:
     described |= {
         n.removeprefix("problem."): a for n, a in arrays.items() if n.startswith("problem.")
     }
+    model = on_recorded_mesh(model, arrays.get("mesh"))
     problem = problem_class(payload).from_data(model, described, arrays["x"])
     trend = Trend(exponents=arrays["trend"], **data["trend"]) if "trend" in data else None
     return State(
@@ -92,6 +98,7 @@ def unpack(payload: Payload, model: Model, special: Special | None) -> Solution:
         trend,
         special,
         arrays.get("bend"),
+        data.get("space_error"),
     )
 
 
@@ -100,6 +107,9 @@ def summary(state: Solution) -> Mapping[str, Any]:
     problem, spectrum = state.problem, state.spectrum
     parameters = problem.parameters(state.x)
     measures = {column(problem.source, n): v for n, v in problem.measures(state.x).items()}
+    if state.space_error is not None:
+        mesh = {"space_error": state.space_error, "unknowns": problem.source.size}
+        measures |= {column(problem.source, name): value for name, value in mesh.items()}
     measures |= problem.observed(state.x)
     stability = None
     if spectrum is not None:

@@ -5,6 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from workbench.continuation.settings import Settings
+from workbench.modelling.adapted import root_of
+from workbench.modelling.model import Model
+from workbench.solution.adaptation import adapted_start
 from workbench.solution.problem import Solution
 from workbench.study.journal.archive import Entry, Payload
 from workbench.study.journal.ledger import Ledger
@@ -14,6 +17,15 @@ from workbench.study.journal.payloads import pack, point_key, summary
 def point_entry(index: int, branch: int, side: int, previous: int | None, state: Solution) -> Entry:
     place = {"op": "point", "id": index, "branch": branch, "side": side, "previous": previous}
     return {**place, **summary(state)}
+
+
+def model_entries(ledger: Ledger, model: Model) -> tuple[int, list[Entry], dict[int, Model]]:
+    """The model's id, with the entries and the models to commit if the study lacks it."""
+    for index, known in ledger.models.items():
+        if known is model:
+            return index, [], {}
+    index = ledger.counts["model"]
+    return index, [{"op": "model", "id": index}], {index: model}
 
 
 def record_branch(
@@ -27,14 +39,16 @@ def record_branch(
 ) -> int:
     """Commit the branch, its first point and the call (target, method, arguments) in one piece.
 
-    If the call's target is a point, that is the parent. Returns the branch's id.
+    If the call's target is a point, that is the parent. Returns the branch's id. The mesh is
+    first adapted to the point, if the settings ask for that.
     """
-    problem = state.problem
+    if relation != "refine":  # whose mesh the user has chosen
+        # Next to a bifurcation, the new branch need not reach the same parameter on a new mesh.
+        state = adapted_start(state, settings, hold=relation != "switch")
+    problem, root = state.problem, root_of(state.problem.source)
     with ledger.lock:
         branch, point = ledger.counts["branch"], ledger.counts["point"]
-        known = [index for index, model in ledger.models.items() if model is problem.source]
-        model = known[0] if known else ledger.counts["model"]
-        entries: list[Entry] = [] if known else [{"op": "model", "id": model}]
+        model, entries, models = model_entries(ledger, root)
         entries += [
             {
                 "op": "branch",
@@ -52,5 +66,5 @@ def record_branch(
             ledger.action(*call, result=("branch", branch)),
         ]
         payloads = {**(payloads or {}), point_key(point): pack(state)}
-        ledger.commit(entries, payloads, {} if known else {model: problem.source})
+        ledger.commit(entries, payloads, models)
     return branch

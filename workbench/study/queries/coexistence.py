@@ -14,14 +14,15 @@ from itertools import islice
 from math import isclose
 from typing import Any, NamedTuple
 
-from workbench.continuation.marks import SAME_POINT, ParameterMark
+from workbench.continuation.marks import MESHES_AGREE, SAME_POINT, ParameterMark
 from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
-from workbench.continuation.trace import reversed_state, trace
+from workbench.continuation.trace import reversed_state
 from workbench.deferred import pd
 from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
 from workbench.modelling.columns import column
+from workbench.solution.adaptation import adaptive_trace
 from workbench.solution.problem import Solution
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
@@ -88,7 +89,14 @@ def coexisting_states(
 
 
 def _is_among(state: Solution, others: list[Solution]) -> bool:
-    return any(state.problem.distance(state.x, s.problem, s.x) < SAME_POINT for s in others)
+    return any(_is_same(state, other) for other in others)
+
+
+def _is_same(state: Solution, other: Solution) -> bool:
+    allowed = SAME_POINT
+    if other.problem.source is not state.problem.source:
+        allowed += MESHES_AGREE * max(state.space_error or 0.0, other.space_error or 0.0)
+    return state.problem.distance_across_meshes(state.x, other.problem, other.x) < allowed
 
 
 def _agree(a: float, b: float) -> bool:
@@ -158,7 +166,7 @@ def _landed(ledger: Ledger, point: PointRecord, backward: bool, value: float) ->
     state = replace(state, problem=problem.spanning(reach, state.x, state.tangent, fresh))
     below = state.x[-1] < value
     for step in islice(
-        trace(state, branch.settings, [ParameterMark(value, StopReason.TARGET)]),
+        adaptive_trace(state, branch.settings, [ParameterMark(value, StopReason.TARGET)]),
         MAX_RETRACING_STEPS,
     ):
         # No bifurcation lies between neighbours, so one met on the way means a step went astray.

@@ -15,8 +15,9 @@ from workbench.arrays import Array
 from workbench.deferred import pd
 from workbench.equations.text import Text
 from workbench.errors import ModelError
+from workbench.modelling.adapted import root_of
 from workbench.modelling.columns import column
-from workbench.modelling.model import definitions, own_names
+from workbench.modelling.model import Model, definitions, own_names
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord, PointRecord
 from workbench.study.queries.formulas import Formula, Reading
@@ -40,7 +41,7 @@ class Extremes(NamedTuple):
 
 @dataclass
 class _Computed:
-    formulas: dict[int, Formula] = field(default_factory=dict)  # by model; none for a column
+    formulas: dict[Model, Formula] = field(default_factory=dict)  # by model; none for a column
     values: dict[int, tuple[float, float]] = field(default_factory=dict)  # by point
 
 
@@ -62,12 +63,16 @@ def extremes(ledger: Ledger, quantity: object, points: Iterable[int]) -> Extreme
 def _evaluated(
     ledger: Ledger, known: _Computed, quantity: str, point: PointRecord
 ) -> tuple[float, float]:
-    model, reading = ledger.branches[point.branch].model, _reading(ledger, point)
     if not known.formulas:
-        return (float(np.float64(reading.columns.get(quantity))),) * 2
-    if model not in known.formulas:
-        known.formulas[model] = _compiled(ledger, model, quantity)
-    formula = known.formulas[model]
+        return (float(np.float64(_columns(ledger, point).get(quantity))),) * 2
+    model, first = ledger.model(point.id), ledger.branches[point.branch].parameters
+    if (formula := known.formulas.get(model)) is None:
+        formula = _compiled(ledger, model, quantity)
+        # Adapted meshes are many, so only the latest is kept.
+        known.formulas = {m: f for m, f in known.formulas.items() if root_of(m) is m}
+        known.formulas[model] = formula
+    parameters = {name: point.values.get(name, value) for name, value in first.items()}
+    reading = Reading(model, parameters, _columns(ledger, point), partial(ledger.state, point.id))
     low = reading.reduced(formula, "tmin")
     return low, reading.reduced(formula, "tmax") if formula.varies and reading.moves else low
 
@@ -135,7 +140,8 @@ def _known(ledger: Ledger, quantity: object) -> _Computed:
         kept = _computed.setdefault(ledger, OrderedDict())
         if quantity not in kept:
             stored = quantity in _column_names(ledger)  # whose name may be any text, as "|u|" is
-            kept[quantity] = _Computed({} if stored else {0: _compiled(ledger, 0, quantity)})
+            own = ledger.models[0]
+            kept[quantity] = _Computed({} if stored else {own: _compiled(ledger, own, quantity)})
             if len(kept) > KEPT_QUANTITIES:
                 kept.popitem(last=False)
         kept.move_to_end(quantity)
@@ -153,8 +159,8 @@ def _column_names(ledger: Ledger) -> list[str]:
     return [name for name in names if name not in model.parameters]
 
 
-def _compiled(ledger: Ledger, index: int, quantity: str) -> Formula:
-    model, columns = ledger.models[index], _column_names(ledger)
+def _compiled(ledger: Ledger, model: Model, quantity: str) -> Formula:
+    columns = _column_names(ledger)
     try:
         return Formula.of(model, columns, Text.of(quantity, "the quantity"))
     except ModelError as fault:
@@ -176,16 +182,11 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names[:MOST_NAMES_LISTED]) + ", …" * (len(names) > MOST_NAMES_LISTED)
 
 
-def _reading(ledger: Ledger, point: PointRecord) -> Reading:
-    branch = ledger.branches[point.branch]
-    parameters = {name: point.values.get(name, v) for name, v in branch.parameters.items()}
+def _columns(ledger: Ledger, point: PointRecord) -> dict[str, Any]:
     ours = {
         "point": point.id,
-        "branch": branch.id,
+        "branch": point.branch,
         "unstable": point.unstable,
         "multiplicity": _multiplicity(ledger, point),
     }
-    columns = {**{column(ledger.models[0], n): value for n, value in ours.items()}, **point.values}
-    return Reading(
-        ledger.models[branch.model], parameters, columns, partial(ledger.state, point.id)
-    )
+    return {**{column(ledger.models[0], n): value for n, value in ours.items()}, **point.values}

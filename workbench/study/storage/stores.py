@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 from workbench.continuation.reasons import StopReason
 from workbench.errors import StorageError
+from workbench.modelling.adapted import detached
 from workbench.modelling.model import Model
 from workbench.study.journal.archive import Commit, MemoryArchive
 from workbench.study.journal.ledger import Ledger
@@ -56,7 +57,7 @@ def _first_model(archive: FolderArchive, given: Model | None) -> Model:
     except (LookupError, TypeError) as fault:
         raise StorageError(f"The model of the study {folder} is damaged ({fault!r}).") from fault
     check_same(folder, sentence)
-    return given
+    return detached(given)
 
 
 def check_same(folder: Path, sentence: str | None) -> None:

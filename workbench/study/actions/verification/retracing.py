@@ -5,9 +5,12 @@ from dataclasses import replace
 from functools import lru_cache
 
 from workbench.continuation.problem import NO_BIFURCATION
-from workbench.continuation.trace import reversed_state, trace
+from workbench.continuation.settings import Settings
+from workbench.continuation.trace import reversed_state
+from workbench.solution.adaptation import adaptive_trace
 from workbench.solution.problem import Solution
 from workbench.study.actions.verification.claims import Claim
+from workbench.study.journal.joining import uncertainty
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.records import BranchRecord
 from workbench.study.queries.verification import Check
@@ -33,7 +36,7 @@ def retraced(ledger: Ledger, branch: BranchRecord) -> list[Check]:
 
 
 def _distance(a: Solution, b: Solution) -> float:
-    return a.problem.distance(a.x, b.problem, b.x)
+    return a.problem.distance_across_meshes(a.x, b.problem, b.x)
 
 
 def _within(point: Solution, start: Solution, end: Solution, share: float = STEP_REACH) -> bool:
@@ -59,7 +62,7 @@ def _half(
     waiting, idle, wrong = list(points[1:]), 0, []
     previous, last = start, ledger.state(points[-1])
     recorded = lru_cache(POINTS_AHEAD + 1)(ledger.state)
-    for step in trace(start, settings) if waiting else ():
+    for step in adaptive_trace(start, settings) if waiting else ():
         for state in step.states:
             before = len(waiting)
             for index in _passed(recorded, waiting, previous, state):
@@ -67,7 +70,11 @@ def _half(
                 if _contradicted(claim, previous, state):
                     wrong.append((index, claim, Claim.of(state)))
             beyond = not waiting and not _within(state, previous, last, 1.0)
-            if state.located and not beyond and not any(_is(state, other) for other in known):
+            if (
+                state.located
+                and not beyond
+                and not any(_is(state, other, settings) for other in known)
+            ):
                 place = f"{Claim.of(state)}, at {problem.parameter} = {state.x[-1]:.8g}"
                 yield Check(CHECK_NAME, "fails", "no special point there", place)
             previous, idle = state, (idle + 1) * (len(waiting) == before)
@@ -106,6 +113,7 @@ def _contradicted(claim: Claim, start: Solution, end: Solution) -> bool:
     return all(claim.against(Claim.of(state)) == "fails" for state in (start, end))
 
 
-def _is(found: Solution, recorded: Solution) -> bool:
+def _is(found: Solution, recorded: Solution, settings: Settings) -> bool:
     alike = recorded.kind in (found.kind, "unresolved")
-    return alike and _distance(found, recorded) <= SAME_SPECIAL_POINT + found.problem.resolution
+    allowed = SAME_SPECIAL_POINT + uncertainty(found, recorded, settings)
+    return alike and _distance(found, recorded) <= allowed

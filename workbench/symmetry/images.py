@@ -7,13 +7,14 @@ irregular states of very different sizes and all across the range of the paramet
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from workbench.arrays import Array, Parameters, Sparse
 from workbench.fem.slices import Slices
+from workbench.mesh.isometries import axis_maps
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.solution.problem import Solution
@@ -33,6 +34,7 @@ class Image:
 
     name: str = ""
     matrix: Sparse | None = None
+    space: Array | None = None  # the rotation or mirror of the domain that goes with it
 
     def of(self, state: Solution) -> Solution:
         if self.matrix is None:
@@ -58,7 +60,7 @@ def images(
     for motion, matrix in _candidates(model):
         if motion.key not in seen and all(_commutes(model, matrix, p) for p in trials):
             seen.add(motion.key)
-            found.append(Image(motion.name(model), matrix))
+            found.append(Image(motion.name(model), matrix, motion.space))
     return found
 
 
@@ -68,7 +70,7 @@ def _candidates(model: Model) -> Iterator[tuple[Motion, Sparse]]:
     if model.symmetries:
         group = Structure.of(model).group
         moves = list(zip(group.motions, group.matrices, strict=True))
-    for space in _axis_maps(model.dimension) if isinstance(model, PDE) else ():
+    for space in axis_maps(model.dimension) if isinstance(model, PDE) else ():
         motion = Motion(space, fields)
         if all(motion.key != known.key for known, _ in moves):
             try:
@@ -83,12 +85,6 @@ def _candidates(model: Model) -> Iterator[tuple[Motion, Sparse]]:
             diagonal[block] = sign
         signed = Motion(motion.space, np.diag(signs[: len(fields)]) @ motion.fields)
         yield signed, sparse.csr_array(sparse.diags_array(diagonal) @ matrix)
-
-
-def _axis_maps(dimension: int) -> Iterator[Array]:
-    for order in permutations(range(dimension)):
-        for signs in product((1.0, -1.0), repeat=dimension):
-            yield np.diag(signs)[list(order)]
 
 
 def _commutes(model: Model, matrix: Sparse, parameters: Parameters) -> bool:
