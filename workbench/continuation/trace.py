@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any, Generic
 
 import numpy as np
@@ -57,10 +58,16 @@ class AcceptedStep(Generic[P_co]):
 
 
 def trace(
-    start: State[P], settings: Settings, marks: Sequence[ParameterMark] = ()
+    start: State[P],
+    settings: Settings,
+    marks: Sequence[ParameterMark] = (),
+    last: int | None = None,
 ) -> Iterator[AcceptedStep[P]]:
-    """Yield the steps along the curve, until one has a reason to stop."""
-    steps = merged(_steps(start, settings, marks))
+    """Yield the steps along the curve, until one has a reason to stop.
+
+    If the caller will stop after `last` steps, the spectrum there gets a full scan.
+    """
+    steps = merged(_steps(start, settings, marks, last))
     while True:
         with using(settings.linear_solver):  # not across the yield, where the caller's holds
             step = next(steps, None)
@@ -70,16 +77,17 @@ def trace(
 
 
 def _steps(
-    start: State[P], settings: Settings, marks: Sequence[ParameterMark]
+    start: State[P], settings: Settings, marks: Sequence[ParameterMark], last: int | None
 ) -> Iterator[AcceptedStep[P]]:
     state, lengths = start, deque[float](maxlen=STALLED_STEPS)
-    while True:
+    for number in count(1):
+        is_last = last is not None and number >= last
         ending = state.problem.ending(state)
         stalled = len(lengths) == STALLED_STEPS and sum(lengths) < settings.max_step
         if stalled and state.problem.singular:  # rounding errors keep the steps short for ever
             ending = ending or StopReason.NO_CONVERGENCE
         accepted: AcceptedStep[P] = (
-            AcceptedStep([], ending) if ending else _advance(state, settings, marks)
+            AcceptedStep([], ending) if ending else _advance(state, settings, marks, is_last)
         )
         if logger.isEnabledFor(logging.INFO):
             logger.info(_summary(state, accepted))
@@ -174,7 +182,9 @@ def reversed_state(state: State[P]) -> State[P]:
     return replace(state, tangent=-state.tangent, tests=tests, trend=None)
 
 
-def _advance(state: State, settings: Settings, marks: Sequence[ParameterMark]) -> AcceptedStep[Any]:
+def _advance(
+    state: State, settings: Settings, marks: Sequence[ParameterMark], is_last: bool
+) -> AcceptedStep[Any]:
     try:
         start = prepared(state, settings)
     except Rejected:  # the old mesh still serves, and the step will ask again for a better one
@@ -186,7 +196,7 @@ def _advance(state: State, settings: Settings, marks: Sequence[ParameterMark]) -
         try:
             step = attempt(start, length, settings, marks)
             start = step.start
-            end = _with_reading(step, settings)
+            end = _with_reading(step, settings, is_last or step.landed)
             if _newly_marginal(start, end) and not (dodged or step.landed):
                 length = length * (1 + DODGE if (1 + DODGE) * length < longest else 1 - DODGE)
                 dodged = True
@@ -214,9 +224,11 @@ def _advance(state: State, settings: Settings, marks: Sequence[ParameterMark]) -
             return AcceptedStep([], reason, rejections=rejections)
 
 
-def _with_reading(step: TrialStep, settings: Settings) -> State:
-    end = step.end
-    spectrum, tests = read(end.problem, end.x, end.tangent, settings, step.start.spectrum)
+def _with_reading(step: TrialStep, settings: Settings, ends_run: bool) -> State:
+    end, near = step.end, step.start.spectrum
+    if ends_run and near is not None:
+        near = replace(near, ends_run=True)
+    spectrum, tests = read(end.problem, end.x, end.tangent, settings, near)
     return State(end.problem, end.x, end.tangent, end.step, spectrum, tests)
 
 
@@ -256,9 +268,9 @@ def _examined(
     if not points or points[-1][0].s < final.s:
         points.append((final, None))
     states = [_state(span, sample, special, length) for sample, special in points]
-    for count, state in enumerate(states, 1):
+    for kept, state in enumerate(states, 1):
         if state.located and (ending := span.problem.ending(state)):
-            return states[:count], ending
+            return states[:kept], ending
     if step.length > MIN_CURVATURE_STEP:
         bend = (last.tangent - step.start.tangent) / (2 * span.length)
         states[-1] = replace(states[-1], bend=bend)

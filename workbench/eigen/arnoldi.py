@@ -51,6 +51,11 @@ class Arnoldi:
         self._append(start, 0)
 
     @property
+    def basis(self) -> Array:
+        """Orthonormal rows that span the Krylov space, with the next block."""
+        return self._basis[: self.dimension + self.block]
+
+    @property
     def exhausted(self) -> bool:
         """Whether another block would not fit into the whole space."""
         return bool(self.dimension + 2 * self.block > self._length)

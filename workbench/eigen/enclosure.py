@@ -22,12 +22,16 @@ class Enclosure:
     def __init__(
         self, jacobian: Sparse, mass: Sparse, units: Array, whole: "Enclosure | None" = None
     ) -> None:
-        self._jacobian, self._mass, self._units, self._whole = jacobian, mass, units, whole
+        self._jacobian, self._mass, self.units, self._whole = jacobian, mass, units, whole
 
     def _balanced(self, matrix: Sparse) -> Sparse:
         matrix = sparse.csr_array(matrix)
-        ratios = self._units[matrix.indices] / np.repeat(self._units, np.diff(matrix.indptr))
+        ratios = self.units[matrix.indices] / np.repeat(self.units, np.diff(matrix.indptr))
         return sparse.csr_array((matrix.data * ratios, matrix.indices, matrix.indptr), matrix.shape)
+
+    @cached_property
+    def _lumped(self) -> Array:
+        return np.asarray(abs(self._mass).sum(axis=1))
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
@@ -37,7 +41,7 @@ class Enclosure:
         """
         if self._whole is not None:
             return self._whole.bounds
-        lumped = abs(self._mass).sum(axis=1)
+        lumped = self._lumped
         if not (self._mass.diagonal() > MIN_DIAGONAL_SHARE * lumped).all():
             return np.inf, np.inf
         balanced = self._balanced(self._jacobian)
@@ -54,7 +58,17 @@ class Enclosure:
         right, up = self.bounds
         if right + up <= radius or 2 * up > radius:
             return right + up <= radius
+        return self.is_left_of(radius - up)
+
+    def is_left_of(self, growth: float) -> bool:
+        """Whether a factorisation shows that no eigenvalue has a larger real part."""
         jacobian, mass = self._balanced(self._jacobian), self._balanced(self._mass)
         if (abs(mass - mass.T).sum(axis=1) > MASS_ASYMMETRY * mass.diagonal()).any():
             return False
-        return is_positive_definite((radius - up) * mass - (jacobian + jacobian.T) / 2)
+        return is_positive_definite(growth * mass - (jacobian + jacobian.T) / 2)
+
+    def widening(self, jacobian: Sparse) -> float:
+        """How much any of these bounds grows for another Jacobian, by Weyl's inequality."""
+        change = abs(jacobian - self._jacobian)
+        sums = change @ self.units / self.units + change.T @ (1 / self.units) * self.units
+        return float(np.max(sums / self._lumped)) / 2

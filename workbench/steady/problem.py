@@ -22,8 +22,8 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.regularised import RegularisedLinearisation
 from workbench.eigen.dense import ALWAYS_CORRECTED, whole_spectrum
 from workbench.eigen.enclosure import Enclosure
-from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
+from workbench.eigen.tracking import tracked_spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.backends import is_multigrid
@@ -124,7 +124,7 @@ class SteadyProblem(SolutionProblem):
             return whole_spectrum(dense_pencil_of(at))
         if not at.model.diffuses_backward(at.u, at.parameters):
             enclosure = Enclosure(at.jacobian, at.mass, at.units)
-            return leading_spectrum(pencil_of(at), count, near, enclosure)
+            return tracked_spectrum(pencil_of(at), count, near, enclosure)
         if self.model.size > MAX_SIZE_IF_BACKWARD:
             raise ModelError(
                 f"Diffusion runs backward, so all {self.model.size} eigenvalues are needed, and "

@@ -11,8 +11,9 @@ from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
 from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import Pencil
-from workbench.eigen.rightmost import leading_spectrum
+from workbench.eigen.rightmost import WHOLE_AS_LAST_RESORT
 from workbench.eigen.spectrum import Spectrum
+from workbench.eigen.tracking import tracked_spectrum
 from workbench.steady.expansion import Expansion
 from workbench.steady.linear_stability import pencil_of
 from workbench.symmetry.groups import Block
@@ -61,13 +62,16 @@ def blockwise_spectrum(
     parts, cut, sizes = [], -np.inf, at.sizes
     whole = Enclosure(at.jacobian, at.mass, at.units)
     pencil = pencil_of(at)
+    carried: dict[str, Spectrum] = {}
     for block in blocks:
         share = block.basis.shape[1] / len(sizes)
         wanted = max(min(count, 2), min(count, ceil(2 * count * share)))
         matrices = block.of(at.jacobian), block.of(at.mass)
         enclosure = Enclosure(*matrices, block.sizes(at.units), whole)
         own = Pencil(*matrices, block.sizes(sizes), partial(_uncertainty, pencil, block))
-        part = leading_spectrum(own, wanted, _within(block, near), enclosure)
+        part = tracked_spectrum(own, wanted, _within(block, near), enclosure)
+        if len(own) > WHOLE_AS_LAST_RESORT:
+            carried[block.name] = part
         if len(part) and not part.whole and part.band == np.inf:
             cut = max(cut, part.growth[-1] - part.errors[-1])
         parts += [(part, basis @ part.vectors) for basis in block.partners]
@@ -83,6 +87,7 @@ def blockwise_spectrum(
         converged=all(part.converged for part, _ in parts),
         resolution=min(resolution, open_errors.min(initial=np.inf) / 2),
         band=min(part.band for part, _ in parts),
+        tracking=carried,
     )
 
 
@@ -91,9 +96,11 @@ def _uncertainty(pencil: Pencil, block: Block) -> Sparse:
 
 
 def _within(block: Block, near: Spectrum | None) -> Spectrum | None:
-    """The nearby spectrum as a hint: its distinct values, and the vectors in this block."""
+    """The nearby spectrum as a hint: the block's own, or the values and the vectors in it."""
     if near is None:
         return None
+    if isinstance(near.tracking, dict) and block.name in near.tracking:
+        return replace(near.tracking[block.name], ends_run=near.ends_run)
     vectors = None
     if near.vectors is not None and len(near.vectors) == block.basis.shape[0]:
         vectors = block.basis.T @ near.vectors

@@ -136,8 +136,9 @@ class Run:
         if (value >= high and slope > 0) or (value <= low and slope < 0):
             return StopReason.BOUNDS
         marks, watching = self._marks(), self.attached
+        last = None if goal.steps is None else goal.steps - self.steps
         accepted_steps: Iterator[AcceptedStep[SolutionProblem]] = trace(
-            start, self.branch.settings, marks
+            start, self.branch.settings, marks, last
         )
         while goal.steps is None or self.steps < goal.steps:
             if self.activity.stopping:
@@ -149,7 +150,7 @@ class Run:
             accepted = next(accepted_steps)
             stuck = not self.steps and not accepted.states and accepted.stop in STUCK
             if stuck and (solved := self._solved_again(start)):
-                start, accepted_steps = solved, trace(solved, self.branch.settings, marks)
+                start, accepted_steps = solved, trace(solved, self.branch.settings, marks, last)
                 accepted = next(accepted_steps)
             if stop := self.record(accepted, side) or self.runaway(start, accepted.states[-1]):
                 return stop
