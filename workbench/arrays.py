@@ -1,7 +1,6 @@
 """The array types used throughout, and ways to make them."""
 
 from collections.abc import Mapping
-from copy import copy
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -31,12 +30,13 @@ def csr(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> S
     """
     if indices.dtype != indptr.dtype or not len(data) == len(indices) == indptr[-1]:
         return sparse.csr_array((data, indices, indptr), shape=shape)
-    matrix = copy(_zeros(shape))
+    matrix = object.__new__(sparse.csr_array)
+    vars(matrix).update(vars(_zeros(shape)))
     matrix.data, matrix.indices, matrix.indptr = data, indices, indptr
     return matrix
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _zeros(shape: tuple[int, int]) -> Sparse:
     return sparse.csr_array(shape)
 

@@ -10,9 +10,9 @@ import itertools
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from workbench.arrays import TINY, Array
+from workbench.linear import small
 from workbench.linear.factor import factorise_nudged
 from workbench.linear.progress import report_progress
 
@@ -41,9 +41,7 @@ def periodic_schur(factors: Array, start: Array | None = None) -> tuple[Array, A
         basis = start
         for k, factor in enumerate(factors):
             report_progress()
-            # LAPACK directly: for a small factor, NumPy's wrapper takes several times as long.
-            triangles[k], reflectors, _, _ = lapack.dgeqrf(factor @ basis)
-            basis = lapack.dorgqr(triangles[k], reflectors)[0]
+            basis, triangles[k] = small.qr(factor.dot(basis))
         closing = start.T @ basis
         cuts = [i for i in range(1, size) if np.abs(closing[i:, :i]).max() < COUPLING]
         blocks = [slice(*ends) for ends in itertools.pairwise([0, *cuts, size])]

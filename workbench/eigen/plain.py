@@ -4,6 +4,8 @@ Most points of an ODE's branch have a regular mass matrix and well-conditioned e
 the axis. The first-order estimate of `eigenpairs` shows whether this one does.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -11,8 +13,11 @@ from workbench.arrays import all_true
 from workbench.eigen.eigenpairs import ENTRY_ERROR, NEAR_AXIS, ties_by_frequency
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.spectrum import Spectrum
+from workbench.linear.small import eigenpairs
 
 PLAIN_ERROR = 1e-11  # relative: a value with no larger error is not worth a correction
+
+_identity = cache(np.eye)
 
 
 def plain_spectrum(pencil: Pencil) -> Spectrum | None:
@@ -23,18 +28,11 @@ def plain_spectrum(pencil: Pencil) -> Spectrum | None:
     _, _, operator, singular = lapack.dgesv(mass * scales, jacobian * scales)
     if singular or not all_true(np.isfinite(operator)):
         return None
-    growth, frequencies, _, vectors, failed = lapack.dgeev(operator, compute_vl=0)
-    if failed:
-        return None
-    values, right = growth, scales[:, None] * vectors
-    upper = [k for k, frequency in enumerate(frequencies.tolist()) if frequency > 0]
-    if upper:  # LAPACK gives the real and the imaginary part of the first of each pair
-        values, right = growth + 1j * frequencies, right.astype(complex)
-        for k in upper:
-            right[:, k] += 1j * right[:, k + 1]
-            right[:, k + 1] = right[:, k].conj()
+    values, vectors = eigenpairs(operator)
+    right, growth = scales[:, None] * vectors, values.real
     moved, moduli, sizes = mass.dot(right), np.abs(values), np.abs(right)
-    _, _, dual, singular = (lapack.zgesv if upper else lapack.dgesv)(moved, np.eye(len(scales)))
+    solve = lapack.zgesv if right.dtype.kind == "c" else lapack.dgesv
+    _, _, dual, singular = solve(moved, _identity(len(scales)))
     terms = ENTRY_ERROR * (np.abs(jacobian).dot(sizes) + np.abs(mass).dot(sizes) * moduli)
     terms += 2 * np.abs(jacobian.dot(right) - moved * values)
     errors = np.abs(dual).dot(terms).diagonal()
@@ -42,6 +40,6 @@ def plain_spectrum(pencil: Pencil) -> Spectrum | None:
         return None
     if min(np.abs(growth).tolist()) <= NEAR_AXIS * max(moduli.tolist()):
         return None
-    order = np.lexsort((-frequencies, -growth))
+    order = np.lexsort((-values.imag, -growth))
     exponents = values[order].astype(complex)
     return ties_by_frequency(Spectrum(exponents, errors[order], right.take(order, 1), whole=True))

@@ -16,6 +16,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.eigen.arnoldi import Arnoldi, most_copies
 from workbench.eigen.periodic_schur import COUPLING, logarithms, periodic_schur
+from workbench.linear import small
 
 log = logging.getLogger("workbench")
 
@@ -63,7 +64,7 @@ def _conditions(vectors: Array) -> Array:
 
 
 def _schur_vectors(values: Array, vectors: Array) -> Array:
-    return np.linalg.qr(np.where(values.imag >= 0, vectors.real, vectors.imag))[0]
+    return small.qr(np.where(values.imag >= 0, vectors.real, vectors.imag))[0]
 
 
 def of_matrices(factors: Array, needed: int, start: Array | None = None) -> Eigenvalues:
@@ -77,7 +78,7 @@ def of_matrices(factors: Array, needed: int, start: Array | None = None) -> Eige
         for factor, following in zip(factors, products, strict=True):
             product = factor.dot(product, following)
     if (largest := np.abs(products).max(initial=1.0)) < MODERATE:
-        values, vectors = np.linalg.eig(product)
+        values, vectors = small.eigenpairs(product)
         order = np.argsort(-np.abs(values), kind="stable")
         values, vectors = values[order] + 0j, vectors[:, order]
         if np.count_nonzero(np.abs(values) * MODERATE > largest) >= needed:

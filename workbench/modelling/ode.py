@@ -20,6 +20,7 @@ from workbench.fem.slices import MatrixStack, Slices, Variation, extent
 from workbench.modelling.data import tables
 from workbench.modelling.model import Model
 from workbench.modelling.observers import LumpedObserver, Observer
+from workbench.modelling.points import PointFunctions, picker
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import Symmetry
 
@@ -141,6 +142,7 @@ class ODE(SymbolicModel):
         self._indices = columns.copy()
         self._vectors: dict[tuple[tuple[VariationParts, ...], bool], _Table] = {}
         self._matrices: dict[tuple[tuple[VariationParts, ...], bool], _Table] = {}
+        self._points: dict[str, PointFunctions] = {}  # by free parameter
         self._finish(guess)
 
     def __repr__(self) -> str:
@@ -192,8 +194,23 @@ class ODE(SymbolicModel):
         return _Table(columns, len(columns), list(self.parameters))
 
 
+def point_functions(model: Model, parameter: str) -> PointFunctions | None:
+    """Those of an autonomous ODE along that parameter; None for any other model."""
+    if type(model) is not ODE or not model.autonomous or parameter not in model.parameters:
+        return None
+    known, forms = model._points, model._forms  # noqa: SLF001 (its own class)
+    if parameter not in known:
+        free = list(model.parameters).index(parameter)
+        known[parameter] = PointFunctions(forms, model.size, free)
+    return known[parameter]
+
+
 def explicit_rates(model: Model, p: Parameters) -> Callable[[float, Array], Any] | None:
-    """f(t, u) of an ODE that is du/dt = f, with the least overhead; None for any other model."""
+    """f(t, u) of an ODE that is du/dt = f, with the least overhead; None for any other model.
+
+    Call it under `np.errstate(all="raise")`, by which it learns that a value has left the range of
+    doubles. To set that at each call would take longer than the call.
+    """
     if type(model) is not ODE or not model.constant_mass:
         return None
     balances = model._balances  # noqa: SLF001 (its own class)
@@ -206,12 +223,18 @@ def explicit_rates(model: Model, p: Parameters) -> Callable[[float, Array], Any]
         return None
     kernel = Kernel(balance.source for balance in balances)
     values = [np.float64(p.get(name, value)) for name, value in model.parameters.items()]
-    fields = np.array([q.number for q in kernel.inputs if q.kind == "field"], int)
+    fields = [q.number for q in kernel.inputs if q.kind == "field"]
     parameters = [values[q.number] for q in kernel.inputs if q.kind == "parameter"]
     timed, factors = Quantity("time") in kernel.inputs, 1 / masses.diagonal()
+    unit, in_doubles = bool((factors == 1).all()), kernel.in_doubles
+    pick = picker(fields)
 
     def rates(t: float, u: Array) -> Any:
-        time = (np.float64(t),) if timed else ()
-        return factors * kernel.run(*u[fields], *parameters, *time)
+        inputs = (*pick(u), *parameters, np.float64(t)) if timed else (*pick(u), *parameters)
+        try:
+            return in_doubles(*inputs) if unit else factors * in_doubles(*inputs)
+        except FloatingPointError:
+            with np.errstate(all="ignore"):
+                return factors * kernel.run(*inputs)
 
     return rates

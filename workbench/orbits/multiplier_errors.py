@@ -11,6 +11,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.eigen.products import PRODUCT_ROUNDING, Eigenvalues
+from workbench.linear import small
 from workbench.orbits.fast_modes import on_circle
 from workbench.orbits.neutral import Removed
 from workbench.orbits.orbit import Orbit
@@ -68,15 +69,18 @@ def along_modes(
     phases = np.concatenate([chain.phases(k) for k in probed])
     jacobians = orbit.model.jacobians(other.at_steps(phases))
     changed = dict(zip(probed, np.split(jacobians.data, len(probed)), strict=True))
+    earlier = np.triu(np.ones((known + schur.shape[1], schur.shape[1])), 1 - known)
     for k, step in enumerate(chain.maps):
         stages = step.stages(schur)
-        highest = weights[0] * schur + np.tensordot(weights[1:], stages, 1)
-        basis, triangle = np.linalg.qr(np.column_stack([removed.directions[k + 1], stages[-1]]))
+        highest = weights[0] * schur + weights[1:].dot(stages.reshape(len(stages), -1)).reshape(
+            schur.shape
+        )
+        basis, triangle = small.qr(np.concatenate((removed.directions[k + 1], stages[-1]), 1))
         # What lies along the earlier vectors moves only their multipliers.
-        highest -= basis @ np.triu(basis.T @ highest, 1 - known)
+        highest -= basis @ (earlier * (basis.T @ highest))
         schur = basis[:, known:]
-        gains = np.maximum(np.abs(np.diag(triangle)[known:]), PRODUCT_ROUNDING)
-        sums[0] += 2 * np.sum(highest**2, axis=0) / gains
+        gains = np.maximum(np.abs(triangle.diagonal()[known:]), PRODUCT_ROUNDING)
+        sums[0] += 2 * np.vecdot(highest.T, highest.T) / gains
         if k in probed:
             response = step.response(stages, replace(jacobians, data=changed[k]))
             share = len(chain.maps) / len(probed) / PROBE

@@ -41,7 +41,9 @@ class Orbit:
 
     @cached_property
     def collocated(self) -> Slices:
-        return self._slices(self.scheme.values, self.scheme.rates, self.scheme.points)
+        scheme = self.scheme  # Radau's coefficients are the values at its points
+        values = None if scheme.name == "radau" else scheme.values
+        return self._slices(values, scheme.rates, scheme.points)
 
     @cached_property
     def _variation(self) -> Array:
@@ -60,9 +62,11 @@ class Orbit:
             return values
         return values + (self.advance if phases is None else np.outer(phases, self.advance))
 
-    def _slices(self, values: Sparse, rates: Sparse | None, phases: Array) -> Slices:
+    def _slices(self, values: Sparse | None, rates: Sparse | None, phases: Array) -> Slices:
         rate = None if rates is None else self._rates(rates)
-        u = self.with_advance(values @ self.coefficients, phases)
+        u = self.with_advance(
+            self.coefficients if values is None else values @ self.coefficients, phases
+        )
         return Slices(u, self.parameters, rate, self.period * phases)
 
     @cached_property
