@@ -91,6 +91,7 @@ def test_importing_the_library_loads_nothing_for_plots_tables_or_files():
     )
     assert "workbench" in loaded.stdout.split()
     heavy = {"matplotlib", "ipywidgets", "pandas", "networkx", "h5py", "scipy.optimize"}
+    heavy |= {"sympy", "skfem", "scipy.special", "tqdm"}  # take them from workbench.deferred
     assert heavy & set(loaded.stdout.split()) == set()
 
 

@@ -14,7 +14,7 @@ def branch():
 @pytest.mark.parametrize(("quiet", "wanted"), [(1e9, True), (0, False)])
 def test_short_and_silent_runs_make_no_bar(branch, monkeypatch, quiet, wanted):
     monkeypatch.setattr(progress_bar, "QUIET_SECONDS", quiet)
-    monkeypatch.setattr(progress_bar, "tqdm", lambda **_: pytest.fail("a bar was made"))
+    monkeypatch.setattr(progress_bar.tqdm, "tqdm", lambda **_: pytest.fail("a bar was made"))
     assert len(branch.run(steps=3, progress=wanted)) == 4
 
 
@@ -29,13 +29,13 @@ def test_a_long_run_shows_its_steps_and_parameter(branch, monkeypatch, capsys):
 def test_ctrl_c_waits_for_the_bar_to_be_drawn(branch, monkeypatch):
     drawn = []
 
-    class Interrupted(progress_bar.tqdm):
+    class Interrupted(progress_bar.tqdm.tqdm):
         def update(self, n):
             signal.raise_signal(signal.SIGINT)
             drawn.append(n)
 
     monkeypatch.setattr(progress_bar, "QUIET_SECONDS", 0)
-    monkeypatch.setattr(progress_bar, "tqdm", Interrupted)
+    monkeypatch.setattr(progress_bar.tqdm, "tqdm", Interrupted)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

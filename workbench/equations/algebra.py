@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import TypeAlias
 
-import sympy
-
+from workbench.deferred import sympy
 from workbench.equations.functions import BESSEL, FUNCTIONS, call, number
 from workbench.equations.symbols import Expression
 

@@ -9,17 +9,14 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Literal, NamedTuple
 
-import sympy
-
+from workbench.deferred import sympy
 from workbench.equations.algebra import Undefined
 from workbench.equations.calculus import (
-    ONE,
-    ZERO,
-    Divergence,
     NoWeakForm,
     SpaceCalculus,
     derivation,
     linear_part,
+    placeholders,
 )
 from workbench.equations.jumps import Regularity, calls, may_jump
 from workbench.equations.symbols import (
@@ -60,7 +57,7 @@ class Auxiliary(NamedTuple):
 
     role: Role
     parent: int | None
-    expression: Expression = ONE
+    expression: Expression  # 1 for a role that needs none
 
 
 class Missing(ModelError):
@@ -108,7 +105,7 @@ class MixedCalculus(SpaceCalculus):
 
         def rule(quantity: Quantity) -> Expression:
             if quantity.kind != "field":
-                return ONE if quantity.kind == "time" else ZERO
+                return sympy.S.One if quantity.kind == "time" else sympy.S.Zero
             if quantity.source == RATE:
                 raise Undefined("Too high a time derivative", "Give u_tt under the key \"u''\".")
             velocities = self.children(quantity.number, "velocity")
@@ -124,13 +121,13 @@ class MixedCalculus(SpaceCalculus):
             raise Undefined("A field, a region or t in a kernel", advice)
         operand = self.carried_out(self.lowered(operand))
         if kernel == 0 or operand == 0:
-            return ZERO
+            return sympy.S.Zero
         self._check_local(operand)
         source = self.number(Auxiliary("operand", None, operand))
         return field(self.number(Auxiliary("convolution", source, self.carried_out(kernel))))
 
     def lowered(self, expression: Expression) -> Expression:
-        if not expression.has(Divergence):
+        if not expression.has(placeholders.Divergence):
             return expression
         terms = []
         for term in sympy.Add.make_args(expression):

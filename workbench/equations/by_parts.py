@@ -10,17 +10,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-import sympy
-
+from workbench.deferred import sympy
 from workbench.equations.calculus import (
-    ONE,
-    ZERO,
     Discontinuous,
-    Divergence,
     NoWeakForm,
-    Slope,
     SpaceCalculus,
     linear_part,
+    placeholders,
 )
 from workbench.equations.jumps import Regularity
 from workbench.equations.monomials import Expander, ratio
@@ -48,7 +44,9 @@ class WeakTerms(NamedTuple):
 def by_parts(expression: Expression, calculus: SpaceCalculus) -> WeakTerms:
     """A coefficient that is resolved now, but may not stay so, gets the safe form if it has one."""
     plainer = calculus.carried_out(expression, keep_abrupt=True)
-    for form in dict.fromkeys([expression, plainer] if expression.has(Divergence) else [plainer]):
+    for form in dict.fromkeys(
+        [expression, plainer] if expression.has(placeholders.Divergence) else [plainer]
+    ):
         with suppress(NoWeakForm):
             return _terms(form, calculus, Regularity.SWITCHING)
     return _terms(plainer, calculus, Regularity.ABRUPT)
@@ -57,11 +55,15 @@ def by_parts(expression: Expression, calculus: SpaceCalculus) -> WeakTerms:
 def _terms(expression: Expression, calculus: SpaceCalculus, rough: Regularity) -> WeakTerms:
     """Coefficients that are at least so `rough` are not differentiated."""
     factors, source = linear_part(
-        expression, lambda e: e.func in (Divergence, Slope), lambda e: not e.has(Divergence, Slope)
+        expression,
+        lambda e: e.func in (placeholders.Divergence, placeholders.Slope),
+        lambda e: not e.has(placeholders.Divergence, placeholders.Slope),
     )
-    if source.has(Slope) or any(d.func == Slope and has_gradient(c) for d, c in factors.items()):
+    if source.has(placeholders.Slope) or any(
+        d.func == placeholders.Slope and has_gradient(c) for d, c in factors.items()
+    ):
         raise Discontinuous
-    if source.has(Divergence):
+    if source.has(placeholders.Divergence):
         raise NoWeakForm("They must enter linearly. Give them a field of their own, with mass 0.")
     if any(map(has_gradient, factors.values())):
         raise NoWeakForm(
@@ -69,11 +71,11 @@ def _terms(expression: Expression, calculus: SpaceCalculus, rough: Regularity) -
             "the second derivatives a field of their own, with mass 0."
         )
     divisor, factors = _divided(factors, calculus, rough)
-    terms = {VALUE: source / divisor} | dict.fromkeys(range(calculus.dimension), ZERO)
-    on_boundary = ZERO
+    terms = {VALUE: source / divisor} | dict.fromkeys(range(calculus.dimension), sympy.S.Zero)
+    on_boundary = sympy.S.Zero
     for derivative, factor in factors.items():
         fluxes = dict(enumerate(derivative.args))
-        if derivative.func == Slope:
+        if derivative.func == placeholders.Slope:
             function, along = derivative.args[0], int(derivative.args[1])
             fluxes = {along: function}
             on_boundary += factor * function * symbol(Quantity("facet", along))
@@ -94,12 +96,16 @@ def _divided(
 
     parts = {}
     for derivative, factor in factors.items():
-        found = list(filter(is_rough, sympy.Mul.make_args(factor))) if is_rough(factor) else [ONE]
+        found = (
+            list(filter(is_rough, sympy.Mul.make_args(factor)))
+            if is_rough(factor)
+            else [sympy.S.One]
+        )
         parts[derivative] = sympy.Mul(*found) if found else factor
-    divisor = next((part for part in parts.values() if part != 1), ONE)
+    divisor = next((part for part in parts.values() if part != 1), sympy.S.One)
     if divisor == 1:
-        return ONE, dict(factors)
-    if any(derivative.func == Slope for derivative in parts):
+        return sympy.S.One, dict(factors)
+    if any(derivative.func == placeholders.Slope for derivative in parts):
         raise Discontinuous
     expand, left = Expander(), {}
     for derivative, part in parts.items():

@@ -5,10 +5,10 @@ the first derivatives of functions that jump.
 """
 
 from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
 from typing import Protocol
 
-import sympy
-
+from workbench.deferred import sympy
 from workbench.equations import jumps
 from workbench.equations.functions import FUNCTIONS, STEPPED_PREFIX, call
 from workbench.equations.jumps import Regularity, calls
@@ -23,13 +23,34 @@ from workbench.equations.symbols import (
     symbol,
 )
 
-ZERO, ONE = sympy.Integer(0), sympy.Integer(1)
-Divergence = sympy.Function("_divergence")  # of the vector of its arguments; not yet carried out
-Slope = sympy.Function("_slope")  # of a function along an axis, with its regularity; likewise
-
 # A longer product is differentiated by halves. Its k-th derivative then grows as n logᵏ n with
 # the number of factors, where one term a factor would give nᵏ⁺¹.
 _MAX_PRODUCT_TERMS = 4
+
+
+class _Placeholders:
+    """SymPy functions for derivatives that are not yet carried out, made on first use."""
+
+    @cached_property
+    def Divergence(self) -> Expression:
+        """Of the vector of its arguments."""
+        return sympy.Function("_divergence")
+
+    @cached_property
+    def Slope(self) -> Expression:
+        """Of a function along an axis, with its regularity."""
+        return sympy.Function("_slope")
+
+
+placeholders = _Placeholders()
+
+
+def __getattr__(name: str) -> Expression:
+    if name in ("ZERO", "ONE"):
+        return sympy.Integer(int(name == "ONE"))
+    if name in ("Divergence", "Slope"):
+        return getattr(placeholders, name)
+    raise AttributeError(name)
 
 
 class NoWeakForm(Exception):
@@ -66,7 +87,7 @@ def derivation(rule: Callable[[Quantity], Expression]) -> Callable[[Expression],
         parts = expression.args
         changes = [(k, change) for k, part in enumerate(parts) if (change := derive(part)) != 0]
         if not changes:
-            return ZERO
+            return sympy.S.Zero
         if expression.is_Add:
             return sympy.Add(*(change for _, change in changes))
         if expression.is_Mul and len(changes) > _MAX_PRODUCT_TERMS:
@@ -77,8 +98,8 @@ def derivation(rule: Callable[[Quantity], Expression]) -> Callable[[Expression],
             return sympy.Add(*(sympy.Mul(*parts[:k], d, *parts[k + 1 :]) for k, d in changes))
         if expression.is_Pow:  # whole exponents only; the others are calls of pow
             return sympy.Mul(parts[1], parts[0] ** (parts[1] - 1), changes[0][1])
-        if expression.func == Divergence:  # a derivative in time passes through it
-            return Divergence(*map(derive, parts))
+        if expression.func == placeholders.Divergence:  # a derivative in time passes through it
+            return placeholders.Divergence(*map(derive, parts))
         if expression.name in ("_either", "_if"):
             first, second = derive(parts[1]), derive(parts[2])
             return first if first == second else call(expression.name, parts[0], first, second)
@@ -90,7 +111,7 @@ def derivation(rule: Callable[[Quantity], Expression]) -> Callable[[Expression],
 
 def partial(by: Quantity) -> Callable[[Expression], Expression]:
     """The partial derivative by one quantity."""
-    return derivation(lambda quantity: ONE if quantity == by else ZERO)
+    return derivation(lambda quantity: sympy.S.One if quantity == by else sympy.S.Zero)
 
 
 class Judge(Protocol):
@@ -112,7 +133,7 @@ class SpaceCalculus:
         self, dimension: int, varying: int, axisymmetric: bool = False, lumped: Collection[int] = ()
     ) -> None:
         self.lumped = lumped
-        self.curvature = 1 / symbol(Quantity("coordinate", 0)) if axisymmetric else ZERO
+        self.curvature = 1 / symbol(Quantity("coordinate", 0)) if axisymmetric else sympy.S.Zero
         self.dimension = dimension
         self.varying = varying
         self.judge: Judge | None = None
@@ -136,7 +157,7 @@ class SpaceCalculus:
 
     def lowered(self, expression: Expression) -> Expression:
         """The same without second derivatives, so that it can be differentiated again."""
-        if expression.has(Divergence):
+        if expression.has(placeholders.Divergence):
             raise NoWeakForm("Only the equations of a model can hold one.")
         return expression
 
@@ -148,7 +169,7 @@ class SpaceCalculus:
             return self.divergence(flux) - self.curvature * flux[0]
         if not (regularity := self.regularity(expression, outside=False)):
             return self.chain_rule(expression, axis)
-        return Slope(expression, axis, int(regularity))
+        return placeholders.Slope(expression, axis, int(regularity))
 
     def chain_rule(self, expression: Expression, axis: int) -> Expression:
         """∂/∂x of a smooth expression that holds no derivatives."""
@@ -159,7 +180,7 @@ class SpaceCalculus:
         def rule(quantity: Quantity) -> Expression:
             if quantity.kind == "field" and self.is_spread(quantity.number):
                 return field(quantity.number, axis, quantity.source)
-            return ONE if quantity == Quantity("coordinate", axis) else ZERO
+            return sympy.S.One if quantity == Quantity("coordinate", axis) else sympy.S.Zero
 
         return derivation(rule)(expression)
 
@@ -178,7 +199,7 @@ class SpaceCalculus:
         """div q, which is carried out at once if q is a known function."""
         flux = [self.lowered(self.carried_out(component)) for component in flux]
         if any(depends_on(component, "field") for component in flux):
-            return Divergence(*flux)
+            return placeholders.Divergence(*flux)
         slopes = (self.derivative(q, axis) for axis, q in enumerate(flux))
         return sympy.Add(*slopes, self.curvature * flux[0])
 
@@ -190,7 +211,7 @@ def linear_part(
 ) -> tuple[dict[Expression, Expression], Expression]:
     """Split into Σ coefficient × variable and a remainder, without expanding any product."""
     if is_variable(expression):
-        return {expression: ONE}, ZERO
+        return {expression: sympy.S.One}, sympy.S.Zero
     if expression.is_Add:
         total: dict[Expression, Expression] = {}
         remainders = []
@@ -198,7 +219,7 @@ def linear_part(
             linear, remainder = linear_part(term, is_variable, is_coefficient)
             remainders.append(remainder)
             for variable, coefficient in linear.items():
-                total[variable] = total.get(variable, ZERO) + coefficient
+                total[variable] = total.get(variable, sympy.S.Zero) + coefficient
         return total, sympy.Add(*remainders)
     if expression.is_Mul:
         others = [factor for factor in expression.args if not is_coefficient(factor)]

@@ -5,11 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-import sympy
-
+from workbench.deferred import sympy
 from workbench.equations import algebra
 from workbench.equations.algebra import Undefined, Value
-from workbench.equations.calculus import ONE, ZERO
 from workbench.equations.functions import call, number
 from workbench.equations.symbols import Expression
 
@@ -26,7 +24,7 @@ class Complex:
 
 
 def _zero_like(value: Value) -> Value:
-    return tuple(map(_zero_like, value)) if isinstance(value, tuple) else ZERO
+    return tuple(map(_zero_like, value)) if isinstance(value, tuple) else sympy.S.Zero
 
 
 def parts(value: Value) -> tuple[Value, Value]:
@@ -57,7 +55,7 @@ def multiply(values: Sequence[Value], operators: Sequence[str]) -> Value:
     if "%" in operators:
         raise needs_real("mod")
     pairs = zip(("*", *operators), values, strict=True)
-    return reduce(_times, (v if sign == "*" else power(v, -ONE) for sign, v in pairs))
+    return reduce(_times, (v if sign == "*" else power(v, -sympy.S.One) for sign, v in pairs))
 
 
 def power(base: Value, exponent: Value) -> Value:
@@ -67,7 +65,7 @@ def power(base: Value, exponent: Value) -> Value:
         return algebra.power(base, exponent)
     whole = not isinstance(exponent, Complex) and exponent.is_Integer
     if whole and exponent < 0:
-        inverse = algebra.power(a**2 + b**2, -ONE)
+        inverse = algebra.power(a**2 + b**2, -sympy.S.One)
         return power(joined(a * inverse, -b * inverse), -exponent)
     if whole and exponent <= MAX_MULTIPLIED_POWER:
         terms = [
@@ -101,13 +99,13 @@ def apply(name: str, values: Sequence[Value]) -> Value:
     if name in _QUOTIENTS:
         return multiply([apply(each, values) for each in _QUOTIENTS[name]], ["/"])
     if name in _RECIPROCALS:
-        return power(apply(_RECIPROCALS[name], values), -ONE)
+        return power(apply(_RECIPROCALS[name], values), -sympy.S.One)
     if name not in (*PARTS, "abs", "sqrt", "exp", "log", "sin", "cos", "sinh", "cosh"):
         raise needs_real(name)
     algebra.require_count(name, values, 1)
     a, b = parts(values[0])
     if name == "conj":
-        return joined(a, algebra.multiply([-ONE, b], ["*"]))
+        return joined(a, algebra.multiply([-sympy.S.One, b], ["*"]))
     if name in ("real", "imag"):
         return a if name == "real" else b
     algebra.scalars([a])

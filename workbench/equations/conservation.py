@@ -12,10 +12,10 @@ from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from workbench.arrays import Array, irregular
-from workbench.equations.calculus import ONE, ZERO, partial
+from workbench.deferred import sympy
+from workbench.equations.calculus import partial
 from workbench.equations.functions import call, number
 from workbench.equations.jumps import may_jump
 from workbench.equations.kernel import Kernel
@@ -114,7 +114,7 @@ class LinearLaws:
         def add(rows: _Rows, place: Hashable, term: Expression) -> None:
             for monomial, coefficient in self._expand(term).items():
                 row = rows.setdefault((place, monomial), {})
-                row[k] = row.get(k, ZERO) + coefficient
+                row[k] = row.get(k, sympy.S.Zero) + coefficient
 
         for monomial, coefficient in self._expand(balance.source).items():
             for place, term in self._integrands(monomial):
@@ -125,7 +125,7 @@ class LinearLaws:
                 )
         for part, inflow in balance.inflow:
             add(self._rows, ("boundary", part), inflow)
-        for axis, flux in enumerate(balance.flux if k < self._fields else (ONE,)):
+        for axis, flux in enumerate(balance.flux if k < self._fields else (sympy.S.One,)):
             add(self._transport, (axis, max(k, self._fields - 1)), flux)
 
     def _integrands(self, monomial: Expression) -> Iterator[tuple[Hashable, Expression]]:
@@ -186,7 +186,7 @@ class LinearLaws:
             )
 
         basis: list[_Vector] = [
-            {k: entry(ONE)} | {m: entry(c) for m, c in self._densities[k].items()}
+            {k: entry(sympy.S.One)} | {m: entry(c) for m, c in self._densities[k].items()}
             for k in equations
         ]
         for row in sorted(rows, key=len):  # in most models the first few leave nothing

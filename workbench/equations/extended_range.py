@@ -10,7 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
+
+from workbench.deferred import special
 
 _ZERO_EXPONENT = -1e300  # that of the number 0, which is then the smaller term of any sum
 _SATURATED = 2200  # a shift by so many binary places takes any double to 0 or to infinity

@@ -7,9 +7,8 @@ also moves the field, by ∂g/∂p, and its rate, by ∂²g/∂p∂t.
 from collections.abc import Mapping, Set
 from typing import NamedTuple
 
-import sympy
-
-from workbench.equations.calculus import ONE, ZERO, derivation, partial
+from workbench.deferred import sympy
+from workbench.equations.calculus import derivation, partial
 from workbench.equations.symbols import (
     RATE,
     STATE,
@@ -66,7 +65,9 @@ class Forms:
         """The multilinear derivative of each term; `at_rest` says that u̇ = 0."""
         terms = self._derivative(directions)
         if at_rest:
-            rates = {symbol(q): ZERO for q in quantities(*terms.values()) if q.source == RATE}
+            rates = {
+                symbol(q): sympy.S.Zero for q in quantities(*terms.values()) if q.source == RATE
+            }
             terms = {test: term.xreplace(rates) for test, term in terms.items()}
         return {test: term for test, term in terms.items() if term != 0}
 
@@ -91,9 +92,9 @@ class Forms:
     def _change(self, quantity: Quantity, direction: VariationParts, variation: int) -> Expression:
         kind, number, axis, source = quantity
         if kind == "parameter" and number == direction.parameter:
-            return ONE
+            return sympy.S.One
         if kind != "field" or source.variation is not None:
-            return ZERO
+            return sympy.S.Zero
         changes = []
         if not source.by and (direction.rate if source.rate else direction.u):
             changes.append(field(number, axis, Source(source.rate, variation)))

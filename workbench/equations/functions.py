@@ -9,9 +9,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
-from scipy import special
 
+from workbench.deferred import special, sympy
 from workbench.equations.symbols import Expression
 
 
@@ -82,15 +81,19 @@ def _chosen(holds: Any, first: Any, second: Any) -> Any:
     return np.where(holds > 0, first, second) + 0 * holds  # NaN where the condition is
 
 
+def _special(name: str) -> Callable[..., Any]:
+    """That function of `scipy.special`, which is loaded only when one is called."""
+    return lambda *arguments: getattr(special, name)(*arguments)
+
+
 BESSEL = {
-    "besselj": (special.jv, 1, -1),
-    "bessely": (special.yv, 1, -1),
-    "besseli": (special.iv, 1, 1),
-    "besselk": (special.kv, -1, -1),
+    "besselj": (_special("jv"), 1, -1),
+    "bessely": (_special("yv"), 1, -1),
+    "besseli": (_special("iv"), 1, 1),
+    "besselk": (_special("kv"), -1, -1),
 }
 STEPPED_PREFIX = "_steps"  # begins the names of the slopes of piecewise linear tables
 
-_HALF = sympy.Rational(1, 2)
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
 
 FUNCTIONS: dict[str, Function] = {
@@ -100,7 +103,7 @@ FUNCTIONS: dict[str, Function] = {
     "log1p": _unary(np.log1p, lambda a: 1 / (1 + a)),
     "log2": _unary(np.log2, lambda a: 1 / (math.log(2) * a)),
     "log10": _unary(np.log10, lambda a: 1 / (math.log(10) * a)),
-    "sqrt": _unary(np.sqrt, lambda a: call("_power_log", a, -_HALF, 0) / 2),
+    "sqrt": _unary(np.sqrt, lambda a: call("_power_log", a, sympy.Rational(-1, 2), 0) / 2),
     "cbrt": _unary(np.cbrt, lambda a: call("cbrt", a) ** -2 / 3),
     "sin": _unary(np.sin, lambda a: call("cos", a)),
     "cos": _unary(np.cos, lambda a: -call("sin", a)),
@@ -119,10 +122,10 @@ FUNCTIONS: dict[str, Function] = {
     "asinh": _unary(np.arcsinh, lambda a: _inverse_root(a**2 + 1)),
     "acosh": _unary(np.arccosh, lambda a: _inverse_root(a**2 - 1)),
     "atanh": _unary(np.arctanh, lambda a: 1 / (1 - a**2)),
-    "erf": _unary(special.erf, lambda a: _ERF_SLOPE * call("exp", -(a**2))),
-    "erfc": _unary(special.erfc, lambda a: -_ERF_SLOPE * call("exp", -(a**2))),
-    "gamma": _unary(special.gamma, lambda a: call("gamma", a) * call("_polygamma", 0, a)),
-    "lgamma": _unary(special.gammaln, lambda a: call("_polygamma", 0, a)),
+    "erf": _unary(_special("erf"), lambda a: _ERF_SLOPE * call("exp", -(a**2))),
+    "erfc": _unary(_special("erfc"), lambda a: -_ERF_SLOPE * call("exp", -(a**2))),
+    "gamma": _unary(_special("gamma"), lambda a: call("gamma", a) * call("_polygamma", 0, a)),
+    "lgamma": _unary(_special("gammaln"), lambda a: call("_polygamma", 0, a)),
     "abs": _unary(np.abs, lambda a: call("sign", a)),
     "sign": _unary(np.sign, lambda a: 0),
     "floor": _unary(np.floor, lambda a: 0),

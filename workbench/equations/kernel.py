@@ -12,8 +12,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import sympy
 
+from workbench.deferred import sympy
 from workbench.equations.extended_range import EXTENDED_FUNCTIONS, extended, rounded
 from workbench.equations.functions import FUNCTIONS
 from workbench.equations.symbols import Expression, meaning, quantities, symbol

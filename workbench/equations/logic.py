@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from functools import reduce
 
-import sympy
-
+from workbench.deferred import sympy
 from workbench.equations.algebra import Undefined, Value
-from workbench.equations.calculus import ONE, ZERO, Divergence, Slope
+from workbench.equations.calculus import placeholders
 from workbench.equations.functions import call
 from workbench.equations.symbols import Expression
 
@@ -24,7 +23,7 @@ def compare(values: Sequence[Expression], operators: Sequence[str]) -> Expressio
 
 def truth(value: Expression) -> Expression:
     """1 where the value is not 0."""
-    return value if _is_condition(value) else compare([value, ZERO], ["!="])
+    return value if _is_condition(value) else compare([value, sympy.S.Zero], ["!="])
 
 
 def _is_condition(value: Expression) -> bool:
@@ -33,14 +32,18 @@ def _is_condition(value: Expression) -> bool:
         return chosen or bool(value.name == "_positive")
     if value.is_Add:
         return not (1 - value).is_Add and _is_condition(1 - value)
-    return all(map(_is_condition, value.args)) if value.is_Mul else value in (ZERO, ONE)
+    return (
+        all(map(_is_condition, value.args))
+        if value.is_Mul
+        else value in (sympy.S.Zero, sympy.S.One)
+    )
 
 
 def connect(operator: str, values: Sequence[Expression]) -> Expression:
     """`and` or `or`. A later condition may be undefined where an earlier one decides."""
     if operator == "and":
-        return reduce(lambda a, b: choose(a, b, ZERO), map(truth, values))
-    return reduce(lambda a, b: choose(a, ONE, b), map(truth, values))
+        return reduce(lambda a, b: choose(a, b, sympy.S.Zero), map(truth, values))
+    return reduce(lambda a, b: choose(a, sympy.S.One, b), map(truth, values))
 
 
 def choose(condition: Expression, first: Value, second: Value) -> Value:
@@ -52,7 +55,9 @@ def choose(condition: Expression, first: Value, second: Value) -> Value:
     holds = truth(condition)
     if holds.is_Number or first == second:
         return second if holds == 0 else first
-    if sympy.Tuple(first, second).has(Divergence, Slope):  # which must stay linear
+    if sympy.Tuple(first, second).has(
+        placeholders.Divergence, placeholders.Slope
+    ):  # which must stay linear
         return holds * first + (1 - holds) * second
     if first.could_extract_minus_sign() or (first == 0 and second.could_extract_minus_sign()):
         return -call("_if", holds, -first, -second)  # so that a loss is seen to cancel a gain

@@ -4,8 +4,7 @@ Products of sums are multiplied out. Function calls and denominators stay whole,
 of the monomials, so two expressions can be compared term by term, at any scale.
 """
 
-import sympy
-
+from workbench.deferred import sympy
 from workbench.equations.symbols import Expression, meaning
 
 MAX_TERMS = 200  # a product that would give more stays whole, so that the cost stays bounded
@@ -13,8 +12,6 @@ MAX_TERMS = 200  # a product that would give more stays whole, so that the cost 
 SAME_CONSTANT = 1e-14
 
 Monomials = dict[Expression, Expression]  # the coefficient of each monomial
-
-_ONE = sympy.Integer(1)
 
 
 class Expander:
@@ -41,14 +38,14 @@ class Expander:
 
     def _expanded(self, expression: Expression) -> Monomials:
         if self.is_constant(expression):
-            return {_ONE: expression} if expression != 0 else {}
+            return {sympy.S.One: expression} if expression != 0 else {}
         if expression.is_Add:
             return _collected([pair for term in expression.args for pair in self(term).items()])
         if expression.is_Mul:
             return self._product(expression.args)
         if expression.is_Pow and expression.base.is_Add and expression.exp > 0:
             return self._product((expression.base,) * int(expression.exp))
-        return {expression: _ONE}
+        return {expression: sympy.S.One}
 
     def _product(self, factors: tuple[Expression, ...]) -> Monomials:
         sizes, count = [len(self(factor)) for factor in factors], 1

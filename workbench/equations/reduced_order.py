@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from workbench.deferred import sympy
 from workbench.equations.auxiliary import Auxiliary
-from workbench.equations.calculus import ZERO, Divergence
+from workbench.equations.calculus import placeholders
 from workbench.equations.complex_fields import real_system
 from workbench.equations.symbols import field
 from workbench.equations.system import System, parameter_values
@@ -35,7 +36,9 @@ def solved_system(typed: System) -> System:
 def _with_velocities(system: System) -> System:
     """m w_tt = f becomes w_t = v and m v_t = f."""
     for name in system.second_order:
-        system = extended(system, Auxiliary("velocity", list(system.equations).index(name)))
+        system = extended(
+            system, Auxiliary("velocity", list(system.equations).index(name), sympy.S.One)
+        )
     velocities = dict(zip(system.second_order, system.hidden, strict=True))
     equations, mass = dict(system.equations), dict(system.mass)
     for name, velocity in velocities.items():
@@ -75,9 +78,9 @@ def extended(system: System, auxiliary: Auxiliary) -> System:
         name = f"{stem} {len(fields)}"
     if role == "laplacian" and parent is not None:
         gradient = (field(parent, axis) for axis in range(system.dimension))
-        right = Divergence(*gradient) - own / expression
+        right = placeholders.Divergence(*gradient) - own / expression
     else:
-        rights = {"velocity": own, "convolution": -own, "multiplier": ZERO}
+        rights = {"velocity": own, "convolution": -own, "multiplier": sympy.S.Zero}
         right = rights.get(role, expression - own)
     return replace(
         system,

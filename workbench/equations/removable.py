@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
-import sympy
 
-from workbench.equations.calculus import ONE
+from workbench.deferred import sympy
 from workbench.equations.functions import call, number
 from workbench.equations.jumps import calls, parts
 from workbench.equations.monomials import SAME_CONSTANT, Expander, ratio
@@ -20,10 +19,10 @@ from workbench.equations.series import (
     ANALYTIC,
     DEFINITIONS,
     Series,
-    W,
     is_even,
     laurent,
     patched,
+    series_variable,
     values_at,
 )
 from workbench.equations.symbols import Expression
@@ -101,7 +100,11 @@ class _Variable:
             if (formula := self.formula(part)) is None:
                 return self._with_power(expression) if expression.is_Mul else None
             inner.append(formula)
-        return DEFINITIONS[name].subs(W, *inner) if name in DEFINITIONS else expression.func(*inner)
+        return (
+            DEFINITIONS[name].subs(series_variable(), *inner)
+            if name in DEFINITIONS
+            else expression.func(*inner)
+        )
 
     def cofactor(self, expression: Expression) -> Expression | None:
         """The monomial k for which a sum equals k z, if there is one."""
@@ -117,11 +120,11 @@ class _Variable:
 
     def _affine(self, expression: Expression) -> Expression | None:
         terms, own = dict(self._expand(expression)), dict(self._terms)
-        constant, own_constant = float(terms.pop(ONE, 0)), float(own.pop(ONE, 0))
+        constant, own_constant = float(terms.pop(sympy.S.One, 0)), float(own.pop(sympy.S.One, 0))
         if (slope := ratio(terms, own)) is None:
             return None
         offset = constant - slope * own_constant
-        return number(slope) * W + number(
+        return number(slope) * series_variable() + number(
             offset if abs(offset) > SAME_CONSTANT * abs(constant) else 0.0
         )
 
@@ -132,7 +135,7 @@ class _Variable:
         if None not in formulas:
             for power in (1, -1, 2, -2, 3, -3):
                 if (multiple := plain / self.z**power).is_Number:
-                    return sympy.Mul(multiple, W**power, *formulas)
+                    return sympy.Mul(multiple, series_variable() ** power, *formulas)
         return None
 
 
@@ -217,9 +220,9 @@ def _product(
             base, exponent = piece.as_base_exp()
             formula = None if piece.is_Number else variable.formula(base)
             if formula is None and (k := variable.cofactor(base)) is not None:
-                formula, piece = W, k**exponent
+                formula, piece = series_variable(), k**exponent
             elif formula is not None and _at_zero(formula) != 1:
-                piece = ONE
+                piece = sympy.S.One
             else:
                 formula = None
             kept.append(piece)
@@ -297,12 +300,16 @@ def _function(formula: Expression, series: Series, z: Expression) -> Expression:
 
 def _regular(formula: Expression, series: Series, z: Expression) -> Expression:
     """The formula at z, divided by z^order."""
-    regular = formula * W**-series.order
+    regular = formula * series_variable() ** -series.order
     roots = [f for f in sympy.Mul.make_args(z) if _name(f) in ("sqrt", "abs")]
     if roots and is_even(series):  # as a function of z², it is smooth where the root is not
         squares = (root.args[0] ** (1 if root.name == "sqrt" else 2) for root in roots)
         square = sympy.Mul((z / sympy.Mul(*roots)) ** 2, *squares)
-        name = patched(regular.subs(W, call("sqrt", W)), series.coefficients[::2], series.reach**2)
+        name = patched(
+            regular.subs(series_variable(), call("sqrt", series_variable())),
+            series.coefficients[::2],
+            series.reach**2,
+        )
         return call(name, square)
     return call(patched(regular, series.coefficients, series.reach), z)
 

@@ -8,22 +8,14 @@ from typing import Any, Literal, NamedTuple
 from workbench.equations import algebra, complex_values, logic
 from workbench.equations.algebra import Undefined, Value
 from workbench.equations.auxiliary import Auxiliary, MixedCalculus
-from workbench.equations.calculus import Discontinuous, Divergence, NoWeakForm
+from workbench.equations.calculus import Discontinuous, NoWeakForm, placeholders
 from workbench.equations.complex_values import Complex
 from workbench.equations.definitions import separated
 from workbench.equations.functions import BESSEL, FUNCTIONS, SYNONYMS, number
 from workbench.equations.monomials import Expander
 from workbench.equations.parser import Node, parse
 from workbench.equations.removable import regularised
-from workbench.equations.symbols import (
-    CELL_SIZE,
-    TIME,
-    Expression,
-    Quantity,
-    field,
-    has_rate,
-    symbol,
-)
+from workbench.equations.symbols import CELL_SIZE, Expression, Quantity, field, has_rate, symbol
 from workbench.equations.tables import Table, applied
 from workbench.equations.text import Derived, Text, canonical, suggestion
 
@@ -97,7 +89,7 @@ class Scope:
         names = {canonical(name): field(k) for k, name in enumerate(fields)}
         names |= {canonical(n): symbol(Quantity("parameter", k)) for k, n in enumerate(parameters)}
         names |= {AXES[k]: symbol(Quantity("coordinate", k)) for k in range(dimension)}
-        names["t"] = TIME
+        names["t"] = symbol(Quantity("time"))
         for name in ("pi", "π"):
             if name not in self._where:
                 names.setdefault(name, number(math.pi))
@@ -144,7 +136,7 @@ class Scope:
                 "stand in a PDE's equations and flux conditions; in an ODE, use `mass`."
             )
             raise text.error("A time derivative", 0, len(text.content), advice)
-        if not second_order and (value := self.calculus.known(value)).has(Divergence):
+        if not second_order and (value := self.calculus.known(value)).has(placeholders.Divergence):
             advice = "They can stand only in an equation."
             raise text.error("Second derivatives", 0, len(text.content), advice)
         try:

@@ -12,10 +12,10 @@ from operator import add, mul
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 from numpy.polynomial import polynomial
 
 from workbench.arrays import Array
+from workbench.deferred import sympy
 from workbench.equations import extended_range
 from workbench.equations.calculus import partial
 from workbench.equations.functions import FUNCTIONS, Function, call
@@ -23,7 +23,6 @@ from workbench.equations.kernel import Kernel
 from workbench.equations.symbols import Expression, Quantity, symbol
 
 _VARIABLE = Quantity("time", 1)  # which no model has
-W = symbol(_VARIABLE)
 
 # Those functions that NumPy continues analytically into the complex plane.
 ANALYTIC = frozenset(
@@ -41,6 +40,12 @@ _REACH = 0.25  # share of the radius within which the series is used
 _TERMS = 36  # enough there for double precision in a fourth derivative
 _FEW = 8  # so many values, as the stages of a time step, are quicker one by one
 
+
+def series_variable() -> Expression:
+    """W."""
+    return symbol(_VARIABLE)
+
+
 DEFINITIONS: dict[str, Expression] = {}  # the formula in W behind each function made here
 
 
@@ -56,7 +61,7 @@ class Series(NamedTuple):
 def values_at(formula: Expression, points: Array) -> Any:
     """A formula in W, at real or complex points."""
     if not formula.args:
-        return points if formula == W else np.full_like(points, float(formula))
+        return points if formula == series_variable() else np.full_like(points, float(formula))
     parts = [values_at(part, points) for part in formula.args]
     if formula.is_Add or formula.is_Mul:
         return reduce(add if formula.is_Add else mul, parts)

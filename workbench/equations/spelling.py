@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 
-import sympy
-
+from workbench.deferred import sympy
 from workbench.equations.functions import BESSEL
-from workbench.equations.series import DEFINITIONS, W
+from workbench.equations.series import DEFINITIONS, series_variable
 from workbench.equations.symbols import Expression, Quantity, meaning
 
 _INTERNAL = {"_positive": "({} > 0)", "_either": "({2})", "_if": "if({}, {}, {})"}
@@ -25,7 +24,7 @@ def spelt(expression: Expression, names: Mapping[Quantity, str]) -> str:
         if part.is_Mul or part.is_Pow:
             return product(part)
         if part.name in DEFINITIONS:
-            return f"({text(DEFINITIONS[part.name].subs(W, *part.args))})"
+            return f"({text(DEFINITIONS[part.name].subs(series_variable(), *part.args))})"
         if part.name == "_power_log" and part.args[2] == 0:
             return f"pow({text(part.args[0])}, {text(part.args[1])})"
         if part.name.startswith("_"):

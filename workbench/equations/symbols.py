@@ -6,7 +6,7 @@ Symbols are named by position, so nothing that a user typed reaches SymPy or gen
 from functools import cache
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-import sympy
+from workbench.deferred import sympy
 
 Expression: TypeAlias = Any  # a SymPy expression; SymPy ships no types
 
@@ -54,7 +54,6 @@ def field(number: int, axis: int = VALUE, source: Source = STATE) -> Expression:
     return symbol(Quantity("field", number, axis, source))
 
 
-TIME = symbol(Quantity("time"))
 CELL_SIZE = Quantity("facet", -1)  # the thickness of the cell behind a facet
 
 

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import sympy
 from scipy import sparse
 
 from workbench.arrays import Array, Sparse
+from workbench.deferred import sympy
 from workbench.equations.calculus import linear_part
 from workbench.equations.forms import Test
 from workbench.equations.kernel import Kernel

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from workbench.arrays import Array
+from workbench.deferred import sympy
 from workbench.equations.auxiliary import SECOND_DERIVATIVES
-from workbench.equations.calculus import ZERO
 from workbench.equations.scope import Scope
 from workbench.equations.symbols import Expression, depends_on, field, quantities
 from workbench.errors import ModelError
@@ -67,7 +67,7 @@ class BoundaryTerms:
         calculus, number = self._scope.calculus, self._names.index(c.field)
         if not calculus.is_spread(number):
             raise ModelError(f"'{c.field}' is lumped, so it takes no boundary condition.")
-        value = self._dirichlet_value(c) if c.kind is Dirichlet else ZERO
+        value = self._dirichlet_value(c) if c.kind is Dirichlet else sympy.S.Zero
         return (
             c.kind not in (Dirichlet, Flux)
             or depends_on(value, "field")

@@ -13,11 +13,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from workbench.arrays import Array
+from workbench.deferred import sympy
 from workbench.equations.auxiliary import SECOND_DERIVATIVES, Auxiliary
-from workbench.equations.calculus import ZERO, linear_part
+from workbench.equations.calculus import linear_part
 from workbench.equations.conservation import Balance
 from workbench.equations.scope import Scope
 from workbench.equations.symbols import (
@@ -239,7 +239,7 @@ class Closure:
         factors, rest = self._split(self._rows[row].flux)
         if row in self._open or (own := factors.pop(link, None)) is None or has_gradient(own):
             return in_cell
-        inflow = self._inflow(row) if row in self._by_row else ZERO
+        inflow = self._inflow(row) if row in self._by_row else sympy.S.Zero
         if any(row in rows for rows in self._unknown.values()):
             if row not in self._calculus.children(number, *SECOND_DERIVATIVES):
                 return in_cell
@@ -251,7 +251,7 @@ class Closure:
         return (inflow + self._rows[row].entered - rest) / own
 
     def multiplier(self, row: int) -> Expression:
-        return field(self._calculus.number(Auxiliary("multiplier", row)))
+        return field(self._calculus.number(Auxiliary("multiplier", row, sympy.S.One)))
 
 
 def check_orders(scope: Scope, names: Sequence[str], rows: Sequence[Balance]) -> None:

@@ -5,10 +5,9 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
-import sympy
 
 from workbench.arrays import Array, Sparse
-from workbench.equations.calculus import ZERO
+from workbench.deferred import sympy
 from workbench.equations.forms import Forms, Test, VariationParts
 from workbench.equations.kernel import Kernel
 from workbench.equations.symbols import VALUE, Expression, Quantity, has_rate, quantities
@@ -193,7 +192,9 @@ def _prescribed(form: WeakForm, spaces: Sequence[Space], mesh: Domain) -> list[P
         taken = [space.node_coefficients[c.nodes] for c in given if c.number in unless]
         own = space.node_coefficients[space.nodes_on(mesh.part(part))]
         idle[number][np.setdiff1d(own, np.concatenate([own[:0], *taken]))] = False
-    return given + [Prescribed(k, spaces[k].originals[mask], ZERO) for k, mask in idle.items()]
+    return given + [
+        Prescribed(k, spaces[k].originals[mask], sympy.S.Zero) for k, mask in idle.items()
+    ]
 
 
 def _check_discontinuous(

@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import sympy
 
 from workbench.arrays import Array
-from workbench.equations.calculus import ONE, partial
+from workbench.deferred import sympy
+from workbench.equations.calculus import partial
 from workbench.equations.functions import call
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import AXES
@@ -55,11 +55,11 @@ class Geometry:
         if self._determinant == 0:
             raise ModelError("`shape` flattens the domain. Let it depend on every coordinate.")
         self._inverse = jacobian.adjugate(method="laplace") / self._determinant
-        self._radius = self.map[0] if system.axisymmetric else ONE
+        self._radius = self.map[0] if system.axisymmetric else sympy.S.One
         self.measure = self._determinant * self._radius
         self.plain = not self.texts and not system.axisymmetric
         normal = self._covector([symbol(Quantity("facet", k)) for k in self.axes])
-        self._stretch = call("sqrt", sum(n**2 for n in normal)) if self.texts else ONE
+        self._stretch = call("sqrt", sum(n**2 for n in normal)) if self.texts else sympy.S.One
         self._normal = [n / self._stretch for n in normal]
         self._positions = Kernel(self.map)
         self._factors = Kernel([self._determinant, self._radius])

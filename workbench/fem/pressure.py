@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import PROBE_TIMES, Array, irregular
-from workbench.equations.calculus import ZERO, partial
+from workbench.deferred import sympy
+from workbench.equations.calculus import partial
 from workbench.equations.forms import Test
 from workbench.equations.kernel import Kernel
 from workbench.equations.symbols import (
@@ -96,7 +97,7 @@ class PressureBoundary:
             force = self._at(self._normal_part(inner), self._p)
             whole = max(whole, np.abs(force).max())
             for region, part in enumerate(self._form.parts, start=1):
-                term = by_pressure(self._form.terms.get(Test(region, k, VALUE), ZERO))
+                term = by_pressure(self._form.terms.get(Test(region, k, VALUE), sympy.S.Zero))
                 force = force + self._at(term, self._p) * self._on(part)
             for j, part, _ in self._form.values:
                 force = np.where(self._on(part) & (j == k), 0.0, force)
@@ -109,7 +110,9 @@ class PressureBoundary:
             return
         constraint = self._form.terms[Test(INTERIOR, self._pressure, VALUE)]
         velocities = [q for q in quantities(constraint) if q.number in self._velocity]
-        rest = constraint.xreplace({symbol(q): ZERO for q in velocities if q.kind == "field"})
+        rest = constraint.xreplace(
+            {symbol(q): sympy.S.Zero for q in velocities if q.kind == "field"}
+        )
         nudged = self._p + (np.abs(self._p) + (self._p == 0)) * irregular(len(self._p)) / 100
         for p, t in ((self._p, 0.0), (nudged, PROBE_TIMES[0])):
             through, size = self._through(constraint, p, t, names)

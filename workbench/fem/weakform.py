@@ -12,11 +12,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import sympy
-
 from workbench.arrays import Array
+from workbench.deferred import sympy
 from workbench.equations.by_parts import WeakTerms, by_parts
-from workbench.equations.calculus import ZERO, Discontinuous, Judge, NoWeakForm
+from workbench.equations.calculus import Discontinuous, Judge, NoWeakForm
 from workbench.equations.conservation import Balance
 from workbench.equations.forms import Test
 from workbench.equations.jumps import STEP_FUNCTIONS, calls
@@ -72,7 +71,7 @@ def weak_form(
         if part not in form.parts:
             form.parts.append(part)
         test, balance = Test(1 + form.parts.index(part), k, VALUE), form.balances[k]
-        form.terms[test] = form.terms.get(test, ZERO) + geometry.on_facets(inflow)
+        form.terms[test] = form.terms.get(test, sympy.S.Zero) + geometry.on_facets(inflow)
         form.balances[k] = balance._replace(inflow=(*balance.inflow, (part, inflow)))
 
     for k, (name, text) in enumerate(system.equations.items()):
@@ -126,7 +125,7 @@ def _add_reduction(
         share = geometry.measure if kind == "mean" else 1 / volume
         density = geometry.pulled(operand) * geometry.measure
         form.terms[Test(INTERIOR, k, VALUE)] = density - share * field(k)
-    form.balances.append(Balance(ZERO, operand - field(k), known=kind == "mean"))
+    form.balances.append(Balance(sympy.S.Zero, operand - field(k), known=kind == "mean"))
 
 
 def _lumped_balance(balance: Balance, k: int, text: Text, scope: Scope) -> Balance:

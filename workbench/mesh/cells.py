@@ -6,10 +6,9 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
-import skfem
-from skfem.quadrature import get_quadrature
 
 from workbench.arrays import Array
+from workbench.deferred import skfem
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,13 +16,18 @@ class Shape:
     """A kind of cell. Its nodes of order 2 begin with its vertices."""
 
     name: str
-    elements: tuple[Any, Any]  # of order 1 and 2
+    family: str  # begins the names of scikit-fem's elements, which end in their order
     # scikit-fem's rule for each order: the smallest with positive weights that is exact for
     # the mass matrix and for advection. On a line, one point more costs next to nothing.
     rules: tuple[int, int]
 
     def __reduce__(self) -> str:
         return self.name.upper()  # each shape exists once, as a constant of this module
+
+    @cached_property
+    def elements(self) -> tuple[Any, ...]:
+        """Those of order 1 and 2."""
+        return tuple(getattr(skfem, f"{self.family}{order}")() for order in (1, 2))
 
     @property
     def dimension(self) -> int:
@@ -71,7 +75,7 @@ class Shape:
         return self._rule(2 * order + 2 + (self is TETRAHEDRON))
 
     def _rule(self, number: int) -> tuple[Array, Array]:
-        points, weights = get_quadrature(self.elements[0].refdom, number)
+        points, weights = skfem.quadrature.get_quadrature(self.elements[0].refdom, number)
         return points.T, weights
 
     def facet_quadrature(self, order: int) -> tuple[Array, Array, Array]:
@@ -80,7 +84,9 @@ class Shape:
         tangents = corners[:, [1, -1][: self.dimension - 1]] - corners[:, :1]
         if self.dimension == 1:
             return corners, np.ones(1), tangents
-        points, weights = get_quadrature(self.elements[0].refdom.brefdom, 2 * order + 1)
+        points, weights = skfem.quadrature.get_quadrature(
+            self.elements[0].refdom.brefdom, 2 * order + 1
+        )
         return corners[:, :1] + points.T @ tangents, weights, tangents
 
     def facet_nodes(self, order: int) -> Array:
@@ -127,10 +133,10 @@ _INNER_CHILDREN = {
     ],
 }
 
-SEGMENT = Shape("segment", (skfem.ElementLineP1(), skfem.ElementLineP2()), (5, 7))
-TRIANGLE = Shape("triangle", (skfem.ElementTriP1(), skfem.ElementTriP2()), (2, 5))
-QUADRILATERAL = Shape("quadrilateral", (skfem.ElementQuad1(), skfem.ElementQuad2()), (3, 5))
-TETRAHEDRON = Shape("tetrahedron", (skfem.ElementTetP1(), skfem.ElementTetP2()), (2, 6))
-HEXAHEDRON = Shape("hexahedron", (skfem.ElementHex1(), skfem.ElementHex2()), (3, 5))
+SEGMENT = Shape("segment", "ElementLineP", (5, 7))
+TRIANGLE = Shape("triangle", "ElementTriP", (2, 5))
+QUADRILATERAL = Shape("quadrilateral", "ElementQuad", (3, 5))
+TETRAHEDRON = Shape("tetrahedron", "ElementTetP", (2, 6))
+HEXAHEDRON = Shape("hexahedron", "ElementHex", (3, 5))
 
 SHAPES = {s.name: s for s in (SEGMENT, TRIANGLE, QUADRILATERAL, TETRAHEDRON, HEXAHEDRON)}

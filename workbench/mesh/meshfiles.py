@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import skfem
 
 from workbench.arrays import Array
+from workbench.deferred import skfem
 from workbench.errors import ModelError
 from workbench.mesh import cells as shapes
 from workbench.mesh import joining, msh

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import special
 
 from workbench.arrays import Array
+from workbench.deferred import special
 from workbench.equations.scope import AXES
 from workbench.errors import ModelError
 from workbench.mesh.grids import tensor_mesh

@@ -3,8 +3,7 @@
 import time
 from typing import Any
 
-from tqdm.auto import tqdm
-
+from workbench.deferred import tqdm
 from workbench.study.runtime.interrupts import uninterrupted
 
 QUIET_SECONDS = 3.0  # before the bar appears
@@ -26,7 +25,7 @@ class ProgressBar:
             return
         with uninterrupted():
             if self._bar is None:
-                self._bar = tqdm(
+                self._bar = tqdm.tqdm(
                     total=self._total, initial=steps, unit="step", leave=False, postfix=text
                 )
             self._bar.set_postfix_str(text, refresh=False)
