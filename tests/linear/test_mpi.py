@@ -72,7 +72,7 @@ def test_two_ranks_write_the_study_of_a_serial_run(tmp_path):
     (tmp_path / "serial.toml").write_text(BRATU.replace("petsc", "superlu"))
     code, output, log = finished(launched(tmp_path, "run", "model.toml", options="-log_view"))
     assert (code, log) == (0, "")
-    assert "with 2 processors" in output and "EPSSolve" in output and "MatLUFactorNum" in output
+    assert all(word in output for word in ("with 2 process", "EPSSolve", "MatLUFactorNum"))
     assert main(["run", str(tmp_path / "serial.toml")]) == 0
     assert main(["info", "--check", str(tmp_path / "model.study")]) == 0
     (ours,), (serial,) = (

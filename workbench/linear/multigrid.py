@@ -32,6 +32,7 @@ MAX_ITERATIONS = 80  # between restarts; a singular system needs about three tim
 MAX_RESTARTS = 4
 RESTART_GAIN = 0.03  # a whole run of GMRES that gains less has stalled
 AIM = 0.03 * BACKWARD_ERROR  # for the mean of a residual whose largest entry is then judged
+MIN_BLOCK = 4  # columns, below which SciPy multiplies them faster one by one
 TRIAL_SWEEPS = 6  # by which the smoother of a coarse level is tested
 MAX_SWEEP_GROWTH = 1.1  # of the error in one of them; the unstable modes always grow a little
 
@@ -114,7 +115,9 @@ class Cycle:
         for x, b in zip(rows, rhs, strict=True):
             _sweep(matrix, x, b, forward=True)
         if self.coarse is not None and self.prolongation is not None:
-            defects = self.prolongation.T @ (columns - matrix @ rows.T)
+            few = len(rows) < MIN_BLOCK
+            images = np.array([matrix @ x for x in rows]).T if few else matrix @ rows.T
+            defects = self.prolongation.T @ (columns - images)
             rows += (self.prolongation @ self.coarse.solve(defects)).T
         for x, b in zip(rows, rhs, strict=True):
             _sweep(matrix, x, b, forward=False)

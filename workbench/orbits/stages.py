@@ -13,7 +13,14 @@ from scipy import sparse
 
 from workbench.arrays import Array, Sparse
 from workbench.fem.slices import MatrixStack
-from workbench.linear.factor import DENSE_SIZE, Factor, SingularMatrix, factorise_nudged
+from workbench.linear.factor import (
+    DENSE_SIZE,
+    Factor,
+    SingularMatrix,
+    factorise_nudged,
+    is_iterative,
+    preconditioner,
+)
 from workbench.linear.gmres import gmres
 from workbench.linear.progress import report_progress
 from workbench.orbits.band import stage_band
@@ -38,9 +45,14 @@ def _diagonalised(stages: int) -> tuple[Array, Array, Array]:
 
 
 class FrozenStages:
-    """With one J and M for all stages, they decouple into real and complex spatial systems."""
+    """With one J and M for all stages, they decouple into real and complex spatial systems.
 
-    def __init__(self, jacobian: Sparse, mass: Sparse, duration: float, stages: int) -> None:
+    If `rough`, it serves as a preconditioner, and takes one multigrid cycle for each solve.
+    """
+
+    def __init__(
+        self, jacobian: Sparse, mass: Sparse, duration: float, stages: int, rough: bool = False
+    ) -> None:
         self._values, self._forth, self._back = _diagonalised(stages)
         if jacobian.shape[0] <= DENSE_SIZE:
             jacobian, mass = jacobian.toarray(), mass.toarray()
@@ -48,6 +60,8 @@ class FrozenStages:
             factorise_nudged(jacobian - (value if value.imag else value.real) / duration * mass)
             for value in self._values
         ]
+        if rough:
+            self.factors = [*map(preconditioner, self.factors)]
 
     @property
     def real_factor(self) -> Factor:
@@ -108,7 +122,7 @@ class Interval:
     def frozen(self) -> FrozenStages:
         weights = quadrature(radau_points(self.stages))
         jacobian, mass = average(self.jacobians, weights), average(self.masses, weights)
-        return FrozenStages(jacobian, mass, self.duration, self.stages)
+        return FrozenStages(jacobian, mass, self.duration, self.stages, rough=True)
 
     def exact(self) -> StageSolver:
         masses, size = self.masses, self.masses.size
@@ -126,8 +140,8 @@ class Interval:
         )
         return _ExactStages(factorise_nudged(self.jacobians.block_diagonal() - coupling))
 
-    def iterative(self, preconditioner: StageSolver, sizes: Array) -> StageSolver:
-        return _IterativeStages(self, preconditioner, sizes[:, None])
+    def iterative(self, frozen: StageSolver, sizes: Array) -> StageSolver:
+        return _IterativeStages(self, frozen, sizes[:, None])
 
 
 class _ExactStages:
@@ -194,7 +208,7 @@ def shared_solvers(steps: list[Interval], jacobian: Sparse, mass: Sparse) -> lis
     durations = np.array([step.duration for step in steps])
     classes = np.round(2 * np.log2(durations / durations.max()))
     shared = {
-        key: FrozenStages(jacobian, mass, durations[classes == key].mean(), steps[0].stages)
+        key: FrozenStages(jacobian, mass, durations[classes == key].mean(), steps[0].stages, True)
         for key in np.unique(classes)
     }
     return [shared[key] for key in classes]
@@ -206,17 +220,20 @@ class Fill:
 
     entries: int
     banded: bool
+    factored: bool = True  # if not, the entries are those of a multigrid cycle
 
     @classmethod
     def of(cls, jacobian: Sparse, mass: Sparse, rate: float) -> "Fill":
-        entries = factorise_nudged(jacobian - rate * mass).entries
-        return cls(entries, entries < 2 * jacobian.nnz + 10_000)
+        factor = factorise_nudged(jacobian - rate * mass)
+        if is_iterative(factor):
+            return cls(factor.entries, banded=False, factored=False)
+        return cls(factor.entries, factor.entries < 2 * jacobian.nnz + 10_000)
 
     def exact(self, steps: list[Interval]) -> bool:
         """The exact factors cost s³ spatial ones, which from four stages on pays only in 1D."""
         stages = steps[0].stages
         affordable = self.entries * stages**2 * len(steps) <= MOST_ENTRIES
-        return affordable and (self.banded or stages <= 3)
+        return self.factored and affordable and (self.banded or stages <= 3)
 
     def local(self, steps: list[Interval]) -> bool:
         """Whether there is room for a factorisation of each interval's mean Jacobian."""
