@@ -13,6 +13,7 @@ from workbench.equations.tables import Table
 from workbench.errors import ConvergenceError, ModelError, StorageError, WorkbenchError
 from workbench.fem.boundary import Derivative, Dirichlet, Flux, Neumann, Robin
 from workbench.mesh import domains
+from workbench.modelling.generators import Generator, Transformation
 from workbench.modelling.model import Model
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
@@ -54,6 +55,7 @@ __all__ = [
     "Dirichlet",
     "Flux",
     "Gauge",
+    "Generator",
     "Model",
     "ModelError",
     "Neumann",
@@ -67,6 +69,7 @@ __all__ = [
     "Study",
     "Table",
     "Trajectory",
+    "Transformation",
     "Translation",
     "WorkbenchError",
     "domains",

@@ -30,7 +30,9 @@ class Handwritten:
         observables: Mapping[str, Callable[[Array, Parameters], float]] | None,
         nodes: Array | None,
         simplices: Array | None,
+        symmetries: Any,
     ) -> None:
+        self.symmetries = symmetries or ()
         self.parameters = parameter_values(parameters)
         self._residual = _with_time(residual, "residual")
         self._jacobian = _with_time(jacobian, "jacobian")

@@ -70,7 +70,7 @@ class Model(ABC):
     size: int  # n, the number of unknowns
     parameters: Parameters  # default values, read-only
     observable_names: tuple[str, ...] = ()
-    symmetries: tuple[Symmetry, ...] = ()  # only typed models can declare any
+    symmetries: tuple[Symmetry, ...] = ()  # a subclass gives such as Generator and Transformation
     dimension: int = 0  # of space; 0 for an ODE
     complex_fields: tuple[str, ...] = ()  # each is two of the `field_names`, as A_re and A_im
     hidden_fields: tuple[str, ...] = ()  # the last `field_names`: auxiliary, and not shown
@@ -135,6 +135,7 @@ class Model(ABC):
         observables: Mapping[str, Callable[[Array, Parameters], float]] | None = None,
         nodes: Array | None = None,
         simplices: Array | None = None,
+        symmetries: Sequence[Symmetry] = (),
     ) -> "Model":
         """Make a model of Python functions for F and its Jacobian.
 
@@ -156,6 +157,8 @@ class Model(ABC):
             Where every field's values lie, for plots and guesses.
         simplices : ndarray, optional
             Segments, triangles or tetrahedra over the nodes.
+        symmetries : list, optional
+            Declarations such as `Generator(D)` and `Transformation(P)`.
 
         Returns
         -------
@@ -175,7 +178,16 @@ class Model(ABC):
         [-8.0]
         """
         return FunctionModel(
-            residual, jacobian, size, parameters, fields, mass, observables, nodes, simplices
+            residual,
+            jacobian,
+            size,
+            parameters,
+            fields,
+            mass,
+            observables,
+            nodes,
+            simplices,
+            symmetries,
         )
 
     def __repr__(self) -> str:

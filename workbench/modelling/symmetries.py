@@ -9,6 +9,7 @@ from workbench.equations.scope import AXES
 from workbench.equations.system import System
 from workbench.equations.text import Text, real_number, suggestion
 from workbench.errors import ModelError
+from workbench.modelling.generators import Generator, Transformation
 
 
 @dataclass(frozen=True)
@@ -210,8 +211,9 @@ class Dihedral:
         object.__setattr__(self, "vectors", Reflection(swap=self.vectors).swap)
 
 
-Continuous: TypeAlias = Translation | Rotation | Gauge
-Symmetry: TypeAlias = Continuous | Conserved | Constraint | Reflection | Dihedral
+Continuous: TypeAlias = Translation | Rotation | Gauge | Generator
+Finite: TypeAlias = Reflection | Dihedral | Transformation
+Symmetry: TypeAlias = Continuous | Conserved | Constraint | Finite
 
 _KINDS = {kind.__name__: kind for kind in Symmetry.__args__}
 
@@ -224,6 +226,11 @@ def declared(
     for item in items:
         if not isinstance(item, Symmetry):
             raise ModelError(f"{item!r:.60} is no symmetry. Use one of {', '.join(_KINDS)}.")
+        if isinstance(item, Generator | Transformation):
+            raise ModelError(
+                f"{item} is for hand-written models. In typed equations, declare such as "
+                "Translation, Gauge or Reflection."
+            )
         _check_names(item, system, complex_fields)
     if any(isinstance(item, Continuous) for item in items):
         for name in (*system.parameters, *system.observables):

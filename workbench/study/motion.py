@@ -9,6 +9,7 @@ from workbench.arrays import Array
 from workbench.equations.system import by_field
 from workbench.equations.text import real_number
 from workbench.errors import ModelError
+from workbench.modelling.generators import Generator
 from workbench.modelling.model import Model
 from workbench.modelling.presentation import presented
 from workbench.modelling.symmetries import Continuous, Gauge
@@ -89,7 +90,7 @@ class InMotion(ABC):
             )
         fields, shifts = self._seen(times, frame)
         fields = frames.carried(
-            model, fields, {s: a for s, a in shifts.items() if isinstance(s, Gauge)}
+            model, fields, {s: a for s, a in shifts.items() if isinstance(s, Gauge | Generator)}
         )
         first, second = (
             fields[name] - real_number(level, "a level") for name, level in given.items()

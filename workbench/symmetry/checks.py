@@ -14,6 +14,7 @@ from workbench.fem.regions import Region
 from workbench.fem.slices import Slices
 from workbench.linear.factor import SingularMatrix, factorise
 from workbench.mesh.mesh import COINCIDENT, SIDES
+from workbench.modelling.generators import Generator, Transformation
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.presentation import shown_names
@@ -21,14 +22,15 @@ from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import (
     Conserved,
     Constraint,
-    Continuous,
     Dihedral,
+    Finite,
     Gauge,
     Reflection,
     Rotation,
     Symmetry,
     Translation,
 )
+from workbench.symmetry import handwritten_checks
 from workbench.symmetry.actions import (
     EQUIVARIANT,
     Asymmetric,
@@ -54,6 +56,7 @@ _MOST_FIELDS = 6  # whose pairs are tried for an undeclared gauge symmetry
 
 
 def verify(model: Model, parameters: Parameters) -> None:
+    Structure.of(model)  # which refuses what a hand-written model cannot declare
     for symmetry in model.symmetries:
         if (why := _fault(model, symmetry, parameters)) is not None:
             raise ModelError(f"{symmetry} is declared, but {why}. Correct it, or leave it out.")
@@ -70,7 +73,7 @@ def lasting(
     for name in (*structure.freed, parameter):
         changed[name] += _NUDGE * (abs(changed[name]) or 1.0)
     for symmetry in model.symmetries:
-        if not isinstance(symmetry, Reflection | Dihedral) and _fault(model, symmetry, changed):
+        if not isinstance(symmetry, Finite) and _fault(model, symmetry, changed):
             raise ModelError(
                 f"{symmetry} is declared, but does not hold once {parameter!r} changes. Leave it "
                 "out of a model that is continued in this parameter."
@@ -89,6 +92,8 @@ def mesh_has_group(model: Model) -> bool:
 
 
 def _fault(model: Model, symmetry: Symmetry, p: Parameters) -> str | None:
+    if isinstance(symmetry, Generator | Transformation) or not isinstance(model, SymbolicModel):
+        return handwritten_checks.fault(model, symmetry, p)
     try:
         if isinstance(symmetry, Translation):
             return _translation_fault(_in_space(model), symmetry)
@@ -253,7 +258,7 @@ def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
         vars(model)["_candidates"] = found = []
         whole = model.complex_fields
         real = [name for name in shown_names(model) if name not in whole]
-        trials: list[tuple[Continuous, str]] = [
+        trials: list[tuple[Translation | Rotation | Gauge, str]] = [
             (Gauge(a, b), f'Gauge("{a}", "{b}")') for a, b in combinations(real[:_MOST_FIELDS], 2)
         ]
         trials += [(Gauge(name), f'Gauge("{name}")') for name in whole]
@@ -272,7 +277,7 @@ def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
             yield symmetry, text, matrix
 
 
-def _small_motion(model: SymbolicModel, symmetry: Continuous) -> Sparse:
+def _small_motion(model: SymbolicModel, symmetry: Translation | Rotation | Gauge) -> Sparse:
     if not isinstance(symmetry, Translation):
         return _matrices(model, symmetry)[0]
     domain = _in_space(model).domain

@@ -15,7 +15,7 @@ from scipy.linalg import expm
 from workbench.arrays import Array
 from workbench.continuation.problem import Special, State
 from workbench.equations.scope import AXES
-from workbench.modelling.symmetries import Gauge, Rotation, Translation
+from workbench.modelling.symmetries import Continuous, Gauge, Rotation
 from workbench.solution.operations import Direction
 from workbench.steady.expansion import Eigenspace, Expansion
 from workbench.steady.normal_forms import branch_form, hopf_form
@@ -50,7 +50,7 @@ class _Actions:
     """What the symmetries of the point do to z."""
 
     finite: list[Array]
-    continuous: dict[Translation | Rotation | Gauge, Array]
+    continuous: dict[Continuous, Array]
 
     @classmethod
     def on(cls, problem: SteadyProblem, at: Expansion, kernel: Eigenspace) -> "_Actions":

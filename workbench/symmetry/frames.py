@@ -6,9 +6,11 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.equations.scope import AXES
+from workbench.modelling.generators import Generator
 from workbench.modelling.model import Model
-from workbench.modelling.symmetries import Continuous, Gauge, Translation
+from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
 from workbench.symmetry.actions import turning
+from workbench.symmetry.handwritten import flowed
 from workbench.symmetry.walls import has_walls
 
 ON_EDGE = 1e-12  # a barycentric coordinate so far below 0 is rounding
@@ -21,6 +23,9 @@ def carried(
     moved = dict(fields)
     for symmetry, amounts in shifts.items():
         if not amounts.any():
+            continue
+        if isinstance(symmetry, Generator):
+            moved = flowed(model, symmetry, moved, amounts)
             continue
         if isinstance(symmetry, Gauge):
             for real, imag in symmetry.pairs:
@@ -54,7 +59,7 @@ def carried_points(points: Array, shifts: Mapping[Continuous, Array]) -> Array:
     for symmetry, amounts in shifts.items():
         if isinstance(symmetry, Translation):
             plane = plane + amounts * {"x": 1, "y": 1j}[symmetry.axis]
-        elif not isinstance(symmetry, Gauge):
+        elif isinstance(symmetry, Rotation):
             plane = plane * np.exp(1j * amounts)
     return np.column_stack([plane.real, plane.imag])
 

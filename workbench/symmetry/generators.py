@@ -4,9 +4,10 @@ With u(t) = exp(−s t ξ) U(t), the equations become M U̇ = F(U) + s M ξU, wh
 more parameter (Beyn and Thümmler, SIAM J. Appl. Dyn. Syst. 3, 2004).
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from workbench.equations.reduced_order import rewritten
 from workbench.equations.scope import alias
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import Factor, factorise
+from workbench.modelling.generators import Generator
+from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE, unknowns_of
 from workbench.modelling.symbolic import SymbolicModel, solved_arguments
 from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
@@ -23,11 +26,15 @@ from workbench.symmetry.actions import gauge_generator
 MOVED = 1e-6  # a relative change along the whole group orbit below this is none
 MESH_NOISE = 0.05  # what a mesh makes of a symmetry that it has only approximately
 
+M = TypeVar("M", bound=Model, covariant=True)
+
 
 def speed_name(symmetry: Continuous) -> str:
     """The table's column."""
     if isinstance(symmetry, Gauge):
         return f"speed_{''.join(symmetry.fields)}"
+    if isinstance(symmetry, Generator):
+        return f"speed_{symmetry.name}"
     return f"speed_{symmetry.axis if isinstance(symmetry, Translation) else 'rotation'}"
 
 
@@ -38,6 +45,7 @@ def _applied(model: SymbolicModel, symmetry: Continuous, field: str) -> str:
         return f"d{symmetry.axis}({names[k]})"
     if isinstance(symmetry, Rotation):
         return f"(x*dy({names[k]}) - y*dx({names[k]}))"
+    assert isinstance(symmetry, Gauge)
     row = -gauge_generator(model, symmetry)[k]
     return f"({' + '.join(f'({row[j]})*{names[j]}' for j in np.flatnonzero(row)) or 0})"
 
@@ -60,13 +68,62 @@ def auxiliary(model: SymbolicModel, equations: Mapping[str, str], **changes: Any
     )
 
 
-class Generators:
+class Generators(ABC, Generic[M]):
     """Those of a model's continuous symmetries, the ones in space first."""
 
-    def __init__(self, model: SymbolicModel, symmetries: Sequence[Continuous]) -> None:
+    def __init__(self, model: M, symmetries: Sequence[Continuous]) -> None:
         self.model = model
         self.symmetries = sorted(symmetries, key=lambda symmetry: isinstance(symmetry, Gauge))
         self.names = [speed_name(symmetry) for symmetry in self.symmetries]
+
+    @property
+    @abstractmethod
+    def moving(self) -> Model:
+        """The model with a parameter for each speed."""
+
+    @abstractmethod
+    def apply(self, names: Sequence[str], u: Array, p: Parameters, modes: bool = False) -> Array:
+        """ξu for (m, n) states, or for perturbations if `modes`: (m, n, generator)."""
+
+    def effects(self, u: Array, p: Parameters, weights: Array, modes: bool = False) -> Array:
+        """ξu for each generator as a weighted column; exactly 0 where u has that symmetry."""
+        root = np.sqrt(weights)[:, None]
+        effects = (root * self.apply(self.names, u, p, modes)).reshape(u[:, : len(root)].size, -1)
+        lengths, size = np.linalg.norm(effects, axis=0), np.linalg.norm(root.T * u[:, : len(root)])
+        for k, symmetry in enumerate(self.symmetries):
+            in_space = isinstance(symmetry, Translation | Rotation)
+            extent = np.ptp(self.model.nodes(), axis=0).max() if in_space else 1.0
+            least = MOVED * size / (extent if isinstance(symmetry, Translation) else 1)
+            if isinstance(symmetry, Rotation):
+                gradient = root * self.apply(["speed_x", "speed_y"], u, p, modes)
+                least = max(least, MESH_NOISE * extent / 4 * np.linalg.norm(gradient))
+            if not lengths[k] > least:
+                effects[:, k] = 0
+        return effects
+
+    def broken(
+        self, u: Array, p: Parameters, weights: Array, rates: Array | None = None
+    ) -> tuple[str, ...]:
+        """The generators that move the states independently of each other, and of time."""
+        if not self.names:
+            return ()
+        known = [] if rates is None else [(np.sqrt(weights) * rates).ravel()]
+        active = []
+        for name, effect in zip(self.names, self.effects(u, p, weights).T, strict=True):
+            basis = np.linalg.qr(np.reshape(known, (len(known), len(effect))).T)[0]
+            if np.linalg.norm(effect - basis @ (basis.T @ effect)) > MESH_NOISE * np.linalg.norm(
+                effect
+            ):
+                known.append(effect)
+                active.append(name)
+        return tuple(active)
+
+
+class TypedGenerators(Generators[SymbolicModel]):
+    """Each is typed as a term of the equations, and assembled like them."""
+
+    def __init__(self, model: SymbolicModel, symmetries: Sequence[Continuous]) -> None:
+        super().__init__(model, symmetries)
         self._count = model.blocks[model.field_names[-1]].stop  # without the means
 
     def _terms(self, symmetries: Sequence[Continuous], field: str) -> str:
@@ -74,7 +131,6 @@ class Generators:
 
     @cached_property
     def moving(self) -> SymbolicModel:
-        """The model with a parameter for each speed."""
         if not self.symmetries:
             return self.model
         arguments = solved_arguments(self.model)
@@ -101,7 +157,6 @@ class Generators:
         return model, factorise(model.mass_matrix(np.zeros(model.size), model.parameters))
 
     def apply(self, names: Sequence[str], u: Array, p: Parameters, modes: bool = False) -> Array:
-        """ξu for (m, n) states, or for perturbations if `modes`: (m, n, generator)."""
         result = np.zeros((len(u), self.model.size, len(names)), u.dtype)
         fields = u[:, : self._count]
         at = Slices(np.zeros((1, self._count)) if modes else fields, p)
@@ -110,37 +165,3 @@ class Generators:
             tested = model.evaluate(at, Variation(parameter=name), *[Variation(fields)] * modes)
             result[:, : self._count, k] = gram.solve(tested.T).T
         return result
-
-    def effects(self, u: Array, p: Parameters, weights: Array, modes: bool = False) -> Array:
-        """ξu for each generator as a weighted column; exactly 0 where u has that symmetry."""
-        root = np.sqrt(weights)[:, None]
-        effects = (root * self.apply(self.names, u, p, modes)).reshape(u[:, : len(root)].size, -1)
-        lengths, size = np.linalg.norm(effects, axis=0), np.linalg.norm(root.T * u[:, : len(root)])
-        for k, symmetry in enumerate(self.symmetries):
-            extent = (
-                1.0 if isinstance(symmetry, Gauge) else np.ptp(self.model.nodes(), axis=0).max()
-            )
-            least = MOVED * size / (extent if isinstance(symmetry, Translation) else 1)
-            if isinstance(symmetry, Rotation):
-                gradient = root * self.apply(["speed_x", "speed_y"], u, p, modes)
-                least = max(least, MESH_NOISE * extent / 4 * np.linalg.norm(gradient))
-            if not lengths[k] > least:
-                effects[:, k] = 0
-        return effects
-
-    def broken(
-        self, u: Array, p: Parameters, weights: Array, rates: Array | None = None
-    ) -> tuple[str, ...]:
-        """The generators that move the states independently of each other, and of time."""
-        if not self.names:
-            return ()
-        known = [] if rates is None else [(np.sqrt(weights) * rates).ravel()]
-        active = []
-        for name, effect in zip(self.names, self.effects(u, p, weights).T, strict=True):
-            basis = np.linalg.qr(np.reshape(known, (len(known), len(effect))).T)[0]
-            if np.linalg.norm(effect - basis @ (basis.T @ effect)) > MESH_NOISE * np.linalg.norm(
-                effect
-            ):
-                known.append(effect)
-                active.append(name)
-        return tuple(active)

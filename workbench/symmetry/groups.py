@@ -37,8 +37,15 @@ class Group:
     @classmethod
     def generated(cls, model: Model, generators: Sequence[Motion]) -> "Group":
         actions = [action(model, motion) for motion in generators]
-        motions = [Motion(np.eye(model.dimension), np.eye(len(model.field_names)))]
-        matrices, seen = [sparse.eye_array(model.size, format="csr")], {motions[0].key}
+        identity = Motion(np.eye(model.dimension), np.eye(len(model.field_names)))
+        return cls.closed(identity, generators, actions, model.size)
+
+    @classmethod
+    def closed(
+        cls, identity: Motion, generators: Sequence[Motion], actions: Sequence[Sparse], size: int
+    ) -> "Group":
+        """All products of the generators, whose matrices on so many unknowns are given."""
+        motions, matrices, seen = [identity], [sparse.eye_array(size, format="csr")], {identity.key}
         for motion, matrix in zip(motions, matrices, strict=True):  # both grow meanwhile
             for generator, step in zip(generators, actions, strict=True):
                 if (product := generator @ motion).key not in seen:
@@ -165,6 +172,10 @@ def _name(model: Model, motions: Sequence[Motion], character: Array) -> str:
         name, value = motions[k].name(model), character[k] / dimension
         if abs(abs(value) - 1) < SAME_CHARACTER:
             parts.append(f"{'even' if value > 0 else 'odd'} under {name}")
+        elif type(motions[k]) is not Motion:  # of which only the matrix is known
+            parts.append(
+                f"character {round(character[k], CHARACTER_DIGITS) + 0.0:.3g} under {name}"
+            )
         elif name.startswith("turn") or (name.count("→") > 1 and abs(value) > SAME_CHARACTER):
             angle = min(motions[k].angle, 360 - motions[k].angle) if model.dimension > 1 else 90
             parts.append(f"wave number {np.degrees(np.arccos(value)) / (angle or 90):.3g}")

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 from workbench.arrays import Array, Parameters
-from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling.model import Model
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import Conserved, Constraint, Continuous, Dihedral, Reflection
 from workbench.symmetry.actions import generating_motions
 from workbench.symmetry.densities import Density
-from workbench.symmetry.generators import Generators, speed_name
+from workbench.symmetry.generators import Generators, TypedGenerators, speed_name
 from workbench.symmetry.groups import Block, Group
+from workbench.symmetry.handwritten import MatrixGenerators
+from workbench.symmetry.handwritten_checks import check_declarations
+from workbench.symmetry.matrix_groups import matrix_group
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +39,20 @@ class IntegralCondition:
 class Structure:
     """`laws` are densities that were found to be conserved. They are held like declared ones."""
 
-    def __init__(self, model: SymbolicModel, laws: tuple[str, ...] = ()) -> None:
+    def __init__(self, model: Model, laws: tuple[str, ...] = ()) -> None:
         self.model, declared = model, model.symmetries
         self._base = Structure.of(model) if laws else None
         self.density: Callable[[str], Density] = (
-            self._base.density if self._base else cache(partial(Density, model))
+            self._base.density if self._base else cache(self._density)
         )
         continuous = [s for s in declared if isinstance(s, Continuous)]
-        self.generators: Generators = (
-            self._base.generators if self._base else Generators(model, continuous)
-        )
+        self.generators: Generators[Model]
+        if self._base:
+            self.generators = self._base.generators
+        elif isinstance(model, SymbolicModel):
+            self.generators = TypedGenerators(model, continuous)
+        else:
+            self.generators = MatrixGenerators(model, continuous)
         self.conditions = [
             IntegralCondition(f"multiplier of {s.density}", self.density(s.density), s.value, True)
             for s in (*declared, *map(Conserved, laws))
@@ -59,12 +65,16 @@ class Structure:
         self.freed = tuple(c.name for c in self.conditions if not c.conserved)
         self.blocks: dict[Any, list[Block]] = {}
 
+    def _density(self, text: str) -> Density:
+        assert isinstance(self.model, SymbolicModel)
+        return Density(self.model, text)
+
     @staticmethod
     def of(model: Model, laws: tuple[str, ...] = ()) -> "Structure":
-        if not isinstance(model, SymbolicModel):
-            raise ModelError("Symmetries need a model that is typed as an ODE or a PDE.")
         known: dict[tuple[str, ...], Structure] = vars(model).setdefault("_structures", {})
         if laws not in known:
+            if not isinstance(model, SymbolicModel):
+                check_declarations(model)
             known[laws] = Structure(model, laws)
         return known[laws]
 
@@ -72,9 +82,11 @@ class Structure:
     def group(self) -> Group:
         if self._base:
             return self._base.group
-        finite = [s for s in self.model.symmetries if isinstance(s, Reflection | Dihedral)]
-        motions = [motion for s in finite for motion in generating_motions(self.model, s)]
-        return Group.generated(self.model, motions)
+        model = self.model
+        if not isinstance(model, SymbolicModel):
+            return matrix_group(model)
+        finite = [s for s in model.symmetries if isinstance(s, Reflection | Dihedral)]
+        return Group.generated(model, [m for s in finite for m in generating_motions(model, s)])
 
     def held_values(self, u: Array, parameters: Parameters) -> tuple[float, ...]:
         """The value of each condition: as declared, or else as these states have it."""

@@ -4,16 +4,18 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from workbench.arrays import Sparse
 from workbench.deferred import optimize
 from workbench.equations.scope import AXES
+from workbench.modelling.generators import Generator
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Continuous, Gauge, Translation
 from workbench.solution.problem import Solution
 from workbench.symmetry import frames
+from workbench.symmetry.handwritten import full_turn
 from workbench.symmetry.images import Image
 
 SHIFT_SAMPLES = 32  # around the group orbit, before the best is refined
@@ -21,6 +23,7 @@ SAME_NORM = 1e-3  # relative: a mesh gives shifted solutions slightly different 
 MAX_SHIFT_ERROR = 0.02  # the most distance that is put down to interpolation
 # A shift explains a distance only if it leaves less than this share of it.
 MAX_REMAINING_SHARE = 0.3
+MAX_DENSE_SHIFT = 300  # unknowns up to which a Generator's exponential is cheap to search through
 SHIFT_ACCURACY = 1e-8  # of a turn: a minimum is located to half the digits of a double
 
 
@@ -28,6 +31,8 @@ def aligned(state: Solution, known: Solution, allowed: float) -> Solution | None
     """The state shifted onto the known one, if that is possible to the accuracy of the mesh."""
     problem, other, symmetries = state.problem, known.problem, state.problem.moving_symmetries()
     if not symmetries or other.source is not problem.source or other.kind != problem.kind:
+        return None
+    if problem.source.size > MAX_DENSE_SHIFT and any(isinstance(s, Generator) for s in symmetries):
         return None
     mine, theirs = problem.measures(state.x), other.measures(known.x)
     for name in {"norm", "period"} & mine.keys():
@@ -62,7 +67,7 @@ def _least(distance: Callable[[float], float], turn: float) -> float:
 def _turn(model: Model, symmetry: Continuous) -> float:
     if isinstance(symmetry, Translation):
         return float(np.ptp(model.nodes()[:, AXES.index(symmetry.axis)]))
-    return 2 * np.pi
+    return full_turn(model, symmetry) if isinstance(symmetry, Generator) else 2 * np.pi
 
 
 def _shift(model: Model, amounts: dict[Continuous, float]) -> Image:
@@ -73,6 +78,8 @@ def _shift(model: Model, amounts: dict[Continuous, float]) -> Image:
 
 
 def _matrix(model: Model, symmetry: Continuous, amount: float) -> Sparse:
+    if isinstance(symmetry, Generator):
+        return sparse.csr_array(linalg.expm(-amount * symmetry.affine(model.size)[0].toarray()))
     names = list(model.blocks)
     parts = np.full((len(names), len(names)), None)
     for k, (name, block) in enumerate(model.blocks.items()):
