@@ -98,3 +98,17 @@ def test_factors_that_cannot_fit_are_refused_with_an_estimate(monkeypatch):
     refusal = r"64,000 unknowns with SuperLU needs about 0\.2\d+ GB .* can have 0\.25 GB"
     with backends.using("superlu"), pytest.raises(OutOfMemoryError, match=refusal):
         factorise(grid_laplacian(40, 40, 40))
+
+
+def test_a_model_that_cannot_fit_is_refused_before_it_is_assembled(monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1e9)
+    box, equations = domains.box((0, 1), (0, 1), (0, 1), 30), {"u": "laplace(u) + r*u"}
+    with pytest.raises(OutOfMemoryError, match=r"1 field on 27,000 cells needs about 1\.\d+ GB"):
+        PDE(box, equations, {"r": 0}, order=2)
+
+
+def test_the_limit_of_a_batch_job_counts(tmp_path, monkeypatch):
+    for name, text in (("job", "300000000\n"), ("step", "max\n")):
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(memory, "_group_limits", lambda: [tmp_path / "step", tmp_path / "job"])
+    assert memory.memory_limit() == 3e8

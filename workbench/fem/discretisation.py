@@ -18,6 +18,7 @@ from workbench.fem.boundary import Condition
 from workbench.fem.closure import check_orders
 from workbench.fem.geometry import Geometry
 from workbench.fem.lagrange import Space
+from workbench.fem.memory import require_room_for
 from workbench.fem.pattern import Pairing, Pattern
 from workbench.fem.pressure import PressureBoundary, check_elements, pressures
 from workbench.fem.reductions import point_region
@@ -57,6 +58,7 @@ class Discretisation:
                 f"{len(domain.cells):,} cells of order {self.order} have {entries:.2g} matrix "
                 f"entries a field; the limit is {MAX_CELL_ENTRIES:.0e}. Use a coarser mesh."
             )
+        require_room_for(domain, orders.values())
         for condition in conditions:
             domain.part(condition.part)
         self.mesh = domain if self.order == 2 else replace(domain, curved=None)

@@ -1,13 +1,19 @@
 """Refusing, before it is begun, work that cannot fit into memory."""
 
 import os
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 from workbench.errors import MEMORY_ADVICE, OutOfMemoryError
+from workbench.mesh.mesh import Domain
 
 ALWAYS_FITS = 2e8  # bytes, for which the limits are not looked up
 GIGABYTE = 1e9
+# Measured on steady states with stability and multigrid, and rounded down.
+POINT_BYTES = 100  # for the geometry at a quadrature point
+BASIS_BYTES = 24  # for each basis function there, to interpolate and to integrate
+ENTRY_BYTES = {True: 20, False: 60}  # for an entry of a cell's matrix, by whether it is a simplex
 
 
 def memory_limit() -> float:
@@ -46,3 +52,15 @@ def require_memory(needed: float, work: str, advice: str = MEMORY_ADVICE) -> Non
             f"{work} needs about {needed / GIGABYTE:.3g} GB or more, and this process can have "
             f"{limit / GIGABYTE:.3g} GB. {advice}"
         )
+
+
+def require_room_for(domain: Domain, orders: Collection[int]) -> None:
+    """Refuse fields of these orders on a mesh where their matrices alone cannot fit."""
+    shape, cells, highest = domain.shape, len(domain.cells), max(orders)
+    if domain.spectral:  # whose cells only serve to show the fields
+        return
+    nodes = [len(shape.nodes(order)) for order in orders if order]
+    geometry = len(shape.quadrature(highest)[1]) * (POINT_BYTES + BASIS_BYTES * max(nodes))
+    matrices = ENTRY_BYTES[shape.is_simplex] * sum(count**2 for count in nodes)
+    work = f"A model of {len(orders)} field{'s' * (len(orders) > 1)} on {cells:,} cells"
+    require_memory(cells * (geometry + matrices), work, "Use a coarser mesh or a larger machine.")
