@@ -52,3 +52,16 @@ def point_facts(point: Point) -> str:
     speeds = [(s, speed) for s, speed in point.speeds.items() if abs(speed) > AT_REST]
     facts += [f"{speed_name(symmetry)} {speed:.5g}" for symmetry, speed in speeds]
     return " · ".join(facts)
+
+
+def connection(point: Point) -> str:
+    """The connection that the point is, or that its branch ends in; or nothing."""
+    if not (facts := point.connection) or "why" in facts:
+        return facts["why"] if facts else ""
+    states = " and a ".join(facts[name] for name in ("steady_state", "target") if name in facts)
+    parts = [f"{facts['type'][0].upper()}{facts['type'][1:]} connection of a {states}"]
+    if "parameter" in facts:
+        parts[0] += f" at {point.branch.parameter} = {facts['parameter']:.9g}"
+    if "saddle_quantity" in facts:
+        parts.append(f"saddle quantity {facts['saddle_quantity']:.4g}")
+    return " · ".join(parts + ["Shilnikov's condition holds"] * facts.get("shilnikov", False))

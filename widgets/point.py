@@ -16,6 +16,10 @@ from .panel import Panel
 from .session import Session
 
 
+def _ends_orbits(point: Point) -> bool:
+    return "parameter" in (point.connection or {})
+
+
 class PointPanel(Panel):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -40,6 +44,8 @@ class PointPanel(Panel):
         self.orbit = make.button(
             "Find orbit", "Converge the oscillation that the trajectory ends in", self._orbit
         )
+        tip = "Converge the trajectory's way between two steady states, with both parameters free"
+        self.connection = make.button("Find connection", tip, self._connection)
         tip = "Check this point by other means than found it, and give the digits that hold"
         self.verify = make.button("Verify", tip, lambda: self._verify(self._point))
         tip = "Check every special point, and each stretch between two"
@@ -58,7 +64,7 @@ class PointPanel(Panel):
                 self.verify_study,
             ),
             row(self.simulate, "for t =", self.duration, "perturbed by", self.perturb, self.refine),
-            row("From the trajectory, in", self.free, self.steady, self.orbit),
+            row("From the trajectory, in", self.free, self.steady, self.orbit, self.connection),
             self.result,
             self.checks,
             name="point-panel",
@@ -75,7 +81,7 @@ class PointPanel(Panel):
         alone = not self.parameter.options and "The model has no other parameter."
         for control in (self.parameter, self.change):
             enable(control, why or alone)
-        plain = point is not None and point.kind in PLAIN_KINDS
+        plain = point is not None and point.kind in PLAIN_KINDS and not _ends_orbits(point)
         enable(self.follow, why or alone or (plain and "Select a bifurcation point to follow."))
         for control in (self.simulate, self.duration, self.perturb, self.verify, self.verify_study):
             enable(control, why)
@@ -85,9 +91,11 @@ class PointPanel(Panel):
         none = session.trajectory is None and "Simulate first, or select a trajectory in Branches."
         for control in (self.free, self.steady, self.orbit):
             enable(control, session.busy or none)
+        enable(self.connection, session.busy or none or alone)
         limits = (point and point.extrapolated) or {}
         listed = ", ".join(f"{name} = {value:.9g}" for name, value in limits.items())
-        self.result.value = escape(listed and f"Extrapolated to a fine mesh: {listed}")
+        extrapolated = listed and f"Extrapolated to a fine mesh: {listed}"
+        self.result.value = escape(extrapolated or (phrases.connection(point) if point else ""))
 
     @property
     def _point(self) -> Point:
@@ -135,6 +143,14 @@ class PointPanel(Panel):
         if (found := self.session.trajectory) is not None:
             self._begin(
                 "starting a branch", lambda: self.study.start(name, found.final, found.parameters)
+            )
+
+    def _connection(self) -> None:
+        name, other = self.free.value, self.parameter.value
+        if (found := self.session.trajectory) is not None:
+            self._begin(
+                "starting a curve of connections",
+                lambda: self.study.start_connection(other, found, free=name),
             )
 
     def _orbit(self) -> None:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import workbench.connections.registration
 import workbench.curves.registration
 import workbench.orbits.registration
 import workbench.steady.registration

@@ -40,8 +40,29 @@ class StopReason(Enum):
         "that period doubling."
     )
     HOMOCLINIC = (
-        "The period grows without bound: approaching a homoclinic orbit. The last point is a good "
-        "approximation to it."
+        "The period grows without bound: approaching a homoclinic orbit. The last point's "
+        "`connection` describes it, and follow() continues it in a second parameter."
+    )
+    SNIC = (
+        "The period grows without bound: the orbits end on a fold of steady states, a saddle-node "
+        "on an invariant circle (SNIC). The last point's `connection` describes it, and follow() "
+        "continues it in a second parameter."
+    )
+    HETEROCLINIC = (
+        "The period grows without bound: approaching a heteroclinic cycle. The last point's "
+        "`connection` describes it, and follow() continues it in a second parameter."
+    )
+    INFINITE_PERIOD = (
+        "The period grows without bound while the parameter stands still, but no homoclinic or "
+        "heteroclinic orbit was found there. Look at the last orbit, or try start_connection()."
+    )
+    SHRUNK = (
+        "The connections shrink into a steady state, as at a Bogdanov–Takens point, where the "
+        "curve ends. Go on from that point."
+    )
+    ENDLESS_TAIL = (
+        "The connection spirals ever longer round its steady state, which is nearing a Hopf "
+        "bifurcation. The curve ends close to that."
     )
     TORUS_POINT = (
         "The tori shrink onto a periodic orbit, in a torus point where the branch ends. Go on from "

@@ -39,7 +39,8 @@ def _directions(state: State[CurveProblem[Any]]) -> list[Direction]:
     name, branches = switching.other_curve(state), []
     if point_kind(switching.plain_special(state).kind).switchable:
         branches = operations.directions(switching.plain(state, Settings()))
-    return ([] if name is None else [Direction(name, (1.0,))]) + branches
+    curves = ([] if name is None else [name]) + list(operations.connection_curves(state))
+    return [Direction(curve, (1.0,)) for curve in curves] + branches
 
 
 def _kernel(state: State[CurveProblem[Any]]) -> list[Array]:

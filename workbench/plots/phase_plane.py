@@ -188,7 +188,7 @@ def _coexisting(point: Point) -> tuple[list[Equilibrium], list[tuple[str | None,
         verdict = None if state.spectrum is None else state.spectrum.stability
         measures, at = problem.measures(x), problem.slices(x)
         if at.t is not None and problem.solution_type().time_dependent:
-            end = max(at.t[0] + measures["period"], at.t[-1])
+            end = max(at.t[0] + measures.get("period", 0.0), at.t[-1])
             times = _finer(np.union1d(at.t, [end]))
             orbits.append((verdict, problem.slices_at(x, times).u[:, : model.size]))
         elif all(abs(measures.get(speed_name(s), 0)) <= AT_REST for s in point.speeds):

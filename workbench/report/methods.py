@@ -35,6 +35,8 @@ METHODS = {
     "multipliers": Method("Floquet multipliers come from the variational equation, with a periodic "
                           "Schur decomposition where they span a wide range", ("Lust (2001)",)),
     "curves": Method("Curves of bifurcations are continued as extended systems"),
+    "connections": Method("Homoclinic and heteroclinic orbits are collocated on a truncated "
+                          "interval of time, with projection boundary conditions"),
     "freezing": Method("Continuous symmetries are removed by freezing",
                        ("Beyn and Thümmler (2004)",)),
     "multiple": Method("Directions at multiple points come from the bifurcation equations",
@@ -63,6 +65,7 @@ def methods_used(study: Study) -> list[str]:
         "orbits": any(branch.solution_type.floquet for branch in branches),
         "multipliers": any(branch.solution_type.floquet for branch in judged),
         "curves": any(branch.solution_type.curve for branch in branches),
+        "connections": any(branch[end].connection for branch in branches for end in (0, -1)),
         "freezing": any(len(branch[-1].speeds) for branch in branches),
         "multiple": any(parent.multiplicity > 1 for parent in parents),
         "stepping": bool(ledger.trajectories),

@@ -17,6 +17,7 @@ ORDINARY = frozenset(
         *(StopReason.NOT_RUN, StopReason.TARGET, StopReason.BOUNDS, StopReason.STEPS),
         *(StopReason.CLOSED, StopReason.JOINED, StopReason.END_OF_CURVE),
         *(StopReason.HOPF, StopReason.PERIOD_HALVED, StopReason.HOMOCLINIC),
+        *(StopReason.SNIC, StopReason.HETEROCLINIC, StopReason.SHRUNK),
         *(StopReason.SYMMETRIC, StopReason.UNFOLDED, StopReason.TORUS_POINT),
     }
 )
@@ -82,7 +83,7 @@ def cautions(study: Study) -> list[str]:
                 f"completely up to the frequency {min(bands):.3g}, and sampled above that."
             )
         blind = sum(ledger.points[index].unstable is None for index in _record(branch).points)
-        if blind and not branch.solution_type.curve:
+        if blind and not (branch.solution_type.curve or branch[0].connection):
             found.append(
                 f"Stability was not computed at {blind} points of branch {branch.id}, so special "
                 "points other than folds were not looked for there."
@@ -122,7 +123,8 @@ def _extent(branch: Branch, digits: Digits) -> str:
     name, points = branch.parameter, ledger_of(branch).points
     values = list(digits.column(branch.id, name).values())
     held = branch.solution_type
-    noun = "a curve in two parameters" if held.curve else held.title
+    curve = held.title if branch[0].connection else "curve"
+    noun = f"a {curve} in two parameters" if held.curve else held.title
     if any(abs(speed) > AT_REST for speed in branch[-1].speeds.values()):
         noun += " in a moving frame"
     plain = [points[index] for index in _record(branch).points if points[index].special is None]
@@ -132,7 +134,14 @@ def _extent(branch: Branch, digits: Digits) -> str:
         noun += f" ({marginal:,} marginally stable)"
     if len(values) == 1:
         return f"{noun}: one point, at {name} = {values[0]:.6g}"
-    return f"{noun}: {len(values):,} points with {name} in [{min(values):.6g}, {max(values):.6g}]"
+    span = f"{len(values):,} points with {name} in [{min(values):.6g}, {max(values):.6g}]"
+    limits = (branch[end].connection or {} for end in (0, -1))
+    return f"{noun}: {span}" + "".join(
+        f"; a {limit['type']} connection to a {limit['steady_state']} ends them at {name} = "
+        f"{limit['parameter']:.9g} ± {limit['error']:.1g}"
+        for limit in limits
+        if "parameter" in limit
+    )
 
 
 def _origin(branch: Branch, digits: Digits) -> str:

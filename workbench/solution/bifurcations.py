@@ -8,10 +8,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from workbench.continuation.problem import Special
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
+
+CONNECTION = "connection_"  # begins the names of a point's details that describe a connection
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,16 @@ _ROWS = (
     PointKind("fold_torus", "fold torus", "LPNS", 2, synonyms=("fold–Neimark–Sacker", "LTR")),
     PointKind("flip_torus", "flip torus", "PDNS", 2, synonyms=("flip–Neimark–Sacker", "PTR")),
     PointKind("double_torus", "double torus", "NSNS", 2, synonyms=("double Neimark–Sacker", "TTR")),
+    PointKind("neutral_saddle", "neutral saddle", "NSS", 2, "h", "purple",
+              ("resonant homoclinic", "resonant saddle")),
+    PointKind("neutral_saddle_focus", "neutral saddle-focus", "NSF", 2, "h", "vermilion",
+              ("Shilnikov", "Shil'nikov point", "NFF")),
+    PointKind("focus_transition", "focus transition", "FT", 2, "d", "yellow",
+              ("saddle-focus", "saddle-focus transition", "Belyakov")),
+    PointKind("noncentral_homoclinic", "noncentral homoclinic", "NCH", 2, "s", "green",
+              ("saddle-node homoclinic", "saddle-node loop", "SNL", "noncentral SNIC"),
+              meets_curve=True),
+    PointKind("nonhyperbolic", "nonhyperbolic", "NH", 2, "X", "sky"),
 )
 # fmt: on
 KINDS = {row.name: row for row in _ROWS}
@@ -131,6 +144,11 @@ _NARROWER = {
     ("R1",): Selection("resonance", rotation_number=0.0),
     ("R2",): Selection("resonance", rotation_number=0.5),
 }
+
+
+def connection_facts(special: Special | None) -> dict[str, Any]:
+    details = special.details if special else {}
+    return {n.removeprefix(CONNECTION): details[n] for n in details if n.startswith(CONNECTION)}
 
 
 def point_kind(name: str) -> PointKind:

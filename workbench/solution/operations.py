@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from functools import update_wrapper
 from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
-from workbench.arrays import Array
+from workbench.arrays import Array, Parameters
 from workbench.continuation.problem import Special, State
+from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.errors import ModelError
@@ -33,6 +34,7 @@ class Operation(Generic[Arguments, Result]):
     def __init__(self, default: Callable[Concatenate[Solution, Arguments], Result]) -> None:
         self._default = default
         self._table: dict[tuple[object, str | None], Callable[..., Result]] = {}
+        self._conditions: dict[Callable[..., Result], Callable[..., bool]] = {}
         update_wrapper(self, default)
 
     def register(
@@ -40,8 +42,13 @@ class Operation(Generic[Arguments, Result]):
         source: Callable[..., Source],  # a class, which may be abstract
         function: Callable[Concatenate[State[Source], ...], Result],
         *kinds: str,
+        where: Callable[[State[Source]], bool] | None = None,
     ) -> None:
-        """Use the function for that class: at these kinds of point, or else at all."""
+        """Use the function for that class: at these kinds of point, or else at all.
+
+        `where` narrows that to the solutions for which it is true.
+        """
+        self._conditions |= {} if where is None else {function: where}
         self._table |= {(source, kind): function for kind in kinds or (None,)}
 
     def applies(self, state: Solution) -> bool:
@@ -50,7 +57,8 @@ class Operation(Generic[Arguments, Result]):
 
     def _registered(self, state: Solution) -> Callable[..., Result] | None:
         keys = ((base, kind) for base in type(state.problem).__mro__ for kind in (state.kind, None))
-        return next((self._table[key] for key in keys if key in self._table), None)
+        functions = (self._table[key] for key in keys if key in self._table)
+        return next((f for f in functions if self._conditions.get(f, bool)(state)), None)
 
     def __call__(
         self, state: Solution, /, *args: Arguments.args, **kwargs: Arguments.kwargs
@@ -81,6 +89,19 @@ class Direction:
     name: str
     z: tuple[complex, ...]
     criticality: str | None = None
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """How a branch ends, after a closer look than the continuation loop takes."""
+
+    reason: StopReason
+    last: Solution | None = None  # one more point for the branch
+    meets: Sequence[tuple[Array, Parameters]] = ()  # the steady states in which it ends
+
+
+# From the amplitude, the options and the settings to the first state of a curve.
+CurveStart = Callable[[float | None, Options, Settings], Solution]
 
 
 def _unsupported(state: Solution, action: str) -> ModelError:
@@ -184,6 +205,12 @@ def mesh_isometries(state: Solution) -> list[Isometry]:
 
 
 @Operation
+def conclusion(state: Solution, reason: StopReason, settings: Settings) -> Conclusion:
+    """The end of a branch that has stopped at this state for that reason."""
+    return Conclusion(reason)
+
+
+@Operation
 def caution(state: Solution) -> str | None:
     """What a run should warn of, once, on reaching this state."""
     return None
@@ -214,6 +241,12 @@ def special_on_branch(state: Solution) -> Special:
 def other_curve(state: Solution) -> str | None:
     """The name of the other curve that meets this one at the point, if there is one."""
     return None
+
+
+@Operation
+def connection_curves(state: Solution) -> dict[str, CurveStart]:
+    """The curves of homoclinic or heteroclinic orbits that begin at the point, by name."""
+    return {}
 
 
 @Operation

@@ -20,6 +20,7 @@ from workbench.modelling.presentation import presented
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
+from workbench.solution.bifurcations import CONNECTION, connection_facts
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution, SolutionProblem, SolutionType
 from workbench.study.actions import arguments, following, refining, simulation, starting, switching
@@ -208,7 +209,8 @@ class Point(Handle, InMotion):
         return {
             name: value
             for name, value in self._special.details.items()
-            if not (isinstance(value, str) or name.startswith("split_") or name.endswith("_error"))
+            if not (isinstance(value, str) or name.endswith("_error"))
+            and not name.startswith(("split_", CONNECTION))
         }
 
     @property
@@ -228,6 +230,17 @@ class Point(Handle, InMotion):
         """
         details, prefix = self._special.details, "split_"
         return {n.removeprefix(prefix): details[n] for n in details if n.startswith(prefix)} or None
+
+    @property
+    def connection(self) -> dict[str, Any] | None:
+        """The homoclinic or heteroclinic orbit that this point is, or that its branch ends in.
+
+        `type` is "homoclinic", "SNIC", "heteroclinic" or "unresolved", and `steady_state` is such
+        as "saddle" or "saddle-focus". A homoclinic orbit has its `saddle_quantity`, and whether
+        `shilnikov`'s condition holds. The last point of a branch of orbits has the converged
+        `parameter` of the connection, and its `error` on this mesh in space. Elsewhere it is None.
+        """
+        return connection_facts(self._special) or None
 
     @property
     def rotation_number(self) -> float | None:
@@ -594,6 +607,8 @@ class Point(Handle, InMotion):
 
     def follow(self, parameter: str) -> Branch:
         """Continue a bifurcation point in a second parameter, as a curve of such points.
+
+        From the last point of orbits whose period grows without bound, it is their `connection`.
 
         Parameters
         ----------

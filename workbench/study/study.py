@@ -15,7 +15,7 @@ from workbench.errors import ModelError
 from workbench.modelling.adapted import detached
 from workbench.modelling.model import Model
 from workbench.orbits.time_mesh import TimeOptions
-from workbench.study.actions import arguments, simulation, starting
+from workbench.study.actions import arguments, connecting, simulation, starting
 from workbench.study.actions.verification.verify import verify_study
 from workbench.study.branch import Branch
 from workbench.study.exploration import calls, sweeping
@@ -347,6 +347,68 @@ class Study(Labelled):
         with self._ledger.activity.doing("starting a branch of orbits"):
             index = starting.orbit(
                 self._ledger, parameter, given, period, parameters, free, options
+            )
+        return self.branch(index)
+
+    def start_connection(
+        self,
+        parameter: str,
+        guess: Trajectory | Point | Callable[[float], Mapping[str, Any]] | Mapping[str, Any],
+        span: tuple[float, float] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        free: str | Sequence[str] | None = None,
+        time_tolerance: float | None = None,
+    ) -> Branch:
+        """Converge one homoclinic or heteroclinic orbit, as the first point of a curve.
+
+        Parameters
+        ----------
+        parameter : str
+            The parameter that `to` and `bounds` refer to. It keeps its value at the first point.
+        guess : Trajectory, Point, callable or dict
+            A path from near one steady state to near the same or another: a trajectory, a long
+            periodic orbit or a connection, whose parameters are taken over; a function from time
+            to fields; or fields as expressions in t, or as arrays over equidistant times.
+        span : pair of float, optional
+            The first and last time of the guess. A trajectory or a point needs none.
+        parameters : dict, optional
+            Values that override the model's.
+        free : str or list of str, optional
+            The parameters that vary so as to keep the connection, such as a wave's speed. A
+            homoclinic orbit needs one, and an orbit from a saddle into a node none.
+        time_tolerance : float, optional
+            The error relative to the orbit's size; by default 1e-6, and for a PDE 1e-4.
+
+        Returns
+        -------
+        Branch
+            A branch with one point.
+
+        Raises
+        ------
+        ConvergenceError
+            If no connection is found from the guess.
+        ModelError
+            If the guess joins no steady states, or `free` names too few or too many parameters.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Study
+        >>> nagumo = ODE({"u": "v", "v": "-c*v - u*(1 - u)*(u - a)"}, {"a": 0.25, "c": 0.3})
+        >>> guess = {"u": "1/(1 + exp(t))", "v": "-1/(4*cosh(t/2)^2)"}
+        >>> fronts = Study(nagumo).start_connection("a", guess, (-10, 10), free="c")
+        >>> round(fronts[0].parameters["c"], 8)  # (1 - 2a)/√2
+        0.35355339
+        """
+        given: Any = guess
+        if isinstance(guess, Trajectory | Point):
+            held = Recording if isinstance(guess, Trajectory) else connecting.StoredPoint
+            given = held(ledger_of(guess), guess.id)
+        options = TimeOptions.of({"time_tolerance": time_tolerance})
+        with self._ledger.activity.doing("starting a curve of connections"):
+            index = connecting.start(
+                self._ledger, parameter, given, span, parameters, free, options
             )
         return self.branch(index)
 

@@ -44,7 +44,10 @@ def _choices() -> str:
         for tag in row.followed_on:
             kinds.setdefault(SolutionProblem.by_tag[tag].solution_type().title, []).append(row.name)
     listed = "; ".join(f"{', '.join(names)} ({title})" for title, names in kinds.items())
-    return f"These kinds can be followed: {listed}."
+    return (
+        f"These kinds can be followed: {listed}. So can the last point of a branch of orbits whose "
+        "period grows without bound."
+    )
 
 
 def _no_curve(ledger: Ledger, point: int) -> str:
@@ -111,7 +114,8 @@ def switch(
         return switching.switch(ledger, point, direction, z, side, amplitude, options, plain)
     chosen = _chosen(state, direction if z is None or direction is not None else -1)
     switching.check_side(side)
-    onto_curve, unit = chosen.name == operations.other_curve(state), None
+    connection = operations.connection_curves(state).get(chosen.name)
+    onto_curve, unit = connection or chosen.name == operations.other_curve(state), None
     if onto_curve and z is not None:
         raise ModelError(f"The {chosen.name} is the only one through this point, so leave z out.")
     if not onto_curve:
@@ -132,6 +136,8 @@ def switch(
     if unit is not None:
         predictor = switching.predictor_at(state, abs(unit), int(side), options)
         first = first_on_branch(predictor, settings, amplitude)
+    elif connection is not None:
+        first = connection(amplitude, options, settings)
     else:
         first, ends_here = operations.onto_curve(state, amplitude, options, settings)
         if not ends_here:  # the point lies within the other curve, so both ends are open

@@ -34,7 +34,7 @@ SLOWEST_RATIO = 1.3  # of successive changes: below it, extrapolation would most
 # The columns that have no limit to approach.
 ESTIMATES = (
     *("time_error", "space_error", "unknowns"),
-    *("multiplier_error", "defect", "frequency_band"),
+    *("multiplier_error", "defect", "frequency_band", "duration", "end_distance"),
 )
 
 
@@ -42,7 +42,7 @@ def refine(ledger: Ledger, point: int, tolerance: float | None, options: TimeOpt
     """The id of a new branch that holds the refined point."""
     coarse, branch = ledger.state(point), ledger.branches[ledger.points[point].branch]
     problem = coarse.problem
-    if problem.solution_type().curve:
+    if operations.on_branch.applies(coarse):
         raise ModelError("Refine the point that the curve came from, and follow that one.")
     call = ("point", point), "refine", {"tolerance": tolerance, **options.given()}
     if (recalled := ledger.recall(*call)) is not None:

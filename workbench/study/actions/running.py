@@ -216,13 +216,17 @@ class Run:
             first = [state for state in states if np.array_equal(state.x, states[0].x)]
             states, stop = first, stop if len(first) == len(states) else None
         known = branch.end(-side) if stop is StopReason.CLOSED else None
+        met: list[int] = []
         for place, state in enumerate(states):
             if arrived := joining.arrival(ledger, branch, state):
                 states, (known, stop) = states[: place + 1], arrived
                 break
         if stop and known is None:
             last = states[-1] if states else ledger.state(branch.end(side))
+            end = operations.conclusion(last, stop, branch.settings)
+            states, stop = [*states, end.last] if end.last else states, end.reason
             known = joining.end_point(ledger, last, stop)
+            met = joining.steady_points(ledger, last, end)
         self.steps += bool(states)
         with ledger.lock:
             entries: list[Entry] = [change("action", self._action, steps=self.steps)]
@@ -230,8 +234,9 @@ class Run:
             for index, state in enumerate(states, ledger.counts["point"]):
                 entries.append(point_entry(index, branch.id, side, previous, state))
                 payloads[point_key(index)], previous = pack(state), index
-            if known is not None and (previous, known) not in ledger.joins:
-                entries.append({"op": "join", "arrival": previous, "known": known})
+            for other in met if known is None else [known]:
+                if (previous, other) not in ledger.joins:
+                    entries.append({"op": "join", "arrival": previous, "known": other})
             if stop is StopReason.CLOSED:
                 entries.append(change("branch", branch.id, closed=True))
             if stop is StopReason.JOINED and self._last_end:

@@ -30,3 +30,14 @@ def recorded(
     arrays = {name: values if times is not None else values[0] for name, values in fields.items()}
     key = f"guess/{sha256(np.ascontiguousarray(states).tobytes()).hexdigest()[:16]}"
     return {"$fields": key}, {key: Payload({}, {name: np.asarray(a) for name, a in arrays.items()})}
+
+
+def is_series(model: Model, name: str, given: Any) -> bool:
+    """Whether a guess for that field is an array of finite values with an axis of time."""
+    return bool(
+        isinstance(given, np.ndarray | list)
+        and name in model.field_names
+        and np.ndim(given) > (len(model.nodes(name)) > 1)
+        and np.asarray(given).dtype.kind in "fiu"
+        and np.isfinite(given).all()
+    )

@@ -1,13 +1,17 @@
 """Recognising a point that the study already has."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
+from workbench.arrays import Array, Parameters
 from workbench.continuation.marks import SAME_POINT, mesh_allowance
+from workbench.continuation.problem import PLAIN_KINDS
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
+from workbench.modelling.adapted import root_of
+from workbench.modelling.angles import wrapped
 from workbench.solution import operations
 from workbench.solution.mesh_change import alongside
 from workbench.solution.problem import Solution
@@ -20,6 +24,8 @@ END_OFFSET = END_DISTANCE / 5  # the same in the parameter, which changes with t
 FEWEST_IN_LOOP = 4  # points: a branch with fewer is still at its start, and has not come back to it
 PROBE_DISTANCES = 10  # times the uncertainty of a point: so far along a tangent, its angle shows
 PARALLEL = 0.45  # the chord between two unit tangents below which they are one branch's (26°)
+SHRINKING_KINDS = ["bogdanov_takens", "zero_hopf", "cusp"]  # in which connections may be born
+MAX_DETOUR = 1.2  # of a step's chord: the way by a state that lies on that step is no longer
 
 
 def candidates(ledger: Ledger, state: Solution, kind: str, reach: float) -> Iterator[int]:
@@ -80,6 +86,52 @@ def _along(state: Solution, known: Solution, blur: float) -> bool:
         for sign in (1, -1)
     )
     return apart < PARALLEL * length
+
+
+def steady_points(ledger: Ledger, last: Solution, end: operations.Conclusion) -> list[int]:
+    """For each steady state in which a branch ends, the known point that stands for it.
+
+    That is the fold or the point of codimension two itself. A saddle is no special point of its
+    branch, so there it is the nearest regular point.
+    """
+    found = (_steady_point(ledger, last, end.reason, *state) for state in end.meets)
+    return list(dict.fromkeys(index for index in found if index is not None))
+
+
+def _steady_point(
+    ledger: Ledger, last: Solution, reason: StopReason, u: Array, values: Parameters
+) -> int | None:
+    problem = last.problem
+    model, name, size = problem.source, problem.parameter, problem.source.size
+    root = np.sqrt(problem.mode_weights()[:size])
+
+    def place(index: int) -> Array:
+        """Relative to the steady state."""
+        known = alongside(ledger.state(index), last)
+        change = wrapped(model, known.problem.unknowns(known.x)[0, :size] - u[:size]) * root
+        offset = ledger.points[index].values[name] - values[name]
+        return np.append(change, offset / problem.scales.parameter)
+
+    branches = [
+        branch
+        for branch in ledger.live_branches()
+        if ledger.models[branch.model] is root_of(model)
+        and set(branch.free) == set(problem.free)
+        and all(v == values[n] for n, v in branch.parameters.items() if n not in branch.free)
+        and not ledger.solution_type(branch.id).time_dependent
+    ]
+    if kinds := {StopReason.SNIC: ["fold"], StopReason.SHRUNK: SHRINKING_KINDS}.get(reason):
+        special = [i for b in branches for i in b.points if ledger.points[i].kind in kinds]
+        nearest = min(special, key=lambda i: np.linalg.norm(place(i)), default=None)
+        return None if nearest is None or np.linalg.norm(place(nearest)) > END_DISTANCE else nearest
+    for step in chain.from_iterable(pairwise(branch.points) for branch in branches):
+        before, after = (ledger.points[i].values[name] - values[name] for i in step)
+        if before * after <= 0:
+            a, b = map(place, step)
+            if np.linalg.norm(a) + np.linalg.norm(b) <= MAX_DETOUR * np.linalg.norm(a - b):
+                ordered = step if np.linalg.norm(a) < np.linalg.norm(b) else step[::-1]
+                return next((i for i in ordered if ledger.points[i].kind in PLAIN_KINDS), None)
+    return None
 
 
 def end_point(ledger: Ledger, state: Solution, reason: StopReason) -> int | None:

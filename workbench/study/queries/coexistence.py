@@ -23,6 +23,7 @@ from workbench.eigen.spectrum import Stability, is_stable
 from workbench.errors import ModelError
 from workbench.modelling.columns import column
 from workbench.solution.adaptation import adaptive_trace
+from workbench.solution.bifurcations import connection_facts
 from workbench.solution.problem import Solution
 from workbench.study.journal.ledger import Ledger
 from workbench.study.journal.payloads import summary
@@ -153,6 +154,8 @@ def passages(
         if point.side == 0 and branch.relation == "switch" and branch.parent is not None:
             if offset(ledger.points[branch.parent]) * offset(point) < 0:
                 yield Passage(point, _landed(ledger, point, True, values[name]))
+        elif connection_facts(point.special):  # the orbits do not lead on to the steady state
+            continue
         elif point.kind in PLAIN_KINDS and offset(ends.get(point.id, point)) * offset(point) < 0:
             yield Passage(point, _landed(ledger, point, False, values[name]))
 

@@ -16,7 +16,6 @@ from workbench.arrays import Array, Parameters
 from workbench.equations.parser import Node, parse
 from workbench.equations.text import Text, Token, canonical
 from workbench.fem.slices import Slices
-from workbench.modelling.columns import column
 from workbench.modelling.model import Model, observer, own_names
 from workbench.solution.periods import TimeStatistics
 from workbench.solution.problem import Solution, SolutionProblem
@@ -41,11 +40,11 @@ class Reading:
     @cached_property
     def _solution(self) -> tuple[SolutionProblem, Array]:
         state = self._load()
-        return state.problem.underlying(state.x)
+        return state.problem, state.x
 
     @property
     def moves(self) -> bool:
-        return column(self.model, "period") in self.columns
+        return self._solution[0].solution_type().time_dependent
 
     def reduced(self, formula: "Formula", kind: str) -> float:
         """A formula's "tmin", "tmax" or "tmean"."""

@@ -142,12 +142,14 @@ class _Writer:
     def _argument(self, name: str, value: Any) -> Any:
         if name == "z" and isinstance(value, list):
             return list(decode_z(value))
-        if name == "bounds" and isinstance(value, list):
+        if name in ("bounds", "span") and isinstance(value, list):
             return tuple(value)
         if isinstance(value, Mapping) and len(value) == 1:
             [(key, inner)] = value.items()
             if key == "$fields":
                 return Verbatim(self._guess(inner))
+            if key == "$point":  # its id, its branch's heading then, and the count of points
+                return Verbatim(self.name(("point", inner[0]), *inner[1:]))
             if key.startswith("$"):
                 return Verbatim(self.variables[key[1:], inner])
         return value

@@ -86,7 +86,7 @@ def _report(ledger: Ledger, point: int, finer: Callable[[Model], Model]) -> Poin
     problem, judged = state.problem, claim.unstable is not None
     settings = replace(branch.settings, natural=False, stability=judged)
     neighbour = None
-    if problem.solution_type().curve and claim.located:
+    if operations.on_branch.applies(state) and claim.located:
         neighbour = _regular_beside(ledger, branch, point)
     quantity = problem.parameter if claim.located else "norm"
     meshes = MeshStudy(state, claim, settings, quantity, neighbour, finer)
