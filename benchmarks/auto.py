@@ -78,10 +78,19 @@ CASES = {
 
 
 def compile_for_auto(case: Case, folder: Path) -> None:
-    size = len(case.state)
+    start = {f"u({k})": value for k, value in enumerate(case.state, 1)} | {"par(1)": case.span[0]}
+    compile_equations(case.equations, "p", start, folder)
+
+
+def compile_equations(
+    equations: dict[str, str], parameters: str, start: dict, folder: Path
+) -> None:
+    """Each parameter is one letter. `start` has the values that AUTO's `stpnt` assigns."""
+    size = len(equations)
     u, par = sympy.IndexedBase("u"), sympy.IndexedBase("par")
-    names = {name: u[k] for k, name in enumerate(case.equations, 1)} | {"p": par[1]}
-    rates = [sympy.sympify(text, names) for text in case.equations.values()]
+    names = {name: u[k] for k, name in enumerate(equations, 1)}
+    names |= {name: par[k] for k, name in enumerate(parameters, 1)}
+    rates = [sympy.sympify(text, names) for text in equations.values()]
 
     def lines(values: dict) -> str:
         options = {"source_format": "free", "standard": 95}
@@ -89,11 +98,11 @@ def compile_for_auto(case: Case, folder: Path) -> None:
 
     rows = list(enumerate(rates, 1))
     slopes = {f"dfdu({i}, {j})": f.diff(u[j]) for i, f in rows for j in range(1, size + 1)}
-    start = {f"u({k})": value for k, value in enumerate(case.state, 1)} | {"par(1)": case.span[0]}
+    free = range(1, len(parameters) + 1)
     text = SOURCE.format(
         rates=lines({f"f({i})": f for i, f in rows}),
         jacobian=lines({to: slope for to, slope in slopes.items() if slope != 0}),
-        column=lines({f"dfdp({i}, 1)": f.diff(par[1]) for i, f in rows}),
+        column=lines({f"dfdp({i}, {k})": f.diff(par[k]) for i, f in rows for k in free}),
         start=lines(start),
     )
     (folder / "model.f90").write_text(text)
@@ -102,12 +111,17 @@ def compile_for_auto(case: Case, folder: Path) -> None:
 
 
 def run_auto(case: Case, folder: Path, step: float, **constants: object) -> tuple[float, list]:
+    own = {"NDIM": len(case.state), "UZSTOP": {1: case.span[1]}}
+    return run_constants(folder, step, **own | constants)
+
+
+def run_constants(folder: Path, step: float, **constants: object) -> tuple[float, list]:
     """The seconds, and the rows of the branch: its number, point, type, label, p, and so on."""
     constants = {
-        **{"NDIM": len(case.state), "IPS": 1, "IRS": 0, "ILP": 1, "ICP": [1], "NTST": 5, "NCOL": 4},
+        **{"IPS": 1, "IRS": 0, "ILP": 1, "ICP": [1], "NTST": 5, "NCOL": 4},
         **{"IAD": 3, "ISP": 2, "ISW": 1, "NMX": 5000, "NPR": 5000, "MXBF": 0, "IID": 0, "JAC": 1},
         **{"EPSL": ENOUGH, "EPSU": ENOUGH, "EPSS": ENOUGH, "ITMX": 8, "ITNW": 7, "NWTN": 3},
-        **{"DS": step / 10, "DSMIN": 1e-8, "DSMAX": step, "IADS": 1, "UZSTOP": {1: case.span[1]}},
+        **{"DS": step / 10, "DSMIN": 1e-8, "DSMAX": step, "IADS": 1},
         **constants,
     }
     text = "".join(f"{name} = {value}\n" for name, value in constants.items())
