@@ -5,7 +5,6 @@ parameter. The integral phase condition ∫ ⟨u − ū, ū′⟩ dτ = 0 keeps 
 previous one, ū (Doedel, Congressus Numerantium 30, 1981).
 """
 
-import logging
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -15,18 +14,15 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.events import unresolved
-from workbench.continuation.newton import converge, parameter_row, tangent_at
 from workbench.continuation.problem import Event, Linearisation, Problem, Special, State
-from workbench.continuation.reasons import Rejected, StopReason
+from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
-from workbench.continuation.settings import Settings
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
-from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
 from workbench.orbits import rotations, shape
-from workbench.orbits.floquet import floquet_mode, floquet_spectrum, open_error
+from workbench.orbits.floquet import floquet_mode, floquet_spectrum
 from workbench.orbits.linearisation import (
     DIRECT_SIZE,
     KrylovLinearisation,
@@ -35,7 +31,7 @@ from workbench.orbits.linearisation import (
 from workbench.orbits.neutral import NeutralModes
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.period import Timing
-from workbench.orbits.propagators import finer_scheme
+from workbench.orbits.refined_multipliers import LARGEST_REFINED, refined_spectrum
 from workbench.orbits.repulsion import unresolved_growth
 from workbench.orbits.schemes import SCHEMES, Scheme
 from workbench.orbits.time_mesh import TimeMesh, shift_symmetry
@@ -43,16 +39,8 @@ from workbench.orbits.workspace import Workspace
 from workbench.solution import sizing
 from workbench.solution.problem import SolutionProblem, SolutionType
 
-log = logging.getLogger("workbench")
-
 VANISHED = 0.02  # of its peak: an oscillation that has shrunk so far has reached its end
 FIXED_MESH_RESOLUTION = 1e-3
-OPEN_ERROR = 1e-6  # of a log μ whose sign is open, above which the orbit is refined
-CROSSING_ERROR = 0.02  # the same for one that is passing through the axis
-EFFORTS = (2, 4)  # the multiples of the time points on which it is then tried
-LARGEST_REFINED = 1_000_000  # space-time unknowns, beyond which memory forbids that
-NEAR_FOLD = 1e-3  # the parameter's share of the tangent, below which it cannot be held fixed
-REFINING_ITERATIONS = 8  # of Newton's method, from an orbit that is right but for its time error
 MIN_RESOLUTION = 1e-5  # orbits on two meshes cannot be compared more finely
 MAX_SHRINKAGE = 0.6  # the share of a shrinking oscillation that one step may take away
 MIN_OVERLAP = 0.1  # of an oscillation with itself a step before: less is a collapse
@@ -238,24 +226,7 @@ class OrbitProblem(SolutionProblem):
         return NeutralModes(rates, none, autonomous, np.zeros(int(autonomous)))
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
-        """Where an error leaves a sign open, the orbit is computed again on finer time meshes."""
-        problem, spectrum = self, self.spectrum_with(x, count, near, 1)
-        # Beside a spectrum that is clear of the axis by more, an open exponent is just crossing.
-        clear = 0.0 if near is None else max(near.clearance, np.abs(near.growth).min(initial=1.0))
-        for effort in EFFORTS:
-            doubt = open_error(spectrum)
-            if doubt <= max(OPEN_ERROR, min(clear, CROSSING_ERROR)):
-                break
-            log.debug("Multipliers: an error of %.1e leaves a sign open; refining in time", doubt)
-            try:
-                problem, x = problem._finer(x)
-                better = problem.spectrum_with(x, count, spectrum, effort)
-            except (Rejected, SingularMatrix):
-                break
-            if not open_error(better) < doubt:
-                break
-            spectrum = better
-        return spectrum
+        return refined_spectrum(self, x, count, near)
 
     def spectrum_with(self, x: Array, count: int, near: Spectrum | None, effort: int) -> Spectrum:
         error = self.scheme.global_error(self.time_error(x))
@@ -263,18 +234,6 @@ class OrbitProblem(SolutionProblem):
         return floquet_spectrum(
             orbit, error, self.neutral, sizes, count, near, self.workspace, backward, effort
         )
-
-    def _finer(self, x: Array) -> tuple[Self, Array]:
-        """The orbit on twice the time points. Only near a fold may the parameter move."""
-        if self.scheme.size * self.model.size > LARGEST_REFINED:
-            raise Rejected(StopReason.NO_CONVERGENCE, "the orbit is too large to be refined")
-        here = replace(self, reference=x, workspace=Workspace())
-        finer = here.on(finer_scheme(self.scheme, self.backward))
-        guess, row = finer.reference, parameter_row(len(finer.reference))
-        tangent = tangent_at(finer, guess, row)
-        if abs(tangent[-1]) < NEAR_FOLD * self.scales.parameter:
-            row = finer.weights * tangent
-        return finer, converge(finer, guess, row, Settings.tolerance, REFINING_ITERATIONS)
 
     def identify(self, event: Event) -> list[Special]:
         spectrum, critical = event.spectrum, event.critical

@@ -88,7 +88,10 @@ class SolutionProblem(Problem):
         return (self.parameter,)
 
     def parameters(self, x: Array) -> dict[str, float]:
-        return {**self.fixed, **dict(zip(self.free, x[-len(self.free) :].tolist(), strict=True))}
+        values, free = dict(self.fixed), self.free
+        for k, name in enumerate(free, -len(free)):
+            values[name] = x.item(k)
+        return values
 
     def describe(self, x: Array) -> str:
         values = self.parameters(x)
@@ -108,6 +111,8 @@ class SolutionProblem(Problem):
 
     def observed(self, x: Array) -> dict[str, float]:
         """The model's observables; of a solution that varies in time, their means."""
+        if not self.model.observable_names:
+            return {}
         base, y = self.underlying(x)
         if base is not self:
             return base.observed(y)
@@ -194,7 +199,8 @@ class SolutionProblem(Problem):
         return self.scales.weights(self.model)
 
     def centred(self, x: Array, step: float) -> Self:
-        return replace(self, scales=sizing.following(self, x, step))
+        scales = sizing.following(self, x, step)
+        return self if scales is self.scales else replace(self, scales=scales)
 
     def narrowed(self, x: Array, tangent: Array, length: float) -> Self:
         if self.solution_type().curve:  # its sizes are those of the problem beneath it

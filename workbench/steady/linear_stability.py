@@ -20,10 +20,9 @@ def pencil_of(at: Expansion) -> Pencil:
     return Pencil(at.jacobian, at.mass, at.sizes, partial(_jacobian_change, at, _sparse))
 
 
-def dense_pencil_of(at: Expansion) -> Pencil:
-    """For a few unknowns, on which sparse matrices take longer than all else."""
-    jacobian, mass = _dense(at.jacobians), _dense(at.masses)
-    return Pencil(jacobian, mass, at.sizes, partial(_jacobian_change, at, _dense))
+def dense_error(at: Expansion) -> Array:
+    """A pencil's `uncertainty` for a few unknowns, on which sparse matrices would take long."""
+    return np.asarray(_jacobian_change(at, _dense))
 
 
 def _sparse(stack: MatrixStack) -> Sparse:

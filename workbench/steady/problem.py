@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import sqrt
 from typing import Self
 
 import numpy as np
@@ -20,17 +21,20 @@ from workbench.continuation.newton import FORCING, STALLED_CORRECTION
 from workbench.continuation.problem import Event, Linearisation, Problem, Special, SplitPoint, State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.regularised import RegularisedLinearisation
-from workbench.eigen.dense import ALWAYS_CORRECTED, whole_spectrum
+from workbench.eigen.dense import whole_spectrum
 from workbench.eigen.enclosure import Enclosure
+from workbench.eigen.pencil import Pencil
 from workbench.eigen.spectrum import Spectrum
 from workbench.eigen.tracking import tracked_spectrum
 from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.backends import is_multigrid
 from workbench.linear.factor import DENSE_SIZE, SingularMatrix
+from workbench.modelling.ode import point_functions
+from workbench.modelling.points import Constants, PointFunctions
 from workbench.solution.problem import SolutionProblem, SolutionType
 from workbench.steady.expansion import Expansion
-from workbench.steady.linear_stability import dense_pencil_of, pencil_of
+from workbench.steady.linear_stability import dense_error, pencil_of
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.splitting import split_point
 
@@ -63,6 +67,10 @@ class SteadyProblem(SolutionProblem):
     def weights(self) -> Array:  # type: ignore[override]
         return np.append(self.scales.weights(self.model), self.scales.parameter**-2)
 
+    @cached_property
+    def _norm_sizes(self) -> Array:
+        return 1 / np.sqrt(self.weights[:-1])
+
     def unknowns(self, x: Array) -> Array:
         return x[None, :-1]
 
@@ -70,13 +78,28 @@ class SteadyProblem(SolutionProblem):
         return Slices(self.unknowns(x), self.parameters(x))
 
     def measures(self, x: Array) -> dict[str, float]:
-        return {"norm": float(np.sqrt(self.model.square_norm(self.slices(x))[0]))}
+        return {"norm": sqrt(self.model.square_norm(self.slices(x))[0])}
+
+    @cached_property
+    def _pointwise(self) -> tuple[PointFunctions, Constants] | None:
+        """The quick way to evaluate a small ODE."""
+        model = self.model
+        functions = point_functions(model, self.parameter)
+        if functions is None or model.size > DENSE_SIZE or len(self.free) > 1:
+            return None
+        return functions, tuple(
+            np.float64(self.fixed.get(*item)) for item in model.parameters.items()
+        )
 
     def residual(self, x: Array) -> Array:
+        if (quick := self._pointwise) is not None:
+            return quick[0].residual(x, quick[1])
         residual: Array = self.model.evaluate(self.slices(x))[0]
         return residual
 
     def linearise(self, x: Array) -> Linearisation:
+        if (quick := self._pointwise) is not None and not self.singular:
+            return DenseLinearisation(x, quick[0].derivative(x, quick[1]))
         at = self.slices(x)
         column = self.model.evaluate(at, Variation(parameter=self.parameter)).T
         jacobians = self.model.jacobians(at)
@@ -117,11 +140,15 @@ class SteadyProblem(SolutionProblem):
         return Expansion(self.model, x[:-1], self.parameters(x), self.parameter, self.scales)
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> Spectrum:
+        if (quick := self._pointwise) is not None:
+            jacobian, mass = quick[0].pencil(x, quick[1])
+            pencil = Pencil(
+                jacobian, mass, self._norm_sizes, lambda: dense_error(self.expansion(x))
+            )
+            return whole_spectrum(pencil)
         return self._spectrum_of(self.expansion(x), count, near)
 
     def _spectrum_of(self, at: Expansion, count: int, near: Spectrum | None) -> Spectrum:
-        if len(at.u) <= ALWAYS_CORRECTED:
-            return whole_spectrum(dense_pencil_of(at))
         if not at.model.diffuses_backward(at.u, at.parameters):
             enclosure = Enclosure(at.jacobian, at.mass, at.units)
             return tracked_spectrum(pencil_of(at), count, near, enclosure)

@@ -10,11 +10,13 @@ import numpy as np
 from workbench.arrays import Array, Parameters
 from workbench.continuation.scales import Scales
 from workbench.deferred import interpolate
+from workbench.equations.text import Text
 from workbench.errors import ConvergenceError, ModelError
 from workbench.evolution.history import History, recurrence
 from workbench.evolution.integrator import integrate
+from workbench.mesh.guesses import guess_kernel
 from workbench.modelling.angles import whole_turns
-from workbench.modelling.model import Model
+from workbench.modelling.model import Model, guess_scope
 from workbench.modelling.presentation import parted, with_velocities
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits import rotations
@@ -185,6 +187,12 @@ def _sampled(model: Model, guess: Any, parameters: Parameters, times: Array) -> 
             f"expressions in t or of arrays over equidistant times; not {guess!r:.60}."
         )
     guess = parted(model, with_velocities(model, guess))
+    if not model.dimension:  # where compiling an expression anew at each time would take longest
+        guess |= {
+            name: guess_kernel(Text.of(given, f"the guess for '{name}'"), guess_scope(model))
+            for name, given in guess.items()
+            if isinstance(given, str) and name in model.field_names
+        }
     series = {
         name: _resampled(given, len(times), name in model.angle_fields)
         for name, given in guess.items()

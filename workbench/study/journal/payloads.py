@@ -50,6 +50,7 @@ def pack(state: Solution) -> Payload:
         data["converged"] = bool(spectrum.converged)
         data["resolution"] = float(spectrum.resolution)
         data |= {"band": float(spectrum.band)} if spectrum.band < np.inf else {}
+        data |= {"unrefined_error": spectrum.unrefined_error} if spectrum.unrefined_error else {}
         arrays |= {
             "exponents": spectrum.exponents,
             "errors": spectrum.errors,
@@ -66,8 +67,8 @@ def unpack_spectrum(payload: Payload) -> Spectrum | None:
         return None
     exponents, errors, neutral = (payload.arrays[n] for n in ("exponents", "errors", "neutral"))
     converged, resolution = payload.data["converged"], payload.data.get("resolution", np.inf)
-    band = payload.data.get("band", np.inf)
-    return Spectrum(exponents, errors, None, neutral, converged, resolution=resolution, band=band)
+    optional = {n: payload.data[n] for n in ("band", "unrefined_error") if n in payload.data}
+    return Spectrum(exponents, errors, None, neutral, converged, resolution=resolution, **optional)
 
 
 def problem_class(payload: Payload) -> type[SolutionProblem]:
