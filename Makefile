@@ -1,14 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BACKENDS ?= .backends
+CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 
-.PHONY: lab test notebooks check docs bench reproduce
+.PHONY: backends test-backends lab test notebooks check docs bench reproduce
 
 lab: $(VENV)/.lab  ## JupyterLab on the Ginzburg-Landau example
 	$(BIN)/python -m jupyterlab examples/ginzburg_landau_1d.ipynb --ServerApp.root_dir=. $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+backends: $(BACKENDS)/.installed  ## the workbench with MUMPS, Pardiso, PETSc, SLEPc and MPI
+
+test-backends: backends
+	$(BACKENDS)/bin/python -m pytest -m backends tests/linear $(ARGS)
 
 notebooks: $(VENV)/.test  ## every example, against its known values
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m notebooks tests/test_examples.py $(ARGS)
@@ -39,6 +46,16 @@ $(VENV)/.lab $(VENV)/.test $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/py
 	@echo "Installing the workbench into $(VENV). This happens once; with pip it takes a few minutes."
 	@(command -v uv >/dev/null && uv pip install --python $(BIN)/python --editable ".[$*]") \
 		|| $(BIN)/python -m pip install --editable ".[$*]"
+	@touch $@
+
+# An environment of its own, since what is installed decides what linear_solver="auto" picks.
+$(BACKENDS)/.installed: pyproject.toml
+	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda on the PATH."; exit 1; }
+	test -x $(BACKENDS)/bin/mpiexec || $(CONDA) create --yes --quiet --prefix $(abspath $(BACKENDS)) \
+		--override-channels --channel conda-forge python=3.11 pip mpich mpi4py "petsc=*=real*" \
+		petsc4py slepc4py python-mumps
+	$(BACKENDS)/bin/python -m pip install --quiet --no-compile pytest hypothesis \
+		--editable ".$(if $(filter x86_64,$(shell uname -m)),[pardiso])"
 	@touch $@
 
 node_modules/.installed: package.json

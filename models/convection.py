@@ -38,6 +38,23 @@ def double_diffusive(cells: int | Sequence[int] = 8, Gamma: float = 2**0.5) -> P
     return _layer(cells, "Pr*(Ra*T - Rs*S)", scalars, parameters, boundary)
 
 
+def convection_box(cells: int | Sequence[int] = 4, sides: tuple[float, float] = (2.0, 2.0)) -> PDE:
+    """Rayleigh–Bénard convection in 3D, between walls that all slip, with z upward.
+
+    In the default box the first mode is a quarter of a square cell, at Ra = 27π⁴/4.
+    """
+    plates = {"back": Dirichlet(0), "front": Dirichlet(0)}
+    return boussinesq(
+        domains.box((0, sides[0]), (0, sides[1]), (0, 1), cells),
+        "Pr",
+        "Pr*Ra*T",
+        {"T": Scalar(1, plates, source="w")},
+        {"Ra": 500, "Pr": 1},
+        Slip(),
+        observables={"Nusselt": "1 + mean(w*T)"},
+    )
+
+
 def _layer(cells: int | Sequence[int], buoyancy: str | float, *arguments: Any) -> PDE:
     return boussinesq(
         domains.rectangle((0, 1), (0, 1), cells),

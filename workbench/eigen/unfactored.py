@@ -58,8 +58,7 @@ def unfactored_spectrum(
 def _searched(
     pencil: Pencil, count: int, near: Spectrum | None, enclosure: Enclosure
 ) -> Eigenpairs:
-    units = vars(enclosure).get("units", vars(enclosure).get("_units"))
-    search = Davidson(pencil, np.asarray(units), count)
+    search = Davidson(pencil, enclosure.units, count)
     known = None if near is None else near.leading(near.unstable + near.marginal + count)
     if known is not None:
         search.aim(known.exponents)
@@ -99,7 +98,7 @@ def _poles(pencil: Pencil, enclosure: Enclosure, centre: float, cut: float) -> I
     radius, (right, up) = centre - cut, enclosure.bounds
     if np.hypot(max(centre, 0), up) <= radius:
         edge = centre + np.sqrt(radius**2 - up**2)
-        if right <= edge or enclosure.within(edge + up):
+        if right <= edge or enclosure.is_left_of(edge):
             return
     lowest = max(radius, -cut)
     pole = float(np.clip(up, lowest, lowest * POLE_REACH / 2))
