@@ -3,6 +3,7 @@
 import shutil
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import nbformat
 import pytest
@@ -20,8 +21,13 @@ def neuron(tmp_path, monkeypatch):
 
 
 def test_lab_opens_on_the_model(neuron):
+    with mock.patch.object(lab.subprocess, "Popen") as server:
+        server.return_value.__enter__.return_value.wait.return_value = 0
+        assert main(["lab", neuron.name, "--time", "1", "--port=8899"]) == 0
+    *_, notebook, _, port = server.call_args.args[0]
+    assert port == "--port=8899"
     names = {}
-    exec(nbformat.read(lab.prepared(neuron, time=1.0), as_version=4).cells[0].source, names)
+    exec(nbformat.read(notebook, as_version=4).cells[0].source, names)
     assert names["study"].model.field_names == ("V", "w")
 
 

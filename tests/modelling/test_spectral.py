@@ -8,10 +8,13 @@ from scipy import optimize, special
 
 from workbench import (
     PDE,
+    Derivative,
     Dihedral,
     Dirichlet,
     Flux,
     ModelError,
+    Neumann,
+    Robin,
     Study,
     Translation,
     domains,
@@ -172,3 +175,25 @@ def test_what_a_spectral_grid_cannot_do_is_refused():
         domains.interval(0, 1, spectral="chebyshev")
     with pytest.raises(ModelError, match="cannot keep 'core'"):
         PDE(domains.named(square, regions={"core": "x < 0.5"}), {"u": "laplace(u)"}).refined()
+
+
+@pytest.mark.parametrize(
+    ("operator", "left", "right", "condition", "power"),
+    [
+        ("laplace(u)", Neumann(0), Robin(2, 1, 0), lambda k: k * np.sin(k) - 2 * np.cos(k), 2),
+        (
+            "-laplace(laplace(u))",
+            [Dirichlet(0), Neumann(0)],
+            [Derivative(2, 0), Derivative(3, 0)],
+            lambda k: np.cos(k) * np.cosh(k) + 1,
+            4,
+        ),
+    ],
+    ids=["Robin", "cantilever"],
+)
+def test_other_conditions_and_orders_keep_the_accuracy(operator, left, right, condition, power):
+    boundary = {"u": {"left": left, "right": right}}
+    line = domains.interval(0, 1, 16, spectral=True)
+    model = PDE(line, {"u": f"{operator} + r*u"}, {"r": 0}, boundary=boundary)
+    k = optimize.brentq(condition, 0.5, 2, xtol=1e-15)
+    assert Study(model).start("r")[0].eigenvalues(1) == pytest.approx([-(k**power)], rel=1e-10)

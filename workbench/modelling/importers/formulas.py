@@ -62,5 +62,7 @@ def is_zero(operand: Formula) -> Formula:
 @lru_cache(maxsize=1024)
 def constant(text: str) -> float:
     """The value of an expression without names."""
+    if text.isdecimal() and text.isascii():  # as most indices of an array are
+        return real_number(float(text), "a constant")
     value = Scope((), [], {}, 0, volume=1.0).scalar(Text.of(text, "a constant"))
     return real_number(float(value), "a constant")

@@ -169,8 +169,8 @@ class _Translation:
         pending = [None, *self.changes, *self.algebraic, *(self.rules.keys() - assigned.keys())]
         pending += [reaction.getId() for reaction in self.reactions]
         varying = set(pending)
-        for name in pending:
-            pending += (fresh := set(users[name]) - varying)
+        for cause in pending:
+            pending += (fresh := set(users[cause]) - varying)
             varying |= fresh
         return varying
 
