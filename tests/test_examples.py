@@ -305,6 +305,15 @@ def neuron_from_xpp(n):
     assert kinds(n.spikes)[:2] == ["fold", "fold"] and counts(n.spikes) == [1, 0, 1]
 
 
+def entrainment(n):
+    assert counts(n.tori) == [0] and n.faster[-1].rotation_number == approx(1 / 3)
+    # As the force vanishes, both edges tend to 3/2 of the free frequency 1 − ε²/16 + 17ε⁴/3072.
+    tip = 1.5 * (1 - 0.5**2 / 16 + 17 * 0.5**4 / 3072)
+    for edge in n.edges:
+        start, end = values([edge[0], edge[-1]], "omega")
+        assert abs(end - tip) < 2 * 0.1**2 * abs(start - tip)  # the offset goes with A²
+
+
 @pytest.mark.notebooks
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws_and_gives_the_known_values(path, tmp_path, monkeypatch):

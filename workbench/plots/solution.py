@@ -102,7 +102,8 @@ def plot_solution(
     view : str, optional
         "profile" in 1D, "map" in 2D, "slice" or "isosurface" in 3D; for what varies in time also
         "space-time" and "probe". For an ODE "values", "phase portrait" or "time series". For a flow
-        "streamlines", "vorticity" or "arrows"; for a spiral "tip path".
+        "streamlines", "vorticity" or "arrows"; for a spiral "tip path"; for a torus "section",
+        and "torus" if it is an ODE's.
     time : float, optional
         By default an orbit is shown at 0, and a trajectory at its end.
     frame : {"moving", "lab"}, optional

@@ -74,7 +74,7 @@ class Branch(Handle, Sequence[Point]):
 
     @property
     def kind(self) -> str:
-        """What the branch holds: "steady", "orbit" or "curve"."""
+        """What the branch holds: "steady", "orbit", "torus" or "curve"."""
         return self._record.kind
 
     @property

@@ -21,7 +21,7 @@ MAX_SLENDERNESS = 1e3  # of the first harmonic; a flatter one is not stretched a
 SMALL_DIVISOR = 0.2  # √γ: no harmonic of the parametrisation is magnified by more than its inverse
 # The conditions see the torus only up to about this harmonic. They contain its derivative, so each
 # step would otherwise magnify the higher ones, as an explicit step of an advection equation does.
-BLUR_HARMONIC = 4
+BLUR_HARMONIC = 6
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,11 @@ def _blurred(values: Array) -> Array:
     harmonics = np.fft.rfft(values, axis=0)
     damping = np.exp(-((np.arange(len(harmonics)) / BLUR_HARMONIC) ** 2))
     return np.fft.irfft((damping * harmonics.T).T, len(values), axis=0)
+
+
+def roughness(scalars: Array) -> Array:
+    """The high harmonics of the turns and the durations: traces of the resonances passed."""
+    return np.asarray(scalars - _blurred(scalars.T).T)
 
 
 def _duals(torus: Torus, tangents: Array, sizes: Array) -> Array:

@@ -37,7 +37,7 @@ from workbench.orbits.problem import (
 )
 from workbench.solution.problem import SolutionProblem, SolutionType
 from workbench.tori.accuracy import Accuracy, tube
-from workbench.tori.gauge import Gauge
+from workbench.tori.gauge import Gauge, roughness
 from workbench.tori.grid import Grid, resampled
 from workbench.tori.linearisation import TorusLinearisation
 from workbench.tori.lyapunov import normal_spectrum
@@ -45,7 +45,7 @@ from workbench.tori.segments import Segments
 from workbench.tori.torus import OverTorus, Torus
 
 SHOWN_RETURNS = (12, 60)  # of the trajectory that stands for a torus: enough to go round it twice
-SHOWN_SAMPLES = 32  # at least, in each return
+SHOWN_SAMPLES = 48  # at least, in each return
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,7 @@ class TorusProblem(SolutionProblem):
     timing: Timing
     reference: Array  # the x that the gauge conditions refer to
     peak: float = 0.0  # the greatest radius of the tube so far
+    relaxing: bool = False  # the gauge asks for the reference's rough turns to be smoothed out
 
     @classmethod
     def solution_type(cls) -> SolutionType:
@@ -131,7 +132,10 @@ class TorusProblem(SolutionProblem):
         with np.errstate(all="ignore"):
             torus, change = self.torus(x), x - self.reference
             closure = torus.values[0] - torus.arrivals() @ torus.values[-1]
-            held = self._gauge(self.values(change)[-1], self.scalars(change))
+            scalars = self.scalars(change)
+            if self.relaxing:
+                scalars = scalars + roughness(self.scalars(self.reference))
+            held = self._gauge(self.values(change)[-1], scalars)
             return np.concatenate([self._collocation(x), closure, held], axis=None)
 
     def linearise(self, x: Array) -> Linearisation:
@@ -219,8 +223,12 @@ class TorusProblem(SolutionProblem):
         ]
 
     def centred(self, x: Array, step: float) -> Self:
-        problem = replace(super().centred(x, step), reference=x)
+        relaxing = self.relaxing and np.array_equal(x, self.reference)
+        problem = replace(super().centred(x, step), reference=x, relaxing=relaxing)
         return replace(problem, peak=max(self.peak, self._extent(x)))
+
+    def referring_to(self, x: Array) -> Self:
+        return replace(self, reference=x, relaxing=False)
 
     def spanning(self, reach: float, x: Array, tangent: Array, fresh: bool) -> Self:
         problem = super().spanning(reach, x, tangent, fresh)
@@ -271,7 +279,9 @@ class TorusProblem(SolutionProblem):
 
     def remeshed(self, x: Array) -> Self | None:
         grid = self._accuracy(x).better_grid()
-        return None if grid is None else self.on(grid)
+        if grid is None:
+            return None
+        return replace(self.on(grid), relaxing=grid.count > self.grid.count)
 
     def on(self, grid: Grid) -> Self:
         problem = replace(self, grid=grid)
@@ -287,11 +297,11 @@ class TorusProblem(SolutionProblem):
         times = np.outer(self.grid.times, at.durations).ravel()
         new = transfer(old, self.model, model, at.parameters, times)
         x = np.concatenate([new.ravel(), x[old.size :]])
-        return replace(self, model=model, reference=x), x
+        return replace(self, model=model).referring_to(x), x
 
     def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
         problem, x = super().towards(parameter, x)
-        return replace(problem, reference=x), x
+        return problem.referring_to(x), x
 
     def distance(self, x: Array, other: Problem, y: Array) -> float:
         """By what does not depend on the gauge: the means, the spread and the rotation."""

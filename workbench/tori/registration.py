@@ -28,13 +28,13 @@ SECTION_POINTS = 256  # angles at which a section is given: as many as the fines
 def _refine(coarse: State[TorusProblem], options: TimeOptions, settings: Settings) -> Solution:
     problem = coarse.problem
     finer = max(problem.tolerance / ERROR_REDUCTION, REFINED_ERRORS[0])
-    problem = replace(problem, tolerance=torus_tolerance(options, finer), reference=coarse.x)
+    problem = replace(problem, tolerance=torus_tolerance(options, finer)).referring_to(coarse.x)
     grid = replace(problem.grid, degree=options.degree or problem.grid.degree)
     state, target = replace(coarse, problem=problem), problem.on(grid)
     is_it = (lambda other: other.kind == coarse.kind) if coarse.located else None
     for _ in range(MAX_REFINEMENTS):
         x, tangent = (target.transfer(state.problem, v) for v in (state.x, state.tangent))
-        state = relocated(replace(target, reference=x), x, tangent, settings, is_it)
+        state = relocated(target.referring_to(x), x, tangent, settings, is_it)
         better = state.problem.remeshed(state.x) if state.problem.excess(state.x) > 1 else None
         if better is None:
             break

@@ -46,6 +46,8 @@ def _check_supported(state: State[OrbitProblem]) -> None:
         raise ModelError(f"Tori are continued only where one pair of multipliers crosses. {advice}")
     if problem.timing.freed:
         raise ModelError("A torus has no period to hold fixed. Continue the orbits without free=.")
+    if problem.timing.winding:
+        raise ModelError(f"Tori are not continued from a rotation of an angle. {advice}")
     if problem.backward:
         raise ModelError("Tori are not continued in equations that diffuse backward.")
     if problem.model.size > MAX_UNKNOWNS:
