@@ -108,6 +108,14 @@ def on_mesh_of(model: PDE, mesh: Bisection) -> PDE:
     return _Family.of(origin.root if origin else model).member(mesh.edges, mesh)
 
 
+def on_coarser_mesh(model: PDE) -> PDE | None:
+    """With cells of twice the size, as far as they were halved before."""
+    origin = _origin(model)
+    if origin is None or origin.mesh is None:
+        return None
+    return on_mesh_of(model, origin.mesh.adapted(-np.minimum(origin.mesh.depths, model.dimension)))
+
+
 def equidistributed(
     model: PDE, squares: Array, aim: float, isometries: Sequence[Isometry], coarsen: bool
 ) -> Bisection:

@@ -23,6 +23,7 @@ from workbench.errors import ModelError
 from workbench.modelling import adapted
 from workbench.modelling.pde import PDE
 from workbench.solution import operations
+from workbench.solution.calibration import error_gain
 from workbench.solution.mesh_change import on_same_side, resumed, solved_on
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.space_error import cell_errors
@@ -35,6 +36,8 @@ AIMS = (0.5, 0.9)
 WORTH_COARSENING = 0.7  # the share of the cells that may remain
 MOST_CHANGES = 30  # of the mesh within one step; a dozen reach the smallest cells
 LEAVING = 0.1  # of the first step: the step off a special point, at which no mesh can change
+GAIN_AGE = 8  # steps or new meshes, after which the true error is measured again
+GAIN_GROWTH = 1.5  # of the unknowns, likewise
 UNLIKE = (
     "Stability or a test function differs from that on the previous mesh, and no special point "
     "nearby explains it. That mesh was too coarse: start again from a finer one."
@@ -43,21 +46,40 @@ UNLIKE = (
 Step = AcceptedStep[SolutionProblem]
 
 
+class _Gain:
+    """The factor on the estimate. It changes slowly, and measuring it costs about a step."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.value = settings, 1.0
+        self._size, self._age = 0, 0
+
+    def at(self, state: Solution) -> float:
+        size, self._age = state.problem.source.size, self._age + 1
+        due = self._age > GAIN_AGE or size > GAIN_GROWTH * self._size
+        if due and not state.located and (gain := error_gain(state, self._settings)):
+            self.value, self._size, self._age = gain, size, 0
+        return self.value
+
+
 def adaptive_trace(
-    start: Solution, settings: Settings, marks: Sequence[ParameterMark] = ()
+    start: Solution,
+    settings: Settings,
+    marks: Sequence[ParameterMark] = (),
+    last: int | None = None,
 ) -> Iterator[Step]:
     """`trace`, on meshes that hold the settings' `space_tolerance` if there is one."""
     if not _adapts(start, settings):
-        return trace(start, settings, marks)
-    return _steps(start, settings, marks)
+        return trace(start, settings, marks, last)
+    return _steps(start, settings, marks, last)
 
 
 def adapted_start(state: Solution, settings: Settings, hold: bool) -> Solution:
     """The first state of a branch on a mesh that is fine enough. `hold` keeps its parameter."""
     if not _adapts(state, settings):
         return state
+    gain = _Gain(settings)
     for change in range(MOST_CHANGES + 1):
-        [errors] = cell_errors([state], settings)
+        [errors] = cell_errors([state], settings, gain.at(state))
         if not _exceeds(errors, settings) or change == MOST_CHANGES:
             break
         try:
@@ -82,27 +104,29 @@ def _adapts(state: Solution, settings: Settings) -> bool:
     return True
 
 
-def _steps(state: Solution, settings: Settings, marks: Sequence[ParameterMark]) -> Iterator[Step]:
+def _steps(
+    state: Solution, settings: Settings, marks: Sequence[ParameterMark], last: int | None
+) -> Iterator[Step]:
     steps: Iterator[Step] | None = None
-    changes = 0
+    changes, taken, gain = 0, 0, _Gain(settings)
     while True:
         if steps is None:
-            [behind] = cell_errors([replace(state, special=None)], settings)
-            steps = trace(state, settings, marks)
+            [behind] = cell_errors([state], settings, gain.at(state))
+            steps = trace(state, settings, marks, None if last is None else last - taken)
         needed = behind
         if state.located or not _exceeds(behind, settings):
             step = next(steps)
             if not step.states:
                 yield step
                 return
-            errors = cell_errors(step.states, settings, state)
+            errors = cell_errors(step.states, settings, gain.at(state), state)
             needed = np.max([behind, *errors], axis=0)
             if not any(_exceeds(e, settings) for e in errors) or (state.located and changes):
                 states = list(map(_with_error, step.states, errors))
                 yield replace(step, states=states)
                 if step.stop:
                     return
-                state, behind, changes = states[-1], errors[-1], 0
+                state, behind, changes, taken = states[-1], errors[-1], 0, taken + 1
                 if coarser := _coarsened(state, needed, settings, marks):
                     state, steps = coarser, None
                 continue
@@ -119,7 +143,7 @@ def _steps(state: Solution, settings: Settings, marks: Sequence[ParameterMark]) 
             yield AcceptedStep([], rejection.reason)
             return
         if state.kind == "unresolved":
-            yield AcceptedStep([_with_error(state, *cell_errors([state], settings))])
+            yield AcceptedStep([_with_error(state, *cell_errors([state], settings, gain.value))])
             state = replace(state, special=None)
 
 

@@ -49,6 +49,17 @@ def alongside(state: Solution, other: Solution) -> Solution:
 def solved_on(
     model: Model, state: Solution, settings: Settings, hold: bool | None = None
 ) -> tuple[Solution, float]:
+    """`converged_on`, with the spectrum and the test functions there."""
+    moved, distance = converged_on(model, state, settings, hold)
+    try:
+        return _read(moved, settings), distance
+    except (SingularMatrix, np.linalg.LinAlgError) as failure:
+        raise Rejected(StopReason.SPACE_MESH, "the new mesh gives no spectrum") from failure
+
+
+def converged_on(
+    model: Model, state: Solution, settings: Settings, hold: bool | None = None
+) -> tuple[Solution, float]:
     """The solution on that mesh, and how far it lies from the old one. Raises `Rejected`.
 
     `hold` says whether it keeps the parameter; by default it does, unless a fold may be near.
@@ -66,7 +77,7 @@ def solved_on(
         if not problem.admissible(guess.x, x):
             raise Rejected(StopReason.SPACE_MESH, "the new mesh led to another kind of solution")
         moved = State(problem, x, tangent_at(problem, x, heading), state.step)
-        return _read(moved, settings), problem.norm(x - guess.x)
+        return moved, problem.norm(x - guess.x)
     except (Rejected, SingularMatrix, np.linalg.LinAlgError) as failure:
         raise Rejected(
             StopReason.SPACE_MESH, "the point was not found on the new mesh"

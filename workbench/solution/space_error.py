@@ -30,11 +30,12 @@ Errors = Mapping[str, tuple[Array, float]]  # by field: each cell's square, and 
 
 
 def cell_errors(
-    states: Sequence[Solution], settings: Settings, before: Solution | None = None
+    states: Sequence[Solution], settings: Settings, gain: float, before: Solution | None = None
 ) -> list[Array]:
     """For states on one mesh, each cell's squared relative error: the worst of state and modes.
 
-    `before` lies a step behind the last one, and shows which exponents are about to cross the axis.
+    The fields' own errors are multiplied by `gain`. `before` lies a step behind the last state, and
+    shows which exponents are about to cross the axis.
     """
     model, last = states[0].problem.source, states[-1]
     assert isinstance(model, PDE)
@@ -50,7 +51,21 @@ def cell_errors(
         errors = [_relative(next(found), last, settings, is_mode=True) for _ in modes]
         doubtful = any(squares.sum() > DOUBTFUL_MODE**2 for squares in errors)
         parts[-1] += [] if doubtful and _recedes(last, rank, settings) else errors
-    return [_worst(own) for own in parts]
+    return [_worst([gain**2 * own, *modes]) for own, *modes in parts]
+
+
+def state_error(state: Solution, settings: Settings) -> float:
+    """The estimated relative error of the fields alone."""
+    model = state.problem.source
+    assert isinstance(model, PDE)
+    [errors] = field_errors(continuous_spaces(model), [_fields(state)])
+    return float(np.sqrt(_relative(errors, state, settings, is_mode=False).sum()))
+
+
+def noise_floor(settings: Settings) -> float:
+    """The share of its scale below which a field is not resolved for its own sake."""
+    assert settings.space_tolerance is not None
+    return min(NEWTON_NOISE * settings.tolerance / settings.space_tolerance, MAX_NOISE_FLOOR)
 
 
 def _worst(parts: list[Array]) -> Array:
@@ -62,23 +77,26 @@ def _worst(parts: list[Array]) -> Array:
 def _relative(errors: Errors, state: Solution, settings: Settings, is_mode: bool) -> Array:
     """Each field counts by its own norm, unless that is lost in the solvers' errors."""
     model = state.problem.source
-    assert isinstance(model, PDE) and settings.space_tolerance is not None
+    assert isinstance(model, PDE)
     scales = zip(model.blocks, state.problem.scales.sizes, strict=False)
     squares = {name: size**2 * model.volume for name, size in scales}
-    floor = min(NEWTON_NOISE * settings.tolerance / settings.space_tolerance, MAX_NOISE_FLOOR) ** 2
+    floor = noise_floor(settings) ** 2
     if is_mode:
         floor = max(floor, *(MINOR_FIELD**2 * norm / squares[n] for n, (_, norm) in errors.items()))
     terms = [cells / max(norm, floor * squares[name]) for name, (cells, norm) in errors.items()]
     return np.asarray(np.sum(terms, axis=0))
 
 
+def _fields(state: Solution) -> Fields:
+    model, at = state.problem.source, state.problem.slices(state.x)
+    return model.fields(replace(at, u=at.u[:, : model.size], rate=None))
+
+
 def _own_functions(state: Solution, settings: Settings) -> list[Fields]:
     """The fields; then their oscillation, however small that is, and the critical modes."""
-    problem, model, spectrum = state.problem, state.problem.source, state.spectrum
-    at = problem.slices(state.x)
-    fields = model.fields(replace(at, u=at.u[:, : model.size], rate=None))
+    problem, spectrum, fields = state.problem, state.spectrum, _fields(state)
     found = [fields]
-    if len(at.u) > 1:
+    if problem.solution_type().time_dependent:
         found.append({name: values - values.mean(axis=0) for name, values in fields.items()})
     found += [_as_fields(state, rows) for rows in problem.defining_modes(state.x)]
     if spectrum is not None:

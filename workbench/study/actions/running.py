@@ -13,9 +13,10 @@ import numpy as np
 from workbench.continuation.marks import ParameterMark
 from workbench.continuation.newton import converge, parameter_row, tangent_at
 from workbench.continuation.reasons import Rejected, StopReason
-from workbench.continuation.trace import USER, AcceptedStep, first_state, reversed_state, trace
+from workbench.continuation.trace import USER, AcceptedStep, first_state, reversed_state
 from workbench.linear.factor import SingularMatrix
 from workbench.solution import operations
+from workbench.solution.adaptation import adaptive_trace
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.study.journal import joining
 from workbench.study.journal.archive import Entry
@@ -137,7 +138,7 @@ class Run:
             return StopReason.BOUNDS
         marks, watching = self._marks(), self.attached
         last = None if goal.steps is None else goal.steps - self.steps
-        accepted_steps: Iterator[AcceptedStep[SolutionProblem]] = trace(
+        accepted_steps: Iterator[AcceptedStep[SolutionProblem]] = adaptive_trace(
             start, self.branch.settings, marks, last
         )
         while goal.steps is None or self.steps < goal.steps:
@@ -150,7 +151,10 @@ class Run:
             accepted = next(accepted_steps)
             stuck = not self.steps and not accepted.states and accepted.stop in STUCK
             if stuck and (solved := self._solved_again(start)):
-                start, accepted_steps = solved, trace(solved, self.branch.settings, marks, last)
+                start, accepted_steps = (
+                    solved,
+                    adaptive_trace(solved, self.branch.settings, marks, last),
+                )
                 accepted = next(accepted_steps)
             if stop := self.record(accepted, side) or self.runaway(start, accepted.states[-1]):
                 return stop
@@ -188,7 +192,7 @@ class Run:
         if not wanted:
             return
         value = min(wanted, key=lambda value: abs(value - parent))
-        back = trace(
+        back = adaptive_trace(
             reversed_state(self.end_state(1)),
             branch.settings,
             [ParameterMark(value, StopReason.TARGET)],
