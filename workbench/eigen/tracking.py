@@ -12,7 +12,7 @@ from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
 from workbench.eigen.tracker import DIMENSION_PER_POLE, Tracker, TrackingLost
-from workbench.linear.backends import is_multigrid
+from workbench.eigen.unfactored import is_unfactored
 from workbench.linear.factor import SingularMatrix
 
 log = logging.getLogger("workbench")
@@ -67,4 +67,4 @@ def _can_start(pencil: Pencil, near: Spectrum, enclosure: Enclosure) -> bool:
     """Algebraic equations, strong advection and a vertical spectrum are left to the full search."""
     plain = near.converged and near.band == np.inf and near.similarity is None and not near.whole
     known = near.vectors is not None and len(near.vectors) == len(pencil) and len(near) > 0
-    return plain and known and enclosure.bounds[1] < np.inf and not is_multigrid(pencil.jacobian)
+    return plain and known and not is_unfactored(pencil) and enclosure.bounds[1] < np.inf
