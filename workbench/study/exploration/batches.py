@@ -22,6 +22,7 @@ from workbench.continuation.trace import AcceptedStep
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
 from workbench.solution.problem import Solution, SolutionProblem
+from workbench.study.exploration.overheads import without_overheads
 from workbench.study.exploration.tasks import Bounds, ContinuationTask, HalfBranch
 from workbench.study.journal.archive import Payload
 from workbench.study.journal.payloads import pack, unpack
@@ -83,7 +84,7 @@ def trace_batch(batch: StepBatch) -> BatchResult:
     # A first point comes back alone: it often shows that the branch is known.
     most, deadline = 1 if batch.half else BATCH_STEPS, monotonic() + BATCH_SECONDS
     traced = BatchResult([])
-    with threadpool_limits(limits=1, user_api="blas"):
+    with threadpool_limits(limits=1, user_api="blas"), without_overheads():
         try:
             for accepted in task.accepted_steps():
                 traced.steps.append(
