@@ -146,16 +146,51 @@ def brusselator_1d() -> Work:
     return orbits(extended_brusselator(cells=40), "b", FLAT, 2.75, 2.83)
 
 
-def steady_2d() -> Work:
-    """About 6,000 unknowns."""
+def driven(cells: int):
+    """A cubic oscillator in 2D, driven by a constant."""
     from workbench.models.ginzburg_landau import ginzburg_landau
 
     from workbench import PDE
 
     equations = {"u": "laplace(u) + r*u - v - u^3 + 1", "v": "laplace(v) + r*v + u - v^3"}
     changes = {"equations": equations, "parameters": {"r": 0.0}, "where": None}
-    model = PDE(**ginzburg_landau(2, 80).arguments() | changes)
-    return steady(model, "r", None, 0.0, 0.3, first_step=0.06)
+    return PDE(**ginzburg_landau(2, cells).arguments() | changes)
+
+
+def steady_2d() -> Work:
+    """About 6,000 unknowns."""
+    return steady(driven(80), "r", None, 0.0, 0.3, first_step=0.06)
+
+
+def further(branch, steps: int) -> Work:
+    """Each repeat takes the next steps of one branch, so that its start is not timed."""
+
+    def work() -> int:
+        known = len(branch)
+        return len(branch.run(steps=steps, progress=False)) - known
+
+    return work
+
+
+def steps_20k(cells: int = 142) -> Work:
+    """Runs of 12 steady steps in 2D, at 19,740 unknowns."""
+    from workbench import Study
+
+    return further(Study(driven(cells), first_step=0.06).start("r"), 12)
+
+
+def steps_50k() -> Work:
+    return steps_20k(224)
+
+
+def steps_cylinder() -> Work:
+    """Runs of two steps past the Hopf point, at 13,966 unknowns."""
+    from workbench.models.cylinder import cylinder_in_channel
+
+    from workbench import Study
+
+    study = Study(cylinder_in_channel(3), first_step=0.02, max_step=0.02)
+    return further(study.start("Re", parameters={"Re": 100.0}), 2)
 
 
 CASES = {
@@ -163,6 +198,7 @@ CASES = {
     for case in (
         *(ode_steady, ode_stored, ode_smooth, ode_relaxation, ode_lorenz, ode_forced),
         *(ode_simulate, steady_1d, pulse_1d, orbits_1d, brusselator_1d, steady_2d),
+        *(steps_20k, steps_50k, steps_cylinder),
     )
 }
 

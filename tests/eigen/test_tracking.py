@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import sparse
+from scipy.linalg import null_space
 
 from workbench import PDE, Dirichlet, Study, domains
+from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.tracker import Tracker, TrackingLost
@@ -124,3 +126,21 @@ def test_a_run_is_tracked_through_a_branch_point_and_ends_with_a_full_scan(caplo
     for point in branch:
         exact = point.parameters["r"] - np.array([2, 5, 5, 8, 10, 10])
         assert point.eigenvalues()[:6] == approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_enclosure_of_a_constrained_system_holds_its_unstable_eigenvalues(sign):
+    """Only multipliers that act along their constraints' gradients leave the bound intact."""
+    random = np.random.default_rng(0)
+    dynamics, ties = random.normal(size=(12, 12)), random.normal(size=(4, 12))
+    mass = sparse.diags_array(np.repeat([1.0, 0.0], [12, 4]), format="csr")
+
+    def enclosure(forces):
+        jacobian = sparse.csr_array(np.block([[dynamics, forces], [ties, np.zeros((4, 4))]]))
+        return Enclosure(jacobian, mass, np.ones(16))
+
+    free = null_space(ties)
+    values = np.linalg.eigvals(free.T @ dynamics @ free)
+    assert not enclosure(sign * ties.T).within(0.99 * np.abs(values[values.real > 0]).max())
+    assert enclosure(sign * ties.T).within(100)
+    assert not enclosure(random.normal(size=(12, 4))).within(1e6)

@@ -13,7 +13,7 @@ from workbench.arrays import Array, Sparse
 from workbench.linear.factor import is_positive_definite
 
 MIN_DIAGONAL_SHARE = 0.2  # of a row of M: with less, lumping it does not bound the eigenvalues
-MASS_ASYMMETRY = 1e-9  # relative: a mass matrix with no more than this is symmetric
+MASS_ASYMMETRY = 1e-9  # relative: a mass matrix or a constraint with no more than this is symmetric
 
 
 class Enclosure:
@@ -50,12 +50,33 @@ class Enclosure:
         up = abs(balanced - mirrored).sum(axis=1) / 2
         return max(float(np.max(right / lumped)), 0.0), float(np.max(up / lumped))
 
+    @cached_property
+    def _constrained(self) -> "Enclosure | None":
+        """That of the dynamic unknowns alone, if the others are multipliers, as a pressure is.
+
+        Their force is then orthogonal to every eigenvector, and drops out of its Rayleigh quotient.
+        """
+        dynamic = self._lumped > 0
+        if dynamic.all() or not dynamic.any() or not sparse.issparse(self._jacobian):
+            return None
+        rows, constraints = (sparse.csr_array(self._jacobian)[k] for k in (dynamic, ~dynamic))
+        mass = sparse.csr_array(self._mass)[dynamic]
+        ties, forces = constraints[:, dynamic], rows[:, ~dynamic].T
+        defects = (abs(ties - sign * forces).sum(axis=1) for sign in (1, -1))
+        if abs(constraints[:, ~dynamic]).sum() or abs(mass[:, ~dynamic]).sum():
+            return None
+        if not any((defect <= MASS_ASYMMETRY * abs(ties).sum(axis=1)).all() for defect in defects):
+            return None
+        return Enclosure(rows[:, dynamic], mass[:, dynamic], np.ones(rows.shape[0]))
+
     def within(self, radius: float) -> bool:
         """Whether they lie within that radius.
 
         Gershgorin's disks are wide for quadratic elements, where a factorisation has to decide.
         """
         right, up = self.bounds
+        if up == np.inf and self._constrained is not None:
+            return self._constrained.within(radius)
         if right + up <= radius or 2 * up > radius:
             return right + up <= radius
         return self.is_left_of(radius - up)

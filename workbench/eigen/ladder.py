@@ -28,6 +28,11 @@ POLE_REACH = 12.0  # a pole answers for moduli up to this multiple of itself
 POLE_RATIO = 100.0  # from pole to pole; less than POLE_REACH², so that their ranges overlap
 MIN_STEPS = 30  # block steps in which an eigenvalue at the edge of the reach comes out
 MAX_STEPS_IF_STABLE = 150  # spent on stable eigenvalues, which may sit in a dense cluster
+# A restart discards what a non-normal pencil has gathered, and doubles its steps. Where the solves
+# cost more than the projected problem, the subspace may therefore first grow this large.
+DEEP_DIMENSION = 170
+DEEP_SIZES = (1500, 750_000)  # unknowns; beyond, such a subspace takes more than a gigabyte
+LATER_TOLERANCE = 1e-6  # for the stable eigenvalues behind the first, once they have proved slow
 MAX_STEPS = 1500  # spent on those that decide stability
 MAX_STABLE_COPIES = 8  # a field that does not diffuse repeats one eigenvalue at every node
 MAX_BLOCK = 64
@@ -167,6 +172,7 @@ class _Rung:
         arnoldi = Arnoldi(self.operator, self._start(block, known))
         arnoldi.extend(min(MIN_STEPS * block, 2 * MIN_STEPS))
         first, abandoned = True, False
+        deep = DEEP_SIZES[0] < len(self.operator.pencil) < DEEP_SIZES[1]
         while True:
             ritz = arnoldi.ritz()
             values = self.operator.eigenvalues(ritz.values)
@@ -180,10 +186,11 @@ class _Rung:
             order = order[np.argsort(-values.real[order], kind="stable")]
             decisive = int(np.count_nonzero(values.real[order] > -COPY_DISTANCE * self.pole))
             wanted = order[: decisive + self.count + 1]
-            done = relative[wanted] <= RITZ_TOLERANCE
+            done, steps = relative[wanted] <= RITZ_TOLERANCE, arnoldi.applications // block
+            if deep and steps >= 2 * MIN_STEPS:
+                done[decisive + 1 :] = relative[wanted[decisive + 1 :]] <= LATER_TOLERANCE
             # A cluster that will not converge must at least lie clearly on the stable side.
             decided = bool((done | (values.real[wanted] + slack[wanted] < 0)).all())
-            steps = arnoldi.applications // block
             patient = steps < MAX_STEPS_IF_STABLE * (1 if done[: decisive + 1].all() else 3)
             if steps >= MIN_STEPS and (done.all() or (decided and not patient)):
                 break
@@ -196,7 +203,7 @@ class _Rung:
             ):
                 abandoned = True
                 break
-            if arnoldi.dimension >= 2 * len(wanted) + 8 * block + 40:
+            if arnoldi.dimension >= max(2 * len(wanted) + 8 * block + 40, deep * DEEP_DIMENSION):
                 arnoldi.restart(self._rank, len(wanted) + 4 * block + 12)
             arnoldi.extend(max(5 * block, 12))
             first = False

@@ -36,7 +36,7 @@ from workbench.linear.progress import report_progress
 
 log = logging.getLogger("workbench")
 
-DIMENSION_PER_POLE = 100  # of the subspace: about what the bound needs for each pole's range
+DIMENSION_PER_POLE = 85  # of the subspace: about what the bound needs for each pole's range
 DIMENSION_PER_EIGENVALUE = 8
 SPARE_EIGENVALUES = 4  # the list may be so much longer, in order to end at a wide gap
 NARROW_GAP = 1 / 8  # of the widest: the list keeps its length until its gap is narrower
@@ -104,6 +104,10 @@ class Tracker:
 
     def __len__(self) -> int:
         return len(self._units)
+
+    @property
+    def dimension(self) -> int:
+        return self._space.dimension
 
     def eigenpairs(self, pencil: Pencil, count: int, scan: bool) -> Eigenpairs:
         """All unstable and at least `count` stable ones. Raises `TrackingLost`.

@@ -11,7 +11,7 @@ from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.spectrum import Spectrum
-from workbench.eigen.tracker import DIMENSION_PER_POLE, Tracker, TrackingLost
+from workbench.eigen.tracker import Tracker, TrackingLost
 from workbench.eigen.unfactored import is_unfactored
 from workbench.linear.factor import SingularMatrix
 
@@ -19,8 +19,9 @@ log = logging.getLogger("workbench")
 
 # Of the subspace, over the root of the unknowns: the projected problem then costs no more than
 # the projection. Tracking thus begins at 4,500 unknowns.
-DIMENSION_RATIO = 1.5
-MAX_DIMENSION = 320
+DIMENSION_RATIO = 2.0
+MIN_DIMENSION, MAX_DIMENSION = 134, 320
+MAX_SCANNING_DIMENSION = 110  # in a larger subspace, a run's last scan costs more than the ladder
 MAX_BYTES = 2**31  # of the subspace, which holds three doubles for each vector and unknown
 PAUSE_GROWTH = 4  # after each loss, so many times as many spectra are searched before the next try
 
@@ -40,7 +41,7 @@ def tracked_spectrum(
     """As `leading_spectrum`, and faster if `near` came from this function too."""
     size = len(pencil)
     capacity = int(min(DIMENSION_RATIO * sqrt(size), MAX_DIMENSION, MAX_BYTES / (24 * size)))
-    if near is None or capacity < DIMENSION_PER_POLE or not sparse.issparse(pencil.jacobian):
+    if near is None or capacity < MIN_DIMENSION or not sparse.issparse(pencil.jacobian):
         return leading_spectrum(pencil, count, near, enclosure)
     tracking = near.tracking if isinstance(near.tracking, Tracking) else Tracking()
     tracker, tracking.tracker = tracking.tracker, None  # an interrupt leaves it half changed
@@ -49,7 +50,9 @@ def tracked_spectrum(
         if tracker is None or len(tracker) != size:
             possible = tracking.pause < 0 and _can_start(pencil, near, enclosure)
             tracker = Tracker(pencil, enclosure.units, near, capacity) if possible else None
-        if tracker is not None:
+        if tracker is not None and near.ends_run and tracker.dimension > MAX_SCANNING_DIMENSION:
+            tracking.tracker = tracker
+        elif tracker is not None:
             with np.errstate(all="ignore"):
                 found = tracker.eigenpairs(pencil, count, near.ends_run).spectrum()
             tracking.tracker = tracker
@@ -59,7 +62,7 @@ def tracked_spectrum(
     except (TrackingLost, SingularMatrix, np.linalg.LinAlgError) as loss:
         log.debug("Tracking gives way to a full search: %s", loss)
         tracking.losses += 1
-        tracking.pause, tracker = PAUSE_GROWTH**tracking.losses, None
+        tracking.pause = PAUSE_GROWTH**tracking.losses
     return replace(leading_spectrum(pencil, count, near, enclosure), tracking=tracking)
 
 
