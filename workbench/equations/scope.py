@@ -23,9 +23,31 @@ AXES = "xyz"
 MAX_DEPTH = 100  # of a tree with `where` written out; SymPy recurses a few times at each level
 MAX_SIZE = 100_000  # nodes of that tree, which can double with each definition
 
-_OPERATORS = ("laplace", "grad", "div", "dot", "dx", "dy", "dz", "integral", "mean", "dt")
+_OPERATORS = (
+    "laplace",
+    "grad",
+    "div",
+    "dot",
+    "dx",
+    "dy",
+    "dz",
+    "integral",
+    "mean",
+    "dt",
+    "convolve",
+)
 # Where a model has one of these names, gamma(1 - u) is a product that lacks its sign.
-_YIELDING = ("if", "dt", "at", "csch", "gamma", "lgamma", *BESSEL, *complex_values.PARTS)
+_YIELDING = (
+    "if",
+    "dt",
+    "at",
+    "convolve",
+    "csch",
+    "gamma",
+    "lgamma",
+    *BESSEL,
+    *complex_values.PARTS,
+)
 _CALLABLE = (*(name for name in FUNCTIONS if name[0] != "_"), *_OPERATORS, *_YIELDING)
 
 
@@ -313,7 +335,7 @@ class Scope:
             return complex_values.multiply(values, node.operators)
         if node.kind == "power":
             return complex_values.power(*values)
-        if name == "dot" and len(values) == 2:
+        if name in ("dot", "convolve") and len(values) == 2:
             return complex_values.bilinear(real, *values)
         if name == "at" and name not in self._tables:
             return complex_values.by_part(lambda own: real([*own, *values[1:]]), values[:1])
@@ -384,7 +406,12 @@ class Scope:
         if self.dimension < needed:
             advice = f"The domain has dimension {self.dimension}."
             raise Undefined(f"No '{name}'", advice if self.dimension else "An ODE has no space.")
-        algebra.require_count(name, values, {"dot": 2, "at": 1 + self.dimension}.get(name, 1))
+        counts = {"dot": 2, "convolve": 2, "at": 1 + self.dimension}
+        algebra.require_count(name, values, counts.get(name, 1))
+        if name == "convolve":
+            if isinstance(values[0], tuple):  # as for the velocity of an aggregation model
+                return tuple(self._operator(name, [own, values[1]], operand) for own in values[0])
+            return self.calculus.convolution(*algebra.scalars(values))
         if name == "dot":
             return algebra.dot(
                 *(v if algebra.is_matrix(v) else algebra.vector(v, self.dimension) for v in values)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
+from scipy import sparse
 
 from workbench.arrays import Array, Sparse
 from workbench.deferred import sympy
@@ -19,6 +20,7 @@ from workbench.fem.closure import check_orders
 from workbench.fem.geometry import Geometry
 from workbench.fem.lagrange import Space
 from workbench.fem.memory import require_room_for
+from workbench.fem.nonlocal_terms import NonlocalTerms, convolutions
 from workbench.fem.pattern import Pairing, Pattern
 from workbench.fem.pressure import PressureBoundary, check_elements, pressures
 from workbench.fem.reductions import point_region
@@ -95,8 +97,15 @@ class Discretisation:
             self.spaces |= dict.fromkeys(discontinuous, Space.discontinuous(self.mesh))
         self._prepare_pressures(form, system, geometry)
         spaces = [*self.spaces.values(), *[Space.constants(self.mesh)] * len(form.means)]
+        terms = [] if like else convolutions(system, spaces, self.interior, geometry)
+        spaces += [Space.numbers(self.mesh, t.convolution.moments) for t in terms for _ in t.blocks]
+        names = list(orders)
+        self.labels = [*names, *(mean.label for mean in form.means)]  # of the blocks
+        for term in (term for term in terms if term.blocks):
+            self.labels += [f"{kind} of {names[term.result]}" for kind in ("moments", "far field")]
         prescribed = like.prescribed if like else _prescribed(form, spaces, self.mesh)
         self.unknowns = Unknowns(spaces, prescribed)
+        self.nonlocal_terms = NonlocalTerms(terms, self.unknowns.blocks, system) if terms else None
         self.forms = Forms(form.terms, self.unknowns.lifted)
         if self.rates_on_right and has_rate(sympy.Tuple(*self.forms.masses().values())):
             raise ModelError("The time derivatives of first-order fields must enter linearly.")
@@ -151,6 +160,8 @@ class Discretisation:
 
     def _gram(self, space: Space) -> Sparse:
         """The means of products of basis functions."""
+        if space.order == 0:
+            return sparse.eye_array(space.size, format="csr")
         pairing = self._pairing(space, space)
         return pairing.matrix(pairing.unit(self.interior, VALUE, VALUE)[:, 0] / self.volume)
 

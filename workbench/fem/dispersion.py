@@ -17,6 +17,7 @@ from workbench.equations.scope import Reduction
 from workbench.equations.symbols import STATE, VALUE, Expression, Quantity
 from workbench.equations.system import System
 from workbench.errors import ModelError
+from workbench.fem.nonlocal_terms import NonlocalTerms
 from workbench.fem.weakform import INTERIOR
 
 
@@ -27,10 +28,12 @@ class Dispersion:
         self,
         forms: Forms,
         means: Sequence[Reduction],
+        convolutions: NonlocalTerms | None,
         state: Array,
         p: Sequence[float],
         system: System,
     ) -> None:
+        self._convolutions = convolutions
         roles = dict(zip(system.hidden, (a.role for a in system.auxiliaries), strict=True))
         self._waving = [  # what is one number, or lives on the boundary, has no part in a wave
             k
@@ -73,6 +76,8 @@ class Dispersion:
         rates = np.full((len(wavenumbers), self._size), complex(np.nan, np.nan))
         for row, k in zip(rates, wavenumbers, strict=True):
             pencil = [np.tensordot(k ** np.arange(3), m, 1) for m in (self._jacobian, self._mass)]
+            if self._convolutions:
+                pencil[0] += self._convolutions.symbol(np.array(self._p), k, self._size)
             pencil = [matrix[np.ix_(self._waving, self._waving)] for matrix in pencil]
             found = linalg.eigvals(*(m if m.imag.any() else m.real for m in pencil))
             found = found[np.isfinite(found)]

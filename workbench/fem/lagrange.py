@@ -56,6 +56,11 @@ class Space:
         return cls(domain, 0, domain.points[:1], np.zeros((len(domain.cells), 1), int), only, only)
 
     @classmethod
+    def numbers(cls, domain: Domain, count: int) -> "Space":
+        """A block of unknowns that are no function in space."""
+        return replace(cls.constants(domain), originals=np.zeros(count, int))
+
+    @classmethod
     def lumped(cls, domain: Domain) -> "Space":
         """The constants, shown at every vertex so that they are drawn like any field."""
         shown = {"nodes": domain.points, "node_coefficients": np.zeros(len(domain.points), int)}

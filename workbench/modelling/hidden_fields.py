@@ -11,6 +11,7 @@ from workbench.equations.auxiliary import Missing
 from workbench.equations.reduced_order import extended
 from workbench.equations.system import System
 from workbench.errors import ModelError
+from workbench.fem.nonlocal_terms import NonlocalTerms
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import Continuous
 
@@ -38,10 +39,17 @@ def all_orders(system: System, given: Mapping[str, int]) -> dict[str, int]:
 
 
 def solve_hidden(
-    model: SymbolicModel, u: Array, p: Parameters, t: float, given: Collection[str]
+    model: SymbolicModel,
+    u: Array,
+    p: Parameters,
+    t: float,
+    given: Collection[str],
+    convolutions: NonlocalTerms | None,
 ) -> None:
     """Put in each derived field that the guess left out, from its own equation, which is linear."""
     for name, auxiliary in zip(model.system.hidden, model.system.auxiliaries, strict=True):
+        if convolutions and auxiliary.role == "convolution":
+            convolutions.fill_moments(u[None], p)
         if name in given or auxiliary.role in ("velocity", "multiplier"):
             continue
         block = model.blocks[name]

@@ -27,6 +27,7 @@ from workbench.fem.estimates import recovery_indicators
 from workbench.fem.geometry import Geometry
 from workbench.fem.lagrange import Space
 from workbench.fem.location import element_probe
+from workbench.fem.nonlocal_terms import NonlocalTerms
 from workbench.fem.reductions import Reductions, observable_expressions
 from workbench.fem.regions import product
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
@@ -176,8 +177,8 @@ class PDE(SymbolicModel):
         self.volume = self._discrete.volume  # of the mesh
         self.autonomous = self.autonomous and not self._unknowns.timed
         self.size = len(self._unknowns.free)
-        names = [*self.field_names, *(mean.label for mean in self._discrete.means)]
-        self.blocks = dict(zip(names, self._unknowns.blocks, strict=True))
+        self._nonlocal = self._discrete.nonlocal_terms
+        self.blocks = dict(zip(self._discrete.labels, self._unknowns.blocks, strict=True))
         for name, block in self.blocks.items():
             if block.start == block.stop:
                 raise ModelError(f"Every node of '{name}' has a Dirichlet value. Use more cells.")
@@ -272,14 +273,17 @@ class PDE(SymbolicModel):
 
     def evaluate(self, at: Slices, *variations: Variation) -> Array:
         form = self._discrete.vector(self._directions(variations), self._at_rest(at))
-        return self._assemble(form, self.size, at, variations)
+        data = self._assemble(form, self.size, at, variations)
+        return self._nonlocal.added(data, at, variations) if self._nonlocal else data
 
     def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
         form = self._discrete.matrix(self._directions(variations), self._at_rest(at))
-        return self._matrices(form, at, variations)
+        stack = self._matrices(form, at, variations)
+        return self._nonlocal.merged(stack, at, variations) if self._nonlocal else stack
 
     def masses(self, at: Slices) -> MatrixStack:
-        return self._matrices(self._discrete.mass, at, ())
+        stack = self._matrices(self._discrete.mass, at, ())
+        return self._nonlocal.merged(stack, at, None) if self._nonlocal else stack
 
     def _at_rest(self, at: Slices) -> bool:
         return at.rate is None and not self._unknowns.timed
@@ -309,7 +313,7 @@ class PDE(SymbolicModel):
             span = self._unknowns.spans[self.field_names.index(name)]
             full[span] = self._discrete.spaces[name].from_nodes @ values
         u: Array = full[self._unknowns.free]
-        solve_hidden(self, u, p, t, given)
+        solve_hidden(self, u, p, t, given, self._nonlocal)
         sample = self._sample(self._slice(u, p, t))
         with np.errstate(all="ignore"):
             self._means.compute(sample)
@@ -464,6 +468,11 @@ def continuous_spaces(model: PDE) -> dict[str, Space]:
     return {name: space for name, space in spaces.items() if name not in left_out}
 
 
+def nonlocal_terms(model: object) -> NonlocalTerms | None:
+    """The convolutions of a model, if it is a PDE that has any."""
+    return model._nonlocal if isinstance(model, PDE) else None  # noqa: SLF001 (its own class)
+
+
 def used_regions(model: PDE) -> list[Array]:
     """The cells of each region on which the equations or the boundary conditions depend."""
     inputs = quantities(*model._forms.terms.values())  # noqa: SLF001 (its own class)
@@ -475,7 +484,8 @@ def dispersion(model: PDE, state: Array, p: Parameters) -> Dispersion:
     """That of a state with one value for each field, in a model that has no `shape`."""
     discrete = model._discrete  # noqa: SLF001 (its own class)
     values = [p[n] for n in model.parameters]
-    return Dispersion(discrete.forms, discrete.means, state, values, model.system)
+    terms = discrete.forms, discrete.means, discrete.nonlocal_terms
+    return Dispersion(*terms, state, values, model.system)
 
 
 def options(model: PDE) -> dict[str, Any]:

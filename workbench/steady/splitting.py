@@ -213,7 +213,7 @@ def _moved(
     moved = np.zeros((len(vectors), new.model.size), vectors.dtype)
     moved[:, : fine.size] = sizes * (real + 1j * imaginary if vectors.dtype.kind == "c" else real)
     for name, block in old.model.blocks.items():
-        if name not in coarse.field_names:
+        if name not in coarse.field_names and block.stop - block.start == 1:
             moved[:, new.model.blocks[name]] = vectors[:, block]
     basis, left = np.split(moved.T, 2, axis=1)
     adjoint = left @ np.linalg.inv(left.conj().T @ (new.mass @ basis)).conj().T

@@ -13,7 +13,7 @@ from workbench.equations.complex_fields import real_names
 from workbench.equations.scope import AXES
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
-from workbench.modelling.pde import PDE
+from workbench.modelling.pde import PDE, nonlocal_terms
 from workbench.modelling.symmetries import Dihedral, Gauge, Reflection
 from workbench.symmetry.hidden_fields import with_hidden
 
@@ -119,7 +119,13 @@ def action(model: Model, motion: Motion, shift: Array | None = None) -> Sparse:
     if abs(matrix @ matrix.T - sparse.eye_array(count)).max() > ENTRY_ROUNDING:
         culprit = "equations or the boundary" if model.hidden_fields else "Dirichlet"
         raise Asymmetric(f"the {culprit} conditions are not")
-    return _with_means(model, matrix)
+    if not (convolutions := nonlocal_terms(model)) or not convolutions.moment_count:
+        return _with_means(model, matrix, model.size)
+    if shift is not None:
+        raise Asymmetric("the boxes of the convolution are not")
+    moments = convolutions.moment_map(fields, mirrored=bool(motion.space[0, 0] < 0))
+    matrix = _with_means(model, matrix, model.size - convolutions.moment_count)
+    return sparse.csr_array(sparse.block_diag([matrix, moments]))
 
 
 def gauge_generator(model: Model, symmetry: Gauge) -> Array:
@@ -152,17 +158,19 @@ def _preimages(model: Model, target: str, source: str, space: Array, shift: Arra
     return np.asarray(found)
 
 
-def _with_means(model: Model, matrix: Sparse) -> Sparse:
+def _with_means(model: Model, matrix: Sparse, end: int) -> Sparse:
     """An integral in the equations is an unknown too, which keeps or changes its sign.
     Values at two points may change places."""
     count = matrix.shape[0]
-    if count == model.size:
+    if count == end:
         return matrix
     u = model.sample_states(1)[0]
     states = np.array([u, np.append(matrix @ u[:count], u[count:])])
     fields = model.fields(Slices(states, model.parameters))
     before, after = (
-        model.state({name: values[k] for name, values in fields.items()}, model.parameters)[count:]
+        model.state({name: values[k] for name, values in fields.items()}, model.parameters)[
+            count:end
+        ]
         for k in (0, 1)
     )
     alike = np.isclose(np.abs(after)[:, None], np.abs(before), rtol=ENTRY_ROUNDING, atol=0)

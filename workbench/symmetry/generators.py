@@ -18,7 +18,7 @@ from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import Factor, factorise
 from workbench.modelling.generators import Generator
 from workbench.modelling.model import Model
-from workbench.modelling.pde import PDE, unknowns_of
+from workbench.modelling.pde import PDE, nonlocal_terms, unknowns_of
 from workbench.modelling.symbolic import SymbolicModel, solved_arguments
 from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
 from workbench.symmetry.actions import gauge_generator
@@ -164,4 +164,6 @@ class TypedGenerators(Generators[SymbolicModel]):
             model, gram = self._assembler
             tested = model.evaluate(at, Variation(parameter=name), *[Variation(fields)] * modes)
             result[:, : self._count, k] = gram.solve(tested.T).T
+            if convolutions := nonlocal_terms(self.model):
+                convolutions.fill_moments(result[:, :, k], p)
         return result
