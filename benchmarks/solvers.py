@@ -8,10 +8,10 @@
     cube:N        the first branch point of Δu + r u − u³ there, beside its closed form
     orbits:N      a step with multipliers on the Ginzburg–Landau orbits in a box
     cylinder:N    the Hopf point of a cylinder in a channel
-    expansion:N   the point at which the flow through a channel's expansion turns to one side
+    convection:N  the onset of convection in a box, beside 27π⁴/4
     factors:N     one factorisation and one solve by each back end, in a square and in a cube
 
-Without --solver, the first release can run all but the last. It needs Linux or macOS.
+Without --solver, the first release can run the first four. It needs Linux or macOS.
 """
 
 import argparse
@@ -75,17 +75,23 @@ def orbits(cells: int, settings: dict) -> str:
     return f"{21 * model.size:,} unknowns, {seconds:.2f} s a step, multiplier {largest:.5f}"
 
 
-def crossed(coarse: PDE, model: PDE, low: float, high: float, settings: dict):
+def cylinder(resolution: int, settings: dict) -> str:
     """One step of continuation across the point, from the flow on a coarse mesh."""
-    fields = Study(coarse, stability=False).start("Re").run(to=low, progress=False)[-1].fields
+    coarse, model, p = cylinder_in_channel(2), cylinder_in_channel(resolution), {"Re": 94.0}
+    fields = Study(coarse, stability=False).start("Re", parameters=p)[0].fields
     guess = {name: coarse.probe(name, model.nodes(name), True) @ fields[name] for name in fields}
     study = Study(model, first_step=1, max_step=1, eigenvalues=1, **settings)
-    (point,) = study.start("Re", guess, {"Re": low}).run(to=high, progress=False).special()
-    return f"{model.size:,} unknowns, {point.kind} point at Re = {point.parameters['Re']:.4f}"
+    (point,) = study.start("Re", guess, p).run(to=94.7, progress=False).special("hopf")
+    return f"{model.size:,} unknowns, Hopf point at Re = {point.parameters['Re']:.4f}"
 
 
-def cylinder(resolution: int, settings: dict) -> str:
-    return crossed(cylinder_in_channel(2), cylinder_in_channel(resolution), 94.0, 94.7, settings)
+def convection(cells: int, settings: dict) -> str:
+    from workbench.models.convection import convection_box
+
+    study = Study(convection_box(cells), first_step=1, max_step=1, eigenvalues=1, **settings)
+    (point,) = study.start("Ra", parameters={"Ra": 650}).run(to=665, progress=False).special()
+    found = point.parameters["Ra"]
+    return f"{point.model.size:,} unknowns, Ra = {found:.4f}, off by {found - 27 * pi**4 / 4:.4f}"
 
 
 def factors(cells: int, _: dict) -> str:
@@ -116,7 +122,7 @@ def measure(case: str, solver: str | None) -> str:
     return f"{case}: {result}; {process_time():.0f} s in all, {peak:.2f} GB"
 
 
-CASES = {case.__name__: case for case in (steady, cube, orbits, cylinder, factors)}
+CASES = {case.__name__: case for case in (steady, cube, orbits, cylinder, convection, factors)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Time and memory of large problems.")

@@ -51,6 +51,7 @@ def convection_box(cells: int | Sequence[int] = 4, sides: tuple[float, float] = 
         {"T": Scalar(1, plates, source="w")},
         {"Ra": 500, "Pr": 1},
         Slip(),
+        elements="taylor-hood",
         observables={"Nusselt": "1 + mean(w*T)"},
     )
 
