@@ -32,7 +32,7 @@ def _axes(scene: Scene, choice: Choice, values: Array, count: int) -> list[tuple
     otherwise those in which the values spread most independently."""
     owners = [(name, k) for name, v in scene.fields.items() for k in range(v.shape[1])]
     asked = list(choice.names) if len(choice.names) < len(scene.fields) else []
-    rest, chosen = values - values.mean(axis=0), []
+    rest, chosen = values - values.mean(axis=0), list[int]()
     for name in (asked + [""] * count)[: min(count, len(owners))]:
         spread = np.linalg.norm(rest, axis=0) * [name in ("", owner) for owner, _ in owners]
         spread[chosen] = -1

@@ -109,4 +109,4 @@ class Grid:
 def tails(values: Array) -> Array:
     """For each k, the size of the harmonics in θ from the k-th on, at the worst of the times."""
     harmonics = np.linalg.norm(np.fft.rfft(values, axis=1, norm="forward"), axis=2).max(axis=0)
-    return 2 * np.cumsum(harmonics[::-1])[::-1]
+    return np.cumsum(2 * harmonics[::-1])[::-1]

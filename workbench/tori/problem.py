@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -43,6 +43,8 @@ from workbench.tori.linearisation import TorusLinearisation
 from workbench.tori.lyapunov import normal_spectrum
 from workbench.tori.segments import Segments
 from workbench.tori.torus import OverTorus, Torus
+
+Kept = TypeVar("Kept")
 
 SHOWN_RETURNS = (12, 60)  # of the trajectory that stands for a torus: enough to go round it twice
 SHOWN_SAMPLES = 48  # at least, in each return
@@ -101,9 +103,9 @@ class TorusProblem(SolutionProblem):
     def segments(self, x: Array) -> Segments:
         return self._remembered("_last_segments", x, lambda y: Segments(self.torus(y), self.sizes))
 
-    def _remembered(self, name: str, x: Array, make: Callable[[Array], Any]) -> Any:
+    def _remembered(self, name: str, x: Array, make: Callable[[Array], Kept]) -> Kept:
         """The tangent, the exponents and the checks of a step all ask about the same x in turn."""
-        last = self.__dict__.get(name)
+        last: tuple[Array, Kept] | None = self.__dict__.get(name)
         if last is None or not np.array_equal(last[0], x):
             x = x.copy()
             last = self.__dict__[name] = x, make(x)
@@ -268,11 +270,7 @@ class TorusProblem(SolutionProblem):
         return StopReason.BREAKUP if self._accuracy(x).exhausted else None
 
     def _accuracy(self, x: Array) -> Accuracy:
-        def make(y: Array) -> Accuracy:
-            return Accuracy(self.torus(y), self.sizes)
-
-        accuracy: Accuracy = self._remembered("_last_accuracy", x, make)
-        return accuracy
+        return self._remembered("_last_accuracy", x, lambda y: Accuracy(self.torus(y), self.sizes))
 
     def excess(self, x: Array) -> float:
         return self._accuracy(x).error / self.tolerance
@@ -311,7 +309,7 @@ class TorusProblem(SolutionProblem):
         if apart > 0.5:
             return apart
         mine, theirs = self.torus(x), other.torus(y)
-        spread = np.linalg.norm((mine.moments - theirs.moments) / self.sizes)
+        spread = float(np.linalg.norm((mine.moments - theirs.moments) / self.sizes))
         turn = mine.circle_map.rotation[0] - theirs.circle_map.rotation[0]
         return float(max(apart, spread, abs(turn), abs(np.log(mine.period / theirs.period))))
 

@@ -25,6 +25,12 @@ MAX_REFINEMENTS = 10  # enough to go from the fewest angles to the most
 SECTION_POINTS = 256  # angles at which a section is given: as many as the finest grid has
 
 
+def _directions(state: Solution) -> list[Direction]:
+    assert state.special is not None
+    name = "torus" if state.kind == "torus" else "locked orbit"
+    return [Direction(name, (1.0,), state.special.criticality)]
+
+
 def _refine(coarse: State[TorusProblem], options: TimeOptions, settings: Settings) -> Solution:
     problem = coarse.problem
     finer = max(problem.tolerance / ERROR_REDUCTION, REFINED_ERRORS[0])
@@ -81,10 +87,8 @@ def _ends_in(state: State[TorusProblem], known: Solution, allowed: float) -> boo
 
 operations.predictor.register(OrbitProblem, torus_predictor, "torus")
 operations.predictor.register(TorusProblem, locked_predictor, "locking")
-operations.directions.register(OrbitProblem, lambda _: [Direction("torus", (1.0,))], "torus")
-operations.directions.register(
-    TorusProblem, lambda _: [Direction("locked orbit", (1.0,))], "locking"
-)
+operations.directions.register(OrbitProblem, _directions, "torus")
+operations.directions.register(TorusProblem, _directions, "locking")
 operations.restart.register(TorusProblem, _restart)
 operations.refine_in_time.register(TorusProblem, _refine)
 operations.section.register(TorusProblem, _section)
