@@ -12,6 +12,13 @@ def adler(w=2.0):
     return ODE({"theta": "w - sin(theta)"}, {"w": w}, angles=["theta"])
 
 
+def test_the_steady_branch_closes_after_one_turn():
+    branch = Study(adler(0)).start("w").run(bounds=(-2, 2))
+    assert branch.stop_reason is StopReason.CLOSED
+    folds = [point.parameters["w"] for point in branch.special("fold")]
+    assert sorted(folds) == pytest.approx([-1, 1])
+
+
 @pytest.mark.parametrize(
     ("guess", "options"),
     [

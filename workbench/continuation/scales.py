@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import EPSILON, Array, Parameters, Sparse
+from workbench.modelling.angles import capped
 from workbench.modelling.model import Model
 
 NEGLIGIBLE_SIZE = 1e-9  # a field this far below its stand-in size is zero
@@ -54,7 +55,7 @@ class Scales:
     @classmethod
     def of(cls, model: Model, u: Array, p: Parameters, parameter: float) -> "Scales":
         """Sizes from one state. A field that is zero gets the size at which it would matter."""
-        sizes = block_sizes(model, u)
+        sizes = capped(model, block_sizes(model, u))
         balance = _balancing_sizes(model, model.jacobian(np.atleast_2d(u)[0], p), sizes)
         known = sizes > NEGLIGIBLE_SIZE * balance
         stand_in = np.where(balance > 0, balance, sizes.max() or 1.0)
@@ -81,6 +82,8 @@ class Scales:
         first = self.first if len(self.first) == len(self.sizes) else self.sizes
         fields = zip(block_sizes(model, u).tolist(), self.sizes, self.known, first, strict=True)
         sizes, known, first = zip(*(_following(*field, step) for field in fields), strict=True)
+        if model.angle_fields:
+            sizes = tuple(capped(model, np.array(sizes)).tolist())
         if (sizes, known, first) == (self.sizes, self.known, self.first):
             return self
         return replace(self, sizes=sizes, known=known, first=first)

@@ -30,6 +30,7 @@ from workbench.errors import ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.backends import is_multigrid
 from workbench.linear.factor import DENSE_SIZE, SingularMatrix
+from workbench.modelling.angles import wrapped
 from workbench.modelling.ode import point_functions
 from workbench.modelling.points import Constants, PointFunctions
 from workbench.solution.problem import SolutionProblem, SolutionType
@@ -208,5 +209,5 @@ class SteadyProblem(SolutionProblem):
     def distance(self, x: Array, other: Problem, y: Array) -> float:
         if not isinstance(other, SteadyProblem) or other.source is not self.source:
             return np.inf
-        apart = self.norm(np.append(x[:-1] - y[:-1], 0.0))
+        apart = self.norm(np.append(wrapped(self.model, x[:-1] - y[:-1]), 0.0))
         return max(apart, self.parameter_distance(x, other, y))
