@@ -300,6 +300,11 @@ def taylor_couette_anomalous_mode(n):
     assert [branch[0].stable for branch in n.fixed.branches] == [True, True]
 
 
+def lugiato_lefever_solitons(n):
+    assert sorted(kinds(n.solitons)) == ["fold", "hopf"]
+    assert n.folds.table["F"].to_numpy() == approx(n.estimate.to_numpy(), rel=0.01)
+
+
 def neuron_from_xpp(n):
     assert values(n.rest.special("hopf"), "Iapp") == approx([93.8576, 212.0188], abs=1e-4)
     assert kinds(n.spikes)[:2] == ["fold", "fold"] and counts(n.spikes) == [1, 0, 1]

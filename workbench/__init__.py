@@ -16,6 +16,7 @@ from workbench.fem.boundary import Derivative, Dirichlet, Flux, Neumann, Robin
 from workbench.mesh import domains
 from workbench.modelling.generators import Generator, Transformation
 from workbench.modelling.model import Model
+from workbench.modelling.network import Network
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import (
@@ -59,6 +60,7 @@ __all__ = [
     "Generator",
     "Model",
     "ModelError",
+    "Network",
     "Neumann",
     "Point",
     "Reflection",

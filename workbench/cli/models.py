@@ -14,13 +14,25 @@ from workbench.errors import ModelError
 from workbench.fem.boundary import KINDS
 from workbench.mesh.mesh import Domain
 from workbench.modelling.model import Model
+from workbench.modelling.network import Network
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Symmetry
 
 SECTIONS = ("equations", "parameters", "where", "mass", "observables")
 LISTS = ("complex_fields", "angles", "lumped")
-KEYS = (*SECTIONS, "domain", "shape", "boundary", "flow", "symmetry", "guess", "data", *LISTS)
+KEYS = (
+    *SECTIONS,
+    "domain",
+    "shape",
+    "boundary",
+    "flow",
+    "symmetry",
+    "guess",
+    "data",
+    "network",
+    *LISTS,
+)
 DISCRETISATION = ("order", "axisymmetric", "discontinuous")  # the keys of [domain] that are a PDE's
 CONDITIONS = {name.lower(): kind for name, kind in KINDS.items()}
 FLOW_CONDITIONS = {
@@ -42,6 +54,8 @@ def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
     arguments |= {key: document[key] for key in LISTS if key in document}
     if "guess" in document:
         arguments["guess"] = table(document["guess"], "[guess]")
+    if "network" in document:
+        return _network(document, arguments, mesh)
     if "data" in document:
         arguments["data"] = {n: _data(n, v) for n, v in table(document["data"], "[data]").items()}
     if "domain" not in document:
@@ -62,6 +76,14 @@ def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
         return _flow(table(document["flow"], "[flow]"), domain, boundary, arguments)
     conditions = {name: _conditions(name, given) for name, given in boundary.items()}
     return PDE(domain, boundary=conditions, **arguments)
+
+
+def _network(document: Mapping[str, Any], arguments: dict[str, Any], mesh: Path | None) -> Network:
+    own = table(document["network"], "[network]", ("nodes", "periodic", "coupling"))
+    if {"domain", "boundary", "shape", "flow", "lumped"} & document.keys() or mesh is not None:
+        raise ModelError("A [network] has no domain, boundary, shape, flow or lumped fields.")
+    nodes, data = own.pop("nodes", None), table(document.get("data", {}), "[data]")
+    return Network(nodes, data=data, **own, **arguments)
 
 
 def _flow(

@@ -118,6 +118,8 @@ def _render(node: Node) -> str:
             return _row(size, '<mi mathvariant="normal">i</mi>')
         case "name":
             return identifier(node.value)
+        case "index":
+            return f"<msub>{identifier(node.value)}{_render(first)}</msub>"
         case "negative":
             return _row(_operator("-"), _factor(first))
         case "power":
@@ -184,6 +186,9 @@ def _call(node: Node) -> str:
         return _fenced(_operator("∗").join(map(_factor, arguments)))
     if name == "dot":
         return _row(_operator("·").join(map(_factor, arguments)))
+    if name == "sum" and len(arguments) == 2:
+        weight = f"<msub>{_render(arguments[0])}<mi>ij</mi></msub>"
+        return _row("<munder><mo>∑</mo><mi>j</mi></munder>", weight, _SPACE, _factor(arguments[1]))
     if name == "conj":
         return f'<mover accent="true">{_row(listed)}<mo>‾</mo></mover>'
     if name == "sqrt":

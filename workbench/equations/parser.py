@@ -24,6 +24,7 @@ Kind = Literal[
     "imaginary",
     "name",
     "call",
+    "index",
     "vector",
     "sum",
     "product",
@@ -200,6 +201,10 @@ class _Parser:
             size = self.number(token._replace(value=token.value[:-1]))
             return Node("imaginary", token.start, token.end, size.value)
         if token.kind == "name":
+            if self.ahead.value == "[":
+                self.take()
+                index = self.expression()
+                return Node("index", token.start, self.close(), token.value, (index,))
             if self.ahead.value != "(":
                 return Node("name", token.start, token.end, token.value)
             self.take()

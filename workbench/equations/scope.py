@@ -203,6 +203,9 @@ class Scope:
 
     def _parts(self, node: Node, text: Text) -> list[_Result]:
         """The children. Where a condition is a constant, the case that it rules out is not read."""
+        if node.kind == "index":
+            advice = "Only a Network has indices. For a product with a vector, write a*[b, c]."
+            raise Undefined("An index", advice)
         own = node.value not in self._functions
         if (node.kind, node.value, len(node.children), own) != ("call", "if", 3, True):
             return [self._visit(child, text) for child in node.children]

@@ -18,7 +18,9 @@ from workbench.fem.resolution import taking_all_as_smooth
 from workbench.mesh.cells import SHAPES
 from workbench.mesh.mesh import Domain, periodic_axes
 from workbench.modelling import data, pde, symmetries
+from workbench.modelling.coupling import LINK_KEYS
 from workbench.modelling.model import Model
+from workbench.modelling.network import Network
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 
@@ -30,7 +32,7 @@ _OPTIONAL = ("shape", "axisymmetric", "discontinuous")
 def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     """The description and arrays. For a hand-written model they hold only its class's name."""
     # A subclass may override anything, so it is code like any hand-written model.
-    if not isinstance(model, ODE | PDE) or type(model) not in (ODE, PDE):
+    if not isinstance(model, ODE | PDE | Network) or type(model) not in (ODE, PDE, Network):
         return {"type": "handwritten", "name": type(model).__name__}, {}
     arguments = model.typed.arguments()
     description: dict[str, Any] = {"type": "ODE"}
@@ -40,6 +42,8 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
     description |= {"guess": dict(model.default_guess)} if model.default_guess else {}
     tables, arrays = data.to_record(model.typed.data)
     description |= {"data": tables} if tables else {}
+    if isinstance(model, Network):
+        return _network_record(model.arguments(), description)
     if isinstance(model, ODE):
         return description, arrays
     domain = model.domain
@@ -77,6 +81,8 @@ def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> 
         arguments["symmetries"] = symmetries.from_data(description["symmetries"])
         arguments |= {key: description[key] for key in (*_LISTS, "guess") if key in description}
         arguments["data"] = data.from_record(description.get("data", []), arrays)
+        if description["type"] == "Network":
+            return _network(description["network"], arrays, arguments)
         if description["type"] == "ODE":
             return ODE(**arguments)
         if description["type"] != "PDE":
@@ -90,6 +96,26 @@ def from_record(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> 
         raise StorageError(
             f"The stored model is damaged ({type(fault).__name__}: {fault})"
         ) from fault
+
+
+def _network_record(
+    given: Mapping[str, Any], description: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    own = {key: given[key] for key in ("nodes", "periodic")}
+    own |= {key: list(given[key]) for key in ("coupling", "data")}
+    arrays = {f"nodal_{k}": values for k, values in enumerate(given["data"].values())}
+    for k, links in enumerate(given["coupling"].values()):
+        arrays |= {f"{key}_{k}": values for key, values in links.items()}
+    return {**description, "type": "Network", "network": own}, arrays
+
+
+def _network(own: Mapping[str, Any], arrays: Mapping[str, Array], rest: dict[str, Any]) -> Network:
+    rest["data"] = {name: arrays[f"nodal_{k}"] for k, name in enumerate(own["data"])}
+    rest["coupling"] = {
+        name: {key: arrays[f"{key}_{k}"] for key in LINK_KEYS}
+        for k, name in enumerate(own["coupling"])
+    }
+    return Network(own["nodes"], periodic=own["periodic"], **rest)
 
 
 def _pde(domain: Domain, arguments: Mapping[str, Any]) -> PDE:

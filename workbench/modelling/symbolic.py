@@ -101,7 +101,7 @@ class SymbolicModel(Model):
 
     @property
     @abstractmethod
-    def _linear_laws(self) -> LinearLaws: ...
+    def _linear_laws(self) -> LinearLaws | None: ...
 
     def _definitions(self) -> Sequence[str]:
         return list(self.system.where)
@@ -181,7 +181,7 @@ def conserved_densities(
     numbers = [list(model.parameters).index(name) for name in set(varied)]
     texts = []
     laws, values = model._linear_laws, model._parameter_values(p)  # noqa: SLF001 (its own class)
-    for density in laws.densities(values, numbers, pointwise):
+    for density in laws.densities(values, numbers, pointwise) if laws else ():
         with suppress(KeyError):  # it holds the derivative of a power, which has no spelling
             texts.append(joined([spelt(c * monomial, names) for monomial, c in density.items()]))
     return texts

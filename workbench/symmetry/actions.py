@@ -140,7 +140,7 @@ def _nodal_maps(model: Model, field: str) -> tuple[Sparse, Sparse]:
     """From a field's unknowns to its nodal values, and back."""
     if isinstance(model, PDE):
         return model.nodal_maps(field)
-    return (sparse.eye_array(1, format="csr"),) * 2
+    return (sparse.eye_array(len(model.nodes(field)), format="csr"),) * 2
 
 
 def _preimages(model: Model, target: str, source: str, space: Array, shift: Array | None) -> Array:

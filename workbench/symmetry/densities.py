@@ -17,11 +17,12 @@ class Density:
         self._size, self._count = model.size, model.blocks[model.field_names[-1]].stop
         first = model.field_names[0]
         self._model = auxiliary(model, {first: f"mean({text}\n)" if model.dimension else text})
-        self._row, self._factor = 0, 1.0
+        self._rows = model.blocks[first]  # of a network, whose nodes are averaged
+        self._factor = 1 / self._rows.stop
         if self._model.size > self._count:
-            self._row = self._count
+            row, self._rows = self._count, slice(self._count, self._count + 1)
             u = self._model.sample_states(1)[0]
-            self._factor = -1 / self._model.jacobian(u, model.parameters)[self._row, self._row]
+            self._factor = -1 / self._model.jacobian(u, model.parameters)[row, row]
 
     def _padded(self, vectors: Array) -> Array:
         fields = np.atleast_2d(vectors)[:, : self._count]
@@ -43,15 +44,15 @@ class Density:
     def evaluate(self, at: Slices, *variations: Variation) -> Array:
         """C at each slice, or its derivative along the variations."""
         at, along = self._arguments(at, variations)
-        values: Array = self._factor * self._model.evaluate(at, *along)[:, self._row]
+        values: Array = self._factor * self._model.evaluate(at, *along)[:, self._rows].sum(axis=1)
         return values
 
     def gradients(self, at: Slices, *variations: Variation) -> Array:
         """The derivative of that by u: (m, n)."""
         at, along = self._arguments(at, variations)
         stack = self._model.jacobians(at, *along)
-        row = slice(*stack.indptr[self._row : self._row + 2])
+        row = slice(*stack.indptr[[self._rows.start, self._rows.stop]])
         gradients = np.zeros((len(stack), self._size + 1), stack.data.dtype)
-        gradients[:, stack.indices[row]] = self._factor * stack.data[:, row]
+        np.add.at(gradients.T, stack.indices[row], self._factor * stack.data[:, row].T)
         gradients[:, self._count :] = 0
         return gradients[:, :-1]

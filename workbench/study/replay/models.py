@@ -10,6 +10,7 @@ from workbench.errors import ModelError
 from workbench.mesh import domains
 from workbench.mesh.mesh import COINCIDENT, Domain
 from workbench.modelling.model import Model
+from workbench.modelling.network import Network
 from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 from workbench.study.replay.literals import Literals, Verbatim
@@ -18,9 +19,9 @@ WIDTH = 96  # beyond it, a dict gets a line for each item
 
 
 def model_lines(model: Model, write: Literals) -> list[str]:
-    if not isinstance(model, ODE | PDE) or type(model) not in (ODE, PDE):
+    if not isinstance(model, ODE | PDE | Network) or type(model) not in (ODE, PDE, Network):
         return ["# The model is your own Python code. Build it here, under the name `model`."]
-    name = "PDE" if isinstance(model, PDE) else "ODE"
+    name = type(model).__name__
     write.names.add(name)
     arguments = {key: _tidy(key, value) for key, value in model.arguments().items()}
     lines = [f"model = {name}("]
