@@ -81,7 +81,11 @@ def test_recycling_saves_iterations_along_a_sequence_and_keeps_the_accuracy():
         solution, count = recycler.solve(lambda rows, a=matrix: rows @ a.T, rhs, 1e-4, 50)
         assert np.linalg.norm(solution @ matrix.T - rhs) <= 1e-4 * np.linalg.norm(rhs)
         counts.append(count)
-    assert max(counts[1:3]) < counts[0] - 1
+    assert max(counts[1:]) < counts[0] - 1
+    units = 2.0 ** random.integers(-1, 2, size)
+    recycler.rescale(units)
+    scaled = units[:, None] * matrix / units
+    assert recycler.solve(lambda rows: rows @ scaled.T, rhs, 1e-4, 50)[1] < counts[0] - 1
 
 
 @pytest.mark.parametrize("shift", [0.0, 0.3j])

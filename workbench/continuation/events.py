@@ -259,7 +259,8 @@ class Scan:
         return None
 
     def _exchanged(self, left: Sample, right: Sample) -> bool:
-        if any(len(set(self._counts(sample))) > 1 for sample in (left, right)):
+        counts = [self._counts(sample) for sample in (left, right)]
+        if any(low != high or not high for low, high in counts):
             return False
         weights = self.span.problem.mode_weights()
         return exchanged(self._moving(left), self._moving(right), weights)

@@ -14,6 +14,7 @@ from workbench.linear.gmres import gmres
 
 MOST_SECANTS = 40  # with more, applying them costs as much as the iterations that they save
 MOST_NUMBERS = 2e7  # in either of the two stores
+KEPT_SHARE = 0.4  # of a full store; the stiff, slow or neutral modes that matter are few
 RIDGE = 1e-12  # of the Gram matrix's trace, so that dependent secants leave it regular
 
 
@@ -25,20 +26,34 @@ class Recycler:
         self._changes, self._tests = np.empty((2, room, length))
         self.count = 0
 
+    def rescale(self, factors: Array) -> None:
+        """Go over to vectors whose entries are multiplied by these factors."""
+        self._changes[: self.count] *= factors
+        self._tests[: self.count] /= factors
+
+    def _truncate(self, rank: int) -> None:
+        """Keep the largest singular values of changesᵀ tests."""
+        squares, axes = np.linalg.eigh(self._tests @ self._tests.T)
+        lengths = np.sqrt(np.maximum(squares, RIDGE * squares[-1] + TINY))
+        gram = self._changes @ self._changes.T
+        kept = np.linalg.eigh((axes * lengths).T @ gram @ (axes * lengths))[1][:, ::-1][:, :rank]
+        self._changes[:rank] = (axes * lengths @ kept).T @ self._changes
+        self._tests[:rank] = (axes / lengths @ kept).T @ self._tests
+        self.count = rank
+
     def _inverse(self, rows: Array) -> Array:
         if not self.count:
             return rows
-        improved: Array = rows + rows.dot(self._tests[: self.count].T).dot(
-            self._changes[: self.count]
-        )
+        amounts = rows.dot(self._tests[: self.count].T)
+        improved: Array = rows + amounts.dot(self._changes[: self.count])
         return improved
 
     def solve(
         self, apply: Callable[[Array], Array], rhs: Array, accuracy: float, limit: int
     ) -> tuple[Array | None, int]:
-        """As `gmres`, for one row. What was learnt is dropped if it fails, or when it is full."""
-        if self.count == len(self._tests):
-            self.count = 0
+        """As `gmres`, for one row. What was learnt is dropped if it fails."""
+        if self.count and self.count == len(self._tests):
+            self._truncate(int(KEPT_SHARE * self.count))
         secants: list[tuple[Array, Array]] = []
 
         def watched(row: Array) -> Array:

@@ -119,7 +119,8 @@ class KrylovLinearisation:
             direction = scaled[0] * sizes
             return precondition(np.concatenate((self.apply(direction), [row.dot(direction)])))
 
-        start, recycler = precondition(rhs), self._workspace.recycler(sizes)
+        start = precondition(rhs)
+        recycler = self._workspace.recycler(self._system.scheme.mesh, sizes)
         for _ in range(3):
             scaled, iterations = recycler.solve(apply, start, accuracy, self._workspace.patience)
             if scaled is None:

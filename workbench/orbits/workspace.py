@@ -33,13 +33,19 @@ class Workspace:
         self._built_for: SpaceTime | None = None
         self._best = np.inf  # iterations a digit, since the preconditioner was built
         self._averaged: tuple[Array, Spectrum, float] | None = None
-        self._recycled: tuple[Array, Recycler] | None = None
+        self._recycled: tuple[Array, Array, Recycler] | None = None
 
-    def recycler(self, sizes: Array) -> Recycler:
-        """What earlier solves have taught holds while the unknowns keep their mesh and sizes."""
-        if self._recycled is None or not np.array_equal(self._recycled[0], sizes):
-            self._recycled = sizes, Recycler(len(sizes))
-        return self._recycled[1]
+    def recycler(self, mesh: Array, sizes: Array) -> Recycler:
+        """What earlier solves have taught holds while the unknowns keep their mesh."""
+        known = self._recycled
+        if known is None or len(known[1]) != len(sizes) or not np.array_equal(known[0], mesh):
+            recycler = Recycler(len(sizes))
+        else:
+            recycler = known[2]
+            if not np.array_equal(known[1], sizes):
+                recycler.rescale(known[1] / sizes)
+        self._recycled = mesh, sizes, recycler
+        return recycler
 
     def fill(self, system: SpaceTime) -> Fill:
         if self._fill is None:

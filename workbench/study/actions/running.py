@@ -209,9 +209,8 @@ class Run:
         far = abs(state.x[-1] - self.origin) > MAX_PARAMETER_DRIFT * first.scales.extent
         ratio = last.scales.parameter / first.scales.parameter
         power_law = max(ratio, 1 / ratio) ** 2  # growth by such a power is no blow-up
-        large = (
-            np.divide(last.scales.sizes, first.scales.sizes) > MAX_FIELD_GROWTH * power_law
-        ).any()
+        sizes = zip(last.scales.sizes, first.scales.sizes, strict=True)
+        large = any(now > MAX_FIELD_GROWTH * power_law * then for now, then in sizes)
         return StopReason.DIVERGED if far or large else None
 
     def record(self, accepted: AcceptedStep[SolutionProblem], side: int) -> StopReason | None:
