@@ -37,7 +37,7 @@ Values = tuple[float, ...]  # of the kernel's parameters
 
 
 class Convolution:
-    """`moments` is the number of further unknowns in each of its two blocks, which may be 0."""
+    """`moments` is the number of its further unknowns, which may be 0."""
 
     def __init__(self, kernel: Expression, space: Space, cells: Region) -> None:
         self._expression, self._space, self._cells = kernel, space, cells
@@ -48,7 +48,7 @@ class Convolution:
         steps = [step for step in calls(kernel, STEP_FUNCTIONS) if depends_on(step, "coordinate")]
         self._moving_jumps = {q.number for q in quantities(*steps) if q.kind == "parameter"}
         self.tree = Tree(space) if mesh.dimension == 1 else None
-        self.moments = self.tree.size if self.tree else 0
+        self.moments = 2 * self.tree.size if self.tree else 0
         self._transfers = self.tree.transfers() if self.tree else None
         self._kernel: Callable[[By], Kernel] = cache(self._derivative)
         self._plan = lru_cache(maxsize=_REMEMBERED)(self._planned)

@@ -101,8 +101,7 @@ class Discretisation:
         spaces += [Space.numbers(self.mesh, t.convolution.moments) for t in terms for _ in t.blocks]
         names = list(orders)
         self.labels = [*names, *(mean.label for mean in form.means)]  # of the blocks
-        for term in (term for term in terms if term.blocks):
-            self.labels += [f"{kind} of {names[term.result]}" for kind in ("moments", "far field")]
+        self.labels += [f"moments of {names[term.result]}" for term in terms if term.blocks]
         prescribed = like.prescribed if like else _prescribed(form, spaces, self.mesh)
         self.unknowns = Unknowns(spaces, prescribed)
         self.nonlocal_terms = NonlocalTerms(terms, self.unknowns.blocks, system) if terms else None

@@ -23,13 +23,16 @@ from workbench.fem.regions import Region, product
 from workbench.fem.slices import MatrixStack, Slices, Variation
 
 _REMEMBERED = 8  # as for the matrices of a single convolution
+# Far fields jump when a parameter moves a pair of boxes between the near and the far part, though
+# the convolution does not. So they have this weight beside the moments, and steer no step.
+_FAR_FIELD_WEIGHT = 1e-12
 
 
 class Term(NamedTuple):
     convolution: Convolution
     operand: int  # the numbers of two fields
     result: int
-    blocks: tuple[int, ...]  # the numbers of its moments and its far fields, if it has any
+    blocks: tuple[int, ...]  # the number of the one with its moments and far fields, if any
 
 
 def convolutions(
@@ -46,7 +49,7 @@ def convolutions(
                     "vary the domain's size, scale the kernel instead."
                 )
             convolution = Convolution(kernel, spaces[k], cells)
-            blocks = (count, count + 1) if convolution.moments else ()
+            blocks = (count,) if convolution.moments else ()
             terms.append(Term(convolution, operand, k, blocks))
             count += len(blocks)
     return terms
@@ -161,6 +164,11 @@ class NonlocalTerms:
             rows = self._kept(self._key(p), ())[self._moments]
             change = spsolve(rows[:, self._moments].tocsc().astype(vectors.dtype), rows @ vectors.T)
             vectors[:, self._moments] -= change.reshape(len(self._moments), -1).T
+
+    def reweigh(self, weights: Array) -> None:
+        """Lower the far fields' weights in the norm of the unknowns."""
+        for k in (k for term in self.terms for k in term.blocks):
+            np.split(weights[self._blocks[k]], 2)[1][:] *= _FAR_FIELD_WEIGHT
 
     def moment_map(self, fields: Array, mirrored: bool) -> Sparse:
         """How a linear map of the fields, perhaps with a mirror, acts on moments and far fields."""

@@ -246,6 +246,8 @@ class PDE(SymbolicModel):
         # The mass matrix's diagonal, as its row sums are not all positive for quadratic elements.
         diagonals = [self._discrete.gram(space).diagonal() for space in self._unknowns.spaces]
         weights: Array = np.concatenate(diagonals)[self._unknowns.free]
+        if self._nonlocal:
+            self._nonlocal.reweigh(weights)
         for block in self.blocks.values():
             weights[block] /= weights[block].sum()
         return weights
