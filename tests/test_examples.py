@@ -230,6 +230,11 @@ def rayleigh_benard(n):
     assert counts(n.rolls) == [0]
 
 
+def convection_in_a_box(n):
+    assert abs(n.table.error[1]) < min(abs(n.table.error[0]) / 3, 2)
+    assert n.onsets[1].criticality == "supercritical" and n.cell[-1].stable
+
+
 def marangoni_convection(n):
     k = pi / n.neutral.table.Gamma.to_numpy()
     s, c = np.sinh(k), np.cosh(k)

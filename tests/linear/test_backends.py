@@ -81,7 +81,7 @@ def test_a_study_goes_on_without_its_back_end(tmp_path, monkeypatch, caplog):
         with pytest.warns(UserWarning, match="'amg' is not installed.*pip install pyamg"):
             (fold,) = study.branches[0].run(steps=12).special()
         assert study.settings.linear_solver == "amg"
-    assert "81 unknowns: superlu" in caplog.text
+    assert "fold point" in caplog.text and ": amg" not in caplog.text
     expected = Study(model, max_step=0.2).start("r").run(steps=14).special()[0]
     assert fold.parameters["r"] == approx(expected.parameters["r"], rel=1e-10)
 

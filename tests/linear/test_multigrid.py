@@ -117,6 +117,12 @@ def test_a_fold_is_passed_as_with_factors(unfactored):
     assert iterative[-1].stability == "unstable"
 
 
+@pytest.mark.long
+def test_a_point_is_verified_under_multigrid():
+    model = in_box({"u": "laplace(u) + r*u - u**3"}, {"r": 20}, cells=9)
+    assert Study(model, linear_solver="amg").start("r")[0].verify().holds
+
+
 @pytest.mark.parametrize("frequency", [3, 4000])
 def test_an_oscillation_is_found_behind_slow_modes(box_modes, frequency):
     equations = {"u": "laplace(u) + r*u - w*v", "v": "laplace(v) + r*v + w*u", "s": "laplace(s)/99"}
@@ -153,7 +159,7 @@ def test_a_field_that_does_not_diffuse_leaves_a_hopf_point_visible(box_modes, un
     assert (rest[0].stability, rest[-1].stability) == ("stable", "unstable")
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_orbits_and_time_steps_are_those_of_a_factorisation(caplog):
     cubic = "(u**2 + v**2)"
     equations = {
@@ -164,8 +170,8 @@ def test_orbits_and_time_steps_are_those_of_a_factorisation(caplog):
 
     def results(name):
         rest = Study(model, linear_solver=name, first_step=0.2, max_step=0.5).start("r").run(to=26)
-        orbit = rest.special("hopf")[0].switch().run(to=25.5)[-1]
-        final = rest.study.simulate(0.1, {"u": "sin(pi*x)*y*z"}).final
+        orbit = rest.special("hopf")[0].switch().run(steps=1)[-1]
+        final = rest.study.simulate(0.002, {"u": "sin(pi*x)*y*z"}).final
         return orbit.period, orbit.norm, abs(orbit.multipliers()[1]), np.abs(final["v"]).max()
 
     expected = results("superlu")

@@ -19,7 +19,7 @@ from workbench.cli.reading import is_model_file, model_text, read_model
 from workbench.cli.workers import worker_pool
 from workbench.continuation.problem import NO_BIFURCATION
 from workbench.errors import ModelError, WorkbenchError, memory_explained
-from workbench.linear.ranks import on_first_rank
+from workbench.linear.ranks import on_first_rank, rank_count
 from workbench.report.summary import cautions, summaries
 from workbench.study.handle import ledger_of
 from workbench.study.storage import stores
@@ -143,6 +143,8 @@ def _plan(given: argparse.Namespace) -> Plan:
 
 
 def _run(given: argparse.Namespace) -> int:
+    if given.workers is not None and rank_count() > 1:
+        raise ModelError("--workers cannot be used under mpiexec. Leave out one of the two.")
     plan, status = _plan(given), 0
     output = given.output or as_path(given.model).with_suffix(".study")
     with (

@@ -6,12 +6,14 @@ a three-stage, L-stable SDIRK rule on two step sizes, in place of Radau collocat
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 
 from workbench.arrays import EPSILON, Array, Sparse
+from workbench.linear.backends import is_plain
 from workbench.linear.factor import factorise_nudged
 from workbench.linear.progress import report_progress
 
@@ -91,7 +93,13 @@ def _by_arpack(jacobian: Sparse, mass: Sparse, expected: Array) -> Estimate:
 def _near(jacobian: Sparse, mass: Sparse, shift: complex, count: int) -> tuple[Array, Array]:
     """The eigenvalues nearest the shift. Those of the transpose differ by about their error."""
     shifted = sparse.csc_array(jacobian - shift * mass)
-    factor, start = splu(shifted), np.random.default_rng(0).standard_normal(mass.shape[0])
+    start = np.random.default_rng(0).standard_normal(mass.shape[0])
+    if is_plain(len(start)):
+        solve = splu(shifted).solve
+        transposed: Callable[[Array], Array] = partial(solve, trans="T")
+    else:  # too large for SuperLU's own defaults
+        factor = factorise_nudged(shifted)
+        solve, transposed = factor.solve, factor.transposed().solve
 
     def search(apply: Callable[[Array], Array]) -> Array:
         def step(vector: Array) -> Array:
@@ -105,8 +113,8 @@ def _near(jacobian: Sparse, mass: Sparse, shift: complex, count: int) -> tuple[A
             inverses = partly.eigenvalues
         return np.asarray(shift + 1 / inverses)
 
-    values = search(lambda vector: factor.solve(mass @ vector))
-    again = search(lambda vector: factor.solve(mass.T @ vector, "T"))
+    values = search(lambda vector: solve(mass @ vector))
+    again = search(lambda vector: transposed(mass.T @ vector))
     if not shift.imag:
         again = np.append(again, again.conj())
     apart = abs(values[:, None] - again).min(axis=1, initial=np.inf)

@@ -58,6 +58,7 @@ def unfactored_spectrum(
 def _searched(
     pencil: Pencil, count: int, near: Spectrum | None, enclosure: Enclosure
 ) -> Eigenpairs:
+    bounds = enclosure.bounds  # now, lest its large temporaries add to the subspace
     search = Davidson(pencil, enclosure.units, count)
     known = None if near is None else near.leading(near.unstable + near.marginal + count)
     if known is not None:
@@ -68,7 +69,7 @@ def _searched(
     elif known is not None and known.vectors is not None and len(known.vectors) == len(pencil):
         search.guess(known.exponents, known.vectors)
     pairs = search.eigenpairs()
-    for pole in _poles(pencil, enclosure, search.pole, float(pairs.values.real.min())):
+    for pole in _poles(pencil, enclosure, bounds, search.pole, float(pairs.values.real.min())):
         scan = _scan(pencil, pole)
         if (new := _missing(scan, pairs, pencil)).any():
             search.guess(scan.values[new], scan.vectors[:, new])
@@ -93,9 +94,11 @@ def _missing(scan: _Scan, pairs: Eigenpairs, pencil: Pencil) -> Array:
     return missing
 
 
-def _poles(pencil: Pencil, enclosure: Enclosure, centre: float, cut: float) -> Iterator[float]:
+def _poles(
+    pencil: Pencil, enclosure: Enclosure, bounds: tuple[float, float], centre: float, cut: float
+) -> Iterator[float]:
     """Those whose scans cover the unstable modes outside the disk through `cut`."""
-    radius, (right, up) = centre - cut, enclosure.bounds
+    radius, (right, up) = centre - cut, bounds
     if np.hypot(max(centre, 0), up) <= radius:
         edge = centre + np.sqrt(radius**2 - up**2)
         if right <= edge or enclosure.is_left_of(edge):

@@ -150,6 +150,6 @@ class VectorForm:
         for source, terms in self._linear.items():
             total += product(terms.matrix(sample), sample.full(source))
         for region, test, value in self._pointwise.values(sample):
-            integration = region.integration(unknowns.spaces[test.number], test.axis)
-            total[unknowns.spans[test.number]] += product(integration, spread(value, region.size))
+            space, values = unknowns.spaces[test.number], spread(value, region.size)
+            total[unknowns.spans[test.number]] += region.integrals(space, test.axis, values)
         data[:] = (total if len(total) == data.shape[1] else total.take(unknowns.free, axis=0)).T

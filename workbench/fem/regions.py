@@ -18,6 +18,7 @@ from workbench.mesh.mesh import Domain
 
 # Its 12 Gauss points integrate a whole wave, the most that one facet holds, to rounding.
 _SPECTRAL_FACET_ORDER = 11
+MAX_INTEGRATION_POINTS = 200_000  # beyond, that matrix takes much memory and saves little time
 
 
 class Region:
@@ -104,6 +105,12 @@ class Region:
         table = self._table(space, axis)
         columns = np.broadcast_to(space.cell_coefficients[self.cells, None], table.shape)
         return equal_rows(table, columns, space.size)
+
+    def integrals(self, space: Space, axis: int, values: Array) -> Any:
+        """`integration` times values (points, slices)."""
+        if self.size <= MAX_INTEGRATION_POINTS:
+            return product(self.integration(space, axis), values)
+        return product(self.interpolation(space, axis).T, self.weights.reshape(-1, 1) * values)
 
     def _integration(self, space: Space, axis: int) -> Sparse:
         """From values at the points to their integrals against each basis function."""

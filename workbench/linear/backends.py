@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -47,29 +48,40 @@ DIRECT = "direct"  # as "auto", but a factorisation on this process
 # Unknowns from which on a choice pays. The benchmark `solvers` gives the evidence.
 MIN_CHECKED_SIZE = 5000  # below, SuperLU has the least overhead, and its pivots grow little
 MIN_PLANAR_SIZE = 30_000  # in 2D, the other factorisations are faster, but their solves are not
-MAX_FAILURES = 2  # beyond its successes, after which a back end is not tried at that size again
+MAX_FAILURES = 2  # beyond its successes, after which a computation gives a solver up at that size
+
+
+@dataclass
+class _Experience:
+    """What one computation, such as a run, has learnt and said about the solvers."""
+
+    standing: Counter[tuple[str, int]] = field(default_factory=Counter)  # by name and size
+    missing: set[str] = field(default_factory=set)
+
 
 _chosen: ContextVar[str] = ContextVar("linear_solver", default="auto")
-_standing: Counter[tuple[str, int]] = Counter()  # successes less failures, by back end and size
-_announced: ContextVar[set[tuple[str, int]] | None] = ContextVar("announced", default=None)
+_experience: ContextVar[_Experience | None] = ContextVar("experience", default=None)
 
 
 @contextmanager
 def using(name: str) -> Iterator[None]:
     """Let this thread solve with that back end, or as "auto" if it is not installed."""
-    if name in BACKENDS and name != _chosen.get() and not is_installed(name):
-        warnings.warn(
-            f"The linear solver {name!r} is not installed, so the best one that is takes its "
-            f"place. {BACKENDS[name].remedy}",
-            stacklevel=1,
-        )
-    announced = _announced.get()
-    tokens = _chosen.set(name), _announced.set(set() if announced is None else announced)
+    experience = _experience.get() or _Experience()
+    if name in BACKENDS and not is_installed(name):
+        if name not in experience.missing:
+            warnings.warn(
+                f"The linear solver {name!r} is not installed, so the best one that is takes its "
+                f"place. {BACKENDS[name].remedy}",
+                stacklevel=1,
+            )
+        experience.missing.add(name)
+        name = "auto"
+    tokens = _chosen.set(name), _experience.set(experience)
     try:
         yield
     finally:
         _chosen.reset(tokens[0])
-        _announced.reset(tokens[1])
+        _experience.reset(tokens[1])
 
 
 def factoring() -> AbstractContextManager[None]:
@@ -87,20 +99,22 @@ def is_plain(size: int) -> bool:
     return size < MIN_CHECKED_SIZE and _chosen.get() not in BACKENDS
 
 
-def preferred(matrix: Sparse) -> list[str]:
-    """The back ends to try before SuperLU, in order."""
+def candidates(matrix: Sparse) -> list[Candidate]:
+    """The solvers to try before SuperLU, in order."""
     chosen, size = _chosen.get(), matrix.shape[0]
-    if chosen == "superlu":
-        return []
-    names = [chosen] if chosen in BACKENDS and is_installed(chosen) else []
-    if size >= MIN_CHECKED_SIZE:
-        if not names and chosen != DIRECT:
+    names = [chosen] if chosen in BACKENDS else []
+    if size >= MIN_CHECKED_SIZE and chosen != "superlu":
+        if chosen == "auto":
             names += ["petsc"] * (rank_count() > 1) + ["amg"] * suits_multigrid(matrix)
         if size >= MIN_PLANAR_SIZE or is_three_dimensional(matrix):
             names += ["mumps", "pardiso"]
-    return [
-        n for n in dict.fromkeys(names) if _standing[n, size] > -MAX_FAILURES and is_installed(n)
+    standing = (_experience.get() or _Experience()).standing
+    listed = [
+        Candidate(name + " (second attempt)" * place, partial(_solver, BACKENDS[name], function))
+        for name in filter(is_installed, dict.fromkeys(names))
+        for place, function in enumerate(BACKENDS[name].functions)
     ]
+    return [candidate for candidate in listed if standing[candidate.name, size] > -MAX_FAILURES]
 
 
 def is_multigrid(matrix: Sparse) -> bool:
@@ -111,15 +125,7 @@ def is_multigrid(matrix: Sparse) -> bool:
 
 def first_choice(matrix: Sparse) -> str:
     plain = is_plain(matrix.shape[0]) or not sparse.issparse(matrix)
-    return next(iter([] if plain else preferred(matrix)), "superlu")
-
-
-def candidates(matrix: Sparse) -> list[Candidate]:
-    return [
-        Candidate(name + " (second attempt)" * place, partial(_solver, BACKENDS[name], function))
-        for name in preferred(matrix)
-        for place, function in enumerate(BACKENDS[name].functions)
-    ]
+    return next((each.name for each in ([] if plain else candidates(matrix))), "superlu")
 
 
 def _solver(backend: Backend, function: str, matrix: Sparse) -> Factor:
@@ -133,10 +139,10 @@ def _solver(backend: Backend, function: str, matrix: Sparse) -> Factor:
 
 def report(size: int, name: str, failed: Sequence[str]) -> None:
     """Note which solver has taken over a matrix, and say so once in each computation."""
-    _standing[name, size] += 1
-    if failed:
-        _standing[failed[-1], size] -= 2  # one of them takes back its success, if it had any
-    announced = _announced.get()
-    if announced is not None and (name, size) not in announced and _chosen.get() != DIRECT:
-        announced.add((name, size))
+    if (experience := _experience.get()) is None:
+        return
+    if (name, size) not in experience.standing and _chosen.get() != DIRECT:
         log.info("linear solver for %d unknowns: %s", size, name)
+    experience.standing[name, size] += 1
+    if failed:  # it may have been counted as a success when it took over
+        experience.standing[failed[-1], size] -= 2

@@ -1,5 +1,6 @@
 """A run: it takes steps from the continuation loop, and records their points in the study."""
 
+import logging
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ from workbench.continuation.marks import ParameterMark
 from workbench.continuation.newton import converge, parameter_row, tangent_at
 from workbench.continuation.reasons import Rejected, StopReason
 from workbench.continuation.trace import USER, AcceptedStep, first_state, reversed_state
+from workbench.errors import OutOfMemoryError
 from workbench.linear.factor import SingularMatrix
 from workbench.solution import operations
 from workbench.solution.adaptation import adaptive_trace
@@ -89,6 +91,8 @@ class Run:
             why = StopReason.STOPPED
             if isinstance(interruption, MemoryError):
                 why = StopReason.MEMORY
+                if isinstance(interruption, OutOfMemoryError):  # a refusal, with its estimate
+                    logging.getLogger("workbench").warning("%s", str(interruption))
                 traceback.clear_frames(interruption.__traceback__)  # they hold the step's arrays
             ledger.commit([change("branch", branch.id, stop_reason=why.name)])
             if isinstance(interruption, KeyboardInterrupt):

@@ -7,7 +7,7 @@ from functools import cached_property
 from workbench.continuation.problem import Special
 from workbench.continuation.relocation import relocated
 from workbench.continuation.settings import Settings
-from workbench.errors import ConvergenceError, ModelError
+from workbench.errors import ConvergenceError, ModelError, OutOfMemoryError
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE
 from workbench.orbits.time_mesh import TimeOptions
@@ -93,7 +93,7 @@ class MeshStudy:
     def _check(self, name: str, refine: Refinement, times: int, directly: bool = False) -> None:
         try:
             found = [refine(self.state)] if directly else self._refined(refine, times)
-        except (ConvergenceError, ModelError) as error:
+        except (ConvergenceError, ModelError, OutOfMemoryError) as error:
             # Only a mesh can make up a point. Otherwise it is this check that has failed.
             lost = isinstance(error, ConvergenceError) and name == "finer mesh"
             outcome: Outcome = "fails" if lost and not self.claim.undetermined else "inconclusive"
