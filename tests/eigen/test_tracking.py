@@ -9,12 +9,14 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import sparse
 from scipy.linalg import null_space
+from workbench.models.cylinder import cylinder_in_channel
 
 from workbench import PDE, Dirichlet, Study, domains
 from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import leading_spectrum
 from workbench.eigen.tracker import Tracker, TrackingLost
+from workbench.fem.slices import Slices
 
 SIZE = 300
 MODES = np.arange(1, SIZE + 1)
@@ -144,3 +146,19 @@ def test_the_enclosure_of_a_constrained_system_holds_its_unstable_eigenvalues(si
     assert not enclosure(sign * ties.T).within(0.99 * np.abs(values[values.real > 0]).max())
     assert enclosure(sign * ties.T).within(100)
     assert not enclosure(random.normal(size=(12, 4))).within(1e6)
+
+
+@pytest.mark.slow
+def test_a_weak_instability_between_two_poles_of_a_flow_is_found():
+    """An oscillator is added to a stable flow, at frequencies far above its leading ones."""
+    model = cylinder_in_channel(2, length=12)
+    point = Study(model, stability=False).start("Re", parameters={"Re": 80})[0]
+    at = Slices(model.state(point.fields, point.parameters)[None], point.parameters)
+    mass = sparse.block_diag([model.masses(at)[0], np.eye(2)], "csr")
+    near = None
+    for frequency in (4, 7, 20):
+        jacobian = sparse.block_diag([model.jacobians(at)[0], spiral(0.005, frequency)], "csr")
+        pencil = Pencil(sparse.csr_array(jacobian), sparse.csr_array(mass), np.ones(mass.shape[0]))
+        found = leading_spectrum(pencil, 4, near)
+        assert found.unstable == 2 and found.exponents[0] == approx(0.005 + 1j * frequency)
+        near = found.select(slice(2, None))  # so that the next one comes unannounced

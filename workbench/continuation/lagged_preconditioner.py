@@ -18,6 +18,7 @@ FILL_A_SOLVE = 5.0  # a factorisation costs one solve for every so many entries 
 WORTH_KEEPING = 20.0  # solves that a factorisation must cost, for iterations to beat it
 ITERATION_BUDGET = 0.25  # of that cost, since a step has about four Newton systems
 MAX_ITERATIONS = 20  # the factors are too old if more are needed
+FRESH_ITERATIONS = 2  # what factors from the last few steps need
 MAGNIFIED = 10.0  # old factors that overshoot by more were nearly singular, and hide errors
 
 
@@ -26,6 +27,7 @@ class LaggedPreconditioner:
     """The last costly factorisation along a branch, with its matrix."""
 
     kept: tuple[Sparse, Factor] | None = None
+    wasted: int = 0  # iterations since then, beyond those that new factors would have needed
 
 
 def _cost(matrix: Sparse, factor: Factor) -> float:
@@ -45,7 +47,7 @@ class LaggedLinearisation(DirectLinearisation):
     def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
         if not self.direct and (solution := self._iterate(row, rhs, accuracy)) is not None:
             return solution
-        self.direct, self._lagged.kept = True, None
+        self.direct, self._lagged.kept, self._lagged.wasted = True, None, 0
         factor = self._factor
         if factor is not None and _cost(self._matrix, factor) > WORTH_KEEPING:
             self._lagged.kept = self._matrix, factor
@@ -55,6 +57,8 @@ class LaggedLinearisation(DirectLinearisation):
         if self._lagged.kept is None:
             return None
         (matrix, factor), sizes = self._lagged.kept, self._sizes
+        if self._lagged.wasted > _cost(matrix, factor):
+            return None
         old = Bordered(matrix, self._columns, row[None], factor)
 
         def apply(scaled: Array) -> Array:
@@ -64,7 +68,8 @@ class LaggedLinearisation(DirectLinearisation):
 
         start = old.eliminate(rhs) / sizes
         limit = int(min(_cost(matrix, factor) * ITERATION_BUDGET, MAX_ITERATIONS))
-        scaled, _ = gmres(apply, start[None], accuracy, limit)
+        scaled, used = gmres(apply, start[None], accuracy, limit)
+        self._lagged.wasted += max(used - FRESH_ITERATIONS, 0)
         if scaled is None or not np.linalg.norm(start) <= MAGNIFIED * np.linalg.norm(scaled):
             return None
         solution: Array = scaled[0] * sizes

@@ -81,6 +81,15 @@ class Arnoldi:
         residuals = np.linalg.norm(coupling @ coordinates, axis=0)
         return Ritz(values.astype(complex), residuals, coordinates.astype(complex))
 
+    def shifted_residual(self, shift: complex) -> float:
+        """That of GMRES for (A − shift)x = the first start vector, if there has been no restart.
+
+        An eigenvalue there would keep it above its own share of that vector.
+        """
+        rows, size = self.dimension + self.block, self.dimension
+        shifted = self._hessenberg[:rows, :size] - shift * np.eye(rows, size)
+        return float(np.linalg.norm(np.linalg.qr(shifted, "complete")[0][0, size:]))
+
     def vectors(self, coordinates: Array) -> Array:
         basis = self._basis[: self.dimension].T
         combined: Array = basis @ coordinates.real + 1j * (basis @ coordinates.imag)

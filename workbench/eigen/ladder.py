@@ -33,6 +33,10 @@ MAX_STEPS_IF_STABLE = 150  # spent on stable eigenvalues, which may sit in a den
 DEEP_DIMENSION = 170
 DEEP_SIZES = (1500, 750_000)  # unknowns; beyond, such a subspace takes more than a gigabyte
 LATER_TOLERANCE = 1e-6  # for the stable eigenvalues behind the first, once they have proved slow
+# Where the spectrum hugs the axis, as a flow's does, a mode between two poles shows late at both.
+# The poles are then set closer, and the upper one goes on until it resolves its lowest frequency.
+RESOLVED_RESIDUAL = 1e-4
+CLOSE_POLE_RATIO = 25.0
 MAX_STEPS = 1500  # spent on those that decide stability
 MAX_STABLE_COPIES = 8  # a field that does not diffuse repeats one eigenvalue at every node
 MAX_BLOCK = 64
@@ -74,6 +78,7 @@ class _Findings:
     cut: float  # the real part down to which none is missing
     converged: bool
     abandoned: bool = False
+    resolves_reach: bool = True  # within the fewest steps
 
 
 class Ladder:
@@ -113,8 +118,8 @@ class Ladder:
             reach = POLE_REACH * pole
             if reach >= pencil.fastest_rate or (enough and self._enclosure.within(reach)):
                 break
-            pole *= POLE_RATIO
-            floor = pole / POLE_REACH
+            floor = pole * POLE_RATIO / POLE_REACH
+            pole *= POLE_RATIO if new.resolves_reach else CLOSE_POLE_RATIO
         pairs = pairs.select(pairs.values.real + pairs.errors >= cut)
         self._searches.append(_Findings(pairs, cut, converged))
         return pairs
@@ -168,11 +173,16 @@ class _Rung:
         mixture = np.random.default_rng(2).normal(size=(known.shape[1], block))
         return np.asarray(known / np.linalg.norm(known, axis=0) @ mixture + start)
 
+    def _resolves(self, arnoldi: Arnoldi, frequency: float) -> bool:
+        return arnoldi.shifted_residual(1 / (1j * frequency - self.pole)) <= RESOLVED_RESIDUAL
+
     def _converge(self, block: int, known: Array | None) -> _Findings:
         arnoldi = Arnoldi(self.operator, self._start(block, known))
         arnoldi.extend(min(MIN_STEPS * block, 2 * MIN_STEPS))
         first, abandoned = True, False
         deep = DEEP_SIZES[0] < len(self.operator.pencil) < DEEP_SIZES[1]
+        resolves_reach = not deep or self._resolves(arnoldi, POLE_REACH * self.pole)
+        resolves_floor = not (deep and self.floor)
         while True:
             ritz = arnoldi.ritz()
             values = self.operator.eigenvalues(ritz.values)
@@ -192,7 +202,12 @@ class _Rung:
             # A cluster that will not converge must at least lie clearly on the stable side.
             decided = bool((done | (values.real[wanted] + slack[wanted] < 0)).all())
             patient = steps < MAX_STEPS_IF_STABLE * (1 if done[: decisive + 1].all() else 3)
-            if steps >= MIN_STEPS and (done.all() or (decided and not patient)):
+            resolves_floor = (
+                resolves_floor
+                or arnoldi.dimension >= DEEP_DIMENSION
+                or self._resolves(arnoldi, self.floor)
+            )
+            if steps >= MIN_STEPS and resolves_floor and (done.all() or (decided and not patient)):
                 break
             if steps >= MAX_STEPS or arnoldi.exhausted:
                 break
@@ -220,7 +235,9 @@ class _Rung:
             "Arnoldi at the pole %.3g: %d solves in blocks of %d give %d eigenvalues%s",
             *(self.pole, arnoldi.applications, block, len(pairs), "" if decided else ", undecided"),
         )
-        return _Findings(pairs.select(~marker), cut, decided and not abandoned, abandoned)
+        return _Findings(
+            pairs.select(~marker), cut, decided and not abandoned, abandoned, resolves_reach
+        )
 
 
 def _merge(old: Eigenpairs, new: Eigenpairs, scales: Array) -> Eigenpairs:

@@ -15,7 +15,7 @@ from workbench.arrays import Array, Sparse
 
 REMEMBERED_PENCILS = 4  # whose solutions are kept: the extrapolation is cubic
 NEGLIGIBLE_SHARE = 0.1  # of a tolerance: a direction that changes a residual by less is dropped
-SLACK_DIMENSION = 30  # by which the subspace grows before it is compressed again
+SLACK_DIMENSION = 16  # by which the subspace grows before it is compressed again
 LEAST_KEPT = 50  # a smaller subspace costs too little to be worth compressing
 CORRECTED_SHARE = 0.2  # of a tolerance: correcting down to here often saves the next pencil's turn
 CORRECTED_RANGE = 0.02  # of the largest residual: smaller ones wait for the next iteration
