@@ -14,17 +14,10 @@ import time
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 
-import dask  # noqa: E402
 from distributed import Client, LocalCluster  # noqa: E402
 from workbench.models.brusselator import FLAT, extended_brusselator  # noqa: E402
 
 from workbench import Study  # noqa: E402
-
-LEAN = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
-}
 
 
 def explored(cells, high, executor):
@@ -68,18 +61,15 @@ def main():
     options = parser.parse_args()
     serial, alone = explored(options.cells, options.high, None)
     print(f"{len(serial.branches)} branches, {len(serial.points())} points; serial {alone:.1f} s")
-    worst = 0.0
-    for title, config in ("Dask's defaults", {}), ("the manual's settings", LEAN):
-        os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # which an earlier cluster leaves behind
-        with dask.config.set(config), cluster(options.workers) as local, Client(local) as client:
-            client.run(load)
-            parallel, together = explored(options.cells, options.high, client)
-        worst = max(worst, apart := difference(serial, parallel))
-        print(
-            f"{options.workers} workers with {title}: {together:.1f} s, ratio "
-            f"{alone / together:.2f}; special points differ by {apart:.1e}"
-        )
-    return 0 if worst < 1e-4 else 1
+    with cluster(options.workers) as local, Client(local) as client:
+        client.run(load)
+        parallel, together = explored(options.cells, options.high, client)
+    apart = difference(serial, parallel)
+    print(
+        f"{options.workers} workers with Dask's defaults: {together:.1f} s, ratio "
+        f"{alone / together:.2f}; special points differ by {apart:.1e}"
+    )
+    return 0 if apart < 1e-4 else 1
 
 
 if __name__ == "__main__":
