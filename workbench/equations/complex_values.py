@@ -60,22 +60,21 @@ def multiply(values: Sequence[Value], operators: Sequence[str]) -> Value:
 
 def power(base: Value, exponent: Value) -> Value:
     """The principal value."""
-    a, b, *_ = algebra.scalars([*parts(base), *parts(exponent)])
+    a, b, n, _ = algebra.scalars([*parts(base), *parts(exponent)])
     if not isinstance(base, Complex) and not isinstance(exponent, Complex):
         return algebra.power(base, exponent)
-    whole = not isinstance(exponent, Complex) and exponent.is_Integer
-    if whole and exponent < 0:
+    whole = not isinstance(exponent, Complex) and n.is_Integer
+    if whole and n < 0:
         inverse = algebra.power(a**2 + b**2, -sympy.S.One)
-        return power(joined(a * inverse, -b * inverse), -exponent)
-    if whole and exponent <= MAX_MULTIPLIED_POWER:
+        return power(joined(a * inverse, -b * inverse), -n)
+    if whole and n <= MAX_MULTIPLIED_POWER:
         terms = [
-            (-1) ** (k // 2) * math.comb(int(exponent), k) * a ** (exponent - k) * b**k
-            for k in range(exponent + 1)
+            (-1) ** (k // 2) * math.comb(int(n), k) * a ** (n - k) * b**k for k in range(n + 1)
         ]
         return joined(sympy.Add(*terms[::2]), sympy.Add(*terms[1::2]))
     if isinstance(exponent, Complex):
         return apply("exp", [_times(exponent, apply("log", [base]))])
-    return _polar(algebra.power(a**2 + b**2, exponent / 2), exponent * call("atan2", b, a))
+    return _polar(algebra.power(a**2 + b**2, n / 2), n * call("atan2", b, a))
 
 
 def _polar(modulus: Expression, angle: Expression) -> Value:
@@ -108,7 +107,7 @@ def apply(name: str, values: Sequence[Value]) -> Value:
         return joined(a, algebra.multiply([-sympy.S.One, b], ["*"]))
     if name in ("real", "imag"):
         return a if name == "real" else b
-    algebra.scalars([a])
+    a, b = algebra.scalars([a, b])
     match name:
         case "abs":
             return call("sqrt", a**2 + b**2)

@@ -88,21 +88,21 @@ class NetworkScope(Scope):
     def _combine(self, node: Node, values: list[Value], text: Text) -> Value:
         if node.kind == "index":
             axis = self._axis(values[1])
-            return complex_values.by_part(lambda part: _taken_at(*part, axis), values[:1])
+            return complex_values.by_part(lambda part: _taken_at(part[0], axis), values[:1])
         over_nodes = node.kind == "call" and node.value in OVER_NODES and len(values) == 1
         if not (over_nodes or self._is_sum(node)):
             return super()._combine(node, values, text)
         if node.value in ("max", "min") and isinstance(values[0], complex_values.Complex):
             raise complex_values.needs_real(node.value)
         matrix = "" if over_nodes else node.children[0].value
-        return complex_values.by_part(lambda part: self._sum(node.value, *part, matrix), values)
+        return complex_values.by_part(lambda part: self._sum(node.value, part[0], matrix), values)
 
     def _sum(self, kind: Any, operand: Expression, matrix: str) -> Expression:
         if not matrix and _has_neighbour(operand):
             raise Undefined(f"The index j under '{kind}'", "It can stand only in sum(A, ...).")
         if operand == 0:
             return operand
-        if (found := Sum(kind, *algebra.scalars([operand]), matrix)) not in self.sums:
+        if (found := Sum(kind, algebra.scalars([operand])[0], matrix)) not in self.sums:
             self.sums.append(found)
         return field(self._count + self.sums.index(found))
 

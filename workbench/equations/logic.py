@@ -52,7 +52,10 @@ def choose(condition: Expression, first: Value, second: Value) -> Value:
         raise Undefined("A choice between a vector and a scalar", "Give two of a kind.")
     if isinstance(first, tuple):
         return tuple(choose(condition, a, b) for a, b in zip(first, second, strict=True))
-    holds = truth(condition)
+    return _chosen(truth(condition), first, second)
+
+
+def _chosen(holds: Expression, first: Expression, second: Expression) -> Expression:
     if holds.is_Number or first == second:
         return second if holds == 0 else first
     if sympy.Tuple(first, second).has(

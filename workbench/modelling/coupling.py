@@ -87,7 +87,7 @@ class Layout:
         if axis in (VALUE, NEIGHBOUR):
             return links.own if axis == VALUE else links.neighbours
         (offset, relative), count = self._scope.indices[axis - 1], self.nodes.width
-        nodes = links.own * relative + offset
+        nodes: Array = links.own * relative + offset
         return nodes % count if self._periodic or not relative else nodes.clip(0, count - 1)
 
     def run(

@@ -38,8 +38,6 @@ from workbench.modelling.symmetries import Symmetry
 MAX_NODES = 10**7  # a larger number is a slip, and would exhaust the memory
 AT_NODES = -1  # the `region` of a term that belongs to no sum; otherwise it is the sum's number
 
-_Term = tuple[Test, Quantity | None]  # an entry of the residual, or its derivative by a quantity
-
 
 class Network(SymbolicModel):
     """The same ordinary differential equations at each node of a network or a lattice.
@@ -72,6 +70,15 @@ class Network(SymbolicModel):
     >>> chain.residual(chain.state({"u": "i^2"}, {}), {}).tolist()
     [1.0, 2.0, 2.0, -5.0]
     """
+
+    _nodes: int
+    _periodic: bool
+    _coupling: dict[str, dict[str, Array]]
+    _data: dict[str, Array]
+    _auxiliary: list[int]  # the numbers of the sums that are unknowns
+    _layout: Layout
+    _sums: NetworkValues
+    _observers: list[NetworkObserver]
 
     def __init__(
         self,
@@ -149,17 +156,18 @@ class Network(SymbolicModel):
 
         def unknowns(number: int, nodes: Array) -> Array:
             span = self._spans[number]
-            return np.minimum(span.start + nodes.astype(np.int64), span.stop - 1)
+            return np.asarray(np.minimum(span.start + nodes.astype(np.int64), span.stop - 1))
 
         rows = unknowns(test.number, links.targets)
         if trial is None:
             return rows
         return rows * self.size + unknowns(trial.number, self._layout.where(trial.axis, links))
 
-    def _compile(
-        self, terms: Mapping[_Term, Expression]
-    ) -> list[tuple[Links, Kernel, list[Sparse]]]:
-        """For each set of links its kernel, and the matrices that add up the kernel's results."""
+    def _compile(self, terms: Mapping[Any, Expression]) -> list[tuple[Links, Kernel, list[Sparse]]]:
+        """For each set of links its kernel, and the matrices that add up the kernel's results.
+
+        A key is a test function, and the quantity of a derivative or else None.
+        """
         compiled = []
         for region in sorted({test.region for test, _ in terms}):
             own, links = [key for key in terms if key[0].region == region], self._links(region)
@@ -169,12 +177,9 @@ class Network(SymbolicModel):
                 if trial is not None:
                     places, width = np.searchsorted(self._entries, places), len(self._entries)
                 # A mean's own unknown is subtracted once, not at every node.
-                weights = links.weights
-                if (
-                    region == AT_NODES
-                    and self._spans[test.number].stop - 1 == self._spans[test.number].start
-                ):
-                    weights = weights / self._nodes
+                span = self._spans[test.number]
+                once = region == AT_NODES and span.stop - span.start == 1
+                weights = links.weights / (self._nodes if once else 1)
                 entries = weights, (places, np.arange(len(places)))
                 adding.append(sparse.csc_array(entries, (width, len(places))))
             compiled.append((links, Kernel(terms[key] for key in own), adding))
@@ -188,7 +193,8 @@ class Network(SymbolicModel):
             return np.atleast_2d(vectors)[:, self._spans[q.number]].T
 
         count, dtype = extent(at, along)
-        total, constants = np.zeros((width, count), dtype), self._parameter_values(at.parameters)
+        total: Array = np.zeros((width, count), dtype)
+        constants = self._parameter_values(at.parameters)
         for links, kernel, adding in self._compiled[key]:
             values = self._layout.run(kernel, links, fields, list(constants), at.t)
             for matrix, value in zip(adding, values, strict=True):
@@ -205,13 +211,13 @@ class Network(SymbolicModel):
     def jacobians(self, at: Slices, *variations: Variation) -> MatrixStack:
         form = self._directions(variations), at.rate is None
         if (key := ("matrix", form)) not in self._compiled:
-            self._compiled[key] = self._compile({**self._forms.jacobian(*form)})
+            self._compiled[key] = self._compile(self._forms.jacobian(*form))
         data = self._assemble(key, len(self._entries), at, variations)
         return MatrixStack(self._indptr, self._indices, data)
 
     def masses(self, at: Slices) -> MatrixStack:
         if "mass" not in self._compiled:
-            self._compiled["mass"] = self._compile({**self._forms.masses()})
+            self._compiled["mass"] = self._compile(self._forms.masses())
         data = self._assemble("mass", len(self._entries), at, ())
         return MatrixStack(self._indptr, self._indices, data)
 

@@ -119,5 +119,5 @@ def distance(first: Orbit, second: Orbit, weights: Array, shifts: bool) -> float
         least, along = min(least, size), first.scheme.weights @ (difference * slope) @ weights
         if abs(along) <= MAX_SHIFT_COSINE * size * speed or size < SAME_ORBIT:
             break
-        shift += np.clip(along / speed**2, -1 / count, 1 / count)
+        shift += float(np.clip(along / speed**2, -1 / count, 1 / count))
     return float(least)

@@ -155,7 +155,7 @@ class Scene:
 
 def _with_polar_forms(model: Model, fields: Mapping[str, Array]) -> dict[str, Array]:
     """In space a complex field's modulus comes first, and beyond a line its phase is shown too."""
-    shown = {}
+    shown: dict[str, Array] = {}
     for name, values in presented(model, fields).items():
         parts = parted(model, {name: values})
         if name in model.complex_fields:
