@@ -161,7 +161,8 @@ class Network(SymbolicModel):
         rows = unknowns(test.number, links.targets)
         if trial is None:
             return rows
-        return rows * self.size + unknowns(trial.number, self._layout.where(trial.axis, links))
+        columns = unknowns(trial.number, self._layout.where(trial.axis, links))
+        return np.asarray(rows * self.size + columns)
 
     def _compile(self, terms: Mapping[Any, Expression]) -> list[tuple[Links, Kernel, list[Sparse]]]:
         """For each set of links its kernel, and the matrices that add up the kernel's results.
