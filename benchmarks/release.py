@@ -157,6 +157,23 @@ def driven(cells: int):
     return PDE(**ginzburg_landau(2, cells).arguments() | changes)
 
 
+def coarse_1d() -> Work:
+    """Steps on 20 fixed time points, whose errors leave the signs of the multipliers open."""
+    from workbench.models.brusselator import FLAT, extended_brusselator
+
+    from workbench import Study
+
+    rest = Study(extended_brusselator(cells=100, order=1)).start("b", FLAT, {"b": 2.75})
+    hopf = rest.run(to=2.84, progress=False).special("hopf")[0]
+    branch = hopf.switch(time_points=20, degree=5).run(to=3.03, stability=False, progress=False)
+
+    def work() -> int:
+        onward = branch[-1].start("b", time_points=20, degree=5)
+        return len(onward.run(steps=6, stability=True, first_step=0.06, progress=False))
+
+    return work
+
+
 def steady_2d() -> Work:
     """About 6,000 unknowns."""
     return steady(driven(80), "r", None, 0.0, 0.3, first_step=0.06)
@@ -197,7 +214,7 @@ CASES = {
     case.__name__: case
     for case in (
         *(ode_steady, ode_stored, ode_smooth, ode_relaxation, ode_lorenz, ode_forced),
-        *(ode_simulate, steady_1d, pulse_1d, orbits_1d, brusselator_1d, steady_2d),
+        *(ode_simulate, steady_1d, pulse_1d, orbits_1d, brusselator_1d, coarse_1d, steady_2d),
         *(steps_20k, steps_50k, steps_cylinder),
     )
 }
