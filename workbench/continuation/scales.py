@@ -32,7 +32,7 @@ def block_sizes(model: Model, u: Array) -> Array:
     squares = np.abs(u) ** 2
     squares = (np.add.reduce(squares) / len(u) if u.ndim == 2 else squares) * model.weights
     if _is_lumped(model):
-        return np.sqrt(squares)
+        return np.asarray(np.sqrt(squares))
     return np.sqrt([squares[block].sum() for block in model.blocks.values()])
 
 

@@ -88,7 +88,8 @@ class StageLU:
     def solve(self, rhs: Array) -> Array:
         """For (stage, unknown, column) arrays."""
         ordered = rhs.reshape(len(self._order), -1).take(self._order, 0) * self._scales
-        return self._solve(ordered).take(self._places, 0).reshape(rhs.shape)
+        solution: Array = self._solve(ordered).take(self._places, 0)
+        return solution.reshape(rhs.shape)
 
 
 def stage_band(jacobians: MatrixStack, masses: MatrixStack, stages: int) -> Band | None:

@@ -40,7 +40,7 @@ def refined_spectrum(
     # Beside a spectrum that is clear of the axis by more, an open exponent is just crossing.
     clear = 0.0 if near is None else max(near.clearance, distance)
     allowed = max(OPEN_ERROR, min(clear, CROSSING_ERROR))
-    spectrum, efforts = None, EFFORTS
+    spectrum, efforts = None, list(EFFORTS)
     unrefined = 0.0 if near is None else ERROR_PERSISTENCE * near.unrefined_error
     if unrefined > max(distance, CROSSING_ERROR):  # the own mesh would leave the sign open again
         with suppress(Rejected, SingularMatrix):
