@@ -47,7 +47,7 @@ DIRECT = "direct"  # as "auto", but a factorisation on this process
 
 # Unknowns from which on a choice pays. The benchmark `solvers` gives the evidence.
 MIN_CHECKED_SIZE = 5000  # below, SuperLU has the least overhead, and its pivots grow little
-MIN_PLANAR_SIZE = 30_000  # in 2D, the other factorisations are faster, but their solves are not
+MIN_PLANAR_SIZE = 60_000  # in 2D, MUMPS factors faster than SuperLU from here on; Pardiso does not
 MAX_FAILURES = 2  # beyond its successes, after which a computation gives a solver up at that size
 
 
@@ -106,8 +106,10 @@ def candidates(matrix: Sparse) -> list[Candidate]:
     if size >= MIN_CHECKED_SIZE and chosen != "superlu":
         if chosen == "auto":
             names += ["petsc"] * (rank_count() > 1) + ["amg"] * suits_multigrid(matrix)
-        if size >= MIN_PLANAR_SIZE or is_three_dimensional(matrix):
+        if is_three_dimensional(matrix):
             names += ["mumps", "pardiso"]
+        elif size >= MIN_PLANAR_SIZE:
+            names += ["mumps"]
     standing = (_experience.get() or _Experience()).standing
     listed = [
         Candidate(name + " (second attempt)" * place, partial(_solver, BACKENDS[name], function))

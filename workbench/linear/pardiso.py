@@ -23,6 +23,7 @@ from workbench.linear.interface import (
     row_scales,
     scale_rows,
 )
+from workbench.linear.structure import is_saddle
 
 ANALYSE, FACTOR, SOLVE, RELEASE = 11, 22, 33, -1  # its phases
 REAL, COMPLEX = 11, 13  # its types of unsymmetric matrix
@@ -30,7 +31,9 @@ SINGULAR, NO_MEMORY = (-4, -7), (-2, -9)  # its error codes
 # By their places in iparm: no defaults, METIS, pivots perturbed at 1e-13, scaling, weighted
 # matching, a count of the factors' entries, and indices from zero.
 OPTIONS = {0: 1, 1: 2, 9: 13, 10: 1, 12: 1, 17: -1, 34: 1}
-TRANSPOSITION, FACTOR_KILOBYTES, ENTRIES = 11, 16, 17
+PERTURBATION, TRANSPOSITION, FACTOR_KILOBYTES, ENTRIES = 9, 11, 16, 17
+# A saddle point meets zero pivots, and refinement cannot mend their replacement by less than 1e-8.
+SADDLE_PERTURBATION = 8
 KILOBYTE = 1024
 
 
@@ -83,6 +86,8 @@ class _PardisoLU:
         scaled.eliminate_zeros()  # the matching would take them for pivots
         self._handle = handle = _Handle(scaled)
         weakref.finalize(self, handle.call, RELEASE)
+        if is_saddle(matrix):
+            handle.options[PERTURBATION] = SADDLE_PERTURBATION
         handle.call(ANALYSE)
         needed = float(handle.options[FACTOR_KILOBYTES]) * KILOBYTE
         require_memory(needed, f"Factoring {matrix.shape[0]:,} unknowns with Pardiso")
