@@ -2,6 +2,7 @@
 
 The solution of −ε²Δu + u = u² + f is made to be sech²(r/2ε) about a point off the centre of the
 unit square, and is continued from ε = 0.1 to 0.01. The error is measured against that formula.
+The uniform mesh's error is the tolerance that the adapted ones are given.
 """
 
 import time
@@ -40,13 +41,13 @@ def error(point):
 
 
 def main():
-    for order, cells, tolerance in ((1, 256, 4e-3), (2, 128, 1e-3)):
-        began = time.process_time()
-        study = Study(spike(8, order), space_tolerance=tolerance, stability=False)
-        branch = study.start("eps", {"u": "U"}).run(to=WIDTH, progress=False)
-        seconds, adapted = time.process_time() - began, branch[-1]
+    for order, cells in ((1, 256), (2, 128)):
         study = Study(spike(cells, order), stability=False)
         uniform = study.start("eps", {"u": "U"}, {"eps": WIDTH})[0]
+        began = time.process_time()
+        study = Study(spike(8, order), space_tolerance=error(uniform), stability=False)
+        branch = study.start("eps", {"u": "U"}).run(to=WIDTH, progress=False)
+        seconds, adapted = time.process_time() - began, branch[-1]
         errors = error(adapted), error(uniform)
         print(
             f"order {order}: adapted, {adapted.model.size:,} unknowns and an error of "

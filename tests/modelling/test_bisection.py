@@ -31,6 +31,7 @@ def measure(domain, facets=None):
     return region.weights.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MESHES)
 @settings(max_examples=2, deadline=None, derandomize=True)
 @given(st.integers(0, 1000))

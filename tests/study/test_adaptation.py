@@ -1,6 +1,7 @@
 """Meshes that follow the solution, against closed forms and fine fixed meshes."""
 
 import gc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -86,6 +87,7 @@ def test_an_error_that_the_equations_magnify_is_held_too():
     error = np.linalg.norm(found - exact) / np.linalg.norm(exact)
     assert error < 1e-3
     assert point.branch.table["space_error"].iloc[0] == pytest.approx(error, rel=0.3)
+    assert point.space_error == point.branch.table["space_error"].iloc[0]
 
 
 def test_the_mesh_coarsens_again():
@@ -125,6 +127,7 @@ def test_a_fold_and_its_curve_hold_the_tolerance():
     assert curve[-1].parameters["r"] == pytest.approx(BRATU_FOLD / 4, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_curve_of_branch_points_follows_a_mode_that_localises():
     equations = {"u": "laplace(u) + (r - k^2*x^2)*u - u^3"}  # a harmonic oscillator: r = k
     model = PDE(domains.interval(-6, 6, 8), equations, {"r": 0, "k": 1}, boundary=ZERO, order=2)
@@ -142,6 +145,7 @@ def localised_oscillator(cubic="-1", quintic="0"):
     return PDE(domains.interval(-5, 5, 6), equations, {"r": 0, "k": 1}, where, order=2)
 
 
+@pytest.mark.slow
 def test_a_hopf_curve_follows_its_mode():
     [hopf] = Study(localised_oscillator(), space_tolerance=2e-3).start("r").run(to=2).special()
     end = hopf.follow("k").run(to=30)[-1]
@@ -176,6 +180,7 @@ def test_a_curve_of_folds_of_orbits_changes_its_mesh():
     assert end.model.size > fold.model.size
 
 
+@pytest.mark.slow
 def test_a_travelling_front_keeps_its_speed_as_it_steepens():
     equations = {"u": "laplace(u) + k^2*u*(1 - u)*(u - 0.25)"}
     model = PDE(domains.interval(-20, 20, 20), equations, {"k": 1}, symmetries=[Translation()])
@@ -184,7 +189,7 @@ def test_a_travelling_front_keeps_its_speed_as_it_steepens():
     assert (table["speed_x"] / table["k"]).to_numpy() == pytest.approx(2**0.5 / 4, rel=2e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_moving_bump_leaves_no_fine_cells_behind():
     model = bump(domains.rectangle((-2, 2), (-1, 1), cells=(8, 4)))
     study = Study(model, space_tolerance=1e-2, stability=False, max_step=0.2)
@@ -196,8 +201,8 @@ def test_a_moving_bump_leaves_no_fine_cells_behind():
 @pytest.mark.parametrize(
     ("domain", "symmetry", "order"),
     [
-        (domains.rectangle((-1, 1), (-1, 1), cells=(3, 3)), Dihedral(4), 8),
-        pytest.param(domains.polygon(6, size=0.5), Dihedral(6), 12, marks=pytest.mark.slow),
+        pytest.param(domains.rectangle((-1, 1), (-1, 1), (3, 3)), Dihedral(4), 8, marks=pytest.mark.slow),
+        pytest.param(domains.polygon(6, size=0.5), Dihedral(6), 12, marks=pytest.mark.long),
     ],
 )
 def test_declared_symmetries_and_double_points_are_kept(domain, symmetry, order):
@@ -210,6 +215,7 @@ def test_declared_symmetries_and_double_points_are_kept(domain, symmetry, order)
         assert second.parameters["r"] == pytest.approx(5 * np.pi**2 / 4, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_branch_that_has_lost_an_undeclared_symmetry_still_ends_in_its_pitchfork():
     equations = {"u": "laplace(u) + (20 - r^2)*u - 3*u^3 + 0.5*u^2"}
     model = PDE(domains.interval(0, np.pi, 6), equations, {"r": -4.2}, boundary=ZERO)
@@ -222,6 +228,7 @@ def test_a_branch_that_has_lost_an_undeclared_symmetry_still_ends_in_its_pitchfo
     assert branch[-1].parameters["r"] == pytest.approx(4, abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_isola_closes_although_its_mesh_has_changed():
     where = {"m": "mean(u)"}
     equations = {"u": "laplace(u)*exp(-3*r)/100 - u + m + 1 - m^2 - r^2 + tanh(20*(x - 0.5))"}
@@ -232,7 +239,7 @@ def test_an_isola_closes_although_its_mesh_has_changed():
     assert branch.table["unknowns"].nunique() > 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_tetrahedra_are_refined_where_the_solution_is():
     cube = from_skfem(skfem.MeshTet.init_tensor(*[np.linspace(-1, 1, 5)] * 3))
     study = Study(bump(cube), space_tolerance=0.05, stability=False)
@@ -243,6 +250,30 @@ def test_tetrahedra_are_refined_where_the_solution_is():
     volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
     assert volumes.max() > 16 * volumes.min()
     assert np.linalg.norm(corners[volumes.argmin()].mean(axis=0)) < 0.5
+
+
+@pytest.mark.slow
+def test_a_double_point_on_a_ring_and_its_curve_stay_double():
+    ring = domains.interval(0, 2 * np.pi, 8, periodic=True)
+    equations = {"u": "D*laplace(u) + r*u - u^3 - 2*mean(u)"}
+    model = PDE(ring, equations, {"r": 0, "D": 1}, order=2, symmetries=[Translation()])
+    [point] = Study(model, space_tolerance=1e-3).start("r").run(to=1.5).special()
+    assert point.multiplicity == 2 and not point.splitting
+    end = point.follow("D").configure(space_tolerance=1e-4).run(to=1.3)[-1]
+    assert end.parameters["r"] == pytest.approx(1.3, rel=1e-5)
+    assert end.model.size > point.model.size
+
+
+@pytest.mark.slow
+def test_exploring_verifying_and_reporting_work_across_meshes(tmp_path):
+    study = Study(allen_cahn(domains.interval(0, np.pi, 6)), space_tolerance=3e-3)
+    study.start("r")
+    with ThreadPoolExecutor(2) as executor:
+        study.explore(bounds=(0, 8), executor=executor)
+    assert len(study.branches) == 3  # the other halves are images under u → −u
+    assert study.verify().holds
+    study.report(tmp_path / "report.html")
+    assert "The mesh is adapted" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_cap_on_unknowns_stops_the_run_and_says_so():
@@ -297,6 +328,7 @@ def test_points_keep_their_meshes_in_storage_queries_and_replay(tmp_path):
         assert layer_error(end) < 2e-3
 
 
+@pytest.mark.slow
 def test_only_a_few_models_stay_in_memory():
     def alive():
         gc.collect()
