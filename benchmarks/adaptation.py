@@ -2,7 +2,7 @@
 
 The solution of −ε²Δu + u = u² + f is made to be sech²(r/2ε) about a point off the centre of the
 unit square, and is continued from ε = 0.1 to 0.01. The error is measured against that formula.
-The uniform mesh's error is the tolerance that the adapted ones are given.
+The adapted meshes are given half the uniform error as their tolerance, which is only an estimate.
 """
 
 import time
@@ -45,7 +45,7 @@ def main():
         study = Study(spike(cells, order), stability=False)
         uniform = study.start("eps", {"u": "U"}, {"eps": WIDTH})[0]
         began = time.process_time()
-        study = Study(spike(8, order), space_tolerance=error(uniform), stability=False)
+        study = Study(spike(8, order), space_tolerance=error(uniform) / 2, stability=False)
         branch = study.start("eps", {"u": "U"}).run(to=WIDTH, progress=False)
         seconds, adapted = time.process_time() - began, branch[-1]
         errors = error(adapted), error(uniform)

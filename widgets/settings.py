@@ -1,5 +1,6 @@
 """The Settings panel: step sizes and the like, for the selected branch or else for new starts."""
 
+from collections.abc import Callable
 from functools import partial
 from html import escape
 
@@ -9,7 +10,7 @@ from workbench.study.branch import Branch
 from workbench.study.study import Study
 
 from . import phrases
-from .controls import column, enable, number, optional_count, row, words
+from .controls import column, enable, number, optional_count, optional_number, row, words
 from .panel import Panel
 from .session import Session
 
@@ -19,6 +20,13 @@ NUMBERS = {
     "min_step": ("smallest", "A run ends when a step this short fails"),
     "tolerance": ("Newton's tolerance", "The relative size of the last correction"),
     "eigenvalues": ("stable eigenvalues", "How many are computed beside all the unstable ones"),
+    "space_tolerance": ("mesh tolerance", "The mesh adapts to this relative error; empty keeps it"),
+    "max_unknowns": ("most unknowns", "A run ends where an adapted mesh would need more"),
+}
+READERS: dict[str, Callable[[str, str], float | None]] = {
+    "eigenvalues": optional_count,
+    "max_unknowns": optional_count,
+    "space_tolerance": optional_number,
 }
 SWITCHES = {
     "stability": ("compute stability", "Without it, folds are the only special points found"),
@@ -42,7 +50,8 @@ class SettingsPanel(Panel):
         }
         pairs = [row(NUMBERS[name][0], self.entries[name], name="pair") for name in NUMBERS]
         switches = row(*(self.entries[name] for name in SWITCHES))
-        self.widget = column(self.title, row(*pairs[:3]), row(*pairs[3:]), switches)
+        mesh = [row(*pairs[5:])] if self.study.model.dimension else []
+        self.widget = column(self.title, row(*pairs[:3]), row(*pairs[3:5]), *mesh, switches)
 
     @property
     def _owner(self) -> Branch | Study:
@@ -58,14 +67,14 @@ class SettingsPanel(Panel):
         for name, entry in self.entries.items():
             if renew:
                 value = getattr(settings, name)
-                entry.value = value if name in SWITCHES else f"{value:.12g}"
+                text = "" if value is None else f"{value:.12g}"
+                entry.value = value if name in SWITCHES else text
             enable(entry, self.session.busy)
 
     def _set(self, name: str) -> None:
         self.outdated("values")  # a value that is refused must not stay on show
         value = self.entries[name].value
         if name in NUMBERS:
-            read = optional_count if name == "eigenvalues" else number
-            value = read(value, f"The setting {name!r}")
+            value = READERS.get(name, number)(value, f"The setting {name!r}")
         self._owner.configure(**{name: value})
         self.session.message = None

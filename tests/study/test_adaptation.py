@@ -201,7 +201,9 @@ def test_a_moving_bump_leaves_no_fine_cells_behind():
 @pytest.mark.parametrize(
     ("domain", "symmetry", "order"),
     [
-        pytest.param(domains.rectangle((-1, 1), (-1, 1), (3, 3)), Dihedral(4), 8, marks=pytest.mark.slow),
+        pytest.param(
+            domains.rectangle((-1, 1), (-1, 1), (3, 3)), Dihedral(4), 8, marks=pytest.mark.slow
+        ),
         pytest.param(domains.polygon(6, size=0.5), Dihedral(6), 12, marks=pytest.mark.long),
     ],
 )

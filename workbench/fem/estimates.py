@@ -92,6 +92,10 @@ def _padded(rows: Sparse) -> tuple[Array, Array]:
 
 
 def _monomials(points: Array, powers: Array) -> Array:
-    table = np.polynomial.polynomial.polyvander(points, powers.max())
-    result: Array = table[..., np.arange(points.shape[-1]), powers].prod(axis=-1)
-    return result
+    result = np.ones((len(powers), *points.shape[:-1]))
+    for axis, exponents in enumerate(powers.T):
+        coordinate = np.ascontiguousarray(points[..., axis])
+        for least in range(1, exponents.max() + 1):
+            for row in np.flatnonzero(exponents >= least):
+                result[row] *= coordinate
+    return np.ascontiguousarray(np.moveaxis(result, 0, -1))

@@ -19,6 +19,8 @@ METHODS = {
     "spectral": Method("Space is discretised by a spectral Galerkin method, with Fourier series "
                        "along periodic axes and polynomials through Chebyshev points along others",
                        ()),
+    "adaptation": Method("The mesh is adapted along the branches, to an estimate of the error in "
+                         "the fields and in the critical modes; the one described is the coarsest"),
     "continuation": Method("Branches are followed by pseudo-arclength continuation",
                            ("Keller (1977)",)),
     "newton": Method("Each point is converged by Newton's method",
@@ -52,11 +54,14 @@ def methods_used(study: Study) -> list[str]:
     """A sentence for each."""
     branches, ledger = study.branches, ledger_of(study)
     judged = [b for b in branches if any(b[end].unstable is not None for end in (0, -1))]
-    sizes = [branch.model.size for branch in judged if not branch.solution_type.floquet]
+    steady = [branch for branch in judged if not branch.solution_type.floquet]
+    sizes = [branch[end].model.size for branch in steady for end in (0, -1)]
     parents = [b.parent for b in branches if b.parent and b.relation == "switch"]
     used = {
         "space": isinstance(study.model, PDE) and not study.model.domain.spectral,
         "spectral": isinstance(study.model, PDE) and study.model.domain.spectral,
+        "adaptation": bool(study.model.dimension)
+        and any(branch.settings.space_tolerance for branch in branches),
         "continuation": any(len(b) > 1 and not b.settings.natural for b in branches),
         "newton": bool(branches),
         "dense": any(size <= ALWAYS_WHOLE for size in sizes),

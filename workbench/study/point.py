@@ -603,7 +603,10 @@ class Point(Handle, InMotion):
     @property
     def space_error(self) -> float:
         """The estimated relative L² error of the fields and of the critical modes."""
-        return float(np.linalg.norm(refining.error_indicators(self._state)))
+        state = self._state
+        if state.space_error is not None:  # the estimate that its mesh was adapted by
+            return state.space_error
+        return float(np.linalg.norm(refining.error_indicators(state)))
 
     def follow(self, parameter: str) -> Branch:
         """Continue a bifurcation point in a second parameter, as a curve of such points.
