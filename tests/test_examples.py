@@ -324,6 +324,11 @@ def entrainment(n):
         assert abs(end - tip) < 2 * 0.1**2 * abs(start - tip)  # the offset goes with A²
 
 
+def thinning_shock(n):
+    assert n.last.parameters["eps"] == 0.0005 and n.error < 1e-5
+    assert n.branch.table["unknowns"].max() < 100 and counts(n.branch) == [0]
+
+
 @pytest.mark.notebooks
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws_and_gives_the_known_values(path, tmp_path, monkeypatch):
