@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from workbench.errors import ModelError
 from workbench.modelling import columns
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import shown_parts
 from workbench.plots.browser import as_data
 from workbench.plots.description import Diagram, describe
 from workbench.plots.diagram import plot_diagram
@@ -195,7 +196,7 @@ class DiagramPanel(Panel):
     def _fill_boxes(self, tracks: list[Track], choice: AxisChoice) -> None:
         model = self.study.model
         forms = ["{}"] if _is_lumped(model) else ["max({})", "min({})", "mean({})"]
-        fields = [form.format(name) for name in model.field_names[:MOST_OFFERED] for form in forms]
+        fields = [form.format(name) for name in shown_parts(model)[:MOST_OFFERED] for form in forms]
         free = [name for track in tracks for name in track.branch.free]
         offered = list(dict.fromkeys([*self._recent, *free, *fields, *column_names(tracks)]))
         for box, text in zip(self._boxes, choice, strict=True):

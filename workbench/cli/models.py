@@ -114,7 +114,10 @@ def _flow(
 def _data(name: str, given: object) -> Any:
     if not isinstance(given, dict):
         return given
-    if not {"points", "values"} <= table(given, f"[data.{name}]", keywords(Table)).keys():
+    if (
+        not {"points", "values"}
+        <= table(given, f"[data.{name}]", [item.name for item in fields(Table)]).keys()
+    ):
         raise ModelError(f"[data.{name}] needs the keys 'points' and 'values'.")
     return Table(**given)
 

@@ -18,6 +18,7 @@ from workbench.arrays import Array, irregular
 from workbench.continuation.scales import block_sizes
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered, Factor, factorise_nudged
+from workbench.modelling.presentation import shown_parts
 from workbench.steady.expansion import Expansion
 
 Power = tuple[int, ...]
@@ -27,7 +28,7 @@ LOCATION_SHARE = 0.1  # Newton's tolerance, over the share of its terms below wh
 
 
 def root_mean_square(at: Expansion, vector: Array) -> float:
-    return float(np.linalg.norm(block_sizes(at.model, vector)[: len(at.model.field_names)]))
+    return float(np.linalg.norm(block_sizes(at.model, vector)[: len(shown_parts(at.model))]))
 
 
 def left_null_vector(at: Expansion, frequency: float, right: Array) -> Array:

@@ -114,7 +114,8 @@ class Convolution:
     def _assembled(self, values: Values, by: By) -> Sparse:
         if self.tree is None:
             return self._by_quadrature(values, by)
-        matrix = self._on_line(self._plan(values)[1], values, by)
+        partition, plan = self._plan(values)
+        matrix = self._on_line(plan, values, by) * (1.0 if partition.integrable else np.nan)
         return matrix if by else matrix + self._transfers
 
     def _on_line(self, plan: Plan, values: Values, by: By) -> Sparse:

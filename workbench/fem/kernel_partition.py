@@ -15,6 +15,7 @@ POINTS = 12  # of interpolation and quadrature on a piece
 _FIRST_PIECES = 64  # with their samples they find a peak of a ten-thousandth of the extent
 _ACCURACY = 1e-14  # of a piece's integral, as a share of that of |K|
 _SHORTEST = 2.0**-48  # of the extent: no shorter piece has points that rounding keeps apart
+_SINGULAR_SHARE = 1e-5  # of the integral: what the shortest piece may hold, as for |x|^(−1/2)
 _MOST_PIECES = 20_000  # that are bisected at once; beyond it the kernel's own noise is being chased
 
 Function = Callable[[Array], Array]  # from offsets to values, with one more axis in front
@@ -68,6 +69,8 @@ class Partition:
         starts, self._details, *peaks = table[:, np.argsort(table[0])]
         self.edges: Array = np.append(starts, extent)
         self.masses: Array = np.asarray(settled)  # the integral of each |K|
+        closest = np.array(peaks[0]) * np.diff(self.edges) * (self._details <= _SHORTEST * extent)
+        self.integrable = bool(closest.max() <= _SINGULAR_SHARE * self.masses[0])
         self._peaks = self.relative(np.array(peaks))
 
     def relative(self, sizes: Array) -> Array:

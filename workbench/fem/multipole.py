@@ -72,7 +72,7 @@ class Tree:
         def felt(pairs: Array, starts: Array, widths: Array) -> tuple[Array, Array, Array]:
             offsets = starts[pairs[0]] - starts[pairs[1]]
             low, high = offsets - widths[pairs[1]], offsets + widths[pairs[0]]
-            kept = (partition.peak(low, high) * extent > NEGLIGIBLE) | (whole and not self.depth)
+            kept = ~(partition.peak(low, high) * extent <= NEGLIGIBLE) | (whole and not self.depth)
             return pairs[:, kept], low[kept], high[kept]
 
         pairs, far = np.zeros((2, 1), int), []

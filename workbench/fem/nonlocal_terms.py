@@ -71,7 +71,7 @@ class NonlocalTerms:
         self._entries = lru_cache(maxsize=_REMEMBERED)(self._on_pattern)
         self._used = sorted({k for term in terms for k in term.convolution.parameters})
         if not np.isfinite(self._kept(self._key({}), ()).data).all():
-            raise ModelError("A kernel of convolve is not finite at some offset within the domain.")
+            raise ModelError("A kernel of convolve is not finite, or too singular, at some offset.")
 
     def _indices(self, numbers: Sequence[int]) -> Array:
         own = (np.arange(self._blocks[k].start, self._blocks[k].stop) for k in numbers)

@@ -44,6 +44,19 @@ def shown_names(model: HasFields) -> list[str]:
     return _typed_names(model, model.field_names)
 
 
+def shown_parts(model: HasFields) -> tuple[str, ...]:
+    """The real fields that make up the typed ones. They come first."""
+    return model.field_names[: len(model.field_names) - len(model.hidden_fields)]
+
+
+def unlisted(model: HasFields, fields: dict[str, Array]) -> dict[str, Array]:
+    """The same values, with those of auxiliary fields left out of the list."""
+    hidden = {name: fields[name] for name in model.hidden_fields if name in fields}
+    return (
+        Fields({n: v for n, v in fields.items() if n not in hidden}, hidden) if hidden else fields
+    )
+
+
 def presented(model: HasFields, fields: Mapping[str, Array]) -> dict[str, Array]:
     """The values of those fields, from the values of the real ones."""
 
@@ -53,9 +66,8 @@ def presented(model: HasFields, fields: Mapping[str, Array]) -> dict[str, Array]
         real, imag = part_names(name)
         return fields[real] + 1j * fields[imag]
 
-    shown = {name: values(name) for name in _typed_names(model, fields)}
-    hidden = {name: fields[name] for name in model.hidden_fields if name in fields}
-    return Fields(shown, hidden) if hidden else shown
+    hidden = [name for name in model.hidden_fields if name in fields]
+    return unlisted(model, {name: values(name) for name in _typed_names(model, fields) + hidden})
 
 
 def with_velocities(model: HasFields, fields: Any) -> Any:

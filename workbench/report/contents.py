@@ -12,7 +12,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.mesh.spectral import Axis, axes_of
 from workbench.modelling.columns import column
 from workbench.modelling.pde import PDE
-from workbench.modelling.presentation import shown_names
+from workbench.modelling.presentation import shown_names, shown_parts
 from workbench.plots.description import Diagram, describe
 from workbench.plots.diagram import plot_diagram
 from workbench.plots.solution import plot_solution
@@ -143,11 +143,17 @@ def _setup(study: Study) -> dict[str, str]:
         setup["Domain"] += ", before it is mapped as stated above" * bool(model.shape)
         setup["Domain"] += "; axisymmetric, with radius x" * model.axisymmetric
         setup["Boundary"] = _boundary(model)
-        orders = ", ".join(f"{name} of degree {order}" for name, order in model.orders.items())
+        spread = [name for name in shown_parts(model) if name not in model.system.lumped]
+        orders = ", ".join(f"{name} of degree {model.orders[name]}" for name in spread)
+        orders += f", with the auxiliary fields {', '.join(model.hidden_fields)}" * bool(
+            model.hidden_fields
+        )
         setup["Mesh"] = f"{domain!r}. Finite elements: {orders}."
         if domain.spectral:
             setup["Mesh"] = f"{domain!r}. {'; '.join(map(_series, 'xy', axes_of(domain)))}."
     setup["Unknowns"] = f"{model.size:,}"
+    tables = getattr(getattr(model, "system", None), "data", {})
+    setup["Data"] = "; ".join(f"{name}: {repr(table)[1:-1]}" for name, table in tables.items())
     setup["Symmetries"] = ", ".join(map(repr, getattr(model, "symmetries", ())))
     texts = getattr(getattr(model, "system", None), "observables", {})
     setup["Observables"] = ", ".join(
@@ -175,7 +181,7 @@ def _boundary(model: PDE) -> str:
 
 def _norm(study: Study) -> str:
     model = study.model
-    names = [name for name in model.field_names if name not in model.hidden_fields]
+    names = shown_parts(model)
     squares = (
         " + ".join(f"{n}²" for n in names) if len(names) <= 6 else "the fields' summed squares"
     )

@@ -7,6 +7,7 @@ from typing import Any
 import nbformat
 import pandas as pd
 
+from workbench.modelling.presentation import shown_names
 from workbench.report.contents import Contents, Exhibit
 from workbench.report.figures import ReportFigure
 from workbench.report.markup import latex_formula, markdown_escaped
@@ -96,7 +97,7 @@ def _note(text: str) -> str:
 def _model(contents: Contents) -> list[str]:
     model = contents.study.model
     formulas = [f"$$\n{latex_formula(formula)}\n$$" for formula in model.mathml()]
-    fields = _text(", ".join(model.field_names))
+    fields = _text(", ".join(shown_names(model)))
     own = f"The model is the author’s own Python code, in the fields {fields}."
     facts = [f"- **{label}:** {_text(text)}" for label, text in contents.setup.items()]
     return [*(formulas or [own]), "\n".join(facts)]

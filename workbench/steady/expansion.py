@@ -14,6 +14,7 @@ from workbench.eigen.kernel import eigenspaces, generalised_vectors, left_scales
 from workbench.fem.slices import MatrixStack, Slices, Variation
 from workbench.modelling import differences
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import shown_parts
 
 EQUAL_EIGENVALUES = 1e-6  # of a cluster's radius: eigenvalues so close share one eigenspace
 AXIS_WEIGHT = 0.37  # of each axis against the one before; any number that makes no two sums equal
@@ -194,6 +195,6 @@ class Expansion:
             )
         size = absent if absent.max() > PRESENT * size.max() else size
         anchor = vector[np.argmax(size > ANCHOR_SHARE * size.max())]
-        norm = np.linalg.norm(block_sizes(self.model, vector)[: len(self.model.field_names)])
+        norm = np.linalg.norm(block_sizes(self.model, vector)[: len(shown_parts(self.model))])
         normalised: Array = vector * (abs(anchor) / anchor) / norm
         return normalised

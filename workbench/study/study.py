@@ -14,6 +14,7 @@ from workbench.equations.text import real_number
 from workbench.errors import ModelError
 from workbench.modelling.adapted import detached
 from workbench.modelling.model import Model
+from workbench.modelling.presentation import shown_names
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.study.actions import arguments, connecting, simulation, starting
 from workbench.study.actions.verification.verify import verify_study
@@ -216,7 +217,7 @@ class Study(Labelled):
 
     def __repr__(self) -> str:
         branches = self.branches
-        title = f"Study of {', '.join(self.model.field_names)}: {len(branches)} branches"
+        title = f"Study of {', '.join(shown_names(self.model))}: {len(branches)} branches"
         return "\n".join([title, *map(repr, branches)])
 
     @property

@@ -15,6 +15,7 @@ from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Continuous, Gauge, Translation
 from workbench.solution.problem import Solution
 from workbench.symmetry import frames
+from workbench.symmetry.actions import gauge_generator
 from workbench.symmetry.handwritten import full_turn
 from workbench.symmetry.images import Image
 
@@ -88,9 +89,9 @@ def _matrix(model: Model, symmetry: Continuous, amount: float) -> Sparse:
             to_nodes, from_nodes = model.nodal_maps(name)
             origins = frames.origins_of(model, name, symmetry, amount)
             parts[k, k] = from_nodes @ model.probe(name, origins, extrapolate=True) @ to_nodes
-    for real, imag in symmetry.pairs if isinstance(symmetry, Gauge) else ():
-        i, j = names.index(real), names.index(imag)
-        identity = parts[i, i]
-        parts[i, i] = parts[j, j] = np.cos(amount) * identity
-        parts[i, j], parts[j, i] = -np.sin(amount) * identity, np.sin(amount) * identity
+    if isinstance(symmetry, Gauge):
+        turn = linalg.expm(amount * gauge_generator(model, symmetry))
+        identities = parts.diagonal().copy()
+        for i, j in np.argwhere(turn):
+            parts[i, j] = turn[i, j] * identities[i]
     return sparse.block_array(parts, format="csr")

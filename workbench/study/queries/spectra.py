@@ -9,6 +9,7 @@ from workbench.continuation.settings import Settings
 from workbench.deferred import pd
 from workbench.eigen.spectrum import Spectrum
 from workbench.errors import ModelError
+from workbench.modelling.presentation import shown_parts
 from workbench.solution.problem import Solution, SolutionProblem
 
 SAME_EXPONENT = 1e-7  # relative: rounding splits a double eigenvalue by the root of its own size
@@ -76,5 +77,8 @@ def mode(state: Solution, stored: Spectrum, index: int) -> Array:
         else int(np.argmin(distances))
     )
     vector = problem.mode(x, fresh, place)[: problem.source.size]
-    normalised: Array = vector / vector[np.argmax(np.abs(vector))]
+    model = problem.source
+    shown = vector[: model.blocks[shown_parts(model)[-1]].stop] if model.hidden_fields else vector
+    shown = shown if shown.any() else vector
+    normalised: Array = vector / shown[np.argmax(np.abs(shown))]
     return normalised
