@@ -119,6 +119,9 @@ class Judge(Protocol):
 
     def regularity(self, expression: Expression, outside: bool) -> int: ...
     def can_divide(self, coefficient: Expression) -> bool: ...
+    def is_tangential(
+        self, vector: Sequence[Expression], normal: Sequence[Expression], parts: tuple[str, ...]
+    ) -> bool: ...
 
 
 class SpaceCalculus:

@@ -65,8 +65,11 @@ def real_system(system: System) -> System:
     solved = replace(system, equations=equations, where=where, mass=mass, complex_fields=())
     lists = (real_names(own, system.complex_fields) for own in (system.second_order, system.lumped))
     second_order, lumped = map(tuple, lists)
-    solved = replace(solved, second_order=second_order, lumped=lumped)
+    parts = for_both_parts(system.surface_fields, system)
+    solved = replace(solved, second_order=second_order, lumped=lumped, surface_fields=parts)
     scope = solved.scope()
+    if parts:
+        scope.add_facet_names()
     for name in system.complex_fields:  # so that a fault is shown in the text as it was typed
         with suppress(Missing):
             value = scope.value(system.equations[name])

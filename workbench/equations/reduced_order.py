@@ -47,7 +47,10 @@ def _with_velocities(system: System) -> System:
         if name in mass:
             mass[velocity] = {velocities.get(j, j): m for j, m in mass.pop(name).items()}
     lumped = (*system.lumped, *(velocities[n] for n in system.lumped if n in velocities))
-    return replace(system, equations=equations, mass=mass, second_order=(), lumped=lumped)
+    parts = dict(system.surface_fields)
+    parts |= {velocities[n]: part for n, part in parts.items() if n in velocities}
+    system = replace(system, lumped=lumped, surface_fields=parts)
+    return replace(system, equations=equations, mass=mass, second_order=())
 
 
 def rewritten(system: System, arguments: Mapping[str, Any]) -> System:

@@ -5,9 +5,10 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+from workbench.deferred import sympy
 from workbench.equations import algebra, complex_values, logic
 from workbench.equations.algebra import Undefined, Value
-from workbench.equations.auxiliary import Auxiliary, MixedCalculus
+from workbench.equations.auxiliary import Auxiliary
 from workbench.equations.calculus import Discontinuous, NoWeakForm, placeholders
 from workbench.equations.complex_values import Complex
 from workbench.equations.definitions import separated
@@ -15,11 +16,21 @@ from workbench.equations.functions import BESSEL, FUNCTIONS, SYNONYMS, number
 from workbench.equations.monomials import Expander
 from workbench.equations.parser import Node, parse
 from workbench.equations.removable import regularised
-from workbench.equations.symbols import CELL_SIZE, Expression, Quantity, field, has_rate, symbol
+from workbench.equations.symbols import (
+    CELL_SIZE,
+    Expression,
+    Quantity,
+    depends_on,
+    field,
+    has_rate,
+    symbol,
+)
 from workbench.equations.tables import Table, applied
+from workbench.equations.tangential import Surfaces, TangentialCalculus
 from workbench.equations.text import Derived, Text, canonical, suggestion
 
 AXES = "xyz"
+TOTAL = "_total"  # for densities: a mean, to which terms of surface fields add their integrals
 MAX_DEPTH = 100  # of a tree with `where` written out; SymPy recurses a few times at each level
 MAX_SIZE = 100_000  # nodes of that tree, which can double with each definition
 
@@ -35,6 +46,7 @@ _OPERATORS = (
     "mean",
     "dt",
     "convolve",
+    TOTAL,
 )
 # Where a model has one of these names, gamma(1 - u) is a product that lacks its sign.
 _YIELDING = (
@@ -49,6 +61,7 @@ _YIELDING = (
     *complex_values.PARTS,
 )
 _CALLABLE = (*(name for name in FUNCTIONS if name[0] != "_"), *_OPERATORS, *_YIELDING)
+_SHOWN = tuple(name for name in _CALLABLE if name != TOTAL)
 
 
 class Reduction(NamedTuple):
@@ -58,6 +71,8 @@ class Reduction(NamedTuple):
     operand: Expression
     label: str
     place: tuple[float, ...] = ()  # of a value at a point
+    parts: tuple[str, ...] = ()  # of the boundary: it is taken where these overlap
+    added: tuple[tuple[tuple[str, ...], Expression], ...] = ()  # to its integral, over such parts
 
 
 class _Result(NamedTuple):
@@ -93,8 +108,11 @@ class Scope:
         auxiliaries: Sequence[Auxiliary] = (),
         lumped: Collection[int] = (),
         tables: Mapping[str, Table] | None = None,
+        surfaces: Surfaces | None = None,
     ) -> None:
-        self.calculus = MixedCalculus(dimension, len(fields), axisymmetric, auxiliaries, lumped)
+        kinds = len(fields), axisymmetric, auxiliaries, lumped
+        self.calculus = TangentialCalculus(dimension, *kinds)
+        self.calculus.surfaces = surfaces or Surfaces()
         self._tables = {canonical(name): table for name, table in (tables or {}).items()}
         self.dimension = dimension
         self.volume = volume
@@ -116,6 +134,10 @@ class Scope:
             if name not in self._where:
                 names.setdefault(name, number(math.pi))
         self._known = {name: _Result(value) for name, value in names.items()}
+        taken = "normal" in (*names, *self._where, *self._regions, *self._tables)
+        self._has_surface_normal = self.calculus.surfaces.everywhere and not taken
+        if self._has_surface_normal:
+            self._known["normal"] = _Result(tuple(self.calculus.normal))
 
     def value(self, text: Text) -> Value:
         """The scalar or vector that a text stands for."""
@@ -138,6 +160,8 @@ class Scope:
     def add_facet_names(self) -> None:
         """From now on know `normal` and `cell_size`, unless the model has its own use for them."""
         normal = tuple(symbol(Quantity("facet", k)) for k in range(self.dimension))
+        if self._has_surface_normal:  # at an edge, it is the one that points along the surface
+            self._known["normal"] = _Result(normal)
         for name, value in (("normal", normal), ("cell_size", symbol(CELL_SIZE))):
             if name not in self._where:
                 self._known.setdefault(name, _Result(value))
@@ -271,7 +295,7 @@ class Scope:
         if name[0] == "Δ" and name[1:] in names:
             return f"Write laplace({name[1:]})."
         if name in ("normal", "cell_size") and self.dimension:
-            return "It can stand only in the text of a Flux."
+            return "It can stand only in the text of a Flux, or in an equation on a surface."
         if name in (*self._functions, *self._tables) or (name in _CALLABLE and name != "gamma"):
             return f"It is a function: write {name}(...)."
         if name in tuple(AXES) and self.dimension:
@@ -295,7 +319,7 @@ class Scope:
         else:
             fault = f"Unknown function '{name}'"
             meant = "laplace" if name in ("Δ", "lap") else name
-            advice = suggestion(meant, dict.fromkeys([*self._functions, *_CALLABLE]), "functions")
+            advice = suggestion(meant, dict.fromkeys([*self._functions, *_SHOWN]), "functions")
         raise text.error(fault, node.start, node.start + len(name), advice)
 
     def _misused(self, name: str, arguments: Sequence[Node]) -> tuple[str, str]:
@@ -436,8 +460,14 @@ class Scope:
             raise Undefined(f"A time derivative under '{name}'", f"Write dt({name}(...)).")
         if not all(coordinate.is_Number for coordinate in place):
             raise Undefined("A place that is not fixed", "Give its coordinates as numbers.")
-        kind: Any = "mean" if name == "integral" and self.volume is not None else name
-        found = Reduction(kind, scalar, f"{kind}({operand})", tuple(map(float, place)))
+        scalar, added = self._by_parts_of_boundary(scalar) if name == TOTAL else (scalar, ())
+        parts = self.calculus.parts_of(scalar)
+        if not parts and depends_on(scalar, "facet") and self.calculus.part:
+            parts = (self.calculus.part,)
+        volume = None if parts or name != "integral" else self.volume
+        kind: Any = "mean" if name == TOTAL or volume is not None else name
+        label = f"{kind}({operand})"
+        found = Reduction(kind, scalar, label, tuple(map(float, place)), parts, added)
         known = [r._replace(label=found.label) for r in self.reductions]
         if found not in known:
             # The two parts of a complex operand, or two calls of one function, have one text.
@@ -445,6 +475,16 @@ class Scope:
             self.reductions.append(found._replace(label=found.label + "′" * twins))
             known.append(found)
         result = field(self.calculus.varying + known.index(found))
-        if name == "integral" and self.volume is not None:
-            return number(self.volume) * result
-        return result
+        return result if volume is None else number(volume) * result
+
+    def _by_parts_of_boundary(self, density: Expression) -> tuple[Expression, tuple[Any, ...]]:
+        """The terms in the bulk, and those on each part; or all of it, if it is in one place."""
+        if not self.calculus.parts_of(density):
+            return density, ()
+        groups: dict[tuple[str, ...], Expression] = {}
+        for term in sympy.Add.make_args(sympy.expand_mul(density)):
+            parts = self.calculus.parts_of(term)
+            groups[parts] = groups.get(parts, sympy.S.Zero) + term
+        if len(groups) == 1:
+            return density, ()
+        return groups.pop((), sympy.S.Zero), tuple(groups.items())

@@ -55,6 +55,8 @@ def field(number: int, axis: int = VALUE, source: Source = STATE) -> Expression:
 
 
 CELL_SIZE = Quantity("facet", -1)  # the thickness of the cell behind a facet
+# Like x, y and z, the normal of a domain that is a surface is a known function of the place.
+SURFACE_NORMAL = tuple(Quantity("coordinate", k) for k in (3, 4, 5))
 
 
 def quantities(*expressions: Expression) -> set[Quantity]:

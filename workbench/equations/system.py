@@ -14,6 +14,7 @@ from workbench.equations.definitions import signature
 from workbench.equations.scope import AXES, Scope
 from workbench.equations.symbols import RATE, Expression, field
 from workbench.equations.tables import Table
+from workbench.equations.tangential import WHOLE_BOUNDARY, Surfaces
 from workbench.equations.text import Text, canonical, is_name, real_number, suggestion
 from workbench.errors import ModelError
 
@@ -38,6 +39,8 @@ class System:
     lumped: tuple[str, ...] = ()  # one number each, for the whole domain
     data: Mapping[str, Table] = dataclasses.field(default_factory=dict)
     auxiliaries: tuple[Auxiliary, ...] = ()  # what the last fields stand for
+    on_surface: bool = False  # whether the domain is one
+    surface_fields: Mapping[str, str] = dataclasses.field(default_factory=dict)  # with their parts
 
     @property
     def hidden(self) -> tuple[str, ...]:
@@ -89,6 +92,17 @@ class System:
             raise ModelError("Every field is lumped, so the model is an ODE. Write it as one.")
         return replace(self, complex_fields=first, angles=second, lumped=lumped)
 
+    def with_surfaces(self, on_surface: bool, surface_fields: object) -> "System":
+        """The system on a surface, or with this argument of `PDE`."""
+        if not isinstance(surface_fields, Mapping):
+            names = listed_fields(surface_fields, "surface_fields", self.equations)
+            surface_fields = dict.fromkeys(names, WHOLE_BOUNDARY)
+        given = by_field(surface_fields, "surface_fields", self.equations)
+        if both := set(given) & set(self.lumped):
+            raise ModelError(f"'{min(both)}' cannot be both lumped and a surface field.")
+        parts = {name: str(given[name]) for name in self.equations if name in given}
+        return replace(self, on_surface=on_surface, surface_fields=parts)
+
     def _check_names(self) -> None:
         roles = {"t": "time"} | dict.fromkeys(AXES[: self.dimension], "a coordinate")
         groups: dict[str, Iterable[str]] = {
@@ -120,11 +134,15 @@ class System:
         names = list(self.equations), list(self.parameters)
         space = self.dimension, volume, self.axisymmetric, self.regions
         lumped = set(map(names[0].index, self.lumped))
-        return Scope(*names, self.where, *space, self.auxiliaries, lumped, self.data)
+        parts = {names[0].index(name): part for name, part in self.surface_fields.items()}
+        surfaces = Surfaces(self.on_surface, parts)
+        return Scope(*names, self.where, *space, self.auxiliaries, lumped, self.data, surfaces)
 
     def check_definitions(self) -> None:
         """Find faults in `where`, also in definitions that nothing uses."""
         scope = self.scope()
+        if self.surface_fields:
+            scope.add_facet_names()
         for name, arguments in map(signature, self.where):
             with suppress(Missing):  # which matters only if an equation uses the definition
                 if arguments:
@@ -160,6 +178,7 @@ class System:
             }
             | {key: list(names) for key, names in lists.items() if names}
             | data
+            | ({"surface_fields": dict(self.surface_fields)} if self.surface_fields else {})
         )
 
 

@@ -7,7 +7,7 @@ from workbench.arrays import Array
 from workbench.deferred import sympy
 from workbench.equations.auxiliary import SECOND_DERIVATIVES
 from workbench.equations.scope import Scope
-from workbench.equations.symbols import Expression, depends_on, field, quantities
+from workbench.equations.symbols import SURFACE_NORMAL, Expression, depends_on, field, quantities
 from workbench.errors import ModelError
 from workbench.fem.boundary import Condition, Dirichlet, Flux
 from workbench.fem.closure import Closure, Row, patches
@@ -78,7 +78,9 @@ class BoundaryTerms:
     def _dirichlet_value(self, c: Condition) -> Expression:
         value = self._scope.scalar(c.text)
         fields = [q.number for q in quantities(value) if q.kind == "field"]
-        if any(map(self._scope.calculus.is_spread, fields)) or depends_on(value, "facet", "region"):
+        known = quantities(value).isdisjoint(SURFACE_NORMAL)
+        known &= not depends_on(value, "facet", "region")
+        if any(map(self._scope.calculus.is_spread, fields)) or not known:
             fault = "A region" if depends_on(value, "region") else "A field or a normal"
             advice = (
                 "A Dirichlet value can depend on coordinates, parameters and time, and on what is "

@@ -28,8 +28,9 @@ from workbench.fem.regions import Region, spread
 from workbench.fem.resolution import Resolution
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
 from workbench.fem.spectral import SpectralPairing, SpectralSpace, check_spectral, interior_rule
+from workbench.fem.traces import TraceSpace, common_facets
 from workbench.fem.unknowns import KernelInputs, Prescribed, Unknowns
-from workbench.fem.weakform import INTERIOR, WeakForm, fix_level, weak_form
+from workbench.fem.weakform import INTERIOR, WeakForm, fix_level, is_bounded, weak_form
 from workbench.mesh.mesh import Domain
 
 MAX_CELL_ENTRIES = 400_000_000  # of all the cells' matrices for one field: some 10 GB to sort
@@ -68,7 +69,7 @@ class Discretisation:
         self.volume = float(self.interior.weights.sum())
         self.resolution = Resolution(self.mesh, self.interior, system, geometry)
         form = weak_form(system, conditions, geometry, self.volume, self.resolution, domain)
-        if like is None and (not domain.periodic or len(domain.boundary)):
+        if like is None and is_bounded(domain):
             check_orders(system.scope(), list(system.equations), form.balances)
         if form.patches:
             self.mesh = replace(self.mesh, parts={**domain.parts, **form.patches})
@@ -92,6 +93,13 @@ class Discretisation:
             by_order = dict.fromkeys(by_order, SpectralSpace.on(self.mesh))
         self.spaces = {name: by_order[order] for name, order in orders.items()}
         self.spaces |= {name: Space.lumped(self.mesh) for name in system.lumped}
+        trace = cache(lambda bulk, part: TraceSpace.of(bulk, common_facets(self.mesh, [part])))
+        self.spaces |= {n: trace(self.spaces[n], p) for n, p in system.surface_fields.items()}
+        # The region over which each field is integrated.
+        self.homes = [
+            1 + form.parts.index(form.overlap(domain, [part])) if part else INTERIOR
+            for part in map(system.surface_fields.get, orders)
+        ]
         if discontinuous:
             _check_discontinuous(form, list(orders), discontinuous, self.mesh)
             self.spaces |= dict.fromkeys(discontinuous, Space.discontinuous(self.mesh))
@@ -161,14 +169,17 @@ class Discretisation:
         """The means of products of basis functions."""
         if space.order == 0:
             return sparse.eye_array(space.size, format="csr")
-        pairing = self._pairing(space, space)
-        return pairing.matrix(pairing.unit(self.interior, VALUE, VALUE)[:, 0] / self.volume)
+        pairing, region, volume = self._pairing(space, space), self.interior, self.volume
+        if isinstance(space, TraceSpace):
+            region = Region.facets(self.mesh, self.order, space.facets)
+            volume = region.weights.sum()
+        return pairing.matrix(pairing.unit(region, VALUE, VALUE)[:, 0] / volume)
 
     @cached_property
     def _principal(self) -> tuple[list[tuple[Test, Quantity]], Kernel]:
         terms = {pair: -c for pair, c in self.forms.jacobian((), at_rest=True).items()}
         terms = {(i, j): c for (i, j), c in terms.items() if i.axis == j.axis != VALUE}
-        terms |= {(i, j): c for (i, j), c in self.forms.masses().items() if i.region == INTERIOR}
+        terms = {p: c for p, c in (terms | self.forms.masses()).items() if p[0].region == INTERIOR}
         terms = {(i, j): c for (i, j), c in terms.items() if j.number < len(self.spaces)}
         if any(j.source.rate and (i.axis, j.axis) != (VALUE, VALUE) for i, j in terms):
             terms = {}  # derivatives in the mass slow the short waves, so diffusion tells nothing

@@ -2,6 +2,8 @@
 
 If the mesh's point ξ lies at x(ξ, p), with A = ∂x/∂ξ, then ∇ₓ = A⁻ᵀ∇ξ, dx = det A dξ, and by
 Nanson's formula n ds = det A · A⁻ᵀN dS. A body of revolution has the radius as a further factor.
+On a surface with the normal N, the vector c = cof(A) N is normal to the image, and areas grow by
+|c|. There ∇ₓu = (A (N × ∇ξu)) × c / |c|², which uses A only along the surface.
 All of this is symbolic, so derivatives by a shape parameter are exact like any other.
 """
 
@@ -18,6 +20,7 @@ from workbench.equations.kernel import Kernel
 from workbench.equations.scope import AXES
 from workbench.equations.symbols import (
     CELL_SIZE,
+    SURFACE_NORMAL,
     VALUE,
     Expression,
     Quantity,
@@ -45,16 +48,20 @@ class Geometry:
         self.map = [symbol(quantity) for quantity in own]
         for name, text in self.texts.items():
             self.map[AXES.index(name)] = value = system.scope().scalar(text)
-            if depends_on(value, "field", "time", "region"):
+            if depends_on(value, "field", "time", "region") or _has_normal(value):
                 advice = "A shape can depend on coordinates and parameters only."
                 raise text.error(
                     "A field, an integral, a region or t", 0, len(text.content), advice
                 )
         jacobian = sympy.Matrix([[partial(by)(x) for by in own] for x in self.map])
-        self._determinant = jacobian.det(method="laplace")
+        if system.on_surface and self.texts:
+            self._determinant, self._inverse, across = _along_surface(jacobian)
+        else:
+            self._determinant, across = jacobian.det(method="laplace"), []
+            self._inverse = jacobian.adjugate(method="laplace") / self._determinant
         if self._determinant == 0:
             raise ModelError("`shape` flattens the domain. Let it depend on every coordinate.")
-        self._inverse = jacobian.adjugate(method="laplace") / self._determinant
+        self._places = [*self.map, *across]
         self._radius = self.map[0] if system.axisymmetric else sympy.S.One
         self.measure = self._determinant * self._radius
         self.plain = not self.texts and not system.axisymmetric
@@ -75,7 +82,7 @@ class Geometry:
 
     def _image(self, quantity: Quantity) -> Expression:
         if quantity.kind == "coordinate":
-            return self.map[quantity.number]
+            return self._places[quantity.number]
         if quantity == CELL_SIZE:
             return symbol(quantity) / self._stretch
         if quantity.kind == "facet":
@@ -98,6 +105,10 @@ class Geometry:
         """A term on the boundary, as an integrand over the mesh's facets."""
         return self.measure * self._stretch * self.pulled(term)
 
+    def along_facets(self, terms: Mapping[int, Expression]) -> dict[int, Expression]:
+        """The same for the factors of a test function and of its derivatives."""
+        return {axis: self._stretch * term for axis, term in self.in_cells(terms).items()}
+
     def positions(self, points: Array, p: Array) -> Array:
         """Where the mesh's points (..., dimension) lie at these parameter values."""
         return np.stack(_values(self._positions, points, p), axis=-1)
@@ -105,7 +116,8 @@ class Geometry:
     def placed(self, mesh: Domain, p: Array) -> Domain:
         """The mesh with its nodes at their positions."""
         curved = self.positions(mesh.mapping(mesh.shape.nodes(2)[None])[0], p)
-        placed = replace(mesh, points=self.positions(mesh.points, p), curved=curved, radius=None)
+        placed = replace(mesh, points=self.positions(mesh.points, p), curved=curved)
+        placed = replace(placed, radius=None, tube=None)
         return replace(placed, spectral=mesh.spectral and is_spectral_grid(placed))
 
     def closed_axes(self, mesh: Domain) -> dict[int, tuple[Expression, ...]]:
@@ -139,15 +151,30 @@ class Geometry:
             )
 
     def fault(self, points: Array, p: Array) -> str | None:
-        """What is wrong with the domain at any of these inner points (count, dimension)."""
+        """What is wrong with the domain at any of these inner `places` (count, coordinates)."""
         determinant, radius = _values(self._factors, points, p)
         for values, fault in (
             (determinant, "`shape` inverts or flattens the cells near ({}) of the mesh"),
             (radius, "the radius x is negative near ({}) of the axisymmetric mesh"),
         ):
             if not (values > 0).all():
-                return fault.format(", ".join(f"{x:.4g}" for x in points[np.argmin(values > 0)]))
+                place = points[np.argmin(values > 0), : len(self.axes)]
+                return fault.format(", ".join(f"{x:.4g}" for x in place))
         return None
+
+
+def _has_normal(expression: Expression) -> bool:
+    return not quantities(expression).isdisjoint(SURFACE_NORMAL)
+
+
+def _along_surface(jacobian: Expression) -> tuple[Expression, Expression, list[Expression]]:
+    """The growth of areas, the matrix that stands for A⁻¹, and the image's normal."""
+    normal = sympy.Matrix(list(map(symbol, SURFACE_NORMAL)))
+    across = jacobian.adjugate(method="laplace").T @ normal
+    square = across.dot(across)
+    rows = [(jacobian @ normal.cross(sympy.eye(3)[:, j])).cross(across).T for j in range(3)]
+    growth = call("sqrt", square)
+    return growth, sympy.Matrix.vstack(*rows) / square, [c / growth for c in across]
 
 
 def _values(kernel: Kernel, points: Array, p: Array) -> list[Array]:

@@ -70,6 +70,11 @@ class Space:
     def size(self) -> int:
         return len(self.originals) if self.linear is None else self.linear[:, 0].size
 
+    @property
+    def support(self) -> Array | None:
+        """The cells in which it is defined, if those are not all."""
+        return None
+
     @cached_property
     def to_nodes(self) -> Sparse:
         """The matrix from coefficients to nodal values."""
@@ -110,6 +115,12 @@ class Space:
         on_facet = self.domain.shape.facet_nodes(self.order)[facets[:, 1]]
         return np.unique(self.cell_nodes[facets[:, 0]][on_facet])
 
+    def region_shares(self) -> list[Array]:
+        """For each region, its share of the cells around each node."""
+        around = np.bincount(self.cell_nodes.ravel())
+        inside = (self.cell_nodes[cells].ravel() for cells in self.domain.regions.values())
+        return [np.bincount(found, minlength=len(around)) / around for found in inside]
+
     def simplices(self) -> Array:
         """Straight simplices over all the nodes, positively oriented."""
         if self.order == 0:
@@ -117,6 +128,8 @@ class Space:
         shape = self.domain.shape
         local = shape.simplices if self.order == 1 else shape.children[:, shape.simplices]
         simplices: Array = self.cell_nodes[:, local].reshape(-1, shape.dimension + 1)
+        if self.domain.is_surface:
+            return simplices
         corners = self.nodes[simplices]
         reversed_ = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
         simplices[reversed_, :2] = simplices[reversed_, 1::-1]

@@ -12,6 +12,7 @@ from workbench.fem.lagrange import Space
 from workbench.fem.regions import equal_rows
 from workbench.mesh.cells import SEGMENT, TETRAHEDRON, TRIANGLE
 from workbench.mesh.mesh import Domain
+from workbench.mesh.metric import inverses
 
 _INSIDE = 1e-9  # in reference coordinates, as are the next two
 _CONVERGED = 1e-12
@@ -50,13 +51,13 @@ def triangulate(nodes: Array) -> Array:
 
 def locate(domain: Domain, points: Any, extrapolate: bool = False) -> tuple[Array, Array]:
     """Each point's cell and reference coordinates. Periodic axes wrap round."""
-    points = _wrapped(domain, _as_points(points, domain.dimension))
+    points = _wrapped(domain, as_points(points, domain.dimension))
     corners = domain.points[domain.cells]
     centres = corners.mean(axis=1)
     # No cell further away than this can hold a point, or have it nearby.
     reach = 2 * np.linalg.norm(corners - centres[:, None], axis=2).max()
     tree = spatial.KDTree(centres)
-    cells, reference = np.zeros(len(points), int), np.zeros_like(points)
+    cells, reference = np.zeros(len(points), int), np.zeros((len(points), domain.shape.dimension))
     excess = np.full(len(points), np.inf)
     pending, tried = np.arange(len(points)), 0
     while len(pending) and tried < len(centres):
@@ -64,10 +65,9 @@ def locate(domain: Domain, points: Any, extrapolate: bool = False) -> tuple[Arra
         further = []
         for batch in np.array_split(pending, 1 + len(pending) * len(ranks) // _PAIRS):
             distances, candidates = tree.query(points[batch], k=ranks)
-            found = _invert(
-                domain, candidates.ravel(), np.repeat(points[batch], len(ranks), axis=0)
-            )
-            outside = domain.shape.excess(found).reshape(candidates.shape)
+            tried_pairs = candidates.ravel(), np.repeat(points[batch], len(ranks), axis=0)
+            found = _invert(domain, *tried_pairs)
+            outside = _excess(domain, *tried_pairs, found).reshape(candidates.shape)
             best = outside.argmin(axis=1) + len(ranks) * np.arange(len(batch))
             better = outside.ravel()[best] < excess[batch]
             chosen, best = batch[better], best[better]
@@ -81,7 +81,7 @@ def locate(domain: Domain, points: Any, extrapolate: bool = False) -> tuple[Arra
     return cells, reference
 
 
-def _as_points(points: Any, dimension: int) -> Array:
+def as_points(points: Any, dimension: int) -> Array:
     array = np.array(points, float)
     if array.ndim < 2 and (dimension == 1 or array.size == dimension):
         array = array.reshape(-1, dimension)
@@ -99,8 +99,19 @@ def _wrapped(domain: Domain, points: Array) -> Array:
     return points
 
 
+def _excess(domain: Domain, cells: Array, points: Array, reference: Array) -> Array:
+    """How far each point is from its cell. Near a surface, only its foot on that counts."""
+    excess = domain.shape.excess(reference)
+    if not domain.is_surface:
+        return excess
+    feet, jacobians = domain.mapping(np.clip(reference, 0, 1)[:, None], cells)
+    heights = np.linalg.norm(points - feet[:, 0], axis=1)
+    heights /= np.linalg.norm(jacobians[:, 0], axis=1).max(axis=1)
+    return np.where(heights > _NEARBY, np.maximum(heights, excess), excess)
+
+
 def _invert(domain: Domain, cells: Array, points: Array) -> Array:
-    """Newton's method for x(X) = point in each cell."""
+    """Newton's method for x(X) = point in each cell; on a surface, by least squares."""
     reference = np.tile(domain.shape.vertices.mean(axis=0), (len(cells), 1))
     active = np.arange(len(cells))
     for _ in range(_NEWTON_STEPS):
@@ -109,7 +120,7 @@ def _invert(domain: Domain, cells: Array, points: Array) -> Array:
         if domain.shape.is_simplex:
             inside /= np.maximum(inside.sum(axis=1, keepdims=True), 1)
         x, jacobians = domain.mapping(inside[:, None], cells[active])
-        step = np.linalg.solve(jacobians[:, 0], (points[active] - x[:, 0])[:, :, None])[:, :, 0]
+        step = (inverses(jacobians[:, 0]) @ (points[active] - x[:, 0])[:, :, None])[:, :, 0]
         moved = np.abs(inside + step - reference[active]).max(axis=1) > _CONVERGED
         reference[active] = inside + step
         active = active[moved]

@@ -1,7 +1,7 @@
 """Fixed sparsity patterns, and the maps from values at quadrature points to matrix entries."""
 
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -23,13 +23,18 @@ class Pairing:
 
     def __init__(self, test: Space, trial: Space) -> None:
         self.test, self.trial = test, trial
-        pairs = test.cell_coefficients[:, :, None] * trial.size + trial.cell_coefficients[:, None]
+        supports = [space.support for space in (test, trial) if space.support is not None]
+        cells = reduce(np.intersect1d, supports) if supports else slice(None)
+        rows, columns = test.cell_coefficients[cells], trial.cell_coefficients[cells]
+        pairs = rows[:, :, None] * trial.size + columns[:, None]
         distinct, entries = np.unique(pairs.ravel(), return_inverse=True)
         self.rows, self.columns = (
             part.astype(np.int32) for part in np.divmod(distinct, trial.size)
         )
         self.size = len(distinct)
-        self._cell_entries = entries.astype(np.int32).reshape(len(pairs), -1)
+        shape = len(test.domain.cells), rows.shape[1] * columns.shape[1]
+        self._cell_entries = np.zeros(shape, np.int32)
+        self._cell_entries[cells] = entries.reshape(-1, shape[1])
         self._map = cache(self._build_map)
         self.unit: Callable[[Region, int, int], Array] = cache(self._unit)
 

@@ -15,6 +15,7 @@ from workbench.arrays import Array, Sparse
 from workbench.equations.symbols import VALUE, Quantity
 from workbench.fem.lagrange import Space
 from workbench.mesh.mesh import Domain
+from workbench.mesh.metric import inverses, measures, unit_normals
 
 # Its 12 Gauss points integrate a whole wave, the most that one facet holds, to rounding.
 _SPECTRAL_FACET_ORDER = 11
@@ -32,12 +33,15 @@ class Region:
         self.cells = cells
         self.weights = measure(jacobians)  # (cells, points)
         self.size = self.weights.size
-        self.coordinates = positions.reshape(self.size, -1).T.copy()[:, :, None]
+        if domain.is_surface:
+            positions = np.concatenate([positions, unit_normals(jacobians)], axis=2)
+        self.places = positions.reshape(self.size, -1).T.copy()[:, :, None]  # with any normal
+        self.coordinates = self.places[: domain.dimension]
         self.facet_values = np.zeros((0, self.size, 1))  # the normal, then the cell's thickness
         self._regions = list(domain.regions.values())
         self._indicator: Callable[[int], Array] = cache(self._region_indicator)
         self._reference = reference
-        self._inverses = np.linalg.inv(jacobians)
+        self._inverses = inverses(jacobians)
         self.table: Callable[[Space, int], Array] = cache(self._table)
         self.interpolation: Callable[[Space, int], Sparse] = cache(self._interpolation)
         self.integration: Callable[[Space, int], Sparse] = cache(self._integration)
@@ -53,7 +57,7 @@ class Region:
     def everywhere(cls, domain: Domain, points: Array, weights: Array) -> "Region":
         """A given rule in every cell."""
         cells = np.arange(len(domain.cells))
-        return cls(domain, cells, points[None], lambda j: np.abs(np.linalg.det(j)) * weights)
+        return cls(domain, cells, points[None], lambda j: measures(j) * weights)
 
     @classmethod
     def facets(cls, domain: Domain, order: int, facets: Array) -> "Region":
@@ -65,7 +69,18 @@ class Region:
             areas: Array = np.sqrt(np.linalg.det(mapped @ mapped.swapaxes(2, 3))) * weights
             return areas
 
-        region = cls(domain, facets[:, 0], points[facets[:, 1]], measure)
+        return cls.on_facets(domain, facets, points[facets[:, 1]], measure)
+
+    @classmethod
+    def on_facets(
+        cls,
+        domain: Domain,
+        facets: Array,
+        reference: Array,
+        measure: Callable[[Array], Array] = lambda jacobians: np.ones(jacobians.shape[:2]),
+    ) -> "Region":
+        """Given points on each facet, by default with weight 1."""
+        region = cls(domain, facets[:, 0], reference, measure)
         outward = (domain.shape.normals[facets[:, 1], None, None] @ region._inverses)[:, :, 0]
         outward = outward.reshape(region.size, -1).T
         thickness = 1 / np.linalg.norm(outward, axis=0)
@@ -76,7 +91,7 @@ class Region:
         """A coordinate, a component of the normal or a region's indicator, as (points, 1)."""
         if quantity.kind == "region":
             return self._indicator(quantity.number)
-        table = self.coordinates if quantity.kind == "coordinate" else self.facet_values
+        table = self.places if quantity.kind == "coordinate" else self.facet_values
         values: Array = table[quantity.number]
         return values
 

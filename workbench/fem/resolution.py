@@ -5,7 +5,7 @@ boundary. If the quadrature rule misses a jump of a, or a thin layer, this ident
 much as the discrete equations are wrong.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, irregular
+from workbench.deferred import sympy
 from workbench.equations import jumps
 from workbench.equations.calculus import partial
 from workbench.equations.jumps import Regularity
@@ -24,10 +25,14 @@ from workbench.equations.system import System
 from workbench.fem.geometry import Geometry
 from workbench.fem.lagrange import Space
 from workbench.fem.regions import Region
-from workbench.mesh.mesh import Domain
+from workbench.fem.traces import common_facets
+from workbench.mesh.mesh import COINCIDENT, Domain
+from workbench.mesh.surfaces import boundary_mesh, normal_error
 
 _INACCURATE = 1e-3  # defect, against the coefficient nearby, from which another form is preferred
 _UNRESOLVED = 0.05  # defect, against its greatest size, from which it counts as a jump
+_TILT = 4.0  # times the error of the mesh's normals: a vector with less across them is tangential
+_MOST_TILT = 0.2  # on a coarse mesh; one that points anywhere has 0.58 across
 _TRIALS = 256  # points of the mesh from which the steps of a coefficient are looked for
 _STATES = (
     0.0,
@@ -78,9 +83,11 @@ class Resolution:
         if depends_on(expression, "region"):
             return Regularity.ABRUPT
         pulled, glued = self._geometry.pulled(expression), outside and bool(self._mesh.periodic)
-        points = self._cells.coordinates[:, :, 0]
+        points = self._cells.places[:, :, 0]
         points = points[:, np.linspace(0, points.shape[1] - 1, _TRIALS).astype(int)]
-        box = self._mesh.points.min(axis=0), self._mesh.points.max(axis=0)
+        ones = np.ones(len(points) - self._mesh.dimension)  # for the normal of a surface
+        low, high = self._mesh.points.min(axis=0), self._mesh.points.max(axis=0)
+        box = np.append(low, -ones), np.append(high, ones)
         steps = jumps.calls(expression, jumps.STEP_FUNCTIONS)
         for step in map(self._geometry.pulled, steps):
             if jumps.jumps_at(pulled, step, self._fields, points, box, self._nearby):
@@ -114,7 +121,14 @@ class Resolution:
             return np.bincount(numbers, (weights * integrand).sum(axis=1).ravel())[inner]
 
         hats, *tilts = (self._cells.table(space, axis) for axis in (VALUE, *axes))
-        defect = sum(np.abs(tested(hats * gradient[k] + tilts[k] * values)) for k in axes)
+        defects = [tested(hats * gradient[k] + tilts[k] * values) for k in axes]
+        if mesh.is_surface:  # where the identity holds only along it
+            normals = [n.reshape(weights.shape) for n in self._cells.places[mesh.dimension :]]
+            across = sum(n * g for n, g in zip(normals, gradient, strict=True))
+            level = tested(hats * values) / tested(hats)
+            for k in axes:
+                defects[k] -= tested(hats * normals[k] * across) + level * tested(tilts[k])
+        defect = sum(map(np.abs, defects))
         steepness = sum(map(np.abs, tilts))
         local = defect / tested(steepness * np.abs(values))
         overall = defect / tested(steepness * np.abs(values).max())
@@ -136,6 +150,32 @@ class Resolution:
                     return False
                 signs |= set(np.unique(np.sign(values[~np.isnan(values)])).tolist())
         return signs in ({1.0}, {-1.0})
+
+    @np.errstate(all="ignore")
+    def is_tangential(
+        self, vector: Sequence[Expression], normal: Sequence[Expression], parts: tuple[str, ...]
+    ) -> bool:
+        """Whether it lies along the surface, or along these parts of the boundary, as nearly as
+        the mesh can tell."""
+        mesh, region = self._mesh, self._cells
+        if parts:
+            facets = common_facets(mesh, parts)
+            region = Region.facets(mesh, 2, facets)
+        tilt = 0.0
+        if mesh.dimension > 1:
+            tilt = _TILT * normal_error(boundary_mesh(mesh, facets) if parts else mesh)
+        across = sympy.Add(*(q * n for q, n in zip(vector, normal, strict=True)))
+        kernel = Kernel(map(self._geometry.pulled, [across, *vector]))
+
+        def value(number: int, quantity: Quantity) -> Any:
+            if quantity.kind in ("field", "time"):
+                return irregular(number + 1)[-1]
+            is_parameter = quantity.kind == "parameter"
+            return self._nearby[quantity.number] if is_parameter else region.known(quantity)
+
+        found = kernel.run(*(value(*pair) for pair in enumerate(kernel.inputs)))
+        squares = [np.nansum(np.broadcast_to(v, (region.size, 1)) ** 2) for v in found]
+        return bool(squares[0] <= (min(tilt, _MOST_TILT) + COINCIDENT) ** 2 * sum(squares[1:]))
 
     @cached_property
     def _vertices(self) -> Region:

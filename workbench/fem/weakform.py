@@ -10,6 +10,7 @@ value at a point, that point takes the place of the integral.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from workbench.arrays import Array
@@ -30,12 +31,20 @@ from workbench.equations.symbols import (
     symbol,
 )
 from workbench.equations.system import System
+from workbench.equations.tangential import projection
 from workbench.equations.text import Text
 from workbench.errors import ModelError
 from workbench.fem.boundary import Condition
 from workbench.fem.boundary_terms import BoundaryTerms, Support
 from workbench.fem.closure import Row
 from workbench.fem.geometry import Geometry
+from workbench.fem.surface_terms import (
+    check_present,
+    check_surface_fields,
+    on_common_patches,
+    surface_scope,
+)
+from workbench.fem.traces import common_facets
 from workbench.mesh.mesh import Domain
 
 INTERIOR = 0  # the region of the cells; region k + 1 is parts[k], and −1 − k is places[k]
@@ -48,9 +57,22 @@ class WeakForm(NamedTuple):
     values: list[tuple[int, str | None, Expression]]  # Dirichlet: field, part, value
     means: list[Reduction]
     balances: list[Balance]  # the fields' equations and the means', on the true domain
-    places: list[tuple[float, ...]]  # at which values are taken
+    places: list[Reduction]  # the values that are taken at points
     patches: dict[str, Array]  # further parts, into which the conditions divide the boundary
     supports: list[Support]
+
+    def add(self, part: str | None, k: int, axis: int, term: Expression) -> None:
+        """Add a term on a part of the boundary to an equation."""
+        if part not in self.parts:
+            self.parts.append(part)
+        test = Test(1 + self.parts.index(part), k, axis)
+        self.terms[test] = self.terms.get(test, sympy.S.Zero) + term
+
+    def overlap(self, domain: Domain, parts: Sequence[str]) -> str:
+        """The name of the patch that these parts have in common."""
+        name = f"#{' and '.join(parts)}#"
+        self.patches[name] = common_facets(domain, parts)
+        return name
 
 
 def weak_form(
@@ -62,19 +84,22 @@ def weak_form(
     domain: Domain,
 ) -> WeakForm:
     """The terms on the mesh, whose own volume is given."""
-    bounded = bool(len(domain.boundary)) if domain.periodic else True
+    check_surface_fields(system, domain, conditions)
+    bounded = is_bounded(domain)
     scope, fields = system.scope(volume if geometry.plain else None), list(system.equations)
     scope.calculus.judge = judge
     form, rows, passive = WeakForm({}, [], [], scope.reductions, [], [], {}, []), [], []
 
     def enters(k: int, part: str | None, inflow: Expression) -> None:
-        if part not in form.parts:
-            form.parts.append(part)
-        test, balance = Test(1 + form.parts.index(part), k, VALUE), form.balances[k]
-        form.terms[test] = form.terms.get(test, sympy.S.Zero) + geometry.on_facets(inflow)
+        form.add(part, k, VALUE, geometry.on_facets(inflow))
+        balance = form.balances[k]
         form.balances[k] = balance._replace(inflow=(*balance.inflow, (part, inflow)))
 
     for k, (name, text) in enumerate(system.equations.items()):
+        if name in system.surface_fields:
+            _add_surface_equation(form, name, system, scope, geometry, domain)
+            rows.append(Row((sympy.S.Zero,) * system.dimension, sympy.S.Zero, sympy.S.One))
+            continue
         by_axis, on_boundary, divisor = _integrated_by_parts(text, scope)
         inertia = system.inertia(name, scope) / divisor
         flux = tuple(-by_axis[axis] for axis in range(system.dimension))
@@ -106,26 +131,64 @@ def weak_form(
         form.balances[k] = form.balances[k]._replace(known=False)
     for k, reduction in enumerate(form.means, start=len(fields)):
         _add_reduction(form, k, reduction, geometry, volume * revolution(system))
+        if reduction.kind != "at":
+            _add_surface_integrals(form, k, reduction, geometry, domain)
+    if system.surface_fields:
+        domain = replace(domain, parts={**domain.parts, **form.patches})
+        for k, balance in enumerate(form.balances[: len(fields)]):
+            check_present(system, domain, k, balance)
+        form.balances[:] = on_common_patches(domain, form.balances)
     return form
+
+
+def is_bounded(domain: Domain) -> bool:
+    return not (domain.periodic or domain.is_surface) or bool(len(domain.boundary))
+
+
+def _add_surface_equation(
+    form: WeakForm, name: str, system: System, bulk: Scope, geometry: Geometry, domain: Domain
+) -> None:
+    part, k = system.surface_fields[name], len(form.balances)
+    scope, patch = surface_scope(system, bulk, part), form.overlap(domain, [part])
+    by_axis, _, divisor = _integrated_by_parts(system.equations[name], scope)
+    source, inertia = by_axis.pop(VALUE), system.inertia(name, scope) / divisor
+    flux = tuple(-term for term in by_axis.values())
+    form.balances.append(Balance(inertia, sympy.S.Zero, flux, ((patch, source),)))
+    by_axis = dict(enumerate(projection(list(by_axis.values()), scope.calculus.normal)))
+    for axis, term in geometry.along_facets(by_axis | {VALUE: source - inertia}).items():
+        form.add(patch, k, axis, term)
+
+
+def _add_surface_integrals(
+    form: WeakForm, k: int, reduction: Reduction, geometry: Geometry, domain: Domain
+) -> None:
+    terms = list(reduction.added)
+    if reduction.parts:
+        terms.append(
+            (reduction.parts, reduction.operand - field(k) * int(reduction.kind == "mean"))
+        )
+    for parts, term in terms:
+        form.add(form.overlap(domain, parts), k, VALUE, geometry.on_facets(term))
 
 
 def _add_reduction(
     form: WeakForm, k: int, reduction: Reduction, geometry: Geometry, volume: float
 ) -> None:
-    kind, operand, label, place = reduction
+    kind, operand, label, _, parts, _ = reduction
     if kind in ("max", "min"):
         raise ModelError(
             f"'{label}', taken over the domain, can stand only in an observable. For the "
             f"pointwise function give two arguments, as in {kind}(u, 0)."
         )
     if kind == "at":
-        form.places.append(place)
+        form.places.append(reduction)
         form.terms[Test(-len(form.places), k, VALUE)] = geometry.pulled(operand) - field(k)
-    else:
+    elif not parts or kind == "integral":
         share = geometry.measure if kind == "mean" else 1 / volume
-        density = geometry.pulled(operand) * geometry.measure
+        density = 0 if parts else geometry.pulled(operand) * geometry.measure
         form.terms[Test(INTERIOR, k, VALUE)] = density - share * field(k)
-    form.balances.append(Balance(sympy.S.Zero, operand - field(k), known=kind == "mean"))
+    known = kind == "mean" and not parts
+    form.balances.append(Balance(sympy.S.Zero, operand - field(k), known=known))
 
 
 def _lumped_balance(balance: Balance, k: int, text: Text, scope: Scope) -> Balance:

@@ -19,6 +19,7 @@ from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count, periodic_a
 from workbench.mesh.meshfiles import from_skfem, read
 from workbench.mesh.rings import polygon_mesh, ring_mesh
 from workbench.mesh.spectral import Axis, spectral_grid
+from workbench.mesh.surfaces import EDGE_ARC, sphere_mesh, torus_mesh
 
 __all__ = [
     "Domain",
@@ -33,6 +34,8 @@ __all__ = [
     "polygon",
     "read",
     "rectangle",
+    "sphere",
+    "torus",
 ]
 
 Limits = Sequence[float]
@@ -374,6 +377,74 @@ def polygon(sides: int, radius: float = 1.0, size: float | None = None) -> Domai
     check_cell_count((1 if sides == 3 else sides) * span * span)
     points, cells = polygon_mesh(sides, round(span))
     return Domain(TRIANGLE, radius * points, cells)
+
+
+def sphere(radius: float = 1.0, size: float | None = None) -> Domain:
+    """The surface of a sphere about the origin, in triangles that have an icosahedron's symmetry.
+
+    Its coordinates are x, y and z, and derivatives on it are tangential. Elements of order 2 are
+    curved.
+
+    Parameters
+    ----------
+    radius : float, optional
+        The sphere's radius.
+    size : float, optional
+        About how wide a cell is. The default is a tenth of the radius.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If an argument is not positive, or there would be too many cells.
+
+    Examples
+    --------
+    >>> sphere(2, size=1.2)
+    80 triangle cells of a surface in (-2, 2) × (-2, 2) × (-2, 2)
+    """
+    radius, size = _radius_and_size(radius, size, "sphere")
+    span = max(1, EDGE_ARC * radius / size)
+    check_cell_count(20 * span * span)
+    return sphere_mesh(radius, round(span))
+
+
+def torus(radius: float = 2.0, tube: float = 1.0, size: float | None = None) -> Domain:
+    """The surface of a torus about the z axis, in quadrilaterals, which are curved at order 2.
+
+    Parameters
+    ----------
+    radius : float, optional
+        The distance from the axis to the middle of the tube.
+    tube : float, optional
+        The tube's own radius, which must be the smaller.
+    size : float, optional
+        About how wide a cell is. The default is a tenth of `radius`.
+
+    Returns
+    -------
+    Domain
+
+    Raises
+    ------
+    ModelError
+        If an argument is not positive, the tube is too thick, or there would be too many cells.
+
+    Examples
+    --------
+    >>> torus(2, 1, size=0.8)
+    128 quadrilateral cells of a surface in (-3, 3) × (-3, 3) × (-1, 1)
+    """
+    radius, size = _radius_and_size(radius, size, "torus")
+    tube = real_number(tube, "the radius of the torus's tube")
+    if not 0 < tube < radius:
+        raise ModelError(f"`tube` must lie between 0 and the radius {radius:g}, not at {tube:g}.")
+    quarters = [max(2, math.pi / 2 * length / size) for length in (radius, tube)]
+    check_cell_count(16 * math.prod(quarters))
+    return torus_mesh(radius, tube, *(4 * round(count) for count in quarters))
 
 
 def _radius_and_size(radius: Any, size: Any, figure: str) -> tuple[float, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.arrays import Array, Parameters
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import Scope
+from workbench.equations.symbols import SURFACE_NORMAL
 from workbench.equations.text import Text
 from workbench.errors import ModelError
 
@@ -73,6 +74,9 @@ def guess_kernel(text: Text, scope: Scope) -> Kernel:
     if any(quantity.kind == "field" for quantity in kernel.inputs):
         advice = "It can depend on coordinates, parameters and time only."
         raise text.error("A field or an integral", 0, len(text.content), advice)
+    if not set(SURFACE_NORMAL).isdisjoint(kernel.inputs):
+        advice = "The nodes of a surface have none. Write it out in x, y and z."
+        raise text.error("A normal or a tangential derivative", 0, len(text.content), advice)
     return kernel
 
 

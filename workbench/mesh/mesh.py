@@ -13,6 +13,7 @@ from workbench.equations.system import region_names
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.mesh.cells import Shape
+from workbench.mesh.metric import measures, unit_normals
 
 MAX_CELLS = 4_000_000  # a sparse factorisation on more would not fit a workstation
 COINCIDENT = 1e-9  # points closer than this share of the domain's extent are the same
@@ -29,6 +30,7 @@ class Domain:
     Attributes
     ----------
     points : array (vertices, dimension)
+        A surface has three coordinates, and triangles or quadrilaterals as its cells.
     cells : array (cells, vertices of one)
     parts : mapping
         The facets of each named part of the boundary, as rows (cell, number of its facet).
@@ -52,14 +54,16 @@ class Domain:
     parts: Mapping[str, Array] = field(default_factory=dict)
     periodic: str = ""
     curved: Array | None = None  # each cell's nodes of order 2: (cells, nodes, dimension)
-    radius: float | None = None  # of the circle about 0 that is the boundary, if there is one
+    radius: float | None = None  # of a disk, a sphere or a torus about 0, if it is one
     regions: Mapping[str, Array] = field(default_factory=dict)  # the cells in each
     spectral: bool = False
+    tube: float | None = None  # the smaller radius of a torus
 
     def __repr__(self) -> str:
         spans = zip(self.points.min(axis=0), self.points.max(axis=0), strict=True)
         extent = " × ".join(f"({low:.4g}, {high:.4g})" for low, high in spans)
-        text = f"{len(self.cells):,} {self.shape.name} cells in {extent}"
+        surface = " of a surface" * self.is_surface
+        text = f"{len(self.cells):,} {self.shape.name} cells{surface} in {extent}"
         text += ", spectral" * self.spectral
         text += f", periodic in {self.periodic}" if self.periodic else ""
         text += f", with parts {', '.join(self.parts)}" if self.parts else ""
@@ -67,7 +71,12 @@ class Domain:
 
     @property
     def dimension(self) -> int:
-        return self.shape.dimension
+        """The number of coordinates. The cells of a surface have one dimension less."""
+        return int(self.points.shape[1])
+
+    @property
+    def is_surface(self) -> bool:
+        return self.shape.dimension < self.dimension
 
     def numbering(self, order: int) -> Array:
         """Each cell's nodes: (cells, nodes of one). The vertices keep their numbers."""
@@ -135,7 +144,8 @@ class Domain:
         """The facets of a named part, or of the whole boundary."""
         if name is None:
             if not len(self.boundary):
-                raise ModelError("The domain is periodic all round, so it has no boundary.")
+                closed = "a closed surface" if self.is_surface else "periodic all round"
+                raise ModelError(f"The domain is {closed}, so it has no boundary.")
             return self.boundary
         if name not in self.parts:
             advice = suggestion(name, self.parts, "named parts")
@@ -169,6 +179,8 @@ class Domain:
     def originals(self, nodes: Array) -> Array:
         """For each node, the one of which it is a periodic copy, or itself."""
         original = np.arange(len(nodes))
+        if not self.periodic:
+            return original
         scaled = (nodes - self.points.min(axis=0)) / np.ptp(self.points, axis=0)
         for axis in map(AXES.index, self.periodic):
             lower = np.flatnonzero(scaled[:, axis] <= COINCIDENT)
@@ -190,6 +202,8 @@ class Domain:
         check_cell_count(len(self.cells))
         if not np.isfinite(self.points if self.curved is None else self.curved).all():
             raise ModelError("The mesh has coordinates that are not finite.")
+        if self.is_surface:
+            return self._checked_surface()
         affine = self.shape.is_simplex and self.curved is None
         _, jacobians = self.mapping(self.shape.vertices[None, : 1 if affine else None])
         volumes = np.linalg.det(jacobians)
@@ -206,6 +220,17 @@ class Domain:
         np.add.at(total, numbers, normals)
         overlaps = (np.linalg.norm(total, axis=1) > _SAME_SIDE) | (np.bincount(numbers.ravel()) > 2)
         self._refuse(overlaps[numbers].any(axis=1), "is inverted or overlaps its neighbour")
+        self.originals(self.points)
+        return self
+
+    def _checked_surface(self) -> "Domain":
+        _, jacobians = self.mapping(self.shape.vertices[None])
+        least = _FLAT**0.5 * np.linalg.norm(jacobians, axis=2).prod(axis=2)  # areas are roots
+        self._refuse((measures(jacobians) <= least).any(axis=1), "has no area")
+        normals = unit_normals(jacobians)
+        self._refuse((np.sum(normals * normals[:, :1], axis=2) <= 0).any(axis=1), "is folded")
+        crowded = (np.bincount(self.facet_numbers.ravel()) > 2)[self.facet_numbers]
+        self._refuse(crowded.any(axis=1), "has an edge where more than two cells meet")
         self.originals(self.points)
         return self
 

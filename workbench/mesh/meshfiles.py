@@ -18,6 +18,7 @@ from workbench.mesh.cells import Shape
 from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count, number_sets, periodic_axes
 from workbench.mesh.msh import ElementBlock, MeshData
 from workbench.mesh.refinement import CRISS_CROSS
+from workbench.mesh.surfaces import oriented
 
 # The nodes of a cell as VTK lists them. Each is given here by twice its reference point.
 _VTK_NODES = {
@@ -47,7 +48,8 @@ def read(
     Physical groups of facets become boundary parts, under their names or else their numbers. Flat
     outer sides are also named "left", "right" and so on. Physical groups of cells become regions:
     in equations, a region's name is 1 in its cells and 0 elsewhere. Where quadrilaterals are mixed
-    with triangles, each is cut into four triangles.
+    with triangles, each is cut into four triangles. Triangles or quadrilaterals that do not lie in
+    the x-y plane are a surface.
 
     Parameters
     ----------
@@ -94,11 +96,12 @@ def read(
     points, cells, regions = _cells(mesh.points, [b for b in blocks if b.type in types], shape)
     used = points[np.unique(cells)]
     if (np.ptp(used[:, dimension:], axis=0) > COINCIDENT * np.ptp(used, axis=0).max()).any():
-        raise ModelError(
-            f"The {shape.name} cells in '{path}' do not lie in the "
-            f"{'x axis' if dimension == 1 else 'x-y plane'}. If the domain has more dimensions, "
-            "put its interior in a physical group too: Gmsh saves only those."
-        )
+        if dimension == 1:
+            raise ModelError(
+                f"The {shape.name} cells in '{path}' do not lie in the x axis. If the domain has "
+                "more dimensions, put its interior in a physical group too: Gmsh saves only those."
+            )
+        dimension, cells = 3, oriented(shape, points, cells)
     if mesh.empty_groups:
         warnings.warn(
             f"No element in '{path}' belongs to the groups {', '.join(mesh.empty_groups)}. With "
@@ -305,7 +308,7 @@ def _domain(
         shape,
         points[used],
         renumber[cells[:, :corners]],
-        periodic=periodic_axes(periodic, shape.dimension),
+        periodic=periodic_axes(periodic, points.shape[1]),
         curved=points[cells] if cells.shape[1] > corners else None,
     ).checked()
     own = domain.cells[:, shape.facets].reshape(-1, shape.facets.shape[1])

@@ -17,6 +17,7 @@ from workbench.mesh.bisection import Bisection
 from workbench.mesh.cells import QUADRILATERAL, TRIANGLE, Shape
 from workbench.mesh.mesh import COINCIDENT, Domain, check_cell_count
 from workbench.mesh.spectral import finer_grid
+from workbench.mesh.surfaces import projected
 
 _Division = list[tuple[Array, Array]]  # some cells, and their children by nodes of order 2
 
@@ -35,7 +36,7 @@ def refine(domain: Domain, cells: Any = None) -> Domain:
         return finer_grid(domain)
     if marked.all():
         return _divide(domain, shape, [(every, shape.children)])
-    if domain.dimension == 3:
+    if shape.dimension == 3:
         coarse = Bisection.of(domain)
         return coarse.adapted(marked[coarse.origins] * domain.dimension).domain
     if domain.dimension == 1:
@@ -104,12 +105,14 @@ def _divide(domain: Domain, shape: Shape, division: _Division) -> Domain:
     parts = {name: _inherited(domain, f, shape, parents, local) for name, f in domain.parts.items()}
     regions = {name: np.flatnonzero(np.isin(parents, c)) for name, c in domain.regions.items()}
     finer = Domain(shape, nodes[used], renumber[vertices], parts, domain.periodic, regions=regions)
-    if domain.radius is not None:
+    if domain.radius is not None and not domain.is_surface:
         return finer.with_circle(domain.radius)
     if domain.curved is None:
         return finer
     reference = shape.basis(1, shape.nodes(2))[0] @ domain.shape.nodes(2)[local]
-    return replace(finer, curved=domain.mapping(reference, parents)[0])
+    curved = domain.mapping(reference, parents)[0]
+    finer = replace(finer, curved=curved, radius=domain.radius, tube=domain.tube)
+    return finer if domain.radius is None else projected(finer)
 
 
 def _inherited(domain: Domain, facets: Array, shape: Shape, parents: Array, local: Array) -> Array:

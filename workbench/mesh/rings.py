@@ -47,6 +47,11 @@ def polygon_mesh(sides: int, divisions: int) -> tuple[Array, Array]:
     corners = np.vstack([_circle(_Ring(1, 0), sides), np.zeros(2)])
     k = np.arange(sides)
     tiles = k[None] if sides == 3 else np.column_stack([0 * k + sides, k, (k + 1) % sides])
+    return tiled(corners, tiles, divisions)
+
+
+def tiled(corners: Array, tiles: Array, divisions: int) -> tuple[Array, Array]:
+    """Points and triangles, where each triangle of a mesh is tiled by smaller copies of itself."""
     i, j = np.indices((divisions, divisions)).reshape(2, -1)
     upright = np.array([[i, j], [i + 1, j], [i, j + 1]])[..., i + j < divisions]
     inverted = np.array([[i + 1, j], [i + 1, j + 1], [i, j + 1]])[..., i + j < divisions - 1]
@@ -55,8 +60,8 @@ def polygon_mesh(sides: int, divisions: int) -> tuple[Array, Array]:
     # A point is known by its whole shares of the corners, whichever tile it is reached from.
     keys = np.where(shares > 0, tiles[:, None] * (divisions + 1) + shares, 0).reshape(-1, 3)
     cells = number_sets(keys)
-    points = np.empty((cells.max() + 1, 2))
-    points[cells] = (shares / divisions @ corners[tiles]).reshape(-1, 2)
+    points = np.empty((cells.max() + 1, corners.shape[1]))
+    points[cells] = (shares / divisions @ corners[tiles]).reshape(len(cells), -1)
     return points, cells.reshape(-1, 3)
 
 

@@ -16,6 +16,7 @@ from workbench.arrays import PROBE_TIMES, Array, Parameters, irregular
 from workbench.equations.text import Text
 from workbench.fem.boundary import Derivative
 from workbench.fem.slices import Slices
+from workbench.fem.traces import facet_codes
 from workbench.modelling import pde
 from workbench.modelling.data import table_arrays
 from workbench.modelling.model import Model
@@ -71,6 +72,7 @@ def _digest(model: Model) -> str | None:
     if system.second_order or system.lumped or system.data:
         kinds = {n: [t.values.shape, t.interpolation, t.outside] for n, t in system.data.items()}
         content.append([system.second_order, system.lumped, kinds])
+    content += [dict(system.surface_fields)] * bool(system.surface_fields)
     indices = []
     if isinstance(model, PDE):
         conditions = sorted(model.typed_conditions, key=lambda condition: condition.field)
@@ -86,6 +88,7 @@ def _digest(model: Model) -> str | None:
             content.append(options | {"shape": spelt(model.shape)})
         indices = [model.domain.cells, *(model.domain.part(c.part) for c in conditions)]
         indices += pde.used_regions(model)
+        indices += [facet_codes(model.domain, part) for part in system.surface_fields.values()]
     digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
     for array in indices:
         digest.update(array.astype("<i8").tobytes())

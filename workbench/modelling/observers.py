@@ -18,10 +18,10 @@ from workbench.equations.symbols import VALUE, Quantity, quantities
 from workbench.equations.text import Text
 from workbench.fem.discretisation import Discretisation
 from workbench.fem.geometry import Geometry
-from workbench.fem.location import locate
 from workbench.fem.reductions import Reductions
 from workbench.fem.regions import Region
 from workbench.fem.slices import Slices
+from workbench.fem.traces import region_at
 from workbench.fem.unknowns import KernelInputs
 
 Place = tuple[float, ...]
@@ -79,8 +79,8 @@ class ElementObserver(Observer):
 
     def _region_at(self, place: Place, p: tuple[float, ...]) -> Region:
         mesh = self._discrete.mesh
-        cells, reference = locate(self._geometry.placed(mesh, np.array(p)) if p else mesh, place)
-        return Region(mesh, cells, reference[:, None], lambda jacobians: np.ones((1, 1)))
+        true = self._geometry.placed(mesh, np.array(p)) if p else mesh
+        return region_at(mesh, place, self._calculus.parts_of(self.expression), true)
 
     @np.errstate(all="ignore")
     def __call__(self, at: Slices, given: Sequence[Any], place: Place | None = None) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, Parameters, Sparse
+from workbench.deferred import sympy
 from workbench.equations.complex_fields import for_both_parts, split_text
 from workbench.equations.conservation import LinearLaws
 from workbench.equations.forms import Test
@@ -15,7 +16,7 @@ from workbench.equations.kernel import Kernel
 from workbench.equations.mathml import formula, identifier
 from workbench.equations.reduced_order import solved_system
 from workbench.equations.scope import Reduction, Scope
-from workbench.equations.symbols import STATE, VALUE, Quantity, field, quantities
+from workbench.equations.symbols import STATE, VALUE, Quantity, quantities
 from workbench.equations.system import System, by_field
 from workbench.equations.text import Text
 from workbench.errors import ModelError
@@ -28,9 +29,10 @@ from workbench.fem.geometry import Geometry
 from workbench.fem.lagrange import Space
 from workbench.fem.location import element_probe
 from workbench.fem.nonlocal_terms import NonlocalTerms
-from workbench.fem.reductions import Reductions, observable_expressions
+from workbench.fem.reductions import Reductions, mean_squares, observable_expressions
 from workbench.fem.regions import product
 from workbench.fem.slices import MatrixStack, Slices, Variation, extent
+from workbench.fem.traces import TraceSpace
 from workbench.fem.unknowns import KernelInputs, Unknowns
 from workbench.fem.weakform import INTERIOR, revolution
 from workbench.mesh.mesh import Domain
@@ -89,6 +91,9 @@ class PDE(SymbolicModel):
         The fields that are taken modulo 2π, so that a rotation is a periodic orbit.
     lumped : list of str, optional
         The unknowns that are one number each and obey ODEs, coupled by `integral`, `mean` or `at`.
+    surface_fields : list of str or dict, optional
+        The fields that live on the boundary, or on the part of it that a dict names for each.
+        Derivatives in their equations are tangential, as all are on a domain that is a surface.
     data : dict, optional
         For a name, a `Table` that expressions call as a function, or an array over the vertices.
 
@@ -131,6 +136,7 @@ class PDE(SymbolicModel):
         angles: str | Sequence[str] = (),
         lumped: str | Sequence[str] = (),
         data: Mapping[str, Any] | None = None,
+        surface_fields: str | Sequence[str] | Mapping[str, str] = (),
     ) -> None:
         self.domain = domain if isinstance(domain, Domain) else from_skfem(domain)
         dimension = self.domain.dimension
@@ -149,6 +155,7 @@ class PDE(SymbolicModel):
             known = tables(data, self.domain.points)
             typed = System.of(equations, parameters, where, mass, observables, *space, known)
             typed = typed.declaring(complex_fields, angles, lumped)
+            typed = typed.with_surfaces(self.domain.is_surface, surface_fields)
         system = solved_system(typed)
         like, boundary = (boundary, None) if isinstance(boundary, Unknowns) else (None, boundary)
         self.typed_orders = _orders(1 if self.domain.spectral else order, list(typed.equations))
@@ -188,8 +195,7 @@ class PDE(SymbolicModel):
         self._observed = self._reductions(scope.reductions)
         self._means = self._reductions(self._discrete.means)
         self._shown = range(len(self.field_names) - len(self.hidden_fields))
-        squares = sum(field(k) ** 2 for k in self._shown)
-        self._squares = self._reductions([Reduction("mean", squares, "norm")])
+        self._squares = self._reductions(mean_squares(self._shown, scope))
         check_rates(self, self._discrete.rates_on_right)
         at_zero = self._sample(self._slice(np.zeros(self.size), {}, 0))
         check_coverage(self._discrete, at_zero, system.data)
@@ -226,7 +232,7 @@ class PDE(SymbolicModel):
     def _fault(self, p: Parameters) -> str | None:
         if self._geometry.plain:
             return None
-        points = self._discrete.interior.coordinates[:, :, 0].T
+        points = self._discrete.interior.places[:, :, 0].T
         return self._geometry.fault(points, self._parameter_values(p))
 
     def _check_geometry(self, p: Parameters) -> None:
@@ -264,9 +270,10 @@ class PDE(SymbolicModel):
         -------
         sparse array of shape (size, size)
         """
+        measures = self._geometry.measure, self._geometry.on_facets(sympy.S.One)
         squares = {
-            (Test(INTERIOR, k, VALUE), Quantity("field", k)): self._geometry.measure
-            for k in range(len(self.field_names))
+            (Test(home, k, VALUE), Quantity("field", k)): measures[home != INTERIOR]
+            for k, home in enumerate(self._discrete.homes)
             if k in self._shown or self.system.auxiliaries[k - len(self._shown)].role == "velocity"
         }
         return self._discrete.assembled(
@@ -359,7 +366,7 @@ class PDE(SymbolicModel):
         sample = self._sample(replace(at, u=as_chords(self, at.u)))
         if not self._geometry.plain:
             self._squares.compute(sample)
-            return sample.reductions[len(self.field_names)].ravel()
+            return np.sum(list(sample.reductions.values()), axis=0).ravel()
         full = sample.full(STATE)
         total = np.zeros(full.shape[1])
         for k, space in zip(self._shown, self._discrete.spaces.values(), strict=False):
@@ -392,7 +399,10 @@ class PDE(SymbolicModel):
         return self._discrete.spaces[self._field(field)].simplices()
 
     def probe(self, field: str, points: Array, extrapolate: bool = False) -> Sparse:
-        return element_probe(self._discrete.spaces[self._field(field)], points, extrapolate)
+        space = self._discrete.spaces[self._field(field)]
+        if isinstance(space, TraceSpace):
+            return space.probe(points, extrapolate)
+        return element_probe(space, points, extrapolate)
 
     def error_indicators(self, at: Slices) -> Array:
         return recovery_indicators(continuous_spaces(self), self.fields(at))
@@ -410,10 +420,7 @@ class PDE(SymbolicModel):
         return ElementObserver(text, scope, self.parameters, *parts)
 
     def _region_shares(self, field: str) -> Sequence[Array]:
-        nodes = self._discrete.spaces[field].cell_nodes
-        around = np.bincount(nodes.ravel())
-        inside = (nodes[cells].ravel() for cells in self.domain.regions.values())
-        return [np.bincount(found, minlength=len(around)) / around for found in inside]
+        return self._discrete.spaces[field].region_shares()
 
     @cached_property
     def _linear_laws(self) -> LinearLaws:

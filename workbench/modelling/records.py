@@ -25,7 +25,7 @@ from workbench.modelling.ode import ODE
 from workbench.modelling.pde import PDE
 
 _ORDERED = ("equations", "parameters", "where", "mass", "observables")
-_LISTS = ("complex_fields", "angles", "lumped")
+_LISTS = ("complex_fields", "angles", "lumped", "surface_fields")
 _OPTIONAL = ("shape", "axisymmetric", "discontinuous")
 
 
@@ -60,6 +60,7 @@ def to_record(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
             "periodic": domain.periodic,
             "radius": domain.radius,
             **({"spectral": True} if domain.spectral else {}),
+            **({"surface": True, "tube": domain.tube} if domain.is_surface else {}),
         },
     }
     description |= pde.options(model)
@@ -133,7 +134,8 @@ def _pde(domain: Domain, arguments: Mapping[str, Any]) -> PDE:
 
 def _domain(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> Domain:
     shape = SHAPES[description["shape"]]
-    points = _table(arrays, "points", (shape.dimension,))
+    dimension = 3 if description.get("surface") else shape.dimension
+    points = _table(arrays, "points", (dimension,))
     cells = _table(arrays, "cells", (len(shape.vertices),), below=len(points))
     if len(np.unique(cells)) != len(points):
         raise ValueError("some points belong to no cell")
@@ -145,15 +147,16 @@ def _domain(description: Mapping[str, Any], arrays: Mapping[str, Array]) -> Doma
         str(name): _table(arrays, f"region_{k}", (1,), below=len(cells))[:, 0]
         for k, name in enumerate(description.get("regions", ()))
     }
-    curved = _table(arrays, "curved", shape.nodes(2).shape) if "curved" in arrays else None
+    nodes = len(shape.nodes(2)), dimension
+    curved = _table(arrays, "curved", nodes) if "curved" in arrays else None
     if curved is not None and len(curved) != len(cells):
         raise ValueError("the array 'curved' does not match the cells")
-    periodic = periodic_axes(description["periodic"], shape.dimension)
-    radius = description["radius"]
-    radius = None if radius is None else real_number(radius, "the radius")
+    periodic = periodic_axes(description["periodic"], dimension)
+    radii = description["radius"], description.get("tube")
+    radius, tube = (None if r is None else real_number(r, "the radius") for r in radii)
     spectral = bool(description.get("spectral"))
     return Domain(
-        shape, points, cells, parts, periodic, curved, radius, regions, spectral
+        shape, points, cells, parts, periodic, curved, radius, regions, spectral, tube
     ).checked()
 
 

@@ -150,6 +150,7 @@ class SymbolicModel(Model):
         lines += [f"complex: {', '.join(self.complex_fields)}"] * bool(self.complex_fields)
         lines += [f"angles: {', '.join(self.angle_fields)}"] * bool(self.angle_fields)
         lines += [f"lumped: {', '.join(self.typed.lumped)}"] * bool(self.typed.lumped)
+        lines += [f"{name} lives on: {part}" for name, part in self.typed.surface_fields.items()]
         lines += [f"data: {name} = {table!r}" for name, table in self.typed.data.items()]
         if self.symmetries:
             lines.append("symmetries: " + ", ".join(map(repr, self.symmetries)))

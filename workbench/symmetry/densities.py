@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.equations.scope import TOTAL
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling.symbolic import SymbolicModel
 from workbench.symmetry.generators import auxiliary
@@ -16,7 +17,7 @@ class Density:
     def __init__(self, model: SymbolicModel, text: str) -> None:
         self._size, self._count = model.size, model.blocks[model.field_names[-1]].stop
         first = model.field_names[0]
-        self._model = auxiliary(model, {first: f"mean({text}\n)" if model.dimension else text})
+        self._model = auxiliary(model, {first: f"{TOTAL}({text}\n)" if model.dimension else text})
         self._rows = model.blocks[first]  # of a network, whose nodes are averaged
         self._factor = 1 / self._rows.stop
         if self._model.size > self._count:
