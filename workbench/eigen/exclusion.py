@@ -28,11 +28,12 @@ def boundary_points(left: float, corner: complex, poles: Array) -> Array | None:
     """
     corners = np.array([left, complex(left, corner.imag), corner, corner.real])
     arcs = np.append(0, np.cumsum(np.abs(np.diff(corners))))
-    points, arc = [], 0.0
+    points: list[complex] = []
+    arc = 0.0
     while arc < arcs[-1]:
         if len(points) == MAX_BOUNDARY_POINTS:
             return None
-        points.append(np.interp(arc, arcs, corners))
+        points.append(complex(np.interp(arc, arcs, corners)))
         arc += np.abs(poles - points[-1]).min()
     return np.array([*points, corner.real], complex)
 

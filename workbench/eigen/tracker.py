@@ -82,7 +82,8 @@ class _RitzPairs:
 
     @property
     def target_errors(self) -> Array:
-        return np.maximum(TARGET_ERROR * np.abs(self.values.real), LEAST_ERROR * self.spread)
+        least = LEAST_ERROR * self.spread
+        return np.asarray(np.maximum(TARGET_ERROR * np.abs(self.values.real), least))
 
 
 class Tracker:
@@ -164,7 +165,7 @@ class Tracker:
         corner += EDGE_MARGIN * self._spread * (1 + 1j)
         if not np.isfinite(corner) or self._poles.rungs(np.array(corner)) >= self._most_poles:
             raise TrackingLost("eigenvalues may lie too far from those that are tracked")
-        return corner
+        return complex(corner)
 
     @property
     def _most_poles(self) -> int:

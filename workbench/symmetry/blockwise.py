@@ -100,7 +100,8 @@ def _within(block: Block, near: Spectrum | None) -> Spectrum | None:
     if near is None:
         return None
     if isinstance(near.tracking, dict) and block.name in near.tracking:
-        return replace(near.tracking[block.name], ends_run=near.ends_run)
+        own: Spectrum = near.tracking[block.name]
+        return replace(own, ends_run=near.ends_run)
     vectors = None
     if near.vectors is not None and len(near.vectors) == block.basis.shape[0]:
         vectors = block.basis.T @ near.vectors
