@@ -16,6 +16,7 @@ import nbformat
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import optimize
 from scipy.sparse.linalg import eigs
 
 from workbench import Study
@@ -308,6 +309,47 @@ def taylor_couette_anomalous_mode(n):
 def lugiato_lefever_solitons(n):
     assert sorted(kinds(n.solitons)) == ["fold", "hopf"]
     assert n.folds.table["F"].to_numpy() == approx(n.estimate.to_numpy(), rel=0.01)
+
+
+def even_fold(residual, guess, value):
+    """The parameter at a fold of residual(u, p) -> (F, ∂F/∂u), with the eigenvalue as a test."""
+
+    def system(z):
+        force, jacobian = residual(z[:-1], z[-1])
+        rates = np.linalg.eigvals(jacobian)
+        return np.append(force, rates[np.abs(rates).argmin()].real)
+
+    return optimize.fsolve(system, np.append(guess, value), xtol=1e-7)[-1]
+
+
+def swift_hohenberg_snaking(n):
+    fold, x = n.folds[2], (np.arange(56) + 0.5) * 32 / 56  # collocation with cosines
+    k = np.arange(56) * pi / 32
+    waves = np.cos(np.outer(x, k))
+    linear = waves * (1 - k**2) ** 2 @ np.linalg.inv(waves)
+
+    def residual(u, r):
+        return (r + 1.8 * u - u**2) * u - linear @ u, np.diag(r + 3.6 * u - 3 * u**2) - linear
+
+    guess = fold.model.probe("u", x) @ fold.fields["u"]
+    assert fold.parameters["r"] == approx(even_fold(residual, guess, -0.338), abs=1e-4)
+    assert len(n.folds) >= 5 and counts(n.snake)[:5] == [1, 0, 1, 0, 1]
+
+
+def neural_field_bump(n):
+    x = (np.arange(80) + 0.5) / 10  # the bump is even, and the kernel's transform is known
+    k = np.arange(80) * pi / 8
+    waves, z = np.cos(np.outer(x, k)), 1 + 1j * k
+    transform = 2 * ((z - 1) / z**2 + np.exp(-8 * z) * (7 / z + 1 / z**2)).real
+    convolution = waves * transform @ np.linalg.inv(waves)
+
+    def residual(u, h):
+        rate = 1 / (1 + np.exp(-20 * (u - h)))
+        return convolution @ rate - u, convolution * 20 * rate * (1 - rate) - np.eye(80)
+
+    guess = n.fold.model.probe("u", x) @ n.fold.fields["u"]
+    assert n.fold.parameters["h"] == approx(even_fold(residual, guess, 0.362), abs=2e-5)
+    assert counts(n.bumps) == [0, 1]
 
 
 def neuron_from_xpp(n):

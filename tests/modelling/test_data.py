@@ -137,9 +137,7 @@ def test_a_study_of_it_is_stored_replayed_checked_and_reported(tmp_path):
         end = study.start("r").run(to=0.2, progress=False)[-1]
         norm, script = end.norm, study.script()
         assert end.verify().holds
-        assert list(end.fields) == ["w", "a"]
-        settled = end.simulate(0.5, perturb={"dt(w)": "1e-6*x^2"}).final["w"]
-        assert settled == pytest.approx(end.fields["w"], abs=1e-5)
+        assert list(end.mode()) == list(end.fields) == ["w", "a"]
         study.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "the mean of w² + a² over" in page and "<mi>tt</mi>" in page

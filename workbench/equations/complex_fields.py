@@ -57,7 +57,8 @@ def real_system(system: System) -> System:
                 f"'{min(taken)}' names a part of the complex field '{name}'. Choose another name."
             )
         where[name] = Text(f"{real} + 1j*{imag}", f"the definition of '{name}'")
-    equations, mass = {}, {}
+    equations: dict[str, Text] = {}
+    mass: dict[str, dict[str, Text]] = {}
     for name, text in system.equations.items():
         equations |= split_text(name, text, system)
     for name, row in system.mass.items():

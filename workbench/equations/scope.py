@@ -266,8 +266,9 @@ class Scope:
 
     def _real(self, value: Value) -> Value:
         """The value, as a real one if its imaginary part cancels when multiplied out."""
-        scalar = isinstance(value, Complex) and not isinstance(value.imag, tuple)
-        return value.real if scalar and not self._expander(value.imag) else value
+        if isinstance(value, Complex) and not isinstance(value.imag, tuple):
+            return value if self._expander(value.imag) else value.real
+        return value
 
     def _name(self, name: str) -> _Result:
         if name in self._bound:

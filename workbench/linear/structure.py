@@ -4,11 +4,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from workbench.arrays import Sparse, csr, irregular
+from workbench.arrays import Array, Sparse, csr, irregular
 
 FEW_ROWS = 0.01  # the share of rows that may lack a diagonal pivot without a change of ordering
 MIN_MULTIGRID_SIZE = 10_000  # unknowns
 SAMPLED_NODES = 5
+SAMPLED_ENTRIES = 500
+MIN_MUTUAL_SHARE = 0.2  # of the entries: a tree has 0.1, and a chain of fields on a mesh 0.5
 # From distance 2 to 4, a shell of neighbours doubles in a plane and nearly quadruples in a solid.
 SOLID_SHELL_GROWTH = 2.6
 STENCIL = 27  # entries in a row of one field, with linear elements on hexahedra
@@ -34,8 +36,21 @@ def is_three_dimensional(matrix: Sparse) -> bool:
                 new = np.bincount(matrix[shell].indices, minlength=size).astype(bool) & ~seen
                 seen, shell = seen | new, np.flatnonzero(new)
                 shells[distance] += len(shell)
-        _solid[key] = bool(shells[3] > SOLID_SHELL_GROWTH * shells[1])
+        _solid[key] = bool(shells[3] > SOLID_SHELL_GROWTH * shells[1]) and _is_mutual(matrix)
     return _solid[key]
+
+
+def _is_mutual(matrix: Sparse) -> bool:
+    """Whether unknowns mostly feel those that feel them, as on a mesh. Neighbourhoods also grow
+    fast in the tree of a convolution, but its links go one way, and its factors are small."""
+
+    def row(k: int) -> Array:
+        return np.asarray(matrix.indices[matrix.indptr[k] : matrix.indptr[k + 1]])
+
+    entries = np.linspace(0, matrix.nnz - 1, SAMPLED_ENTRIES).astype(int)
+    rows = np.searchsorted(matrix.indptr, entries, "right") - 1
+    mutual = [i in row(j) for i, j in zip(rows, matrix.indices[entries], strict=True)]
+    return bool(np.mean(mutual) > MIN_MUTUAL_SHARE)
 
 
 def suits_multigrid(matrix: Sparse) -> bool:

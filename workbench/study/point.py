@@ -16,7 +16,7 @@ from workbench.errors import ModelError
 from workbench.linear.backends import using
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model
-from workbench.modelling.presentation import presented
+from workbench.modelling.presentation import presented, unlisted
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
@@ -419,7 +419,7 @@ class Point(Handle, InMotion):
         with using(self.branch.settings.linear_solver):
             vector = spectra.mode(self._state, self._spectrum(), index)
         fields = self._solution[0].model.mode_fields(vector[None])
-        return {name: values[0] for name, values in fields.items()}
+        return unlisted(self.model, {name: values[0] for name, values in fields.items()})
 
     def _with_modes(self, modes: int | None) -> Solution:
         count = None if modes is None else arguments.count(modes, "modes", 1)
@@ -439,7 +439,9 @@ class Point(Handle, InMotion):
             Each mode's fields: complex at a Hopf point, and with an axis of time on an orbit.
         """
         state, model = self._with_modes(modes), self._solution[0].model
-        return [self._in_time(model.mode_fields(vector)) for vector in operations.kernel(state)]
+        return [
+            unlisted(model, self._in_time(model.mode_fields(v))) for v in operations.kernel(state)
+        ]
 
     def directions(self, modes: int | None = None) -> list[Direction]:
         """List the branches that leave the point, one of each class of equivalent ones.
