@@ -299,6 +299,14 @@ def test_a_bad_tolerance_is_refused(tolerance):
         Study(layer(), space_tolerance=tolerance)
 
 
+def test_a_mesh_whose_symmetry_bisection_would_lose_is_refused():
+    angles = 2 * np.pi * np.arange(3) / 3
+    triangle = skfem.MeshTri(np.array([np.cos(angles), np.sin(angles)]), np.array([[0], [1], [2]]))
+    model = allen_cahn(triangle.refined(2), symmetries=[Dihedral(3)])
+    with pytest.raises(ModelError, match="vertex at its centre"):
+        Study(model, space_tolerance=1e-2).start("r").run(to=40)
+
+
 def test_a_spectral_grid_gets_more_nodes():
     domain = domains.interval(0, 1, cells=6, spectral=True)
     model = PDE(**layer().arguments() | {"domain": domain})

@@ -26,7 +26,7 @@ class Isometry(NamedTuple):
         centre, low = domain.points.mean(axis=0), domain.points.min(axis=0)
         image = (points - centre) @ self.matrix.T + centre + self.shift
         wrapped = (image - low) % np.ptp(domain.points, axis=0) + low
-        return np.where(self.shift != 0, wrapped, image)
+        return np.asarray(np.where(self.shift != 0, wrapped, image))
 
 
 def axis_maps(dimension: int) -> Iterator[Array]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,7 @@ def converged_on(
         ) from failure
 
 
-def _read(state: Solution, settings: Settings) -> Solution:
+def _read(state: State[Any], settings: Settings) -> Solution:
     spectrum, tests = read(state.problem, state.x, state.tangent, settings, state.spectrum)
     return labelled(replace(state, spectrum=spectrum, tests=tests))
 
@@ -128,7 +129,7 @@ def resumed(
     return None
 
 
-def _walk(state: Solution, settings: Settings) -> Iterator[Solution]:
+def _walk(state: State[Any], settings: Settings) -> Iterator[Solution]:
     length = SHORTEST_SEARCH * settings.max_step
     for _ in range(SEARCH_STEPS):
         with suppress(Rejected, SingularMatrix, np.linalg.LinAlgError):

@@ -13,12 +13,14 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.equations.scope import AXES
-from workbench.mesh.isometries import SAME_PLACE, Isometry, smallest_rotation
+from workbench.errors import ModelError
+from workbench.mesh.isometries import SAME_PLACE, Isometry, cell_orbits, smallest_rotation
+from workbench.mesh.mesh import Domain
 from workbench.modelling.adapted import root_of
 from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Rotation
 from workbench.solution.problem import Solution
-from workbench.symmetry.actions import EQUIVARIANT, Asymmetric, Motion, action, defect
+from workbench.symmetry.actions import EQUIVARIANT, KEY_DIGITS, Asymmetric, Motion, action, defect
 from workbench.symmetry.images import images
 from workbench.symmetry.steady import INVARIANT
 from workbench.symmetry.structure import Structure
@@ -33,8 +35,10 @@ def mesh_isometries(state: Solution) -> list[Isometry]:
     bounds = state.x[-1], state.x[-1] + NEARBY * problem.scales.parameter
     matrices = [image.space for image in images(root, values, problem.free, bounds)[1:]]
     if root.symmetries:
-        matrices += [motion.space for motion in Structure.of(root).group.motions]
-    distinct = {(m.round(6) + 0.0).tobytes(): m for m in matrices if m is not None}
+        declared = [motion.space for motion in Structure.of(root).group.motions]
+        _check_turns(root.domain, declared)
+        matrices += declared
+    distinct = {(m.round(KEY_DIGITS) + 0.0).tobytes(): m for m in matrices if m is not None}
     kept = [Isometry(matrix) for matrix in distinct.values()]
     turn, identity = smallest_rotation(root.domain), np.eye(root.dimension)
     if Rotation() in root.symmetries:
@@ -49,6 +53,17 @@ def mesh_isometries(state: Solution) -> list[Isometry]:
         shifts = (length * k / count * identity[axis] for k in _divisors(count))
         kept += _first_kept(state, (Isometry(identity, shift) for shift in shifts))
     return kept
+
+
+def _check_turns(domain: Domain, matrices: list[Array]) -> None:
+    """No edge of a triangle can be bisected first, if a turn takes each to the next."""
+    for matrix in matrices if domain.shape.is_simplex else ():
+        third = np.linalg.det(matrix) > 0 and _order(matrix) == 3
+        if third and np.bincount(cell_orbits(domain, [Isometry(matrix)])).min() == 1:
+            raise ModelError(
+                "The declared turn by 120° maps a cell onto itself, so that adapted meshes cannot "
+                "keep it. Use a mesh with a vertex at its centre, as domains.polygon makes it."
+            )
 
 
 def _order(turn: Array) -> int:
