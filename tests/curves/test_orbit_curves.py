@@ -152,8 +152,7 @@ def test_torus_points(kinds, cells):
     assert table.rotation_number.to_numpy() == approx(table.s, abs=1e-6)
     assert (kinds(curve), curve[-1].unstable) == ([], 0)
     assert curve[-1].multipliers()[:2].real == approx(cos(0.6 * pi), abs=1e-5)
-    with pytest.raises(ModelError, match=r"start\('p'\)"):
-        curve[-1].switch()
+    assert [direction.name for direction in curve[-1].directions()] == ["torus"]
 
 
 def test_the_time_mesh_resolves_a_mode_that_is_faster_than_its_orbit():
