@@ -162,3 +162,14 @@ def test_a_weak_instability_between_two_poles_of_a_flow_is_found():
         found = leading_spectrum(pencil, 4, near)
         assert found.unstable == 2 and found.exponents[0] == approx(0.005 + 1j * frequency)
         near = found.select(slice(2, None))  # so that the next one comes unannounced
+
+
+@pytest.mark.parametrize("frequency", [7, 12, 20])
+def test_a_weak_instability_beside_damped_waves_is_found_on_a_small_mesh(frequency):
+    ring = domains.interval(0, 20, cells=200, periodic=True)
+    model = PDE(ring, {"u": "laplace(u)/50 - dx(u) - a*u"}, {"a": 0.05}, order=2)
+    at = Slices(np.zeros((1, model.size)), model.parameters)
+    jacobian = sparse.block_diag([model.jacobians(at)[0], spiral(0.003, frequency)])
+    mass = sparse.block_diag([model.masses(at)[0], np.eye(2)])
+    pencil = Pencil(sparse.csr_array(jacobian), sparse.csr_array(mass), np.ones(model.size + 2))
+    assert leading_spectrum(pencil, 4).exponents[0] == approx(0.003 + 1j * frequency)

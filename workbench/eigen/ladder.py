@@ -28,10 +28,11 @@ POLE_REACH = 12.0  # a pole answers for moduli up to this multiple of itself
 POLE_RATIO = 100.0  # from pole to pole; less than POLE_REACH², so that their ranges overlap
 MIN_STEPS = 30  # block steps in which an eigenvalue at the edge of the reach comes out
 MAX_STEPS_IF_STABLE = 150  # spent on stable eigenvalues, which may sit in a dense cluster
-# A restart discards what a non-normal pencil has gathered, and doubles its steps. Where the solves
-# cost more than the projected problem, the subspace may therefore first grow this large.
+# A restart discards what a non-normal pencil has gathered, and doubles its steps. The subspace may
+# therefore first grow this large.
 DEEP_DIMENSION = 170
-DEEP_SIZES = (1500, 750_000)  # unknowns; beyond, such a subspace takes more than a gigabyte
+MAX_DEEP_SIZE = 750_000  # unknowns; beyond, such a subspace takes more than a gigabyte
+MIN_COSTLY_SIZE = 1500  # unknowns, from which the last digits of stable eigenvalues cost too much
 LATER_TOLERANCE = 1e-6  # for the stable eigenvalues behind the first, once they have proved slow
 # Where the spectrum hugs the axis, as a flow's does, a mode between two poles shows late at both.
 # The poles are then set closer, and the upper one goes on until it resolves its lowest frequency.
@@ -180,7 +181,8 @@ class _Rung:
         arnoldi = Arnoldi(self.operator, self._start(block, known))
         arnoldi.extend(min(MIN_STEPS * block, 2 * MIN_STEPS))
         first, abandoned = True, False
-        deep = DEEP_SIZES[0] < len(self.operator.pencil) < DEEP_SIZES[1]
+        size = len(self.operator.pencil)
+        deep = size < MAX_DEEP_SIZE
         resolves_reach = not deep or self._resolves(arnoldi, POLE_REACH * self.pole)
         resolves_floor = not (deep and self.floor)
         while True:
@@ -197,7 +199,7 @@ class _Rung:
             decisive = int(np.count_nonzero(values.real[order] > -COPY_DISTANCE * self.pole))
             wanted = order[: decisive + self.count + 1]
             done, steps = relative[wanted] <= RITZ_TOLERANCE, arnoldi.applications // block
-            if deep and steps >= 2 * MIN_STEPS:
+            if size > MIN_COSTLY_SIZE and steps >= 2 * MIN_STEPS:
                 done[decisive + 1 :] = relative[wanted[decisive + 1 :]] <= LATER_TOLERANCE
             # A cluster that will not converge must at least lie clearly on the stable side.
             decided = bool((done | (values.real[wanted] + slack[wanted] < 0)).all())
