@@ -4,13 +4,16 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BACKENDS ?= .backends
 CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 
-.PHONY: backends test-backends lab test notebooks check docs bench reproduce
+.PHONY: backends test-backends lab test test-slow notebooks check docs bench reproduce
 
 lab: $(VENV)/.lab  ## JupyterLab on the Ginzburg-Landau example
 	$(BIN)/python -m jupyterlab examples/ginzburg_landau_1d.ipynb --ServerApp.root_dir=. $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+test-slow: $(VENV)/.test  ## those that take several seconds each
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup -m "slow and not long" $(ARGS)
 
 backends: $(BACKENDS)/.installed  ## the workbench with MUMPS, Pardiso, PETSc, SLEPc and MPI
 
