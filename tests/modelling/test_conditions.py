@@ -59,6 +59,7 @@ def test_a_dynamic_condition_puts_the_eigenvalue_into_the_boundary():
     assert leading(model) == pytest.approx(-3 * k**2, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_thermostat_with_a_distant_sensor_oscillates_where_it_should():
     ends = {"u": {"left": Dirichlet("a")}}
     equations = {"u": "laplace(u)", "a": "-a - a^3 - K*at(u, 1)"}
@@ -84,6 +85,7 @@ def test_a_shadow_system_has_the_fold_of_its_closed_form():
     assert branch.measure("a")[fold.id] == pytest.approx(0.5, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_mirror_exchanges_two_compartments():
     equations = {"u": "laplace(u) - u", "a": "r*a - a^3 + at(u, 0)", "b": "r*b - b^3 + at(u, 1)"}
     ends = {"u": {"left": Neumann("-a"), "right": Neumann("-b")}}

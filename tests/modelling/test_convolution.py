@@ -72,6 +72,7 @@ def test_derivatives_by_a_kernels_parameters_match_differences(kernel, cells):
         assert np.array_equal(model.masses(at).indices, model.jacobians(at).indices)
 
 
+@pytest.mark.slow
 def test_a_top_hats_width_sets_the_onset_of_patterns():
     text = "0.002*laplace(u) + u*(1 - convolve((abs(x) < R)/(2*R), u))"
     model = PDE(domains.interval(0, 1, 16, periodic=True), {"u": text}, {"R": 0.2}, order=2)
@@ -85,7 +86,9 @@ def test_a_top_hats_width_sets_the_onset_of_patterns():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("cells", "b"), [(32, 0.3), (161, 0.102)])
+@pytest.mark.parametrize(
+    ("cells", "b"), [(32, 0.3), pytest.param(161, 0.102, marks=pytest.mark.long)]
+)
 def test_a_bump_travels_with_the_kernels_odd_part(cells, b):
     text = "-u + convolve(cos(x) + b*sin(x), tanh(u))"
     model = PDE(ring(cells), {"u": text}, {"b": 0.1}, order=2, symmetries=[Translation("x")])
@@ -98,7 +101,9 @@ def test_a_bump_travels_with_the_kernels_odd_part(cells, b):
     assert point.stable
 
 
-@pytest.mark.parametrize("cells", [24, pytest.param(161, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "cells", [pytest.param(24, marks=pytest.mark.slow), pytest.param(161, marks=pytest.mark.long)]
+)
 def test_symmetries_reach_the_operands_and_the_results(cells):
     text = "r*u + convolve(cos(x), u) - u*convolve(exp(-x^2), u^2) + u*dx(convolve(sin(x), u^2))"
     declared = [Reflection("x"), Reflection(odd=["u"])]

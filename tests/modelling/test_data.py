@@ -34,6 +34,7 @@ def test_a_spline_on_a_grid_reproduces_a_cubic(a, b):
     assert table(a, b) == pytest.approx(a**3 * b + b**2, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_tabulated_rate_gives_the_folds_and_the_cusp_of_its_formula(tmp_path):
     u = np.linspace(-2, 2, 9)
     model = ODE({"u": "r + a*u - k(u)"}, {"r": -1, "a": 0.75}, data={"k": Table(u, u**3)})
@@ -47,6 +48,7 @@ def test_a_tabulated_rate_gives_the_folds_and_the_cusp_of_its_formula(tmp_path):
         assert curve.special("cusp")[0].parameters["a"] == pytest.approx(0, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_branch_does_not_go_beyond_its_data():
     points = [0, 1, 2, 3]
     for outside, end in (("undefined", 3), ("constant", 5)):
@@ -138,6 +140,8 @@ def test_a_study_of_it_is_stored_replayed_checked_and_reported(tmp_path):
         norm, script = end.norm, study.script()
         assert end.verify().holds
         assert list(end.mode()) == list(end.fields) == ["w", "a"]
+        settled = end.simulate(0.05, perturb={"dt(w)": "1e-4*x^2"}).final["w"]
+        assert settled == pytest.approx(end.fields["w"], abs=1e-5)
         study.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "the mean of w² + a² over" in page and "<mi>tt</mi>" in page

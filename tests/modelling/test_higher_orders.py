@@ -74,6 +74,7 @@ def test_sixth_order_gives_the_exact_eigenvalue(orders):
 
 
 @pytest.mark.parametrize("orders", [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3)])
+@pytest.mark.slow
 def test_conditions_with_values_converge_in_the_plane(orders):
     exact = "exp(x)*sin(2*y + 1)"  # its Laplacian is −3 times itself
     slope = f"dot(grad({exact}), normal)"
@@ -96,6 +97,21 @@ def test_a_cantilever_has_its_frequencies_with_internal_damping():
     assert found[found.imag > 0] == pytest.approx(np.array(exact), rel=1e-4)
 
 
+@pytest.mark.parametrize("orders", [(0, 3), (1, 2)])
+@pytest.mark.slow
+def test_a_beam_whose_conditions_constrain_it_has_no_false_modes(orders):
+    ends = {"left": CLAMPED, "right": [*map(Derivative, orders)]}
+    text = "-laplace(laplace(w)) - dt(w)"
+    beam = PDE(UNIT, {"w''": text}, {"r": 0}, boundary={"w": ends}, order=2)
+    point = Study(beam).start("r")[0]
+    slowest = min(point.spectrum()["value"], key=abs)
+    stiffness = slowest**2 + slowest
+    assert stiffness == pytest.approx(
+        exact_rate([0, 0, 0, 0, -1], (0, 1), orders, stiffness), rel=1e-4
+    )
+    assert point.stable
+
+
 def test_a_mass_at_the_tip_is_a_dynamic_condition():
     ends = {"left": CLAMPED, "right": [Derivative(2, 0), Flux("-dt(dt(w))")]}
     beam = PDE(UNIT, {"w''": "-laplace(laplace(w))"}, boundary={"w": ends}, order=2)
@@ -113,6 +129,7 @@ def test_the_moment_is_continuous_in_a_stepped_beam():
     assert u[-1] == pytest.approx(7 / 96 + 1 / 24)  # ∫ (1 − x)²/EI
 
 
+@pytest.mark.slow
 def test_becks_column_flutters_at_the_classical_load():
     text = "-laplace(laplace(w)) - P*laplace(w) - 0.01*dt(w)"
     ends = {"w": {"left": CLAMPED, "right": FREE}}
@@ -121,6 +138,7 @@ def test_becks_column_flutters_at_the_classical_load():
     assert (hopf.kind, hopf.parameters["P"]) == ("hopf", pytest.approx(20.05095, abs=2e-3))
 
 
+@pytest.mark.slow
 def test_a_thin_film_grows_as_its_dispersion_relation_says():
     ring = domains.interval(0, 8, cells=24, periodic=True)
     film = PDE(ring, {"h": "-dx(h^3*dx(dx(dx(h)) - A/h^3))"}, {"A": 1}, order=2)
@@ -132,6 +150,7 @@ def test_a_thin_film_grows_as_its_dispersion_relation_says():
     assert "conserves h" in repr(film)
 
 
+@pytest.mark.slow
 def test_mixed_derivatives_work_on_a_torus():
     torus = domains.rectangle((0, 2 * np.pi), (0, 2 * np.pi), (12, 12), periodic="xy")
     text = "-dx(dx(dx(dx(u)))) - 2*dx(dx(dy(dy(u)))) - u + r*sin(x + y)"
@@ -169,6 +188,7 @@ def test_a_simulation_goes_on_from_its_final_fields_with_their_velocity():
     assert study.simulate(1.0, first.final).final["x"] == pytest.approx(exact.y[0, -1], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_travelling_wave_of_a_complex_fourth_order_field_has_its_frequency():
     ring = domains.interval(0, 2 * np.pi, cells=24, periodic=True)
     text = "r*A - (1 + 0.5j)*laplace(laplace(A)) - (1 + 1j)*abs(A)^2*A"
@@ -179,6 +199,7 @@ def test_a_travelling_wave_of_a_complex_fourth_order_field_has_its_frequency():
     assert abs(sum(point.speeds.values())) == pytest.approx(2.5, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_front_of_the_damped_wave_equation_has_its_speed():
     line = domains.interval(-15, 15, cells=60)
     text = "laplace(u) - dt(u) + u*(1 - u)*(u - a)"
@@ -189,6 +210,7 @@ def test_a_front_of_the_damped_wave_equation_has_its_speed():
     assert speed == pytest.approx(parabolic / (1 + parabolic**2) ** 0.5, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_odd_field_takes_its_laplacian_along():
     text = "-laplace(laplace(u)) - P*laplace(u) - u^3"
     declared = [Reflection(odd=["u"]), Reflection("x")]

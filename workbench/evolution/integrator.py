@@ -111,6 +111,10 @@ class _Stepper:
         mass = abs(model.masses(Slices(u[None], p))[0])
         self._algebraic = not mass.sum(axis=1).all()
         self._differential = mass.sum(axis=0) > 0
+        # Auxiliary fields follow from the others, and a short step makes noise of a multiplier.
+        self._judged = np.ones(model.size, bool)
+        for block in (model.blocks[name] for name in model.hidden_fields):
+            self._judged[block] = self._differential[block]
         self._frozen: tuple[float, FrozenStages] | None = None
 
     def _weights(self, *states: Array) -> Array:
@@ -130,7 +134,7 @@ class _Stepper:
                 except SingularMatrix:
                     change = np.full_like(u, np.nan)
                 u = u + change
-                size = np.sqrt(change**2 @ self._weights(u))
+                size = np.sqrt(change**2 @ (self._weights(u) * self._judged))
                 if not size > START_ACCURACY or previous <= size < START_NOISE:
                     break
                 previous = size

@@ -43,6 +43,7 @@ class BoundaryTerms:
         self.inflows: list[Term] = []
         self.values: list[Term] = []
         self.supports: list[Support] = []
+        self._rate_fields: dict[int, int] = {}  # by Laplacian, where a condition needs its rate
         self.parts: dict[str, Array] = {}
         linked = list(dict.fromkeys(c.field for c in conditions if self._links(c, conditions)))
         pieces = patches(domain, conditions) if linked else {}
@@ -55,12 +56,35 @@ class BoundaryTerms:
         for label, patch in pieces.items():
             closure = Closure(scope, names, rows, [c for c in conditions if c.part in patch.parts])
             self.inflows += [(row, label, g) for row, g in closure.inflows(linked).items()]
-            for c, link, value, row in (entry for n in linked for entry in closure.values(n)):
+            entries = [entry for name in linked for entry in closure.values(name)]
+            eliminated = [link for _, link, _, row in entries if row is None]
+            for c, link, value, row in entries:
                 if row is None:
                     ranked += [(conditions.index(c), t) for t in self._held(link, label, value)]
-                else:
-                    self._add_multiplier(closure.multiplier(row), row, label, link, value)
+                    continue
+                self._add_multiplier(closure.multiplier(row), row, label, link, value)
+                k = names.index(c.field)
+                moves = scope.calculus.children(k, "velocity") and k not in eliminated
+                if moves and closure.on_position(c):
+                    # On w alone it would give w_tt = f the index 3, so its time derivative is
+                    # imposed too, in w_t = v: the stabilisation of Gear, Gupta and Leimkuhler.
+                    rate = self._rate_field(link), scope.calculus.rate(value)
+                    self._add_multiplier(closure.multiplier(k), k, label, *rate)
         self.values += [term for _, term in sorted(ranked, key=lambda pair: pair[0])]
+        for terms in (self.inflows, self.values):
+            terms += [
+                (self._rate_fields[k], part, scope.calculus.rate(term))
+                for k, part, term in terms
+                if k in self._rate_fields
+            ]
+
+    def _rate_field(self, link: int) -> int:
+        """The field that is a link's time derivative: the velocity, or one of its Laplacians."""
+        calculus = self._scope.calculus
+        if (parent := calculus.origin(link, "laplacian")) is None:
+            return calculus.children(link, "velocity")[0]
+        own = calculus.auxiliaries[link]._replace(parent=self._rate_field(parent))
+        return self._rate_fields.setdefault(link, calculus.number(own))
 
     def _links(self, c: Condition, conditions: Sequence[Condition]) -> bool:
         """Whether it is more than the value or the flux of one equation of second order."""

@@ -147,6 +147,13 @@ class Closure:
             for link, value in own.items()
         ]
 
+    def on_position(self, c: Condition) -> bool:
+        """Whether a condition on a link's value constrains the field itself. Each Laplacian below
+        takes up one condition, so it does if it leaves more over than those before it."""
+        orders = [other.order for other in self._given[c.field] if other.order is not None]
+        spare = [sum(n <= 2 * k for n in orders) - k for k in range((c.order or 0) // 2 + 1)]
+        return spare[-1] > max([0, *spare[:-1]])
+
     def _set(self, c: Condition, link: int) -> Expression:
         """What a condition sets: the link's value or its normal slope."""
         value = self._scope.scalar(c.text, rates=bool(c.order))
@@ -254,12 +261,19 @@ class Closure:
         return field(self._calculus.number(Auxiliary("multiplier", row, sympy.S.One)))
 
 
+def _of_velocity(scope: Scope, link: int) -> bool:
+    parent = scope.calculus.origin(link, "laplacian")
+    if parent is None:
+        return scope.calculus.origin(link, "velocity") is not None
+    return _of_velocity(scope, parent)
+
+
 def check_orders(scope: Scope, names: Sequence[str], rows: Sequence[Balance]) -> None:
     """On a domain with a boundary, each chain must be that of an elliptic operator."""
     calculus = scope.calculus
     in_fluxes = {q.number for row in rows for q in quantities(*row.flux) if q.axis != VALUE}
     for k, (role, parent, expression) in calculus.auxiliaries.items():
-        if role not in SECOND_DERIVATIVES:
+        if role not in SECOND_DERIVATIVES or _of_velocity(scope, k):
             continue
         along_own_axes = role == "laplacian" or all(
             any(q.axis == axis for q in quantities(component))
