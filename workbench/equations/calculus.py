@@ -45,14 +45,6 @@ class _Placeholders:
 placeholders = _Placeholders()
 
 
-def __getattr__(name: str) -> Expression:
-    if name in ("ZERO", "ONE"):
-        return sympy.Integer(int(name == "ONE"))
-    if name in ("Divergence", "Slope"):
-        return getattr(placeholders, name)
-    raise AttributeError(name)
-
-
 class NoWeakForm(Exception):
     """Continuous elements cannot represent the expression. The message says what to do."""
 
