@@ -18,9 +18,11 @@ DOMAINS: dict[str, tuple[Callable[..., Domain], tuple[str, ...]]] = {  # with th
     "perforated": (domains.perforated, ("x", "y", "radii")),
     "disk": (domains.disk, ()),
     "polygon": (domains.polygon, ("sides",)),
+    "sphere": (domains.sphere, ()),
+    "torus": (domains.torus, ()),
     "mesh": (domains.read, ()),
 }
-LENGTHS = ("radius", "size")
+LENGTHS = ("radius", "tube", "size")
 NAMED_SETS = ("parts", "regions")
 
 

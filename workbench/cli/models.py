@@ -20,7 +20,7 @@ from workbench.modelling.pde import PDE
 from workbench.modelling.symmetries import Symmetry
 
 SECTIONS = ("equations", "parameters", "where", "mass", "observables")
-LISTS = ("complex_fields", "angles", "lumped")
+LISTS = ("complex_fields", "angles", "lumped", "surface_fields")
 KEYS = (
     *SECTIONS,
     "domain",
@@ -61,6 +61,8 @@ def described_model(document: Mapping[str, Any], mesh: Path | None) -> Model:
     if "domain" not in document:
         if "lumped" in document:
             raise ModelError("`lumped` needs a [domain]: without one, every field is lumped.")
+        if "surface_fields" in document:
+            raise ModelError("`surface_fields` needs a [domain], on whose boundary they live.")
         if {"boundary", "shape", "flow"} & document.keys() or mesh is not None:
             raise ModelError("[boundary], [shape], [flow] and --mesh need a [domain]. Add one.")
         return ODE(**arguments)

@@ -37,7 +37,8 @@ def _joined(
     step: "AcceptedStep[P]", first: int, split: SplitPoint, further: Iterator["AcceptedStep[P]"]
 ) -> tuple["AcceptedStep[P]", int]:
     """The step, made as long as the parts need, and the index of the point in it."""
-    kind, heading = step.states[first].kind, np.sign(step.states[first].tangent[-1])
+    kinds = ("branch", "hopf") if split.steady else (step.states[first].kind,)
+    heading = np.sign(step.states[first].tangent[-1])
     parts: list[int] = []
     missing, index = len(split.parameters), first
     while missing > 0:
@@ -52,11 +53,11 @@ def _joined(
             return step, first
         if (
             state.special is not None
-            and state.kind == kind
+            and state.kind in kinds
             and _has_frequency(split, state.special)
         ):
             parts.append(index)
-            missing -= state.special.multiplicity
+            missing -= _mode_count(state.special, split)
         index += 1
     between = [
         state
@@ -67,9 +68,14 @@ def _joined(
     return replace(step, states=[*before, point, *step.states[index:]]), len(before)
 
 
+def _mode_count(special: Special, split: SplitPoint) -> int:
+    return special.multiplicity * (2 if split.steady and special.frequency else 1)
+
+
 def _one(parts: list[State[Any]], split: SplitPoint) -> State[Any]:
     last, specials = parts[-1], [part.special for part in parts if part.special]
-    frequency, count = specials[-1].frequency, sum(s.multiplicity for s in specials)
+    kind, frequency = ("branch", None) if split.steady else (last.kind, specials[-1].frequency)
+    count = sum(_mode_count(special, split) for special in specials)
     evidence = {"gap": np.ptp([part.x[-1] for part in parts]), **split.evidence}
     if frequency:
         evidence["frequency_gap"] = np.ptp([s.frequency or 0.0 for s in specials])
@@ -82,9 +88,7 @@ def _one(parts: list[State[Any]], split: SplitPoint) -> State[Any]:
     exponents = last.spectrum.growth + 1j * np.abs(last.spectrum.exponents.imag)
     nearest = np.argsort(np.abs(exponents - 1j * (frequency or 0.0)))
     spectrum = last.spectrum.with_critical(nearest[: count * (2 if frequency else 1)])
-    return replace(
-        last, special=Special(last.kind, count, frequency, None, details), spectrum=spectrum
-    )
+    return replace(last, special=Special(kind, count, frequency, None, details), spectrum=spectrum)
 
 
 def _is_beyond(split: SplitPoint, state: State[Any]) -> bool:

@@ -69,6 +69,7 @@ class SplitPoint:
     parameters: Array
     frequencies: Array
     evidence: Mapping[str, float]
+    steady: bool = False  # whether it is a branch point, even if the mesh makes some parts complex
 
 
 @dataclass(frozen=True)

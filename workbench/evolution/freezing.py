@@ -36,6 +36,12 @@ def freeze(
             "and the first state must not have that symmetry itself."
         )
 
+    if sum(name.startswith("speed_rotation_") for name in frame.speeds) > 1:
+        raise ModelError(
+            "Rotations about several axes cannot be frozen, as their angles do not add up. "
+            "Simulate without freezing, or declare only Rotation('z')."
+        )
+
     def framed(state: Array) -> Model:
         return FramedModel(model, frame, state[: model.size], p, weights, conditions=[])
 

@@ -16,6 +16,8 @@ from workbench.arrays import Array, Sparse
 from workbench.fem.lagrange import Space
 from workbench.fem.regions import Region, equal_rows
 from workbench.fem.spectral import SpectralSpace
+from workbench.fem.traces import TraceSpace
+from workbench.mesh.metric import inverses
 
 _NEGLIGIBLE = 1e-6  # a field this much smaller than the largest is not resolved for its own sake
 _RIDGE = 1e-12  # decides the coefficients that a patch is too small to determine
@@ -49,12 +51,14 @@ def _square_errors(space: Space, values: Array) -> tuple[Array, Array]:
     """For (nodes, columns) values: squared errors (cells, columns) and squared norms."""
     if isinstance(space, SpectralSpace):
         return space.square_errors(values)
+    if isinstance(space, TraceSpace):
+        return _trace_errors(space, values)
     domain = space.domain
     rule, weights = domain.shape.error_quadrature(space.order)
     region = Region.everywhere(domain, rule, weights)
     points = region.coordinates[:, :, 0].T.reshape(*region.weights.shape, -1)
     basis, patches = space.basis(rule)[0], _patches(space)
-    powers = np.array(list(product(range(space.order + 2), repeat=domain.dimension)))
+    powers = np.array(list(product(range(space.order + 2), repeat=domain.shape.dimension)))
     powers = powers[powers.sum(axis=1) <= space.order + 1]
     errors, norms = np.empty((len(points), values.shape[1])), np.zeros(values.shape[1])
     for start in range(0, len(points), _BATCH):
@@ -62,7 +66,7 @@ def _square_errors(space: Space, values: Array) -> tuple[Array, Array]:
         members, present = _padded(patches[cells])
         # Coordinates in which the cell is round keep the fit well conditioned on stretched cells.
         centre, jacobian = domain.mapping(domain.shape.vertices.mean(axis=0)[None, None], cells)
-        frame = np.linalg.inv(jacobian[:, 0]).swapaxes(1, 2)
+        frame = inverses(jacobian[:, 0]).swapaxes(1, 2)
         design = _monomials((space.nodes[members] - centre) @ frame, powers) * present[:, :, None]
         normal = design.swapaxes(1, 2) @ design
         normal += _RIDGE * normal[:, :1, :1] * np.diag(powers.sum(axis=1) ** 4)
@@ -73,6 +77,16 @@ def _square_errors(space: Space, values: Array) -> tuple[Array, Array]:
         errors[cells] = np.einsum("cq,cqm->cm", region.weights[cells], missed**2)
         found = basis @ values[space.cell_nodes[cells]]
         norms += np.einsum("cq,cqm->m", region.weights[cells], found**2)
+    return errors, norms
+
+
+def _trace_errors(space: TraceSpace, values: Array) -> tuple[Array, Array]:
+    """The error on a facet counts for the cell behind it. A value at a point has none."""
+    errors = np.zeros((len(space.domain.cells), values.shape[1]))
+    if space.domain.dimension == 1:
+        return errors, np.sum(values**2, axis=0)
+    on_facets, norms = _square_errors(space.on_surface, values)
+    np.add.at(errors, space.facets[:, 0], on_facets)
     return errors, norms
 
 

@@ -14,6 +14,7 @@ from workbench.mesh.metric import unit_normals
 from workbench.mesh.rings import tiled
 
 GOLDEN = (1 + 5**0.5) / 2
+_SAME_RADIUS = 1e-6  # relative; mesh files often hold only single precision
 EDGE_ARC = 1.2  # the mean length of a unit sphere's edges, times the divisions of an icosahedron's
 
 
@@ -63,6 +64,17 @@ def projected(domain: Domain) -> Domain:
 
     curved = nearest(domain.mapping(domain.shape.nodes(2)[None])[0], domain.radius)
     return replace(domain, points=nearest(domain.points, domain.radius), curved=curved)
+
+
+def is_round(domain: Domain) -> bool:
+    """Whether it is a sphere or a ball about the origin."""
+    if domain.dimension < 3 or domain.is_surface == bool(len(domain.exterior)):
+        return False
+    rim = domain.cells if domain.is_surface else domain.facet_vertices(domain.exterior)
+    radii = np.linalg.norm(domain.points[rim], axis=2)
+    # The corners of a box lie on a sphere too, but its faces are far from that.
+    middles = np.linalg.norm(domain.points[rim].mean(axis=1), axis=1)
+    return bool(np.ptp(radii) < _SAME_RADIUS * radii.max() and middles.min() > 2 / 3 * radii.max())
 
 
 def oriented(shape: Shape, points: Array, cells: Array) -> Array:

@@ -38,13 +38,14 @@ from workbench.fem.weakform import INTERIOR, revolution
 from workbench.mesh.mesh import Domain
 from workbench.mesh.meshfiles import from_skfem
 from workbench.mesh.refinement import refine
+from workbench.mesh.surfaces import is_round
 from workbench.modelling.angles import as_chords
 from workbench.modelling.data import check_coverage, tables
 from workbench.modelling.diffusion import has_negative_diffusion
 from workbench.modelling.hidden_fields import all_orders, check_rates, completed, solve_hidden
 from workbench.modelling.observers import ElementObserver, Observer
 from workbench.modelling.symbolic import SymbolicModel
-from workbench.modelling.symmetries import Symmetry
+from workbench.modelling.symmetries import Symmetry, on_sphere
 
 
 class PDE(SymbolicModel):
@@ -179,6 +180,8 @@ class PDE(SymbolicModel):
         self._last_backward: tuple[bytes | None, bool] = None, False  # by the parameters in it
         self.velocity = tuple(self._discrete.velocity)  # of an incompressible flow, by axis
         self._unknowns = self._discrete.unknowns
+        if self.domain.is_surface and is_round(self.domain):
+            symmetries = on_sphere(symmetries)
         super().__init__(typed, system, self._discrete.forms, symmetries)
         self._check_geometry(self.parameters)
         self.volume = self._discrete.volume  # of the mesh

@@ -35,12 +35,30 @@ class Translation:
 
 @dataclass(frozen=True)
 class Rotation:
-    """Rotations of a disk or an annulus about the origin. The speed is angular, anticlockwise.
+    """Rotations of a disk, an annulus, a torus or a sphere about the origin.
+
+    The speed is angular, anticlockwise.
+
+    Parameters
+    ----------
+    axis : {"x", "y", "z"}, optional
+        The axis. By default it is z, and on a sphere all three are declared.
 
     Examples
     --------
     >>> symmetries = [Rotation()]  # the argument of a PDE on domains.disk()
     """
+
+    axis: str | None = None
+
+    def __repr__(self) -> str:
+        return f"Rotation({'' if self.axis is None else repr(self.axis)})"
+
+    @property
+    def plane(self) -> tuple[int, int]:
+        """The axes that turn, the first towards the second."""
+        k = AXES.index(self.axis or "z")
+        return (k + 1) % 3, (k + 2) % 3
 
 
 @dataclass(frozen=True)
@@ -218,11 +236,26 @@ Symmetry: TypeAlias = Continuous | Conserved | Constraint | Finite
 _KINDS = {kind.__name__: kind for kind in Symmetry.__args__}
 
 
+def on_sphere(given: Any) -> list[Any]:
+    """The argument `symmetries`, with all three rotations in place of one without an axis."""
+    return [
+        each
+        for item in _listed(given)
+        for each in (map(Rotation, AXES) if item == Rotation() else [item])
+    ]
+
+
+def _listed(given: Any) -> Sequence[Any]:
+    return () if given is None else given if isinstance(given, list | tuple) else [given]
+
+
 def declared(
     given: Iterable[Symmetry] | Symmetry | None, system: System, complex_fields: Sequence[str] = ()
 ) -> tuple[Symmetry, ...]:
     """The argument `symmetries` of a model, with its names checked."""
-    items: Any = () if given is None else given if isinstance(given, list | tuple) else [given]
+    items = _listed(given)
+    if Rotation() in items:
+        items = [item for item in items if item != Rotation("z")]
     for item in items:
         if not isinstance(item, Symmetry):
             raise ModelError(f"{item!r:.60} is no symmetry. Use one of {', '.join(_KINDS)}.")
@@ -254,6 +287,8 @@ def _check_names(item: Symmetry, system: System, complex_fields: Sequence[str]) 
         known(item.axis, AXES[: system.dimension], "axis", "axes")
     if isinstance(item, Rotation | Dihedral) and system.dimension < 2:
         raise ModelError(f"{item} needs a domain in the plane or in space.")
+    if isinstance(item, Rotation) and item.axis is not None:
+        known(item.axis, AXES if system.dimension == 3 else "z", "axis", "axes")
     if isinstance(item, Gauge):
         for name in item.fields if item.imag is None else ():
             known(name, complex_fields, "complex field", "complex fields")
@@ -282,7 +317,8 @@ def _check_names(item: Symmetry, system: System, complex_fields: Sequence[str]) 
 
 def to_data(symmetries: Sequence[Symmetry]) -> list[dict[str, Any]]:
     return [
-        {"kind": type(item).__name__, "arguments": _plain(astuple(item))} for item in symmetries
+        {"kind": type(s).__name__, "arguments": [] if s == Rotation() else _plain(astuple(s))}
+        for s in symmetries
     ]
 
 

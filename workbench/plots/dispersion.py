@@ -23,6 +23,8 @@ def is_flat(point: Point) -> bool:
     """Whether it is a steady state of a PDE, and the same everywhere."""
     if not isinstance(point.model, PDE) or point.model.axisymmetric:
         return False
+    if point.model.domain.is_surface or point.model.system.surface_fields:
+        return False
     return not point.solution_type.time_dependent and Scene.of(point).featureless
 
 
@@ -73,7 +75,8 @@ def _flat_model(point: Point) -> PDE:
         return point.model.placed(point.parameters)
     raise ModelError(
         "A dispersion relation needs a steady state of a PDE that is the same everywhere, such "
-        "as a point of the trivial branch. plot_spectrum shows the growth rates of any point."
+        "as a point of the trivial branch, with no field on a surface. "
+        "plot_spectrum shows the growth rates of any point."
     )
 
 

@@ -26,6 +26,7 @@ def flow(view: str, ax: Axes, scene: Scene, choice: Choice) -> Seek:
 
 def has_tip(scene: Scene) -> bool:
     turns = any(isinstance(symmetry, Rotation) for symmetry in scene.model.symmetries)
+    turns &= scene.model.dimension == 2 and not scene.on_surface(next(iter(scene.fields)))
     return turns and scene.moves and len(scene.fields) > 1 and not scene.is_mode
 
 

@@ -12,6 +12,7 @@ from workbench.equations.complex_fields import part_names
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE
 from workbench.modelling.presentation import Fields, parted, presented, solved
 from workbench.modelling.symmetries import Translation
 from workbench.plots.resampling import resampled
@@ -107,6 +108,15 @@ class Scene:
     def lumped(self) -> bool:
         """Whether each field is one number."""
         return all(values.shape[1] == 1 for values in self.fields.values())
+
+    def on_surface(self, name: str) -> bool:
+        """Whether a field's cells have fewer dimensions than space."""
+        model = self.model
+        if not isinstance(model, PDE):
+            return False
+        return model.domain.is_surface or (
+            bool(model.system.surface_fields) and model.simplices(name).shape[1] == model.dimension
+        )
 
     @property
     def featureless(self) -> bool:

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from workbench.arrays import Array, Sparse
 
@@ -52,6 +53,17 @@ def along_x(nodes: Array, simplices: Array, values: Array) -> tuple[Array, Array
     share = (places - x[left]) / (x[right] - x[left])
     share[places > x[right] + 1e-9 * np.ptp(x)] = np.nan
     return places, values[:, left] * (1 - share.clip(max=1)) + values[:, right] * share.clip(max=1)
+
+
+def along_curve(nodes: Array, segments: Array) -> tuple[Array, Array]:
+    """The nodes in their order along a curve, piece by piece, and the length up to each."""
+    links = sparse.csr_array((np.ones(len(segments)), tuple(segments.T)), shape=(len(nodes),) * 2)
+    count, pieces = csgraph.connected_components(links, directed=False)
+    meeting = np.bincount(segments.ravel())  # an open piece begins at an end, where this is 1
+    starts = (np.where(pieces == k, meeting, np.inf).argmin() for k in range(count))
+    order = np.concatenate([csgraph.depth_first_order(links, k, False, False) for k in starts])
+    steps = np.linalg.norm(np.diff(nodes[order], axis=0), axis=1)
+    return order, np.append(0, np.cumsum(steps))
 
 
 def centre(nodes: Array) -> Array:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from workbench.equations.text import real_number, suggestion
 from workbench.errors import ModelError
-from workbench.plots import motions, style, tori, views, volumes
+from workbench.plots import motions, style, surfaces, tori, views, volumes
 from workbench.plots.flow import is_flow
 from workbench.plots.scene import Scene
 from workbench.plots.views import Choice, Seek
@@ -30,6 +30,14 @@ def _line(scene: Scene) -> bool:
     return scene.model.dimension < 2 and not scene.lumped
 
 
+def _surface(scene: Scene) -> bool:
+    return scene.model.dimension == 3 and all(map(scene.on_surface, scene.fields))
+
+
+def _solid(scene: Scene) -> bool:
+    return scene.model.dimension == 3 and not _surface(scene)
+
+
 def _flow(scene: Scene) -> bool:
     return is_flow(scene.model) and scene.frame != "lab"
 
@@ -42,11 +50,14 @@ VIEWS = {
     },
     "torus": View(tori.surface, lambda s: tori.is_torus(s) and s.lumped, False, projection="3d"),
     "profile": View(views.profile, _line, overlays=True),
-    "map": View(views.colour_map, lambda s: s.model.dimension == 2),
+    "map": View(surfaces.map_or_outline, lambda s: s.model.dimension == 2),
     "tip path": View(motions.tip_path, motions.has_tip),
-    "slice": View(volumes.plane_slice, lambda s: s.model.dimension == 3),
-    "isosurface": View(volumes.isosurface, lambda s: s.model.dimension == 3, projection="3d"),
-    "space-time": View(views.space_time, lambda s: s.moves and not s.lumped, instant=False),
+    "surface": View(surfaces.surface, _surface),
+    "slice": View(surfaces.slice_or_surface, _solid),
+    "isosurface": View(volumes.isosurface, _solid, projection="3d"),
+    "space-time": View(
+        views.space_time, lambda s: s.moves and not (s.lumped or _surface(s)), instant=False
+    ),
     "values": View(views.bars, lambda s: s.lumped and not s.moves, overlays=True),
     "phase portrait": View(
         views.phase_portrait, lambda s: s.lumped and len(s.fields) > 1, instant=False
@@ -100,10 +111,10 @@ def plot_solution(
         A name, or several for lines or a phase portrait. By default lines show all the fields, and
         colours the first.
     view : str, optional
-        "profile" in 1D, "map" in 2D, "slice" or "isosurface" in 3D; for what varies in time also
-        "space-time" and "probe". For an ODE "values", "phase portrait" or "time series". For a flow
-        "streamlines", "vorticity" or "arrows"; for a spiral "tip path"; for a torus "section",
-        and "torus" if it is an ODE's.
+        "profile" in 1D, "map" in 2D, "slice" or "isosurface" in 3D, "surface" on one; for what
+        varies in time also "space-time" and "probe". For an ODE "values", "phase portrait" or
+        "time series". For a flow "streamlines", "vorticity" or "arrows"; for a spiral "tip path";
+        for a torus "section", and "torus" if it is an ODE's.
     time : float, optional
         By default an orbit is shown at 0, and a trajectory at its end.
     frame : {"moving", "lab"}, optional

@@ -15,7 +15,7 @@ from workbench.errors import ModelError
 from workbench.modelling.pde import PDE
 from workbench.plots import style
 from workbench.plots.scene import Scene
-from workbench.plots.sections import along_x, centre
+from workbench.plots.sections import along_curve, along_x, centre
 from workbench.study.actions import arguments
 
 Seek = Callable[[float], None]
@@ -98,6 +98,9 @@ def profile(ax: Axes, scene: Scene, choice: Choice) -> Seek:
         (places[n][order], scene.at(n, scene.resting_time)[order]) for n, order in orders.items()
     ]
     lines = _lines(ax, scene, choice, data)
+    for line, name in zip(lines, choice.names, strict=True):
+        if scene.on_surface(name):
+            line.set(marker="o", linestyle="none", clip_on=False)
     ax.set_xlabel(coordinates(scene)[0] if scene.model.dimension else "index")
 
     def seek(time: float) -> None:
@@ -110,7 +113,12 @@ def profile(ax: Axes, scene: Scene, choice: Choice) -> Seek:
 def space_time(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     name, model = choice.names[0], scene.model
     x, values, label = _abscissa(scene, name), scene.fields[name], "index"
-    if model.dimension:
+    if scene.on_surface(name):
+        if model.dimension != 2:
+            raise ModelError(f"'{name}' does not live on a line. Choose the view 'probe'.")
+        order, x = along_curve(model.nodes(name), model.simplices(name))
+        values, label = values[:, order], "length along the boundary"
+    elif model.dimension:
         nodes = model.nodes(name)
         x, values = along_x(nodes, model.simplices(name), values)
         if model.dimension > 1 and len(x):  # the elements' own values, as for a slice
@@ -175,7 +183,10 @@ def time_series(ax: Axes, scene: Scene, choice: Choice) -> Seek:
 
 def probe(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     model, given = scene.model, choice.position
-    place = arguments.position(model, centre(model.nodes()) if given is None else given)
+    if given is None:
+        bound = [name for name in choice.names if scene.on_surface(name)]
+        given = model.nodes(bound[0])[0] if bound else centre(model.nodes())
+    place = arguments.position(model, given)
     values = {name: (model.probe(name, place) @ scene.fields[name].T).T for name in choice.names}
     seek = time_series(ax, Scene(model, scene.times, values, scene.periodic, scene.clock), choice)
     where = zip(coordinates(scene), place[0].round(12) + 0.0, strict=False)

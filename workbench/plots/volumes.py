@@ -49,6 +49,10 @@ def plane_slice(ax: Axes, scene: Scene, choice: Choice) -> Seek:
 def isosurface(ax: Any, scene: Scene, choice: Choice) -> Seek:
     """By default halfway up the field's range; for a field of both signs, once for each sign."""
     name = choice.names[0]
+    if scene.on_surface(name):
+        raise ModelError(
+            f"'{name}' lives on the boundary, and has no isosurface. Leave out `view`."
+        )
     nodes, simplices = scene.model.nodes(name), scene.model.simplices(name)
     scale = colours(scene, name)
     low, high = scale["vmin"], scale["vmax"]

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from workbench.continuation.reasons import StopReason
+from workbench.mesh.mesh import Domain
 from workbench.mesh.spectral import Axis, axes_of
 from workbench.modelling.columns import column
 from workbench.modelling.pde import PDE
@@ -140,11 +141,14 @@ def _setup(study: Study) -> dict[str, str]:
             for axis, (low, high) in zip("xyz", spans, strict=False)
         ]
         setup["Domain"] = ("within " * (model.dimension > 1) + ", ".join(sides)).replace("-", "−")
+        if domain.is_surface:
+            setup["Domain"] = f"{_surface(domain)}, on which derivatives are tangential"
         setup["Domain"] += ", before it is mapped as stated above" * bool(model.shape)
         setup["Domain"] += "; axisymmetric, with radius x" * model.axisymmetric
         setup["Boundary"] = _boundary(model)
         spread = [name for name in shown_parts(model) if name not in model.system.lumped]
-        orders = ", ".join(f"{name} of degree {model.orders[name]}" for name in spread)
+        homes = {name: f" on “{part}”" for name, part in model.system.surface_fields.items()}
+        orders = ", ".join(f"{n} of degree {model.orders[n]}{homes.get(n, '')}" for n in spread)
         orders += f", with the auxiliary fields {', '.join(model.hidden_fields)}" * bool(
             model.hidden_fields
         )
@@ -165,6 +169,14 @@ def _setup(study: Study) -> dict[str, str]:
     return {label: text for label, text in setup.items() if text}
 
 
+def _surface(domain: Domain) -> str:
+    if domain.radius is None:
+        return "the surface of the mesh"
+    if domain.tube is None:
+        return f"a sphere of radius {domain.radius:.6g}"
+    return f"a torus with the radii {domain.radius:.6g} and {domain.tube:.6g}"
+
+
 def _series(name: str, axis: Axis) -> str:
     if axis.periodic:
         return f"Fourier series with {axis.cells} terms in {name}"
@@ -173,6 +185,8 @@ def _series(name: str, axis: Axis) -> str:
 
 def _boundary(model: PDE) -> str:
     periodic = model.domain.periodic
+    if model.domain.is_surface and not len(model.domain.exterior):
+        return "none, as the surface is closed"
     if len(periodic) == model.dimension and not model.conditions:
         return f"periodic in {', '.join(periodic)}"
     rest = "no flux" + ", except as stated above" * bool(model.conditions)
@@ -185,7 +199,8 @@ def _norm(study: Study) -> str:
     squares = (
         " + ".join(f"{n}²" for n in names) if len(names) <= 6 else "the fields' summed squares"
     )
-    means = ["the domain"] * bool(model.dimension)
+    bound = isinstance(model, PDE) and model.system.surface_fields
+    means = ["where each field lives" if bound else "the domain"] * bool(model.dimension)
     means += ["an orbit's period"] * any(b.solution_type.time_dependent for b in study.branches)
     mean = f"the mean of {squares} over {' and over '.join(means)}" if means else squares
     return f"“{column(model, 'norm')}” is the square root of {mean}."

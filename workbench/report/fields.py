@@ -9,13 +9,15 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.errors import ModelError
+from workbench.fem.traces import common_facets
 from workbench.modelling.model import Model
+from workbench.modelling.pde import PDE, continuous_spaces
 from workbench.modelling.presentation import parted
 from workbench.study.branch import Branch
 from workbench.study.point import Point
 from workbench.study.trajectory import Trajectory
 
-CELL_TYPES = {1: "line", 2: "triangle", 3: "tetra"}
+CELL_TYPES = {0: "vertex", 1: "line", 2: "triangle", 3: "tetra"}
 
 
 class _Grid:
@@ -23,16 +25,18 @@ class _Grid:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._finest = max(model.field_names, key=lambda name: len(model.nodes(name)))
+        bound = model.system.surface_fields if isinstance(model, PDE) else {}
+        self._finest = max(model.field_names, key=lambda n: (n not in bound, len(model.nodes(n))))
         nodes = model.nodes(self._finest)
+        # A field on the boundary has values only at the nodes there, and NaN at the others.
+        self._rows = {name: _on_part(model, part, self._finest) for name, part in bound.items()}
         self._probes = {
-            name: model.probe(name, nodes, extrapolate=True)
+            name: model.probe(name, nodes[self._rows.get(name, slice(None))], extrapolate=True)
             for name in model.field_names
             if not np.array_equal(model.nodes(name), nodes)
         }
-        self.cells = [
-            (CELL_TYPES[model.dimension], np.asarray(model.simplices(self._finest), np.int64))
-        ]
+        simplices = np.asarray(model.simplices(self._finest), np.int64)
+        self.cells = [(CELL_TYPES[simplices.shape[1] - 1], simplices)]
 
     def points(self, parameters: Parameters) -> Array:
         """In the true domain, which a `shape` makes depend on the parameters."""
@@ -41,7 +45,17 @@ class _Grid:
 
     def nodal(self, fields: Mapping[str, Array]) -> dict[str, Array]:
         probes, fields = self._probes, parted(self.model, fields)
-        return {n: probes[n] @ values if n in probes else values for n, values in fields.items()}
+        found = {n: probes[n] @ values if n in probes else values for n, values in fields.items()}
+        for name, rows in self._rows.items():
+            values, found[name] = found[name], np.full(len(self.model.nodes(self._finest)), np.nan)
+            found[name][rows] = values
+        return found
+
+
+def _on_part(model: Model, part: str, field: str) -> Array:
+    """Which of a field's nodes lie on a part of the boundary."""
+    assert isinstance(model, PDE)
+    return continuous_spaces(model)[field].nodes_on(common_facets(model.domain, [part]))
 
 
 def write_fields(item: Branch | Point | Trajectory, path: Path) -> None:

@@ -101,6 +101,11 @@ def _adapts(state: Solution, settings: Settings) -> bool:
             f"space_tolerance needs a PDE, whose mesh can be changed, and this model is a "
             f"{type(model).__name__}. Leave the setting out."
         )
+    if model.domain.is_surface:
+        raise ModelError(
+            "The mesh of a surface does not adapt during a run. Leave out space_tolerance, and "
+            "refine the points that matter with point.refine()."
+        )
     return True
 
 

@@ -15,6 +15,7 @@ from workbench.fem.slices import MatrixStack, Slices, Variation
 from workbench.modelling import differences
 from workbench.modelling.model import Model
 from workbench.modelling.presentation import shown_parts
+from workbench.steady.harmonics import harmonic_coefficients
 
 EQUAL_EIGENVALUES = 1e-6  # of a cluster's radius: eigenvalues so close share one eigenspace
 AXIS_WEIGHT = 0.37  # of each axis against the one before; any number that makes no two sums equal
@@ -99,6 +100,8 @@ class Expansion:
         found = eigenspaces(self.jacobian, self.mass, value, multiplicity, self.sizes)
         if found.defective:
             return self._chained(self._separated(found.right), found.left, frequency)
+        if (combinations := harmonic_coefficients(self.model, found.right)) is not None:
+            return self._paired(found.right @ combinations, found.left)
         return self._paired(self._separated(found.right), found.left)
 
     def _chained(self, right: Array, left: Array, frequency: float) -> Eigenspace:

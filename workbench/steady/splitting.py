@@ -79,6 +79,13 @@ def split_point(state: State["SteadyProblem"]) -> SplitPoint | None:
         return None
     if len(problem.free) > 1 or slope < TURNING:
         return None
+    # A sphere's mesh can keep a pattern's rotations and lose its mirrors. A double real eigenvalue
+    # then becomes a complex pair, whose frequency shrinks with the cells.
+    if frequency and model.domain.is_surface:
+        with _undecided_on_failure():
+            cluster = _cluster(state, problem.expansion(state.x), 0.0, 2 * own - 1)
+            if cluster and (split := _tested(problem, state.x, model, 0.0, *cluster)):
+                return split
     with _undecided_on_failure():
         if cluster := _cluster(state, problem.expansion(state.x), frequency, own):
             return _tested(problem, state.x, model, frequency, *cluster)
@@ -141,13 +148,15 @@ def _tested(
         "halvings": halvings,
         "mode_error": kernel.mesh_error,
     }
-    if frequency:
+    steady = not frequency and model.domain.is_surface
+    if frequency or steady:
         evidence["refined_frequency_gap"] = parts.gaps(count)[1]
-    return SplitPoint(coarse.parameters[:count], coarse.frequencies[:count], evidence)
+    return SplitPoint(coarse.parameters[:count], coarse.frequencies[:count], evidence, steady)
 
 
 def _halvings(model: PDE) -> int:
-    growth, most = 2**model.dimension, MAX_FINER_UNKNOWNS[model.dimension]
+    dimension = model.domain.shape.dimension
+    growth, most = 2**dimension, MAX_FINER_UNKNOWNS[dimension]
     return int(growth * model.size <= most) + int(growth**2 * model.size <= SECOND_HALVING * most)
 
 

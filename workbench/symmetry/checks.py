@@ -41,6 +41,7 @@ from workbench.symmetry.actions import (
     turning,
 )
 from workbench.symmetry.conservation import pointwise_laws, probed_laws
+from workbench.symmetry.spheres import can_turn_mesh, fifth_of_a_turn, turning_fault
 from workbench.symmetry.structure import Structure
 
 ROUND = 8  # the least order of rotation with which a mesh stands for a disk
@@ -97,6 +98,8 @@ def _fault(model: Model, symmetry: Symmetry, p: Parameters) -> str | None:
     try:
         if isinstance(symmetry, Translation):
             return _translation_fault(_in_space(model), symmetry)
+        if isinstance(symmetry, Rotation) and can_turn_mesh(_in_space(model)):
+            return turning_fault(_in_space(model), symmetry, p)
         if isinstance(symmetry, Conserved):
             at = Slices(model.sample_states(1), p)
             gradient = Structure.of(model).density(symmetry.density).gradients(at)
@@ -126,7 +129,8 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
     if not isinstance(symmetry, Rotation):
         return [action(model, motion) for motion in generating_motions(model, symmetry)]
     domain = _in_space(model).domain
-    rim = domain.points[np.unique(domain.facet_vertices(domain.exterior)), :2]
+    edge = domain.cells if domain.is_surface else domain.facet_vertices(domain.exterior)
+    rim = domain.points[np.unique(edge)][:, list(symmetry.plane)]
     radii = np.linalg.norm(rim, axis=1)
     outer = int(np.count_nonzero(radii > (1 - _SAME_RADIUS) * radii.max()))
     inner = np.count_nonzero(radii < (1 + _SAME_RADIUS) * radii.min())
@@ -136,10 +140,15 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
         ):
             try:
                 return [
-                    action(model, Motion(turning(len(space), [(0, 1)], 2 * np.pi / order), fields))
+                    action(
+                        model,
+                        Motion(turning(len(space), [symmetry.plane], 2 * np.pi / order), fields),
+                    )
                 ]
             except Asymmetric:
                 continue
+    if domain.is_surface:
+        raise Asymmetric("the surface, with its regions and parts, is not")
     raise Asymmetric("the mesh is not that of a disk about the origin, as domains.disk makes it")
 
 
@@ -265,7 +274,8 @@ def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
         trials += [(Gauge(whole), f"Gauge({list(whole)})")] * (len(whole) > 1)
         if isinstance(model, PDE):
             trials += [(Translation(a), f'Translation("{a}")') for a in model.domain.periodic]
-            trials += [(Rotation(), "Rotation()")] * (model.domain.radius is not None)
+            if model.domain.radius and not any(isinstance(s, Rotation) for s in model.symmetries):
+                trials.append((Rotation(), "Rotation()"))
         for symmetry, text in trials:
             try:
                 found.append((symmetry, text, _small_motion(model, symmetry)))
@@ -278,6 +288,8 @@ def _candidates(model: SymbolicModel) -> Iterator[tuple[Symmetry, str, Sparse]]:
 
 
 def _small_motion(model: SymbolicModel, symmetry: Translation | Rotation | Gauge) -> Sparse:
+    if isinstance(symmetry, Rotation) and can_turn_mesh(_in_space(model)):
+        return action(model, Motion(fifth_of_a_turn(), np.eye(len(model.field_names))))
     if not isinstance(symmetry, Translation):
         return _matrices(model, symmetry)[0]
     domain = _in_space(model).domain

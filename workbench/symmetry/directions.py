@@ -8,6 +8,7 @@ mirror fixes, and terms of higher order select the others.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
@@ -18,11 +19,13 @@ from workbench.equations.scope import AXES
 from workbench.modelling.symmetries import Continuous, Gauge, Rotation
 from workbench.solution.operations import Direction
 from workbench.steady.expansion import Eigenspace, Expansion
+from workbench.steady.harmonics import harmonic_coefficients, spherical_fields
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry.families import selected_members
 from workbench.symmetry.generators import MESH_NOISE
 from workbench.symmetry.reduced import BLURRED, Reduced, Root
+from workbench.symmetry.spheres import axial_patterns, axial_waves
 from workbench.symmetry.steady import SymmetricProblem
 
 SAME_INVARIANTS = 2e-3  # of the invariants, and of z: what a mesh leaves of an exact symmetry
@@ -111,21 +114,16 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     if count == 1 and not isinstance(problem, SymmetricProblem):
         name = "periodic orbit" if frequency else _simple_name(special.criticality)
         return [Direction(name, (1.0,), special.criticality)]
+    at = problem.expansion(state.x)
+    if spherical_fields(at.model) and (on_sphere := _spherical_directions(state, at)):
+        return on_sphere
     if count > MAX_KERNEL_MODES:
         return [Direction(f"mode {k}", tuple(z)) for k, z in enumerate(np.eye(count).tolist(), 1)]
-    at = problem.expansion(state.x)
     kernel = at.kernel_of(special)
     actions = _Actions.on(problem, at, kernel)
     found = []
     for z in [np.ones(1)] if count == 1 else _classes(at, kernel, special, actions):
-        if count == 1:
-            criticality = special.criticality
-        elif frequency:
-            criticality = hopf_form(at, frequency, kernel, z).criticality
-        else:
-            criticality = branch_form(
-                at, np.append(state.tangent[: len(at.u)], state.tangent[-1]), kernel, z
-            ).criticality
+        criticality = special.criticality if count == 1 else _criticality(state, at, kernel, z)
         name = (
             _wave_name(problem, z, actions)
             if frequency
@@ -133,6 +131,28 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
         )
         found.append(Direction(name, _tidy(z), criticality))
     return _told_apart(found, at, kernel)
+
+
+def _criticality(state: State[Any], at: Expansion, kernel: Eigenspace, z: Array) -> str | None:
+    assert state.special is not None
+    if state.special.frequency:
+        return hopf_form(at, state.special.frequency, kernel, z).criticality
+    tangent = np.append(state.tangent[: len(at.u)], state.tangent[-1])
+    return branch_form(at, tangent, kernel, z).criticality
+
+
+def _spherical_directions(state: State[SteadyProblem], at: Expansion) -> list[Direction]:
+    """Those that symmetry singles out, if the kernel is the harmonics of one degree."""
+    assert state.special is not None
+    kernel = at.kernel_of(state.special)
+    if (combinations := harmonic_coefficients(at.model, kernel.basis)) is None:
+        return []
+    found, patterns = [], axial_waves if state.special.frequency else axial_patterns
+    for name, coefficients in patterns(len(combinations) // 2).items():
+        z = np.array(_tidy(combinations @ coefficients))
+        criticality = _criticality(state, at, kernel, z / np.linalg.norm(z))
+        found.append(Direction(name, _tidy(z), criticality))
+    return found
 
 
 def _classes(at: Expansion, kernel: Eigenspace, special: Special, actions: _Actions) -> list[Array]:
@@ -237,9 +257,8 @@ def _pattern_name(
         resting = np.abs(x * np.sqrt(problem.weights))[n : n + count] < ZERO_SPEED
         drifting = resting & (np.abs(mode[n : n + count]) > DRIFTING * np.linalg.norm(mode))
         if drifting.any():
-            return (
-                "rotating wave" if "speed_rotation" in problem.frame.speeds else "travelling wave"
-            )
+            turns = any(isinstance(s, Rotation) for s in problem.moving_symmetries())
+            return "rotating wave" if turns else "travelling wave"
     return _simple_name(criticality)
 
 

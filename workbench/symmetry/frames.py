@@ -1,6 +1,6 @@
 """Moving nodal fields along a group orbit, as between a moving frame and the laboratory."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
 from workbench.symmetry.actions import turning
 from workbench.symmetry.handwritten import flowed
+from workbench.symmetry.spheres import axis_of, rotation_matrix
 from workbench.symmetry.walls import has_walls
 
 ON_EDGE = 1e-12  # a barycentric coordinate so far below 0 is rounding
@@ -21,8 +22,13 @@ def carried(
 ) -> dict[str, Array]:
     """exp(−φ ξ) of fields whose first axis is time, with a φ for each symmetry and time."""
     moved = dict(fields)
+    turns = {s: a for s, a in shifts.items() if isinstance(s, Rotation) and model.dimension == 3}
+    if any(amounts.any() for amounts in turns.values()):  # together they are one, about one axis
+        matrices = [*map(rotation_matrix, sum(np.outer(a, axis_of(s)) for s, a in turns.items()))]
+        for name, rows in moved.items():
+            moved[name] = _probed(model, name, rows, (model.nodes(name) @ m for m in matrices))
     for symmetry, amounts in shifts.items():
-        if not amounts.any():
+        if symmetry in turns or not amounts.any():
             continue
         if isinstance(symmetry, Generator):
             moved = flowed(model, symmetry, moved, amounts)
@@ -34,16 +40,21 @@ def carried(
             continue
         for name, rows in moved.items():
             places = (origins_of(model, name, symmetry, amount) for amount in amounts)
-            probes = (model.probe(name, points, extrapolate=True) for points in places)
-            moved[name] = np.array([probe @ row for probe, row in zip(probes, rows, strict=True)])
+            moved[name] = _probed(model, name, rows, places)
     return moved
+
+
+def _probed(model: Model, field: str, rows: Array, places: Iterable[Array]) -> Array:
+    probes = (model.probe(field, points, extrapolate=True) for points in places)
+    return np.array([probe @ row for probe, row in zip(probes, rows, strict=True)])
 
 
 def origins_of(model: Model, field: str, symmetry: Continuous, amount: float) -> Array:
     """Where each node's value comes from. Beyond the end of a long interval, the end's value."""
     nodes = model.nodes(field)
-    if not isinstance(symmetry, Translation):
-        return nodes @ turning(model.dimension, [(0, 1)], amount)
+    if isinstance(symmetry, Rotation):
+        return nodes @ turning(model.dimension, [symmetry.plane], amount)
+    assert isinstance(symmetry, Translation)
     along = nodes[:, AXES.index(symmetry.axis)]
     low, high = along.min(), along.max()
     if has_walls(symmetry, model):

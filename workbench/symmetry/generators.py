@@ -13,7 +13,8 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.equations.reduced_order import rewritten
-from workbench.equations.scope import alias
+from workbench.equations.scope import AXES, alias
+from workbench.fem.regions import equal_rows
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import Factor, factorise
 from workbench.modelling.generators import Generator
@@ -25,6 +26,7 @@ from workbench.symmetry.actions import gauge_generator
 
 MOVED = 1e-6  # a relative change along the whole group orbit below this is none
 MESH_NOISE = 0.05  # what a mesh makes of a symmetry that it has only approximately
+SMOOTHING_PASSES = 3  # on the coarsest useful sphere, these leave a fifth of that
 
 M = TypeVar("M", bound=Model, covariant=True)
 
@@ -35,7 +37,9 @@ def speed_name(symmetry: Continuous) -> str:
         return f"speed_{''.join(symmetry.fields)}"
     if isinstance(symmetry, Generator):
         return f"speed_{symmetry.name}"
-    return f"speed_{symmetry.axis if isinstance(symmetry, Translation) else 'rotation'}"
+    if isinstance(symmetry, Rotation):
+        return "speed_rotation" + f"_{symmetry.axis}" * bool(symmetry.axis)
+    return f"speed_{symmetry.axis}"
 
 
 def _applied(model: SymbolicModel, symmetry: Continuous, field: str) -> str:
@@ -44,7 +48,8 @@ def _applied(model: SymbolicModel, symmetry: Continuous, field: str) -> str:
     if isinstance(symmetry, Translation):
         return f"d{symmetry.axis}({names[k]})"
     if isinstance(symmetry, Rotation):
-        return f"(x*dy({names[k]}) - y*dx({names[k]}))"
+        x, y = (AXES[axis] for axis in symmetry.plane)
+        return f"({x}*d{y}({names[k]}) - {y}*d{x}({names[k]}))"
     assert isinstance(symmetry, Gauge)
     row = -gauge_generator(model, symmetry)[k]
     return f"({' + '.join(f'({row[j]})*{names[j]}' for j in np.flatnonzero(row)) or 0})"
@@ -89,17 +94,40 @@ class Generators(ABC, Generic[M]):
         """ξu for each generator as a weighted column; exactly 0 where u has that symmetry."""
         root = np.sqrt(weights)[:, None]
         effects = (root * self.apply(self.names, u, p, modes)).reshape(u[:, : len(root)].size, -1)
-        lengths, size = np.linalg.norm(effects, axis=0), np.linalg.norm(root.T * u[:, : len(root)])
+        lengths = np.linalg.norm(self._smoothed(effects), axis=0)
+        size = np.linalg.norm(root.T * u[:, : len(root)])
         for k, symmetry in enumerate(self.symmetries):
             in_space = isinstance(symmetry, Translation | Rotation)
             extent = np.ptp(self.model.nodes(), axis=0).max() if in_space else 1.0
             least = MOVED * size / (extent if isinstance(symmetry, Translation) else 1)
             if isinstance(symmetry, Rotation):
-                gradient = root * self.apply(["speed_x", "speed_y"], u, p, modes)
-                least = max(least, MESH_NOISE * extent / 4 * np.linalg.norm(gradient))
+                shifts = [f"speed_{AXES[axis]}" for axis in symmetry.plane]
+                gradient = root * self.apply(shifts, u, p, modes)
+                least = max(
+                    least, MESH_NOISE * extent / 4 * np.linalg.norm(self._smoothed(gradient))
+                )
             if not lengths[k] > least:
                 effects[:, k] = 0
         return effects
+
+    def _smoothed(self, effects: Array) -> Array:
+        """Weighted columns without what varies from node to node, which on a surface's mesh is
+        most of the effect of a rotation that leaves the true solution alone."""
+        model = self.model
+        if not (isinstance(model, PDE) and model.domain.is_surface):
+            return effects
+        root = np.sqrt(model.weights)[:, None]
+        values = effects.reshape(-1, model.size, effects.shape[-1]) / root
+        for name in (name for name in model.field_names if name not in model.system.lumped):
+            to_nodes, from_nodes = model.nodal_maps(name)
+            triangles = model.simplices(name)
+            corners = equal_rows(np.ones(triangles.shape), triangles, to_nodes.shape[0])
+            near = corners.T @ corners
+            average = from_nodes @ (near / near.sum(axis=1)[:, None]) @ to_nodes
+            for block in values[:, model.blocks[name]]:
+                for _ in range(SMOOTHING_PASSES):
+                    block[:] = average @ block
+        return np.asarray((root * values).reshape(effects.shape))
 
     def broken(
         self, u: Array, p: Parameters, weights: Array, rates: Array | None = None
@@ -108,8 +136,9 @@ class Generators(ABC, Generic[M]):
         if not self.names:
             return ()
         known = [] if rates is None else [(np.sqrt(weights) * rates).ravel()]
-        active = []
-        for name, effect in zip(self.names, self.effects(u, p, weights).T, strict=True):
+        known, active = [self._smoothed(v[:, None])[:, 0] for v in known], []
+        effects = self._smoothed(self.effects(u, p, weights))
+        for name, effect in zip(self.names, effects.T, strict=True):
             basis = np.linalg.qr(np.reshape(known, (len(known), len(effect))).T)[0]
             if np.linalg.norm(effect - basis @ (basis.T @ effect)) > MESH_NOISE * np.linalg.norm(
                 effect
@@ -147,8 +176,9 @@ class TypedGenerators(Generators[SymbolicModel]):
     @cached_property
     def _assembler(self) -> tuple[SymbolicModel, Factor]:
         symmetries = list(self.symmetries)
-        if Rotation() in symmetries:  # the gradient is what a rotation's effect is compared with
-            symmetries = list(dict.fromkeys([*symmetries, Translation("x"), Translation("y")]))
+        # The gradient is what a rotation's effect is compared with.
+        axes = [AXES[k] for s in symmetries if isinstance(s, Rotation) for k in s.plane]
+        symmetries = list(dict.fromkeys([*symmetries, *map(Translation, axes)]))
         model = auxiliary(
             self.model,
             {name: self._terms(symmetries, name) for name in self.model.field_names},

@@ -41,7 +41,7 @@ def mesh_isometries(state: Solution) -> list[Isometry]:
     distinct = {(m.round(KEY_DIGITS) + 0.0).tobytes(): m for m in matrices if m is not None}
     kept = [Isometry(matrix) for matrix in distinct.values()]
     turn, identity = smallest_rotation(root.domain), np.eye(root.dimension)
-    if Rotation() in root.symmetries:
+    if any(isinstance(symmetry, Rotation) for symmetry in root.symmetries):
         kept.append(Isometry(turn))
     else:
         turns = (np.linalg.matrix_power(turn, k) for k in _divisors(_order(turn)))

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.errors import ModelError
 from workbench.mesh import domains
 from workbench.mesh.mesh import COINCIDENT, Domain
+from workbench.mesh.surfaces import EDGE_ARC
 from workbench.modelling.model import Model
 from workbench.modelling.network import Network
 from workbench.modelling.ode import ODE
@@ -56,6 +57,7 @@ def _domain(domain: Domain, write: Literals) -> str:
     rest = {name: getattr(domain, name) for name in ("parts", "periodic", "curved", "radius")}
     rest |= {"regions": domain.regions} if domain.regions else {}
     rest |= {"spectral": True} if domain.spectral else {}
+    rest |= {"tube": domain.tube} if domain.tube else {}
     shape = Verbatim(f"SHAPES[{write(domain.shape.name)}]")
     return write.call("domains.Domain", shape, domain.points, domain.cells, **rest)
 
@@ -68,7 +70,16 @@ def _candidates(domain: Domain) -> Iterator[tuple[str, list[Any], dict[str, Any]
     cells = tuple(len(x) - 1 for x in ticks)
     glued = {"periodic": domain.periodic} if domain.periodic else {}
     method = {"spectral": True} if domain.spectral else {}
-    if len(ticks) == 1:
+    if domain.is_surface:
+        if domain.radius and not domain.tube:
+            size = EDGE_ARC * domain.radius / (count / 20) ** 0.5
+            yield "sphere", [domain.radius], {"size": float(f"{size:.4g}")}
+        elif domain.radius:
+            around = int(np.count_nonzero(domain.points[:, 2] == 0))
+            for share in (0, -1.9, 1.9, -1, 1):  # both counts of cells were rounded from one size
+                size = 2 * np.pi * domain.radius / (around + share)
+                yield "torus", [domain.radius, domain.tube], {"size": float(f"{size:.4g}")}
+    elif len(ticks) == 1:
         yield "interval", list(spans[0]), {"cells": count, **dict.fromkeys(glued, True), **method}
     elif np.prod(cells, dtype=float) == count:
         yield "rectangle" if len(ticks) == 2 else "box", spans, {"cells": cells, **glued, **method}

@@ -53,7 +53,10 @@ class MeshStudy:
         plain, source = self._plain, self.state.problem.source
         in_time = operations.refine_in_time.applies(plain)
         if isinstance(source, PDE):
-            twice = self.claim.located and len(plain.x) * 4**source.dimension <= MAX_TWICE_REFINED
+            twice = (
+                self.claim.located
+                and len(plain.x) * 4**source.domain.shape.dimension <= MAX_TWICE_REFINED
+            )
             # A spectral rectangle's matrices are dense, and its first refinement gains far more.
             twice &= not (source.domain.spectral and source.dimension > 1)
             self._check("finer mesh", self._in_space, 1 + twice)
