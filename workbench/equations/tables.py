@@ -77,7 +77,7 @@ class Table:
         """Those of the grid; none if the points are scattered."""
         if isinstance(self.points, tuple):
             return self.points
-        return (self.points,) * (self.points.ndim == 1)
+        return (self.points,) if self.points.ndim == 1 else ()
 
     @property
     def arity(self) -> int:

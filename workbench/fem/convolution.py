@@ -49,7 +49,7 @@ class Convolution:
         self._moving_jumps = {q.number for q in quantities(*steps) if q.kind == "parameter"}
         self.tree = Tree(space) if mesh.dimension == 1 else None
         self.moments = 2 * self.tree.size if self.tree else 0
-        self._transfers = self.tree.transfers() if self.tree else None
+        self._transfers: Sparse = self.tree.transfers() if self.tree else None
         self._kernel: Callable[[By], Kernel] = cache(self._derivative)
         self._plan = lru_cache(maxsize=_REMEMBERED)(self._planned)
         self._matrix = lru_cache(maxsize=_REMEMBERED)(self._assembled)

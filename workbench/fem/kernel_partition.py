@@ -52,7 +52,8 @@ class Partition:
 
     def __init__(self, kernels: Function, extent: float) -> None:
         edges = np.linspace(-extent, extent, _FIRST_PIECES + 1)
-        low, high, done = edges[:-1], edges[1:], []
+        low, high = edges[:-1], edges[1:]
+        done: list[Array] = []
         settled = 0.0
         while len(low):
             errors, values = fit(kernels, low, high)

@@ -63,8 +63,8 @@ class Space:
     @classmethod
     def lumped(cls, domain: Domain) -> "Space":
         """The constants, shown at every vertex so that they are drawn like any field."""
-        shown = {"nodes": domain.points, "node_coefficients": np.zeros(len(domain.points), int)}
-        return replace(cls.constants(domain), **shown)
+        only = np.zeros(len(domain.points), int)
+        return replace(cls.constants(domain), nodes=domain.points, node_coefficients=only)
 
     @property
     def size(self) -> int:

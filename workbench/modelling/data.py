@@ -65,7 +65,8 @@ def table_arrays(table: Table) -> list[Array]:
 
 
 def to_record(data: Mapping[str, Table]) -> tuple[list[Any], dict[str, Array]]:
-    description, arrays = [], {}
+    description = []
+    arrays: dict[str, Array] = {}
     for k, (name, table) in enumerate(data.items()):
         own = table_arrays(table)
         description.append([name, len(own), table.interpolation, table.outside])

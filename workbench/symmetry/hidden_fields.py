@@ -59,7 +59,7 @@ def _fitted(
     sample = nodal(model.sample_states(1)[0])
     before = nodal(model.state({names[k]: sample[k] for k in free}, p))
     images = {
-        names[i]: sum(fields[i, j] * moved(before, i, j) for j in np.flatnonzero(fields[i]))
+        names[i]: sum(fields[i, j] * moved(before, i, j) for j in map(int, fields[i].nonzero()[0]))
         for i in free
     }
     after = nodal(model.state(images, p))
