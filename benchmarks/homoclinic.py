@@ -4,8 +4,9 @@ It needs what `auto.py` needs. Both programs start from the same orbit, end at t
 second parameter, and test for neutral saddles and double eigenvalues. We use our default settings.
 AUTO gets exact Jacobians, a step limit that gives it about as many points, the longest truncation
 that we needed, and the fewest mesh intervals with which its last point is as accurate as ours, or
-right to 1e-8. Errors are against AUTO on 400 intervals and a truncation half as long again. Times
-are CPU seconds on one thread, without compiling.
+right to 1e-8. Errors are those of the first parameter, relative to its size on the curve, against
+AUTO on 400 intervals and a truncation half as long again. Times are CPU seconds on one thread,
+without compiling.
 """
 
 import shutil
@@ -72,10 +73,11 @@ def compare(name: str, case: Case, folder: Path) -> None:
         sign = -1
     step = auto.with_as_many_points(run, len(curve))
     exact = run(step, 1.5, NTST=400)[1][-1][4]
-    error = abs(curve[-1].parameters["p"] / exact - 1)
+    unit = curve.table["p"].abs().max()
+    error = abs(curve[-1].parameters["p"] - exact) / unit
     for options["NTST"] in auto.INTERVALS:
         row = (run(step)[1] or [[np.nan] * 9])[-1]
-        other = abs(row[4] / exact - 1)
+        other = abs(row[4] - exact) / unit
         if abs(row[-4] - end) < 1e-6 and other <= max(error, auto.ENOUGH):
             break
     theirs, rows = min(run(step) for _ in range(auto.REPEATS))

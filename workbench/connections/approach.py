@@ -41,11 +41,11 @@ OrbitState = State[OrbitProblem]
 
 def concluded(state: OrbitState, settings: Settings) -> tuple[Limit | None, OrbitState]:
     """The limit of the orbits, and the branch's last point."""
-    limit, further = limit_of(state.problem, state.x, state.tangent, settings), state
+    limit, further = limit_of(state, settings), state
     with suppress(*FAILURES):
         for step in RETRIES if limit is None else ():
             further = _stepped(further, step, settings)
-            if limit := limit_of(further.problem, further.x, further.tangent, settings):
+            if limit := limit_of(further, settings):
                 break
     if limit is not None and (last := _leap(state, limit, settings)) is not None:
         return limit, last
@@ -65,6 +65,7 @@ def _leap(state: OrbitState, limit: Limit, settings: Settings) -> OrbitState | N
         return None
     size = min(problem.scales.parameter, abs(value) + abs(value - problem.fixed[problem.parameter]))
     target, reached = max(tolerance**SUPERCONVERGENCE, settings.tolerance) * size, [state]
+    target = max(target, limit.facts["error"] if limit.problem is None else 0.0)
     gain, fold = MAX_GAIN, limit.reason is StopReason.SNIC
     with suppress(*FAILURES):
         while len(reached) <= ROUNDS and (gap := abs(reached[-1].x[-1] - value)) > target:

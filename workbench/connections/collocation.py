@@ -27,8 +27,8 @@ class Rule(NamedTuple):
     weights: Array
     values: Array  # at the collocation points
     slopes: Array  # there
-    nodal_slopes: Array
-    top: Array  # the d-th derivative
+    nodal_slopes: Array  # from the changes since the first node
+    top: Array  # the same for the d-th derivative
     constant: float  # C in the local error C h^(d+1) |u^(d+1)|
 
 
@@ -42,8 +42,8 @@ def _rule(degree: int, gauss: bool) -> Rule:
         quadrature(points),
         lagrange(nodes, points) if gauss else np.eye(degree + 1)[1:],
         lagrange(nodes, points, 1),
-        lagrange(nodes, nodes, 1),
-        lagrange(nodes, points[:1], degree)[0],
+        lagrange(nodes, nodes, 1)[:, 1:],
+        lagrange(nodes, points[:1], degree)[0, 1:],
         float(np.abs(defect(points)).max()) / factorial(degree),
     )
 
@@ -54,7 +54,7 @@ class Collocation:
     degree: int
     gauss: bool = False
 
-    @property
+    @cached_property
     def rule(self) -> Rule:
         return _rule(self.degree, self.gauss)
 
@@ -76,26 +76,18 @@ class Collocation:
         """Of the quadrature at the collocation points."""
         return np.ravel(self.widths[:, None] * self.rule.weights)
 
-    @cached_property
-    def _members(self) -> Array:
-        return self.degree * np.arange(len(self.widths))[:, None] + np.arange(self.degree + 1)
-
     def _changes(self, u: Array) -> Array:
-        """Within each interval. A large constant would cost the digits of a small tail."""
-        pieces = u[self._members]
-        return np.asarray(pieces - pieces[:, :1])
+        """At the d later nodes of each interval. A constant would cost the digits of a tail."""
+        changes: Array = u[1:].reshape(-1, self.degree, u.shape[1]) - u[: -1 : self.degree, None]
+        return changes
 
-    def values(self, u: Array) -> Array:
-        """At the collocation points."""
-        if not self.gauss:
-            return u[1:]
-        values = u[: -1 : self.degree, None] + self.rule.values @ self._changes(u)
-        return np.reshape(values, (-1, u.shape[1]))
-
-    def rates(self, u: Array) -> Array:
-        """At the collocation points."""
-        rates = self.rule.slopes @ self._changes(u) / self.widths[:, None, None]
-        return np.reshape(rates, (-1, u.shape[1]))
+    def collocated(self, u: Array) -> tuple[Array, Array]:
+        """The values and the rates at the collocation points."""
+        rule, changes, values = self.rule, self._changes(u), u[1:]
+        rates = (rule.slopes[:, 1:] @ changes / self.widths[:, None, None]).reshape(values.shape)
+        if self.gauss:
+            values = u[: -1 : self.degree, None] + rule.values[:, 1:] @ changes
+        return values.reshape(rates.shape), rates
 
     def nodal_rates(self, u: Array) -> Array:
         rates = self.rule.nodal_slopes @ self._changes(u) / self.widths[:, None, None]
@@ -114,7 +106,7 @@ class Collocation:
         times = np.clip(times, self.edges[0], self.edges[-1])
         index = np.searchsorted(self.edges[1:-1], times)
         basis = lagrange(self.rule.nodes, (times - self.edges[index]) / self.widths[index])
-        changes = np.einsum("tl,tln->tn", basis, self._changes(u)[index])
+        changes = np.einsum("tl,tln->tn", basis[:, 1:], self._changes(u)[index])
         return np.asarray(u[self.degree * index] + changes)
 
     def local_errors(self, u: Array) -> Array:

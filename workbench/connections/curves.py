@@ -51,6 +51,19 @@ def _type(end: End, count: int) -> str:
     return f"{'stable' if len(stable) else 'unstable'} {'focus' if pairs else 'node'}"
 
 
+def homoclinic_facts(end: End, count: int) -> dict[str, Any]:
+    unstable, stable = end.eigenvalues[count - 1 : count + 1].tolist()
+    quantity = unstable.real + stable.real
+    shilnikov = not is_real(stable if quantity > 0 else unstable)
+    facts = {"type": "homoclinic", "steady_state": _type(end, count)}
+    return facts | {"saddle_quantity": quantity, "shilnikov": shilnikov}
+
+
+def heteroclinic_facts(*counted: tuple[End, int]) -> dict[str, Any]:
+    first, last = (_type(*pair) for pair in counted)
+    return {"type": "heteroclinic", "steady_state": first, "target": last}
+
+
 @dataclass(frozen=True, eq=False)
 class ConnectionCurve(ConnectionProblem):
     @classmethod
@@ -108,11 +121,7 @@ class HomoclinicCurve(ConnectionCurve):
         return complex(unstable), complex(stable)
 
     def facts(self, x: Array) -> dict[str, Any]:
-        unstable, stable = self._leading(x)
-        quantity = unstable.real + stable.real
-        facts = {"type": "homoclinic", "steady_state": _type(self.ends(x)[0], self.leaving)}
-        nearer = stable if quantity > 0 else unstable
-        return facts | {"saddle_quantity": quantity, "shilnikov": not is_real(nearer)}
+        return homoclinic_facts(self.ends(x)[0], self.leaving)
 
     def measures(self, x: Array) -> dict[str, float]:
         return super().measures(x) | {"saddle_quantity": sum(self._leading(x)).real}
@@ -188,8 +197,7 @@ class HeteroclinicCurve(ConnectionCurve):
     end_count = 2
 
     def facts(self, x: Array) -> dict[str, Any]:
-        first, last = (_type(*counted) for counted in self._counted(x))
-        return {"type": "heteroclinic", "steady_state": first, "target": last}
+        return heteroclinic_facts(*self._counted(x))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,13 @@ Eigenvalues are chosen by their rank from the right, and not by their sign. So t
 conditions stay smooth where one of them passes the imaginary axis, and that place can be located.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
-from workbench.arrays import Array, Parameters, Sparse, chirp, irregular
+from workbench.arrays import GOLDEN_SECTION, Array, Parameters, Sparse, chirp, irregular
 from workbench.continuation.settings import Settings
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import leading_spectrum
@@ -77,10 +77,13 @@ class End:
             return np.asarray(values[np.argsort(-values.real, kind="stable")])
         stacks = self.model.jacobians(self.at), self.model.masses(self.at)
         pencil = Pencil(stacks[0][0], stacks[1][0], self.sizes)
+        # All of a small pencil's are found, and the solver would labour over an exact zero.
+        shift = GOLDEN_SECTION * pencil.fastest_rate if len(self.u) <= MAX_DENSE_SIZE else 0.0
+        pencil = replace(pencil, jacobian=pencil.jacobian - shift * pencil.mass)
         spectrum = leading_spectrum(pencil, Settings.eigenvalues)
         if not spectrum.converged:
             raise SingularMatrix
-        return spectrum.exponents
+        return spectrum.exponents + shift
 
     @property
     def unstable(self) -> int:
@@ -137,10 +140,12 @@ class End:
     def eigenvectors(self, rank: int) -> tuple[Array, Array]:
         """The right and left ones of a simple real eigenvalue, with wᵀM v = 1."""
         jacobian, mass = self.matrices
-        factor = factorise_nudged(jacobian - self.eigenvalues[rank].real * mass)
+        value, others = self.eigenvalues[rank].real, np.delete(self.eigenvalues, rank)
+        apart = np.abs(others - value).min() if len(others) else 1.0
+        factor = factorise_nudged(jacobian - (value + SHIFT_OFFSET * apart) * mass)
         right = self.sizes * irregular(len(self.u))
         left = right / self.sizes**2
-        for _ in range(2):
+        for _ in range(INVERSE_ITERATIONS):
             right = factor.solve(mass @ right)
             right = right / np.linalg.norm(right / self.sizes)
             left = factor.transposed().solve(mass.T @ left)

@@ -2,6 +2,7 @@
 
 The last orbit is cut where it passes a steady state, and each leg is solved for as a connection,
 with the branch's parameter as an unknown. A verdict needs one that converges next to the orbit.
+In a large model, and on a circle with several folds, the law by which the period grows decides.
 """
 
 from contextlib import suppress
@@ -11,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from workbench.arrays import Array, chirp
-from workbench.connections.curves import ConnectionCurve
+from workbench.connections.curves import ConnectionCurve, heteroclinic_facts, homoclinic_facts
 from workbench.connections.ends import End
 from workbench.connections.level_sets import is_level_set
 from workbench.connections.paths import Path, Visit, solution_path
 from workbench.connections.start import FAILURES, codimension, converged, guessed
 from workbench.continuation.newton import FORCING
+from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.modelling.angles import whole_turns
@@ -30,6 +32,7 @@ LEAST_TOLERANCE = 1e-11  # that rounding errors allow
 # Of the parameter's range, for an error of the orbit's size. Above, the leg does not determine it.
 MAX_SENSITIVITY = 1e4
 MAX_LAW_ERROR = 0.25  # of the exponent in T ∼ |p − p*|^(−1/2), by which a fold ends the orbits
+MAX_SOLVED_SIZE = 2000  # unknowns; beyond, a connection would take longer than the whole branch
 REASONS = {
     "homoclinic": StopReason.HOMOCLINIC,
     "SNIC": StopReason.SNIC,
@@ -48,34 +51,58 @@ class Limit:
         return REASONS[self.facts["type"]]
 
 
-def limit_of(problem: OrbitProblem, x: Array, tangent: Array, settings: Settings) -> Limit | None:
-    """None if no connection is found next to the orbit."""
+def limit_of(state: State[OrbitProblem], settings: Settings, solve: bool = False) -> Limit | None:
+    """None if no connection is found next to the orbit. `solve` does so in a large model too."""
+    problem, x = state.problem, state.x
     frame = problem.frame if isinstance(problem, FramedOrbitProblem) else None
     if frame is not None and not is_level_set(problem.model, frame):
         return None
     given = problem.parameters(x), problem.parameter, problem.scales, *solution_path(problem, x)
     path = Path.on_level_set(problem.model, frame, *given)
+    solve, slope = (
+        solve or path.model.size <= MAX_SOLVED_SIZE,
+        state.tangent[-1] / state.tangent[-2],
+    )
     for folds in (False, True):
         with suppress(*FAILURES):
-            if limit := _limit_along(path, folds, tangent[-1] / tangent[-2], settings):
+            legs = path.legs(PASSES_WITHIN, folds)
+            if not legs or path.distances(legs[0][0].end.u)[0] > PASSES_WITHIN * path.extent:
+                continue  # the slowest place is not explained
+            ends = _distinct(path, [first for first, _ in legs])
+            if solve and (found := _tightest(path, legs, settings)) is not None:
+                return _refined(found, ends, settings)
+            if folds:
+                return _at_fold(path, ends, slope, settings)
+            if not solve and (limit := _extrapolated(path, ends, slope)):
                 return limit
     return None
 
 
-def _limit_along(path: Path, folds: bool, slope: float, settings: Settings) -> Limit | None:
-    """`slope` is that of the parameter against the logarithm of the period."""
-    legs = path.legs(PASSES_WITHIN, folds)
-    if not legs or path.distances(legs[0][0].end.u)[0] > PASSES_WITHIN * path.extent:
-        return None  # the slowest place is not explained
-    ends, name = _distinct(path, [first for first, _ in legs]), path.parameter
-    if (found := _tightest(path, legs, settings)) is not None:
-        return _refined(found, ends, settings)
-    # A circle with several saddle-nodes is not solved for. There the law of the period decides.
-    value = ends[0].parameters[name]
-    if folds and abs(slope + 2 * (path.parameters[name] - value)) < MAX_LAW_ERROR * abs(slope):
-        facts = {"type": "SNIC", "steady_state": "saddle-node", "parameter": value}
-        return Limit(facts | {"error": settings.tolerance * path.scales.parameter}, ends, None)
-    return None
+def _at_fold(path: Path, ends: list[End], slope: float, settings: Settings) -> Limit | None:
+    """By the law of the period, dp / d log T = −2 (p − p*), where the orbit is not solved for."""
+    value = ends[0].parameters[path.parameter]
+    if not abs(slope + 2 * (path.parameters[path.parameter] - value)) < MAX_LAW_ERROR * abs(slope):
+        return None
+    facts = {"type": "SNIC", "steady_state": "saddle-node", "parameter": value}
+    return Limit(facts | {"error": settings.tolerance * path.scales.parameter}, ends, None)
+
+
+def _extrapolated(path: Path, ends: list[End], slope: float) -> Limit | None:
+    """By dp/dT = −λ (p − p*), with λ the slower of a saddle's leading rates.
+
+    Beside a focus p oscillates, so the error is no less than the square of the nearest distance.
+    """
+    if not all(0 < end.unstable < len(end.eigenvalues) for end in ends):
+        return None
+    rate = min(np.abs(end.eigenvalues.real).min() for end in ends)
+    remainder = slope / (rate * np.ptp(path.times))
+    approach = min(path.distances(end.u).min() for end in ends) / path.extent
+    error = max(abs(remainder), approach**2 * path.scales.parameter)
+    facts = homoclinic_facts(ends[0], ends[0].unstable)
+    if len(ends) > 1:
+        facts = heteroclinic_facts(*((end, end.unstable) for end in ends[:2]))
+    value = path.parameters[path.parameter] + remainder
+    return Limit(facts | {"parameter": float(value), "error": float(error)}, ends, None)
 
 
 def _distinct(path: Path, visits: list[Visit]) -> list[End]:

@@ -26,42 +26,75 @@ MAX_CONDENSED_SIZE = 600  # of the reduced system; beyond, marching is the faste
 
 
 class ConnectionLinearisation:
+    """`factored` holds the last one that was factored for this problem, if any."""
+
     direct = True
 
-    def __init__(self, problem: "ConnectionProblem", x: Array) -> None:
-        self._problem, self._ends, self._at = problem, problem.ends(x), problem.collocated(x)
-        model, free, first = problem.model, problem.free, self._ends[0]
-        self._size, self._orbit = model.size, model.size * len(problem.mesh.nodes)
-        self._columns = np.array(
-            [model.evaluate(self._at, Variation(parameter=name)).ravel() for name in free]
+    def __init__(
+        self, problem: "ConnectionProblem", x: Array, factored: list["ConnectionLinearisation"]
+    ) -> None:
+        self.x, self._problem, self._factored_last = x, problem, factored
+        self._ends, self._at = problem.ends(x), problem.collocated(x)
+        model, self._size = problem.model, problem.model.size
+        self._orbit = self._size * len(problem.mesh.nodes)
+        states = problem.with_steady_states(x, self._at)
+        slopes = np.array(
+            [model.evaluate(states, Variation(parameter=name)).ravel() for name in problem.free]
         ).T
-        self._slopes = [end.slopes(free) for end in self._ends]
-        self._leaving = first.sizes[:, None] * first.basis(problem.leaving)
-        last = self._ends[-1]
-        self._arrival = last.basis(problem.excluded, adjoint=True).T / last.sizes
-        arrival = np.zeros((problem.excluded, len(x)))
-        arrival[:, self._orbit - self._size : self._orbit] = self._arrival
-        arrival[:, -len(free) - self._size : -len(free)] = -self._arrival
-        self._rows = np.vstack([arrival, problem.scalar_rows(x)])
+        self._columns = slopes[: self._at.u.size]
+        self._slopes = slopes[self._at.u.size :].reshape(len(self._ends), self._size, -1)
+        self._scalar_rows = np.array(problem.scalar_rows(x))
         self._solver: tuple[Array, Array, Factor] | None = None
+        self._applied = False
 
     def is_rounding(self, residual: Array) -> bool:
         return False
 
     def apply(self, direction: Array) -> Array:
-        problem, mesh = self._problem, self._problem.mesh
+        problem = self._problem
         u, states = problem.unknowns(direction), problem.steady_states(direction)
         change = direction[-len(problem.free) :]
-        along = problem.model.evaluate(self._at, Variation(mesh.values(u), mesh.rates(u)))
+        along = problem.model.evaluate(self._at, Variation(*problem.mesh.collocated(u)))
         steady = [
             end.matrices[0] @ state + slopes @ change
             for end, state, slopes in zip(self._ends, states, self._slopes, strict=True)
         ]
         conditions = problem.projections(self._ends, u[0] - states[0], u[-1] - states[-1])
-        scalars = self._rows[problem.excluded :] @ direction
+        scalars = self._scalar_rows @ direction
+        self._applied = True
         return np.concatenate(
             [along.ravel() + self._columns @ change, *steady, *conditions, scalars]
         )
+
+    def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
+        """A tangent's defect is small, so the corrector's factors are mostly good enough for it."""
+        problem = self._problem
+        if self._applied and self._solver is None and self._factored_last:
+            [other] = self._factored_last
+            solution = other.eliminate(row, rhs)
+            apart = problem.norm(self.x - other.x) / problem.amplitude(self.x)
+            if apart * problem.norm(solution) < accuracy:
+                return solution
+        self._factored_last[:] = [self]
+        return self.eliminate(row, rhs)
+
+    @cached_property
+    def _leaving(self) -> Array:
+        first = self._ends[0]
+        return np.asarray(first.sizes[:, None] * first.basis(self._problem.leaving))
+
+    @cached_property
+    def _arrival(self) -> Array:
+        """The rows of the condition at the end, for the offset from the steady state."""
+        last = self._ends[-1]
+        return np.asarray(last.basis(self._problem.excluded, adjoint=True).T / last.sizes)
+
+    @cached_property
+    def _rows(self) -> Array:
+        rows, last = np.zeros((len(self._arrival), len(self.x))), -len(self._problem.free)
+        rows[:, self._orbit - self._size : self._orbit] = self._arrival
+        rows[:, last - self._size : last] = -self._arrival
+        return np.concatenate([rows, self._scalar_rows])
 
     @cached_property
     def _sweep(self) -> Sweep:
@@ -96,7 +129,7 @@ class ConnectionLinearisation:
         unit = np.eye(leaving + ends + free)
         change = unit[-free:] / np.sqrt(self._problem.weights[-free:, None])
         steady = [
-            np.vstack([-slopes @ change, unit[leaving + k]])
+            np.concatenate([-slopes @ change, unit[leaving + k, None]])
             for k, slopes in enumerate(self._slopes)
         ]
         start = self._leaving @ unit[:leaving]
@@ -108,7 +141,7 @@ class ConnectionLinearisation:
         intervals, k = sweep.transitions.shape[:2]
         count = (intervals + 1) * k
         total = count + further.shape[1]
-        rows = np.vstack([self._rows, row])[: total - len(reduced)]
+        rows = np.concatenate([self._rows, row[None]])[: total - len(reduced)]
         matrix = np.eye(total)
         matrix[count:] = 0
         places = np.arange(count).reshape(-1, k)
@@ -122,7 +155,7 @@ class ConnectionLinearisation:
         dense[:, count:] = rows @ further
         return rows, factorise(matrix)
 
-    def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
+    def eliminate(self, row: Array, rhs: Array) -> Array:
         if self._solver is None or self._solver[0] is not row:
             self._solver = row, *self._factored(row)
         (_, rows, factor), sweep, size = self._solver, self._sweep, self._size

@@ -68,7 +68,7 @@ class ConnectionProblem(SolutionProblem):
     def facts(self, x: Array) -> dict[str, Any]:
         """What `Point.connection` says."""
 
-    @property
+    @cached_property
     def free(self) -> tuple[str, ...]:
         return (*self.freed, self.parameter)
 
@@ -113,8 +113,17 @@ class ConnectionProblem(SolutionProblem):
         return ends
 
     def collocated(self, x: Array) -> Slices:
-        u = self.unknowns(x)
-        return Slices(self.mesh.values(u), self.parameters(x), self.mesh.rates(u))
+        values, rates = self.mesh.collocated(self.unknowns(x))
+        return Slices(values, self.parameters(x), rates)
+
+    def _rates(self, x: Array) -> Array:
+        return self.mesh.collocated(self.unknowns(x))[1]
+
+    def with_steady_states(self, x: Array, at: Slices) -> Slices:
+        """The collocated orbit and then the steady states, which obey the same equations."""
+        states = self.steady_states(x)
+        rates = np.concatenate([np.asarray(at.rate), 0 * states])
+        return Slices(np.concatenate([at.u, states]), at.parameters, rates)
 
     def slices(self, x: Array) -> Slices:
         return Slices(self.unknowns(x), self.parameters(x), t=self.mesh.nodes)
@@ -172,7 +181,7 @@ class ConnectionProblem(SolutionProblem):
 
     @cached_property
     def _phase_row(self) -> Array:
-        row = self.mesh.functional(self.mesh.rates(self.unknowns(self.reference)) / self.sizes**2)
+        row = self.mesh.functional(self._rates(self.reference) / self.sizes**2)
         return np.append(row, np.zeros(len(self.reference) - row.size))
 
     def projections(self, ends: list[End], start: Array, finish: Array) -> tuple[Array, Array]:
@@ -190,31 +199,35 @@ class ConnectionProblem(SolutionProblem):
         return [self._phase_row]
 
     def residual(self, x: Array) -> Array:
-        model, (start, finish) = self.model, self.offsets(x)
+        u, states = self.unknowns(x), self.steady_states(x)
         with np.errstate(all="ignore"):
-            along = model.evaluate(self.collocated(x))
-            steady = model.evaluate(Slices(self.steady_states(x), self.parameters(x)))
+            equations = self.model.evaluate(self.with_steady_states(x, self.collocated(x)))
             try:
-                conditions = self.projections(self.ends(x), start[0], finish[-1])
+                offsets = u[0] - states[0], u[-1] - states[-1] - self.winding
+                conditions = self.projections(self.ends(x), *offsets)
             except SingularMatrix:
                 why = "the eigenvalues of a steady state do not split as they did"
                 raise Rejected(StopReason.NO_CONVERGENCE, why) from None
-            return np.concatenate([along.ravel(), steady.ravel(), *conditions, self.scalars(x)])
+            return np.concatenate([equations.ravel(), *conditions, self.scalars(x)])
 
     def linearise(self, x: Array) -> ConnectionLinearisation:
-        return ConnectionLinearisation(self, x)
+        return ConnectionLinearisation(self, x, self.__dict__.setdefault("_factored", []))
 
     def spectrum(self, x: Array, count: int, near: Spectrum | None) -> None:
         """A connection has no stability. Its test functions read the steady states' eigenvalues."""
 
     def centred(self, x: Array, step: float) -> Self:
+        self.__dict__.pop("_factored", None)  # they refer back to this problem, and are large
         values, scales = self.parameters(x), self.scales
         known = {**self.freed, self.parameter: scales.parameter}
         ranges = {n: max(size, abs(values[n] - self.fixed[n])) for n, size in known.items()}
         scales = scales.following(self.model, self.unknowns(x), step)
         scales = replace(scales, parameter=ranges.pop(self.parameter))
         peak = max(self.peak, self._extent(x))
-        return replace(self, scales=scales, freed=ranges, reference=x, peak=peak)
+        problem = replace(self, scales=scales, freed=ranges, reference=x, peak=peak)
+        if scales.sizes == self.scales.sizes and "_accuracy" in self.__dict__:
+            problem.__dict__["_accuracy"] = self.__dict__["_accuracy"]
+        return problem
 
     def _extent(self, x: Array) -> float:
         """The amplitude in the model's own units, which do not change along the branch."""
@@ -244,7 +257,7 @@ class ConnectionProblem(SolutionProblem):
 
     def admissible(self, start: Array, end: Array) -> bool:
         """Refuse a collapse to the steady state."""
-        before, after = (self.mesh.rates(self.unknowns(x)) / self.sizes for x in (start, end))
+        before, after = (self._rates(x) / self.sizes for x in (start, end))
         products = self.mesh.weights @ (before * (after - MIN_OVERLAP * before))
         return bool(products.sum() > 0)
 

@@ -70,7 +70,7 @@ def _conclude_orbit_curve(
     if reason is not StopReason.HOMOCLINIC:
         return Conclusion(reason)
     base, y = state.problem.underlying(state.x)
-    limit = limit_of(base, y, state.tangent[: len(y)], settings)
+    limit = limit_of(State(base, y, state.tangent[: len(y)], state.step), settings)
     return Conclusion(limit.reason if limit else StopReason.INFINITE_PERIOD)
 
 
@@ -89,13 +89,13 @@ def _is_last_orbit(state: State[OrbitProblem]) -> bool:
 
 
 def _follow_limit(state: State[OrbitProblem], parameter: str, settings: Settings) -> Solution:
-    limit = limit_of(state.problem, state.x, state.tangent, settings)
+    limit = limit_of(state, settings, solve=True)
     if limit is None:
         raise ConvergenceError(f"{NOT_FOUND} Try Study.start_connection with a guess.")
     if limit.problem is None:
         raise ModelError(
-            "These orbits end on a circle with several saddle-nodes. It exists along the curve of "
-            "their folds, so follow() one of those."
+            "These orbits end on a fold, but no single loop was found there: the circle may have "
+            "several saddle-nodes. It exists along the curve of that fold, so follow() the fold."
         )
     found = limit.problem
     value = found.fixed[parameter]

@@ -37,7 +37,7 @@ NEWTON_ITERATIONS = 25
 NEAREST_GUESS = 1e-4  # of the leg's extent: what is nearer to a steady state is cut off the guess
 NEAREST_FOLD_GUESS = 1e-2  # the same at a saddle-node, which is approached only algebraically
 INTERVALS_PER_EXTENT = 8.0  # of the first mesh, for the way that the path covers
-MAX_GUESS_ERROR = 0.5  # of the amplitude: a solution further from its guess is another one
+MAX_GUESS_ERROR = 0.7  # of the amplitude: a solution further from its guess is another one
 FAILURES = (Rejected, SingularMatrix, np.linalg.LinAlgError)
 
 Connection = TypeVar("Connection", bound=ConnectionProblem)
@@ -122,12 +122,9 @@ def converged(problem: Connection, held: Array | None, settings: Settings) -> Co
         row = parameter_row(len(guess)) if held is None else problem.weights * held
         row = np.ones(len(guess)) if problem.isolated else row
         x = converge(problem, guess, row, settings.tolerance, NEWTON_ITERATIONS)
-        apart = problem.norm(
-            np.append((x - guess)[: -len(problem.free)], 0 * x[-len(problem.free) :])
-        )
-        if not problem.admissible(guess, x) or apart > MAX_GUESS_ERROR * problem.amplitude(guess):
+        if not problem.admissible(guess, x) or _departure(problem, x) > MAX_GUESS_ERROR:
             raise Rejected(StopReason.NO_CONVERGENCE, "Newton's method left the guess")
-        problem = replace(problem, reference=x)
+        problem = problem.centred(x, 1.0)
         if not all(tail.decays for tail in problem.accuracy(x).tails):
             raise Rejected(StopReason.NO_CONVERGENCE, "the orbit does not reach its steady state")
         if problem.excess(x) <= 1:
@@ -137,6 +134,13 @@ def converged(problem: Connection, held: Array | None, settings: Settings) -> Co
             break
         problem, held = finer, None if held is None else finer.transfer(problem, held)
     raise Rejected(StopReason.TIME_MESH, "no mesh in time resolves it")
+
+
+def _departure(problem: ConnectionProblem, x: Array) -> float:
+    """Of the orbit from the reference, in the fields that the guess has given."""
+    given = replace(problem.scales, sizes=problem.scales.known).spread(problem.model)
+    change = problem.unknowns(x - problem.reference) * given / problem.sizes
+    return float(np.sqrt((change**2).sum(axis=1).mean()) / problem.amplitude(problem.reference))
 
 
 def first_on_curve(problem: Connection, settings: Settings) -> State[Connection]:

@@ -7,6 +7,7 @@ The measure of an end is therefore max(δ², δ r / gap), with δ relative to th
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from workbench.arrays import TINY, Array
 from workbench.connections.collocation import Collocation, graded_edges
 from workbench.orbits.time_mesh import GRADING
 
-MESH_AIM = 0.03  # of the tolerance: the error that a new mesh aims at, so that it lasts some steps
-END_AIM = 0.1  # the same for the measure of an end
+MESH_AIM = 0.01  # of the tolerance: the error that a new mesh aims at, so that it lasts some steps
+END_AIM = 0.05  # the same for the measure of an end
 RENEWAL = 0.7  # of either tolerance: a new mesh is due
-NEEDLESS = 1e-3  # of its tolerance: an end that is nearer than this is cut off
+NEEDLESS = 3e-4  # of its tolerance: an end that is nearer than this is cut off
 MAX_END_SHARE = 1 / 3  # of the root of the tolerance: the largest measure of an end
 MAX_EXTENSION = 4.0  # of the duration, at once
 EXTENSIONS = 2.0 ** -np.arange(0, 16, 0.25)[::-1]  # the shares of that which are tried
@@ -39,7 +40,7 @@ class Tail:
     def _measure(self, distances: Array, rates: Array) -> Array:
         return np.asarray(distances * np.maximum(distances, np.minimum(rates / self.gap, 1)))
 
-    @property
+    @cached_property
     def measure(self) -> float:
         """It is 0 where the steady state has ceased to be hyperbolic: no length would help."""
         return float(self._measure(self.distances[0], self.rates[0])) if self.decays else 0.0
@@ -82,7 +83,7 @@ class Accuracy:
     def _end_limit(self) -> float:
         return float(MAX_END_SHARE * np.sqrt(self.tolerance))
 
-    @property
+    @cached_property
     def _shares(self) -> Array:
         """Of what is allowed. No more is asked of the outer intervals than of the conditions."""
         allowed = np.full(len(self.local), self.tolerance)

@@ -12,8 +12,10 @@ from workbench.connections.paths import Path, solution_path
 from workbench.connections.start import connection_start
 from workbench.continuation.scales import Scales
 from workbench.deferred import interpolate
+from workbench.equations.text import Text
 from workbench.errors import ModelError
-from workbench.modelling.model import Model
+from workbench.mesh.guesses import guess_kernel
+from workbench.modelling.model import Model, guess_scope
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.study.actions import arguments
 from workbench.study.actions.starting import STUDY
@@ -24,7 +26,7 @@ from workbench.study.journal.recording import record_branch
 from workbench.study.queries.recordings import Recording
 from workbench.symmetry.conservation import found_laws
 
-GUESS_SAMPLES = 1001  # a guess in time is a function; it is kept, and used, by so many values
+GUESS_SAMPLES = 601  # a guess in time is a function; it is kept, and used, by so many values
 FEWEST_SAMPLES = 4  # that a spline needs
 
 
@@ -131,16 +133,19 @@ def _written(model: Model, guess: Any, span: list[float] | None, changed: Parame
         for name, given in ({} if callable(guess) else guess).items()
         if guesses.is_series(model, name, given) and len(given) > 1
     }
-    states = np.array(
-        [
-            model.state(
-                guess(t) if callable(guess) else {**guess, **{n: series[n][k] for n in series}},
-                values,
-                t,
-            )
-            for k, t in enumerate(times.tolist())
-        ]
-    )
+    fixed = {} if callable(guess) else {n: _compiled(model, n, v) for n, v in guess.items()}
+
+    def fields(index: int, time: float) -> Any:
+        return guess(time) if callable(guess) else fixed | {n: series[n][index] for n in series}
+
+    states = np.array([model.state(fields(k, t), values, t) for k, t in enumerate(times.tolist())])
     return _Guess(
         model, values, times, states, *guesses.recorded(model, guess, states, values, times)
     )
+
+
+def _compiled(model: Model, name: Any, given: Any) -> Any:
+    """Once for all times. Text for a complex field, or whose rate is needed too, stays as it is."""
+    if isinstance(given, str) and name in model.field_names and not model.hidden_fields:
+        return guess_kernel(Text.of(given, f"the guess for '{name}'"), guess_scope(model))
+    return given
