@@ -214,6 +214,12 @@ def brusselator_hopf_and_turing_curves(n):
     assert sum(map(n.on_both, n.waves.special("zero_hopf"))) == 1
 
 
+def morris_lecar_map(n):
+    assert values(n.snics, "I") == approx([39.9631531] * len(n.snics), abs=1e-6)
+    assert kinds(n.snics) == ["noncentral_homoclinic"] * 2
+    assert n.study.graph.has_edge(n.loops[-1].id, n.folds[1].special("BT")[0].id)
+
+
 def stirred_reactor_map(n):
     def invariants(point):
         x, heat = point.fields["x"], point.parameters["B"]

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from workbench.models.morris_lecar import morris_lecar
 
 from workbench import ODE, ConvergenceError, ModelError, StopReason, Study
 from workbench.connections import linearisation
-from workbench.models.morris_lecar import morris_lecar
 
 from .systems import FRONT, LORENZ, NAGUMO, TAKENS, drift, joined
 

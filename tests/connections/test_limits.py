@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from pytest import approx
+from workbench.models.morris_lecar import morris_lecar
 
 from workbench import ODE, PDE, ModelError, StopReason, Study, domains
 from workbench.connections import limits
-from workbench.models.morris_lecar import morris_lecar
 
 from .systems import LEVELS, LORENZ, PENDULUM, joined
 

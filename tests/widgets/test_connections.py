@@ -2,9 +2,9 @@
 
 import pytest
 from pytest import approx
+from workbench.models.morris_lecar import morris_lecar
 
 from workbench import ODE, StopReason, Study
-from workbench.models.morris_lecar import morris_lecar
 
 
 def run(me, target):

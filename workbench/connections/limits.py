@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.arrays import Array, chirp
+from workbench.arrays import chirp
 from workbench.connections.curves import ConnectionCurve, heteroclinic_facts, homoclinic_facts
 from workbench.connections.ends import End
 from workbench.connections.level_sets import is_level_set

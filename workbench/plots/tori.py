@@ -20,7 +20,9 @@ THIN = 0.02  # of the whole: a coordinate that adds less to those before it is p
 
 def is_torus(scene: Scene) -> bool:
     source = scene.source
-    return isinstance(source, Point) and not (source.solution_type.periodic or scene.is_mode)
+    if not isinstance(source, Point) or source.connection:
+        return False
+    return not (source.solution_type.periodic or scene.is_mode)
 
 
 def _columns(scene: Scene, fields: Mapping[str, Array]) -> Array:

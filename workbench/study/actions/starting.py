@@ -196,11 +196,7 @@ def _sampled(model: Model, guess: Any, parameters: Parameters, times: Array) -> 
     series = {
         name: _resampled(given, len(times), name in model.angle_fields)
         for name, given in guess.items()
-        if isinstance(given, np.ndarray | list)
-        and name in model.field_names
-        and np.ndim(given) > (len(model.nodes(name)) > 1)
-        and np.asarray(given).dtype.kind in "fiu"
-        and np.isfinite(given).all()
+        if guesses.is_series(model, name, given)
     }
     return np.array(
         [
