@@ -131,12 +131,14 @@ class System:
 
     def scope(self, volume: float | None = 1.0) -> Scope:
         """A fresh scope, in which no reduction has been met yet."""
-        names = list(self.equations), list(self.parameters)
+        fields, parameters = list(self.equations), list(self.parameters)
         space = self.dimension, volume, self.axisymmetric, self.regions
-        lumped = set(map(names[0].index, self.lumped))
-        parts = {names[0].index(name): part for name, part in self.surface_fields.items()}
+        lumped = set(map(fields.index, self.lumped))
+        parts = {fields.index(name): part for name, part in self.surface_fields.items()}
         surfaces = Surfaces(self.on_surface, parts)
-        return Scope(*names, self.where, *space, self.auxiliaries, lumped, self.data, surfaces)
+        return Scope(
+            fields, parameters, self.where, *space, self.auxiliaries, lumped, self.data, surfaces
+        )
 
     def check_definitions(self) -> None:
         """Find faults in `where`, also in definitions that nothing uses."""
