@@ -13,7 +13,7 @@ from workbench.fem import memory
 from workbench.linear import backends
 from workbench.linear.checked import Candidate, Checked, Fallback
 from workbench.linear.factor import factorise
-from workbench.linear.structure import least_factor_entries
+from workbench.linear.structure import is_three_dimensional, least_factor_entries
 
 
 def grid_laplacian(*counts):
@@ -98,6 +98,14 @@ def test_factors_that_cannot_fit_are_refused_with_an_estimate(monkeypatch):
     refusal = r"64,000 unknowns with SuperLU needs about 0\.2\d+ GB .* can have 0\.25 GB"
     with backends.using("superlu"), pytest.raises(OutOfMemoryError, match=refusal):
         factorise(grid_laplacian(40, 40, 40))
+
+
+def test_a_dense_row_hides_neither_the_dimension_nor_the_fill():
+    plain = grid_laplacian(22, 22, 22)
+    ones = np.ones((1, plain.shape[0]))
+    bordered = sparse.block_array([[plain, ones.T], [ones, None]], format="csr")
+    assert is_three_dimensional(bordered)
+    assert least_factor_entries(bordered) == least_factor_entries(plain)
 
 
 def test_a_model_that_cannot_fit_is_refused_before_it_is_assembled(monkeypatch):

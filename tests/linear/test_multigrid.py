@@ -10,7 +10,7 @@ from pytest import approx
 
 from workbench import PDE, Dirichlet, Study, domains
 from workbench.linear.backends import using
-from workbench.linear.factor import factorise, is_iterative, is_positive_definite
+from workbench.linear.factor import Bordered, factorise, is_iterative, is_positive_definite
 
 SIDES, CELLS = (1.0, 1.1, 1.25), 8
 WALL = Dirichlet(0)
@@ -63,6 +63,30 @@ def test_a_singular_system_gives_its_null_vector(diffusion, box_modes):
         found = factor.solve(np.ones(matrix.shape[0]))
     assert is_iterative(factor)
     assert np.abs(matrix @ found).max() < 1e-10 * np.abs(found).max()
+
+
+def test_a_border_on_a_singular_matrix_needs_no_factorisation(diffusion, box_modes):
+    matrix = diffusion[0] + box_modes(SIDES, CELLS)[0] * diffusion[1]
+    size = matrix.shape[0]
+    column, row = np.ones((size, 1)), np.append(np.ones(size), 0)[None]
+    expected = np.cos(np.arange(size + 1.0))
+    with using("amg"):
+        bordered = Bordered(matrix, column, row)
+        for solver in (bordered, bordered.transposed()):
+            found = solver.solve(np.block([[matrix.toarray(), column], [row]]) @ expected)
+            assert found == approx(expected, abs=1e-10)
+            assert solver._whole is None
+
+
+@pytest.mark.slow
+def test_a_curve_of_hopf_points_is_followed(box_modes, monkeypatch):
+    equations = {"u": "d*laplace(u) + r*u - 9*v - u**3", "v": "d*laplace(v) + r*v + 9*u"}
+    study = Study(in_box(equations, {"r": 24, "d": 1}, cells=5), linear_solver="amg")
+    (hopf,) = study.configure(first_step=0.5, max_step=0.5).start("r").run(to=26).special()
+    whole = Bordered._factor_whole
+    monkeypatch.setattr(Bordered, "_factor_whole", lambda b: b._size < 99 and whole(b))
+    end = hopf.follow("d").run(to=1.1)[-1]
+    assert end.parameters["r"] == approx(1.1 * box_modes(SIDES, 5)[0], rel=1e-9)
 
 
 def test_a_tiny_field_is_solved_to_its_own_accuracy():

@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.arrays import Array, Sparse
 from workbench.continuation.direct import DirectLinearisation
-from workbench.linear.factor import Bordered, is_iterative, preconditioner
+from workbench.linear.factor import Bordered, is_iterative
 from workbench.linear.gmres import gmres
 
 MAX_ITERATIONS = 40  # beyond, the accurate solves take over, which have their own remedies
@@ -24,7 +24,7 @@ class MultigridLinearisation(DirectLinearisation):
     def solve(self, row: Array, rhs: Array, accuracy: float) -> Array:
         if self._factor is None or not is_iterative(self._factor):
             return super().solve(row, rhs, accuracy)
-        rough = Bordered(self._matrix, self._columns, row[None], preconditioner(self._factor))
+        rough = Bordered(self._matrix, self._columns, row[None], self._factor)
         sizes = self._sizes
 
         def apply(scaled: Array) -> Array:

@@ -20,7 +20,14 @@ from workbench.curves.normal_forms import Mode, NormalForm
 from workbench.curves.steady import SteadyCurve
 from workbench.curves.test_functions import SumOfTerms, TestFunctions, criticality
 from workbench.fem.slices import Variation
-from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, factorise_nudged
+from workbench.linear.factor import (
+    DENSE_SIZE,
+    Bordered,
+    Factor,
+    factorise_nudged,
+    is_iterative,
+    preconditioner,
+)
 
 # Of κ against the square of the rates: below, the Lyapunov coefficient is noise.
 MIN_SQUARED_FREQUENCY = 1e-10
@@ -32,6 +39,9 @@ class _ComplexFactor:
 
     def __init__(self, factor: Factor, frequency: float) -> None:
         self._factor, self._frequency, self.entries = factor, frequency, factor.entries
+        self.rough = is_iterative(factor)
+        if self.rough:  # `Bordered` then iterates on the whole system
+            self._factor = preconditioner(factor)
 
     def solve(self, rhs: Array) -> Array:
         upper, lower = np.split(rhs, 2)

@@ -18,6 +18,7 @@ from workbench.linear import backends
 from workbench.linear.banded import BandLU, band_layout
 from workbench.linear.checked import Candidate, Checked, Fallback
 from workbench.linear.definiteness import is_definite_by_iteration
+from workbench.linear.gmres import gmres
 from workbench.linear.interface import (
     BACKWARD_ERROR,
     ROW_TERMS_FLOOR,
@@ -46,6 +47,8 @@ DENSE_ROW_SCALE = 1e-5  # scales a dense row, which as an early pivot would fill
 MOST_EXCHANGES = 0.05  # share of pivots off the diagonal beyond which an order has failed
 NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
 WEAK_PIVOT = 1e-3  # of its equilibrated row: a smaller diagonal entry is no pivot
+BORDERED_ACCURACY = 1e-8  # of GMRES on a bordered system, so that one refinement reaches rounding
+MAX_BORDERED_ITERATIONS = 150
 ENTRY_BYTES = 10  # of SuperLU's factors, with their indices
 EMPTY_ROW = 1e-150  # a nudge relative to a smaller row would come near to overflow
 # Of a column's largest entry. An ordering that counts on diagonal pivots leaves them last.
@@ -229,7 +232,9 @@ class _SparseLU:
 class Bordered:
     """[[matrix, columns], [rows, corner]], given the k columns and the k full rows [rows, corner].
 
-    `factor` is the matrix's own factorisation, if the caller has one.
+    `factor` is the matrix's own factorisation, if the caller has one. If that is an iteration, its
+    errors would differ from solve to solve and ruin the elimination where the matrix is singular.
+    GMRES then solves the whole system, and the elimination by single cycles preconditions it.
     """
 
     def __init__(
@@ -242,6 +247,9 @@ class Bordered:
             self.entries = self._factor_whole().entries
             return
         self._factor = factor or factorise_nudged(matrix)
+        self._iterative = is_iterative(self._factor)
+        if self._iterative:
+            self._factor = preconditioner(self._factor)
         self.entries = self._factor.entries
         self._eliminated = self._factor.solve(columns)
         complement = rows[:, self._size :] - rows[:, : self._size] @ self._eliminated
@@ -254,7 +262,8 @@ class Bordered:
     def solve(self, rhs: Array) -> Array:
         if self._whole is not None:
             return self._whole.solve(rhs)
-        solution = self.eliminate(rhs)
+        correction = self._iterated if self._iterative else self.eliminate
+        solution = correction(rhs)
         for _ in range(4):
             defect = rhs - self._multiply(self._matrix, self._columns, self._rows, solution)
             terms = self._multiply(*self._magnitudes, np.abs(solution)) + np.abs(rhs)
@@ -262,8 +271,27 @@ class Bordered:
             allowed = BACKWARD_ERROR * (terms + ROW_TERMS_FLOOR * terms.max(axis=0))
             if (np.abs(defect) <= allowed).all():
                 return solution
-            solution = solution + self.eliminate(defect)
+            if not np.isfinite(defect).all():
+                break
+            solution = solution + correction(defect)
         return self._factor_whole().solve(rhs)
+
+    def _iterated(self, rhs: Array) -> Array:
+        """Not finite if GMRES stalls."""
+        sums = self._multiply(*self._magnitudes, np.ones(len(rhs)))[:, None]
+
+        def apply(rows: Array) -> Array:
+            solved = self.eliminate(rows.T * sums)
+            return np.asarray(
+                self._multiply(self._matrix, self._columns, self._rows, solved) / sums
+            ).T
+
+        kind = np.result_type(rhs, self._eliminated, self._rows)
+        start = (rhs.reshape(len(rhs), -1) / sums).T.astype(kind)
+        rows, _ = gmres(apply, start, BORDERED_ACCURACY, MAX_BORDERED_ITERATIONS)
+        if rows is None:
+            return np.full(rhs.shape, np.nan)
+        return self.eliminate(rows.T * sums).reshape(rhs.shape)
 
     def transposed(self) -> Factor:
         if self._whole is not None:

@@ -8,6 +8,7 @@ from workbench.arrays import Array, Sparse, csr, irregular
 
 FEW_ROWS = 0.01  # the share of rows that may lack a diagonal pivot without a change of ordering
 MIN_MULTIGRID_SIZE = 10_000  # unknowns
+DENSE_ROW = 10  # times the median number of entries
 SAMPLED_NODES = 5
 SAMPLED_ENTRIES = 500
 MIN_MUTUAL_SHARE = 0.2  # of the entries: a tree has 0.1, and a chain of fields on a mesh 0.5
@@ -24,11 +25,20 @@ def is_saddle(matrix: Sparse) -> bool:
     return bool(np.count_nonzero(matrix.diagonal() == 0) > FEW_ROWS * matrix.shape[0])
 
 
+def _local(matrix: Sparse) -> Sparse:
+    """Without the unknowns of dense rows, as of a mean, which would make all others neighbours."""
+    matrix = sparse.csr_array(matrix)
+    counts = np.diff(matrix.indptr)
+    kept = counts <= DENSE_ROW * np.median(counts)
+    return matrix if kept.all() else matrix[kept][:, kept]
+
+
 def is_three_dimensional(matrix: Sparse) -> bool:
     """Whether neighbourhoods grow as in a solid. A thin plate counts as a plane."""
     size = matrix.shape[0]
     if (key := (size, matrix.nnz)) not in _solid:
-        matrix, shells = sparse.csr_array(matrix), np.zeros(4)
+        matrix, shells = _local(matrix), np.zeros(4)
+        size = matrix.shape[0]
         places = (np.arange(SAMPLED_NODES) + irregular(SAMPLED_NODES)) / SAMPLED_NODES
         for start in (places * size).astype(int):
             seen, shell = np.arange(size) == start, np.array([start])
@@ -61,6 +71,7 @@ def suits_multigrid(matrix: Sparse) -> bool:
 
 def least_factor_entries(matrix: Sparse) -> float:
     """A low estimate in 3D, from the mean width of the levels of a breadth-first search."""
+    matrix = _local(matrix)
     size = matrix.shape[0]
     graph = csr(np.ones(matrix.nnz), matrix.indices, matrix.indptr, matrix.shape)
     farthest = breadth_first_order(graph, 0, return_predecessors=False)[-1]
