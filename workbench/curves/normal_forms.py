@@ -6,11 +6,8 @@ The modes have unit root mean square, and no h_m has a part along a mode with wh
 Differentiating G along u̇ as well takes care of a mass matrix that depends on the state.
 """
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
-from math import factorial, prod
 
 import numpy as np
 
@@ -20,8 +17,7 @@ from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered, Factor, factorise_nudged
 from workbench.modelling.presentation import shown_parts
 from workbench.steady.expansion import Expansion
-
-Power = tuple[int, ...]
+from workbench.steady.powers import Power, below, nonlinear_terms
 
 DISPLACEMENT = 1e-6  # relative: the step of the difference that shows how a coefficient varies
 LOCATION_SHARE = 0.1  # Newton's tolerance, over the share of its terms below which a sum is zero
@@ -135,7 +131,7 @@ class NormalForm:
     def _transport(self, power: Power) -> Array:
         """The part of u̇ at this power in which the nonlinear flow moves a nonlinear h."""
         total: Array = np.zeros(len(self._at.u))
-        for flow in _below(power):
+        for flow in below(power):
             for i in self._resonant(flow) if 1 < sum(flow) < sum(power) else []:
                 moved = tuple((np.subtract(power, flow) + self._units[i]).tolist())
                 total = total + moved[i] * self._real_if_possible(i, flow) * self.shape(moved)
@@ -152,10 +148,8 @@ class NormalForm:
 
     def _terms(self, at: Expansion, power: Power) -> list[Array]:
         return [
-            at.derivative(*map(self._variation, parts))
-            / prod(map(factorial, Counter(parts).values()))
-            for parts in _partitions(power, power)
-            if len(parts) > 1
+            at.derivative(*map(self._variation, parts)) / divisor
+            for parts, divisor in nonlinear_terms(power)
         ]
 
     def _forcing(self, power: Power) -> tuple[Array, Array]:
@@ -164,19 +158,6 @@ class NormalForm:
             terms = self._terms(self._at, power)
             self._forcings[power] = np.sum(terms, axis=0), np.sum(np.abs(terms), axis=0)
         return self._forcings[power]
-
-
-def _below(power: Power) -> Iterator[Power]:
-    return (lower for lower in product(*(range(count + 1) for count in power)) if any(lower))
-
-
-def _partitions(power: Power, largest: Power) -> Iterator[tuple[Power, ...]]:
-    if not any(power):
-        yield ()
-    for part in _below(power):
-        if part <= largest:
-            rest = tuple(a - b for a, b in zip(power, part, strict=True))
-            yield from ((part, *others) for others in _partitions(rest, part))
 
 
 def jordan_chain(at: Expansion, null: Array) -> tuple[Array, Array, Array, Bordered]:

@@ -19,10 +19,10 @@ from workbench.curves import planes
 from workbench.curves.block_elimination import BlockElimination
 from workbench.curves.orbits import OrbitCurve, OrbitLevel
 from workbench.curves.test_functions import SumOfTerms, TestFunctions
-from workbench.curves.twisted import TwistedRadau, repeated, start_columns, twisted
 from workbench.fem.slices import Variation
 from workbench.modelling.model import Model
 from workbench.orbits.linearisation import DIRECT_SIZE, KrylovLinearisation, assembled
+from workbench.orbits.twisted import TwistedRadau, repeated, start_columns, twisted
 from workbench.orbits.workspace import Workspace
 
 BORDER_ACCURACY = 1e-3  # a border need only be far from orthogonal

@@ -18,9 +18,9 @@ from workbench.continuation.problem import Event, Linearisation, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves.deflation import offsets
 from workbench.curves.problem import CurveProblem
+from workbench.orbits.expansion import DIFFERENCE_STEP
 from workbench.orbits.problem import OrbitProblem
 
-DIFFERENCE_STEP = 1e-5  # the relative step that balances truncation against rounding
 MODE_COMPARISON_DISTANCE = 1e-3  # from a double multiplier, where its two modes are compared
 MERGING_COSINE = 0.95  # the cosine above which they are about to merge
 
@@ -130,7 +130,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
         base, y = self.underlying(event.x)
         tangent = event.tangent[: self.head]
         found = []
-        for plain in base.identify(replace(event, x=y, tangent=tangent, turned=False)):
+        for plain in base.classify(replace(event, x=y, tangent=tangent, turned=False)):
             kind = self.interaction_kinds[{"period_doubling": 1, "torus": 2}.get(plain.kind, 0)]
             details = {f"second_{name}": value for name, value in plain.details.items()}
             if kind == "resonance" and not self._merging(event.x, event.tangent):

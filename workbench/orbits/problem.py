@@ -29,6 +29,7 @@ from workbench.orbits.linearisation import (
     direct,
 )
 from workbench.orbits.neutral import NeutralModes
+from workbench.orbits.normal_forms import with_normal_form
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.period import Timing
 from workbench.orbits.refined_multipliers import LARGEST_REFINED, refined_spectrum
@@ -180,13 +181,13 @@ class OrbitProblem(SolutionProblem):
 
     def linearise(self, x: Array) -> Linearisation:
         orbit = self.orbit(x)
-        columns, rows = self._border(orbit)
+        columns, rows = self.border(orbit)
         system, border = orbit.system, (np.array(columns).T, rows)
         if self.model.size <= DIRECT_SIZE:
             return direct(orbit, x, *border, self._all_sizes)
         return KrylovLinearisation(system, x, *border, self.weights, self.workspace, self.backward)
 
-    def _border(self, orbit: Orbit) -> tuple[list[Array], Array]:
+    def border(self, orbit: Orbit) -> tuple[list[Array], Array]:
         """The derivatives by the unknowns after the coefficients, and the further equations."""
         names = [name for name in (self.timing.freed, self.parameter) if name is not None]
         columns = [self._parameter_column(orbit, name) for name in names]
@@ -219,6 +220,15 @@ class OrbitProblem(SolutionProblem):
             column = column + np.log(longer / shorter) / (2 * change) * self._stretch_column(orbit)
         return column
 
+    @property
+    def speeds(self) -> tuple[str, ...]:
+        """Those of a moving frame, which are parameters of the orbit's model."""
+        return ()
+
+    def conserved(self, at: Slices, *variations: Variation) -> list[Array]:
+        """Each conserved quantity less its value, or the derivative of that."""
+        return []
+
     def neutral(self, orbit: Orbit, phases: Array) -> NeutralModes:
         """The variational equation's solutions that symmetry provides, and conserved gradients."""
         autonomous, none = self.model.autonomous, np.zeros((len(phases), self.model.size, 0))
@@ -236,6 +246,11 @@ class OrbitProblem(SolutionProblem):
         )
 
     def identify(self, event: Event) -> list[Special]:
+        found = self.classify(event)
+        simple = len(found) == 1 == found[0].multiplicity and len(event.critical)
+        return [with_normal_form(self, event.x, found[0])] if simple else found
+
+    def classify(self, event: Event) -> list[Special]:
         spectrum, critical = event.spectrum, event.critical
         if spectrum is None or (self.timing.freed and not len(critical)):
             return [Special("fold")]

@@ -15,7 +15,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.continuation.reasons import StopReason
-from workbench.fem.slices import Variation
+from workbench.fem.slices import Slices, Variation
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.neutral import NeutralModes
@@ -153,8 +153,8 @@ class FramedOrbitProblem(OrbitProblem):
         defects = [self.scheme.weights @ condition.defect(at, value) for condition, value in held]
         return np.concatenate([residual, self._frame_rows @ (x - self.reference), defects])
 
-    def _border(self, orbit: Orbit) -> tuple[list[Array], Array]:
-        (columns, rows), at = super()._border(orbit), orbit.collocated
+    def border(self, orbit: Orbit) -> tuple[list[Array], Array]:
+        (columns, rows), at = super().border(orbit), orbit.collocated
         speeds, freed = (
             [self._parameter_column(orbit, name) for name in names]
             for names in (self.frame.speeds, self.structure.freed)
@@ -175,6 +175,14 @@ class FramedOrbitProblem(OrbitProblem):
         return [*speeds, *self._anchors[1], *freed, *columns], np.vstack(
             [rows, self._frame_rows, *held]
         )
+
+    @property
+    def speeds(self) -> tuple[str, ...]:
+        return self.frame.speeds
+
+    def conserved(self, at: Slices, *variations: Variation) -> list[Array]:
+        held = zip(self.structure.conditions, self.frame.held, strict=True)
+        return [c.defect(at, value, *variations) for c, value in held if c.conserved]
 
     def neutral(self, orbit: Orbit, phases: Array) -> NeutralModes:
         at, shift = orbit.at(phases), super().neutral(orbit, phases)
