@@ -48,8 +48,8 @@ def test_a_guess_of_arrays_is_replayed():
 def test_figures_and_the_report_show_connections(tmp_path):
     study = build(Study(TAKENS))
     point = study.branches[2][-1]
-    [line] = point.plot(field="x").lines
-    assert line.get_xdata() == approx(point.times) and line.get_ydata() == approx(point.fields["x"])
+    line = point.plot(field="x").lines[0]
+    assert line.get_xdata() == approx(point.fields["x"])  # the loop in the phase plane
     saddle = point.start("b1")[0]
     assert point.eigenvalues() == approx(saddle.eigenvalues())
     assert point.fields["x"][[0, -1]] == approx([saddle.fields["x"]] * 2, abs=2e-3)

@@ -115,7 +115,7 @@ class Path:
     def visits(self, within: float = NEAR, folds: bool = False) -> list[Visit]:
         """In their order. With `folds`, the path may also pass where a saddle-node is near."""
         found: list[Visit] = []
-        for index in self._slow_places().tolist():
+        for index in self._slow_places().tolist() if self.extent else ():
             end = (self._saddle_node if folds else self._steady_state)(self.states[index])
             if end is None or (distances := self.distances(end.u))[index] > within * self.extent:
                 continue

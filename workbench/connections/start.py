@@ -1,6 +1,6 @@
 """The first point of a curve of connections, from a leg of a path."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -154,6 +154,7 @@ def connection_start(
     """The first leg of the path that has as many conditions to meet as parameters are freed."""
     ranges = {name: abs(path.parameters[name]) or 1.0 for name in (*freed, parameter)}
     seen, failure = set(), ""
+    searches: list[Callable[[], list[tuple[Visit, Visit]]]]
     searches = [path.legs, partial(path.legs, folds=True), path.first_return]
     for search in searches if len(freed) == 1 else searches[:1]:
         for first, last in search():

@@ -169,8 +169,8 @@ def _other_type(curve: ConnectionCurve, x: Array) -> tuple[ConnectionCurve, str,
     data = {item.name: getattr(curve, item.name) for item in fields(ConnectionProblem)}
     data["reference"], rank = x, centre_rank(curve.ends(x)[0])
     if not isinstance(curve, SnicCurve):
-        return SnicCurve(**data | {"leaving": rank + 1, "excluded": rank}), "central", 1
+        return replace(SnicCurve(**data), leaving=rank + 1, excluded=rank), "central", 1
     start, finish = map(abs, curve.centre_coordinates(x))
     count = rank + (start > finish)  # the zero eigenvalue joins the side whose tail lies along it
     test, sign = ("axis unstable 0", 1) if start > finish else ("axis stable 0", -1)
-    return HomoclinicCurve(**data | {"leaving": count, "excluded": count}), test, sign
+    return replace(HomoclinicCurve(**data), leaving=count, excluded=count), test, sign

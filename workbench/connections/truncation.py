@@ -66,7 +66,7 @@ class Tail:
             return float(times[np.argmax(enough)] if enough.any() else times[-1])
         if may_cut and self.decays and self.measure < NEEDLESS * limit:
             beyond = self._measure(self.distances, self.rates) > END_AIM * limit
-            return -float(nodes[max(np.argmax(beyond) - 1, 0)])
+            return -float(nodes[max(int(np.argmax(beyond)) - 1, 0)])
         return 0.0
 
 

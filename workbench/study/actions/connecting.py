@@ -127,9 +127,9 @@ def _written(model: Model, guess: Any, span: list[float] | None, changed: Parame
         )
     if span is None or not np.isfinite(span).all():
         raise ModelError("Give span=(first, last), the finite times that the guess covers.")
-    values, times = {**model.parameters, **changed}, np.linspace(*span, GUESS_SAMPLES)
+    values, times = {**model.parameters, **changed}, np.linspace(span[0], span[1], GUESS_SAMPLES)
     series = {
-        name: interpolate.CubicSpline(np.linspace(*span, len(given)), given)(times)
+        name: interpolate.CubicSpline(np.linspace(span[0], span[1], len(given)), given)(times)
         for name, given in ({} if callable(guess) else guess).items()
         if guesses.is_series(model, name, given) and len(given) > 1
     }
