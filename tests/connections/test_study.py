@@ -54,6 +54,6 @@ def test_figures_and_the_report_show_connections(tmp_path):
     assert point.eigenvalues() == approx(saddle.eigenvalues())
     assert point.fields["x"][[0, -1]] == approx([saddle.fields["x"]] * 2, abs=2e-3)
     text = study.report(tmp_path / "report.html").read_text()
-    assert "a homoclinic curve in two parameters" in text and "projection boundary" in text
+    assert "A homoclinic curve in two parameters" in text and "projection boundary" in text
     assert "connection to a saddle ends them at b1 = -0.213602" in text
     plt.close("all")
