@@ -1,14 +1,8 @@
-"""The cost of flows, on the cylinder in a channel.
-
-    python benchmarks/fluids.py           the share of assembly in a Newton step
-    python benchmarks/fluids.py --large   the memory for a Hopf point at over 200,000 unknowns
+"""The share of assembly in a Newton step, on the cylinder in a channel.
 
 Times are CPU seconds. Set OMP_NUM_THREADS=1 to compare them.
 """
 
-import argparse
-import sys
-from math import pi
 from time import process_time
 
 import numpy as np
@@ -44,24 +38,5 @@ def newton_step() -> None:
     )
 
 
-def large_hopf_point() -> None:
-    """One step of continuation across it, from a guess that a coarse mesh gives."""
-    import resource  # not on Windows
-
-    coarse, model, p = cylinder_in_channel(2), cylinder_in_channel(12), {"Re": 94.0}
-    fields = Study(coarse, stability=False).start("Re", parameters=p)[0].fields
-    guess = {name: coarse.probe(name, model.nodes(name), True) @ fields[name] for name in fields}
-    branch = Study(model, first_step=1, max_step=1, eigenvalues=1).start("Re", guess, p)
-    (point,) = branch.run(to=94.7).special("hopf")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    print(
-        f"{model.size:,} unknowns: Hopf point at Re = {point.parameters['Re']:.4f}, Strouhal "
-        f"number {point.frequency / (2 * pi):.5f}, in {process_time():.0f} s and {gigabytes:.1f} GB"
-    )
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="The cost of flows.")
-    parser.add_argument("--large", action="store_true", help="locate a large Hopf point")
-    (large_hopf_point if parser.parse_args().large else newton_step)()
+    newton_step()

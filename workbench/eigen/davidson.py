@@ -89,7 +89,7 @@ def _complex(rows: Array, values: Array) -> Array:
 
 
 def _lengths(rows: Array) -> Array:
-    return np.sqrt(np.array([np.vdot(row, row).real for row in rows]))
+    return np.array([np.sqrt(np.vdot(row, row).real) for row in rows])
 
 
 def _orthonormal(rows: Array) -> Array:
@@ -269,7 +269,7 @@ class Davidson:
         for frequency in ritz.values.imag:
             if np.abs(frequency - np.array(known)).min() > reach and len(known) <= MAX_FREQUENCIES:
                 known.append(frequency)
-        return np.array(known)[np.abs(ritz.values.imag[:, None] - known).argmin(axis=1)]
+        return np.asarray(np.take(known, np.abs(ritz.values.imag[:, None] - known).argmin(axis=1)))
 
     def _smoothed(self, rows: Array, frequencies: Array, transposed: bool = False) -> Array:
         space = self._space
@@ -329,7 +329,7 @@ class Davidson:
             return lacking
         found = np.linalg.qr(coordinates.T)[0].T @ self._space.basis
         new = len(found) - np.linalg.norm(found @ self._known.T) ** 2
-        return round(new) + GUARDS - self._fresh
+        return round(float(new)) + GUARDS - self._fresh
 
     def _examine(self, ritz: _Ritz, which: Array) -> tuple[Array, Array, Array]:
         """The corrections for these pairs, those of them that need any, and the values' errors."""

@@ -45,7 +45,8 @@ def coarse_spaces(matrix: Sparse) -> CoarseSpaces:
         ):
             return known
     diffusion, fields = _diffusion(matrix)
-    prolongations, graph = [], diffusion
+    prolongations: list[Sparse] = []
+    graph = diffusion
     while diffusion.shape[0] > COARSEST_SIZE or not prolongations:
         aggregates = sparse.csr_array(standard_aggregation(graph)[0], dtype=float)
         if not aggregates.nnz or MIN_COARSENING * aggregates.shape[1] > aggregates.shape[0]:

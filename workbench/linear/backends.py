@@ -45,7 +45,7 @@ BACKENDS = {
 LINEAR_SOLVERS = ("auto", "superlu", *BACKENDS)
 DIRECT = "direct"  # as "auto", but a factorisation on this process
 
-# Unknowns from which on a choice pays. The benchmark `solvers` gives the evidence.
+# Unknowns from which on a choice pays.
 MIN_CHECKED_SIZE = 5000  # below, SuperLU has the least overhead, and its pivots grow little
 MIN_PLANAR_SIZE = 60_000  # in 2D, MUMPS factors faster than SuperLU from here on; Pardiso does not
 MAX_FAILURES = 2  # beyond its successes, after which a computation gives a solver up at that size

@@ -88,7 +88,8 @@ def create(
             options[name] = value
     counts = np.diff(np.linspace(0, size, ranks.size + 1).astype(int))
     operator, solver = _spread(matrix, counts), PETSc.KSP().create(ranks)
-    _systems[key] = _System(solver, *operator.createVecs(), counts)
+    solution, rhs = operator.createVecs()
+    _systems[key] = _System(solver, rhs, solution, counts)
     solver.setOperators(operator)
     solver.setTolerances(RELATIVE_RESIDUAL, 0.0, max_it=MAX_ITERATIONS)
     solver.setType("gmres")
