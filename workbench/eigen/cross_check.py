@@ -68,7 +68,12 @@ def _by_qz(jacobian: Array, mass: Array) -> Estimate:
     errors = np.where(np.isnan(errors), np.inf, errors)
     # Rounding turns the infinite eigenvalues of algebraic equations into huge ones with no digit.
     fastest = abs(values[errors < abs(values)]).max(initial=0.0)
-    infinite = (errors >= abs(values)) & (abs(values) > fastest) & (not mass.any(axis=1).all())
+    infinite = (errors >= abs(values)) & (abs(values) > fastest)
+    # Under a phase condition they are defective, and their estimates can claim a digit or two.
+    accurate = errors < np.sqrt(EPSILON) * abs(values)
+    if accurate.any():
+        infinite |= ~accurate & (np.sqrt(EPSILON) * abs(values) > abs(values[accurate]).max())
+    infinite &= not mass.any(axis=1).all()
     return Estimate("QZ", values[~infinite], errors[~infinite], complete=True)
 
 

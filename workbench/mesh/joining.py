@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from workbench.arrays import Array
 from workbench.deferred import spatial
 from workbench.mesh.mesh import Domain
+from workbench.mesh.metric import inverses
 
 _SAME_NODE = 1e-4  # share of the least distance between a cell's vertices within which two are one
 _OPPOSED = -0.9  # the cosine below which the normals of two facets face each other
@@ -29,6 +30,8 @@ def pieces(domain: Domain) -> Array:
 
 def first_copies(domain: Domain) -> Array:
     """For each vertex, the first that lies at the same place."""
+    if not len(domain.exterior):  # a closed surface
+        return np.arange(len(domain.points))
     outer = np.unique(domain.facet_vertices(domain.exterior))
     corners = domain.points[domain.cells[domain.exterior[:, 0]]]
     least = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min()
@@ -42,12 +45,12 @@ def first_copies(domain: Domain) -> Array:
 
 def contacts(domain: Domain, piece: Array) -> Array:
     """The centres of the exterior facets that lie against those of another piece."""
+    if not len(domain.exterior):
+        return domain.points[:0]
     cells, facets = domain.exterior.T
     middles = domain.shape.vertices[domain.shape.facets].mean(axis=1)[facets, None]
     centres, jacobians = (part[:, 0] for part in domain.mapping(middles, cells))
-    outward = np.linalg.solve(jacobians.swapaxes(1, 2), domain.shape.normals[facets, :, None])[
-        ..., 0
-    ]
+    outward = (domain.shape.normals[facets, None] @ inverses(jacobians))[:, 0]
     thickness = 1 / np.linalg.norm(outward, axis=1)
     normals = outward * thickness[:, None]
     corners = domain.points[domain.facet_vertices(domain.exterior)]

@@ -175,7 +175,7 @@ class Expansion:
             weight = np.linspace(0, 0.5, len(nodes))
             if model.dimension:
                 distances = np.abs(nodes - nodes.mean(axis=0))
-                distances /= distances.max()
+                distances /= distances.max() or 1
                 weight = (distances**2 + distances / 2) @ AXIS_WEIGHT ** np.arange(model.dimension)
             block = model.blocks[name]
             moment[block] = model.state({name: 1 + index + weight}, self.parameters)[block]
