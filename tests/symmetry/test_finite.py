@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 from workbench.models.schnakenberg import FLAT, schnakenberg
 
 from workbench import ODE, PDE, Dihedral, Dirichlet, Reflection, Study, domains
@@ -21,6 +22,24 @@ def on_a_polygon(sides, reaction="- u**3", size=0.3, symmetries=None):
 def test_d2_splits_the_schnakenberg_system_into_its_blocks(cells, sizes):
     point = Study(schnakenberg(cells=cells), stability=False).start("lambda", FLAT)[0]
     assert sorted(point.block_sizes.values(), reverse=True) == sizes
+
+
+@pytest.mark.parametrize("sides", [3, 4, 6])
+def test_the_bases_of_the_blocks_make_the_jacobian_block_diagonal(sides):
+    model = on_a_polygon(sides, "- u**3 + 1", size=0.4)
+    point = Study(model, stability=False).start("p")[0]
+    blocks, u = point.blocks(), model.state(point.fields, point.parameters)
+    assert {name: block.basis.shape[1] for name, block in blocks.items()} == point.block_sizes
+    copies = [(block, basis) for block in blocks.values() for basis in block.partners]
+    q = sparse.hstack([basis for _, basis in copies]).toarray()
+    assert q @ q.T == pytest.approx(np.eye(model.size), abs=1e-12)
+    for whole, part in (model.jacobian, "jacobian"), (model.mass_matrix, "mass"):
+        diagonal = sparse.block_diag([getattr(block, part) for block, _ in copies]).toarray()
+        assert q.T @ whole(u, point.parameters) @ q == pytest.approx(diagonal, abs=1e-11)
+
+
+def test_a_state_without_symmetry_has_no_blocks():
+    assert Study(ODE({"u": "p - u"}, {"p": 1})).start("p")[0].blocks() == {}
 
 
 @settings(max_examples=6)

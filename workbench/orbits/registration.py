@@ -11,6 +11,7 @@ from workbench.continuation.relocation import relocated
 from workbench.continuation.settings import Settings
 from workbench.orbits import shape
 from workbench.orbits.dynamics import OrbitDynamics
+from workbench.orbits.forced import forced_directions
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.start import restarted
 from workbench.orbits.switching import hopf_predictor, orbit_kernel, orbit_predictor, rediscretised
@@ -18,6 +19,7 @@ from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution import operations
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution
+from workbench.steady.forced import ForcedSteadyProblem
 from workbench.steady.problem import SteadyProblem
 
 NEAR_ONE = 0.2  # the logarithm of a multiplier that may reach 1 within a step or two
@@ -133,6 +135,7 @@ operations.dynamics.register(OrbitProblem, _dynamics)
 operations.predictor.register(SteadyProblem, hopf_predictor, "hopf")
 operations.predictor.register(OrbitProblem, orbit_predictor, "branch", "period_doubling")
 operations.directions.register(OrbitProblem, _directions, "branch", "period_doubling")
+operations.directions.register(ForcedSteadyProblem, forced_directions, "branch", "hopf")
 operations.kernel.register(OrbitProblem, _kernel, "fold", "branch", "period_doubling")
 operations.landing.register(OrbitProblem, _landing, "branch", "period_doubling")
 operations.restart.register(OrbitProblem, _restart)

@@ -47,11 +47,7 @@ def orbit_start(
     `framed` adds what the model's symmetries need.
     """
     states = guess(np.linspace(0, 1, 32, endpoint=False))
-    if not (model.autonomous or _has_period(model, states[:4], parameters, period)):
-        raise ModelError(
-            f"The equations do not repeat after t = {period:.10g}. Give the period of the "
-            "forcing, or a multiple of it, to all its digits: as '2*pi/omega', say."
-        )
+    check_period(model, states[:4], parameters, period)
     scheme, policy = first_mesh(model, states[0], parameters, options)
     if knots is not None and len(knots) > 8 and policy.tolerance and scheme.name != "fourier":
         scheme = policy.multiplied(scheme, min(max(len(knots) / scheme.size, 1), 100))
@@ -121,6 +117,14 @@ def settled(problem: OrbitProblem, x: Array, settings: Settings) -> State[OrbitP
             f"from the guess, with period {problem.period(x):.6g} and {problem.scheme.size} time "
             "points. Give a closer guess, such as a longer simulation, or switch at a Hopf point."
         ) from None
+
+
+def check_period(model: Model, states: Array, parameters: Parameters, period: float) -> None:
+    if not (model.autonomous or _has_period(model, states, parameters, period)):
+        raise ModelError(
+            f"The equations do not repeat after t = {period:.10g}. Give the period of the "
+            "forcing, or a multiple of it, to all its digits: as '2*pi/omega', say."
+        )
 
 
 def _has_period(model: Model, states: Array, parameters: Parameters, period: float) -> bool:

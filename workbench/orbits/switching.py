@@ -95,7 +95,7 @@ def rediscretised(state: State[OrbitProblem], options: TimeOptions) -> State[Orb
     new = replace(
         problem, timing=replace(problem.timing, phase=options.phase or problem.timing.phase)
     )
-    if replace(options, phase=None) != TimeOptions():
+    if replace(options, phase=None).given():
         options = replace(options, time=options.time or problem.scheme.name)
         u, parameters = problem.unknowns(state.x)[0], problem.parameters(state.x)
         scheme, policy = first_mesh(problem.model, u, parameters, options)

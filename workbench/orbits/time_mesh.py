@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
-from math import ceil, gcd
+from math import ceil, gcd, inf
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -198,7 +198,7 @@ class TimeOptions:
             raise ModelError(f"time={self.time!r} has no degree to choose. Leave it out.")
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> "TimeOptions":
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
         names = [item.name for item in fields(cls)]
         for name in keywords.keys() - names:
             raise ModelError(f"Unknown option {name!r}. {suggestion(name, names, 'options')}")
@@ -234,3 +234,17 @@ class TimeOptions:
         count = max(count, 2)
         scheme = kind(np.linspace(0, 1, (count | 1 if odd else count) + 1), degree)
         return scheme, TimeMesh(tolerance, odd)
+
+
+@dataclass(frozen=True)
+class SwitchOptions(TimeOptions):
+    """In branch switching, also how the period is kept on leaving a forced steady state."""
+
+    period: float | str | None = None
+    free: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        period = self.period
+        if not (isinstance(period, str | None) or (isinstance(period, Real) and 0 < period < inf)):
+            raise ModelError(f"period must be a positive number or an expression, not {period!r}.")

@@ -17,6 +17,7 @@ from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
 from workbench.solution import sizing
+from workbench.solution.blocks import JacobianBlock
 from workbench.solution.periods import BATCH_VALUES, OverPeriod, TimeStatistics
 
 if TYPE_CHECKING:  # as for `State`
@@ -189,6 +190,10 @@ class SolutionProblem(Problem):
 
     def block_sizes(self) -> dict[str, int]:
         """The size of each representation's block in the Jacobian."""
+        return {}
+
+    def jacobian_blocks(self, x: Array) -> dict[str, JacobianBlock]:
+        """Each representation's block of the linearised equations."""
         return {}
 
     def moving_symmetries(self) -> list[Continuous]:

@@ -26,6 +26,7 @@ FRACTION = 3.0  # the first amplitude, in first steps: large enough for its stab
 SHRINK = 3.0
 CLEAR = 10.0  # times the blur of a point that is only nearly multiple: where its branches begin
 TRIES = 12
+ISOLATING_AMPLITUDES = 0.3, 0.5  # of the scale: terms of high order count, and do not yet dominate
 GRAZING = 0.5  # the sine of an angle between two branches that the parent's curvature may bridge
 LINEAR = 1.4  # the held component grows with power 1 on the new branch, and 2 on a curved parent
 UNMOVED = 1e-9  # of the mode: its share in the fields of known size is only rounding
@@ -47,6 +48,8 @@ class SwitchPredictor(Generic[S]):
     drift: float = np.inf  # how far the critical exponent may have moved from zero there
     blur: float = 0.0  # the distance in the parameter within which the branch is not yet itself
     reach: float = np.inf  # the largest first amplitude, relative, whatever the first step is
+    # Whether only terms of high order may isolate the branch, so that it is singular further in.
+    weakly_isolated: bool = False
 
     def predict(self, amplitude: float) -> Array:
         return self.origin + amplitude * self.linear + amplitude**2 * self.quadratic
@@ -97,6 +100,10 @@ def first_on_branch(
             state := _point(predictor, max(scale, clear), clear, settings)
         ):
             return _read(state, settings)
+    if predictor.weakly_isolated and not _point(predictor, scale, fraction * scale, settings):
+        for amplitude in scale * np.array(ISOLATING_AMPLITUDES):
+            if state := _point(predictor, scale, amplitude, settings):
+                return _read(state, settings)
     for _ in range(TRIES):
         state = _point(predictor, scale, fraction * scale, settings)
         # A coarse discretisation moves the origin. Then a larger orbit shows where it is.

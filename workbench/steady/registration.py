@@ -1,12 +1,16 @@
 """What a study can do with steady states."""
 
+from typing import NoReturn
+
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.continuation.problem import State
+from workbench.errors import ModelError
 from workbench.solution import operations
 from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.dynamics import SteadyDynamics
+from workbench.steady.forced import ForcedSteadyProblem
 from workbench.steady.nearby_modes import unfolding, with_modes
 from workbench.steady.problem import SteadyProblem
 from workbench.steady.switching import steady_predictor
@@ -28,6 +32,15 @@ def _dynamics(state: State[SteadyProblem]) -> SteadyDynamics:
     return SteadyDynamics(at.model, lambda _: at.at, at.sizes, np.zeros((len(at.u), 0)))
 
 
+def _no_curve(*_: object) -> NoReturn:
+    raise ModelError(
+        "The equations depend on t, so the normal forms along a curve would not hold. Set the "
+        "forcing to a constant, and follow this point in that model."
+    )
+
+
+operations.follow.register(ForcedSteadyProblem, _no_curve)
+operations.landing.register(ForcedSteadyProblem, lambda *_: None)  # no bifurcation equations
 operations.dynamics.register(SteadyProblem, _dynamics)
 operations.kernel.register(SteadyProblem, _kernel, "fold", "branch", "hopf")
 operations.predictor.register(SteadyProblem, _predictor, "branch")

@@ -24,6 +24,7 @@ from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix, factorise_nudged
 from workbench.linear.progress import report_progress
 from workbench.modelling.model import Model
+from workbench.steady.forced import NOT_STEADY, ForcedSteadyProblem
 from workbench.steady.natural_sizes import natural_sizes
 from workbench.steady.problem import SteadyProblem
 
@@ -44,12 +45,22 @@ RESCALING_CHANGE = 1e-4  # a solution that new scales move by less had the right
 def steady_start(
     model: Model, guess: Array, parameters: Parameters, parameter: str, settings: Settings
 ) -> State[SteadyProblem]:
-    def sized(x: Array) -> SteadyProblem:
-        scales = Scales.of(model, x[:-1], parameters, abs(float(x[-1])) or 1.0)
-        return SteadyProblem(model, dict(parameters), parameter, scales)
+    def solution(kind: type[Steady]) -> tuple[Steady, Array]:
+        def sized(x: Array) -> Steady:
+            scales = Scales.of(model, x[:-1], parameters, abs(float(x[-1])) or 1.0)
+            return kind(model, dict(parameters), parameter, scales)
 
-    x = np.append(guess, parameters[parameter])
-    return first_at(*solved(sized(x), x, sized, settings), settings)
+        x = np.append(guess, parameters[parameter])
+        return solved(sized(x), x, sized, settings)
+
+    if model.autonomous:
+        return first_at(*solution(SteadyProblem), settings)
+    try:
+        forced, x = solution(ForcedSteadyProblem)  # at t = 0
+    except ConvergenceError:
+        raise ModelError(NOT_STEADY) from None
+    forced.check(x)
+    return first_at(forced, x, settings)
 
 
 def solved(
@@ -63,12 +74,7 @@ def solved(
 
     If `patient`, it is the one that the dynamics leads to, and not the nearest.
     """
-    model, row = problem.model, parameter_row(len(guess))
-    if not model.autonomous:
-        raise ModelError(
-            "The equations depend on t, so they have no steady states. Use simulate() and "
-            "start_orbit(). For a model from a file, read_model(path, time=...) freezes t."
-        )
+    row = parameter_row(len(guess))
     if not np.isfinite(problem.residual(guess)).all():
         raise ConvergenceError(
             "The equations give NaN or infinity at the guess (fields left out of it are 0). Give "

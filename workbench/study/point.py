@@ -18,9 +18,10 @@ from workbench.modelling.columns import column
 from workbench.modelling.model import Model
 from workbench.modelling.presentation import presented, unlisted
 from workbench.modelling.symmetries import Continuous
-from workbench.orbits.time_mesh import TimeOptions
+from workbench.orbits.time_mesh import SwitchOptions, TimeOptions
 from workbench.solution import operations
 from workbench.solution.bifurcations import CONNECTION, connection_facts
+from workbench.solution.blocks import JacobianBlock
 from workbench.solution.operations import Direction
 from workbench.solution.problem import Solution, SolutionProblem, SolutionType
 from workbench.study.actions import arguments, following, refining, simulation, starting, switching
@@ -178,6 +179,27 @@ class Point(Handle, InMotion):
     def block_sizes(self) -> dict[str, int]:
         """The size of each representation's block in the Jacobian of a symmetric steady state."""
         return self._state.problem.block_sizes()
+
+    def blocks(self) -> dict[str, JacobianBlock]:
+        """Split the Jacobian of a symmetric steady state by the representations of its group.
+
+        Returns
+        -------
+        dict
+            For each representation's name, a block with the sparse arrays ``basis``, ``jacobian``
+            and ``mass``, and with ``partners``, the bases of all its copies. The dict is empty
+            if `isotropy` is.
+
+        Examples
+        --------
+        >>> from workbench import ODE, Reflection, Study
+        >>> mirror = Reflection(swap=[("u", "v")])
+        >>> pair = ODE({"u": "v - a*u", "v": "u - a*v"}, {"a": 3}, symmetries=[mirror])
+        >>> blocks = Study(pair).start("a")[0].blocks()
+        >>> [round(float(block.jacobian[0, 0]), 9) for block in blocks.values()]
+        [-2.0, -4.0]
+        """
+        return self._state.problem.jacobian_blocks(self._state.x)
 
     @property
     def representation(self) -> str | None:
@@ -499,7 +521,9 @@ class Point(Handle, InMotion):
         **time
             The time discretisation of orbits: ``time`` ("radau", "gauss", "fourier", "bspline" or
             "trapezoid"), ``degree``, ``phase`` ("integral" or "plane"), and either
-            ``time_tolerance`` or ``time_points``, which fixes the size.
+            ``time_tolerance`` or ``time_points``, which fixes the size. At a steady state of
+            forced equations, also the forcing's ``period`` and, at a Hopf point, the parameter
+            ``free`` that varies so as to keep it.
 
         Returns
         -------
@@ -521,7 +545,7 @@ class Point(Handle, InMotion):
         >>> round(float(pitchfork.switch(side=-1).run(to=4)[-1].fields["u"]), 9)
         -2.0
         """
-        options = TimeOptions.of(time)
+        options = SwitchOptions.of(time)
         amplitude = None if amplitude is None else arguments.positive(amplitude, "amplitude")
         with self._working("switching at"):
             leave = (following if self.solution_type.curve else switching).switch

@@ -5,6 +5,7 @@ from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_at
 from workbench.solution import operations
 from workbench.solution.problem import Solution, SolutionProblem
+from workbench.steady.forced import ForcedSteadyProblem
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry.directions import steady_directions
 from workbench.symmetry.group_orbit import GroupOrbitProblem
@@ -12,7 +13,7 @@ from workbench.symmetry.landing import landing
 from workbench.symmetry.meshes import mesh_isometries
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
-from workbench.symmetry.switching import framed_predictor, symmetric_predictor
+from workbench.symmetry.switching import framed_forced_predictor, framed_predictor, symmetric_predictor
 
 
 def _along(state: State[SymmetricProblem], speed: str, settings: Settings) -> Solution | None:
@@ -26,5 +27,6 @@ operations.directions.register(SteadyProblem, steady_directions, "branch", "hopf
 operations.landing.register(SteadyProblem, landing, "branch", "hopf")
 operations.predictor.register(SymmetricProblem, symmetric_predictor, "branch", "hopf")
 operations.predictor.register(FramedOrbitProblem, framed_predictor, "branch", "period_doubling")
+operations.predictor.register(ForcedSteadyProblem, framed_forced_predictor, "branch", "hopf")
 operations.along_symmetry.register(SymmetricProblem, _along)
 operations.mesh_isometries.register(SolutionProblem, mesh_isometries)

@@ -17,12 +17,13 @@ from workbench.continuation.trace import first_at
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.vertical import may_be_vertical
 from workbench.equations.scope import AXES
-from workbench.errors import ConvergenceError
+from workbench.errors import ConvergenceError, ModelError
 from workbench.fem.slices import Slices, Variation
 from workbench.linear.factor import SingularMatrix
 from workbench.modelling.model import Model
 from workbench.orbits.problem import OrbitProblem
-from workbench.steady.start import solved
+from workbench.steady.problem import SteadyProblem
+from workbench.steady.start import solved, steady_start
 from workbench.symmetry import checks
 from workbench.symmetry.conservation import found_laws
 from workbench.symmetry.framed import frame_directions
@@ -40,11 +41,13 @@ MAX_EDGE_SLOPE = 0.2  # of the steepest slope: a front with more at an end has n
 
 def symmetric_start(
     model: Model, guess: Array, parameters: Parameters, parameter: str, settings: Settings
-) -> State[SymmetricProblem]:
+) -> State[SteadyProblem]:
     checks.verify(model, parameters)
     laws = found_laws(model, parameters, parameter)
     structure = Structure.of(model, laws)
     elements = checks.lasting(model, parameters, parameter, range(len(structure.group.motions)))
+    if not model.autonomous:
+        return _forced_start(structure, guess, parameters, parameter, settings)
     held = structure.held_values(guess[None], parameters)
 
     def sized(u: Array, p: Parameters, speeds: tuple[str, ...] | None) -> SymmetricProblem:
@@ -88,6 +91,22 @@ def symmetric_start(
     if advice := _unlocalised(problem, x):
         warnings.warn(advice, stacklevel=6)
     return first_at(problem, x, settings)
+
+
+def _forced_start(
+    structure: Structure, guess: Array, parameters: Parameters, parameter: str, settings: Settings
+) -> State[SteadyProblem]:
+    """The declared symmetries come into play only on the orbits that bifurcate."""
+    model = structure.model
+    if not structure.conditions:
+        state = steady_start(model, guess, parameters, parameter, settings)
+        if not broken_by(model, state.x[:-1], parameters, state.problem.scales):
+            return state
+    raise ModelError(
+        "The equations depend on t, and a conserved quantity, a constraint or a continuous "
+        "symmetry acts on this state. Give it to start_orbit() as the guess, with the period of "
+        "the forcing."
+    )
 
 
 def _is_conservative(problem: SymmetricProblem, x: Array) -> bool:

@@ -23,6 +23,7 @@ from workbench.modelling.angles import wrapped
 from workbench.modelling.model import Model
 from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
+from workbench.solution.blocks import JacobianBlock
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry import checks
 from workbench.symmetry.actions import ENTRY_ROUNDING
@@ -111,6 +112,17 @@ class SymmetricProblem(SteadyProblem):
 
     def block_sizes(self) -> dict[str, int]:
         return {block.name: block.basis.shape[1] for block in self.blocks(self.model)}
+
+    def jacobian_blocks(self, x: Array) -> dict[str, JacobianBlock]:
+        at = self.expansion(x)
+        return {
+            block.name: JacobianBlock(
+                tuple(basis.copy() for basis in block.partners),
+                block.of(at.jacobian),
+                block.of(at.mass),
+            )
+            for block in self.blocks(at.model)
+        }
 
     def moving_symmetries(self) -> list[Continuous]:
         return self.frame.symmetries(self.structure)

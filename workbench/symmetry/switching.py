@@ -8,10 +8,12 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.continuation.problem import State
 from workbench.errors import ModelError
+from workbench.orbits.forced import forced_predictor
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import expanded_orbit, orbit_predictor
-from workbench.orbits.time_mesh import TimeOptions
+from workbench.orbits.time_mesh import SwitchOptions, TimeOptions
 from workbench.solution.switch_predictor import SwitchPredictor
+from workbench.steady.forced import ForcedSteadyProblem
 from workbench.steady.normal_forms import HopfForm, hopf_form
 from workbench.steady.switching import steady_predictor
 from workbench.symmetry.generators import MESH_NOISE
@@ -30,6 +32,13 @@ def framed_predictor(
     state: State[FramedOrbitProblem], z: Array, side: int, options: TimeOptions
 ) -> SwitchPredictor:
     return _in_frame(orbit_predictor(state, z, side, options), {}, state.problem.frame)
+
+
+def framed_forced_predictor(
+    state: State[ForcedSteadyProblem], z: Array, side: int, options: SwitchOptions
+) -> SwitchPredictor:
+    predictor = forced_predictor(state, z, side, options)
+    return _in_frame(predictor, {}, Frame((), ())) if state.problem.model.symmetries else predictor
 
 
 def symmetric_predictor(

@@ -8,7 +8,7 @@ from workbench.continuation.settings import Settings
 from workbench.continuation.trace import reversed_state
 from workbench.equations.text import canonical
 from workbench.errors import ModelError
-from workbench.orbits.time_mesh import TimeOptions
+from workbench.orbits.time_mesh import SwitchOptions
 from workbench.solution import operations
 from workbench.solution.bifurcations import KINDS
 from workbench.solution.operations import Direction
@@ -105,7 +105,7 @@ def switch(
     z: Any,
     side: int,
     amplitude: float | None,
-    options: TimeOptions,
+    options: SwitchOptions,
 ) -> int:
     """The id of the curve or the branch in that direction, which is by default the first."""
     state, settings = ledger.state(point), _settings(ledger, point)

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
-from workbench.orbits.time_mesh import TimeOptions
+from workbench.orbits.time_mesh import SwitchOptions
 from workbench.solution import operations
 from workbench.solution.bifurcations import point_kind
 from workbench.solution.operations import Direction
@@ -112,9 +112,15 @@ def repeated(point: int, twin: int) -> int:
     return twin
 
 
-def predictor_at(state: Solution, z: Array, side: int, options: TimeOptions) -> SwitchPredictor:
-    steady = state.kind == "branch" and not state.problem.solution_type().time_dependent
-    if steady and options.given():
+def predictor_at(state: Solution, z: Array, side: int, options: SwitchOptions) -> SwitchPredictor:
+    steady = not state.problem.solution_type().time_dependent
+    forced = steady and not state.problem.model.autonomous
+    if not forced and (options.period or options.free):
+        raise ModelError(
+            "period= and free= apply only at a steady state of equations that depend on t. To keep "
+            "the period of another orbit, use point.start(parameter, free=...)."
+        )
+    if steady and not forced and state.kind == "branch" and options.given():
         raise ModelError("Steady states leave this point, so the options about time do not apply.")
     predictor = operations.predictor(state, z, side, options)
     shift, blur = operations.unfolding(state, z)
@@ -130,7 +136,7 @@ def switch(
     z: Any,
     side: int,
     amplitude: float | None,
-    options: TimeOptions,
+    options: SwitchOptions,
     state: Solution | None = None,
 ) -> int:
     """The id of the branch in that direction, which is made unless the study has it.

@@ -12,7 +12,7 @@ from workbench.continuation.reasons import StopReason
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import AcceptedStep, reversed_state
 from workbench.linear.backends import using
-from workbench.orbits.time_mesh import TimeOptions
+from workbench.orbits.time_mesh import SwitchOptions
 from workbench.solution.adaptation import adapted_start, adaptive_trace
 from workbench.solution.problem import Solution, SolutionProblem
 from workbench.solution.switch_predictor import first_on_branch
@@ -89,7 +89,7 @@ class ContinuationTask:
     def _departed(self, half: HalfBranch) -> Solution:
         z = switching.coefficients(self.start, None, half.z)
         predictor = switching.predictor_at(
-            self.start, z, half.side, TimeOptions.of(dict(half.time))
+            self.start, z, half.side, SwitchOptions.of(dict(half.time))
         )
         guess = predictor.problem.unknowns(predictor.predict(predictor.scale()))
         return diagnosed(
