@@ -68,6 +68,8 @@ def brusselator_secondary_bifurcations(n):
 
 
 def forced_ginzburg_landau(n):
+    assert values(n.rest.special(), "r") == approx([0, 0.25, 1], abs=0.015)
+    assert n.double.multiplicity == 2 and min(b[-1].norm for b in (n.standing, *n.branches)) > 0.1
     end = n.cycles[-1]
     assert end.period == 2 * pi and np.ptp(n.cycles.table["nu"]) > 1e-3
     assert end.simulate(2 * pi).final["u"] == approx(end.fields["u"][0], abs=1e-4)

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.special import mathieu_b
 from workbench.models.ginzburg_landau import ginzburg_landau
 
-from workbench import ODE, PDE, ModelError, StopReason, Study, domains
+from workbench import ODE, PDE, StopReason, Study, domains
 
 # The unit circle, of period 2π, carries a plane (a, b) whose multipliers are known.
 CIRCLE = {"u": "u*(1 - u**2 - v**2) - v", "v": "v*(1 - u**2 - v**2) + u"}

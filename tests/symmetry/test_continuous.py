@@ -3,7 +3,7 @@ from math import pi
 import numpy as np
 import pytest
 from scipy.special import ellipk
-from workbench.models.periodic_ginzburg_landau import on_a_ring
+from workbench.models.periodic_ginzburg_landau import on_a_ring, with_gauge
 
 from workbench import (
     ODE,
@@ -179,3 +179,28 @@ def test_a_parameter_cannot_take_the_column_of_a_speed():
     ring = domains.interval(0, 1, cells=8, periodic=True)
     with pytest.raises(ModelError, match="'speed_x' cannot be used"):
         PDE(ring, {"u": "laplace(u) - speed_x*u"}, {"speed_x": 1}, symmetries=[Translation()])
+
+
+def test_a_wave_train_goes_on_in_a_parameter_that_breaks_its_gauge(tmp_path):
+    study = Study(with_gauge(8))
+    train = study.start("r", WAVE, {"r": 1.3, "nu": 0.5})[0]
+    end = train.start("gamma").run(to=0.05)[-1]
+    direct = Study(with_gauge(8, gamma=0.05)).start("r", end.fields, end.parameters)[0]
+    assert end.speeds["x"] == pytest.approx(direct.speeds["x"]) and end.speeds["gauge"] == 0
+    assert end.norm == pytest.approx(direct.norm) and end.norm != pytest.approx(train.norm)
+    assert end.eigenvalues(4) == pytest.approx(direct.eigenvalues(4), abs=1e-5)
+    study.save(tmp_path / "study")
+    with Study.open(tmp_path / "study") as again:
+        assert again.point(end.id).start("r").run(to=1.35)[-1].norm > end.norm
+
+
+def test_a_broken_gauge_is_dropped_unless_the_solution_needs_it():
+    equations = {"u": "(r + e - q)*u - v", "v": "(r - e - q)*v + u"}
+    model = ODE(equations, {"r": -1, "e": 0}, {"q": "u**2 + v**2"}, symmetries=[Gauge("u", "v")])
+    rest = Study(model).start("r").run(to=1)
+    with pytest.raises(ModelError, match="no other symmetry"):
+        rest.special()[0].switch()[0].start("e")
+    (hopf,) = rest[0].start("e").run(to=0.6)[-1].start("r").run(to=1).special()
+    assert [way.name for way in hopf.directions()] == ["periodic orbit"]
+    orbit = hopf.switch().run(to=0.5)[-1]
+    assert orbit.period == pytest.approx(2 * pi / 0.8, rel=1e-6)  # ∮ dθ / (1 − e sin 2θ)

@@ -23,7 +23,9 @@ from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.steady.forced import ForcedSteadyProblem
 from workbench.steady.normal_forms import branch_form, hopf_form
 
-MAX_DETUNING = 1e-3  # in turns a period: the first orbit makes up for so much by the freed parameter
+MAX_DETUNING = (
+    1e-3  # in turns a period: the first orbit makes up for so much by the freed parameter
+)
 TESTED_STATES = 4  # at which the equations must repeat after the period
 
 

@@ -1,6 +1,7 @@
 """Declared symmetries are checked against the equations and the mesh; undeclared ones are found."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -22,6 +23,7 @@ from workbench.modelling.symbolic import SymbolicModel
 from workbench.modelling.symmetries import (
     Conserved,
     Constraint,
+    Continuous,
     Dihedral,
     Finite,
     Gauge,
@@ -41,8 +43,9 @@ from workbench.symmetry.actions import (
     turning,
 )
 from workbench.symmetry.conservation import pointwise_laws, probed_laws
+from workbench.symmetry.generators import speed_name
 from workbench.symmetry.spheres import can_turn_mesh, fifth_of_a_turn, turning_fault
-from workbench.symmetry.structure import Structure
+from workbench.symmetry.structure import Frame, Structure
 
 ROUND = 8  # the least order of rotation with which a mesh stands for a disk
 _NUDGE = 0.0137  # relative change of a parameter that a symmetry must survive; no round number
@@ -63,17 +66,46 @@ def verify(model: Model, parameters: Parameters) -> None:
             raise ModelError(f"{symmetry} is declared, but {why}. Correct it, or leave it out.")
 
 
-def lasting(
-    model: Model, parameters: Parameters, parameter: str, elements: Sequence[int]
-) -> tuple[int, ...]:
-    """The elements of the finite group that outlast a change of the parameter. All else must."""
-    structure = Structure.of(model)
-    if parameter in structure.freed:
+def _nudged(model: Model, parameters: Parameters, parameter: str) -> Parameters:
+    freed = Structure.of(model).freed
+    if parameter in freed:
         raise ModelError(f"{parameter!r} is freed by a Constraint. Continue in another parameter.")
-    changed = dict(parameters)
-    for name in (*structure.freed, parameter):
-        changed[name] += _NUDGE * (abs(changed[name]) or 1.0)
+    changes = {name: _NUDGE * (abs(parameters[name]) or 1.0) for name in (*freed, parameter)}
+    return {name: value + changes.get(name, 0.0) for name, value in parameters.items()}
+
+
+def lasting_frame(model: Model, parameters: Parameters, parameter: str, frame: Frame) -> Frame:
+    """The frame without the continuous symmetries that a change of the parameter breaks."""
+    changed, dropped = _nudged(model, parameters, parameter), frame.dropped
+    for symmetry in Structure.of(model, frame.laws, dropped).generators.symmetries:
+        if not _fault(model, symmetry, changed):
+            continue
+        if speed_name(symmetry) in frame.speeds:
+            raise ModelError(
+                f"{symmetry} does not hold once {parameter!r} changes, and it moves this solution "
+                "in a way that no other symmetry does. At most a few of its shifted copies "
+                f"persist. Leave the symmetry out, and start from this solution at a small change "
+                f"of {parameter!r}; with start_orbit() if it has a speed."
+            )
+        dropped += (speed_name(symmetry),)
+    return replace(frame, dropped=dropped)
+
+
+def lasting(
+    model: Model,
+    parameters: Parameters,
+    parameter: str,
+    elements: Sequence[int],
+    dropped: Sequence[str] = (),
+) -> tuple[int, ...]:
+    """The elements of the finite group that outlast a change of the parameter.
+
+    All else must, but for the continuous symmetries whose speeds are `dropped`.
+    """
+    structure, changed = Structure.of(model), _nudged(model, parameters, parameter)
     for symmetry in model.symmetries:
+        if isinstance(symmetry, Continuous) and speed_name(symmetry) in dropped:
+            continue
         if not isinstance(symmetry, Finite) and _fault(model, symmetry, changed):
             raise ModelError(
                 f"{symmetry} is declared, but does not hold once {parameter!r} changes. Leave it "

@@ -13,7 +13,11 @@ from workbench.symmetry.landing import landing
 from workbench.symmetry.meshes import mesh_isometries
 from workbench.symmetry.orbits import FramedOrbitProblem
 from workbench.symmetry.steady import SymmetricProblem
-from workbench.symmetry.switching import framed_forced_predictor, framed_predictor, symmetric_predictor
+from workbench.symmetry.switching import (
+    framed_forced_predictor,
+    framed_predictor,
+    symmetric_predictor,
+)
 
 
 def _along(state: State[SymmetricProblem], speed: str, settings: Settings) -> Solution | None:

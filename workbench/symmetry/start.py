@@ -204,13 +204,16 @@ def framed_orbit(
     laws: tuple[str, ...] = (),
     held: tuple[float, ...] | None = None,
     like: Array | None = None,
+    dropped: tuple[str, ...] = (),
 ) -> tuple[FramedOrbitProblem, Array]:
     """The problem in the frame that the orbit `like` needs; by default, x itself."""
-    structure, orbit = Structure.of(plain.model, laws), plain.orbit(x if like is None else like)
+    structure = Structure.of(plain.model, laws, dropped)
+    orbit = plain.orbit(x if like is None else like)
     at, p = orbit.collocated, plain.parameters(x)
     rates = at.rate if plain.model.autonomous else None
     broken = structure.generators.broken(at.u, p, plain.mode_weights(), rates)
-    frame = Frame(broken, structure.held_values(at.u, p) if held is None else held, laws)
+    held = structure.held_values(at.u, p) if held is None else held
+    frame = Frame(broken, held, laws, dropped=dropped)
     timing = plain.timing
     if not plain.model.autonomous and timing.freed is not None and broken:
         # The user's phase condition and freed parameter already stand in for the first generator.

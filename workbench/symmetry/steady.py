@@ -88,7 +88,7 @@ class SymmetricProblem(SteadyProblem):
 
     @property
     def structure(self) -> Structure:
-        return Structure.of(self.source, self.frame.laws)
+        return Structure.of(self.source, self.frame.laws, self.frame.dropped)
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -130,7 +130,7 @@ class SymmetricProblem(SteadyProblem):
     def measures(self, x: Array) -> dict[str, float]:
         extras = self.extras(x) | self.frame.given_speeds
         return super().measures(x) | {
-            n: extras.get(n, 0.0) for n in self.structure.generators.names
+            n: extras.get(n, 0.0) for n in Structure.of(self.source).generators.names
         }
 
     def framed_model(self, x: Array, constrained: bool = True) -> Model:
@@ -148,9 +148,11 @@ class SymmetricProblem(SteadyProblem):
         return replace(problem, peak=max(self.peak, problem.symmetry_breaking(x, x)))
 
     def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
-        check_laws_last(self.source, self.parameters(x), parameter, self.frame.laws)
-        isotropy = checks.lasting(self.source, self.parameters(x), parameter, self.isotropy)
-        return SteadyProblem.towards(replace(self, isotropy=isotropy), parameter, x)
+        change = self.source, self.parameters(x), parameter
+        check_laws_last(*change, self.frame.laws)
+        frame = checks.lasting_frame(*change, self.frame)
+        isotropy = checks.lasting(*change, self.isotropy, frame.dropped)
+        return SteadyProblem.towards(replace(self, frame=frame, isotropy=isotropy), parameter, x)
 
     def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:
         p = self.parameters(x)

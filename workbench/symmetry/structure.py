@@ -37,17 +37,22 @@ class IntegralCondition:
 
 
 class Structure:
-    """`laws` are densities that were found to be conserved. They are held like declared ones."""
+    """`laws` are densities that were found to be conserved. They are held like declared ones.
 
-    def __init__(self, model: Model, laws: tuple[str, ...] = ()) -> None:
+    `dropped` names the speeds of the continuous symmetries that are left out.
+    """
+
+    def __init__(self, model: Model, laws: tuple[str, ...], dropped: tuple[str, ...]) -> None:
         self.model, declared = model, model.symmetries
-        self._base = Structure.of(model) if laws else None
+        self._base = Structure.of(model) if laws or dropped else None
         self.density: Callable[[str], Density] = (
             self._base.density if self._base else cache(self._density)
         )
-        continuous = [s for s in declared if isinstance(s, Continuous)]
+        continuous = [
+            s for s in declared if isinstance(s, Continuous) and speed_name(s) not in dropped
+        ]
         self.generators: Generators[Model]
-        if self._base:
+        if self._base and not dropped:
             self.generators = self._base.generators
         elif isinstance(model, SymbolicModel):
             self.generators = TypedGenerators(model, continuous)
@@ -70,13 +75,13 @@ class Structure:
         return Density(self.model, text)
 
     @staticmethod
-    def of(model: Model, laws: tuple[str, ...] = ()) -> "Structure":
-        known: dict[tuple[str, ...], Structure] = vars(model).setdefault("_structures", {})
-        if laws not in known:
+    def of(model: Model, laws: tuple[str, ...] = (), dropped: tuple[str, ...] = ()) -> "Structure":
+        known: dict[object, Structure] = vars(model).setdefault("_structures", {})
+        if (laws, dropped) not in known:
             if not isinstance(model, SymbolicModel):
                 check_declarations(model)
-            known[laws] = Structure(model, laws)
-        return known[laws]
+            known[laws, dropped] = Structure(model, laws, dropped)
+        return known[laws, dropped]
 
     @cached_property
     def group(self) -> Group:
@@ -108,6 +113,7 @@ class Frame:
     # In a conservative system no equation fixes the speeds. They then keep these values, and a
     # multiplier, which is 0 at a solution, answers to each phase condition in their place.
     fixed_speeds: tuple[float, ...] = ()
+    dropped: tuple[str, ...] = ()  # the speeds of the symmetries that a parameter has broken
 
     def extras(self, structure: Structure) -> tuple[str, ...]:
         """The further unknowns: speeds, multipliers, freed parameters."""
@@ -132,6 +138,7 @@ class Frame:
             "held": list(self.held),
             "laws": list(self.laws),
             **fixed,
+            **({"dropped": list(self.dropped)} if self.dropped else {}),
         }
 
     @classmethod
@@ -141,4 +148,5 @@ class Frame:
             tuple(data["held"]),
             tuple(data.get("laws", ())),
             tuple(data.get("fixed_speeds", ())),
+            tuple(data.get("dropped", ())),
         )

@@ -163,7 +163,9 @@ def _in_frame(
 ) -> SwitchPredictor:
     old = predictor.problem
     far = predictor.origin + predictor.scale() * predictor.linear
-    new, origin = framed_orbit(old, predictor.origin, speeds, parent.laws, parent.held, like=far)
+    new, origin = framed_orbit(
+        old, predictor.origin, speeds, parent.laws, parent.held, far, parent.dropped
+    )
     linear, quadratic = (new.adopted(old, v, {}) for v in (predictor.linear, predictor.quadratic))
     return replace(
         predictor,
