@@ -1,8 +1,8 @@
 """The Ginzburg–Landau equation with a quintic coefficient that is switched periodically in time.
 
-c5 becomes c5 + α tanh(10 ((t mod T) − βT)) sin x, with T = 2π: a square wave. That is how Listing 30
-codes it in Uecker's user guide on Hopf bifurcation with pde2path (2021), section 6.4. The guide's
-equation (6.24) brackets it otherwise, and would never be negative.
+c5 becomes c5 + α tanh(10 ((t mod T) − βT)) sin x, with T = 2π: a square wave. That is how Listing
+30 codes it in Uecker's user guide on Hopf bifurcation with pde2path (2021), section 6.4. The
+guide's equation (6.24) brackets it otherwise, and would never be negative.
 """
 
 from math import pi

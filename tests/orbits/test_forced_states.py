@@ -131,3 +131,10 @@ def test_forced_ginzburg_landau_waves_return_after_a_period(periodic, z):
     assert end.norm > max(first[0].norm, 0.02) and end.period == PERIOD
     later = end.simulate(PERIOD, tolerance=1e-8).final["u"]
     assert later == approx(end.fields["u"][0], abs=2e-3 * end.norm)
+
+
+def test_a_forcing_may_jump_at_the_end_of_its_period():
+    study = Study(ODE({"u": "-a*u + mod(t, 2)"}, {"a": 1}))
+    end = study.start_orbit("a", {"u": 1}, period=2)[0]
+    exact = end.times - 1 + 2 * np.exp(-end.times) / (1 - np.exp(-2))
+    assert end.fields["u"] == approx(exact, abs=1e-6)

@@ -204,3 +204,4 @@ def test_a_broken_gauge_is_dropped_unless_the_solution_needs_it():
     assert [way.name for way in hopf.directions()] == ["periodic orbit"]
     orbit = hopf.switch().run(to=0.5)[-1]
     assert orbit.period == pytest.approx(2 * pi / 0.8, rel=1e-6)  # ∮ dθ / (1 − e sin 2θ)
+    assert orbit.start("e").run(to=0.8)[-1].period == pytest.approx(2 * pi / 0.6, rel=1e-6)

@@ -1,7 +1,7 @@
 """A periodic orbit as a function of time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import TypeVar
 
@@ -15,6 +15,10 @@ from workbench.orbits.preconditioners import SpaceTime
 from workbench.orbits.schemes import Radau, Scheme
 
 T = TypeVar("T")
+
+# Relative. Radau collocates at the end of an interval, where a forcing that jumps, as mod(t, T)
+# does at T, must still have its value from before.
+BEFORE_JUMP = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,11 @@ class Orbit:
         """The same for the variational equation, at phases that will be asked for again."""
         basis = self.scheme.recent_basis
         rates = None if self.model.constant_mass else basis(phases, 1)  # else they are not in J
-        return self._slices(basis(phases, 0), rates, phases)
+        return self._from_before(self._slices(basis(phases, 0), rates, phases))
+
+    def _from_before(self, at: Slices) -> Slices:
+        assert at.t is not None
+        return at if self.model.autonomous else replace(at, t=at.t * (1 - BEFORE_JUMP))
 
     def rates_at(self, phases: Array) -> Array:
         return self._rates(self.scheme.recent_basis(phases, 1))
@@ -43,7 +51,7 @@ class Orbit:
     def collocated(self) -> Slices:
         scheme = self.scheme  # Radau's coefficients are the values at its points
         values = None if scheme.name == "radau" else scheme.values
-        return self._slices(values, scheme.rates, scheme.points)
+        return self._from_before(self._slices(values, scheme.rates, scheme.points))
 
     @cached_property
     def _variation(self) -> Array:

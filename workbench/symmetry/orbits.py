@@ -232,9 +232,11 @@ class FramedOrbitProblem(OrbitProblem):
         return super().ending(state)
 
     def towards(self, parameter: str, x: Array) -> tuple[Self, Array]:
-        check_laws_last(self.model, self.parameters(x), parameter, self.frame.laws)
-        checks.lasting(self.model, self.parameters(x), parameter, ())
-        return super().towards(parameter, x)
+        change = self.model, self.parameters(x), parameter
+        check_laws_last(*change, self.frame.laws)
+        frame = checks.lasting_frame(*change, self.frame)
+        checks.lasting(*change, (), frame.dropped)
+        return OrbitProblem.towards(replace(self, frame=frame), parameter, x)
 
     def to_data(self) -> dict[str, Any]:
         return super().to_data() | {"frame": self.frame.to_data()}
