@@ -374,6 +374,11 @@ def entrainment(n):
         assert abs(end - tip) < 2 * 0.1**2 * abs(start - tip)  # the offset goes with A²
 
 
+def turing_patterns_on_a_sphere(n):
+    assert n.onset.multiplicity == 5 and n.onset.parameters["R"] == approx(12**0.5, rel=2e-3)
+    assert kinds(n.spots) == ["fold"] and counts(n.spots) == [1, 0]
+
+
 def thinning_shock(n):
     assert n.last.parameters["eps"] == 0.0005 and n.error < 1e-5
     assert n.branch.table["unknowns"].max() < 100 and counts(n.branch) == [0]

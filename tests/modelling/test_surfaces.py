@@ -1,14 +1,20 @@
 """PDEs on spheres, tori and surfaces from files."""
 
+import re
+import tomllib
+from pathlib import Path
+
 import meshio
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib import pyplot
 from scipy import linalg
 from scipy.sparse.linalg import eigsh, spsolve
 
 from workbench import PDE, Dirichlet, Flux, ModelError, Study, domains
+from workbench.cli.models import described_model
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling.records import from_record, to_record
 
@@ -148,3 +154,16 @@ def test_the_script_names_the_torus_and_adaptation_is_refused():
     assert "domains.torus(2.0, 1.0" in study.script()
     with pytest.raises(ModelError, match="does not adapt"):
         Study(TORUS, space_tolerance=1e-3).start("r").run(to=2)
+
+
+@pytest.mark.slow
+def test_the_examples_of_the_manual_run():
+    page = (Path(__file__).parents[2] / "docs" / "surfaces.md").read_text(encoding="utf-8")
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
+    pyplot.close("all")
+    assert names["onset"].multiplicity == 3 and names["cap"][-1].stable
+    assert np.ptp(names["polar"][-1].fields["v"]) > 0.01
+    (document,) = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    assert described_model(tomllib.loads(document), None).check() < 1e-7

@@ -54,11 +54,11 @@ class Rotation:
     def __repr__(self) -> str:
         return f"Rotation({'' if self.axis is None else repr(self.axis)})"
 
-    @property
-    def plane(self) -> tuple[int, int]:
-        """The axes that turn, the first towards the second."""
-        k = AXES.index(self.axis or "z")
-        return (k + 1) % 3, (k + 2) % 3
+
+def turning_plane(rotation: Rotation) -> tuple[int, int]:
+    """The axes that turn, the first towards the second."""
+    k = AXES.index(rotation.axis or "z")
+    return (k + 1) % 3, (k + 2) % 3
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from matplotlib.colors import Normalize
 from matplotlib.tri import Triangulation
 
 from workbench.arrays import Array
-from workbench.plots import style
 from workbench.plots.scene import Scene
 from workbench.plots.sections import centre
 from workbench.plots.views import Choice, Seek, colour_bar, colour_map, colours, coordinates
@@ -17,6 +16,7 @@ from workbench.plots.volumes import plane_slice
 # The screen's right, its up, and the way to the viewer, who looks down on the x-y plane at 30°.
 CAMERA = np.array([[0.866, 0.5, 0], [-0.25, 0.433, 0.866], [0.433, -0.75, 0.5]])
 SHADE = 0.3  # by which the rim is darker than what faces the viewer
+BULK = "0.92"  # a grey that is in no colour map
 GAP = 0.06  # between the two sides, of their width
 
 
@@ -78,7 +78,7 @@ def outline(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     name, model = choice.names[0], scene.model
     for bulk in [other for other in scene.fields if not scene.on_surface(other)][:1]:
         cells = model.nodes(bulk)[model.simplices(bulk)]
-        ax.add_collection(PolyCollection(cells, color=style.GREY, alpha=0.15, lw=0, aa=False))
+        ax.add_collection(PolyCollection(cells, color=BULK, linewidths=0.5))
     segments, scale = model.simplices(name), _scale(scene, name)
     line = LineCollection(list(model.nodes(name)[segments]), linewidths=6, capstyle="round")
     ax.add_collection(line)

@@ -31,6 +31,7 @@ from workbench.modelling.symmetries import (
     Rotation,
     Symmetry,
     Translation,
+    turning_plane,
 )
 from workbench.symmetry import handwritten_checks
 from workbench.symmetry.actions import (
@@ -162,7 +163,7 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
         return [action(model, motion) for motion in generating_motions(model, symmetry)]
     domain = _in_space(model).domain
     edge = domain.cells if domain.is_surface else domain.facet_vertices(domain.exterior)
-    rim = domain.points[np.unique(edge)][:, list(symmetry.plane)]
+    rim = domain.points[np.unique(edge)][:, list(turning_plane(symmetry))]
     radii = np.linalg.norm(rim, axis=1)
     outer = int(np.count_nonzero(radii > (1 - _SAME_RADIUS) * radii.max()))
     inner = np.count_nonzero(radii < (1 + _SAME_RADIUS) * radii.min())
@@ -174,7 +175,10 @@ def _matrices(model: Model, symmetry: Gauge | Rotation | Reflection | Dihedral) 
                 return [
                     action(
                         model,
-                        Motion(turning(len(space), [symmetry.plane], 2 * np.pi / order), fields),
+                        Motion(
+                            turning(len(space), [turning_plane(symmetry)], 2 * np.pi / order),
+                            fields,
+                        ),
                     )
                 ]
             except Asymmetric:

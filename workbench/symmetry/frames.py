@@ -8,7 +8,7 @@ from workbench.arrays import Array
 from workbench.equations.scope import AXES
 from workbench.modelling.generators import Generator
 from workbench.modelling.model import Model
-from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
+from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation, turning_plane
 from workbench.symmetry.actions import turning
 from workbench.symmetry.handwritten import flowed
 from workbench.symmetry.spheres import axis_of, rotation_matrix
@@ -53,7 +53,7 @@ def origins_of(model: Model, field: str, symmetry: Continuous, amount: float) ->
     """Where each node's value comes from. Beyond the end of a long interval, the end's value."""
     nodes = model.nodes(field)
     if isinstance(symmetry, Rotation):
-        return nodes @ turning(model.dimension, [symmetry.plane], amount)
+        return nodes @ turning(model.dimension, [turning_plane(symmetry)], amount)
     assert isinstance(symmetry, Translation)
     along = nodes[:, AXES.index(symmetry.axis)]
     low, high = along.min(), along.max()

@@ -21,7 +21,7 @@ from workbench.modelling.generators import Generator
 from workbench.modelling.model import Model
 from workbench.modelling.pde import PDE, nonlocal_terms, unknowns_of
 from workbench.modelling.symbolic import SymbolicModel, solved_arguments
-from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation
+from workbench.modelling.symmetries import Continuous, Gauge, Rotation, Translation, turning_plane
 from workbench.symmetry.actions import gauge_generator
 
 MOVED = 1e-6  # a relative change along the whole group orbit below this is none
@@ -48,7 +48,7 @@ def _applied(model: SymbolicModel, symmetry: Continuous, field: str) -> str:
     if isinstance(symmetry, Translation):
         return f"d{symmetry.axis}({names[k]})"
     if isinstance(symmetry, Rotation):
-        x, y = (AXES[axis] for axis in symmetry.plane)
+        x, y = (AXES[axis] for axis in turning_plane(symmetry))
         return f"({x}*d{y}({names[k]}) - {y}*d{x}({names[k]}))"
     assert isinstance(symmetry, Gauge)
     row = -gauge_generator(model, symmetry)[k]
@@ -101,7 +101,7 @@ class Generators(ABC, Generic[M]):
             extent = np.ptp(self.model.nodes(), axis=0).max() if in_space else 1.0
             least = MOVED * size / (extent if isinstance(symmetry, Translation) else 1)
             if isinstance(symmetry, Rotation):
-                shifts = [f"speed_{AXES[axis]}" for axis in symmetry.plane]
+                shifts = [f"speed_{AXES[axis]}" for axis in turning_plane(symmetry)]
                 gradient = root * self.apply(shifts, u, p, modes)
                 least = max(
                     least, MESH_NOISE * extent / 4 * np.linalg.norm(self._smoothed(gradient))
@@ -177,7 +177,7 @@ class TypedGenerators(Generators[SymbolicModel]):
     def _assembler(self) -> tuple[SymbolicModel, Factor]:
         symmetries = list(self.symmetries)
         # The gradient is what a rotation's effect is compared with.
-        axes = [AXES[k] for s in symmetries if isinstance(s, Rotation) for k in s.plane]
+        axes = [AXES[k] for s in symmetries if isinstance(s, Rotation) for k in turning_plane(s)]
         symmetries = list(dict.fromkeys([*symmetries, *map(Translation, axes)]))
         model = auxiliary(
             self.model,
