@@ -138,3 +138,10 @@ def test_a_forcing_may_jump_at_the_end_of_its_period():
     end = study.start_orbit("a", {"u": 1}, period=2)[0]
     exact = end.times - 1 + 2 * np.exp(-end.times) / (1 - np.exp(-2))
     assert end.fields["u"] == approx(exact, abs=1e-6)
+
+
+def test_the_period_of_a_forcing_that_jumps_can_be_continued():
+    study = Study(ODE({"u": "-u + mod(t, T)"}, {"T": 2}))
+    branch = study.start_orbit("T", {"u": 1}, period="T").run(to=3)
+    assert not branch.special()
+    assert branch[-1].fields["u"][0] == approx(3 / (1 - np.exp(-3)) - 1, abs=1e-6)

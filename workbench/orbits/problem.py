@@ -46,7 +46,7 @@ MIN_RESOLUTION = 1e-5  # orbits on two meshes cannot be compared more finely
 MAX_SHRINKAGE = 0.6  # the share of a shrinking oscillation that one step may take away
 MIN_OVERLAP = 0.1  # of an oscillation with itself a step before: less is a collapse
 STALLED_SLOPE = 1e-3  # of the parameter against the log of the period, near a homoclinic orbit
-PERIOD_STEP = 1e-6  # relative, for central differences in the forcing's time and period
+PERIOD_STEP = 1e-6  # relative, for differences in the forcing's time and period
 MAX_LOG_PERIOD = 700.0  # the exponential of a wild Newton iterate must not overflow
 MIN_OSCILLATION = 1e-7  # relative: a smaller one is not magnified, being mostly Newton's error
 
@@ -201,11 +201,10 @@ class OrbitProblem(SolutionProblem):
         assert at.rate is not None and at.t is not None
         column = orbit.system.masses.times(at.rate).ravel()
         if not self.model.autonomous:
-            later, earlier = (
-                orbit.model.evaluate(replace(at, t=at.t * (1 + change)))
-                for change in (PERIOD_STEP, -PERIOD_STEP)
+            now, earlier, earliest = (  # backward, for the forcing may jump where an interval ends
+                orbit.model.evaluate(replace(at, t=at.t * (1 - k * PERIOD_STEP))) for k in range(3)
             )
-            column = column + (later - earlier).ravel() / (2 * PERIOD_STEP)
+            column = column + (3 * now - 4 * earlier + earliest).ravel() / (2 * PERIOD_STEP)
         return column
 
     def _parameter_column(self, orbit: Orbit, name: str) -> Array:
