@@ -230,7 +230,7 @@ class Domain:
         normals = unit_normals(jacobians)
         self._refuse((np.sum(normals * normals[:, :1], axis=2) <= 0).any(axis=1), "is folded")
         crowded = (np.bincount(self.facet_numbers.ravel()) > 2)[self.facet_numbers]
-        self._refuse(crowded.any(axis=1), "has an edge where more than two cells meet")
+        self._refuse(np.asarray(crowded.any(axis=1)), "has an edge where more than two cells meet")
         self.originals(self.points)
         return self
 

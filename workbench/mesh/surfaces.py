@@ -21,7 +21,8 @@ EDGE_ARC = 1.2  # the mean length of a unit sphere's edges, times the divisions 
 def icosahedron() -> Array:
     """Its vertices on the unit sphere. The coordinate planes are among its mirrors."""
     first = np.array([(0, a, b * GOLDEN) for a, b in product((1, -1), repeat=2)])
-    return np.vstack([np.roll(first, k, axis=1) for k in range(3)]) / np.hypot(1, GOLDEN)
+    first /= np.hypot(1, GOLDEN)
+    return np.vstack([np.roll(first, k, axis=1) for k in range(3)])
 
 
 def sphere_mesh(radius: float, divisions: int) -> Domain:

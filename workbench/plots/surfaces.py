@@ -44,7 +44,7 @@ def surface(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     def seek(time: float) -> None:
         tints = scale.to_rgba(scene.at(name, time))
         tints[:, :3] *= light[:, None]
-        picture.set_facecolor(np.tile(tints, (len(sides), 1)))
+        picture.set(facecolor=np.tile(tints, (len(sides), 1)))
 
     seek(scene.resting_time)
     low, high = seen.min(axis=0) - GAP * width / 2, seen.max(axis=0) + GAP * width / 2
@@ -78,13 +78,13 @@ def outline(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     name, model = choice.names[0], scene.model
     for bulk in [other for other in scene.fields if not scene.on_surface(other)][:1]:
         cells = model.nodes(bulk)[model.simplices(bulk)]
-        ax.add_collection(PolyCollection(cells, color=BULK, linewidths=0.5))
+        ax.add_collection(PolyCollection(list(cells), color=BULK, linewidths=0.5))
     segments, scale = model.simplices(name), _scale(scene, name)
     line = LineCollection(list(model.nodes(name)[segments]), linewidths=6, capstyle="round")
     ax.add_collection(line)
 
     def seek(time: float) -> None:
-        line.set_color(scale.to_rgba(scene.at(name, time)[segments].mean(axis=1)))
+        line.set(color=scale.to_rgba(scene.at(name, time)[segments].mean(axis=1)))
 
     seek(scene.resting_time)
     ax.autoscale_view()

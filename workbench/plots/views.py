@@ -183,10 +183,9 @@ def time_series(ax: Axes, scene: Scene, choice: Choice) -> Seek:
 
 def probe(ax: Axes, scene: Scene, choice: Choice) -> Seek:
     model, given = scene.model, choice.position
-    if given is None:
-        bound = [name for name in choice.names if scene.on_surface(name)]
-        given = model.nodes(bound[0])[0] if bound else centre(model.nodes())
-    place = arguments.position(model, given)
+    bound = [name for name in choice.names if scene.on_surface(name)]
+    default = model.nodes(bound[0])[0] if bound else centre(model.nodes())
+    place = arguments.position(model, default if given is None else given)
     values = {name: (model.probe(name, place) @ scene.fields[name].T).T for name in choice.names}
     seek = time_series(ax, Scene(model, scene.times, values, scene.periodic, scene.clock), choice)
     where = zip(coordinates(scene), place[0].round(12) + 0.0, strict=False)

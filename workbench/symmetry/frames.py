@@ -24,7 +24,8 @@ def carried(
     moved = dict(fields)
     turns = {s: a for s, a in shifts.items() if isinstance(s, Rotation) and model.dimension == 3}
     if any(amounts.any() for amounts in turns.values()):  # together they are one, about one axis
-        matrices = [*map(rotation_matrix, sum(np.outer(a, axis_of(s)) for s, a in turns.items()))]
+        vectors = np.sum([np.outer(a, axis_of(s)) for s, a in turns.items()], axis=0)
+        matrices = [rotation_matrix(vector) for vector in vectors]
         for name, rows in moved.items():
             moved[name] = _probed(model, name, rows, (model.nodes(name) @ m for m in matrices))
     for symmetry, amounts in shifts.items():

@@ -111,17 +111,18 @@ class Generators(ABC, Generic[M]):
         return effects
 
     def _smoothed(self, effects: Array) -> Array:
-        """Weighted columns without what varies from node to node, which on a surface's mesh is
+        """Weighted columns without what varies from node to node, which on a sphere or a ball is
         most of the effect of a rotation that leaves the true solution alone."""
         model = self.model
-        if not (isinstance(model, PDE) and model.domain.is_surface):
+        axes = any(isinstance(s, Rotation) and s.axis for s in self.symmetries)
+        if not (isinstance(model, PDE) and (model.domain.is_surface or axes)):
             return effects
         root = np.sqrt(model.weights)[:, None]
         values = effects.reshape(-1, model.size, effects.shape[-1]) / root
         for name in (name for name in model.field_names if name not in model.system.lumped):
             to_nodes, from_nodes = model.nodal_maps(name)
-            triangles = model.simplices(name)
-            corners = equal_rows(np.ones(triangles.shape), triangles, to_nodes.shape[0])
+            simplices = model.simplices(name)
+            corners = equal_rows(np.ones(simplices.shape), simplices, to_nodes.shape[0])
             near = corners.T @ corners
             average = from_nodes @ (near / near.sum(axis=1)[:, None]) @ to_nodes
             for block in values[:, model.blocks[name]]:
