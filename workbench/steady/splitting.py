@@ -77,7 +77,7 @@ def split_point(state: State["SteadyProblem"]) -> SplitPoint | None:
     slope = abs(state.tangent[-1]) * np.sqrt(problem.weights[-1])
     if not isinstance(model, PDE) or state.kind not in ("branch", "hopf"):
         return None
-    if len(problem.free) > 1 or slope < TURNING:
+    if len(problem.free) > 1 or slope < TURNING or not _halvings(model):
         return None
     # A sphere's mesh can keep a pattern's rotations and lose its mirrors. A double real eigenvalue
     # then becomes a complex pair, whose frequency shrinks with the cells.
