@@ -205,6 +205,10 @@ class Problem(ABC):
         """Why the branch cannot go beyond this state."""
         return None
 
+    def mesh_ending(self, state: State) -> StopReason | None:
+        """Why the mesh in space cannot go beyond this state, whatever the type of solution."""
+        return None
+
     def excess(self, x: Array) -> float:
         """The discretisation error as a multiple of its tolerance."""
         return 0.0

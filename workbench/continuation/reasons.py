@@ -98,6 +98,10 @@ class StopReason(Enum):
         "was not found again on the finer mesh. It may be singular somewhere, or an artefact of a "
         "coarse mesh. Look at the last solution and at the solver log, or loosen the tolerance."
     )
+    INVERTED_MESH = (
+        "The moving mesh would invert: a cell has all but collapsed. Look at the last solution, "
+        "and go on with a mesh, or a `shape`, that is closer to it."
+    )
     MEMORY = f"Memory ran out. {MEMORY_ADVICE} Then run again to go on."
 
     def __str__(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.arrays import EPSILON, Array, Parameters, Sparse
 from workbench.modelling.angles import capped
 from workbench.modelling.model import Model
+from workbench.modelling.moving import with_least_sizes
 
 NEGLIGIBLE_SIZE = 1e-9  # a field this far below its stand-in size is zero
 CLEAR_OF_ZERO = 1e3  # the margin by which a field must differ from that, for a decision to last
@@ -55,8 +56,9 @@ class Scales:
     @classmethod
     def of(cls, model: Model, u: Array, p: Parameters, parameter: float) -> "Scales":
         """Sizes from one state. A field that is zero gets the size at which it would matter."""
-        sizes = capped(model, block_sizes(model, u))
-        balance = _balancing_sizes(model, model.jacobian(np.atleast_2d(u)[0], p), sizes)
+        jacobian = model.jacobian(np.atleast_2d(u)[0], p)
+        sizes = with_least_sizes(model, p, jacobian, capped(model, block_sizes(model, u)))
+        balance = _balancing_sizes(model, jacobian, sizes)
         known = sizes > NEGLIGIBLE_SIZE * balance
         stand_in = np.where(balance > 0, balance, sizes.max() or 1.0)
         return cls(

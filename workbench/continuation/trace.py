@@ -82,7 +82,7 @@ def _steps(
     state, lengths = start, deque[float](maxlen=STALLED_STEPS)
     for number in count(1):
         is_last = last is not None and number >= last
-        ending = state.problem.ending(state)
+        ending = state.problem.ending(state) or state.problem.mesh_ending(state)
         stalled = len(lengths) == STALLED_STEPS and sum(lengths) < settings.max_step
         if stalled and state.problem.singular:  # rounding errors keep the steps short for ever
             ending = ending or StopReason.NO_CONVERGENCE

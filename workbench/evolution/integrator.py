@@ -18,6 +18,7 @@ from workbench.linear.factor import SingularMatrix, factorise_nudged
 from workbench.linear.progress import report_progress
 from workbench.modelling import angles
 from workbench.modelling.model import Model
+from workbench.modelling.pde import mesh_motion
 from workbench.orbits.rules import lagrange, radau_derivative, radau_points
 from workbench.orbits.stages import FrozenStages
 
@@ -113,7 +114,8 @@ class _Stepper:
         self._differential = mass.sum(axis=0) > 0
         # Auxiliary fields follow from the others, and a short step makes noise of a multiplier.
         self._judged = np.ones(model.size, bool)
-        for block in (model.blocks[name] for name in model.hidden_fields):
+        for name in model.blocks if mesh_motion(model) else model.hidden_fields:
+            block = model.blocks[name]
             self._judged[block] = self._differential[block]
         self._frozen: tuple[float, FrozenStages] | None = None
 

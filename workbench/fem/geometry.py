@@ -5,16 +5,19 @@ Nanson's formula n ds = det A · A⁻ᵀN dS. A body of revolution has the radiu
 On a surface with the normal N, the vector c = cof(A) N is normal to the image, and areas grow by
 |c|. There ∇ₓu = (A (N × ∇ξu)) × c / |c|², which uses A only along the surface.
 All of this is symbolic, so derivatives by a shape parameter are exact like any other.
+
+A map that holds fields moves the mesh with the solution. Where only positions are asked for, and
+no fields are given, these are 0: that is the mesh at rest.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.deferred import sympy
-from workbench.equations.calculus import partial
+from workbench.equations.calculus import SpaceCalculus
 from workbench.equations.functions import call
 from workbench.equations.kernel import Kernel
 from workbench.equations.scope import AXES
@@ -25,6 +28,8 @@ from workbench.equations.symbols import (
     Expression,
     Quantity,
     depends_on,
+    field,
+    has_gradient,
     quantities,
     symbol,
 )
@@ -37,6 +42,8 @@ from workbench.mesh.spectral import is_spectral_grid
 
 _GLUED = 100 * COINCIDENT  # share of the domain by which a shape may deform two glued ends apart
 
+FieldValues = Callable[[int, Array], Array]  # of the field with that number, at the mesh's points
+
 
 class Geometry:
     """The map from the mesh to the true domain, and the measure there."""
@@ -47,29 +54,43 @@ class Geometry:
         own = [Quantity("coordinate", k) for k in self.axes]
         self.map = [symbol(quantity) for quantity in own]
         for name, text in self.texts.items():
-            self.map[AXES.index(name)] = value = system.scope().scalar(text)
-            if depends_on(value, "field", "time", "region") or _has_normal(value):
-                advice = "A shape can depend on coordinates and parameters only."
-                raise text.error(
-                    "A field, an integral, a region or t", 0, len(text.content), advice
-                )
-        jacobian = sympy.Matrix([[partial(by)(x) for by in own] for x in self.map])
+            self.map[AXES.index(name)] = _position(text, system)
+        self.moving = sorted({q.number for q in quantities(*self.map) if q.kind == "field"})
+        slope = SpaceCalculus(system.dimension, len(system.equations)).chain_rule
+        jacobian = sympy.Matrix([[slope(x, k) for k in self.axes] for x in self.map])
         if system.on_surface and self.texts:
-            self._determinant, self._inverse, across = _along_surface(jacobian)
+            self.determinant, self._inverse, across = _along_surface(jacobian)
         else:
-            self._determinant, across = jacobian.det(method="laplace"), []
-            self._inverse = jacobian.adjugate(method="laplace") / self._determinant
-        if self._determinant == 0:
+            self.determinant, across = jacobian.det(method="laplace"), []
+            self._inverse = jacobian.adjugate(method="laplace") / self.determinant
+        if self.determinant == 0:
             raise ModelError("`shape` flattens the domain. Let it depend on every coordinate.")
         self._places = [*self.map, *across]
         self._radius = self.map[0] if system.axisymmetric else sympy.S.One
-        self.measure = self._determinant * self._radius
+        self.measure = self.determinant * self._radius
         self.plain = not self.texts and not system.axisymmetric
         normal = self._covector([symbol(Quantity("facet", k)) for k in self.axes])
         self._stretch = call("sqrt", sum(n**2 for n in normal)) if self.texts else sympy.S.One
         self._normal = [n / self._stretch for n in normal]
         self._positions = Kernel(self.map)
-        self._factors = Kernel([self._determinant, self._radius])
+        self._factors = Kernel(map(self.at_rest, [self.determinant, self._radius]))
+
+    def at_rest(self, expression: Expression) -> Expression:
+        """A pulled expression, where the fields that move the mesh are 0."""
+        fields = (q for q in quantities(expression) if q.kind == "field")
+        return expression.xreplace(
+            {symbol(q): sympy.S.Zero for q in fields if q.number in self.moving}
+        )
+
+    def prescribed(self, value: Expression, vanishing: Collection[int]) -> Expression:
+        """A Dirichlet value, pulled back, on a part where these fields are held at 0."""
+        pulled = self.pulled(value)
+        if quantities(pulled) & quantities(*(field(k) for k in self.moving if k not in vanishing)):
+            raise ModelError(
+                "A Dirichlet value depends on a coordinate along which the mesh moves there. "
+                "Hold the mesh on that part, as a wall without slip does, or use a Robin condition."
+            )
+        return self.at_rest(pulled) if self.moving else pulled
 
     def _covector(self, components: list[Expression]) -> list[Expression]:
         return [sum(self._inverse[j, k] * components[j] for j in self.axes) for k in self.axes]
@@ -109,14 +130,14 @@ class Geometry:
         """The same for the factors of a test function and of its derivatives."""
         return {axis: self._stretch * term for axis, term in self.in_cells(terms).items()}
 
-    def positions(self, points: Array, p: Array) -> Array:
+    def positions(self, points: Array, p: Array, fields: FieldValues | None = None) -> Array:
         """Where the mesh's points (..., dimension) lie at these parameter values."""
-        return np.stack(_values(self._positions, points, p), axis=-1)
+        return np.stack(_values(self._positions, points, p, fields), axis=-1)
 
-    def placed(self, mesh: Domain, p: Array) -> Domain:
+    def placed(self, mesh: Domain, p: Array, fields: FieldValues | None = None) -> Domain:
         """The mesh with its nodes at their positions."""
-        curved = self.positions(mesh.mapping(mesh.shape.nodes(2)[None])[0], p)
-        placed = replace(mesh, points=self.positions(mesh.points, p), curved=curved)
+        curved = self.positions(mesh.mapping(mesh.shape.nodes(2)[None])[0], p, fields)
+        placed = replace(mesh, points=self.positions(mesh.points, p, fields), curved=curved)
         placed = replace(placed, radius=None, tube=None)
         return replace(placed, spectral=mesh.spectral and is_spectral_grid(placed))
 
@@ -177,10 +198,30 @@ def _along_surface(jacobian: Expression) -> tuple[Expression, Expression, list[E
     return growth, sympy.Matrix.vstack(*rows) / square, [c / growth for c in across]
 
 
-def _values(kernel: Kernel, points: Array, p: Array) -> list[Array]:
-    inputs = [
-        p[q.number] if q.kind == "parameter" else points[..., q.number] for q in kernel.inputs
-    ]
+def _position(text: Text, system: System) -> Expression:
+    value = system.scope().scalar(text)
+    names = list(system.equations) if system.dimension == 2 and not system.on_surface else []
+    bound = {*system.lumped, *system.surface_fields, *system.hidden}
+    bulk = [k for k, name in enumerate(names) if name not in bound]
+    stray = any(q.kind == "field" and q.number not in bulk for q in quantities(value))
+    if stray or has_gradient(value) or depends_on(value, "time", "region") or _has_normal(value):
+        advice = (
+            "A shape can depend on coordinates and parameters only, and in the plane on the values "
+            "of fields that fill the domain."
+        )
+        raise text.error("A field, an integral, a region or t", 0, len(text.content), advice)
+    return value
+
+
+def _values(
+    kernel: Kernel, points: Array, p: Array, fields: FieldValues | None = None
+) -> list[Array]:
+    def value(quantity: Quantity) -> Array | float:
+        if quantity.kind == "field":
+            return fields(quantity.number, points) if fields else np.float64(0)
+        return p[quantity.number] if quantity.kind == "parameter" else points[..., quantity.number]
+
+    inputs = map(value, kernel.inputs)
     return [np.broadcast_to(value, points.shape[:-1]) for value in kernel.run(*inputs)]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -65,11 +66,15 @@ class Reductions:
         region = Region.facets(self._mesh, self._order, common_facets(self._mesh, parts))
         return region, Kernel([self._geometry.on_facets(sympy.S.One)])
 
-    def _integral(self, parts: _Parts, kernel: Kernel, sample: KernelInputs) -> tuple[Array, float]:
+    def _integral(self, parts: _Parts, kernel: Kernel, sample: KernelInputs) -> tuple[Array, Any]:
         """That of the kernel's values, and that of 1."""
         region, measure = self._rule(parts)
-        weights = region.weights.ravel() * np.ravel(sample.run(measure, region)[0])
-        return weights @ spread(sample.run(kernel, region)[0], region.size), weights.sum()
+        sizes = sample.run(measure, region)[0]
+        values = spread(sample.run(kernel, region)[0], region.size)
+        if self._geometry.moving:  # each slice has its own measure
+            return region.weights.ravel() @ (sizes * values), region.weights.ravel() @ sizes
+        weights = region.weights.ravel() * np.ravel(sizes)
+        return weights @ values, weights.sum()
 
     @cached_property
     def _maximiser(self) -> Maximiser:

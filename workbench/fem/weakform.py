@@ -127,7 +127,8 @@ def weak_form(
         if inflow != 0:
             enters(k, part, inflow)
     for k, part, value in boundary.values:
-        form.values.append((k, part, geometry.pulled(value)))
+        vanishing = [j for j, place, given in boundary.values if place == part and given == 0]
+        form.values.append((k, part, geometry.prescribed(value, vanishing)))
         form.balances[k] = form.balances[k]._replace(known=False)
     for k, reduction in enumerate(form.means, start=len(fields)):
         _add_reduction(form, k, reduction, geometry, volume * revolution(system))
@@ -138,6 +139,8 @@ def weak_form(
         for k, balance in enumerate(form.balances[: len(fields)]):
             check_present(system, domain, k, balance)
         form.balances[:] = on_common_patches(domain, form.balances)
+    if geometry.moving:  # what is conserved on a fixed domain need not be on one that moves
+        form.balances[:] = [balance._replace(known=False) for balance in form.balances]
     return form
 
 

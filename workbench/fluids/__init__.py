@@ -3,9 +3,11 @@
 from workbench.fluids.azimuthal import azimuthal_crossings, azimuthal_eigenvalues, azimuthal_mode
 from workbench.fluids.conditions import Outflow, Slip, Stress, Velocity
 from workbench.fluids.flows import Scalar, boussinesq, navier_stokes
+from workbench.fluids.free_surface import FreeSurface
 from workbench.fluids.response import resolvent_norm
 
 __all__ = [
+    "FreeSurface",
     "Outflow",
     "Scalar",
     "Slip",

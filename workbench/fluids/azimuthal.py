@@ -28,7 +28,7 @@ from workbench.fluids.components import ANGLE, Components
 from workbench.mesh.mesh import COINCIDENT
 from workbench.modelling.columns import column
 from workbench.modelling.model import Model
-from workbench.modelling.pde import PDE
+from workbench.modelling.pde import PDE, mesh_motion
 from workbench.solution.mesh_change import alongside
 from workbench.solution.problem import SolutionProblem
 from workbench.study.actions import arguments
@@ -284,6 +284,8 @@ def _axisymmetric_flow(model: Model) -> PDE:
         raise ModelError(
             "Azimuthal modes need a flow from navier_stokes or boussinesq with axisymmetric=True."
         )
+    if mesh_motion(model):
+        raise ModelError("Azimuthal modes are not available for a flow with a free surface.")
     return model
 
 

@@ -120,7 +120,7 @@ def _checked(boundary: Any, domain: Domain) -> dict[str | None, FlowCondition]:
             place = "" if name is None else f" on '{name}'"
             raise ModelError(
                 f"The flow's condition{place} is {condition!r:.60}. Give a dict from parts of the "
-                "boundary to Velocity(...), Outflow(), Slip() or Stress(...)."
+                "boundary to Velocity(...), Outflow(), Slip(), Stress(...) or FreeSurface(...)."
             )
         domain.part(None if name is None else str(name))
     return {None if name is None else str(name): condition for name, condition in given.items()}

@@ -12,7 +12,8 @@ from workbench.errors import ModelError
 from workbench.fem.boundary import Conditions
 from workbench.fem.geometry import Geometry
 from workbench.fluids.components import Components
-from workbench.fluids.conditions import FlowCondition, by_component, texts
+from workbench.fluids.conditions import FlowCondition, Stress, Velocity, by_component, texts
+from workbench.fluids.free_surface import TRACTION, FreeSurface, free_part, with_free_surface
 from workbench.mesh.mesh import Domain
 from workbench.mesh.meshfiles import from_skfem
 from workbench.modelling.pde import PDE
@@ -44,7 +45,7 @@ def navier_stokes(
     domain: Domain | Any,
     viscosity: str | float,
     parameters: Mapping[str, float] | None = None,
-    boundary: FlowCondition | Mapping[str, FlowCondition] | None = None,
+    boundary: FlowCondition | Mapping[str, FlowCondition | FreeSurface] | None = None,
     *,
     force: Sequence[str | float] = (),
     scalars: Mapping[str, Scalar] | None = None,
@@ -68,7 +69,8 @@ def navier_stokes(
     parameters : dict, optional
         The parameters' names and default values.
     boundary : condition or dict, optional
-        `Velocity`, `Outflow`, `Slip` or `Stress`, by part. The rest is a wall at rest (no slip).
+        `Velocity`, `Outflow`, `Slip`, `Stress` or `FreeSurface`, by part. The rest is a wall at
+        rest (no slip).
     force : sequence of str or float, optional
         The components of the force per mass.
     scalars : dict of Scalar, optional
@@ -88,7 +90,7 @@ def navier_stokes(
     Raises
     ------
     ModelError
-        If the domain is an interval, a condition is none of the four, or a name is one that the
+        If the domain is an interval, a condition is none of these, or a name is one that the
         flow uses itself.
 
     Examples
@@ -117,21 +119,33 @@ def navier_stokes(
         if name in (*own, *flow.velocity, "p", "normal", "cell_size"):
             raise ModelError(f"The flow has its own use for the name '{name}'. Choose another.")
     true = _placements(domain, shape, parameters, where | own, equations)
-    domain, conditions = by_component(domain, true, boundary, flow)
-    return PDE(
-        domain,
-        equations,
-        parameters,
-        where | own,
-        {**conditions, **{name: s.boundary for name, s in carried.items() if s.boundary}},
-        order=dict.fromkeys(equations, 2) | {"p": 1},
-        mass={"p": 0},
-        observables=observables,
-        symmetries=symmetries,
-        shape=shape,
-        axisymmetric=axisymmetric,
-        discontinuous=["p"] * (_elements(elements, domain) == "q2-p1"),
-    )
+
+    def arguments(given: object) -> dict[str, Any]:
+        mesh, conditions = by_component(domain, true, given, flow)
+        return {
+            "domain": mesh,
+            "equations": equations,
+            "parameters": parameters,
+            "where": where | own,
+            "boundary": conditions
+            | {name: s.boundary for name, s in carried.items() if s.boundary},
+            "order": dict.fromkeys(equations, 2) | {"p": 1},
+            "mass": {"p": 0},
+            "observables": observables,
+            "symmetries": symmetries,
+            "shape": shape,
+            "axisymmetric": axisymmetric,
+            "discontinuous": ["p"] * (_elements(elements, domain) == "q2-p1"),
+        }
+
+    if (part := free_part(boundary, domain.dimension)) is None:
+        return PDE(**arguments(boundary))
+    parts: dict[str, Any] = dict(boundary) if isinstance(boundary, Mapping) else {}
+    if any(isinstance(c, Velocity) and any(c.components) for c in parts.values()):
+        # Under a lid a net inflow is refused. Here it would leak through the surface unnoticed.
+        PDE(**arguments(parts | {part: Velocity()}) | {"observables": None, "symmetries": None})
+    fixed = arguments(parts | {part: Stress(*TRACTION)})
+    return PDE(**with_free_surface(fixed, part, parts[part], true))
 
 
 def boussinesq(
@@ -140,7 +154,7 @@ def boussinesq(
     buoyancy: str | float,
     scalars: Mapping[str, Scalar],
     parameters: Mapping[str, float] | None = None,
-    boundary: FlowCondition | Mapping[str, FlowCondition] | None = None,
+    boundary: FlowCondition | Mapping[str, FlowCondition | FreeSurface] | None = None,
     **options: Any,
 ) -> PDE:
     """Write convection as a `PDE`: a flow that carries scalars, which give it buoyancy.

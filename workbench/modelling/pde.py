@@ -28,6 +28,7 @@ from workbench.fem.estimates import recovery_indicators
 from workbench.fem.geometry import Geometry
 from workbench.fem.lagrange import Space
 from workbench.fem.location import element_probe
+from workbench.fem.motion import MeshMotion
 from workbench.fem.nonlocal_terms import NonlocalTerms
 from workbench.fem.reductions import Reductions, mean_squares, observable_expressions
 from workbench.fem.regions import product
@@ -79,7 +80,8 @@ class PDE(SymbolicModel):
         need none: they are found, and held at the levels of the guess.
     shape : dict, optional
         Where the mesh's points lie, by axis, as in {"x": "L*x"}. Everywhere else the coordinates
-        and derivatives are those of this true domain.
+        and derivatives are those of this true domain. In 2D a field here moves the mesh; time
+        derivatives are then taken at a fixed point of the mesh.
     axisymmetric : bool, optional
         Whether x is the radius, and y the axis, of a body of revolution.
     discontinuous : str or list of str, optional
@@ -180,6 +182,7 @@ class PDE(SymbolicModel):
         self._last_backward: tuple[bytes | None, bool] = None, False  # by the parameters in it
         self.velocity = tuple(self._discrete.velocity)  # of an incompressible flow, by axis
         self._unknowns = self._discrete.unknowns
+        self._motion = MeshMotion.of(self._geometry, self._discrete)
         if self.domain.is_surface and is_round(self.domain):
             symmetries = on_sphere(symmetries)
         super().__init__(typed, system, self._discrete.forms, symmetries)
@@ -316,6 +319,10 @@ class PDE(SymbolicModel):
             at, self._parameter_values(at.parameters), along
         ):
             form.fill(data[rows], sample)
+            if self._motion:
+                np.copyto(
+                    data[rows], np.nan, where=self._motion.least_volumes(sample)[:, None] <= 0
+                )
         return data
 
     def state(self, guess: Mapping[str, Any] | None, p: Parameters, t: float = 0.0) -> Array:
@@ -332,6 +339,14 @@ class PDE(SymbolicModel):
         for number, mean in sample.reductions.items():
             u[self._unknowns.blocks[number]] = mean[0]
         return u
+
+    def sample_states(self, count: int) -> Array:
+        states = super().sample_states(count).copy()
+        if self._motion:
+            amplitude = self._motion.safe_displacement(self._parameter_values(self.parameters))
+            for k in self._geometry.moving:
+                states[:, self._unknowns.blocks[k]] *= amplitude
+        return states
 
     def positions(self, field: str, p: Parameters) -> Array:
         return self._geometry.positions(self.nodes(field), self._parameter_values(p))
@@ -483,6 +498,11 @@ def continuous_spaces(model: PDE) -> dict[str, Space]:
 def nonlocal_terms(model: object) -> NonlocalTerms | None:
     """The convolutions of a model, if it is a PDE that has any."""
     return model._nonlocal if isinstance(model, PDE) else None  # noqa: SLF001 (its own class)
+
+
+def mesh_motion(model: object) -> MeshMotion | None:
+    """That of a PDE whose `shape` holds fields."""
+    return model._motion if isinstance(model, PDE) else None  # noqa: SLF001 (its own class)
 
 
 def used_regions(model: PDE) -> list[Array]:

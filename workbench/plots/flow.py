@@ -13,6 +13,7 @@ from workbench.equations.text import real_number, suggestion
 from workbench.errors import ModelError
 from workbench.fluids.kinematics import stream_function, vorticity
 from workbench.modelling.model import Model
+from workbench.modelling.moving import deformed
 from workbench.modelling.pde import PDE
 from workbench.plots import style
 from workbench.study.point import Point
@@ -65,7 +66,10 @@ def plot_flow(
     ModelError
         If the solution is no flow in two dimensions, or the view is unknown.
     """
-    model = point.model.placed(point.parameters) if isinstance(point, Point | Trajectory) else None
+    model = None
+    if isinstance(point, Point | Trajectory) and is_flow(point.model):
+        state = _snapshot(point, time)
+        model = deformed(point.model, point.parameters, state)
     if model is None or not is_flow(model):
         raise ModelError(
             f"plot_flow needs a point or a trajectory of a flow in 2D, not {point!r:.60}."
@@ -73,7 +77,7 @@ def plot_flow(
     if view not in FLOW_VIEWS:
         raise ModelError(f"A flow has no view {view!r}. {suggestion(view, FLOW_VIEWS, 'views')}")
     disturbance = view == "mode" or mode is not None
-    fields = _mode(point, mode, model) if disturbance else _snapshot(point, time)
+    fields = _mode(point, mode, model) if disturbance else state
     velocity = np.array([fields[name] for name in model.velocity])
     size = max(np.abs(values).max() for values in fields.values())
     velocity *= np.abs(velocity).max() > MIN_PLANE_SPEED * size

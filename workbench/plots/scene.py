@@ -12,6 +12,7 @@ from workbench.equations.complex_fields import part_names
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.modelling.model import Model
+from workbench.modelling.moving import deformed
 from workbench.modelling.pde import PDE
 from workbench.modelling.presentation import Fields, parted, presented, solved
 from workbench.modelling.symmetries import Translation
@@ -98,7 +99,10 @@ class Scene:
         if not options.get("is_mode"):
             drawn = _with_polar_forms(source.model, drawn)
         drawn = Fields(drawn, hidden)  # an ODE's phase plane has the velocity as an axis
-        return cls(model.placed(source.parameters), times, drawn, source=source, **options)
+        still = isinstance(source, Point) and not source.solution_type.time_dependent
+        p = source.parameters
+        model = deformed(model, p, source.fields) if still else model.placed(p)
+        return cls(model, times, drawn, source=source, **options)
 
     @property
     def moves(self) -> bool:

@@ -13,6 +13,7 @@ import pandas as pd
 from workbench.equations.text import suggestion
 from workbench.errors import ModelError
 from workbench.modelling.columns import column
+from workbench.modelling.moving import deformed
 from workbench.modelling.presentation import parted
 from workbench.report.digits import Digits
 from workbench.report.fields import write_fields
@@ -129,7 +130,8 @@ def _beside(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
 
 def _nodal_table(point: Point) -> pd.DataFrame:
     """A row for each node, and for an orbit each time. A field is empty where it has no node."""
-    model, times = point.model.placed(point.parameters), point.times
+    p, times = point.parameters, point.times
+    model = deformed(point.model, p, point.fields) if times is None else point.model.placed(p)
     parts = []
     for name, values in parted(model, point.fields).items():
         nodes = model.nodes(name)

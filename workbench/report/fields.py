@@ -11,7 +11,8 @@ from workbench.arrays import Array, Parameters
 from workbench.errors import ModelError
 from workbench.fem.traces import common_facets
 from workbench.modelling.model import Model
-from workbench.modelling.pde import PDE, continuous_spaces
+from workbench.modelling.moving import deformed
+from workbench.modelling.pde import PDE, continuous_spaces, mesh_motion
 from workbench.modelling.presentation import parted
 from workbench.study.branch import Branch
 from workbench.study.point import Point
@@ -38,9 +39,9 @@ class _Grid:
         simplices = np.asarray(model.simplices(self._finest), np.int64)
         self.cells = [(CELL_TYPES[simplices.shape[1] - 1], simplices)]
 
-    def points(self, parameters: Parameters) -> Array:
-        """In the true domain, which a `shape` makes depend on the parameters."""
-        nodes = self.model.placed(parameters).nodes(self._finest)
+    def points(self, parameters: Parameters, fields: Mapping[str, Array]) -> Array:
+        """In the true domain, which a `shape` makes depend on the parameters or the fields."""
+        nodes = deformed(self.model, parameters, fields).nodes(self._finest)
         return np.pad(nodes, ((0, 0), (0, 3 - nodes.shape[1])))
 
     def nodal(self, fields: Mapping[str, Array]) -> dict[str, Array]:
@@ -67,7 +68,7 @@ def write_fields(item: Branch | Point | Trajectory, path: Path) -> None:
         data = grid.nodal(item.fields)
         if suffix == ".vtu":  # meshio writes these names as they are, in the locale's encoding
             data = {_xml_attribute(name): values for name, values in data.items()}
-        mesh = meshio.Mesh(grid.points(item.parameters), grid.cells, data)
+        mesh = meshio.Mesh(grid.points(item.parameters, item.fields), grid.cells, data)
         meshio.write(path, mesh, suffix[1:], **{"data_format": "XML"} if suffix == ".xdmf" else {})
     elif suffix == ".xdmf":
         _write_series(item, path)
@@ -104,9 +105,12 @@ def _frames(
         for place, point in enumerate(item):
             grid = grid if point.model is grid.model else _Grid(point.model)
             state = {name: values[0] for name, values in point.fields_at(0.0).items()}
-            yield place, grid, grid.points(point.parameters), state
+            yield place, grid, grid.points(point.parameters, state), state
         return
-    fields, times, points = item.fields, item.times, grid.points(item.parameters)
+    fields, times, points = item.fields, item.times, None
     assert times is not None
     for row, time in enumerate(times):
-        yield float(time), grid, points, {name: values[row] for name, values in fields.items()}
+        state = {name: values[row] for name, values in fields.items()}
+        if points is None or mesh_motion(item.model):
+            points = grid.points(item.parameters, state)
+        yield float(time), grid, points, state

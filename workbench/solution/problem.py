@@ -9,11 +9,14 @@ import numpy as np
 
 from workbench.arrays import Array, Parameters
 from workbench.continuation.problem import Problem, State
+from workbench.continuation.reasons import StopReason
 from workbench.continuation.scales import Scales
 from workbench.eigen.spectrum import Spectrum
 from workbench.fem.slices import Slices
 from workbench.modelling.adapted import root_of
 from workbench.modelling.model import Model
+from workbench.modelling.moving import MIN_CELL_VOLUME, least_volume
+from workbench.modelling.pde import mesh_motion
 from workbench.modelling.symmetries import Continuous
 from workbench.modelling.transfer import transfer
 from workbench.solution import sizing
@@ -163,6 +166,15 @@ class SolutionProblem(Problem):
                 return np.inf
             other, y = other.remodelled(self.source, y)
         return self.distance(x, other, y)
+
+    def mesh_ending(self, state: State) -> StopReason | None:
+        if not mesh_motion(self.source):
+            return None
+        now, ahead = (
+            least_volume(self.source, self.slices(x))
+            for x in (state.x, state.x + CHANGE_STEP * state.tangent)
+        )
+        return StopReason.INVERTED_MESH if ahead < now < MIN_CELL_VOLUME else None
 
     def defining_modes(self, x: Array) -> list[Array]:
         """The modes within x that the mesh in space must resolve, each as rows of unknowns."""
