@@ -244,6 +244,11 @@ def convection_in_a_box(n):
     assert n.onsets[1].criticality == "supercritical" and n.cell[-1].stable
 
 
+def liquid_bridge(n):
+    assert n.limit.parameters["L"] == approx(2 * pi, rel=1e-3) and counts(n.cylinders) == [0, 1]
+    assert n.amphora.parameters["L"] == 6 and n.amphora.unstable == 1
+
+
 def marangoni_convection(n):
     k = pi / n.neutral.table.Gamma.to_numpy()
     s, c = np.sinh(k), np.cosh(k)
