@@ -98,7 +98,8 @@ class Reductions:
                 result = np.ravel(sample.run(kernel, self._points[k])[0])
             else:
                 integrals, sizes = zip(*(self._integral(*p, sample) for p in pieces), strict=True)
-                result = sum(integrals) * (1 / sizes[0] if kind == "mean" else self._revolution)
+                scale = 1 / sizes[0] if kind == "mean" else self._revolution
+                result = np.asarray(sum(integrals)) * scale
             sample.reductions[k] = result[None]
 
 

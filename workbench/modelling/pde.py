@@ -384,7 +384,7 @@ class PDE(SymbolicModel):
         sample = self._sample(replace(at, u=as_chords(self, at.u)))
         if not self._geometry.plain:
             self._squares.compute(sample)
-            return np.sum(list(sample.reductions.values()), axis=0).ravel()
+            return np.ravel(np.sum(list(sample.reductions.values()), axis=0))
         full = sample.full(STATE)
         total = np.zeros(full.shape[1])
         for k, space in zip(self._shown, self._discrete.spaces.values(), strict=False):
