@@ -57,6 +57,7 @@ class BranchCurve(ZeroCurve):
     """
 
     tag = "branch point curve"
+    along_path = True  # the point is singular either way, and n must be tangent to the paths
 
     symmetric: bool = False  # a pitchfork all along
 
@@ -169,7 +170,9 @@ class BranchCurve(ZeroCurve):
         inertia, borders = self._inertia(x, right, left), np.append(left, self._geometry(x, left))
         slope = self._directions(borders)[0][-1] / self.scales.parameter
         tests = {"bogdanov_takens": inertia, "coalescence": SumOfTerms(float(slope), SLOPE_TERMS)}
-        if not inertia.significant:
+        if self.constrained:
+            del tests["bogdanov_takens"]
+        if self.constrained or not inertia.significant:
             return TestFunctions(tests, Special("regular"), borders)
         form = NormalForm(local.at, [Mode.of(local.at, 0.0, right, left)], local.factor)
         order, name, test = (3, "cubic", "quartic") if self.symmetric else (2, "quadratic", "cusp")
@@ -186,7 +189,7 @@ class BranchCurve(ZeroCurve):
         label = self.label(x, None)
         details = dict(label.details)
         if test == "coalescence":
-            if self.symmetric:  # ȧ = (curvature δλ² + cubic a²) a
+            if self.symmetric and not self.constrained:  # ȧ = (curvature δλ² + cubic a²) a
                 behind, ahead = self.neighbours(x, tangent)
                 rise, run = self._speed(ahead) - self._speed(behind), ahead - behind
                 details["curvature"] = rise / float(run[self.head - 1]) / 2

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.continuation.problem import Special
+from workbench.continuation.problem import Event, Special
 from workbench.curves.block_elimination import BlockElimination, MatrixLevel, Terms
-from workbench.curves.normal_forms import Mode, NormalForm
+from workbench.curves.normal_forms import Mode, NormalForm, left_null_vector
 from workbench.curves.steady import ZeroCurve
 from workbench.curves.test_functions import NEIGHBOUR, SIGNED_ZERO, SumOfTerms, TestFunctions
 from workbench.fem.slices import Variation
@@ -44,6 +44,8 @@ class FoldCurve(ZeroCurve):
             "cusp": quadratic,
             "isola": SumOfTerms.projected(left, local.slopes[:, 0]),
         }
+        if self.constrained:  # λ does not vary alone
+            del tests["isola"]
         details = {"quadratic": quadratic.value / inertia.value} if inertia.significant else {}
         return TestFunctions(tests, Special("regular", details=details), left)
 
@@ -54,6 +56,9 @@ class FoldCurve(ZeroCurve):
         local = self.derivatives(x)
         mode = Mode.of(local.at, 0.0, x[self.block(0)])
         form = NormalForm(local.at, [mode], local.factor)
+        cusp = Special("cusp", details={"cubic": form.coefficient(0, 3).real})
+        if self.constrained:
+            return cusp
         # Where f_λ and f_α vanish together, the folds run into a curve of branch points.
         apart = (
             NEIGHBOUR
@@ -70,7 +75,7 @@ class FoldCurve(ZeroCurve):
                 return None  # the other test reports that point, and locates it better
             if quartic:
                 return Special("quartic", details={"quintic": quintic})
-        return Special("cusp", details={"cubic": form.coefficient(0, 3).real})
+        return cusp
 
     def _gradient(self, x: Array) -> Array:
         """f_λ and f_α, in relative units."""
@@ -92,6 +97,30 @@ class FoldCurve(ZeroCurve):
         }
         crossing = details["mixed"] ** 2 > 4 * details["quadratic"] * details["pure"]
         return Special("transcritical" if crossing else "isola", details=details)
+
+
+@dataclass(frozen=True, eq=False)
+class TurningCurve(FoldCurve):
+    """Where a path that constraints choose turns back in λ. No eigenvalue is critical there."""
+
+    tag = "turning point curve"
+    along_path = True
+
+    def critical_exponents(self, x: Array) -> Array:
+        return np.zeros(0, complex)
+
+    def _evaluate_tests(self, x: Array) -> TestFunctions:
+        at, null = self.derivatives(x).at, x[self.block(0)]
+        left = left_null_vector(at, 0.0, null)
+        left = -left if left @ self._border[:, 0] < 0 else left
+        quadratic = SumOfTerms.projected(left, at.derivative(*[Variation(null)] * 2))
+        return TestFunctions({"cusp": quadratic}, Special("regular"), left)
+
+    def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
+        return Special(test)
+
+    def _interactions(self, event: Event) -> list[Special]:
+        return [Special("nonhyperbolic")]
 
 
 @dataclass(frozen=True, eq=False)

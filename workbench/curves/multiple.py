@@ -159,6 +159,7 @@ class MultipleCurve(SteadyCurve):
         else:
             held = np.pad(borders.rows, ((0, 0), (0, len(x) - self.head + 1)))
             middle, rows = borders.columns, [*held, gradient.real]
+        local = self.path_derivatives(x)
         columns = np.column_stack([local.slopes[:, 0], middle, local.slopes[:, 1]])
         return MultipleLinearisation(x, local.at.jacobian, columns, np.array(rows))
 

@@ -5,7 +5,7 @@ Keller and Kernévez, Int. J. Bifurcation and Chaos 1, 1991).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -17,6 +17,7 @@ from workbench.curves.block_elimination import BlockElimination
 from workbench.curves.orbits import OrbitCurve, OrbitLevel
 from workbench.curves.planes import unit_weights
 from workbench.curves.test_functions import SumOfTerms, TestFunctions
+from workbench.eigen.spectrum import Spectrum
 
 TEST_ACCURACY = 1e-8  # of the iterative solves for the test functions
 
@@ -26,10 +27,21 @@ class OrbitFoldCurve(OrbitCurve):
     """The vector is V. `borders` is the direction of (f_λ, f_α), for the reduced equation f."""
 
     tag = "orbit fold curve"
+    point_kind = "fold"
     interaction_kinds = ("resonance", "fold_flip", "fold_torus")
 
     def critical_exponents(self, x: Array) -> Array:
         return np.zeros(1, complex)
+
+    def _floquet_modes(self, x: Array) -> tuple[list[Array], complex]:
+        return self.defining_modes(x), 1.0
+
+    def _has_normal_form(self, x: Array) -> bool:
+        return len(self.base.free) == 1  # else it is a turn of the path, with no critical mode
+
+    def label(self, x: Array, spectrum: Spectrum | None) -> Special:
+        # A curve's criticality is drawn as the stability of what is born, which a fold leaves open.
+        return replace(super().label(x, spectrum), criticality=None)
 
     def _vector_weights(self) -> Array:
         return unit_weights(self.vectors(self.reference), self.sized_base.weights[:-1])
@@ -90,7 +102,7 @@ class OrbitFoldCurve(OrbitCurve):
 
     def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
         if test == "cusp":
-            return Special("cusp")
+            return replace(self._degenerate(test, x), criticality=None)
         # The determinant of the Hessian of f is f_aa times the slope of f_λ along the curve.
         behind, ahead = (
             self.test_functions(y).tests[test].value for y in self.neighbours(x, tangent)

@@ -17,22 +17,22 @@ from workbench.continuation.problem import Linearisation, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves import planes
 from workbench.curves.block_elimination import BlockElimination
-from workbench.curves.orbits import OrbitCurve, OrbitLevel
+from workbench.curves.orbits import OrbitLevel, ResolvedModeCurve
 from workbench.curves.test_functions import SumOfTerms, TestFunctions
 from workbench.fem.slices import Variation
 from workbench.modelling.model import Model
 from workbench.orbits.linearisation import DIRECT_SIZE, KrylovLinearisation, assembled
+from workbench.orbits.normal_forms import RESONANCE_WIDTH
 from workbench.orbits.twisted import TwistedRadau, repeated, start_columns, twisted
 from workbench.orbits.workspace import Workspace
 
 BORDER_ACCURACY = 1e-3  # a border need only be far from orthogonal
 NULL_ACCURACY = 1e-7  # of inverse iteration; Newton's method does the rest
-MIN_RESOLVED_AMPLITUDE = 1e-7  # relative: a smaller orbit is not resolved for its own sake
 AT_RESONANCE = 1e-9  # of cos θ from ±1: the accuracy of location, which arccos would magnify
 
 
 @dataclass(frozen=True, eq=False)
-class ModeCurve(OrbitCurve):
+class ModeCurve(ResolvedModeCurve):
     """`borders` is the tangent of the branch of orbits in λ."""
 
     workspace: Workspace = field(default_factory=Workspace)  # for the mode's level
@@ -43,10 +43,6 @@ class ModeCurve(OrbitCurve):
     @abstractmethod
     def _family(self, x: Array) -> list[Array]:
         """Modes that span all solutions of the twisted equation."""
-
-    @abstractmethod
-    def _floquet_mode(self, x: Array) -> tuple[Array, complex]:
-        """One mode over the first period, and the logarithm of its multiplier."""
 
     def scheme(self, x: Array) -> TwistedRadau:
         closure = self.closure(x)
@@ -150,26 +146,11 @@ class ModeCurve(OrbitCurve):
         unit: Array = tangent / base.norm(tangent)
         return unit
 
-    def _resolved(self, x: Array) -> Array:
-        """The orbit's oscillation and the periodic factor of the mode, each scaled to size 1."""
-        base, y = self.underlying(x)
-        orbit, (mode, exponent) = base.orbit(y), self._floquet_mode(x)
-        weights, factor = base.mode_weights(), mode * np.exp(-exponent * base.scheme.nodes)[:, None]
-        size = max(orbit.size(orbit.collocated.u - orbit.mean, weights), MIN_RESOLVED_AMPLITUDE)
-        factor = factor / orbit.size(np.abs(factor), weights)
-        parts = (orbit.coefficients - orbit.mean) / size, factor.real, factor.imag
-        return np.hstack([part * np.sqrt(weights) for part in parts])
-
-    def excess(self, x: Array) -> float:
-        tolerance = self.base.policy.tolerance
-        return 0.0 if tolerance is None else self.base.scheme.error(self._resolved(x)) / tolerance
-
     def remeshed(self, x: Array) -> Self | None:
         better = self._renormalised() if x is self.reference else None
         if better is not None:
             return replace(self, reference=better)
-        scheme = self.base.policy.adapted(self.base.scheme, self._resolved(x))
-        return None if scheme is None else self.on(self.base.on(scheme))
+        return super().remeshed(x)
 
     def _moved(self, source: Self, vector: Array) -> Array:
         old, modes = source.scheme(source.reference), source.modes(vector)
@@ -198,6 +179,7 @@ class FlipCurve(ModeCurve):
     """Period doublings. The vector is the mode."""
 
     tag = "period doubling curve"
+    point_kind = "period_doubling"
     interaction_kinds = ("fold_flip", "resonance", "flip_torus")
 
     def closure(self, x: Array) -> tuple[float, ...]:
@@ -209,14 +191,12 @@ class FlipCurve(ModeCurve):
     def _family(self, x: Array) -> list[Array]:
         return [self.modes(x)]
 
-    def _floquet_mode(self, x: Array) -> tuple[Array, complex]:
-        return self.modes(x)[0], 1j * np.pi
+    def _floquet_modes(self, x: Array) -> tuple[list[Array], complex]:
+        return [self.modes(x)[0]], -1.0
 
     def _evaluate_tests(self, x: Array) -> TestFunctions:
-        return TestFunctions({}, Special("regular"), self.parent_tangent(x, BORDER_ACCURACY))
-
-    def _singularity(self, test: str, x: Array, tangent: Array) -> None:
-        return None
+        tests = self._coefficient_test(x, "generalised_flip")
+        return TestFunctions(tests, Special("regular"), self.parent_tangent(x, BORDER_ACCURACY))
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +204,7 @@ class TorusCurve(ModeCurve):
     """The vectors are the mode over two periods, and κ = cos θ. The curve ends where κ = ±1."""
 
     tag = "torus curve"
+    point_kind = "torus"
     interaction_kinds = ("fold_torus", "flip_torus", "double_torus")
 
     def closure(self, x: Array) -> tuple[float, ...]:
@@ -248,9 +229,15 @@ class TorusCurve(ModeCurve):
     def _family(self, x: Array) -> list[Array]:
         return [self.modes(x), self._image(self.modes(x), x[-2])]
 
-    def _floquet_mode(self, x: Array) -> tuple[Array, complex]:
-        (modes, image), exponent = self._family(x), 1j * self._angle(x)
-        return image[0] + (np.exp(exponent) - x[-2]) * modes[0], exponent
+    def _floquet_modes(self, x: Array) -> tuple[list[Array], complex]:
+        (modes, image), multiplier = self._family(x), complex(np.exp(1j * self._angle(x)))
+        return [image[0] + (multiplier - x[-2]) * modes[0]], multiplier
+
+    def _plain(self, x: Array) -> Special:
+        return Special("torus", details={"rotation_number": self._angle(x).real / (2 * np.pi)})
+
+    def _has_normal_form(self, x: Array) -> bool:
+        return bool(abs(np.sin(self._angle(x).real)) > 2 * np.pi * RESONANCE_WIDTH)
 
     def _renormalised(self) -> Array | None:
         x = self.reference
@@ -259,11 +246,14 @@ class TorusCurve(ModeCurve):
         return None if better is None else np.concatenate([x[: self.head], better[0], x[-2:]])
 
     def _evaluate_tests(self, x: Array) -> TestFunctions:
-        label = Special("regular", details={"rotation_number": self._angle(x).real / (2 * np.pi)})
+        label = replace(self._plain(x), kind="regular")
         tests = {"resonance": SumOfTerms(float(1 - x[-2] ** 2))}
+        tests |= self._coefficient_test(x, "chenciner")
         return TestFunctions(tests, label, self.parent_tangent(x, BORDER_ACCURACY))
 
-    def _singularity(self, test: str, x: Array, tangent: Array) -> Special:
+    def _singularity(self, test: str, x: Array, tangent: Array) -> Special | None:
+        if test != "resonance":
+            return super()._singularity(test, x, tangent)
         return Special("resonance", details={"rotation_number": 0.0 if x[-2] > 0 else 0.5})
 
     def ending(self, state: State) -> StopReason | None:

@@ -7,7 +7,8 @@ method, are central differences.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -18,11 +19,26 @@ from workbench.continuation.problem import Event, Linearisation, Special, State
 from workbench.continuation.reasons import StopReason
 from workbench.curves.deflation import offsets
 from workbench.curves.problem import CurveProblem
-from workbench.orbits.expansion import DIFFERENCE_STEP
+from workbench.curves.test_functions import CANCELLATION, SumOfTerms
+from workbench.eigen.spectrum import Spectrum
+from workbench.modelling.model import Model
+from workbench.orbits.centre_manifold import CentreManifold
+from workbench.orbits.expansion import DIFFERENCE_STEP, OrbitExpansion
+from workbench.orbits.normal_forms import FAILURES, ORDERS, with_normal_form
 from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.workspace import Workspace
 
 MODE_COMPARISON_DISTANCE = 1e-3  # from a double multiplier, where its two modes are compared
 MERGING_COSINE = 0.95  # the cosine above which they are about to merge
+MIN_RESOLVED_AMPLITUDE = 1e-7  # relative: a smaller orbit is not resolved for its own sake
+MAX_SLOPE_CHANGE = 0.5  # of a coefficient's slope on a finer time mesh, if its zero is no artefact
+# At each kind of point: the coefficient that vanishes, and the one that takes its place.
+DEGENERACIES = {
+    "cusp": ("quadratic", "cubic"),
+    "quartic": ("cubic", "quintic"),
+    "generalised_flip": ("cubic", "quintic"),
+    "chenciner": ("cubic", "quintic"),
+}
 
 
 def difference(function: Callable[[Array], Array], x: Array, along: Array, size: float) -> Array:
@@ -62,6 +78,31 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
 
     # The kind of point at which another multiplier passes +1, −1, or the circle as a pair.
     interaction_kinds: ClassVar[tuple[str, str, str]]
+    point_kind: ClassVar[str]  # that is followed
+
+    @abstractmethod
+    def _floquet_modes(self, x: Array) -> tuple[list[Array], complex]:
+        """The critical solutions of the variational equation over a period, and the multiplier."""
+
+    def _plain(self, x: Array) -> Special:
+        """What a branch of orbits would call the point."""
+        return Special(self.point_kind)
+
+    def _has_normal_form(self, x: Array) -> bool:
+        return self._plain(x).multiplicity == 1
+
+    def _with_normal_form(self, x: Array, only: str = "") -> Special:
+        mode = self._floquet_modes(x)[0][0]
+        return with_normal_form(*self.underlying(x), self._plain(x), mode, only)
+
+    def label(self, x: Array, spectrum: Spectrum | None) -> Special:
+        if not self._has_normal_form(x):
+            return super().label(x, spectrum)
+        return replace(self._with_normal_form(x), kind="regular")
+
+    def _degenerate(self, kind: str, x: Array) -> Special:
+        details = self._with_normal_form(x, DEGENERACIES[kind][1]).details
+        return Special(kind, criticality="degenerate", details=details)
 
     @abstractmethod
     def _moved(self, source: Self, vector: Array) -> Array:
@@ -135,7 +176,7 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
             details = {f"second_{name}": value for name, value in plain.details.items()}
             if kind == "resonance" and not self._merging(event.x, event.tangent):
                 kind = "double_singular"
-            details = {**plain.details, **details, **self.label(event.x, None).details}
+            details = {**plain.details, **details, **self._plain(event.x).details}
             found.append(Special(kind, plain.multiplicity, details=details))
         return found
 
@@ -175,3 +216,67 @@ class OrbitCurve(CurveProblem[OrbitProblem]):
             return super().transfer(source, vector)
         orbit = self.base.transfer(source.base, vector[: source.head])
         return np.concatenate([orbit, self._moved(source, vector), vector[-1:]])
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedModeCurve(OrbitCurve):
+    """A curve whose time mesh is adapted to the modes too, which may oscillate much faster."""
+
+    form_workspaces: dict[int, Workspace] = field(default_factory=dict, kw_only=True)
+
+    def _resolved(self, x: Array) -> Array:
+        """The orbit's oscillation and the periodic factor of each mode, all scaled to size 1."""
+        base, y = self.underlying(x)
+        orbit, weights, (modes, multiplier) = (
+            base.orbit(y),
+            base.mode_weights(),
+            self._floquet_modes(x),
+        )
+        size = max(orbit.size(orbit.collocated.u - orbit.mean, weights), MIN_RESOLVED_AMPLITUDE)
+        parts = [(orbit.coefficients - orbit.mean) / size]
+        for mode in modes:
+            factor = mode * (complex(multiplier) ** -base.scheme.nodes)[:, None]
+            factor = factor / orbit.size(np.abs(factor), weights)
+            parts += [factor.real, factor.imag]
+        return np.hstack([part * np.sqrt(weights) for part in parts])
+
+    def excess(self, x: Array) -> float:
+        tolerance = self.base.policy.tolerance
+        return 0.0 if tolerance is None else self.base.scheme.error(self._resolved(x)) / tolerance
+
+    def remeshed(self, x: Array) -> Self | None:
+        scheme = self.base.policy.adapted(self.base.scheme, self._resolved(x))
+        return None if scheme is None else self.on(self.base.on(scheme))
+
+    def remodelled(self, model: Model, x: Array) -> tuple[Self, Array]:
+        problem, x = super().remodelled(model, x)
+        return replace(problem, form_workspaces={}), x
+
+    def _expansion(self, x: Array) -> OrbitExpansion:
+        base, y = self.underlying(x)
+        return OrbitExpansion(base, base.orbit(y), self.form_workspaces)
+
+    def _manifold(self, x: Array) -> CentreManifold:
+        modes, multiplier = self._floquet_modes(x)
+        return CentreManifold(self._expansion(x).modes(multiplier, modes))
+
+    def _coefficient_test(self, x: Array, kind: str) -> dict[str, SumOfTerms]:
+        """The test function for that kind of point, unless it cannot be computed."""
+        order = ORDERS[DEGENERACIES[kind][0]]
+        with suppress(*FAILURES):
+            if self._has_normal_form(x):
+                manifold = self._manifold(x)
+                terms = manifold.terms(order) * (1 + manifold.at.accuracy / CANCELLATION)
+                return {kind: SumOfTerms(manifold.coefficient(order).real, terms)}
+        return {}
+
+    def _singularity(self, test: str, x: Array, tangent: Array) -> Special | None:
+        """A zero counts if the coefficient has the same slope on a finer time mesh."""
+        name, sides = DEGENERACIES[test][0], self.neighbours(x, tangent)
+        coarse = sum(abs(self.test_functions(y).tests[test].value) for y in sides)
+        behind, ahead = (self._with_normal_form(y, name).details.get(name, np.nan) for y in sides)
+        # `quadratic` comes without its sign.
+        rises = np.array([abs(ahead - behind), *([ahead + behind] if name == "quadratic" else [])])
+        if not (np.abs(rises - coarse) < MAX_SLOPE_CHANGE * coarse).any():
+            return None
+        return self._degenerate(test, x)

@@ -17,23 +17,6 @@ from workbench.solution.operations import Direction, Options
 from workbench.solution.problem import Solution, SolutionProblem
 
 
-def _follow(state: Solution, parameter: str, settings: Settings) -> Solution:
-    problem, special = state.problem, state.special
-    assert special is not None
-    if special.multiplicity > 1 and problem.kind != "steady":
-        raise ModelError(
-            f"The point has multiplicity {special.multiplicity}, and on orbits only simple points "
-            "can be followed. Split it with a less symmetric domain, or restrict the model to the "
-            "solutions of one symmetry by boundary conditions."
-        )
-    if problem.kind == "steady" and len(problem.free) > 1:
-        raise ModelError(
-            f"A constraint frees {problem.free[0]!r} on this branch, and such steady states cannot "
-            "be followed. Solve the constraint for that parameter in `where`, or drop it."
-        )
-    return followed(state, parameter, settings)
-
-
 def _directions(state: State[CurveProblem[Any]]) -> list[Direction]:
     """The other curve through the point, if any; then the branches that leave it."""
     name, branches = switching.other_curve(state), []
@@ -68,7 +51,7 @@ def _onto_curve(
 
 for _row in KINDS.values():
     for _tag in _row.followed_on:
-        operations.follow.register(SolutionProblem.by_tag[_tag], _follow, _row.name)
+        operations.follow.register(SolutionProblem.by_tag[_tag], followed, _row.name)
 operations.directions.register(CurveProblem, _directions)
 operations.kernel.register(CurveProblem, _kernel)
 operations.on_branch.register(CurveProblem, switching.plain)

@@ -13,17 +13,27 @@ from workbench.continuation.scales import NEGLIGIBLE_SIZE, block_sizes
 from workbench.continuation.settings import Settings
 from workbench.continuation.trace import first_state
 from workbench.curves.branch_points import BranchCurve
-from workbench.curves.folds import CuspCurve, FoldCurve
+from workbench.curves.constrained import held_expansion, path_expansion
+from workbench.curves.folds import CuspCurve, FoldCurve, TurningCurve
 from workbench.curves.hopf import HopfCurve
 from workbench.curves.multiple import KernelBorders, MultipleCurve
 from workbench.curves.normal_forms import Mode, NormalForm, left_null_vector
 from workbench.curves.orbit_folds import OrbitFoldCurve
+from workbench.curves.orbit_kernels import (
+    Guide,
+    KernelCurve,
+    MultipleFlipCurve,
+    MultipleTorusCurve,
+    OrbitBranchCurve,
+)
 from workbench.curves.orbit_modes import FlipCurve, ModeCurve, TorusCurve
 from workbench.curves.problem import CurveProblem
 from workbench.curves.steady import OFF_CENTRE, LocalDerivatives
 from workbench.curves.test_functions import SIGNED_ZERO
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
+from workbench.orbits.expansion import OrbitExpansion
+from workbench.orbits.normal_forms import multiplier_of
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import rediscretised
 from workbench.orbits.time_mesh import TimeOptions
@@ -76,14 +86,14 @@ def sized_for(base: SteadyProblem, mode: Array) -> SteadyProblem:
 def fold_curve(
     base: SteadyProblem, y: Array, null: Array, parameter: str, reach: float | None = None
 ) -> FoldCurve:
-    left = left_null_vector(base.expansion(y), 0.0, null)
+    left = left_null_vector(held_expansion(base, y), 0.0, null)
     return extended(FoldCurve, base, y, parameter, [_unit(base, null)], left, reach)
 
 
 def hopf_curve(
     base: SteadyProblem, y: Array, frequency: float, parameter: str, reach: float | None = None
 ) -> HopfCurve:
-    wave = base.expansion(y).kernel(frequency, 1).basis[:, 0]
+    wave = held_expansion(base, y).kernel(frequency, 1).basis[:, 0]
     base = sized_for(base, wave)
     wave = _unit(base, wave)
     vectors = [wave.real, -frequency * wave.imag, frequency**2]
@@ -100,7 +110,7 @@ def branch_curve(
     reach: float | None = None,
 ) -> BranchCurve:
     """`parent` is a change of (u, λ, α) along the solutions from which others branch off."""
-    at, null = base.expansion(y), _unit(base, null)
+    at, null = path_expansion(base, y), _unit(base, null)
     left, local = left_null_vector(at, 0.0, null), LocalDerivatives(at, (base.parameter, parameter))
     bordered = local.bordered(left[:, None], (null * base.weights[:-1])[None])
     drifts = bordered.solve(np.pad(-local.slopes, ((0, 1), (0, 0))))[:-1]
@@ -112,9 +122,11 @@ def branch_curve(
 
 def _multiple_curve(base: SteadyProblem, y: Array, special: Special, name: str) -> MultipleCurve:
     frequency, count = special.frequency or 0.0, special.multiplicity
-    kernel = base.expansion(y).kernel(frequency, count)
+    kernel = held_expansion(base, y).kernel(frequency, count)
     base = sized_for(base, kernel.basis.T)
-    borders = KernelBorders.of(base.expansion(y), kernel.basis, kernel.adjoint, 1.0, frequency)
+    borders = KernelBorders.of(
+        held_expansion(base, y), kernel.basis, kernel.adjoint, 1.0, frequency
+    )
     return extended(MultipleCurve, base, y, name, [frequency or np.zeros(count)], borders.flat())
 
 
@@ -129,15 +141,36 @@ def _cusp_curve(folds: FoldCurve, x: Array, parameter: str) -> CuspCurve:
     return replace(curve, earlier={folds.parameter: folds.scales.parameter})
 
 
+def _collocated(state: State[OrbitProblem]) -> State[OrbitProblem]:
+    """Other schemes cannot be twisted, or invent multipliers on the unit circle."""
+    name = "gauss" if state.problem.backward else "radau"
+    if state.problem.scheme.name != name:
+        state = rediscretised(state, TimeOptions(time=name))
+    return replace(state, problem=replace(state.problem, reference=state.x, peaks=(0.0, 0.0)))
+
+
+def _kernel_curve(state: State[OrbitProblem], parameter: str) -> KernelCurve:
+    base, special = state.problem, state.special
+    assert special is not None
+    at, multiplier = OrbitExpansion(base, base.orbit(state.x)), multiplier_of(special)
+    found = at.modes(multiplier, count=special.multiplicity).changes
+    guide = Guide(np.array(at.orthonormal([mode.coefficients for mode in found])))
+    kind: type[KernelCurve] = MultipleFlipCurve
+    vectors: list[Any] = []
+    if special.kind == "torus":
+        kind, vectors = MultipleTorusCurve, [np.angle(multiplier)]
+    elif special.kind == "branch":
+        kind, vectors = OrbitBranchCurve, [np.zeros(special.multiplicity)]
+        mode = np.pad(guide.modes[0].ravel(), (0, len(state.x) - guide.modes[0].size))
+        slope = base.inner(mode, state.tangent) / (state.tangent[-1] or SIGNED_ZERO)
+        guide = guide._replace(slope=slope if special.multiplicity == 1 else 0.0)
+    return extended(kind, base, state.x, parameter, vectors, guide.flat())
+
+
 def _mode_curve(state: State[OrbitProblem], parameter: str) -> ModeCurve:
     base, special = state.problem, state.special
     assert special is not None
-    # Other schemes cannot be twisted, or invent multipliers on the unit circle.
-    name = "gauss" if base.backward else "radau"
-    if base.scheme.name != name:
-        state = rediscretised(state, TimeOptions(time=name))
-        base = state.problem
-    base, torus = replace(base, reference=state.x, peaks=(0.0, 0.0)), special.kind == "torus"
+    torus = special.kind == "torus"
     turns, count = 1 + torus, base.scheme.size
     starts = (irregular(turns * len(base.sizes)).reshape(turns, 1, -1) - OFF_CENTRE) * base.sizes
     times = np.linspace(0, 1, count)[:, None] ** np.arange(1, turns + 1)[:, None, None]
@@ -152,18 +185,31 @@ def _mode_curve(state: State[OrbitProblem], parameter: str) -> ModeCurve:
 def _guess(state: State[Any], parameter: str) -> CurveProblem[Any]:
     problem, special, x = state.problem, state.special, state.x
     assert special is not None
+    if isinstance(problem, TurningCurve):
+        raise ModelError(
+            "This cusp belongs to the path that the constraint chooses, and cannot be followed. "
+            "Solve the constraint for its parameter in `where`."
+        )
     if isinstance(problem, FoldCurve):
         return _cusp_curve(problem, x, parameter)
     if isinstance(problem, OrbitProblem):
+        if special.kind == "branch" or special.multiplicity > 1:
+            return _kernel_curve(_collocated(state), parameter)
         if special.kind != "fold":
-            return _mode_curve(state, parameter)
+            return _mode_curve(_collocated(state), parameter)
         base, borders = replace(problem, reference=x, peaks=(0.0, 0.0)), np.array([1.0, 0.0])
         return extended(OrbitFoldCurve, base, x, parameter, [state.tangent[:-1]], borders)
     if special.multiplicity > 1:
         return _multiple_curve(problem, x, special, parameter)
     if special.frequency:
         return hopf_curve(problem, x, special.frequency, parameter)
-    null = problem.expansion(x).kernel(0.0, 1).basis[:, 0]
+    constrained = len(problem.free) > 1
+    if constrained and special.kind == "fold" and not (state.spectrum and state.spectrum.marginal):
+        null = _unit(problem, state.tangent[:-1])
+        left = left_null_vector(path_expansion(problem, x), 0.0, null)
+        return extended(TurningCurve, problem, x, parameter, [null], left)
+    expand = path_expansion if constrained and special.kind == "branch" else held_expansion
+    null = expand(problem, x).kernel(0.0, 1).basis[:, 0]
     if special.kind == "fold":
         return fold_curve(problem, x, null, parameter)
     return branch_curve(problem, x, null, np.append(state.tangent, 0.0), parameter)
@@ -200,9 +246,13 @@ def first_on_curve(problem: CurveProblem[Any], settings: Settings) -> Solution:
         raise Rejected(StopReason.TIME_MESH)
     problem = problem.centred(x, 1.0)
     tangent = tangent_at(problem, x, heading / problem.norm(heading))
-    if isinstance(problem, BranchCurve):
+    if isinstance(problem, BranchCurve) or (
+        isinstance(problem, OrbitBranchCurve) and problem.multiplicity == 1
+    ):
         problem = _probed(problem, x, tangent, settings)
-    if isinstance(problem, MultipleCurve) and not _lasting(problem, x, tangent, settings):
+    elif isinstance(problem, MultipleCurve | KernelCurve) and not _lasting(
+        problem, x, tangent, settings
+    ):
         raise ModelError(
             f"This point's multiplicity {problem.multiplicity} does not persist as "
             f"{problem.parameter!r} changes: no symmetry holds its modes together. Follow the "
@@ -216,7 +266,7 @@ def first_on_curve(problem: CurveProblem[Any], settings: Settings) -> Solution:
 
 
 def _lasting(
-    problem: BranchCurve | MultipleCurve, x: Array, tangent: Array, settings: Settings
+    problem: BranchCurve | MultipleCurve | KernelCurve, x: Array, tangent: Array, settings: Settings
 ) -> list[Array]:
     """Those of its two neighbours on the curve at which the point persists."""
     probes = []
@@ -235,7 +285,9 @@ def _lasting(
     return [probe for probe in probes if problem.persists(probe) and problem.persists(x)]
 
 
-def _probed(problem: BranchCurve, x: Array, tangent: Array, settings: Settings) -> BranchCurve:
+def _probed(
+    problem: BranchCurve | OrbitBranchCurve, x: Array, tangent: Array, settings: Settings
+) -> CurveProblem[Any]:
     """Look along the curve, to learn whether the point persists and whether as a pitchfork."""
     if not (lasting := _lasting(problem, x, tangent, settings)):
         name = problem.parameter
@@ -245,6 +297,9 @@ def _probed(problem: BranchCurve, x: Array, tangent: Array, settings: Settings) 
             f"parameter; or start({name!r}) from a regular point nearby, and follow the folds that "
             "replace it."
         )
+    if isinstance(problem, OrbitBranchCurve):
+        symmetric = all(problem.label(y, None).criticality != "transcritical" for y in lasting)
+        return replace(problem, symmetric=symmetric).centred(x, 1.0)
     forms = [branch_form(problem.derivatives(y).at, problem.parent_tangent(y)) for y in lasting]
     symmetric = not any(form.coefficients["quadratic"] for form in forms)
     return replace(problem, symmetric=symmetric).centred(x, 1.0)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from workbench.arrays import Array, Sparse, irregular
 from workbench.continuation.problem import Event, Special
 from workbench.curves import normal_forms
 from workbench.curves.block_elimination import BlockElimination, Level, MatrixLevel, Terms
+from workbench.curves.constrained import HeldExpansion, held_expansion, path_expansion
 from workbench.curves.normal_forms import Mode, left_null_vector, root_mean_square
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import CurveProblem
@@ -49,7 +51,9 @@ class LocalDerivatives:
         return self.by_parameters()
 
     def by_state(self, *variations: Variation) -> Sparse:
-        return self.dense_if_small(self.at.model.jacobians(self.at.at, *variations)[0])
+        at, stack = self.at, self.at.model.jacobians(self.at.at, *variations)
+        stack = at.without_constraints(stack) if isinstance(at, HeldExpansion) else stack
+        return self.dense_if_small(stack[0])
 
     def by_parameters(self, *variations: Variation) -> Array:
         return np.column_stack([self.at.derivative(*variations, p) for p in self.parameters])
@@ -63,6 +67,13 @@ class LocalDerivatives:
 
 @dataclass(frozen=True, eq=False)
 class SteadyCurve(CurveProblem[SteadyProblem]):
+    # The critical vectors obey the linearised constraints, and do not hold the freed parameters.
+    along_path: ClassVar[bool] = False
+
+    @property
+    def constrained(self) -> bool:
+        return len(self.base.free) > 1
+
     @property
     def state(self) -> slice:
         return slice(0, self.head - 1)
@@ -83,18 +94,26 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         return self.sized_base.weights[:-1]
 
     def derivatives(self, x: Array) -> LocalDerivatives:
+        """For the critical vectors."""
+        return self._derivatives(x)[-1]
+
+    def path_derivatives(self, x: Array) -> LocalDerivatives:
+        """For the state, which obeys the constraints."""
+        return self._derivatives(x)[0]
+
+    def _derivatives(self, x: Array) -> list[LocalDerivatives]:
         # The tangent and the test functions ask for the same one in turn.
         key = x[self.state].tobytes() + x[self.scalars].tobytes()
         if key not in self._last:
             base, y = self.underlying(x.copy())
             self._last.clear()
-            # Not `base.expansion`: a moving frame must keep its reference throughout a step.
-            at = Expansion(base.model, y[:-1], base.parameters(y), base.parameter, base.scales)
-            self._last[key] = LocalDerivatives(at, (base.parameter, *self.added))
+            sites = [path_expansion(base, y)]
+            sites += [held_expansion(base, y)] if self.constrained and not self.along_path else []
+            self._last[key] = [LocalDerivatives(at, (base.parameter, *self.added)) for at in sites]
         return self._last[key]
 
     @cached_property
-    def _last(self) -> dict[bytes, LocalDerivatives]:
+    def _last(self) -> dict[bytes, list[LocalDerivatives]]:
         return {}
 
     def _renormalised(self) -> Array | None:
@@ -117,7 +136,7 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         unfolding: Array | None = None,
     ) -> BlockElimination:
         """Put the state's level first. `unfolding` is ∂F by the further scalars at `extra`."""
-        local = self.derivatives(x)
+        local = self.path_derivatives(x)
         # A load with no structure and the response to it border J whether it is singular or not.
         units = abs(local.jacobian) @ local.at.sizes
         units += np.abs(local.slopes) @ self.weights[self.scalars] ** -0.5
@@ -197,7 +216,7 @@ class ZeroCurve(SteadyCurve):
     def tests(self, x: Array, tangent: Array, spectrum: Spectrum | None) -> dict[str, float]:
         tests = super().tests(x, tangent, spectrum)
         if spectrum is not None:  # which shows the second eigenvalue crossing
-            del tests["bogdanov_takens"]
+            tests.pop("bogdanov_takens", None)
         return tests
 
     def _double_zero(self, x: Array) -> Special:
@@ -210,7 +229,9 @@ class ZeroCurve(SteadyCurve):
         return [self._interaction(event.x, event.tangent, *group) for group in groups]
 
     def _interaction(self, x: Array, tangent: Array, frequency: float, count: int) -> Special:
-        if frequency and count > 1:
+        if self.constrained and self.along_path and not frequency:
+            return Special("double_singular", count + 1)
+        if frequency and (count > 1 or (self.constrained and self.along_path)):
             return Special("zero_hopf", count, frequency)
         if frequency:
             at = self.derivatives(x).at

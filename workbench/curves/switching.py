@@ -18,7 +18,9 @@ from workbench.curves.hopf import HopfCurve
 from workbench.curves.multiple import MultipleCurve
 from workbench.curves.normal_forms import jordan_chain
 from workbench.curves.orbit_folds import OrbitFoldCurve
-from workbench.curves.orbit_modes import FlipCurve, TorusCurve
+from workbench.curves.orbit_kernels import KernelCurve
+from workbench.curves.orbit_modes import FlipCurve
+from workbench.curves.orbits import OrbitCurve
 from workbench.curves.problem import CurveProblem
 from workbench.curves.steady import ZeroCurve
 from workbench.errors import ConvergenceError
@@ -29,6 +31,8 @@ from workbench.steady.problem import SteadyProblem
 
 HOPF, FOLD, BRANCH = "hopf curve", "fold curve", "branch point curve"
 ORBIT_FOLD = "fold of orbits"
+# At these only a coefficient vanishes, and no further mode is critical.
+DEGENERATE_KINDS = ("bautin", "quartic", "cusp", "generalised_flip", "chenciner")
 
 OnCurve = State[CurveProblem[Any]]
 
@@ -46,7 +50,7 @@ def plain(state: OnCurve, settings: Settings) -> Solution:
     curve, x = state.problem, state.x
     (base, y), special = curve.underlying(x), plain_special(state)
     tangent = parameter_row(len(y)) * base.scales.parameter
-    if isinstance(curve, BranchCurve | MultipleCurve) and special.kind != "hopf":
+    if isinstance(curve, BranchCurve | MultipleCurve | KernelCurve) and special.kind != "hopf":
         tangent = curve.parent_tangent(x)
     elif isinstance(curve, FlipCurve):
         tangent = curve.parent_tangent(x, PARENT_TANGENT_ACCURACY)
@@ -64,18 +68,17 @@ def plain_special(state: OnCurve) -> Special:
     """What that branch would call the point; "unresolved" where more modes are critical."""
     curve, special = state.problem, state.special
     assert special is not None
-    if state.located and special.kind not in ("bautin", "quartic", "cusp"):
+    if state.located and special.kind not in DEGENERATE_KINDS:
         simple = special.kind == "double_hopf" and "cubic_11" in special.details
         return replace(curve.label(state.x, None), kind="hopf") if simple else Special("unresolved")
     kinds = {
         HopfCurve: "hopf",
         BranchCurve: "branch",
-        FlipCurve: "period_doubling",
-        TorusCurve: "torus",
         MultipleCurve: "hopf" if curve.critical_exponents(state.x).any() else "branch",
     }
     label = special if special.kind != "unresolved" else curve.label(state.x, None)
-    return replace(label, kind=kinds.get(type(curve), "fold"))
+    kind = curve.point_kind if isinstance(curve, OrbitCurve) else kinds.get(type(curve), "fold")
+    return replace(label, kind=kind)
 
 
 def other_curve(state: OnCurve) -> str | None:

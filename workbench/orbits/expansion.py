@@ -169,19 +169,22 @@ class OrbitExpansion:
         ahead, behind = (self.moved(along.times(s)).linear(change) for s in (step, -step))
         return np.asarray((ahead - behind) / (2 * step))
 
-    def modes(self, multiplier: complex, guesses: Sequence[Array] = (), count: int = 1) -> "Modes":
+    def modes(
+        self, multiplier: complex, guesses: Sequence[Array] | Array = (), count: int = 1
+    ) -> "Modes":
         """The critical modes by inverse iteration, from guesses or else from `count` at random."""
         if not len(guesses):
             decay = (1 - self.orbit.scheme.nodes[:, None]) ** 2  # all frequencies take part
             starts = irregular(count * len(self.problem.sizes)).reshape(count, 1, -1) - OFF_CENTRE
             first = list(decay * starts * self.problem.sizes)
             found = Modes.of(FloquetSolver(self, multiplier, first)).changes
-            guesses = self._orthonormal([mode.coefficients for mode in found])
+            guesses = self.orthonormal([mode.coefficients for mode in found])
         return Modes.of(FloquetSolver(self, multiplier, guesses))
 
-    def _orthonormal(self, modes: list[Array]) -> list[Array]:
+    def orthonormal(self, modes: list[Array]) -> list[Array]:
         root = np.sqrt(np.outer(self.orbit.scheme.weights, self.problem.mode_weights()))
-        basis = np.linalg.qr(np.transpose([(mode * root).ravel() for mode in modes]))[0]
+        basis, triangle = np.linalg.qr(np.transpose([(mode * root).ravel() for mode in modes]))
+        basis = basis * np.sign(triangle.diagonal().real)  # each keeps its side
         return [column.reshape(root.shape) / root for column in basis.T]
 
 
@@ -191,7 +194,9 @@ class FloquetSolver:
     A complex h is found from its real part over two periods, so that all solves are real.
     """
 
-    def __init__(self, at: OrbitExpansion, multiplier: complex, modes: Sequence[Array] = ()):
+    def __init__(
+        self, at: OrbitExpansion, multiplier: complex, modes: Sequence[Array] | Array = ()
+    ):
         self.at, self.multiplier, self.modes = at, multiplier, modes
         orbit, weights = at.orbit, at.problem.mode_weights()
         self._turns, self._size = 2 if multiplier.imag else 1, orbit.coefficients.size

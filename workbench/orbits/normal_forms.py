@@ -59,15 +59,18 @@ def multiplier_of(special: Special) -> complex:
 
 
 def with_normal_form(
-    problem: "OrbitProblem", x: Array, special: Special, mode: Array | None = None
+    problem: "OrbitProblem", x: Array, special: Special, mode: Array | None = None, only: str = ""
 ) -> Special:
-    """The point with its criticality and coefficients, or else with the reason why it has none."""
+    """The point with its criticality and coefficients, or else with the reason why it has none.
+
+    `mode` is a guess for the Floquet solution. `only` names the one coefficient to compute.
+    """
     found = replace(special, details={**special.details, "why": _UNSETTLED})
     with suppress(*FAILURES), np.errstate(all="ignore"):
         previous = None
         for manifold in manifolds(problem, x, special, mode):
             if previous is not None and manifold is not None:
-                found, settled = _compared(previous, manifold, special)
+                found, settled = _compared(previous, manifold, special, only)
                 if settled:
                     break
             previous = manifold
@@ -86,11 +89,7 @@ def manifolds(
     for scheme in _schemes(problem):
         own, guesses = scheme is problem.scheme, []
         if mode is not None:
-            factor = mode * _spin(multiplier, -at.orbit.scheme.nodes)
-            guesses = [
-                at.orbit.scheme.basis(scheme.nodes) @ factor * _spin(multiplier, scheme.nodes)
-            ]
-            guesses = guesses if multiplier.imag else [guesses[0].real]
+            guesses = [resampled(mode, multiplier, at.orbit.scheme, scheme)]
         at = at if own else _interpolated(at, scheme)
         manifold: CentreManifold | None = CentreManifold(at.modes(multiplier, guesses))
         assert manifold is not None
@@ -104,8 +103,11 @@ def manifolds(
         yield manifold
 
 
-def _spin(multiplier: complex, phases: Array) -> Array:
-    return np.asarray(np.exp(1j * np.angle(multiplier) * phases)[:, None])
+def resampled(mode: Array, multiplier: complex, old: Scheme, new: Scheme) -> Array:
+    """A Floquet solution on another time mesh, by way of its periodic factor."""
+    before, after = (np.exp(1j * np.angle(multiplier) * s.nodes)[:, None] for s in (old, new))
+    moved: Array = old.basis(new.nodes) @ (mode / before) * after
+    return moved if multiplier.imag else moved.real
 
 
 def _schemes(problem: "OrbitProblem") -> Iterator[Scheme]:
@@ -149,7 +151,9 @@ def _relocated(manifold: CentreManifold, kind: str) -> CentreManifold | None:
         speed, amplitude = manifold.growth_along(drift), 0.0
         if kind == "branch":  # both slopes of the reduced equation vanish
             slopes = offset.real, unfolding + manifold.periodic(at.second(drift, correction))[1]
-            amplitude, shift = np.linalg.lstsq(_hessian(manifold, speed.real), slopes)[0] * -1
+            amplitude, shift = (
+                np.linalg.lstsq(reduced_hessian(manifold, speed.real), slopes)[0] * -1
+            )
         elif kind == "fold":
             shift = np.divide(-defect, unfolding)
             amplitude = -(offset + shift * speed).real / np.float64(
@@ -179,7 +183,7 @@ def _bounded(value: float, bound: float) -> float:
     return float(np.clip(np.nan_to_num(value), -bound, bound))
 
 
-def _hessian(manifold: CentreManifold, mixed: float) -> Array:
+def reduced_hessian(manifold: CentreManifold, mixed: float) -> Array:
     """Of ȧ, by a and the parameter."""
     drift: Change = manifold.drift[0]
     pure = manifold.periodic(manifold.at.second(drift, drift))[1]
@@ -191,20 +195,21 @@ def _linear_coefficients(manifold: CentreManifold, kind: str) -> dict[str, float
         return {"unfolding": manifold.drift[1]}
     speed = manifold.growth_along(manifold.drift[0]).real
     if kind == "branch":  # along the parent, which need not be the drift
-        square = -np.linalg.det(_hessian(manifold, speed))
+        square = -np.linalg.det(reduced_hessian(manifold, speed))
         speed = float(np.copysign(np.sqrt(max(square, 0.0)), speed))
     return {"speed": speed}
 
 
 def _compared(
-    coarse: CentreManifold, fine: CentreManifold, special: Special
+    coarse: CentreManifold, fine: CentreManifold, special: Special, only: str
 ) -> tuple[Special, bool]:
     """The point as the finer mesh has it, and whether a still finer one would add nothing."""
     kind, details = special.kind, dict(special.details)
-    if not fine.is_smooth(2 if kind == "fold" else 3):
+    usual = {"fold": ["quadratic"], "branch": ["quadratic", "cubic"]}.get(kind, ["cubic"])
+    names = [only] if only else usual
+    if not fine.is_smooth(ORDERS[names[-1]]):
         return replace(special, details=details | {"why": _KINKED}), False
-    details |= _linear_coefficients(fine, kind)
-    names = {"fold": ["quadratic"], "branch": ["quadratic", "cubic"]}.get(kind, ["cubic"])
+    details |= {} if only else _linear_coefficients(fine, kind)
     for name in names:
         value, terms = fine.coefficient(ORDERS[name]).real, fine.terms(ORDERS[name])
         error = COEFFICIENT_SAFETY * abs(value - coarse.coefficient(ORDERS[name]).real)
@@ -221,7 +226,7 @@ def _compared(
             return replace(special, details={**special.details, "why": why}), True
     if kind in ("torus", "period_doubling") and fine.at.orbit.model.autonomous:
         details["phase_quadratic"] = fine.phase_coefficient()
-    if kind == "branch":
+    if kind == "branch" and not only:
         reach = 4 * abs(details["cubic"] * details["speed"]) * fine.at.problem.scales.parameter
         if details["quadratic"] ** 2 <= SYMMETRIC * reach:
             details["quadratic_error"] = max(details["quadratic_error"], details["quadratic"])
@@ -246,7 +251,7 @@ def _verdict(
             settled = bool(manifold.at.accuracy) or error < WANTED_ERROR * abs(value)
             if kind == "branch" and name == "quadratic":
                 return "transcritical", settled
-            side = details["unfolding"] if kind == "fold" else value
+            side = details.get("unfolding", value)
             return "supercritical" if side < 0 else "subcritical", settled
         if error > NEGLIGIBLE_ERROR * (manifold.terms(order) + manifold.natural(order)):
             return None, False
