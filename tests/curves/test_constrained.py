@@ -49,6 +49,7 @@ def test_branch_points_are_followed(modes):
     equations = {"x": "c*p - x - a**2"} | {a: f"(p - c)*{a} - {a}**3" for a in modes}
     constraint = Constraint("x", free="c", value="s")
     (point,) = special_points(equations, {"c": 2, "p": 0.5, "s": 1}, constraint, {"x": 1}, to=2)
+    assert point.kind == "branch"
     end = point.follow("s").run(to=4)[-1]
     assert end.parameters == pytest.approx({"c": 2, "p": 2, "s": 4})
     assert end.multiplicity == len(modes)

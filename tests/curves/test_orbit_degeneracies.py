@@ -24,10 +24,10 @@ def mode(kind, growth, a="a", b="b"):
     }
 
 
-def located(equations, path=None, **where):
+def located(equations, **where):
     circle = {"x": "(1 - x**2 - y**2)*x - y", "y": "(1 - x**2 - y**2)*y + x"}
     model = ODE(circle | equations, {"p": -0.02, "q": 0.0}, where=where | {"W": "0.29 + q/10"})
-    orbits = (Study(model, path) if path else Study(model)).start_orbit("p", CIRCLE, 2 * pi)
+    orbits = Study(model).start_orbit("p", CIRCLE, 2 * pi)
     (point,) = orbits.configure(first_step=0.3, max_step=0.5).run(to=0.02).special()
     return point
 

@@ -6,11 +6,12 @@ variable and, at a period doubling or a torus point, the mode changes the circle
 
 from math import pi
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from workbench import ODE, Study
+from workbench import ODE, PDE, Conserved, Gauge, Study, domains
 
 CIRCLE = {"x": "cos(t)", "y": "sin(t)"}
 # With s = |amplitude|²/2 on the centre manifold, the growth rate is 2p + (c + 1/2) |amplitude|².
@@ -136,3 +137,47 @@ def test_the_doubled_orbits_of_a_forced_oscillator_follow_the_normal_form():
         first = point.switch(amplitude=0.003)[-1]
         shift = first.parameters["w"] - point.parameters["w"]
         assert shift == pytest.approx(amplitude_law(point, first.norm), rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_tori_follow_the_normal_form():
+    """The means of the squares tell the amplitude, whatever the phases."""
+    point = located("torus", c=0.3)
+    torus = point.switch()[-1]
+    amplitude = np.sqrt(np.mean(torus.fields["a"] ** 2 + torus.fields["b"] ** 2) / 2)
+    assert (point.criticality, torus.stable) == ("subcritical", False)
+    assert torus.parameters["p"] == pytest.approx(amplitude_law(point, amplitude), rel=0.01)
+
+
+def test_a_pde_has_the_coefficients_of_its_mode():
+    """The mode is uniform in space, and has the modulus exp(sin t) in time."""
+    growth = "(p - a**2 - b**2)"
+    equations = {
+        "a": f"laplace(a)/10 + {growth}*a - 0.31*b + cos(t)*a",
+        "b": f"laplace(b)/10 + {growth}*b + 0.31*a + cos(t)*b",
+    }
+    model = PDE(domains.interval(0, 1, 16), equations, {"p": -0.02}, order=2)
+    orbits = Study(model).start_orbit("p", {"a": 0}, 2 * pi)
+    (point,) = orbits.configure(first_step=0.3, max_step=0.5).run(to=0.02).special()
+    assert point.coefficients["cubic"] == pytest.approx(-2, rel=1e-4)
+    assert point.criticality == "supercritical"
+
+
+def test_a_moving_frame_and_a_conserved_total_leave_the_coefficient_as_it_is():
+    """The mode turns the pair (f, g) faster, and moves mass from m to n, which acts back."""
+    equations, square = MODES["torus"]
+    radial, gain = "(1 - x**2 - y**2)", "(2 + x - f**2 - g**2)"
+    equations = equations | {
+        "x": f"{radial}*x - y",
+        "y": f"{radial}*y + x",
+        "f": f"{gain}*f - (0.4 + N + a)*g",
+        "g": f"{gain}*g + (0.4 + N + a)*f",
+        "m": "n - m - N",
+        "n": "m - n + N",
+    }
+    where, symmetries = {"N": square, "s": "n - 1"}, [Gauge("f", "g"), Conserved("m + n")]
+    model = ODE(equations, PARAMETERS, where=where, symmetries=symmetries)
+    orbits = Study(model).start_orbit("p", CIRCLE | {"f": 1.4, "m": 1, "n": 1}, 2 * pi)
+    (point,) = orbits.configure(first_step=0.3, max_step=0.5).run(to=0.02).special()
+    found = point.coefficients  # their ratio does not depend on the mode's length
+    assert found["cubic"] / found["frequency_cubic"] == pytest.approx(-0.5, rel=1e-5)

@@ -31,6 +31,7 @@ from workbench.orbits.normal_forms import FAILURES, reduced_hessian, resampled
 
 ERROR_MARGIN = 10.0  # times the time mesh's error: an imperfection or splitting that it may cause
 MAX_SECANT_SLOPE = 3.0  # of λ against α, beyond which α is the parameter that crosses the curve
+MIN_SECANT = 1e-3  # relative: a shorter move may be a correction, and not along the curve
 
 
 class Guide(NamedTuple):
@@ -208,7 +209,8 @@ class KernelCurve(ResolvedModeCurve):
     def _guide_at(self, x: Array) -> Guide:
         modes = self._expansion(x).orthonormal(self._floquet_modes(x)[0])
         run = (np.abs(x - self.reference) * np.sqrt(self.weights))[[self.head - 1, -1]]
-        swapped = run[0] > MAX_SECANT_SLOPE * run[1] if run.any() else self.guide.swapped
+        is_step = run.max() > MIN_SECANT and run[1] > 0
+        swapped = run[0] > MAX_SECANT_SLOPE * run[1] if is_step else self.guide.swapped
         return Guide(np.array(modes), self.guide.slope, bool(swapped))
 
     def _plain(self, x: Array) -> Special:

@@ -267,6 +267,7 @@ class ResolvedModeCurve(OrbitCurve):
             if self._has_normal_form(x):
                 manifold = self._manifold(x)
                 terms = manifold.terms(order) * (1 + manifold.at.accuracy / CANCELLATION)
+                terms += manifold.natural(order)  # for a linear mode, the terms are noise too
                 return {kind: SumOfTerms(manifold.coefficient(order).real, terms)}
         return {}
 

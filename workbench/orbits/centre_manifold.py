@@ -90,11 +90,13 @@ class CentreManifold:
             site = Slices(points.u - share * steps, points.parameters, points.rate, points.t)
             return at.derivative(*variations, at=site)[: steps.size].reshape(steps.shape)
 
+        push = abs(at.orbit.system.masses[0]) @ at.problem.sizes / at.orbit.period
         for count in range(1, order):
             modes = [mode] * count
             end, start = derivative(0, *modes), derivative(1, *modes)
             rise = sum(derivative(share, *modes, Variation(steps)) for share in GAUSS_POINTS) / 2
             allowed = MAX_UNEXPLAINED_CHANGE * np.abs(end - start) + DERIVATIVE_NOISE * np.abs(end)
+            allowed += DERIVATIVE_NOISE**2 * push * at.size(self.mode) ** count  # if terms cancel
             excess = (np.abs(end - start - rise) - allowed).sum(axis=0)
             blocks = at.problem.model.blocks.values()
             if not all(excess[block].sum() <= 0 for block in blocks):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from workbench.arrays import Array, irregular
+from workbench.arrays import TINY, Array, irregular
 from workbench.continuation.problem import Linearisation
 from workbench.fem.slices import Slices, Variation
 from workbench.modelling import differences
@@ -281,9 +281,12 @@ class FloquetSolver:
         return Change(h.reshape(shape), 1.0, float(amounts[:shifts].sum()), speeds), rates
 
     def _solved(self, rhs: Array) -> Array:
-        if not rhs.any():
-            return rhs
-        return self._linearisation.solve(self._last_row, rhs, SOLVE_ACCURACY)
+        size = np.abs(rhs).max()  # a load that is mere noise may have a square that underflows
+        if size < TINY:
+            return np.zeros_like(rhs)
+        return np.asarray(
+            size * self._linearisation.solve(self._last_row, rhs / size, SOLVE_ACCURACY)
+        )
 
     def _imaginary(self, solution: Array, load: Array | None) -> Array:
         size, multiplier = self._size, self.multiplier

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from workbench.arrays import Array
+from workbench.arrays import EPSILON, Array
 from workbench.continuation.problem import Special
 from workbench.errors import WorkbenchError
 from workbench.linear.factor import SingularMatrix
@@ -208,12 +208,13 @@ def _compared(
     usual = {"fold": ["quadratic"], "branch": ["quadratic", "cubic"]}.get(kind, ["cubic"])
     names = [only] if only else usual
     if not fine.is_smooth(ORDERS[names[-1]]):
-        return replace(special, details=details | {"why": _KINKED}), False
+        return replace(special, details=details | {"why": _KINKED}), bool(fine.at.accuracy)
     details |= {} if only else _linear_coefficients(fine, kind)
     for name in names:
         value, terms = fine.coefficient(ORDERS[name]).real, fine.terms(ORDERS[name])
         error = COEFFICIENT_SAFETY * abs(value - coarse.coefficient(ORDERS[name]).real)
         error += (COEFFICIENT_CANCELLATION + fine.at.accuracy) * terms
+        error += EPSILON * fine.natural(ORDERS[name])
         details |= {name: value, f"{name}_error": error}
     if not np.isfinite([v for v in details.values() if not isinstance(v, str)]).all():
         raise ArithmeticError

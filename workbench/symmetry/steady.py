@@ -52,6 +52,7 @@ ORTHOGONALITY_DEFECT = 1e-6  # the defect within which an element still acts ort
 SAME_POINT_FREQUENCY = 1e-5  # relative: critical modes so close belong to one point
 MIN_BLOCK_SHARE = 0.1  # of a mode's square: it lies wholly in one block, or a few that coincide
 UNFOLDS = 1e-6  # of its terms: a parameter with a larger w · F_p unfolds the zero eigenvalue
+ADJOINT_ROUNDING = 1e-12  # of its largest entry: what is left in those that should vanish
 BREAKING_RATE_STEP = 1e-6  # the relative step for the rate at which the symmetry breaking shrinks
 APPROACH = 0.6  # of the way to the symmetric state that one step may go
 MIN_BREAKING_KEPT = 0.1  # by a step: one that keeps less may have passed the symmetric state
@@ -327,10 +328,9 @@ class SymmetricProblem(SteadyProblem):
                 continue
             adjoint = at.kernel(0.0, count).adjoint
             pushes = [at.derivative(Variation(parameter=name)) for name in self.free]
-            fold = any(
-                (np.abs(push @ adjoint) > UNFOLDS * np.abs(push) @ np.abs(adjoint)).any()
-                for push in pushes
-            )
+            # The terms alone would be mere rounding where the mode misses the pushed equations.
+            terms = UNFOLDS * np.abs(adjoint) + ADJOINT_ROUNDING * np.abs(adjoint).max(axis=0)
+            fold = any((np.abs(push @ adjoint) > np.abs(push) @ terms).any() for push in pushes)
             specials.append(Special("fold" if fold and count == 1 else "branch", count))
         return specials
 
