@@ -1,5 +1,6 @@
 """The manual's code runs, its links resolve, and its lists are complete."""
 
+import ast
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -98,10 +99,12 @@ def test_every_stop_reason_has_a_row():
 
 def test_the_table_of_settings_gives_their_defaults():
     rows = re.findall(
-        r"^\| `(\w+)` \| (True|False|[\d.e-]+) \|", read(DOCS / "continuation.md"), re.MULTILINE
+        r"^\| `(\w+)` \| `?(True|False|None|.auto.|[\d.,e-]+)`? \|",
+        read(DOCS / "continuation.md"),
+        re.MULTILINE,
     )
-    flags = {"True": True, "False": False}
-    assert {key: float(flags.get(text, text)) for key, text in rows} == asdict(Settings())
+    defaults = {key: ast.literal_eval(text.replace(",", "")) for key, text in rows}
+    assert defaults == asdict(Settings())
 
 
 def test_the_gallery_lists_every_notebook():
