@@ -23,6 +23,7 @@ NUMBERS = {
     "space_tolerance": ("mesh tolerance", "The mesh adapts to this relative error; empty keeps it"),
     "max_unknowns": ("most unknowns", "A run ends where an adapted mesh would need more"),
 }
+MESH_NUMBERS = ("space_tolerance", "max_unknowns")  # only a PDE is asked for these
 READERS: dict[str, Callable[[str, str], float | None]] = {
     "eigenvalues": optional_count,
     "max_unknowns": optional_count,
@@ -38,9 +39,10 @@ class SettingsPanel(Panel):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.title = words()
+        names = [n for n in NUMBERS if self.study.model.dimension or n not in MESH_NUMBERS]
         self.entries = {
-            name: self.make.entry(name, tip, 60, partial(self._set, name))
-            for name, (_, tip) in NUMBERS.items()
+            name: self.make.entry(name, NUMBERS[name][1], 60, partial(self._set, name))
+            for name in names
         } | {
             name: self.make.watched(
                 widgets.Checkbox(description=label, indent=False),
@@ -48,9 +50,9 @@ class SettingsPanel(Panel):
             )
             for name, (label, tip) in SWITCHES.items()
         }
-        pairs = [row(NUMBERS[name][0], self.entries[name], name="pair") for name in NUMBERS]
+        pairs = [row(NUMBERS[name][0], self.entries[name], name="pair") for name in names]
         switches = row(*(self.entries[name] for name in SWITCHES))
-        mesh = [row(*pairs[5:])] if self.study.model.dimension else []
+        mesh = [row(*pairs[5:])] if pairs[5:] else []
         self.widget = column(self.title, row(*pairs[:3]), row(*pairs[3:5]), *mesh, switches)
 
     @property

@@ -43,7 +43,7 @@ def _zeros(shape: tuple[int, int]) -> Sparse:
 
 def chirp(count: int, first: int = 0) -> Array:
     """cos k² for k from `first` on: a vector with every wave number and no symmetry."""
-    return np.cos(np.arange(first, first + count) ** 2.0)
+    return np.asarray(np.cos(np.arange(first, first + count) ** 2.0))
 
 
 def irregular(count: int) -> Array:

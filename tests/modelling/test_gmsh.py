@@ -183,3 +183,9 @@ def test_a_name_of_the_model_wins_over_a_region():
     assert model.residual(np.zeros(5), {}).sum() == pytest.approx(3)
     with pytest.raises(ModelError, match="depends on x"):
         Study(PDE(line, {"u": "a - u"}, {"p": 1}, symmetries=[Translation("x")])).start("p")
+
+
+def test_a_solid_whose_volume_was_not_saved_is_not_taken_for_a_surface_unnoticed(meshed):
+    path = meshed(BOX + "Physical Surface(1) = {1:6};")(4.1, 0)
+    with pytest.warns(UserWarning, match="only the surface of a solid"):
+        domains.read(path)

@@ -101,6 +101,12 @@ def read(
                 f"The {shape.name} cells in '{path}' do not lie in the x axis. If the domain has "
                 "more dimensions, put its interior in a physical group too: Gmsh saves only those."
             )
+        if mesh.has_volume:
+            warnings.warn(
+                f"'{path}' holds only the surface of a solid, and is read as a surface. If you "
+                "mean the solid, put its volume in a physical group too: Gmsh saves only those.",
+                stacklevel=2,
+            )
         dimension, cells = 3, oriented(shape, points, cells)
     if mesh.empty_groups:
         warnings.warn(

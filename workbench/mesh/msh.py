@@ -47,6 +47,7 @@ class MeshData(NamedTuple):
     points: Array
     blocks: list[ElementBlock]
     empty_groups: tuple[str, ...] = ()  # named in the file, but without any element
+    has_volume: bool = False  # the geometry has one, whether or not its cells were saved
 
 
 class _Numbers:
@@ -245,7 +246,7 @@ class _Reader:
                 ElementBlock(name, dimension, rows[:, _VTK_ORDER.get(name, slice(None))], named)
             )
         empty = tuple(name for name in self.names.values() if name and name not in used)
-        return MeshData(nodes[:, 1:], blocks, empty)
+        return MeshData(nodes[:, 1:], blocks, empty, any(d == 3 for d, _ in self.physical))
 
 
 def _type(kind: int) -> tuple[str, int, int]:

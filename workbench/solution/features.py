@@ -105,7 +105,7 @@ def _test_vectors(model: Model, sizes: Array) -> Array:
     smooth = np.empty(model.size)
     for k, block in enumerate(model.blocks.values()):
         smooth[block] = 1 + generic[k] / 2
-    return np.array([smooth, generic]) * sizes
+    return np.array([smooth * sizes, generic * sizes])
 
 
 def _largest(values: Array) -> Array:
