@@ -2,8 +2,10 @@
 
 Along a periodic axis the offset x − y is the shortest one. An interval is left to `multipole`. In
 more dimensions both integrals use the cells' quadrature, over the pairs within the kernel's reach.
+Where those are too many, the kernel goes through the coarse grid of `kernel_grid`.
 """
 
+import logging
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 
@@ -17,10 +19,13 @@ from workbench.equations.kernel import Kernel
 from workbench.equations.scope import AXES
 from workbench.equations.symbols import VALUE, Expression, Quantity, depends_on, quantities
 from workbench.errors import ModelError
+from workbench.fem.kernel_grid import MAX_ERROR, Grid, grid_for
 from workbench.fem.kernel_partition import Function, Partition, gauss
 from workbench.fem.lagrange import Space
 from workbench.fem.multipole import NEGLIGIBLE, Plan, Tree
 from workbench.fem.regions import Region
+
+log = logging.getLogger("workbench")
 
 MAX_ENTRIES = (
     10_000_000  # of a convolution in the plane or in space: some 1 GB while it is factored
@@ -39,7 +44,8 @@ Values = tuple[float, ...]  # of the kernel's parameters
 class Convolution:
     """`moments` is the number of its further unknowns, which may be 0."""
 
-    def __init__(self, kernel: Expression, space: Space, cells: Region) -> None:
+    def __init__(self, kernel: Expression, space: Space, cells: Region, p: Array) -> None:
+        """The parameters `p` decide on a grid, as the number of unknowns cannot change later."""
         self._expression, self._space, self._cells = kernel, space, cells
         self.parameters = sorted(q.number for q in quantities(kernel) if q.kind == "parameter")
         mesh = space.domain
@@ -48,9 +54,11 @@ class Convolution:
         steps = [step for step in calls(kernel, STEP_FUNCTIONS) if depends_on(step, "coordinate")]
         self._moving_jumps = {q.number for q in quantities(*steps) if q.kind == "parameter"}
         self.tree = Tree(space) if mesh.dimension == 1 else None
-        self.moments = 2 * self.tree.size if self.tree else 0
-        self._transfers: Sparse = self.tree.transfers() if self.tree else None
         self._kernel: Callable[[By], Kernel] = cache(self._derivative)
+        self.grid = None if self.tree else self._grid(self.key(p))
+        carrier = self.tree or self.grid
+        self.moments = 2 * carrier.size if carrier else 0
+        self._transfers: Sparse = carrier.transfers() if carrier else None
         self._plan = lru_cache(maxsize=_REMEMBERED)(self._planned)
         self._matrix = lru_cache(maxsize=_REMEMBERED)(self._assembled)
 
@@ -63,6 +71,8 @@ class Convolution:
 
     def pattern(self, p: Array) -> Sparse:
         """A matrix with an entry wherever that one, or a first derivative, has one."""
+        if self.grid:
+            return self.grid.pattern()
         if self.tree is None:
             return sum(abs(self.matrix(p, by)) for by in self._first_derivatives())
         partition, plan = self._plan(self.key(p))
@@ -78,6 +88,13 @@ class Convolution:
             offsets = [z]
         values = self._at(self.key(p), (), offsets)
         return complex((weights * values * np.exp(-1j * wavenumber * offsets[0])).sum())
+
+    def permutation(self, motion: Array) -> Array | None:
+        """How a mirror or a turn permutes the moments, if it does."""
+        if self.tree is None:
+            return self.grid.permutation(motion) if self.grid else np.zeros(0, int)
+        mirrored = motion[0, 0] < 0 and self.moments
+        return self.tree.reversal if mirrored else np.arange(self.tree.size)
 
     def _first_derivatives(self) -> list[By]:
         return [(), *((k,) for k in self.parameters if k not in self._moving_jumps)]
@@ -112,6 +129,8 @@ class Convolution:
         return partition, self.tree.plan(kernels, partition, whole=bool(self.parameters))
 
     def _assembled(self, values: Values, by: By) -> Sparse:
+        if self.grid:
+            return self._on_grid(self.grid, values, by)
         if self.tree is None:
             return self._by_quadrature(values, by)
         partition, plan = self._plan(values)
@@ -148,19 +167,44 @@ class Convolution:
         margins = self._extents / _PANELS[len(offsets)]
         return np.asarray(np.array([np.abs(z[felt]).max(initial=0) for z in offsets]) + margins)
 
-    def _by_quadrature(self, values: Values, by: By) -> Sparse:
+    def _grid(self, values: Values) -> Grid | None:
+        """None if the pairs of nodes are few enough, or if no grid fits the kernel."""
         if self._moving_jumps:
             raise ModelError(
                 "In more than one dimension, a parameter cannot move a jump of a kernel. Write its "
                 "place as a number, or smooth the jump with tanh."
             )
+        if self._space.domain.spectral or self._pairs(self._reaches(values, ())) <= MAX_ENTRIES:
+            return None
+        return grid_for(lambda z: self._at(values, (), z), self._space, self._cells, self._wraps)
+
+    def _on_grid(self, grid: Grid, values: Values, by: By) -> Sparse:
+        def kernel(offsets: Sequence[Array]) -> Array:
+            return self._at(values, by, offsets)
+
+        fit = grid.fit(kernel)
+        if by:
+            return grid.matrix(kernel, fit)
+        if fit.error > MAX_ERROR:
+            raise ModelError(
+                f"At these parameters, the grid of a convolution misses its kernel by "
+                f"{fit.error:.2g}, and the limit is {MAX_ERROR:g}. The grid is chosen for the "
+                "model's own `parameters`, so give those the values at which the kernel is "
+                "narrowest."
+            )
+        log.info("convolution through %d splines: error %.1e", grid.size, fit.error)
+        return grid.matrix(kernel, fit) + self._transfers
+
+    def _by_quadrature(self, values: Values, by: By) -> Sparse:
         tested = sparse.csc_array(self._cells.integration(self._space, VALUE))
         points, reaches = self._cells.coordinates[:, :, 0], self._reaches(values, by)
-        if (entries := self._space.size**2 * self._share_within(reaches)) > MAX_ENTRIES:
+        if (entries := self._pairs(reaches)) > MAX_ENTRIES:
             raise ModelError(
                 f"This convolution couples about {entries:.2g} pairs of nodes; in more than one "
-                f"dimension the limit is {MAX_ENTRIES:.0e}. Use a coarser mesh, or, if the kernel "
-                "is the Green's function of a PDE, give the convolution a field with that equation."
+                f"dimension the limit is {MAX_ENTRIES:.0e}, unless the mesh is of finite elements "
+                "and the kernel, at the model's own `parameters`, is smooth enough for a coarse "
+                "grid. Use a coarser mesh, or, if the kernel is the Green's function of a PDE, "
+                "give the convolution a field with that equation."
             )
         step, parts = max(1, _BATCH // points.shape[1]), []
         for start in range(0, points.shape[1], step):
@@ -178,5 +222,5 @@ class Convolution:
         data, i, j = map(np.concatenate, zip(*parts, strict=True))
         return sparse.csr_array((data, (i, j)), (self._space.size,) * 2)
 
-    def _share_within(self, reaches: Array) -> float:
-        return float(np.minimum(2 * reaches / self._extents, 1).prod())
+    def _pairs(self, reaches: Array) -> float:
+        return self._space.size**2 * float(np.minimum(2 * reaches / self._extents, 1).prod())

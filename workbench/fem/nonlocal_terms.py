@@ -6,7 +6,6 @@ every nonlinearity stays pointwise, and A depends on nothing but the parameters.
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import product as pairs_of
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +47,8 @@ def convolutions(
                     "convolve cannot stand in a model that has a `shape` or is axisymmetric. To "
                     "vary the domain's size, scale the kernel instead."
                 )
-            convolution = Convolution(kernel, spaces[k], cells)
+            p = np.array([*system.parameters.values()], float)
+            convolution = Convolution(kernel, spaces[k], cells, p)
             blocks = (count,) if convolution.moments else ()
             terms.append(Term(convolution, operand, k, blocks))
             count += len(blocks)
@@ -170,17 +170,22 @@ class NonlocalTerms:
         for k in (k for term in self.terms for k in term.blocks):
             np.split(weights[self._blocks[k]], 2)[1][:] *= _FAR_FIELD_WEIGHT
 
-    def moment_map(self, fields: Array, mirrored: bool) -> Sparse:
-        """How a linear map of the fields, perhaps with a mirror, acts on moments and far fields."""
-        factors = np.zeros((2 * len(self.terms),) * 2)
-        for (i, a), (j, b) in pairs_of(enumerate(self.terms), repeat=2):
-            if own := fields[a.result, b.result]:
-                factors[2 * i, 2 * j] = fields[a.operand, b.operand]
-                factors[2 * i + 1, 2 * j + 1] = own
-        tree = self.terms[0].convolution.tree  # all have the same
-        assert tree is not None
-        identity = sparse.eye_array(tree.size, format="csr")
-        return sparse.kron(factors, identity[tree.reversal] if mirrored else identity, "csr")
+    def moment_map(self, fields: Array, motion: Array) -> Sparse | None:
+        """How a map of the fields, with a mirror or turn, acts on moments and far fields, if so."""
+        terms, rows = [term for term in self.terms if term.blocks], []
+        for a in terms:
+            if (order := a.convolution.permutation(motion)) is None:
+                return None
+            moved, row = sparse.eye_array(len(order), format="csr")[order], []
+            for b in terms:
+                block = sparse.csr_array((a.convolution.moments, b.convolution.moments))
+                if own := fields[a.result, b.result]:
+                    if a.convolution.moments != b.convolution.moments:
+                        return None
+                    block = sparse.kron(np.diag([fields[a.operand, b.operand], own]), moved, "csr")
+                row.append(block)
+            rows.append(row)
+        return sparse.block_array(rows, format="csr")
 
     def symbol(self, p: Array, wavenumber: float, fields: int) -> Array:
         """The matrix by which these terms act on the fields' amplitudes in a wave along x."""

@@ -31,7 +31,7 @@ from workbench.linear.interface import (
     row_scales,
     scale_rows,
 )
-from workbench.linear.ordering import abandon_order, saddle_order
+from workbench.linear.ordering import abandon_order, order_with_last, saddle_order
 from workbench.linear.structure import (
     FEW_ROWS,
     is_saddle,
@@ -44,6 +44,7 @@ __all__ = ["Factor", "SingularMatrix", "is_iterative", "magnitudes", "preconditi
 
 DENSE_SIZE = 64  # below this, LAPACK beats SuperLU's overhead
 DENSE_ROW_SCALE = 1e-5  # scales a dense row, which as an early pivot would fill the whole factor
+CORE_DENSITY = 0.2  # of the block of long lines: a grid's moments and far field fill a quarter
 MOST_EXCHANGES = 0.05  # share of pivots off the diagonal beyond which an order has failed
 NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
 WEAK_PIVOT = 1e-3  # of its equilibrated row: a smaller diagonal entry is no pivot
@@ -69,6 +70,8 @@ def factorise(matrix: Sparse) -> Factor:
     border = _dense_lines(matrix)
     if backends.is_plain(len(border)):
         return _by_superlu(matrix, border)
+    if (core := _dense_core(matrix)).any() and not is_saddle(matrix):
+        return _by_backends(matrix, lambda a: _SparseLU(a, order_with_last(a, core)))
     if border.any() and not is_saddle(matrix):
         return _Split(matrix, border)
     return _by_backends(matrix, partial(_by_superlu, border=border))
@@ -130,11 +133,25 @@ def is_positive_definite(matrix: Sparse) -> bool:
     return np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal() > 0).all())
 
 
+def _line_lengths(matrix: Sparse) -> Array:
+    columns = np.bincount(matrix.indices, minlength=matrix.shape[0])
+    return np.asarray(np.maximum(np.diff(matrix.indptr), columns))
+
+
+def _dense_core(matrix: Sparse) -> Array:
+    """Mark the long lines if they are too many for a border, and full among themselves, as those
+    of a convolution's grid are."""
+    root = np.sqrt(matrix.shape[0])
+    core: Array = _line_lengths(matrix) > 3 * root
+    count = np.count_nonzero(core)
+    many = root < count < len(core) / 2
+    return core & (many and matrix[core][:, core].nnz > CORE_DENSITY * count**2)
+
+
 def _dense_lines(matrix: Sparse) -> Array:
     """Mark the unknowns whose row or column is far fuller than the rest, as an integral's is."""
-    size = matrix.shape[0]
-    counts = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
-    border: Array = counts > 3 * np.sqrt(size)
+    counts = _line_lengths(matrix)
+    border: Array = counts > 3 * np.sqrt(len(counts))
     return border & (counts > 10 * np.median(counts)) if border.any() else border
 
 

@@ -57,11 +57,22 @@ def _paired_order(matrix: Sparse, constraints: Array, last: Array) -> Array | No
     vertex[main], vertex[constraints] = np.arange(len(main)), partners
     merge = sparse.csr_array((np.ones(len(kept)), (kept, vertex[kept])), (size, len(main)))
     pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-    graph = merge.T @ pattern @ merge + size**2 * sparse.eye_array(len(main))
+    places = _minimum_degree(merge.T @ pattern @ merge + size**2 * sparse.eye_array(len(main)))
+    return np.argsort(np.where(last, np.inf, places[vertex] + constraints / 2), kind="stable")
+
+
+def order_with_last(matrix: Sparse, last: Array) -> Array:
+    """Minimum degree, which long lines would slow down and mislead, for all but the mask `last`."""
+    main = np.flatnonzero(~last)
+    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    places = _minimum_degree(pattern[main][:, main] + len(main) ** 2 * sparse.eye_array(len(main)))
+    return np.concatenate([main[np.argsort(places)], np.flatnonzero(last)])
+
+
+def _minimum_degree(graph: Sparse) -> Array:
+    """The place of each vertex, for a matrix with a dominant diagonal."""
     # SciPy gives SuperLU's ordering only with a factorisation; this one drops all that it can.
     options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
     with memory_errors():
-        places = spilu(
-            graph.tocsc(), drop_tol=1, fill_factor=1, diag_pivot_thresh=0, **options
-        ).perm_c
-    return np.argsort(np.where(last, np.inf, places[vertex] + constraints / 2), kind="stable")
+        factor = spilu(graph.tocsc(), drop_tol=1, fill_factor=1, diag_pivot_thresh=0, **options)
+    return np.asarray(factor.perm_c)

@@ -121,9 +121,8 @@ def action(model: Model, motion: Motion, shift: Array | None = None) -> Sparse:
         raise Asymmetric(f"the {culprit} conditions are not")
     if not (convolutions := nonlocal_terms(model)) or not convolutions.moment_count:
         return _with_means(model, matrix, model.size)
-    if shift is not None:
+    if shift is not None or (moments := convolutions.moment_map(fields, motion.space)) is None:
         raise Asymmetric("the boxes of the convolution are not")
-    moments = convolutions.moment_map(fields, mirrored=bool(motion.space[0, 0] < 0))
     matrix = _with_means(model, matrix, model.size - convolutions.moment_count)
     return sparse.csr_array(sparse.block_diag([matrix, moments]))
 
