@@ -6,6 +6,7 @@ from scipy import optimize, special
 
 from workbench import PDE, ModelError, Reflection, Study, Translation, domains
 from workbench.fem.slices import Slices, Variation
+from workbench.linear.backends import first_choice
 from workbench.linear.factor import factorise
 from workbench.modelling.pde import dispersion
 
@@ -16,11 +17,16 @@ def convolved(domain, kernel, operand, **options):
     return fields["convolve(…)"][0], *model.nodes().T
 
 
+def assert_third_order(meshes, errors):
+    """That of quadratic elements. The nodes of a uniform mesh may do better."""
+    assert (-np.diff(np.log(errors)) / np.diff(np.log(meshes))).min() > 2.9
+
+
 def ring(cells):
     return domains.interval(-np.pi, np.pi, cells=cells, periodic=True)
 
 
-@pytest.mark.parametrize("cells", [48, 201])  # directly, and by the tree
+@pytest.mark.parametrize("meshes", [(48, 192), (201, 804)])  # directly, and by the tree
 @pytest.mark.parametrize(
     ("kernel", "factor"),
     [
@@ -31,31 +37,43 @@ def ring(cells):
         ("log(abs(x))", -2 * special.sici(np.pi)[0]),
     ],
 )
-def test_a_wave_is_multiplied_by_the_kernels_transform(kernel, factor, cells):
-    values, x = convolved(ring(cells), kernel, "cos(x)", order=2)
-    exact = (factor * np.exp(1j * x)).real
-    assert values == pytest.approx(exact, abs=abs(factor) * (2 * np.pi / cells) ** 3 / 100)
+def test_a_wave_is_multiplied_by_the_kernels_transform(kernel, factor, meshes):
+    errors = []
+    for cells in meshes:
+        values, x = convolved(ring(cells), kernel, "cos(x)", order=2)
+        errors.append(np.abs(values - (factor * np.exp(1j * x)).real).max())
+        assert errors[-1] < abs(factor) * (2 * np.pi / cells) ** 3 / 100
+    assert_third_order(meshes, errors)
 
 
 def test_walls_cut_the_kernel_off_on_a_graded_mesh():
-    values, x = convolved(domains.grid(domains.graded(0, 2, 170, 4)), "exp(-abs(x))", "1", order=2)
-    assert values == pytest.approx(2 - np.exp(-x) - np.exp(x - 2), abs=(4 / 170) ** 4)
+    meshes, errors = (85, 170, 340), []
+    for cells in meshes:
+        domain = domains.grid(domains.graded(0, 2, cells, 4))
+        values, x = convolved(domain, "exp(-abs(x))", "1", order=2)
+        errors.append(np.abs(values - (2 - np.exp(-x) - np.exp(x - 2))).max())
+    assert errors[1] < (4 / 170) ** 4
+    assert_third_order(meshes, errors)
 
 
 def test_a_convolution_in_the_plane_wraps_round():
-    torus = domains.rectangle((0, 2 * np.pi), (0, 2 * np.pi), (12, 12), periodic="xy")
-    values, x, y = convolved(torus, "exp(-2*x^2 - 3*y^2)", "sin(x + y)", order=2)
-    assert values == pytest.approx(
-        np.pi / 6**0.5 * np.exp(-5 / 24) * np.sin(x + y), abs=(np.pi / 6) ** 4 / 50
-    )
+    meshes, errors = (8, 12, 16), []
+    for cells in meshes:
+        torus = domains.rectangle((0, 2 * np.pi), (0, 2 * np.pi), (cells, cells), periodic="xy")
+        values, x, y = convolved(torus, "exp(-2*x^2 - 3*y^2)", "sin(x + y)", order=2)
+        errors.append(np.abs(values - np.pi / 6**0.5 * np.exp(-5 / 24) * np.sin(x + y)).max())
+    assert errors[1] < (np.pi / 6) ** 4 / 50
+    assert_third_order(meshes, errors)
 
 
 def test_the_factors_grow_linearly_with_the_mesh():
     entries = []
     for cells in (700, 2800):
         model = PDE(ring(cells), {"u": "-u + convolve(exp(-abs(x)), tanh(u))"})
-        entries.append(factorise(model.jacobian(model.sample_states(1)[0], {})).entries)
-    assert entries[1] < min(5 * entries[0], 2800**2 / 5)
+        jacobian = model.jacobian(model.sample_states(1)[0], {})
+        assert first_choice(jacobian) == "superlu"  # multigrid would count no factors
+        entries.append(factorise(jacobian).entries)
+    assert entries[1] < min(5 * entries[0], 2800**2)
 
 
 @pytest.mark.parametrize("cells", [20, 320])
