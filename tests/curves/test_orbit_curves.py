@@ -124,6 +124,8 @@ def test_singular_points_on_folds_of_orbits(kinds, growth, p, s, radius, kind):
     assert kinds(curve) == [kind]
     point = curve.special()[0]
     assert (point.parameters["p"], point.parameters["s"]) == approx((0, 0), abs=1e-6)
+    if kind == "cusp":  # q − 1 = 2a
+        assert abs(point.coefficients["cubic"] + 8) < point.coefficient_errors["cubic"] < 0.08
 
 
 @pytest.mark.parametrize("cells", [None, 7], ids=["ODE", "PDE"])

@@ -80,6 +80,7 @@ def test_a_branch_point_of_orbits_that_does_not_persist_says_so():
         located({"a": "p*a - a**3 + q"}).follow("q")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["branch", "period_doubling", "torus"])
 def test_a_double_point_of_orbits_is_followed_while_it_lasts(kind):
     point = located(mode(kind, "p - q/2") | mode(kind, "p - q/2", "c", "d"))
@@ -92,3 +93,21 @@ def test_a_double_point_of_orbits_is_followed_while_it_lasts(kind):
 def test_a_double_point_of_orbits_that_splits_says_so():
     with pytest.raises(ModelError, match="multiplicity 2 does not persist"):
         located(mode("branch", "p - q") | mode("branch", "p + q", "c")).follow("q")
+
+
+@pytest.mark.slow
+def test_duffings_symmetry_breaking_is_followed_and_stored(tmp_path):
+    """The symmetry is a shift by half a period, and the branch at the last damping must agree."""
+    model = ODE({"x": "v", "v": "-d*v - x - x**3 + F*cos(0.8*t)"}, {"d": 0.2, "F": 1.0})
+    study = Study(model)
+    orbits = study.start_orbit("F", study.simulate(150, {"x": 0}), 2 * pi / 0.8).run(to=13)
+    curve = orbits.special("pitchfork")[0].follow("d").run(to=0.25)
+    study.save(tmp_path / "duffing")
+    study.close()
+    end = Study.open(tmp_path / "duffing").branch(curve.id).run(to=0.3)[-1]
+    other = Study(model)
+    guess = other.simulate(150, {"x": 0}, parameters={"d": 0.3})
+    again = other.start_orbit("F", guess, 2 * pi / 0.8, parameters={"d": 0.3}).run(to=15)
+    (point,) = again.special("branch")
+    assert end.parameters == pytest.approx(point.parameters, rel=1e-5)
+    assert end.coefficients == pytest.approx(point.coefficients, rel=1e-4)

@@ -84,6 +84,7 @@ def test_a_quadratic_term_makes_a_branch_point_transcritical():
     assert point.coefficients["quadratic"] == pytest.approx(0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time", ["fourier", "trapezoid", "gauss"])
 def test_the_scheme_that_found_the_point_does_not_matter(time):
     point = located("period_doubling", options={"time": time})
@@ -117,9 +118,10 @@ def test_a_fold_has_the_coefficients_of_the_radial_equation():
 
 def test_a_kink_on_the_orbit_leaves_the_criticality_open():
     equations = {"x": "(1 - x**2 - y**2)*x - y", "y": "(1 - x**2 - y**2)*y + x"}
-    model = ODE(equations | {"a": "(p + abs(x + a**2) - abs(x))*a - a**3"}, {"p": -0.02})
+    model = ODE(equations | {"a": "p*a + abs(x + a) - abs(x) - a**3"}, {"p": -0.02})
     (point,) = Study(model).start_orbit("p", CIRCLE, 2 * pi).run(to=0.02).special()
-    assert point.criticality in (None, "supercritical")
+    assert point.criticality is None
+    assert "not smooth" in point.doubt
 
 
 def amplitude_law(point, amplitude):
@@ -163,6 +165,7 @@ def test_a_pde_has_the_coefficients_of_its_mode():
     assert point.criticality == "supercritical"
 
 
+@pytest.mark.slow
 def test_a_moving_frame_and_a_conserved_total_leave_the_coefficient_as_it_is():
     """The mode turns the pair (f, g) faster, and moves mass from m to n, which acts back."""
     equations, square = MODES["torus"]

@@ -28,11 +28,11 @@ from workbench.curves.orbit_kernels import (
 )
 from workbench.curves.orbit_modes import FlipCurve, ModeCurve, TorusCurve
 from workbench.curves.problem import CurveProblem
-from workbench.curves.steady import OFF_CENTRE, LocalDerivatives
+from workbench.curves.steady import LocalDerivatives
 from workbench.curves.test_functions import SIGNED_ZERO
 from workbench.errors import ConvergenceError, ModelError
 from workbench.linear.factor import SingularMatrix
-from workbench.orbits.expansion import OrbitExpansion
+from workbench.orbits.expansion import OFF_CENTRE, OrbitExpansion
 from workbench.orbits.normal_forms import multiplier_of
 from workbench.orbits.problem import OrbitProblem
 from workbench.orbits.switching import rediscretised

@@ -21,10 +21,9 @@ from workbench.eigen.kernel import eigenspaces
 from workbench.eigen.spectrum import ROUNDING_LEVEL, Spectrum
 from workbench.fem.slices import Variation
 from workbench.linear.factor import DENSE_SIZE, Bordered, Factor, SingularMatrix, factorise_nudged
+from workbench.orbits.expansion import OFF_CENTRE
 from workbench.steady.expansion import Expansion
 from workbench.steady.problem import SteadyProblem
-
-OFF_CENTRE = 0.4  # taken from numbers in (0, 1), it leaves both signs and a mean that is not 0
 
 
 class LocalDerivatives:
