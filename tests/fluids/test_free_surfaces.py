@@ -14,6 +14,7 @@ from workbench import (
     Translation,
     domains,
 )
+from workbench.eigen.cross_check import pencil_eigenvalues
 from workbench.fluids import (
     FreeSurface,
     Outflow,
@@ -25,6 +26,7 @@ from workbench.fluids import (
 )
 from workbench.plots.flow import plot_flow
 from workbench.plots.scene import Scene
+from workbench.study.handle import ledger_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -103,6 +105,28 @@ def test_a_meniscus_in_a_tube_is_a_spherical_cap_with_its_contact_angle(meniscus
     assert row["volume"] == pytest.approx(np.pi, rel=1e-10)
     assert row["highest"] == pytest.approx(1 + depth * (3 + depth**2) / 6, rel=1e-4)
     assert point.stability == "stable"
+
+
+@pytest.mark.parametrize(
+    ("surface", "walls"), [("top", ("left", "right")), ("left", ("bottom", "top"))]
+)
+def test_the_pressure_between_two_plates_balances_their_pull(surface, walls):
+    boundary = dict.fromkeys(walls, Slip())
+    boundary[surface] = FreeSurface(2, contact_angles=dict(zip(walls, ("a", 1.8), strict=True)))
+    model = navier_stokes(square(3), 1, {"a": 1.1}, boundary, observables={"level": "mean(p)"})
+    level = Study(model).start("a").table["level"].iloc[0]
+    assert level == pytest.approx(-2 * (np.cos(1.1) + np.cos(1.8)), rel=1e-4)
+
+
+def test_a_second_eigensolver_finds_no_infinite_eigenvalue_unstable(meniscus):
+    options = {"axisymmetric": True, "shape": {"y": "L*y"}}
+    bridge = navier_stokes(square((1, 8)), 1, {"L": 6.5}, {"right": FreeSurface(1)}, **options)
+    for point, unstable in ((meniscus[1], 0), (Study(bridge).start("L")[0], 1)):
+        state = ledger_of(point).state(point.id)
+        model, u, p = point.model, state.x[:-1], point.parameters
+        matrices = model.jacobian(u, p), model.mass_matrix(u, p)
+        found = pencil_eigenvalues(*matrices, state.problem.scales.spread(model), np.ones(1))
+        assert np.count_nonzero(found.values.real > 0) == point.unstable == unstable
 
 
 def test_pictures_and_files_show_the_deformed_mesh(meniscus, tmp_path):

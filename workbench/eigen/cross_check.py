@@ -18,6 +18,7 @@ from workbench.linear.factor import factorise_nudged
 from workbench.linear.progress import report_progress
 
 FIRST_ORDER_SAFETY = 10  # on an error estimate of first order
+MAX_FINITE_RATE = EPSILON**-0.75  # of any row's rate: a faster mode's mass is a rounding error
 LARGEST_QZ = 500  # unknowns; beyond, QZ with both sets of vectors takes many seconds
 LARGEST_MONODROMY = 200  # unknowns up to which the whole monodromy matrix is formed
 EXTRA = 6  # values sought beyond those that are expected
@@ -67,12 +68,13 @@ def _by_qz(jacobian: Array, mass: Array) -> Estimate:
         errors = FIRST_ORDER_SAFETY * (abs(left) * residuals).sum(axis=0) / overlaps
     errors = np.where(np.isnan(errors), np.inf, errors)
     # Rounding turns the infinite eigenvalues of algebraic equations into huge ones with no digit.
-    fastest = abs(values[errors < abs(values)]).max(initial=0.0)
-    infinite = (errors >= abs(values)) & (abs(values) > fastest)
-    # Under a phase condition they are defective, and their estimates can claim a digit or two.
-    accurate = errors < np.sqrt(EPSILON) * abs(values)
+    # Under a phase condition or a free surface they are defective, and their estimates claim some.
+    infinite = abs(values) > MAX_FINITE_RATE * abs(jacobian).sum(axis=1).max()
+    accurate = ~infinite & (errors < np.sqrt(EPSILON) * abs(values))
     if accurate.any():
         infinite |= ~accurate & (np.sqrt(EPSILON) * abs(values) > abs(values[accurate]).max())
+    fastest = abs(values[~infinite & (errors < abs(values))]).max(initial=0.0)
+    infinite |= (errors >= abs(values)) & (abs(values) > fastest)
     infinite &= not mass.any(axis=1).all()
     return Estimate("QZ", values[~infinite], errors[~infinite], complete=True)
 

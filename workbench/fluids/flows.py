@@ -143,7 +143,9 @@ def navier_stokes(
     parts: dict[str, Any] = dict(boundary) if isinstance(boundary, Mapping) else {}
     if any(isinstance(c, Velocity) and any(c.components) for c in parts.values()):
         # Under a lid a net inflow is refused. Here it would leak through the surface unnoticed.
-        PDE(**arguments(parts | {part: Velocity()}) | {"observables": None, "symmetries": None})
+        lidded = arguments(parts | {part: Velocity()})
+        del lidded["observables"], lidded["symmetries"]
+        PDE(**lidded)
     fixed = arguments(parts | {part: Stress(*TRACTION)})
     return PDE(**with_free_surface(fixed, part, parts[part], true))
 

@@ -55,7 +55,8 @@ def with_least_sizes(model: Model, p: Parameters, jacobian: Sparse, sizes: Array
     the mesh. They balance one another, so nothing but the domain tells that they are small.
     """
     source = getattr(model, "source", model)
-    if (motion := mesh_motion(source)) is None:
+    motion = mesh_motion(source)
+    if motion is None or not isinstance(source, PDE):
         return sizes
     points = motion.geometry.positions(source.domain.points, _values(source, p))
     moving = np.isin(np.arange(len(sizes)), motion.geometry.moving)
