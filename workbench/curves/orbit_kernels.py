@@ -115,7 +115,7 @@ class KernelCurve(ResolvedModeCurve):
         modes = modes if self.point_kind == "branch" else modes[:0]
         masses, shape = at.orbit.system.masses, (len(modes), at.orbit.coefficients.size)
         columns = [masses.times(at.collocated(Change(mode))[0]) for mode in modes]
-        return np.reshape(columns, shape).T / at.orbit.period
+        return np.asarray(np.reshape(columns, shape).T / at.orbit.period)
 
     def _imperfection(self, x: Array) -> Array:
         push = self._imperfections @ self.vectors(x)[: self._imperfections.shape[1]]

@@ -71,7 +71,7 @@ class CentreManifold:
     def growth_along(self, change: Change) -> complex:
         """The derivative of the Floquet exponent as the orbit moves."""
         solver = self._solver(self._winding(self._unit))
-        return complex(solver.solve(self.at.second(self.mode, change))[1][0]) / self._scale
+        return complex(solver.solve(self.at.second(self.mode, change))[1][0] / self._scale)
 
     @cached_property
     def drift(self) -> tuple[Change, float]:
@@ -136,7 +136,7 @@ class CentreManifold:
 
     def _transport(self, power: Power) -> Array:
         """The part of u̇ at this power that comes from lower ones."""
-        total = np.zeros(self.at.orbit.coefficients.shape)
+        total: Array = np.zeros(self.at.orbit.coefficients.shape)
         for part in (part for part in below(power) if part != power):
             rest = less(power, part)
             total = total + self._shape(part).phase * self.at.collocated(self._shape(rest))[1]

@@ -139,7 +139,7 @@ class OrbitExpansion:
             self.derivative(at=replace(self.orbit, period=period).collocated)
             for period in (longer, shorter)
         )
-        return slope + (ahead - behind) / (2 * step)
+        return np.asarray(slope + (ahead - behind) / (2 * step))
 
     def _shifted(self, shift: float) -> dict[str, float]:
         name, values = self.problem.parameter, self.orbit.parameters
@@ -270,7 +270,8 @@ class FloquetSolver:
                 levels = load[self._size :].real
                 rhs[count + self._first_mode - len(levels) : count + self._first_mode] -= levels
         solution = start + self._solved(rhs)
-        h, amounts = solution[: self._size], solution[count:-1] * self._units
+        h: Array = solution[: self._size]
+        amounts: Array = solution[count:-1] * self._units
         rates, shape = amounts[self._first_mode :], self.at.orbit.coefficients.shape
         if self._turns == 2:
             h, rates = h + 1j * self._imaginary(solution, load), rates[::2] + 1j * rates[1::2]
