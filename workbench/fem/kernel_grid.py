@@ -11,11 +11,11 @@ from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from workbench.arrays import Array, Sparse
+from workbench.deferred import interpolate, spatial
 from workbench.equations.symbols import VALUE
 from workbench.fem.lagrange import Space
 from workbench.fem.regions import Region, equal_rows
@@ -132,7 +132,7 @@ class Grid:
         """For each spline, the one that a mirror or turn takes to it, if there always is one."""
         centres = np.meshgrid(*(axis.centres for axis in self._axes), indexing="ij")
         places = np.reshape(centres, (len(centres), -1)).T * self._spacings
-        gaps, numbers = scipy.spatial.KDTree(places).query(places @ motion)
+        gaps, numbers = spatial.KDTree(places).query(places @ motion)
         return np.asarray(numbers) if gaps.max() < _SAME_PLACE * self._spacings.min() else None
 
     def near_entries(self) -> int:
@@ -151,11 +151,11 @@ class Grid:
         return self._cells.integration(self._space, VALUE) @ equal_rows(values, numbers, self.size)
 
     @cached_property
-    def _nodes(self) -> "scipy.spatial.KDTree":
+    def _nodes(self) -> "spatial.KDTree":
         corners = self._space.domain.points
         periods = np.ptp(corners, axis=0) * [1 if axis.wraps else 3 for axis in self._axes]
         places = np.abs(self._space.nodes[self._space.originals] - corners.min(axis=0))
-        return scipy.spatial.KDTree(places % periods, _TILE_NODES, boxsize=periods)
+        return spatial.KDTree(places % periods, _TILE_NODES, boxsize=periods)
 
     @cached_property
     def _tiles(self) -> list[tuple[Array, Array, Array]]:
@@ -217,7 +217,7 @@ def _splines(x: Array) -> tuple[Array, Array]:
     """Of those that are centred on the integers."""
     numbers = np.floor(x).astype(np.int32)[:, None] + np.arange(_ORDER) - (_ORDER // 2 - 1)
     knots = np.arange(_ORDER + 1) - _ORDER / 2
-    element = scipy.interpolate.BSpline.basis_element(knots, extrapolate=False)  # loaded on use
+    element = interpolate.BSpline.basis_element(knots, extrapolate=False)
     return numbers, np.nan_to_num(element(x[:, None] - numbers))
 
 
