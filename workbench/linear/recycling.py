@@ -15,6 +15,7 @@ from workbench.linear.gmres import gmres
 MOST_SECANTS = 40  # with more, applying them costs as much as the iterations that they save
 MOST_NUMBERS = 2e7  # in either of the two stores
 KEPT_SHARE = 0.4  # of a full store; the stiff, slow or neutral modes that matter are few
+RESIDUAL_SLACK = 10.0  # on the accuracy asked for, which rounding errors may use up
 RIDGE = 1e-12  # of the Gram matrix's trace, so that dependent secants leave it regular
 
 
@@ -64,10 +65,15 @@ class Recycler:
             return image
 
         solution, iterations = gmres(watched, rhs, accuracy, limit)
+        solution = None if solution is None else self._inverse(solution)
+        if solution is not None and self.count:
+            # What was learnt from a nearly singular matrix is huge, and its rounding errors can
+            # leave the true residual far above the one that GMRES has counted.
+            missed = np.linalg.norm(rhs - apply(solution)) / (np.linalg.norm(rhs) or 1.0)
+            solution = solution if missed <= RESIDUAL_SLACK * accuracy else None
         if solution is None:
             learnt, self.count = self.count, 0
             return self.solve(apply, rhs, accuracy, limit) if learnt else (None, iterations)
-        solution = self._inverse(solution)
         if secants:
             self._learn(*map(np.array, zip(*secants, strict=True)))
         return solution, iterations
