@@ -125,6 +125,13 @@ def begin(system, units, study=Study):
     return study(model).start("P", guess), unit
 
 
+def criticality(point, units):
+    """That of a fold says on which side of it the orbits lie, so it turns with the parameter."""
+    mirrored = {"supercritical": "subcritical", "subcritical": "supercritical"}
+    turned = point.kind == "fold" and units.sign < 0
+    return mirrored.get(point.criticality, point.criticality) if turned else point.criticality
+
+
 def survey(name, events, units=PLAIN, study=Study, run=None, **options):
     """All labels, and all numbers in plain units."""
     system, labels, numbers = SYSTEMS[name], [], []
@@ -135,7 +142,7 @@ def survey(name, events, units=PLAIN, study=Study, run=None, **options):
         branch.run(to=unit * target, steps=400)
         kinds, places = events(branch)
         assert (kinds, branch.stop_reason) == (expected, StopReason.TARGET)
-        labels += [(p.criticality, p.multiplicity, p.unstable) for p in branch.special()]
+        labels += [(criticality(p, units), p.multiplicity, p.unstable) for p in branch.special()]
         labels.append(branch[-1].unstable)
         numbers += [place / unit for place in places]
         if branch.kind == "orbit":
