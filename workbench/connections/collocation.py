@@ -6,14 +6,19 @@ a node. The equations are collocated at those points or at the Gauss points.
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from math import ceil, factorial
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from workbench.arrays import Array
-from workbench.orbits.rules import gauss_points, lagrange, quadrature, radau_points
+from workbench.orbits.rules import (
+    error_constant,
+    gauss_points,
+    lagrange,
+    quadrature,
+    radau_points,
+)
 from workbench.orbits.time_mesh import GRADING
 
 FEWEST_INTERVALS = 8
@@ -36,7 +41,6 @@ class Rule(NamedTuple):
 def _rule(degree: int, gauss: bool) -> Rule:
     nodes = np.append(0.0, radau_points(degree))
     points = gauss_points(degree) if gauss else nodes[1:]
-    defect = Polynomial.fromroots(points).integ()
     return Rule(
         nodes,
         quadrature(points),
@@ -44,7 +48,7 @@ def _rule(degree: int, gauss: bool) -> Rule:
         lagrange(nodes, points, 1),
         lagrange(nodes, nodes, 1)[:, 1:],
         lagrange(nodes, points[:1], degree)[0, 1:],
-        float(np.abs(defect(points)).max()) / factorial(degree),
+        error_constant(tuple(points.tolist())),
     )
 
 

@@ -1,9 +1,10 @@
 """Collocation rules on the unit interval, and the Lagrange polynomials through their points."""
 
 from functools import cache
+from math import factorial
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import Polynomial, legendre
 
 from workbench.arrays import Array
 
@@ -42,6 +43,19 @@ def collocation_matrices(points: tuple[float, ...]) -> tuple[Array, Array]:
 def _series(nodes: tuple[float, ...], derivative: int) -> Array:
     series = np.linalg.inv(legendre.legvander(2 * np.array(nodes) - 1, len(nodes) - 1))
     return legendre.legder(series, derivative, scl=2)
+
+
+def trigonometric_basis(count: int, points: Array, derivative: int = 0) -> Array:
+    """From values at `count` equidistant points of a period to a derivative at other points."""
+    spins = 2j * np.pi * np.arange(count // 2 + 1)
+    return np.fft.irfft((spins**derivative * np.exp(np.outer(points, spins))).conj(), count)
+
+
+@cache
+def error_constant(points: tuple[float, ...]) -> float:
+    """C in the local error C h^(d+1) |u^(d+1)| of collocation at these d points."""
+    defect = Polynomial.fromroots(points).integ()
+    return float(np.abs(defect(np.array(points))).max()) / factorial(len(points))
 
 
 def quadrature(points: Array) -> Array:

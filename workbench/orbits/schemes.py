@@ -7,21 +7,21 @@ collocated. So an orbit U, a row a coefficient, solves G(E U, D U / T) = 0.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache, cached_property
-from math import factorial
 from typing import ClassVar
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from workbench.arrays import Array, Sparse, csr
 from workbench.deferred import interpolate
 from workbench.orbits.rules import (
+    error_constant,
     gauss_points,
     lagrange,
     quadrature,
     radau_points,
+    trigonometric_basis,
 )
 
 EQUIDISTANT_TIMES = 120  # at which an orbit's symmetry is read; it has many divisors
@@ -215,18 +215,12 @@ class Radau(Scheme):
 
     @property
     def _constant(self) -> float:
-        return _error_constant(tuple(self.rule.tolist()))
+        return error_constant(tuple(self.rule.tolist()))
 
 
 @cache
 def _nodes(degree: int) -> Array:
     return np.append(0.0, radau_points(degree))
-
-
-@cache
-def _error_constant(rule: tuple[float, ...]) -> float:
-    defect = Polynomial.fromroots(rule).integ()
-    return float(np.abs(defect(np.array(rule))).max()) / factorial(len(rule))
 
 
 @dataclass(frozen=True, eq=False)
@@ -317,9 +311,7 @@ class Fourier(Scheme):
     def basis(self, times: Array, derivative: int = 0) -> Sparse:
         if not derivative and np.array_equal(times, self.points):
             return sparse.eye_array(self.size, format="csr")
-        spins = 2j * np.pi * np.arange(self.size // 2 + 1)
-        waves = spins**derivative * np.exp(np.outer(times, spins))
-        return sparse.csr_array(np.fft.irfft(waves.conj(), self.size))
+        return sparse.csr_array(trigonometric_basis(self.size, times, derivative))
 
     def harmonics(self, coefficients: Array) -> Array:
         """The amplitude of each."""

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.tori.grid import angle_basis
+from workbench.orbits.rules import trigonometric_basis
 from workbench.tori.torus import Torus
 
 MAX_SLENDERNESS = 1e3  # of the first harmonic; a flatter one is not stretched all the way
@@ -34,8 +34,8 @@ class Gauge:
     @classmethod
     def at(cls, torus: Torus, autonomous: bool, sizes: Array) -> "Gauge":
         grid, turns = torus.grid, _blurred(torus.turns)
-        shift = angle_basis(grid.count, grid.angles - turns)
-        stretch = 1 - angle_basis(grid.count, grid.angles, 1) @ turns
+        shift = trigonometric_basis(grid.count, grid.angles - turns)
+        stretch = 1 - trigonometric_basis(grid.count, grid.angles, 1) @ turns
         slides = np.array([shift - np.diag(stretch), np.eye(grid.count) - shift][: 1 + autonomous])
         couplings = (slides - slides.mean(axis=1, keepdims=True)).swapaxes(1, 2) / SMALL_DIVISOR**2
         tangents = _blurred(torus.tangents(autonomous)) / sizes[:, None]

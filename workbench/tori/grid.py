@@ -6,23 +6,22 @@ of equidistant angles, which share their mesh in τ. Values have the axes (time,
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, factorial
+from math import ceil
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from workbench.arrays import Array
-from workbench.orbits.rules import lagrange, quadrature, radau_derivative, radau_points
+from workbench.orbits.rules import (
+    error_constant,
+    lagrange,
+    quadrature,
+    radau_derivative,
+    radau_points,
+)
 
 MIN_ANGLES = 9  # four harmonics, so that the strong resonances are seen from the start
 MIN_INTERVALS = 4
-MIN_DENSITY = 0.2  # of the mean: where the estimate of the error vanishes, intervals stay finite
-
-
-def angle_basis(count: int, angles: Array, derivative: int = 0) -> Array:
-    """The matrix from values at `count` equidistant angles to a derivative at other angles."""
-    spins = 2j * np.pi * np.arange(count // 2 + 1)
-    return np.fft.irfft((spins**derivative * np.exp(np.outer(angles, spins))).conj(), count)
+MIN_SEGMENT_DENSITY = 0.2  # of the mean: intervals stay finite where the error vanishes
 
 
 def resampled(values: Array, count: int, axis: int = 0) -> Array:
@@ -93,14 +92,13 @@ class Grid:
         top = self.at(values, self.mesh[:-1] + widths / 2, degree)
         jumps = np.linalg.norm(np.diff(top, axis=0), axis=2).max(axis=1)
         beyond = np.pad(2 * jumps / (widths[1:] + widths[:-1]), 1)
-        rule = radau_points(degree)
-        constant = np.abs(Polynomial.fromroots(rule).integ()(rule)).max() / factorial(degree)
+        constant = error_constant(tuple(radau_points(degree).tolist()))
         return np.asarray(constant * widths ** (degree + 1) * np.maximum(beyond[1:], beyond[:-1]))
 
     def equidistributed(self, errors: Array, aim: float, most: int) -> Array:
         """The mesh, of at most so many intervals, on which each of those errors would be `aim`."""
         shares = (errors / aim) ** (1 / (self.degree + 1))
-        shares = np.maximum(shares, MIN_DENSITY * shares.sum() * self.widths)
+        shares = np.maximum(shares, MIN_SEGMENT_DENSITY * shares.sum() * self.widths)
         total = np.append(0.0, np.cumsum(shares))
         count = min(max(ceil(total[-1]), MIN_INTERVALS), most)
         return np.asarray(np.interp(np.linspace(0, total[-1], count + 1), total, self.mesh))

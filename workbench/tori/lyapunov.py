@@ -13,8 +13,8 @@ from scipy import linalg
 from workbench.arrays import EPSILON, TINY, Array, irregular
 from workbench.eigen.spectrum import Spectrum
 from workbench.orbits.propagators import STIFF_ERROR
+from workbench.orbits.rules import trigonometric_basis
 from workbench.tori.circle_map import birkhoff_mean
-from workbench.tori.grid import angle_basis
 from workbench.tori.segments import Segments
 
 ERROR_SAFETY = 2.0  # on a change between two computations that is taken for an error
@@ -32,8 +32,10 @@ def normal_spectrum(segments: Segments, autonomous: bool, count: int) -> Spectru
     starts = np.tile((kept * segments.sizes**2).T, (torus.grid.count, 1, 1))
     propagators = kept @ np.stack([segments.propagators[0], finer.propagated(starts)])
     orbit = torus.circle_map.orbits[:, 0]
-    across = angle_basis(torus.grid.count, orbit)
-    before = angle_basis(torus.grid.count, torus.circle_map.iterates(orbit, 1, backward=True)[1])
+    across = trigonometric_basis(torus.grid.count, orbit)
+    before = trigonometric_basis(
+        torus.grid.count, torus.circle_map.iterates(orbit, 1, backward=True)[1]
+    )
     plane = np.tensordot(before, kept @ torus.tangents(autonomous), axes=1)
     own, frames = plane.shape[2], np.linalg.qr(plane, mode="complete")[0]
     if own == len(kept):

@@ -11,11 +11,12 @@ from workbench.continuation.problem import State
 from workbench.errors import ModelError
 from workbench.modelling.symmetries import Continuous
 from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.rules import trigonometric_basis
 from workbench.orbits.switching import MAX_MODE_AMPLITUDE, first_mesh
 from workbench.orbits.time_mesh import TimeOptions
 from workbench.solution.switch_predictor import SwitchPredictor
 from workbench.tori.circle_map import LOCKING_SAMPLES
-from workbench.tori.grid import MIN_ANGLES, MIN_INTERVALS, Grid, angle_basis
+from workbench.tori.grid import MIN_ANGLES, MIN_INTERVALS, Grid
 from workbench.tori.problem import TorusProblem
 
 DEFAULT_DEGREE = 5
@@ -130,7 +131,7 @@ def locked_predictor(
 
     def vector(angle: float) -> Array:
         angles = torus.circle_map.iterates(np.array([angle]), returns - 1)[:, 0]
-        durations = angle_basis(source.grid.count, angles) @ torus.durations
+        durations = trigonometric_basis(source.grid.count, angles) @ torus.durations
         places = np.interp(
             scheme.nodes * durations.sum(), np.append(0, durations.cumsum()), np.arange(returns + 1)
         )

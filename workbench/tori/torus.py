@@ -9,8 +9,9 @@ import numpy as np
 from workbench.arrays import Array, Parameters
 from workbench.fem.slices import Slices
 from workbench.modelling.model import Model
+from workbench.orbits.rules import trigonometric_basis
 from workbench.tori.circle_map import CircleMap
-from workbench.tori.grid import Grid, angle_basis, resampled
+from workbench.tori.grid import Grid, resampled
 
 OVERSAMPLING = 2  # of the angles, since a function of the fields has more harmonics than they have
 # Each round narrows the bracket of an extreme fourfold, and so its error sixteenfold.
@@ -45,12 +46,12 @@ class Torus:
 
     def arrivals(self, derivative: int = 0) -> Array:
         """The matrix from the segments' ends to the ends that arrive at the grid's angles."""
-        return angle_basis(self.grid.count, self.grid.angles - self.turns, derivative)
+        return trigonometric_basis(self.grid.count, self.grid.angles - self.turns, derivative)
 
     def tangents(self, autonomous: bool) -> Array:
         """Of the torus at the end of each segment, as (angle, unknown, direction)."""
         grid = self.grid
-        along = angle_basis(grid.count, grid.angles, 1) @ self.values[-1]
+        along = trigonometric_basis(grid.count, grid.angles, 1) @ self.values[-1]
         return np.stack([along, *[grid.rates(self.values)[-1]] * autonomous], axis=-1)
 
     def on(self, grid: Grid) -> "Torus":
@@ -61,7 +62,7 @@ class Torus:
     def at(self, phases: Array, angles: Array) -> Slices:
         """The states at pairs of τ and θ."""
         distinct, which = np.unique(angles, return_inverse=True)
-        across = angle_basis(self.grid.count, distinct)[which]
+        across = trigonometric_basis(self.grid.count, distinct)[which]
         rows, weights = self.grid.time_basis(phases)
         states = np.zeros((len(phases), self.model.size))
         for first in np.unique(rows[:, 0]):  # interval by interval, so that memory stays small
@@ -75,7 +76,9 @@ class Torus:
         distinct, which = np.unique(angles, return_inverse=True)
         earlier, later = (self.circle_map.iterates(distinct, 1, back)[1] for back in (True, False))
         places = np.array([earlier, distinct, later])
-        spans = (angle_basis(self.grid.count, places.ravel()) @ self.durations).reshape(3, -1)
+        spans = (trigonometric_basis(self.grid.count, places.ravel()) @ self.durations).reshape(
+            3, -1
+        )
         starts = np.array([-spans[0], 0 * spans[1], spans[1]])
         part = (times >= 0).astype(int) + (times > spans[1, which]), which
         return self.at((times - starts[part]) / spans[part], places[part])
@@ -85,7 +88,7 @@ class Torus:
         angles = self.circle_map.iterates(np.zeros(1), count, backward)[:, 0]
         angles = angles[::-1] if backward else angles
         times = np.append(
-            0.0, np.cumsum(angle_basis(self.grid.count, angles[:-1]) @ self.durations)
+            0.0, np.cumsum(trigonometric_basis(self.grid.count, angles[:-1]) @ self.durations)
         )
         return angles, times - backward * times[-1]
 
