@@ -15,6 +15,7 @@ from workbench.arrays import Array
 from workbench.linear.progress import report_progress
 
 KEPT_LENGTH = 0.5  # a vector that one Gram–Schmidt sweep shortens further needs another
+ORTHOGONAL = 2e-14  # a cosine so small is rounding, and not worth a pass over the basis
 BREAKDOWN = 1e-14  # of its length: no more than rounding is left of a vector in the subspace
 
 
@@ -133,9 +134,14 @@ class Arnoldi:
         vectors -= coordinates[:at].T @ self._basis[:at]
         for j, vector in enumerate(vectors):
             known = self._basis[: at + j]
+            if j:
+                coordinates[at : at + j, j] = (known[at:] @ vector.conj()).conj()
+                vector -= coordinates[at : at + j, j] @ known[at:]
             for _ in range(3):
-                before = _length(vector)
+                length = before = _length(vector)
                 overlaps = (known @ vector.conj()).conj()
+                if _length(overlaps) <= ORTHOGONAL * length:
+                    break
                 vector -= overlaps @ known
                 coordinates[: at + j, j] += overlaps
                 length = _length(vector)

@@ -135,8 +135,11 @@ def _eigenspaces(pencil: Pencil, multiplicity: int) -> Eigenspaces:
     shifted, mass, scales = pencil.jacobian, pencil.mass, pencil.scales
     rows = left_scales(shifted, mass, scales)
     with np.errstate(all="ignore"):
-        right, settled = _inverse_iteration(shifted, mass, multiplicity, scales)
-        left, left_settled = _inverse_iteration(shifted.conj().T, mass.T, multiplicity, rows)
+        factor = factorise_nudged(shifted)
+        right, settled = _inverse_iteration(factor, mass, multiplicity, scales)
+        left, left_settled = _inverse_iteration(factor.transposed(), mass.T, multiplicity, rows)
+    left = left.conj()
+    del factor  # what follows may need the room for another
     if not (np.isfinite(right).all() and np.isfinite(left).all()):
         raise np.linalg.LinAlgError
     suspect = _condition(pencil, Eigenspaces(right, left)) >= MAX_CONDITION
@@ -146,9 +149,10 @@ def _eigenspaces(pencil: Pencil, multiplicity: int) -> Eigenspaces:
         return Eigenspaces(right, left, settled=settled and left_settled)
     offsets = np.abs(eigvals(left.conj().T @ (shifted @ right), left.conj().T @ (mass @ right)))
     offset = SHIFT_OFFSET * offsets[np.isfinite(offsets)].max(initial=0.0)
+    factor = factorise_nudged(shifted - offset * mass)
     return Eigenspaces(
-        _subspace_iteration(shifted, mass, offset, multiplicity, scales),
-        _subspace_iteration(shifted.conj().T, mass.T, offset, multiplicity, rows),
+        _subspace_iteration(factor, mass, offset, multiplicity, scales),
+        _subspace_iteration(factor.transposed(), mass.T, offset, multiplicity, rows).conj(),
     )
 
 
@@ -163,9 +167,8 @@ def _turned(before: Array, after: Array) -> float:
 
 
 def _inverse_iteration(
-    matrix: Sparse, mass: Sparse, count: int, scales: Array
+    factor: Factor, mass: Sparse, count: int, scales: Array
 ) -> tuple[Array, bool]:
-    factor = factorise_nudged(matrix)
     before = basis = np.random.default_rng(0).standard_normal((len(scales), count))
     for _ in range(INVERSE_SWEEPS):
         before, image = basis, _sweep(factor, mass, basis, scales)
@@ -175,10 +178,10 @@ def _inverse_iteration(
 
 
 def _subspace_iteration(
-    matrix: Sparse, mass: Sparse, offset: float, count: int, scales: Array
+    factor: Factor, mass: Sparse, offset: float, count: int, scales: Array
 ) -> Array:
-    """For the `count` eigenvalues nearest 0, with the shift at `offset`."""
-    factor, size = factorise_nudged(matrix - offset * mass), len(scales)
+    """For the `count` eigenvalues nearest 0, with factors for the shift `offset`."""
+    size = len(scales)
     start = np.random.default_rng(0).standard_normal((size, min(count + GUARD_VECTORS, size)))
     space = np.linalg.qr(start)[0]
     basis = np.zeros((size, count))

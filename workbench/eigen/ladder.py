@@ -26,12 +26,14 @@ log = logging.getLogger("workbench")
 
 POLE_REACH = 12.0  # a pole answers for moduli up to this multiple of itself
 POLE_RATIO = 100.0  # from pole to pole; less than POLE_REACH², so that their ranges overlap
+SLOW_MODES = 6  # the first pole goes by the modulus of so many eigenvalues nearest the origin
 MIN_STEPS = 30  # block steps in which an eigenvalue at the edge of the reach comes out
 MAX_STEPS_IF_STABLE = 150  # spent on stable eigenvalues, which may sit in a dense cluster
 # A restart discards what a non-normal pencil has gathered, and doubles its steps. The subspace may
 # therefore first grow this large.
 DEEP_DIMENSION = 170
 MIN_COSTLY_SIZE = 1500  # unknowns, from which the last digits of stable eigenvalues cost too much
+MIN_CHEAP_RITZ_SIZE = 50_000  # unknowns, from which a test for convergence costs less than a solve
 LATER_TOLERANCE = 1e-6  # for the stable eigenvalues behind the first, once they have proved slow
 # Where the spectrum hugs the axis, as a flow's does, a mode between two poles shows late at both.
 # The poles are then set closer, and the upper one goes on until it resolves its lowest frequency.
@@ -58,12 +60,14 @@ def first_pole(pencil: Pencil, near: Spectrum | None) -> float:
         moduli = np.abs(near.exponents[: near.unstable + 12] if near.whole else near.exponents)
         if np.median(moduli) > np.median(near.errors[: len(moduli)]):
             return OFF_SPECTRUM * float(np.median(moduli))
+    elif near is not None and near.slow_rate:
+        return OFF_SPECTRUM * near.slow_rate
     pole = TRIAL_POLE * pencil.fastest_rate
     for _ in range(4):  # a much faster mode puts the trial pole above the leading eigenvalues
         operator = ShiftInvert(pencil, pole)
         arnoldi = Arnoldi(operator, operator.random_start(1, seed=0))
         arnoldi.extend(16)
-        distance = 1 / max(np.sort(np.abs(arnoldi.ritz().values))[-6], TINY)
+        distance = 1 / max(np.sort(np.abs(arnoldi.ritz().values))[-SLOW_MODES], TINY)
         if distance < COPY_DISTANCE * pole:
             raise np.linalg.LinAlgError("The solves magnify rounding errors beyond all use.")
         if distance > 2 * pole:
@@ -79,6 +83,7 @@ class _Findings:
     converged: bool
     abandoned: bool = False
     resolves_reach: bool = True  # within the fewest steps
+    slow_rate: float = 0.0
 
 
 class Ladder:
@@ -87,6 +92,7 @@ class Ladder:
     def __init__(self, count: int, enclosure: Enclosure) -> None:
         self._count, self._enclosure = count, enclosure
         self._searches: list[_Findings] = []
+        self.slow_rate = 0.0  # as the last search has seen it
 
     def has_converged(self, pairs: Eigenpairs) -> bool:
         return any(search.pairs is pairs and search.converged for search in self._searches)
@@ -109,6 +115,8 @@ class Ladder:
             if not floor and len(slow) >= max(self._count, 3) and (descents := descents + 1) < 3:
                 pole = OFF_SPECTRUM * float(np.median(slow))  # the pole took them for one
                 continue
+            if not floor:
+                self.slow_rate = new.slow_rate
             pairs = new.pairs if pairs is None else _merge(pairs, new.pairs, pencil.scales)
             cut, converged = new.cut, converged and new.converged
             growth = np.sort(pairs.values.real)[::-1]
@@ -220,7 +228,7 @@ class _Rung:
                 break
             if arnoldi.dimension >= max(2 * len(wanted) + 8 * block + 40, DEEP_DIMENSION):
                 arnoldi.restart(self._rank, len(wanted) + 4 * block + 12)
-            arnoldi.extend(max(5 * block, 12))
+            arnoldi.extend(2 * block if size > MIN_CHEAP_RITZ_SIZE else max(5 * block, 12))
             first = False
         kept = wanted[: len(wanted) if done.all() or abandoned else int(np.argmin(done)) + 1]
         complete = done.all() and len(wanted) == len(order)
@@ -235,9 +243,15 @@ class _Rung:
             "Arnoldi at the pole %.3g: %d solves in blocks of %d give %d eigenvalues%s",
             *(self.pole, arnoldi.applications, block, len(pairs), "" if decided else ", undecided"),
         )
+        converged, slow_rate = decided and not abandoned, self._slow_rate(values)
         return _Findings(
-            pairs.select(~marker), cut, decided and not abandoned, abandoned, resolves_reach
+            pairs.select(~marker), cut, converged, abandoned, resolves_reach, slow_rate
         )
+
+    def _slow_rate(self, values: Array) -> float:
+        """By the Ritz values, or 0 if this pole is too far from the slow modes to tell."""
+        rate = float(np.sort(np.abs(values))[:SLOW_MODES][-1])
+        return rate if self.pole / POLE_REACH < rate < self.pole * POLE_REACH else 0.0
 
 
 def _merge(old: Eigenpairs, new: Eigenpairs, scales: Array) -> Eigenpairs:

@@ -119,7 +119,8 @@ def _by_ladder(pencil: Pencil, count: int, near: Spectrum | None, enclosure: Enc
     pairs = _refined(pencil, pairs)
     if inherited is not None:
         weights = inherited if weights is None else inherited + weights
-    return replace(restored(pairs, weights).spectrum(), converged=converged, similarity=weights)
+    spectrum = restored(pairs, weights).spectrum()
+    return replace(spectrum, converged=converged, similarity=weights, slow_rate=ladder.slow_rate)
 
 
 def _refined(pencil: Pencil, pairs: Eigenpairs) -> Eigenpairs:

@@ -35,6 +35,7 @@ class Spectrum:
     resolution: float = 0.0  # an exponent on the axis with a larger error than this is undetermined
     band: float = np.inf  # exponents of higher frequency were only sampled, and may be missing
     similarity: Array | None = None  # logarithms of the weights that balanced it; never stored
+    slow_rate: float = 0.0  # as a hint: the modulus of the slowest modes, if known; never stored
     clearance: float = 0.0  # as a hint within a step: how far one of its ends is from the axis
     unrefined_error: float = 0.0  # what left a sign open before the orbit was refined in time
     limited_by_space: bool = False  # no finer time mesh would settle the open signs; never stored

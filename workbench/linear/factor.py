@@ -34,6 +34,8 @@ from workbench.linear.interface import (
 from workbench.linear.ordering import abandon_order, order_with_last, saddle_order
 from workbench.linear.structure import (
     FEW_ROWS,
+    dense_core,
+    dense_lines,
     is_saddle,
     is_three_dimensional,
     least_factor_entries,
@@ -44,7 +46,6 @@ __all__ = ["Factor", "SingularMatrix", "is_iterative", "magnitudes", "preconditi
 
 DENSE_SIZE = 64  # below this, LAPACK beats SuperLU's overhead
 DENSE_ROW_SCALE = 1e-5  # scales a dense row, which as an early pivot would fill the whole factor
-CORE_DENSITY = 0.2  # of the block of long lines: a grid's moments and far field fill a quarter
 MOST_EXCHANGES = 0.05  # share of pivots off the diagonal beyond which an order has failed
 NUDGE = 1e-13  # moves an exactly singular matrix just far enough to be factored
 WEAK_PIVOT = 1e-3  # of its equilibrated row: a smaller diagonal entry is no pivot
@@ -67,10 +68,10 @@ def factorise(matrix: Sparse) -> Factor:
         matrix = sparse.csr_array(matrix)
     if backends.is_plain(matrix.shape[0]) and (layout := band_layout(matrix)) is not None:
         return BandLU(matrix, layout)
-    border = _dense_lines(matrix)
+    border = dense_lines(matrix)
     if backends.is_plain(len(border)):
         return _by_superlu(matrix, border)
-    if (core := _dense_core(matrix)).any() and not is_saddle(matrix):
+    if (core := dense_core(matrix)).any() and not is_saddle(matrix):
         return _by_backends(matrix, lambda a: _SparseLU(a, order_with_last(a, core)))
     if border.any() and not is_saddle(matrix):
         return _Split(matrix, border)
@@ -118,7 +119,7 @@ def factorise_nudged(matrix: Sparse) -> Factor:
 
 def is_positive_definite(matrix: Sparse) -> bool:
     """For a symmetric matrix: whether elimination down the diagonal meets only positive pivots."""
-    if not (matrix.diagonal() > 0).all() or _dense_lines(sparse.csr_array(matrix)).any():
+    if not (matrix.diagonal() > 0).all() or dense_lines(sparse.csr_array(matrix)).any():
         return False
     if backends.is_multigrid(matrix):
         return is_definite_by_iteration(matrix, preconditioner(factorise(matrix)))
@@ -131,28 +132,6 @@ def is_positive_definite(matrix: Sparse) -> bool:
     except RuntimeError:
         return False
     return np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal() > 0).all())
-
-
-def _line_lengths(matrix: Sparse) -> Array:
-    columns = np.bincount(matrix.indices, minlength=matrix.shape[0])
-    return np.asarray(np.maximum(np.diff(matrix.indptr), columns))
-
-
-def _dense_core(matrix: Sparse) -> Array:
-    """Mark the long lines if they are too many for a border, and full among themselves, as those
-    of a convolution's grid are."""
-    root = np.sqrt(matrix.shape[0])
-    core: Array = _line_lengths(matrix) > 3 * root
-    count = np.count_nonzero(core)
-    many = root < count < len(core) / 2
-    return core & (many and matrix[core][:, core].nnz > CORE_DENSITY * count**2)
-
-
-def _dense_lines(matrix: Sparse) -> Array:
-    """Mark the unknowns whose row or column is far fuller than the rest, as an integral's is."""
-    counts = _line_lengths(matrix)
-    border: Array = counts > 3 * np.sqrt(len(counts))
-    return border & (counts > 10 * np.median(counts)) if border.any() else border
 
 
 class _DenseLU:

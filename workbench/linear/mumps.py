@@ -10,7 +10,7 @@ from workbench.arrays import Array, Sparse
 from workbench.fem.memory import require_memory
 from workbench.linear.checked import Checked
 from workbench.linear.interface import Factor, SingularMatrix, SolverFailure, Transposed, by_parts
-from workbench.linear.structure import is_three_dimensional
+from workbench.linear.structure import dense_lines, is_three_dimensional
 
 SINGULAR, NO_MEMORY = (-6, -10), (-5, -7, -13)  # its error codes
 TRANSPOSITION = 9  # the index in ICNTL
@@ -23,14 +23,22 @@ def solver(matrix: Sparse) -> Factor:
     return Checked(matrix, _MumpsLU(matrix))
 
 
+def _ordering(matrix: Sparse) -> str:
+    """In a plane, nested dissection takes longer to find than the factorisation that it saves.
+
+    Minimum fill leaves smaller factors there than minimum degree, but dense lines slow it down.
+    """
+    if is_three_dimensional(matrix):
+        return "auto"
+    return "qamd" if dense_lines(matrix).any() else "amf"
+
+
 class _MumpsLU:
     def __init__(self, matrix: Sparse) -> None:
         self._context, self._complex = mumps.Context(), matrix.dtype.kind == "c"
-        # In a plane, nested dissection takes longer to find than the factorisation that it saves.
-        ordering = "auto" if is_three_dimensional(matrix) else "qamd"
         try:
             with _lock:
-                self._context.analyze(matrix, ordering)
+                self._context.analyze(matrix, _ordering(matrix))
                 needed = self._context.analysis_stats.est_mem_incore * MEGABYTE
                 require_memory(needed, f"Factoring {matrix.shape[0]:,} unknowns with MUMPS")
                 self._context.factor(reuse_analysis=True)

@@ -9,6 +9,7 @@ from workbench.arrays import Array, Sparse, csr, irregular
 FEW_ROWS = 0.01  # the share of rows that may lack a diagonal pivot without a change of ordering
 MIN_MULTIGRID_SIZE = 10_000  # unknowns
 DENSE_ROW = 10  # times the median number of entries
+CORE_DENSITY = 0.2  # of the block of long lines: a grid's moments and far field fill a quarter
 SAMPLED_NODES = 5
 SAMPLED_ENTRIES = 500
 MIN_MUTUAL_SHARE = 0.2  # of the entries: a tree has 0.1, and a chain of fields on a mesh 0.5
@@ -23,6 +24,28 @@ _solid: dict[tuple[int, int], bool] = {}  # by size and number of entries
 def is_saddle(matrix: Sparse) -> bool:
     """Whether many rows are constraints, with a zero on the diagonal."""
     return bool(np.count_nonzero(matrix.diagonal() == 0) > FEW_ROWS * matrix.shape[0])
+
+
+def _line_lengths(matrix: Sparse) -> Array:
+    columns = np.bincount(matrix.indices, minlength=matrix.shape[0])
+    return np.asarray(np.maximum(np.diff(matrix.indptr), columns))
+
+
+def dense_core(matrix: Sparse) -> Array:
+    """Mark the long lines if they are too many for a border, and full among themselves, as those
+    of a convolution's grid are."""
+    root = np.sqrt(matrix.shape[0])
+    core: Array = _line_lengths(matrix) > 3 * root
+    count = np.count_nonzero(core)
+    many = root < count < len(core) / 2
+    return core & (many and matrix[core][:, core].nnz > CORE_DENSITY * count**2)
+
+
+def dense_lines(matrix: Sparse) -> Array:
+    """Mark the unknowns whose row or column is far fuller than the rest, as an integral's is."""
+    counts = _line_lengths(matrix)
+    border: Array = counts > 3 * np.sqrt(len(counts))
+    return border & (counts > 10 * np.median(counts)) if border.any() else border
 
 
 def _local(matrix: Sparse) -> Sparse:

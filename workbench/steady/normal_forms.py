@@ -21,7 +21,7 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.arrays import Array, irregular
+from workbench.arrays import Array, Sparse, irregular
 from workbench.errors import ModelError
 from workbench.fem.slices import Variation
 from workbench.linear.factor import Bordered, SingularMatrix, factorise_nudged
@@ -39,6 +39,8 @@ MESH_ASYMMETRY = 1e-3  # of its terms: what a mesh leaves of an integral that va
 TURNING = 1e-3  # the slope of the parameter below which a branch turns at the point
 LEAST_CUBIC = 0.01  # of its terms: where these cancel further, they still limit the amplitude
 MILD_CANCELLATION = 1e-3  # of a field's terms: a larger sum is not decided by its modes' errors
+
+Solver = Callable[[Array], Array]
 
 
 class HamiltonianHopf(ModelError, SingularMatrix):
@@ -98,7 +100,7 @@ def cancels_in_space(at: Expansion, adjoint: Array, term: Array, share: float) -
     return all(abs(part.sum()) <= share * np.abs(part).sum() + rounding for part in parts)
 
 
-def regular_solver(at: Expansion, kernel: Eigenspace) -> Callable[[Array], Array]:
+def regular_solver(at: Expansion, kernel: Eigenspace) -> Solver:
     """From r to the h with J h + r = 0, both taken off the kernel."""
     count = kernel.basis.shape[1]
     rows = np.hstack([kernel.rows(at.mass), np.zeros((count, count))])
@@ -106,22 +108,50 @@ def regular_solver(at: Expansion, kernel: Eigenspace) -> Callable[[Array], Array
     return lambda rhs: bordered.solve(np.append(-rhs, np.zeros(count)))[:-count]
 
 
+def _solver(matrix: Sparse, nearby: Solver | None) -> Solver:
+    """From r to the h with A h + r = 0.
+
+    With the solver of a matrix `nearby`, one correction shows the difference to first order.
+    """
+    if nearby is None:
+        factor = factorise_nudged(matrix)
+        return lambda rhs: -factor.solve(rhs)
+
+    def corrected(rhs: Array) -> Array:
+        first = nearby(rhs)
+        return first + nearby(matrix @ first + rhs)
+
+    return corrected
+
+
 class _Projection:
-    """The equations projected onto the mode v, with the adjoint w. ω is 0 at a branch point."""
+    """The equations projected onto the mode v, with the adjoint w. ω is 0 at a branch point.
+
+    A projection `nearby`, onto the same kernel, lends its factors.
+    """
 
     def __init__(
-        self, at: Expansion, frequency: float, kernel: Eigenspace, v: Array, w: Array
+        self,
+        at: Expansion,
+        frequency: float,
+        kernel: Eigenspace,
+        v: Array,
+        w: Array,
+        nearby: "_Projection | None" = None,
     ) -> None:
         self.at, self.frequency, self.kernel, self.v, self.w = at, frequency, kernel, v, w
         self.mode = Variation(v, 1j * frequency * v if frequency else None)
         self.square = at.derivative(self.mode, self.mode)
-        self.solve: Callable[[Array], Array]
+        self.solve: Solver
         if frequency:
-            steady = factorise_nudged(at.jacobian)
-            self.solve = lambda rhs: -steady.solve(rhs)
+            self.solve = _solver(at.jacobian, nearby.solve if nearby else None)
+            doubled = at.jacobian - 2j * frequency * at.mass
+            self.solve_doubled: Solver = _solver(doubled, nearby.solve_doubled if nearby else None)
             self._oscillating()
         else:
-            self.solve = regular_solver(at, kernel)
+            self.solve = (
+                _solver(at.jacobian, nearby.solve) if nearby else regular_solver(at, kernel)
+            )
             self._steady()
 
     def _steady(self) -> None:
@@ -136,7 +166,7 @@ class _Projection:
         at, mode, spin = self.at, self.mode, 1j * self.frequency
         conjugate = Variation(self.v.conj(), -spin * self.v.conj())
         self.mean = self.solve(at.derivative(mode, conjugate).real)
-        self.second = -factorise_nudged(at.jacobian - 2 * spin * at.mass).solve(self.square) / 2
+        self.second = self.solve_doubled(self.square) / 2
         self.cubic, self.cubic_terms = _project(
             self.w,
             at.derivative(mode, mode, conjugate) / 2,
@@ -184,7 +214,7 @@ class _Projection:
         at = replace(at, u=u, parameters=parameters, step_factor=steps)
         frequency = self.frequency and self.frequency + (offset + shift * self.speed).imag
         if at.model.dimension and abs(self.cubic.real) > MILD_CANCELLATION * self.cubic_terms:
-            return _Projection(at, frequency, self.kernel, v, w)
+            return _Projection(at, frequency, self.kernel, v, w, nearby=self)
         kernel = at.kernel(frequency, self.kernel.basis.shape[1])
         v = kernel.basis @ (kernel.rows(at.mass) @ v)
         w = kernel.adjoint @ (kernel.columns(at.mass).conj().T @ w)

@@ -60,7 +60,7 @@ class Ledger:
         self.counts = {"point": 0, "branch": 0, "trajectory": 0, "action": 0, "model": 0}
         self.memory: Memory | None = None
         self.damage: list[str] = []  # what could not be read of a stored study
-        # The point where the last run ended, with the factors that spare the next one some work.
+        # The last point of a start or a run, with the factors and modes that help the next run.
         self.latest: tuple[int, Solution] | None = None
         self._types: dict[int, SolutionType] = {}  # by branch
         self.version = 0  # grows with every change

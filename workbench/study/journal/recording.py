@@ -67,4 +67,6 @@ def record_branch(
         ]
         payloads = {**(payloads or {}), point_key(point): pack(state)}
         ledger.commit(entries, payloads, models)
+    if relation is None:
+        ledger.latest = point, state
     return branch
