@@ -36,3 +36,15 @@ def test_a_start_off_a_curve_is_always_its_special_point():
         Study(model).start("b", {"x": 1, "y": 1}).run(to=3).special()[0].follow("a").run(steps=8)
     )
     assert [point.start("b")[0].kind for point in curve] == ["hopf"] * len(curve)
+
+
+@pytest.mark.slow
+def test_modulated_waves_end_where_they_become_a_wave_of_another_speed():
+    """These lead through the standing wave to the mirror image of the wave that they left."""
+    study = Study(on_a_ring(48), max_step=0.2)
+    double = study.start("r", parameters={"mu": -0.5}).run(to=1.2).special()[1]
+    hopf = double.switch("travelling wave").run(to=2).special("hopf")[0]
+    waves = hopf.switch(time_tolerance=1e-4).run(steps=40)
+    assert waves.stop_reason is StopReason.SYMMETRIC
+    assert waves[-1].parameters["r"] == pytest.approx(hopf.parameters["r"], abs=1e-3)
+    assert [point.multiplicity for point in waves.special()] == [1]

@@ -321,8 +321,28 @@ class Scan:
                     and abs(spectrum.growth[rank]) <= near + spectrum.errors[rank]
                 ]
                 critical = self._indices(sample, together)
+                if len(together) == 1:
+                    sample = self._as_real(sample, together[0])
                 yield Located(self._collided(sample, critical), critical)
                 ranks = [rank for rank in ranks[1:] if rank not in together]
+
+    def _as_real(self, sample: Sample, rank: int) -> Sample:
+        """An exponent that crosses without its conjugate is real, or meets that at the origin.
+
+        The two then part like a root of the distance, so that their moduli are errors of location.
+        """
+        value, ends = (
+            self._moving(sample).exponents[rank],
+            self.span.samples[:: len(self.span.samples) - 1],
+        )
+        if self._pairing is not None or not 0 < abs(value.imag) < TOUCHING * min(
+            map(self._least, ends)
+        ):
+            return sample
+        assert sample.spectrum is not None
+        pair = np.isin(sample.spectrum.exponents, [value, value.conjugate()])
+        errors = np.maximum(sample.spectrum.errors, pair * abs(value))
+        return replace(sample, spectrum=replace(sample.spectrum, errors=errors))
 
     def _indices(self, sample: Sample, ranks: list[int] | range) -> Array:
         assert sample.spectrum is not None

@@ -108,6 +108,7 @@ def converge(
         _report(iteration, residual, size)
         if size < tolerance:
             return _moved(x, change, row)
+        before = residual
         while True:
             trial = _moved(x, damping * change, row)
             try:
@@ -117,7 +118,8 @@ def converge(
                 following = np.inf
             if following <= (1 - damping / 4) * size:
                 break
-            if size < STALLED_CORRECTION:
+            # On a branch point the correction is rounding, magnified beyond any bound.
+            if size < STALLED_CORRECTION or linearisation.is_rounding(before / ROUNDING_MARGIN):
                 return x
             damping /= 2
             if damping < SMALLEST_DAMPING:

@@ -164,7 +164,10 @@ def _first_state(
         offsets = np.abs(spectrum.exponents[:, None] - np.array(known))
         spectrum = spectrum.with_critical(optimize.linear_sum_assignment(offsets)[0])
     state = State(problem, x, tangent, settings.first_step, spectrum, tests)
+    turned = abs(tests[TURN]) < SLOPE_AT_FOLD
     if spectrum is None:
+        if turned and 0 in known:
+            return replace(state, special=Special("fold"), tests=tests | {TURN: 0.0})
         return state
     if not spectrum.converged:
         return replace(state, special=unresolved("The spectrum did not converge."))
@@ -182,7 +185,6 @@ def _first_state(
         or np.abs(there.growth).min() < CLEAR_OF_AXIS * spectrum.errors[critical].max()
     ):
         return state
-    turned = abs(tests[TURN]) < SLOPE_AT_FOLD
     specials = problem.identify(Event(x, tangent, spectrum, critical, turned))
     return replace(
         state, special=next(iter(specials), None), tests=tests | {TURN: 0.0} if turned else tests

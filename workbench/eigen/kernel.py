@@ -28,6 +28,7 @@ MAX_CONDITION = 1e4  # of an eigenvalue: beyond, it may be defective or in need 
 SAME_ORDER = 10.0  # a second eigenvalue within this multiple of the first one's offset joins it
 FAINTEST = 1e-30  # of the largest equation's terms: a row that vanishes must not overflow
 CONVERGED_SINE = 1e-11  # the sine of the angle by which a converged basis turns in a sweep
+LEAST_GAIN = 1e-16  # of the largest vector's growth in a sweep
 GUARD_VECTORS = 8  # beyond those wanted, so that the next eigenvalues do not slow the iteration
 MOST_SWEEPS = 200
 SHIFT_OFFSET = 1e-2  # of the cluster's radius: a shift on one member would drown the others
@@ -174,7 +175,10 @@ def _inverse_iteration(
         before, image = basis, _sweep(factor, mass, basis, scales)
         # Unlike a Householder reflection, a division keeps the relative accuracy of small entries.
         basis = image / np.linalg.norm(image) if count == 1 else np.linalg.qr(image)[0]
-    return scales[:, None] * basis, _turned(before, basis) < CONVERGED_SINE
+    # Where one eigenvalue is by far the nearest, rounding alone may have chosen the other vectors.
+    gains = np.abs(np.einsum("ij,ij->j", basis.conj(), image))
+    spanned = gains.min() > LEAST_GAIN * gains.max()
+    return scales[:, None] * basis, bool(spanned) and _turned(before, basis) < CONVERGED_SINE
 
 
 def _subspace_iteration(

@@ -190,7 +190,9 @@ class SteadyProblem(SolutionProblem):
         if not len(event.critical):
             return [unresolved("The parameter turns back, but no eigenvalue vanishes.")]
         specials = [self._special(event, *group) for group in spectrum.by_frequency(event.critical)]
-        also_fold = event.turned and event.crossed and specials[0].kind == "branch"
+        # Neither branch turns at a transcritical point, so a fold lies too near to be parted.
+        turns_apart = event.crossed or specials[0].criticality == "transcritical"
+        also_fold = event.turned and turns_apart and specials[0].kind == "branch"
         return [Special("fold")] * also_fold + specials
 
     def _special(self, event: Event, frequency: float, multiplicity: int) -> Special:

@@ -413,7 +413,7 @@ class Point(Handle, InMotion):
             If the point is a steady state.
         """
         if not self.solution_type.floquet:
-            raise ModelError(f"Point {self.id} is a steady state. It has eigenvalues() instead.")
+            raise ModelError(f"Point {self.id} is no periodic orbit. It has eigenvalues() instead.")
         return self._spectrum(count).exponents.copy()
 
     @property

@@ -23,7 +23,7 @@ from workbench.modelling.symmetries import Continuous
 from workbench.orbits.neutral import NeutralModes
 from workbench.orbits.orbit import Orbit
 from workbench.orbits.period import Timing
-from workbench.orbits.problem import OrbitProblem
+from workbench.orbits.problem import MAX_SHRINKAGE, OrbitProblem
 from workbench.symmetry import checks
 from workbench.symmetry.conservation import check_laws_last
 from workbench.symmetry.framed import normals
@@ -258,12 +258,22 @@ class FramedOrbitProblem(OrbitProblem):
             np.linalg.svd(columns / np.linalg.norm(columns, axis=0), compute_uv=False).min()
         )
 
+    def _closing(self, x: Array, tangent: Array) -> tuple[float, float]:
+        """That independence, and the rate at which it falls along the tangent."""
+        if not self.frame.speeds:
+            return 1.0, 0.0
+        now = self._independence(x)
+        return now, (now - self._independence(x + ANGLE_RATE_STEP * tangent)) / ANGLE_RATE_STEP
+
+    def longest_step(self, x: Array, tangent: Array) -> float:
+        """A step must not leap over the plain wave in which modulated ones end."""
+        now, rate = self._closing(x, tangent)
+        own = MAX_SHRINKAGE * max(now, MIN_GENERATOR_ANGLE) / rate if rate > 0 else np.inf
+        return min(own, super().longest_step(x, tangent))
+
     def ending(self, state: State) -> StopReason | None:
-        now = self._independence(state.x) if self.frame.speeds else 1.0
-        if (
-            now < MIN_GENERATOR_ANGLE
-            and self._independence(state.x + ANGLE_RATE_STEP * state.tangent) < now
-        ):
+        now, rate = self._closing(state.x, state.tangent)
+        if now < MIN_GENERATOR_ANGLE and rate > 0:
             return StopReason.SYMMETRIC
         return super().ending(state)
 
