@@ -5,10 +5,13 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from workbench import PDE, Study, domains
+from workbench.eigen import shift_invert
+from workbench.eigen.arnoldi import Arnoldi
 from workbench.eigen.dense import whole_spectrum
 from workbench.eigen.enclosure import Enclosure
 from workbench.eigen.pencil import Pencil
 from workbench.eigen.rightmost import rightmost
+from workbench.linear.factor import factorise
 
 
 def with_stiff_tail(*blocks, size=600):
@@ -20,6 +23,27 @@ def leading(jacobian, mass=None):
     size = jacobian.shape[0]
     mass = sparse.eye_array(size, format="csr") if mass is None else mass
     return rightmost(jacobian, mass, np.ones(size), 6)
+
+
+@settings(max_examples=10)
+@given(st.integers(1, 4), st.floats(0, 12))
+def test_arnoldis_basis_stays_orthonormal_however_stiff_the_operator(block, decades):
+    random = np.random.default_rng(0)
+    matrix = np.logspace(0, -decades, 300)[:, None] * np.triu(random.normal(size=(300, 300)))
+    arnoldi = Arnoldi(lambda columns: matrix @ columns, random.normal(size=(300, block)))
+    arnoldi.extend(120)
+    assert arnoldi.basis @ arnoldi.basis.T == pytest.approx(np.eye(120 + block), abs=1e-13)
+
+
+def test_a_short_spectrum_hands_its_pole_on_to_the_next_search(monkeypatch):
+    jacobian = with_stiff_tail([[-0.01]])
+    problem = jacobian, sparse.eye_array(600, format="csr"), np.ones(600), 1
+    near, factored = rightmost(*problem), []
+    monkeypatch.setattr(
+        shift_invert, "factorise_nudged", lambda a: factored.append(a) or factorise(a)
+    )
+    spectrum = rightmost(*problem, near.leading(1))
+    assert len(factored) == 1 and spectrum.exponents[0] == pytest.approx(-0.01)
 
 
 @settings(max_examples=10)

@@ -7,6 +7,7 @@ mode that it drives has the mean of its rate as exponent, so all logarithms are 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from workbench.models.brusselator import FLAT, extended_brusselator
 
 from workbench import ODE, PDE, Conserved, Dirichlet, Gauge, Study, domains
 
@@ -100,6 +101,30 @@ def test_a_coarse_orbit_is_refined_until_the_sign_is_known():
     point = orbit(model, AROUND, time="trapezoid", time_points=16)
     assert (point.unstable, len(point.times)) == (1, 16)
     assert_covered(point, PERIOD * np.array([1e-6, -2]), within=1e-6)
+
+
+def test_a_narrow_verdict_does_not_rest_on_one_lucky_estimate():
+    """On this mesh the first displacement hardly moves the multiplier, which is off by 0.006."""
+    model = ODE({"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - c)"}, {"c": 2.5})
+    study = Study(model, max_step=0.3, first_step=0.3)
+    path = study.simulate(150, {"x": 1}, tolerance=1e-5)
+    coarse, fine = (
+        study.start_orbit("c", path, **mesh).run(to=2.835)[-1]
+        for mesh in ({"time_points": 27}, {"time_tolerance": 1e-8})
+    )
+    assert fine.stable is False and coarse.stable is not True
+
+
+@pytest.mark.long
+def test_a_crossing_is_located_on_one_time_mesh(caplog):
+    """The coarse mesh's error is at the limit for refining, so its samples could alternate."""
+    study = Study(extended_brusselator(2, 20), max_step=0.25, first_step=0.1, eigenvalues=3)
+    hopf = study.start("b", FLAT).run(to=2.93).special("hopf")[1]
+    with caplog.at_level("DEBUG", "workbench"):
+        orbits = hopf.switch(time_points=18, amplitude=0.1)
+        orbits.run(to=2.89, first_step=0.5, max_step=0.8)
+    assert [point.kind for point in orbits if point.kind != "regular"] == ["torus"]
+    assert 0 < caplog.text.count("Arnoldi took") < 20
 
 
 @pytest.mark.parametrize(("condition", "growth"), [(1e2, -1e-3), (1e4, 1e-3)])

@@ -19,6 +19,7 @@ from workbench.orbits.leading_multipliers import leading_multipliers
 from workbench.orbits.multiplier_errors import (
     LEAST_ERROR,
     MULTIPLIER_SAFETY,
+    PHASES,
     RESOLUTION,
     displaced_for,
 )
@@ -42,6 +43,7 @@ from workbench.orbits.workspace import Workspace
 log = logging.getLogger("workbench")
 
 SMALL_SIZE = 16  # unknowns up to which every multiplier is resolved and reported
+CLEAR_MARGIN = 5.0  # in errors: a sign that is decided by less gets further estimates
 GAUSS_ERROR = 1e-10  # Gauss collocation of degree 5 errs by this times |hλ|¹¹ in a step
 
 
@@ -107,14 +109,19 @@ def _small(
     exponents, error = found.logarithms[:rank], max(removed.miss, removed.asymmetry, orbit_error)
     errors = error + found.noise[:rank] + error * np.abs(exponents.real)
     if rank:
-        other = displaced_for(orbit, sizes, error, np.abs(exponents).min())
-        maps = small_chain(other, sizes, plan, DEGREE + 1).maps
         modes = replace(modes, directions=modes.directions[:, :, removed.passed])
         modes = replace(modes, wall_effects=np.zeros(len(removed.passed)))
-        again = checked(MatrixSteps(maps), modes, np.inf)
-        second = products.of_matrices(again.quotient(maps)[0], rank, found.schur)
-        apart = np.abs(on_circle(exponents[:, None] - second.logarithms[:rank]))
-        errors += apart[optimize.linear_sum_assignment(apart)]
+        own = errors
+        for phase in PHASES:  # the effect of one displacement may be small by chance
+            other = displaced_for(orbit, sizes, error, np.abs(exponents).min(), phase)
+            maps = small_chain(other, sizes, plan, DEGREE + 1).maps
+            again = checked(MatrixSteps(maps), modes, np.inf)
+            second = products.of_matrices(again.quotient(maps)[0], rank, found.schur)
+            apart = np.abs(on_circle(exponents[:, None] - second.logarithms[:rank]))
+            errors = np.maximum(errors, own + apart[optimize.linear_sum_assignment(apart)])
+            margins = np.abs(exponents.real) / (MULTIPLIER_SAFETY * errors)
+            if not ((margins > 1) & (margins < CLEAR_MARGIN)).any():
+                break
     vectors = None if found.vectors is None else basis @ found.vectors[:, :rank]
     spectrum = Spectrum.of(exponents, MULTIPLIER_SAFETY * errors, vectors)
     if len(plan.stiff):

@@ -24,6 +24,7 @@ LEAST_ERROR = 1e-11  # of an orbit, which Newton's method converges no further
 RESOLUTION = 1e-5  # a multiplier on the unit circle with no larger error is marginal
 LARGEST_DISPLACEMENT = 1e-2  # relative; a larger one might leave the equations' domain
 MOST_AMPLIFICATION = 30.0  # of an orbit's error by a multiplier near 1; then it moves the branch
+PHASES = (1.0, 3.1, 5.2)  # of the uneven factor in a displacement: a third of a turn apart
 PROBE = 1e-6  # a displacement whose effect is linear, and still far above rounding
 PROBED_STEPS = 4  # one in so many steps of a large system is asked what that effect is
 # Once rounding moves an eigenvalue by this share, its computed condition number is itself wrong.
@@ -32,7 +33,7 @@ FIRST_ORDER_LIMIT = 1e-3
 MOST_ASYMMETRY_IN_TIME = 10.0
 
 
-def displaced(orbit: Orbit, sizes: Array, error: float) -> Orbit:
+def displaced(orbit: Orbit, sizes: Array, error: float, phase: float = PHASES[0]) -> Orbit:
     """The orbit changed by that share of its oscillation, and of its period.
 
     As a real error does, the change follows the orbit's curvature from one interval to the next, so
@@ -43,14 +44,16 @@ def displaced(orbit: Orbit, sizes: Array, error: float) -> Orbit:
     wrapped = np.concatenate((u[-stride:], u, u[:stride]))
     bends, weights = wrapped[: len(u)] - 2 * u + wrapped[-len(u) :], sizes**-2
     bend, swing = (np.sqrt((v * v).dot(weights).max()) for v in (bends, u - orbit.mean))
-    factors = error * swing / (bend or 1.0) * (1 + np.sin(2 * np.pi * orbit.scheme.nodes + 1))
+    factors = error * swing / (bend or 1.0) * (1 + np.sin(2 * np.pi * orbit.scheme.nodes + phase))
     period = orbit.period * (1 + error * orbit.model.autonomous)
     return replace(orbit, coefficients=u + factors[:, None] * bends, period=period)
 
 
-def displaced_for(orbit: Orbit, sizes: Array, error: float, least: float) -> Orbit:
+def displaced_for(
+    orbit: Orbit, sizes: Array, error: float, least: float, phase: float = PHASES[0]
+) -> Orbit:
     """Displaced by as much as that error moves an orbit whose smallest |log μ| is `least`."""
-    return displaced(orbit, sizes, error / min(max(least, 1 / MOST_AMPLIFICATION), 1))
+    return displaced(orbit, sizes, error / min(max(least, 1 / MOST_AMPLIFICATION), 1), phase)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ log = logging.getLogger("workbench")
 
 OPEN_ERROR = 1e-6  # of a log μ whose sign is open, above which the orbit is refined
 CROSSING_ERROR = 0.02  # the same for one that is passing through the axis
+HYSTERESIS = 2.0  # within a step: times an open error that was accepted at the nearest sample
 EFFORTS = (2, 4)  # the multiples of the time points on which it is then tried
 LARGEST_REFINED = 1_000_000  # space-time unknowns, beyond which memory forbids that
 NEAR_FOLD = 1e-3  # the parameter's share of the tangent, below which it cannot be held fixed
@@ -42,7 +43,12 @@ def refined_spectrum(
     allowed = max(OPEN_ERROR, min(clear, CROSSING_ERROR))
     spectrum, efforts = None, list(EFFORTS)
     unrefined = 0.0 if near is None else ERROR_PERSISTENCE * near.unrefined_error
-    if unrefined > max(distance, CROSSING_ERROR):  # the own mesh would leave the sign open again
+    # A step's samples keep to one mesh, or the jumps between two would pass for crossings.
+    in_step = near is not None and near.clearance > 0
+    if near is not None and in_step and not unrefined:
+        allowed = max(allowed, HYSTERESIS * min(open_error(near), allowed))
+    # The own mesh would leave the sign open again.
+    if unrefined > (0.0 if in_step else max(distance, CROSSING_ERROR)):
         with suppress(Rejected, SingularMatrix):
             finer, y = _finer(problem, x)
             if (found := finer.spectrum_with(y, count, near, efforts[0])).converged:
