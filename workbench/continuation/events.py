@@ -331,13 +331,8 @@ class Scan:
 
         The two then part like a root of the distance, so that their moduli are errors of location.
         """
-        value, ends = (
-            self._moving(sample).exponents[rank],
-            self.span.samples[:: len(self.span.samples) - 1],
-        )
-        if self._pairing is not None or not 0 < abs(value.imag) < TOUCHING * min(
-            map(self._least, ends)
-        ):
+        value = self._moving(sample).exponents[rank]
+        if self._pairing is not None or not 0 < abs(value.imag) < TOUCHING * min(self._at_ends):
             return sample
         assert sample.spectrum is not None
         pair = np.isin(sample.spectrum.exponents, [value, value.conjugate()])
@@ -420,12 +415,16 @@ class Scan:
     def _least(self, sample: Sample) -> float:
         return float(np.abs(self._moving(sample).exponents).min(initial=np.inf))
 
+    @property
+    def _at_ends(self) -> list[float]:
+        """The least modulus of an exponent at each end of the step."""
+        return [self._least(self.span.samples[i]) for i in (0, -1)]
+
     def _touching(self, sample: Sample) -> Array:
         """The exponents that come to zero at a turn without crossing, as on passing a pitchfork."""
         if not self._spectral:
             return NONE
-        away = max(self._least(self.span.samples[i]) for i in (0, -1))
-        here = self._moving(sample)
+        here, away = self._moving(sample), max(self._at_ends)
         ranks = np.flatnonzero(np.abs(here.exponents) <= np.maximum(TOUCHING * away, here.errors))
         return self._indices(sample, list(ranks))
 

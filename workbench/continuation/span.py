@@ -118,11 +118,11 @@ class Span:
         if near is not None:
             ends = (self.samples[k].spectrum for k in (0, -1))
             distances = [np.abs(e.growth).min(initial=np.inf) for e in ends if e is not None]
-            unrefined = max(
-                e.spectrum.unrefined_error for e in self.samples if e.spectrum is not None
-            )
+            spectra = [each.spectrum for each in self.samples if each.spectrum is not None]
             near = replace(
-                near, clearance=float(max(distances, default=0.0)), unrefined_error=unrefined
+                near,
+                clearance=float(max(distances, default=0.0)),
+                unrefined_error=max(each.unrefined_error for each in spectra),
             )
         return Sample(s, x, tangent, *read(self.problem, x, tangent, self.settings, near))
 

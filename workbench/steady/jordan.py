@@ -13,13 +13,13 @@ from workbench.steady.expansion import Eigenspace, Expansion
 LINK_RATIO = 1e3  # of a link to the eigenvalues' offsets and to rounding
 
 
-def chain_ends(at: Expansion, kernel: Eigenspace, frequency: float) -> tuple[Array, Array] | None:
-    """The right and left eigenvectors as columns of z, or None if all of the kernel are such."""
+def eigenvectors(at: Expansion, kernel: Eigenspace, frequency: float) -> Array | None:
+    """The z of the true eigenvectors, a row each, or None if the kernel holds no others."""
     reduced = at.offsets(kernel, frequency)
     # The modes are known only relative to their largest entries.
     columns = np.abs(kernel.basis / at.units[:, None]).max() * at.units
     rounding = ENTRY_ERROR * (np.abs(kernel.adjoint).T @ (abs(at.jacobian) @ columns)).max()
     noise = max(np.abs(np.linalg.eigvals(reduced)).max(), rounding)
-    left, sizes, right = np.linalg.svd(reduced)
+    _, sizes, right = np.linalg.svd(reduced)
     links = np.count_nonzero(sizes > LINK_RATIO * noise)
-    return (right[links:].conj().T, left[:, links:]) if links else None
+    return right[links:].conj() if links else None

@@ -20,7 +20,7 @@ from workbench.modelling.symmetries import Continuous, Gauge, Rotation
 from workbench.solution.operations import Direction
 from workbench.steady.expansion import Eigenspace, Expansion
 from workbench.steady.harmonics import harmonic_coefficients, spherical_fields
-from workbench.steady.jordan import chain_ends
+from workbench.steady.jordan import eigenvectors
 from workbench.steady.normal_forms import branch_form, hopf_form
 from workbench.steady.problem import SteadyProblem
 from workbench.symmetry.families import selected_members
@@ -121,9 +121,9 @@ def steady_directions(state: State[SteadyProblem]) -> list[Direction]:
     if count > MAX_KERNEL_MODES:
         return [Direction(f"mode {k}", tuple(z)) for k, z in enumerate(np.eye(count).tolist(), 1)]
     kernel = at.kernel_of(special)
-    if count > 1 and (ends := chain_ends(at, kernel, frequency)) is not None:
+    if count > 1 and (modes := eigenvectors(at, kernel, frequency)) is not None:
         # The bifurcation equations do not hold, but every branch leaves along an eigenvector.
-        return _told_apart([Direction("eigenvector", _tidy(z)) for z in ends[0].T], at, kernel)
+        return _told_apart([Direction("eigenvector", _tidy(z)) for z in modes], at, kernel)
     actions = _Actions.on(problem, at, kernel)
     found = []
     for z in [np.ones(1)] if count == 1 else _classes(at, kernel, special, actions):
