@@ -33,7 +33,8 @@ class FoldCurve(ZeroCurve):
 
     def linearise(self, x: Array) -> BlockElimination:
         bordered = self.derivatives(x).bordered(self._border, self._null_row(x))
-        return self._block_elimination(x, [self._null_level(x, bordered)])
+        levels, basis = [self._null_level(x, bordered)], self.base.symmetric_basis(x[self.block(0)])
+        return self._block_elimination(x, levels, basis=basis)
 
     def _evaluate_tests(self, x: Array) -> TestFunctions:
         local, (right, left) = self.derivatives(x), self.null_vectors(x)

@@ -17,6 +17,7 @@ from workbench.curves.constrained import HeldExpansion, held_expansion, path_exp
 from workbench.curves.normal_forms import Mode, left_null_vector
 from workbench.curves.planes import unit_weights
 from workbench.curves.problem import CurveProblem
+from workbench.curves.symmetric_corrections import SymmetricElimination
 from workbench.curves.test_functions import SumOfTerms
 from workbench.eigen.kernel import eigenspaces
 from workbench.eigen.spectrum import ROUNDING_LEVEL, Spectrum
@@ -180,8 +181,12 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         levels: Sequence[Level],
         extra: Sequence[int] = (),
         unfolding: Array | None = None,
+        basis: Sparse | None = None,
     ) -> BlockElimination:
-        """Put the state's level first. `unfolding` is ∂F by the further scalars at `extra`."""
+        """Put the state's level first. `unfolding` is ∂F by the further scalars at `extra`.
+
+        With a `basis` of symmetric states, corrections keep that symmetry where the equations do.
+        """
         local = self.path_derivatives(x)
         # A load with no structure and the response to it border J whether it is singular or not.
         units = abs(local.jacobian) @ local.at.sizes
@@ -201,6 +206,8 @@ class SteadyCurve(CurveProblem[SteadyProblem]):
         seeds = np.zeros((len(x), len(places) + 1))
         seeds[places, range(len(places))] = self.weights[places] ** -0.5
         seeds[self.state, -1] = response
+        if basis is not None:
+            return SymmetricElimination(x, [first, *levels], seeds, basis)
         return BlockElimination(x, [first, *levels], seeds)
 
 

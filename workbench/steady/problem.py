@@ -147,6 +147,10 @@ class SteadyProblem(SolutionProblem):
                 return None
         return problem
 
+    def symmetric_basis(self, mode: Array) -> Sparse | None:
+        """Orthonormal columns for the states with the solutions' symmetry, if the mode has it."""
+        return None
+
     def expansion(self, x: Array) -> Expansion:
         return Expansion(self.model, x[:-1], self.parameters(x), self.parameter, self.scales)
 

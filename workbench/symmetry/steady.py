@@ -251,6 +251,10 @@ class SymmetricProblem(SteadyProblem):
         found = self.blocks(self.model)
         return found[0] if found and found[0].name == "symmetric" else None
 
+    def symmetric_basis(self, mode: Array) -> Sparse | None:
+        block = self._fixed_block
+        return block.basis if block and block.share(mode) > 1 - INVARIANT**2 else None
+
     def linearise(self, x: Array) -> DirectLinearisation:
         block, at = self._fixed_block, self.slices(x)
         matrix = self.model.jacobians(at)[0]
