@@ -90,8 +90,11 @@ class BlockElimination:
         return solution
 
     def is_rounding(self, residual: Array) -> bool:
-        terms = np.concatenate([level.magnitudes(self._x) for level in self._levels])
-        return bool((np.abs(residual) <= RESIDUAL_ROUNDING * terms).all())
+        return bool((np.abs(residual) <= RESIDUAL_ROUNDING * self._magnitudes).all())
+
+    @cached_property
+    def _magnitudes(self) -> Array:
+        return np.concatenate([level.magnitudes(self._x) for level in self._levels])
 
     def null_vector(self) -> Array:
         """A tangent, where no heading is known."""

@@ -45,7 +45,7 @@ def dense_lines(matrix: Sparse) -> Array:
     """Mark the unknowns whose row or column is far fuller than the rest, as an integral's is."""
     counts = _line_lengths(matrix)
     border: Array = counts > 3 * np.sqrt(len(counts))
-    return border & (counts > 10 * np.median(counts)) if border.any() else border
+    return border & (counts > DENSE_ROW * np.median(counts)) if border.any() else border
 
 
 def _local(matrix: Sparse) -> Sparse:

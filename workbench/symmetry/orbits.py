@@ -248,7 +248,9 @@ class FramedOrbitProblem(OrbitProblem):
         return effects
 
     def _independence(self, x: Array) -> float:
-        """The least singular value of u̇ and the ξu, each of length 1."""
+        """The least singular value of u̇ and the ξu, each of length 1; 1 without a frame."""
+        if not self.frame.speeds:
+            return 1.0
         orbit = self._orbit(x)
         root = np.sqrt(np.outer(self.scheme.weights, self._space_weights))[:, :, None]
         shift = super().neutral(orbit, self.scheme.points).directions
@@ -258,22 +260,20 @@ class FramedOrbitProblem(OrbitProblem):
             np.linalg.svd(columns / np.linalg.norm(columns, axis=0), compute_uv=False).min()
         )
 
-    def _closing(self, x: Array, tangent: Array) -> tuple[float, float]:
-        """That independence, and the rate at which it falls along the tangent."""
-        if not self.frame.speeds:
-            return 1.0, 0.0
-        now = self._independence(x)
-        return now, (now - self._independence(x + ANGLE_RATE_STEP * tangent)) / ANGLE_RATE_STEP
+    def _closing_rate(self, now: float, x: Array, tangent: Array) -> float:
+        """How fast that independence falls from its value `now`, along the tangent."""
+        return (now - self._independence(x + ANGLE_RATE_STEP * tangent)) / ANGLE_RATE_STEP
 
     def longest_step(self, x: Array, tangent: Array) -> float:
         """A step must not leap over the plain wave in which modulated ones end."""
-        now, rate = self._closing(x, tangent)
+        now = self._independence(x)
+        rate = self._closing_rate(now, x, tangent)
         own = MAX_SHRINKAGE * max(now, MIN_GENERATOR_ANGLE) / rate if rate > 0 else np.inf
         return min(own, super().longest_step(x, tangent))
 
     def ending(self, state: State) -> StopReason | None:
-        now, rate = self._closing(state.x, state.tangent)
-        if now < MIN_GENERATOR_ANGLE and rate > 0:
+        now = self._independence(state.x)
+        if now < MIN_GENERATOR_ANGLE and self._closing_rate(now, state.x, state.tangent) > 0:
             return StopReason.SYMMETRIC
         return super().ending(state)
 
